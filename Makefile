@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	$(BIN)/sff build specs/pillow_block.sff -o build/demo
+
+test: .venv/installed
+	$(BIN)/pytest
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict compiler
+	$(BIN)/lint-imports
+
+bench: .venv/installed .venv-pyslm/installed
+	$(BIN)/python benchmarks/slicing.py --pyslm-python .venv-pyslm/bin/python
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+# The peer keeps an environment of its own, so that its pins never become ours.
+.venv-pyslm/installed:
+	$(PYTHON) -m venv .venv-pyslm
+	.venv-pyslm/bin/pip install --quiet "PythonSLM==0.6.*"
+	touch $@

@@ -1,0 +1,65 @@
+"""A spec file to a Job."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from ..diagnostics import Code, Report, SffError, did_you_mean, fail
+from ..ir.job import Job, Part
+from . import syntax
+from .blocks import name_of, read_goals
+from .catalogue import Catalogue
+from .evaluate import duplicate
+from .modules import Loader, Module
+from .parts import read_part
+from .targets import read_target
+
+
+def load_job(path: Path, only: Collection[str] = ()) -> Job:
+    """With `only`, the other targets are neither checked nor kept."""
+    report = Report()
+    module, catalogue = load_catalogue(path, report)
+    parts: dict[str, Part | None] = dict.fromkeys(module.declarations["part"])
+    for name, declaration in module.declarations["part"].items():
+        with report.recover():
+            parts[name] = read_part(declaration, report)
+
+    goals, targets = None, []
+    with report.recover():
+        if block := module.body.block("goals"):
+            goals = read_goals(block, module.body.scope, report)
+    for block in _target_blocks(module, only, report):
+        with report.recover():
+            targets.append(read_target(block, module.body.scope, catalogue, parts, goals, report))
+    report.stop_on_errors()
+    return Job(tuple(part for part in parts.values() if part), tuple(sorted(targets, key=lambda each: each.name)))
+
+
+def load_catalogue(path: Path, report: Report) -> tuple[Module, Catalogue]:
+    """A spec with its own machines and materials checked, whether or not a target uses them."""
+    try:
+        module = Loader(report).load(path)
+    except SffError as error:
+        raise SffError(*report.diagnostics, *error.diagnostics) from None
+    catalogue = Catalogue(module, report)
+    for kind, resolve in (("machine", catalogue.machine), ("material", catalogue.material)):
+        for name, declaration in module.declarations[kind].items():
+            if not name.startswith("_"):
+                with report.recover():
+                    resolve(name, declaration.block.heading)
+    return module, catalogue
+
+
+def _target_blocks(module: Module, only: Collection[str], report: Report) -> list[syntax.Block]:
+    blocks = {name_of(each): each for each in module.body.blocks if each.keyword.word == "target"}
+    folded: dict[str, syntax.Block] = {}
+    for name, block in blocks.items():
+        with report.recover():
+            # Targets name files, and many disks ignore case.
+            if (first := folded.setdefault(name.casefold(), block)) is not block:
+                raise duplicate(f"target `{name}` differs from another only in case", block.heading, first.heading)
+    for name in only:
+        with report.recover():
+            if name not in blocks:
+                message = f"`{module.source.name}` has no target `{name}`"
+                raise fail(Code.UNKNOWN_NAME, message, help=did_you_mean(name, blocks))
+    return [block for name, block in blocks.items() if not only or name in only]

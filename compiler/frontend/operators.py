@@ -1,0 +1,78 @@
+"""Arithmetic with dimensions, and the set operators on shapes and faces."""
+
+import math
+import operator as python
+from collections.abc import Callable
+from typing import cast
+
+from ..diagnostics import Code, Span, fail
+from ..ir.dimensions import NUMBER, Dimension
+from ..ir.formula import Operation, Operator
+from ..ir.shapes import Boolean, Combined, Selector, SetOperator, Shape
+from .values import Quantity, Value, noun
+
+_ARITHMETIC: dict[str, Callable[[float, float], float]] = {
+    "+": python.add,
+    "-": python.sub,
+    "*": python.mul,
+    "/": python.truediv,
+    "^": math.pow,
+    "min": min,
+    "max": max,
+}
+
+
+def apply(operator: str, left: Value, right: Value, span: Span) -> Value:
+    if operator in ("|", "&", "-"):
+        if isinstance(left, Shape) and isinstance(right, Shape):
+            return Boolean(span, cast(SetOperator, operator), left, right)
+        if isinstance(left, Selector) and isinstance(right, Selector):
+            return Combined(span, cast(SetOperator, operator), left, right)
+    if operator in _ARITHMETIC and isinstance(left, Quantity) and isinstance(right, Quantity):
+        return _arithmetic(cast(Operator, operator), left, right, span)
+    if operator in ("+", "-") and isinstance(left, tuple) and isinstance(right, tuple):
+        if len(left) != len(right):
+            raise fail(Code.WRONG_TYPE, f"these lists have {len(left)} and {len(right)} items", span)
+        return tuple(apply(operator, a, b, span) for a, b in zip(left, right))
+    if operator in ("*", "/") and isinstance(left, tuple) and isinstance(right, Quantity):
+        return tuple(apply(operator, item, right, span) for item in left)
+    if operator == "*" and isinstance(left, Quantity) and isinstance(right, tuple):
+        return apply(operator, right, left, span)
+    help = "the union is written `a | b`" if operator == "+" and isinstance(left, Shape | Selector) else ""
+    raise fail(Code.WRONG_TYPE, f"`{operator}` does not apply to {noun(left)} and {noun(right)}", span, help=help)
+
+
+def _arithmetic(operator: Operator, left: Quantity, right: Quantity, span: Span) -> Quantity:
+    dimension = _dimension(operator, left, right, span)
+    if not (isinstance(left.value, float) and isinstance(right.value, float)):
+        return Quantity(Operation(operator, left.value, right.value), dimension)
+    try:
+        value = _ARITHMETIC[operator](left.value, right.value)
+    except ZeroDivisionError:
+        raise fail(Code.OUT_OF_RANGE, "this divides by zero", span) from None
+    except (OverflowError, ValueError):
+        value = math.nan
+    return Quantity(finite(value, span), dimension)
+
+
+def finite(value: float, span: Span) -> float:
+    if not math.isfinite(value):
+        raise fail(Code.OUT_OF_RANGE, "this has no finite value", span)
+    return value
+
+
+def _dimension(operator: Operator, left: Quantity, right: Quantity, span: Span) -> Dimension:
+    if operator in ("*", "/"):
+        return left.dimension.times(right.dimension, 1 if operator == "*" else -1)
+    if operator == "^":
+        if right.dimension != NUMBER or not isinstance(right.value, float):
+            raise fail(Code.DIMENSION, "an exponent must be a plain number", span)
+        powers = [power * right.value for power in left.dimension]
+        if not all(power.is_integer() for power in powers):
+            raise fail(Code.DIMENSION, f"{noun(left)} to the power {right.value:g} has no unit", span)
+        return Dimension(*map(int, powers))
+    if left.dimension != right.dimension:
+        bare = NUMBER in (left.dimension, right.dimension)
+        message = f"`{operator}` cannot combine {noun(left)} and {noun(right)}"
+        raise fail(Code.DIMENSION, message, span, help="give both a unit" if bare else "")
+    return left.dimension

@@ -1,0 +1,118 @@
+"""Checks a `part` block."""
+
+from typing import Any
+
+from ..diagnostics import Code, Report, SffError, fail
+from ..ir.dimensions import LENGTH, NUMBER
+from ..ir.job import DATUM_KINDS, TOLERANCE_KINDS, FaceSet, Orientation, Part, Requirement
+from ..ir.shapes import Selector, Shape, uses_rest
+from . import syntax
+from .blocks import name_of, read_body, unsupported
+from .evaluate import Scope, duplicate, word
+from .modules import Declaration
+
+MAX_COPIES = 10_000
+
+_KEYS = ("shape", "copies", "orientation", "repair", "hollow", "tolerances")
+
+
+def read_part(declaration: Declaration, report: Report) -> Part:
+    block = declaration.block
+    body = read_body(block.body, Scope(declaration.scope), report, blocks=("composition",), is_part=True)
+    scope = body.scope
+    scope.check(report)
+    body.refuse_other_keys(_KEYS, "a part", report)
+
+    values: dict[str, Any] = {}
+    for key in body.keys.keys() & set(_KEYS):
+        with report.recover():
+            values[key] = _read_key(body.keys[key], scope)
+    if composition := body.block("composition"):
+        with report.recover():
+            raise unsupported("`composition`", composition.heading)
+
+    faces, requirements, keep_clear = [], [], []
+    for face in body.faces:
+        with report.recover():
+            faces.append(_face_set(face.name, scope))
+    for statement in body.requirements:
+        with report.recover():
+            if isinstance(statement, syntax.KeepClear):
+                keep_clear.append(_face_set(statement.faces, scope))
+            else:
+                requirements.append(_requirement(statement, scope))
+    _refuse_repeats(requirements, report)
+
+    if "shape" not in body.keys:
+        help = 'add `shape = file("part.stl")`'
+        raise fail(Code.MISSING, f"part `{name_of(block)}` has no shape", block.heading, help=help)
+    if "shape" not in values:
+        raise SffError()
+    return Part(
+        name_of(block),
+        block.heading,
+        faces=tuple(faces),
+        requirements=tuple(requirements),
+        keep_clear=tuple(keep_clear),
+        **values,
+    )
+
+
+def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
+    node = assignment.value
+    match assignment.key.word:
+        case "shape":
+            return scope.evaluate(node).expect(Shape)
+        case "copies":
+            return scope.evaluate(node).count(most=MAX_COPIES)
+        case "repair":
+            return word(node, ("auto", "strict"), "repair mode")
+        case "orientation":
+            if isinstance(node, syntax.Name) and node.word == "auto":
+                return Orientation()
+            return Scope(scope, {"auto": Orientation()}).evaluate(node).expect(Orientation)
+    raise unsupported(f"`{assignment.key.word}`", assignment.key.span)
+
+
+def _face_set(node: syntax.Expression, scope: Scope, *, allow_rest: bool = False) -> FaceSet:
+    selector = scope.evaluate(node).expect(Selector)
+    if uses_rest(selector) and not allow_rest:
+        raise fail(Code.MISPLACED, "`rest` has a meaning only as the faces of a requirement", node.span)
+    return FaceSet(selector, syntax.spell(node))
+
+
+def _requirement(statement: syntax.Limit, scope: Scope) -> Requirement:
+    report = Report()
+    values: dict[str, Any] = {}
+    with report.recover():
+        kind = word(statement.kind, TOLERANCE_KINDS if statement.is_tolerance else (), "tolerance")
+        if kind in DATUM_KINDS and not statement.datum:
+            help = f"write `tolerance {kind} FACES to DATUM <= LIMIT`"
+            raise fail(Code.MISSING, f"{kind} needs a datum", statement.span, help=help)
+        if kind not in DATUM_KINDS and statement.datum:
+            raise fail(Code.MISPLACED, f"{kind} takes no datum", statement.datum.span)
+        values["kind"] = kind
+    with report.recover():
+        values["faces"] = _face_set(statement.faces, scope, allow_rest=True)
+    with report.recover():
+        values["datum"] = _face_set(statement.datum, scope) if statement.datum else None
+    with report.recover():
+        values["limit"] = scope.evaluate(statement.limit).positive(LENGTH)
+    with report.recover():
+        if len(statement.weights) > 1:
+            raise duplicate("the weight is given twice", statement.weights[1].span, statement.weights[0].span)
+        weights = [scope.evaluate(each).positive(NUMBER, most=1e12) for each in statement.weights]
+        values["weight"] = weights[0] if weights else 1.0
+    if len(values) < 5:
+        raise SffError(*report.diagnostics)
+    return Requirement(span=statement.span, required=statement.required, **values)
+
+
+def _refuse_repeats(requirements: list[Requirement], report: Report) -> None:
+    """One hard and one soft limit on the same faces make sense; two of a sort are a slip."""
+    seen: dict[tuple[object, ...], Requirement] = {}
+    for each in requirements:
+        first = seen.setdefault((each.kind, each.faces.name, each.datum, each.required), each)
+        if first is not each:
+            with report.recover():
+                raise duplicate(f"the {each.kind} of `{each.faces.name}` is limited twice", each.span, first.span)

@@ -1,0 +1,65 @@
+"""Reads one setting of a machine, a material or a target."""
+
+from ..diagnostics import Code, fail
+from ..ir.settings import Basis, Bounds, Setting
+from . import syntax
+from .evaluate import Scope, word
+from .text import resolve_path
+from .values import Given, Interval
+
+_BASES = {basis.word: basis for basis in Basis}
+
+
+def untag(node: syntax.Expression) -> tuple[syntax.Expression, Basis | None]:
+    """Split `measured(3 um)` into the value and its basis."""
+    if not (isinstance(node, syntax.Call) and node.function.word in _BASES):
+        return node, None
+    if len(node.arguments) != 1 or node.arguments[0].name:
+        raise fail(Code.ARGUMENTS, f"`{node.function.word}` takes one value", node.span)
+    return node.arguments[0].value, _BASES[node.function.word]
+
+
+def read_setting(name: str, setting: Setting, node: syntax.Expression, scope: Scope) -> object:
+    if setting.kind == "word":
+        return word(node, setting.choices, name)
+    given = scope.evaluate(node)
+    if setting.items is None:
+        return _single(setting, given)
+    items = given.items(setting.items) if setting.items or isinstance(given.value, tuple) else [given]
+    return tuple(_single(setting, item) for item in items)
+
+
+def _single(setting: Setting, given: Given) -> object:
+    def number(value: Given) -> float:
+        return value.positive(setting.dimension, zero=setting.zero, most=setting.most)
+
+    match setting.kind:
+        case "flag":
+            return given.expect(bool)
+        case "text":
+            return given.expect(str)
+        case "path":
+            return resolve_path(given.expect(str), given.span)
+        case "count":
+            return given.count(zero=setting.zero, most=setting.most)
+        case "parameter" if not isinstance(given.value, Interval):
+            return Bounds(number(given), number(given))
+        case "parameter" | "range":
+            interval = given.expect(Interval)
+            return Bounds(number(Given(interval.low, given.span)), number(Given(interval.high, given.span)))
+    return number(given)
+
+
+def show_setting(setting: Setting, value: object) -> str:
+    """A value as a spec would write it."""
+    match value:
+        case tuple():
+            return f"[{', '.join(show_setting(setting, item) for item in value)}]"
+        case Bounds(low, high):
+            low_text, high_text = setting.dimension.show(low), setting.dimension.show(high)
+            return low_text if low == high else f"range({low_text}, {high_text})"
+        case bool():
+            return str(value).lower()
+        case float():
+            return setting.dimension.show(value)
+    return f'"{value}"' if setting.kind in ("text", "path") else str(value)

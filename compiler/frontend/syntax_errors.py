@@ -1,0 +1,118 @@
+"""Says what a parse failure means, and where parsing can resume."""
+
+import difflib
+import re
+
+from lark import UnexpectedInput, UnexpectedToken
+
+from ..diagnostics import Code, Diagnostic, Source, Span
+
+_KEYWORDS = ("sff", "import", "let", "face", "finish", "cusp", "tolerance", "keep_clear")
+_PAIRS = {"(": ")", "[": "]", "{": "}"}
+_LOOKALIKES = {
+    "\u201c\u201d\u201e\u2018\u2019": ("a curly quote", '"'),
+    "'": ("a single quote", '"'),
+    "\u2212\u2013\u2014": ("a typographic dash", "-"),
+    "\u2264": ("the sign \u2264", "<="),
+    "\u00d7": ("the sign \u00d7", "*"),
+}
+
+
+def describe(error: UnexpectedInput, source: Source, text: str) -> tuple[Diagnostic, int]:
+    """The diagnostic, and a position inside the statement at fault. `text` is what was being parsed."""
+    token = error.token if isinstance(error, UnexpectedToken) else None
+    at_end = token is not None and token.type == "$END"
+    position = len(text.rstrip()) if at_end else error.pos_in_stream or 0
+    found = "" if at_end else str(token or text[position])
+    span = Span(source, position, position + max(1, len(found)))
+    code = _code_only(text)
+
+    def diagnostic(message: str, help: str = "", at: Span = span) -> tuple[Diagnostic, int]:
+        return Diagnostic(Code.SYNTAX, message, at, help=help), at.start
+
+    for characters, (noun, plain) in _LOOKALIKES.items():
+        if found and found in characters:
+            return diagnostic(f"{noun} cannot be used here", f"write `{plain}`")
+    if found == '"':
+        return diagnostic("this string is never closed", 'end it with `"` on the same line')
+    if found == "," and re.fullmatch(r"\d,\d", text[position - 1 : position + 2]):
+        return diagnostic("a number cannot have a decimal comma", "write a decimal point, and no thousands separator")
+    if text.startswith("//", position) or text.startswith("//", position - 1):
+        return diagnostic("`//` does not start a comment", "comments start with `#`")
+
+    opened = _open_brackets(code[:position])
+    if opened and (at_end or (code[opened[-1]] != "{" and ("\n" in code[opened[-1] : position] or found == "}"))):
+        bracket = code[opened[-1]]
+        if at_end or opened[-1] in _open_brackets(code) or found == "}":
+            at = Span(source, opened[-1], opened[-1] + 1)
+            return diagnostic(f"this `{bracket}` is never closed", f"add `{_PAIRS[bracket]}`", at)
+
+    start = _statement_start(code, position)
+    if first := re.match(r"\s*(\w+)\s+[^\s=]", code[start:]):
+        close = difflib.get_close_matches(first[1].lower(), _KEYWORDS, n=1, cutoff=0.7)
+        if close and first[1] not in _KEYWORDS:
+            at = Span(source, start + first.start(1), start + first.end(1))
+            return diagnostic(f"no statement starts with `{first[1]}`", f"did you mean `{close[0]}`?", at)
+
+    expected = error.accepts or error.expected if isinstance(error, UnexpectedToken) else set()
+    shown = "end of the file" if at_end else "end of the line" if found == "\n" else f"`{found}`"
+    if not found.isprintable() and found != "\n":
+        shown = f"character U+{ord(found[0]):04X}"
+    return diagnostic(f"unexpected {shown}", _expectation(expected))
+
+
+def _expectation(terminals: set[str]) -> str:
+    if "NUMBER" in terminals:
+        return "a value belongs here"
+    for terminal, help in (
+        ("LBRACE", "write `key = value`, or open a block with `{` on this line"),
+        ("EQUAL", "write `= value`"),
+        ("RPAR", "expected `,` or `)`"),
+        ("RSQB", "expected `,` or `]`"),
+        ("_END", "a statement ends at a line end or `;`"),
+        ("AT_MOST", "a requirement is written `FACES <= LIMIT`"),
+        ("STRING", "expected a path in double quotes"),
+        ("NAME", "expected a name"),
+    ):
+        if terminal in terminals:
+            return help
+    return ""
+
+
+def without_statement(text: str, position: int) -> str:
+    """The text with the statement at `position` blanked. Offsets and the nesting of blocks are kept."""
+    code = _code_only(text)
+    start = _statement_start(code, position)
+    unclosed = set(_open_brackets(code))
+    end, depth = start, 0
+    while end < len(code) and code[end] not in "{}" and not (code[end] in "\n;" and depth <= 0 and end >= position):
+        depth += (code[end] in "([" and end not in unclosed) - (code[end] in ")]")
+        end += 1
+    blank = re.sub("[^\n]", " ", text[start:end])
+    if code[end : end + 1] == "{" and end > start:
+        blank = blank[:-1] + "_"  # a block needs a heading
+    return text[:start] + blank + text[end:]
+
+
+def _code_only(text: str) -> str:
+    return re.sub(r'"[^"\n]*"|#[^\n]*', lambda found: " " * len(found[0]), text)
+
+
+def _open_brackets(code: str) -> list[int]:
+    """Positions of the brackets left open. A brace cannot stand inside ( ) or [ ], so it leaves those open."""
+    stack: list[int] = []
+    for found in re.finditer(r"[][(){}]", code):
+        if found[0] in _PAIRS:
+            stack.append(found.start())
+        elif found[0] == "}":
+            if braces := [at for at in stack if code[at] == "{"]:
+                stack.remove(braces[-1])
+        elif stack and code[stack[-1]] != "{":
+            stack.pop()
+    return stack
+
+
+def _statement_start(code: str, position: int) -> int:
+    brackets = [at for at in _open_brackets(code[:position]) if code[at] != "{"]
+    anchor = brackets[0] if brackets else position
+    return max(code.rfind(mark, 0, anchor) for mark in "\n;{}") + 1

@@ -1,0 +1,104 @@
+"""Checks a `target` block."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from ..diagnostics import Code, Report, SffError, did_you_mean, fail
+from ..ir.goals import Goals
+from ..ir.job import Part, Target
+from ..ir.machines import MACHINES, MATERIALS, Machine, Material
+from ..ir.settings import Profile
+from . import syntax
+from .blocks import Body, name_of, read_body, read_goals
+from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entries
+from .evaluate import Scope, word, words
+
+P = TypeVar("P", bound=Profile)
+
+_KEYS = ("machine", "material", "parts", "supports")
+
+
+def read_target(
+    block: syntax.Block,
+    outer: Scope,
+    catalogue: Catalogue,
+    parts: Mapping[str, Part | None],
+    goals: Goals | None,
+    report: Report,
+) -> Target:
+    """`parts` holds None for a part that is itself at fault."""
+    name = name_of(block)
+    body = read_body(block.body, Scope(outer), report, blocks=("goals", "materials"))
+    body.scope.check(report)
+    chosen, supports = tuple(parts), "auto"
+    with report.recover():
+        if "parts" in body.keys and syntax.spell(body.keys["parts"].value) != "all":
+            chosen = words(body.keys["parts"].value, parts, "part") if parts else ()
+    with report.recover():
+        if "supports" in body.keys:
+            supports = word(body.keys["supports"].value, ("auto", "none"), "support mode")
+    with report.recover():
+        if own_goals := body.block("goals"):
+            goals = read_goals(own_goals, body.scope, report)
+
+    machine, material = _equipment(block, body, catalogue, report)
+    if bindings := body.block("materials"):
+        message = f"`{machine.name}` builds in one material"
+        raise fail(Code.INCOMPATIBLE, message, bindings.heading, help="name it with `material = ...`")
+    if not chosen:
+        help = 'add `part NAME { shape = file("part.stl") }`'
+        raise fail(Code.MISSING, f"target `{name}` has no part to build", block.heading, help=help)
+    members = tuple(part for part in map(parts.get, sorted(chosen)) if part)
+    if len(members) < len(chosen):
+        raise SffError()
+    return Target(name, block.heading, machine, material, members, goals or machine.goals, not goals, supports == "auto")
+
+
+def _equipment(block: syntax.Block, body: Body, catalogue: Catalogue, report: Report) -> tuple[Machine, Material]:
+    if "machine" not in body.keys:
+        body.refuse_other_keys((*_KEYS, *_every_setting()), "a target", report)
+        help = "add `machine = NAME`; `sff machines` lists them"
+        raise fail(Code.MISSING, f"target `{name_of(block)}` has no machine", block.heading, help=help)
+    node = body.keys["machine"].value
+    machine = catalogue.machine(word(node, (), "machine"), node.span)
+    if "material" in body.keys:
+        node = body.keys["material"].value
+        material = catalogue.material(word(node, (), "material"), node.span)
+        check_pairing(machine, material, node.span)
+    else:
+        material = catalogue.material(machine.material, node.span)
+
+    settings = machine.settings() | material.settings()
+    open_keys = [key for key, setting in settings.items() if setting.per_target]
+    entries = {}
+    for key, assignment in body.keys.items():
+        with report.recover():
+            if key in open_keys:
+                entries[key] = Entry(assignment, body.scope, f"target {name_of(block)}")
+            elif key not in _KEYS:
+                raise _refusal(assignment.key, machine, material, open_keys)
+    machine = _overridden(machine, entries, report)
+    check_machine(machine)
+    return machine, _overridden(material, entries, report)
+
+
+def _overridden(profile: P, entries: Mapping[str, Entry], report: Report) -> P:
+    values, origins = read_entries(type(profile), entries, report)
+    return replace(profile, origins={**profile.origins, **origins}, **values)
+
+
+def _every_setting() -> set[str]:
+    return {key for kind in (*MACHINES.values(), *MATERIALS.values()) for key in kind.settings()}
+
+
+def _refusal(key: syntax.Name, machine: Machine, material: Material, open_keys: list[str]) -> SffError:
+    for kind, profile in (("machine", machine), ("material", material)):
+        if key.word in profile.settings():
+            help = f"write `{kind} mine extends {profile.name} {{ {key.word} = ... }}`"
+            return fail(Code.MISPLACED, f"`{key.word}` belongs to the {kind}, not to a target", key.span, help=help)
+    if key.word in _every_setting():
+        help = f"remove it; `sff machines {machine.name}` lists the settings that it has"
+        return fail(Code.UNKNOWN_KEY, f"`{machine.name}` has no use for `{key.word}`", key.span, help=help)
+    help = did_you_mean(key.word, [*_KEYS, *open_keys])
+    return fail(Code.UNKNOWN_KEY, f"a target for `{machine.name}` has no key `{key.word}`", key.span, help=help)

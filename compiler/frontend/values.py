@@ -1,0 +1,118 @@
+"""What an expression can evaluate to, and the checks that a value is what its place needs."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+from ..diagnostics import Code, SffError, Span, fail
+from ..ir.dimensions import NUMBER, Dimension
+from ..ir.formula import Formula
+from ..ir.job import Orientation
+from ..ir.shapes import Selector, Shape, Vector
+
+
+@dataclass(frozen=True)
+class Quantity:
+    value: Formula
+    dimension: Dimension = NUMBER
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: Quantity
+    high: Quantity
+
+
+Value: TypeAlias = "Quantity | Interval | Shape | Selector | Orientation | str | bool | tuple[Value, ...]"
+T = TypeVar("T")
+
+_NOUNS: dict[type, str] = {
+    Quantity: "a number",
+    Interval: "a range",
+    Shape: "a shape",
+    Selector: "a set of faces",
+    Orientation: "an orientation",
+    str: "a string",
+    bool: "`true` or `false`",
+    tuple: "a list",
+}
+
+
+def noun(value: Value) -> str:
+    if isinstance(value, Quantity):
+        return value.dimension.noun
+    return next(name for kind, name in _NOUNS.items() if isinstance(value, kind))
+
+
+@dataclass(frozen=True)
+class Given:
+    """A value and where it was written."""
+
+    value: Value
+    span: Span
+
+    def expect(self, kind: type[T]) -> T:
+        if not isinstance(self.value, kind):
+            raise self._mismatch(_NOUNS[kind])
+        return self.value
+
+    def formula(self, dimension: Dimension) -> Formula:
+        if not isinstance(self.value, Quantity):
+            raise self._mismatch(dimension.noun)
+        if self.value.dimension != dimension:
+            bare = self.value.dimension == NUMBER
+            raise fail(
+                Code.DIMENSION,
+                f"expected {dimension.noun}, found {noun(self.value)}",
+                self.span,
+                help=f"add a unit, such as `{dimension.show(1).split()[-1]}`" if bare else "",
+            )
+        return self.value.value
+
+    def number(self, dimension: Dimension) -> float:
+        value = self.formula(dimension)
+        if not isinstance(value, float):
+            raise fail(Code.WRONG_TYPE, "expected a constant, found a formula", self.span)
+        # Twelve digits make 4 mil and 0.1016 mm the same number.
+        return float(f"{value:.12g}")
+
+    def positive(self, dimension: Dimension, *, zero: bool = False, most: float = math.inf) -> float:
+        value = self.number(dimension)
+        if value < 0 or (value == 0 and not zero):
+            wanted = "must not be negative" if zero else "must be greater than 0"
+            raise fail(Code.OUT_OF_RANGE, f"this {wanted}", self.span, label=f"it is {dimension.show(value)}")
+        if value > most:
+            message = f"this must be at most {dimension.show(most)}"
+            raise fail(Code.OUT_OF_RANGE, message, self.span, label=f"it is {dimension.show(value)}")
+        return value
+
+    def count(self, *, zero: bool = False, most: float = math.inf) -> int:
+        value = self.positive(NUMBER, zero=zero, most=most)
+        if not value.is_integer():
+            raise fail(Code.OUT_OF_RANGE, "this must be a whole number", self.span, label=f"it is {value:g}")
+        return int(value)
+
+    def items(self, length: int = 0) -> list["Given"]:
+        """The items of a list of that length, or of any list that is not empty."""
+        wanted = f"a list of {length}" if length else "a list"
+        if not isinstance(self.value, tuple):
+            raise self._mismatch(wanted)
+        if not self.value or length not in (0, len(self.value)):
+            found = f"a list of {len(self.value)}" if self.value else "an empty one"
+            raise fail(Code.WRONG_TYPE, f"expected {wanted}, found {found}", self.span)
+        return [Given(item, self.span) for item in self.value]
+
+    def vector(self, dimension: Dimension) -> Vector:
+        x, y, z = (item.number(dimension) for item in self.items(3))
+        return x, y, z
+
+    def direction(self) -> Vector:
+        """A unit vector. Only the ratios matter, so any one unit will do."""
+        x, y, z = self.vector(self.items(3)[0].expect(Quantity).dimension)
+        length = math.hypot(x, y, z)
+        if length == 0:
+            raise fail(Code.OUT_OF_RANGE, "a direction cannot be zero", self.span)
+        return x / length + 0.0, y / length + 0.0, z / length + 0.0
+
+    def _mismatch(self, wanted: str) -> SffError:
+        return fail(Code.WRONG_TYPE, f"expected {wanted}, found {noun(self.value)}", self.span)

@@ -1,0 +1,1 @@
+"""Meshes, faces, sections and scan conversion, in millimetres. Knows nothing of specs."""

@@ -1,0 +1,1 @@
+"""Frozen values that the phases hand to one another."""

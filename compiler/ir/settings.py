@@ -1,0 +1,77 @@
+"""How a machine or a material declares what a spec may set."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from enum import IntEnum
+from typing import Any, Literal
+
+from ..diagnostics import Span
+from .dimensions import NUMBER, Dimension
+
+
+class Basis(IntEnum):
+    """Where a figure comes from, weakest first."""
+
+    ILLUSTRATIVE = 0
+    DERIVED = 1
+    PUBLISHED = 2
+    MEASURED = 3
+
+    @property
+    def word(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The values that the planner may choose from. Equal ends pin the value."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One key of a block. A `parameter` is a Bounds that the planner settles, in multiples of `step`."""
+
+    kind: Literal["number", "count", "flag", "word", "text", "path", "parameter", "range"]
+    doc: str
+    dimension: Dimension = NUMBER
+    items: int | None = None  # a list of this length; 0 for any length
+    choices: tuple[str, ...] = ()
+    zero: bool = False  # whether a number may be 0; none is ever negative
+    most: float = math.inf
+    step: float = 0.0
+    per_target: bool = False
+
+
+def setting(description: Setting, default: object = MISSING) -> Any:
+    return field(default=default, metadata={"setting": description})
+
+
+@dataclass(frozen=True)
+class Origin:
+    span: Span
+    owner: str
+    basis: Basis | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """A machine or a material, with `extends` resolved."""
+
+    name: str
+    origins: Mapping[str, Origin] = field(compare=False, repr=False)
+
+    @classmethod
+    def settings(cls) -> dict[str, Setting]:
+        return {each.name: each.metadata["setting"] for each in fields(cls) if "setting" in each.metadata}
+
+    @classmethod
+    def mandatory(cls) -> list[str]:
+        return [each.name for each in fields(cls) if "setting" in each.metadata and each.default is MISSING]
+
+    def basis(self, *keys: str) -> Basis:
+        """The weakest basis among some settings. A figure that states none is taken for a stand-in."""
+        return min(self.origins[key].basis or Basis.ILLUSTRATIVE for key in keys)

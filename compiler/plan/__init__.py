@@ -1,0 +1,1 @@
+"""The documents that users keep and compare: plan.json, diffs and part descriptions."""

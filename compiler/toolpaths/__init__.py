@@ -1,0 +1,1 @@
+"""What a layer holds: contours, hatches and masks."""
