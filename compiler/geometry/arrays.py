@@ -1,0 +1,75 @@
+"""Array types, and the decorator that compiles a loop over them."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+Bytes: TypeAlias = NDArray[np.uint8]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile on first use. numba's cache watches one file, so a kernel calls only kernels beside it."""
+    return cast(F, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+
+
+def inner_kernel(function: F) -> F:
+    """A kernel that only kernels call and that allocates nothing, so it can skip reference counts."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(nogil=True, error_model="numpy", **options)(function))
+
+
+def lengths(vectors: Floats) -> Floats:
+    return cast(Floats, np.sqrt(dots(vectors, vectors)))
+
+
+def dots(a: Floats, b: Floats) -> Floats:
+    return cast(Floats, np.einsum("...i,...i->...", a, b))
+
+
+def unit(vectors: Floats) -> Floats:
+    """Unit vectors; a zero vector stays zero."""
+    return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]
+
+
+def sum_by(labels: Ints, values: Floats, count: int) -> Floats:
+    """Sums of (n,) or (n, k) values for each label."""
+    if values.ndim == 1:
+        return np.bincount(labels, values, count).astype(float)
+    return np.stack([sum_by(labels, column, count) for column in values.T], axis=1)
+
+
+def max_by(labels: Ints, values: Floats, count: int, initial: float = 0.0) -> Floats:
+    largest = np.full(count, initial)
+    np.maximum.at(largest, labels, values)
+    return largest
+
+
+def min_by(labels: Ints, values: Floats, count: int, initial: float = np.inf) -> Floats:
+    return -max_by(labels, -values, count, -initial)
+
+
+def group(labels: Ints, count: int) -> tuple[Ints, Ints]:
+    """`order, starts` such that `order[starts[k]:starts[k + 1]]` are the indices with label k, ascending."""
+    return _group(labels.astype(np.int64), count)
+
+
+@kernel
+def _group(labels: Ints, count: int) -> tuple[Ints, Ints]:
+    starts = np.zeros(count + 2, np.int64)
+    for label in labels:
+        starts[label + 2] += 1
+    for label in range(count):
+        starts[label + 2] += starts[label + 1]
+    order = np.empty(len(labels), np.int64)
+    for index in range(len(labels)):
+        order[starts[labels[index] + 1]] = index
+        starts[labels[index] + 1] += 1
+    return order, starts[:-1]

@@ -1,0 +1,77 @@
+"""Coplanar triangles merged into facets, and the gentle folds between those."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Ints, dots, group, kernel, lengths, sum_by, unit
+from .mesh import Mesh
+from .tolerances import SAME_DIRECTION, SMOOTH_FOLD
+
+
+class Facets(NamedTuple):
+    """Facets, roughly from the largest down. A fold is a side of a triangle, so each is listed from both facets."""
+
+    vertices: Floats
+    triangles: Ints
+    facet_of: Ints
+    members: Ints  # triangles, by facet
+    member_starts: Ints
+    normals: Floats
+    areas: Floats
+    fold_starts: Ints  # folds, by facet
+    fold_to: Ints
+    fold_sides: Ints  # 3 x triangle + side
+    fold_lengths: Floats
+
+
+def find_facets(mesh: Mesh) -> Facets:
+    # Sizes in coarse steps: that sorts in linear time, and keeps neighbours together in memory.
+    order = np.argsort(np.round(-4 * np.log2(np.maximum(mesh.areas, 1e-30))).astype(np.int16), kind="stable")
+    across = mesh.edges.across
+    facet_of = _coplanar(mesh.vertices, mesh.triangles, across, mesh.normals, mesh.slivers, order, mesh.precision)
+    count = int(facet_of.max()) + 1
+    normals = unit(sum_by(facet_of, mesh.normals * mesh.areas[:, None], count))
+
+    sides = np.flatnonzero((facet_of[across] != facet_of[:, None]) & (across >= 0))
+    here, there = facet_of[sides // 3], facet_of[across.ravel()[sides]]
+    gentle = np.flatnonzero(dots(normals.take(here, 0), normals.take(there, 0)) > np.cos(SMOOTH_FOLD))
+    by_facet, fold_starts = group(here[gentle], count)
+    sides, there = sides[gentle[by_facet]], there[gentle[by_facet]]
+    tails, heads = mesh.triangles.ravel()[sides], np.roll(mesh.triangles, -1, axis=1).ravel()[sides]
+    fold_lengths = lengths(mesh.vertices.take(heads, 0) - mesh.vertices.take(tails, 0))
+    members, member_starts = group(facet_of, count)
+    areas = sum_by(facet_of, mesh.areas, count)
+    return Facets(
+        *(mesh.vertices, mesh.triangles, facet_of, members, member_starts, normals, areas),
+        *(fold_starts, there, sides, fold_lengths),
+    )
+
+
+@kernel
+def _coplanar(
+    vertices: Floats, triangles: Ints, across: Ints, normals: Floats, slivers: Ints, order: Ints, precision: float
+) -> Ints:
+    facet_of, queue = np.full(len(triangles), -1, np.int32), np.empty(len(triangles), np.int64)
+    parallel, count = np.cos(SAME_DIRECTION), 0
+    for seed in order:
+        if facet_of[seed] >= 0:
+            continue
+        x, y, z = normals[seed, 0], normals[seed, 1], normals[seed, 2]
+        corner = vertices[triangles[seed, 0]]
+        level = x * corner[0] + y * corner[1] + z * corner[2]
+        facet_of[seed], queue[0], waiting = count, seed, 1
+        while waiting:
+            waiting -= 1
+            for other in across[queue[waiting]]:
+                if other < 0 or facet_of[other] >= 0:
+                    continue
+                flat = slivers[other] or x * normals[other, 0] + y * normals[other, 1] + z * normals[other, 2] > parallel
+                for vertex in triangles[other]:
+                    height = x * vertices[vertex, 0] + y * vertices[vertex, 1] + z * vertices[vertex, 2]
+                    flat &= abs(height - level) <= precision
+                if flat:
+                    facet_of[other], queue[waiting] = count, other
+                    waiting += 1
+        count += 1
+    return facet_of

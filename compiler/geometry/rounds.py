@@ -1,0 +1,348 @@
+"""Finds cylinders, cones and spheres among facets: fit a few neighbours, then grow while the vertices stay on it.
+
+A model is a row of `Surfaces`: kind, origin, direction, radius, half angle. All of this is one numba cache unit.
+"""
+
+import numpy as np
+
+from .arrays import Flags, Floats, Ints, inner_kernel, kernel
+from .facets import Facets
+from .solid import CONE, CYLINDER, SPHERE
+
+_SEED_POINTS = 48
+_LEAST_TURN = np.cos(np.radians(12))  # a face whose normals turn less says too little about its radius
+_BAND_FOLD = np.radians(24)
+_SEED_BUDGET = 4000  # on a large freeform mesh, about this many seeds fail before all of it has been tried
+
+
+@inner_kernel
+def _locate(model: Floats, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+    """A point's signed distance from the surface, and the normal there."""
+    x, y, z = x - model[1], y - model[2], z - model[3]
+    along = 0.0 if model[0] == SPHERE else x * model[4] + y * model[5] + z * model[6]
+    x, y, z = x - along * model[4], y - along * model[5], z - along * model[6]
+    reach = max(np.sqrt(x * x + y * y + z * z), 1e-12)
+    cos, sin = (np.cos(model[8]), np.sin(model[8])) if model[0] == CONE else (1.0, 0.0)
+    out = cos / reach
+    distance = (reach - model[7]) * cos - along * sin
+    return distance, x * out - sin * model[4], y * out - sin * model[5], z * out - sin * model[6]
+
+
+@inner_kernel
+def _add_equation(system: Floats, terms: tuple[float, float, float, float, float, float, float]) -> None:
+    """Add a row to the normal equations of a least-squares problem. The last term is its right side."""
+    for row in range(6):
+        for column in range(7):
+            system[row, column] += terms[row] * terms[column]
+
+
+@kernel
+def _solve(system: Floats, size: int) -> Floats:
+    """Solve for the first `size` unknowns and clear the system. A little damping keeps a free one near 0."""
+    answer = np.zeros(6)
+    for pivot in range(size):
+        system[pivot, pivot] = system[pivot, pivot] * (1 + 1e-13) + 1e-20
+    for pivot in range(size):
+        for row in range(size):
+            factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0
+            for column in range(7):
+                system[row, column] -= factor * system[pivot, column]
+    for row in range(size):
+        answer[row] = system[row, 6] / system[row, row]
+    system.fill(0.0)
+    return answer
+
+
+@inner_kernel
+def _across(x: float, y: float, z: float) -> tuple[float, float, float, float, float, float]:
+    """Two unit vectors square to a third and to each other."""
+    sign = 1.0 if z >= 0 else -1.0
+    a = -1 / (sign + z)
+    return 1 + sign * x * x * a, sign * x * y * a, -sign * x, x * y * a, sign + y * y * a, -y
+
+
+@kernel
+def _guess(kind: float, facets: Facets, seed: Ints, points: Floats) -> Floats:
+    """An algebraic fit. The axis is square to a cylinder's normals, and to the differences of a cone's."""
+    model, system, spread = np.zeros(9), np.zeros((6, 7)), np.zeros((3, 3))
+    model[0], model[6] = kind, 1.0
+    if kind != SPHERE:
+        base = 1.0 if kind == CONE else 0.0
+        for facet in seed:
+            n, first = facets.normals[facet], facets.normals[seed[0]]
+            for i in range(3):
+                for j in range(3):
+                    spread[i, j] += (n[i] - base * first[i]) * (n[j] - base * first[j])
+        longest = 0.0
+        for i in range(3):  # the null vector is the longest cross product of two rows
+            a, b = spread[i], spread[(i + 1) % 3]
+            x, y, z = a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+            length = np.sqrt(x * x + y * y + z * z)
+            if length > longest:
+                longest, model[4], model[5], model[6] = length, x / length, y / length, z / length
+    ux, uy, uz, vx, vy, vz = _across(model[4], model[5], model[6])
+    # u^2 + v^2 = 2 a u + 2 b v + c + d w + e w^2, with e = -1 on a sphere and d = e = 0 on a cylinder.
+    rise = 0.0
+    if kind == CONE:
+        n = facets.normals[seed[0]]
+        sine = min(abs(n[0] * model[4] + n[1] * model[5] + n[2] * model[6]), 0.9999)
+        rise = sine * sine / (1 - sine * sine)
+    square = -1.0 if kind == SPHERE else rise
+    for p in points:
+        x, y, z = p[0] - points[0, 0], p[1] - points[0, 1], p[2] - points[0, 2]
+        u, v, w = x * ux + y * uy + z * uz, x * vx + y * vy + z * vz, x * model[4] + y * model[5] + z * model[6]
+        _add_equation(system, (2 * u, 2 * v, 1.0, w, 0.0, 0.0, u * u + v * v - square * w * w))
+    fit = _solve(system, 3 if kind == CYLINDER else 4)
+    along = fit[3] / 2 if kind == SPHERE else 0.0
+    model[1] = points[0, 0] + fit[0] * ux + fit[1] * vx + along * model[4]
+    model[2] = points[0, 1] + fit[0] * uy + fit[1] * vy + along * model[5]
+    model[3] = points[0, 2] + fit[0] * uz + fit[1] * vz + along * model[6]
+    model[7] = np.sqrt(abs(fit[2] + fit[0] ** 2 + fit[1] ** 2 + along**2))
+    if kind == CONE:
+
+        model[8] = np.arctan(np.sqrt(rise)) * (1.0 if fit[3] >= 0 else -1.0)
+    return model
+
+
+@kernel
+def _refine(model: Floats, points: Floats, precision: float) -> float:
+    """Gauss-Newton on the true distances. Returns the largest that remains."""
+    system, before = np.zeros((6, 7)), np.inf
+    for step in range(12):
+        ux, uy, uz, vx, vy, vz = _across(model[4], model[5], model[6])
+        worst, cos, sin = 0.0, np.cos(model[8]), np.sin(model[8])
+        for p in points:
+            distance, nx, ny, nz = _locate(model, p[0], p[1], p[2])
+            worst = max(worst, abs(distance)) if np.isfinite(distance) else np.inf
+            if model[0] == SPHERE:
+                _add_equation(system, (nx, ny, nz, 1.0, 0.0, 0.0, distance))
+                continue
+            along = (p[0] - model[1]) * model[4] + (p[1] - model[2]) * model[5] + (p[2] - model[3]) * model[6]
+            reach = (distance + along * sin) / cos + model[7]
+            nu, nv = nx * ux + ny * uy + nz * uz, nx * vx + ny * vy + nz * vz
+            lever, opening = along + reach * sin / cos, (reach - model[7]) * sin + along * cos
+            _add_equation(system, (nu, nv, nu * lever, nv * lever, cos, opening, distance))
+        if step == 11 or worst < precision / 100 or (step > 1 and not worst < 0.8 * before):
+            break
+        before = worst
+        if model[0] == SPHERE:
+            move = _solve(system, 4)
+            model[1], model[2], model[3] = model[1] + move[0], model[2] + move[1], model[3] + move[2]
+            model[7] += move[3]
+            continue
+        move = _solve(system, 5 if model[0] == CYLINDER else 6)
+        model[1] += move[0] * ux + move[1] * vx
+        model[2] += move[0] * uy + move[1] * vy
+        model[3] += move[0] * uz + move[1] * vz
+        x, y = model[4] + move[2] * ux + move[3] * vx, model[5] + move[2] * uy + move[3] * vy
+        z = model[6] + move[2] * uz + move[3] * vz
+        length = np.sqrt(x * x + y * y + z * z)
+        model[4], model[5], model[6] = x / length, y / length, z / length
+        model[7], model[8] = model[7] + move[4], model[8] + move[5]
+    return worst
+
+
+@inner_kernel
+def _measure(model: Floats, facets: Facets, facet: int) -> tuple[float, float, float, float]:
+    """How far a facet's vertices lie inside and outside, how deep its sides sag, and its normal's agreement."""
+    inside = outside = sag = agreement = 0.0
+    n = facets.normals[facet]
+    members = facets.members[facets.member_starts[facet] : facets.member_starts[facet + 1]]
+    for triangle in members:
+        for k in range(3):
+            p, q = facets.vertices[facets.triangles[triangle, k]], facets.vertices[facets.triangles[triangle, k - 1]]
+            distance = _locate(model, p[0], p[1], p[2])[0]
+            inside, outside = max(inside, -distance), max(outside, distance)
+            distance, x, y, z = _locate(model, (p[0] + q[0]) / 2, (p[1] + q[1]) / 2, (p[2] + q[2]) / 2)
+            sag, agreement = max(sag, -distance), agreement + x * n[0] + y * n[1] + z * n[2]
+    return inside, outside, sag, agreement / (3 * len(members))
+
+
+@kernel
+def _seed(facets: Facets, start: int, free: Flags, style: int, seed: Ints, points: Floats) -> tuple[int, int]:
+    """A few facets of like size, and points to fit. Returns how many of each.
+
+    Style 0 follows the longest folds, as across a cylinder's strips. Style 1 does too, but takes only the points on
+    those folds, since a boolean leaves the others off the surface. Style 2 takes a compact patch.
+    """
+    used, size, count, facet, entry = np.empty(_SEED_POINTS, np.int64), 0, 0, start, -1
+    while facet >= 0:
+        seed[size] = facet
+        size += 1
+        for at in range(3 * facets.member_starts[facet], 3 * facets.member_starts[facet + 1]):
+            triangle, corner = facets.members[at // 3], at % 3
+            if style == 1:
+                if entry < 0 or triangle != entry // 3 or corner == (entry + 2) % 3:
+                    continue
+            elif count >= 8 * size:
+                break
+            vertex, new = facets.triangles[triangle, corner], count < _SEED_POINTS
+            for other in used[:count]:
+                new &= other != vertex
+            if new:
+                used[count] = vertex
+                for axis in range(3):
+                    points[count, axis] = facets.vertices[vertex, axis]
+                count += 1
+        if size >= (6 if style == 2 else 3) and count >= (14 if style == 2 else 8):
+            return size, count
+        facet, best, link = -1, 0.0, -1
+        for rank in range(size if size < len(seed) else 0):
+            for fold in range(facets.fold_starts[seed[rank]], facets.fold_starts[seed[rank] + 1]):
+                other = facets.fold_to[fold]
+                ratio = facets.areas[other] / facets.areas[start]
+                likeness = min(ratio, 1 / ratio)
+                score = likeness / (1 + rank) if style == 2 else facets.fold_lengths[fold] * likeness**0.25
+                for taken in seed[:size]:
+                    score *= taken != other
+                if free[other] and likeness > 0.1 and score > best:
+                    facet, best, link = other, score, seed[rank]
+        for fold in range(facets.fold_starts[facet], facets.fold_starts[facet + 1] if facet >= 0 else 0):
+            if facets.fold_to[fold] == link:
+                entry = facets.fold_sides[fold]
+    return 0, 0
+
+
+@inner_kernel
+def _grow(model: Floats, facets: Facets, start: int, free: Flags, region: Ints, sag: float, precision: float) -> int:
+    """Fill `region` with the facets that follow the model from `start`. Returns how many."""
+    side = 1.0 if _measure(model, facets, start)[3] > 0 else -1.0
+    region[0], free[start], size, done = start, False, 1, 0
+    while done < size:
+        for other in facets.fold_to[facets.fold_starts[region[done]] : facets.fold_starts[region[done] + 1]]:
+            if not free[other]:
+                continue
+            inside, outside, depth, agreement = _measure(model, facets, other)
+            follows = outside <= precision and side * agreement > 0.95 and depth <= 8 * sag + precision
+            if follows and inside > precision:
+                # A boolean cuts a facet's chords, leaving vertices inside the surface; its plane is still right.
+                n = facets.normals[other]
+                tilt = side * (n[0] * model[4] + n[1] * model[5] + n[2] * model[6]) + np.sin(model[8])
+                true = model[0] == SPHERE or abs(tilt) < (0.003 if model[0] == CYLINDER else 0.015)
+                follows = true and depth <= 1.5 * sag + precision
+            if follows:
+                region[size], free[other] = other, False
+                size += 1
+        done += 1
+    for facet in region[:size]:
+        free[facet] = True
+    return size
+
+
+@kernel
+def _settle(model: Floats, facets: Facets, seed: Ints, free: Flags, region: Ints, precision: float) -> tuple[int, float]:
+    """Grow and refit in turn. Returns the region's size and the mean error of its vertices."""
+    sag, least = 0.0, np.inf
+    for facet in seed:
+        _, outside, depth, agreement = _measure(model, facets, facet)
+        if not (outside <= precision and abs(agreement) > 0.95):
+            return 0, 0.0
+        sag, least = max(sag, depth), min(least, depth)
+    size, error, points = 0, 0.0, np.empty((600, 3))
+    sag = min(sag, 8 * least + precision)
+    while True:
+        before, size = size, _grow(model, facets, seed[0], free, region, sag, precision)
+        if size <= before or size < 3:
+            return size, error
+        count = 0
+        for facet in region[: size : size // 100 + 1]:
+            for member in (facets.member_starts[facet], facets.member_starts[facet + 1] - 1):
+                for vertex in facets.triangles[facets.members[member]]:
+                    p = facets.vertices[vertex]
+                    points[count, 0], points[count, 1], points[count, 2] = p[0], p[1], p[2]
+                    count += abs(_locate(model, p[0], p[1], p[2])[0]) <= precision
+        _refine(model, points[:count], precision)
+        error = 0.0
+        for p in points[:count]:
+            error += abs(_locate(model, p[0], p[1], p[2])[0]) / count
+
+
+@inner_kernel
+def _extent(facets: Facets, facet: int, side: int) -> float:
+    """How far a facet reaches from the line of a triangle's side."""
+    a, b = facets.vertices[facets.triangles[side // 3, side % 3]], facets.vertices[facets.triangles[side // 3, side % 3 - 2]]
+    ex, ey, ez, furthest = b[0] - a[0], b[1] - a[1], b[2] - a[2], 0.0
+    for triangle in facets.members[facets.member_starts[facet] : facets.member_starts[facet + 1]][:16]:
+        for vertex in facets.triangles[triangle]:
+            x, y, z = facets.vertices[vertex, 0] - a[0], facets.vertices[vertex, 1] - a[1], facets.vertices[vertex, 2] - a[2]
+            furthest = max(furthest, (y * ez - z * ey) ** 2 + (z * ex - x * ez) ** 2 + (x * ey - y * ex) ** 2)
+    return float(np.sqrt(furthest / (ex * ex + ey * ey + ez * ez)))
+
+
+@kernel
+def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: float, points: Floats) -> bool:
+    """Whether a region is a face, and not a piece of a torus or a freeform surface that happens to fit."""
+    axis = _guess(float(CONE), facets, region, points)[4:7]
+    turn, area, low, high = 1.0, 0.0, 1.0, -1.0
+    for facet in region:
+        inner[facet] = True
+        area += facets.areas[facet]
+    rim, fading, banded = np.sqrt(area), 0.0, 0.0
+    for facet in region:
+        n, m = facets.normals[facet], facets.normals[region[-1]]
+        turn = min(turn, n[0] * m[0] + n[1] * m[1] + n[2] * m[2])
+        if facets.areas[facet] * len(region) > area / 4:
+            rise = n[0] * axis[0] + n[1] * axis[1] + n[2] * axis[2]
+            low, high = min(low, rise), max(high, rise)
+        for fold in range(facets.fold_starts[facet], facets.fold_starts[facet + 1]):
+            other, length, side = facets.fold_to[fold], facets.fold_lengths[fold], facets.fold_sides[fold]
+            if inner[other]:
+                continue
+            # A true face ends sharply. A chance fit fades: its neighbours miss by little more than it does.
+            inside, outside, _, _ = _measure(model, facets, other)
+            rim += length
+            fading += length * (max(inside, outside) < 15 * error)
+            # One band of a doubly curved surface has others of its own width beside it.
+            m = facets.normals[other]
+            x, y, z = m[0] - n[0], m[1] - n[1], m[2] - n[2]
+            fold_angle = np.sqrt(x * x + y * y + z * z)
+            lengthwise = abs(x * model[4] + y * model[5] + z * model[6]) > 0.1 * np.cos(model[8]) * fold_angle
+            own, beside = _extent(facets, facet, side), _extent(facets, other, side)
+            alike = max(own, beside) < (3.0 if own < 4 * length else 1.33) * min(own, beside)
+            banded += length * own * (alike and fold_angle < _BAND_FOLD and (lengthwise or model[0] == SPHERE))
+    for facet in region:
+        inner[facet] = False
+    # Any two circles about one axis lie on a sphere too; a true sphere's normals do not lie on a cone.
+    round_both_ways = model[0] != SPHERE or high - low > 0.05
+    return turn < _LEAST_TURN and fading <= 0.15 * rim and banded < 0.6 * area and round_both_ways
+
+
+@kernel
+def find_rounds(facets: Facets, precision: float) -> tuple[Ints, Floats]:
+    """Each facet's model or -1, and the models."""
+    total = len(facets.areas)
+    model_of, models, found = np.full(total, -1, np.int32), np.empty((total // 3 + 1, 9)), 0
+    free, tried, inner = np.full(total, True), np.full(total, False), np.full(total, False)
+    seed, points = np.empty(24, np.int64), np.empty((_SEED_POINTS, 3))
+    region, best_region = np.empty(total, np.int64), np.empty(total, np.int64)
+    for start in range(total):
+        if tried[start] or not free[start]:
+            continue
+        best_area, best_size = 0.0, 0
+        for style in range(3):
+            seeded, count = _seed(facets, start, free, style, seed, points)
+            for kind in range(CYLINDER, SPHERE + 1 if seeded else 0):
+                model = _guess(float(kind), facets, seed[:seeded], points[:count])
+                if not _refine(model, points[:count], precision) <= precision:
+                    continue
+                size, error = _settle(model, facets, seed[:seeded], free, region, precision)
+                area = 0.0
+                for facet in region[:size]:
+                    area += facets.areas[facet]
+                    tried[facet] |= size > 24
+                better = size >= 3 and area > best_area * 1.001
+                if better and _is_face(model, facets, region[:size], inner, error, points[:count]):
+                    best_area, best_size, region, best_region = area, size, best_region, region
+                    for column in range(9):
+                        models[found, column] = model[column]
+        for facet in best_region[:best_size]:
+            model_of[facet], free[facet] = found, False
+        found += best_size > 0
+        region[0], size, done = start, 1, 0
+        while not best_size and done < size < total // _SEED_BUDGET - 2:
+            for other in facets.fold_to[facets.fold_starts[region[done]] : facets.fold_starts[region[done] + 1]]:
+                if not tried[other] and free[other] and facets.areas[other] > facets.areas[start] / 10:
+                    region[size], tried[other] = other, True
+                    size += 1
+            done += 1
+    return model_of, models[:found]

@@ -1,0 +1,112 @@
+"""A closed mesh whose triangles are grouped into the faces that a drawing would name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Flags, Floats, Ints, dots, group, sum_by, unit
+from .mesh import Mesh
+
+KINDS = ("planar", "cylindrical", "conical", "spherical", "smooth")
+PLANE, CYLINDER, CONE, SPHERE, SMOOTH = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    """One row for each surface. A cone widens along `direction` from `radius` at `origin`."""
+
+    kind: Ints
+    origin: Floats  # a point of a plane or of an axis; the centre of a sphere
+    direction: Floats  # a plane's normal, or an axis
+    radius: Floats
+    half_angle: Floats
+
+    @staticmethod
+    def from_rows(rows: Floats) -> "Surfaces":
+        """From (n, 9): the fields side by side."""
+        return Surfaces(rows[:, 0].astype(np.int64), rows[:, 1:4], rows[:, 4:7], rows[:, 7], rows[:, 8])
+
+    @staticmethod
+    def joined(tables: Sequence["Surfaces"]) -> "Surfaces":
+        return Surfaces(*(np.concatenate([getattr(each, f.name) for each in tables]) for f in fields(Surfaces)))
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def __getitem__(self, rows: Ints | Flags) -> "Surfaces":
+        return Surfaces(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    def normals_at(self, points: Floats) -> Floats:
+        """Row by row, the normal near a point: away from the axis or centre, whichever side the material is on."""
+        offset = points - self.origin
+        radial = unit(offset - dots(offset, self.direction)[:, None] * self.direction)
+        turned = radial * np.cos(self.half_angle)[:, None] - self.direction * np.sin(self.half_angle)[:, None]
+        kind = self.kind[:, None]
+        return np.where(kind == PLANE, self.direction, np.where(kind == SPHERE, unit(offset), turned))
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """Face k is the triangles with `face_of` k, and lies on `surfaces` row k."""
+
+    mesh: Mesh
+    face_of: Ints
+    surfaces: Surfaces
+
+    @cached_property
+    def face_areas(self) -> Floats:
+        return sum_by(self.face_of, self.mesh.areas, len(self.surfaces))
+
+    @cached_property
+    def face_centroids(self) -> Floats:
+        moments = sum_by(self.face_of, self.mesh.centroids * self.mesh.areas[:, None], len(self.surfaces))
+        return moments / np.maximum(self.face_areas, 1e-300)[:, None]
+
+    @cached_property
+    def _members(self) -> tuple[Ints, Ints]:
+        return group(self.face_of, len(self.surfaces))
+
+    def triangles_of(self, face: int) -> Ints:
+        order, starts = self._members
+        return order[starts[face] : starts[face + 1]]
+
+    @cached_property
+    def true_normals(self) -> Floats:
+        """For each triangle, the outward normal of the surface that it stands for."""
+        normals = self.mesh.normals.copy()
+        known = np.flatnonzero(self.surfaces.kind[self.face_of] != SMOOTH)
+        surfaces = self.surfaces[self.face_of[known]]
+        exact = surfaces.normals_at(self.mesh.centroids[known])
+        inward = self.is_hollow[self.face_of[known]]
+        normals[known] = np.where(inward[:, None], -exact, exact)
+        return normals
+
+    @cached_property
+    def is_hollow(self) -> Flags:
+        """For each face, whether it is a bore or a socket: round, with the material outside."""
+        known = np.flatnonzero(np.isin(self.surfaces.kind, (CYLINDER, CONE, SPHERE))[self.face_of])
+        away = self.surfaces[self.face_of[known]].normals_at(self.mesh.centroids[known])
+        agreement = dots(away, self.mesh.normals[known]) * self.mesh.areas[known]
+        return sum_by(self.face_of[known], agreement, len(self.surfaces)) < 0
+
+
+def numbered(mesh: Mesh, face_of: Ints, surfaces: Surfaces) -> Solid:
+    """A solid with its faces numbered from the largest down, then by place, and its planes facing outward."""
+    loose = Solid(mesh, face_of, surfaces)
+    used = np.flatnonzero(np.bincount(face_of, minlength=len(surfaces)))
+    size = np.round(np.log(np.maximum(loose.face_areas[used], 1e-30)), 4)
+    order = used[np.lexsort((*np.round(loose.face_centroids[used], 3).T, -size))]
+    number = np.zeros(len(surfaces), np.int32)
+    number[order] = np.arange(len(order))
+
+    outward = sum_by(face_of, mesh.normals * mesh.areas[:, None], len(surfaces))
+    leading = np.abs(np.round(surfaces.direction, 6)).argmax(axis=1)
+    backward = np.where(
+        surfaces.kind == PLANE,
+        dots(outward, surfaces.direction) < 0,
+        (surfaces.kind == CYLINDER) & (surfaces.direction[np.arange(len(surfaces)), leading] < 0),
+    )
+    direction = np.where(backward[:, None], -surfaces.direction, surfaces.direction)
+    return Solid(mesh, number[face_of], replace(surfaces, direction=direction)[order])

@@ -1,0 +1,69 @@
+"""STL, binary and text."""
+
+import re
+
+import numpy as np
+
+from .arrays import Floats
+from .mesh import Mesh
+
+_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+_HEADER = 84
+_VERTEX = re.compile(rb"^[ \t]*(?:outer[ \t]+loop[ \t]+)?vertex\b([^\n]*)", re.M)
+
+
+class Malformed(Exception):
+    """Why some bytes are not a mesh, with the place in them."""
+
+
+def read_stl(data: bytes) -> Mesh:
+    # Binary files start with "solid" too, so the size decides first.
+    declared = int.from_bytes(data[80:_HEADER], "little")
+    if len(data) != _HEADER + declared * _RECORD.itemsize and (text := _as_text(data)) is not None:
+        return Mesh.from_corners(_text_corners(text))
+    if len(data) < _HEADER:
+        raise Malformed(f"it has {len(data)} bytes, and is not text STL")
+    held = (len(data) - _HEADER) // _RECORD.itemsize
+    if held < declared:
+        raise Malformed(f"its header declares {declared} triangles, but it ends after {held}")
+    if data[_HEADER + declared * _RECORD.itemsize :].strip(b"\0 \r\n\x1a"):
+        raise Malformed(f"its header declares {declared} triangles, but it has room for {held}")
+    corners = np.frombuffer(data, _RECORD, declared, _HEADER)["corners"]
+    if not np.isfinite(corners).all():
+        triangle = np.flatnonzero(~np.isfinite(corners).all(axis=(1, 2)))[0]
+        raise Malformed(f"triangle {triangle + 1} has a coordinate that is not a finite number")
+    return Mesh.from_corners(corners)
+
+
+def _as_text(data: bytes) -> bytes | None:
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        data = data.decode("utf-16", "replace").encode()
+    data = data.removeprefix(b"\xef\xbb\xbf")
+    if b"\0" in data[80:1024].rstrip(b"\0") or not re.match(rb"\s*(solid|facet)", data, re.I):
+        return None
+    return data.lower().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _text_corners(text: bytes) -> Floats:
+    rows = [row.split()[:3] for row in _VERTEX.findall(text)]
+    try:
+        points = np.array([[float(x), float(y), float(z)] for x, y, z in rows]).reshape(-1, 3)
+    except ValueError:
+        points = np.array([_point_or_nan(row) for row in rows])
+    if not np.isfinite(points).all():
+        found = list(_VERTEX.finditer(text))[np.flatnonzero(~np.isfinite(points).all(axis=1))[0]]
+        line = text.count(b"\n", 0, found.start()) + 1
+        raise Malformed(f"line {line}: a vertex needs three finite numbers")
+    if text.rfind(b"endsolid") < text.rfind(b"endfacet") or text.rfind(b"endfacet") < text.rfind(b"vertex "):
+        raise Malformed(f"it ends at line {len(text.splitlines())}, before `endsolid`")
+    if len(points) != 3 * (facets := text.count(b"endfacet")):
+        raise Malformed(f"its {facets} facets have {len(points)} vertices, where each needs three")
+    return points.reshape(-1, 3, 3)
+
+
+def _point_or_nan(words: list[bytes]) -> list[float]:
+    try:
+        x, y, z = map(float, words)
+    except ValueError:
+        return [np.nan] * 3
+    return [x, y, z]

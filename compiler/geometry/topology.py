@@ -1,0 +1,111 @@
+"""What touches what: shared vertices, paired edges and connected pieces."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Ints, group, kernel
+
+
+class Edges(NamedTuple):
+    """Each is (m, 3). Side k of a triangle runs from its corner k to the next."""
+
+    across: Ints  # a triangle that shares the side, or -1
+    same: Ints  # how many sides run the same way between these vertices, this one included
+    opposite: Ints  # how many run the other way
+
+    def pairs(self) -> tuple[Ints, Ints]:
+        """Neighbouring triangles, each pair in both orders."""
+        sides = np.flatnonzero(self.across >= 0)
+        return sides // 3, self.across.ravel()[sides]
+
+
+def weld(points: Floats) -> tuple[Floats, Ints]:
+    """The distinct points of (n, 3) in order of first use, and each point's index among them."""
+    points = np.ascontiguousarray(points, np.float64) + 0.0  # -0.0 has other bits than 0.0
+    first, index = distinct_rows(points.view(np.int64))
+    return points[first], index
+
+
+@kernel
+def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """For (n, k) int64: where each distinct row first stands, and each row's index among those."""
+    size = 16
+    while size < len(rows) * 3 // 2:
+        size *= 2
+    table = np.full(size, -1, np.int32)
+    first, index = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
+    count = 0
+    for row in range(len(rows)):
+        mixed = 0
+        for value in rows[row]:
+            mixed = (mixed ^ value ^ (value >> 29)) * 0x2545F4914F6CDD1D
+            mixed ^= mixed >> 32
+        slot = mixed & (size - 1)
+        while table[slot] >= 0:
+            equal = True
+            for column in range(rows.shape[1]):
+                equal &= rows[first[table[slot]], column] == rows[row, column]
+            if equal:
+                break
+            slot = (slot + 1) & (size - 1)
+        if table[slot] < 0:
+            table[slot], first[count] = count, row
+            count += 1
+        index[row] = table[slot]
+    return first[:count], index
+
+
+def pair_edges(triangles: Ints, vertex_count: int) -> Edges:
+    tails, heads = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
+    order, starts = group(np.minimum(tails, heads), vertex_count)
+    return Edges(*(each.reshape(-1, 3) for each in _pair(tails, heads, order, starts)))
+
+
+@kernel
+def _pair(tails: Ints, heads: Ints, order: Ints, starts: Ints) -> tuple[Ints, Ints, Ints]:
+    across = np.full(len(tails), -1, np.int32)
+    same, opposite = np.empty(len(tails), np.int32), np.empty(len(tails), np.int32)
+    # For the edges at one vertex, by far end and direction: how many sides, and the latest.
+    count, latest = np.zeros((len(starts), 2), np.int32), np.zeros((len(starts), 2), np.int32)
+    for vertex in range(len(starts) - 1):
+        sides = order[starts[vertex] : starts[vertex + 1]]
+        for side in sides:
+            far, way = max(tails[side], heads[side]), int(tails[side] > heads[side])
+            if count[far, way]:
+                across[side], across[latest[far, way]] = latest[far, way] // 3, side // 3
+            count[far, way] += 1
+            latest[far, way] = side
+        for side in sides:
+            far, way = max(tails[side], heads[side]), int(tails[side] > heads[side])
+            same[side], opposite[side] = count[far, way], count[far, 1 - way]
+            if opposite[side]:
+                across[side] = latest[far, 1 - way] // 3
+        for side in sides:
+            far = max(tails[side], heads[side])
+            count[far, 0] = count[far, 1] = 0
+    return across, same, opposite
+
+
+def components(count: int, a: Ints, b: Ints) -> Ints:
+    """Labels, from 0 in order of first appearance, for `count` nodes joined by the links a[i] to b[i]."""
+    return _components(count, a.astype(np.int32), b.astype(np.int32))
+
+
+@kernel
+def _components(count: int, a: Ints, b: Ints) -> Ints:
+    parent = np.arange(count)
+    for link in range(len(a)):
+        x, y = int(a[link]), int(b[link])
+        while parent[x] != x:
+            parent[x] = parent[parent[x]]
+            x = parent[x]
+        while parent[y] != y:
+            parent[y] = parent[parent[y]]
+            y = parent[y]
+        parent[max(x, y)] = min(x, y)
+    labels, found = np.empty(count, np.int32), 0
+    for node in range(count):
+        labels[node] = found if parent[node] == node else labels[parent[node]]
+        found += parent[node] == node
+    return labels

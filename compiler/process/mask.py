@@ -1,0 +1,135 @@
+"""Machines that expose a whole layer through a display."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..diagnostics import Code, Diagnostic, Report
+from ..geometry.arrays import Floats
+from ..ir.job import Target
+from ..ir.machines import LiftMachine, MaskMachine, MaskResin, TiltMachine
+from ..ir.settings import Basis, Bounds
+from .model import Amount, Model, Parameters, SupportRules, Work
+from .vat import vat_rules
+
+# With the exposure set by the spec, a thickness is offered only if it gets this share of the material's own.
+_ENOUGH_DOSE = 0.85
+
+
+class MaskModel(Model):
+    """`exposure` is that of the thinnest layer. A thicker one gets the same overcure."""
+
+    def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
+        super().__init__(target, thicknesses)
+        assert isinstance(target.machine, MaskMachine) and isinstance(target.material, MaskResin)
+        self.machine, self.resin = target.machine, target.material
+        self.nominal = round(self.resin.reference_exposure * self._growth(thicknesses[0], self.resin.reference_layer), 2)
+        asked = self.machine.exposure or Bounds(self.nominal, round(self.nominal * max(self.resin.max_dose, 1), 2))
+        least = round(self.nominal / self.resin.exposure_margin, 2)
+        self.bounds["exposure"] = Bounds(min(max(asked.low, least), asked.high), asked.high)
+
+    def _growth(self, thickness: float, reference: float) -> float:
+        return float(np.exp((thickness - reference) / self.resin.penetration_depth))
+
+    @property
+    @abstractmethod
+    def bottom_layers(self) -> int: ...
+
+    @abstractmethod
+    def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
+        """All of a layer's cycle but its exposure."""
+
+    def exposure(self, thickness: float, parameters: Parameters, layer: float = np.inf) -> Amount:
+        usual = parameters["exposure"] * self._growth(thickness, self.thicknesses[0])
+        faded = np.clip((layer + 1 - self.bottom_layers) / (self.machine.fade_layers + 1), 0, 1)
+        return usual + (1 - faded) * np.maximum(self.resin.bottom_exposure - usual, 0)
+
+    def _cycle(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
+        return self.exposure(thickness, parameters, layer) + self.motion_seconds(layer, thickness, parameters)
+
+    def seconds(self, thickness: float, work: Work, parameters: Parameters) -> Amount:
+        return work.layers * self._cycle(np.inf, thickness, parameters)
+
+    def start_seconds(self, thicknesses: Floats, parameters: Parameters) -> Amount:
+        first = enumerate(thicknesses[: self.bottom_layers + self.machine.fade_layers])
+        return sum(self._cycle(k, each, parameters) - self._cycle(np.inf, each, parameters) for k, each in first)
+
+    def variables(self, parameters: Parameters) -> Parameters:
+        return {**parameters, "dose": parameters["exposure"] / self.nominal}
+
+    def layer_settings(self, thickness: float, parameters: Parameters) -> dict[str, float]:
+        return {"exposure_s": float(self.exposure(thickness, parameters))}
+
+    @property
+    def support_rules(self) -> SupportRules:
+        return vat_rules(self.target, self.machine, self.machine.peel_cost)
+
+
+class TiltModel(MaskModel):
+    machine: TiltMachine
+
+    @property
+    def bottom_layers(self) -> int:
+        return 3  # fixed by the firmware
+
+    def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
+        return self.machine.fast_tilt + thickness / self.machine.tower_speed
+
+    def seconds(self, thickness: float, work: Work, parameters: Parameters) -> Amount:
+        slower = self.machine.slow_tilt - self.machine.fast_tilt
+        return super().seconds(thickness, work, parameters) + work.slow * slower
+
+    def slow_area(self) -> float:
+        return self.machine.slow_tilt_fill * self.machine.build_volume[0] * self.machine.build_volume[1]
+
+    @property
+    def time_basis(self) -> Basis:
+        return min(self.machine.basis("fast_tilt", "slow_tilt", "tower_speed"), Basis.DERIVED)
+
+
+class Lift(NamedTuple):
+    rest: Amount
+    distance: Amount
+    speed: Amount
+
+
+class LiftModel(MaskModel):
+    machine: LiftMachine
+
+    @property
+    def bottom_layers(self) -> int:
+        return self.machine.bottom_layers
+
+    def lift(self, layer: float, parameters: Parameters) -> Lift:
+        machine = self.machine
+        if layer < machine.bottom_layers:
+            rest = np.maximum(parameters["rest"], machine.bottom_rest)
+            return Lift(rest, machine.bottom_lift_distance, machine.bottom_lift_speed)
+        return Lift(parameters["rest"], parameters["lift_distance"], parameters["lift_speed"])
+
+    def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
+        rest, distance, speed = self.lift(layer, parameters)
+        return rest + self.machine.wait_after_exposure + distance / speed + distance / self.machine.retract_speed
+
+    @property
+    def time_basis(self) -> Basis:
+        return Basis.DERIVED  # the file sets every motion; acceleration is left out
+
+
+def mask_models(target: Target, choices: list[tuple[float, ...]], report: Report) -> list[Model]:
+    kind = TiltModel if isinstance(target.machine, TiltMachine) else LiftModel
+    models: list[MaskModel] = [kind(target, each) for each in choices]
+    models = [each for each in models if each.bounds["exposure"].high >= _ENOUGH_DOSE * each.nominal] or models[:1]
+    first = models[0]
+    if (longest := first.bounds["exposure"].high) < first.nominal / first.resin.exposure_margin - 0.005:
+        report.add(
+            Diagnostic(
+                Code.UNDER_EXPOSED,
+                f"{longest:g} s is unlikely to cure {first.thicknesses[0]:g} mm of `{first.resin.name}`",
+                first.machine.origins["exposure"].span,
+                f"the material asks for {first.nominal:g} s ({first.resin.basis('reference_exposure').word})",
+                "raise it, or describe your resin with `material mine extends ...`",
+            )
+        )
+    return list(models)

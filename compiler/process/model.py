@@ -1,0 +1,110 @@
+"""What a process model must answer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..geometry.arrays import Floats
+from ..ir.formula import Formula, Operation, Variable
+from ..ir.job import Target
+from ..ir.settings import Basis, Bounds
+
+# A number, or an array of them: a model is asked about many layers or many settings at once.
+Amount: TypeAlias = Any
+Parameters: TypeAlias = Mapping[str, Amount]
+
+
+class Work(NamedTuple):
+    """What some layers hold, summed over them. A model's time is linear in these."""
+
+    layers: Amount
+    area: Amount = 0.0  # of the sections
+    perimeter: Amount = 0.0
+    skin: Amount = 0.0  # area with nothing above it or nothing below
+    slow: Amount = 0.0  # layers that get the slower cycle
+
+
+@dataclass(frozen=True)
+class SupportRules:
+    overhang_angle: float
+    reach: float
+    lift: float  # of the part above the plate; 0 without supports
+    border: float  # how far supports may stand out beyond the part
+    pillar_diameter: float
+    trap_cost: float
+    peel_cost: float
+
+    @property
+    def pillar_area(self) -> float:
+        return np.pi * self.pillar_diameter**2 / 4
+
+    @property
+    def density(self) -> float:
+        """About what share of the space under an overhang its pillars fill."""
+        return self.pillar_area / (0.7 * self.reach**2)
+
+
+class Model(ABC):
+    """A target's machine and material, building with some ascending thicknesses."""
+
+    def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
+        self.target, self.thicknesses = target, thicknesses
+        settings = target.machine.settings()
+        self.steps = {name: each.step for name, each in settings.items() if each.kind == "parameter"}
+        self.bounds: dict[str, Bounds] = {name: getattr(target.machine, name) for name in self.steps}
+
+    @abstractmethod
+    def seconds(self, thickness: float, work: Work, parameters: Parameters) -> Amount:
+        """The time of layers of one thickness."""
+
+    def start_seconds(self, thicknesses: Floats, parameters: Parameters) -> Amount:
+        """What the first layers of a plate take beyond that."""
+        return 0.0
+
+    def slow_bands(self, flats: Floats) -> list[tuple[float, float]]:
+        """The ranges of height that level planes, (n, 2) height and area, make slow."""
+        return []
+
+    def slow_area(self) -> float:
+        """The section area above which a layer is slow."""
+        return np.inf
+
+    @abstractmethod
+    def layer_settings(self, thickness: float, parameters: Parameters) -> dict[str, float]:
+        """What follows from a thickness, for the plan: names with their units."""
+
+    @property
+    @abstractmethod
+    def time_basis(self) -> Basis: ...
+
+    @property
+    @abstractmethod
+    def support_rules(self) -> SupportRules: ...
+
+    def variables(self, parameters: Parameters) -> Parameters:
+        """What the machine's responses may name."""
+        return parameters
+
+    def responses(self, parameters: Parameters) -> Floats:
+        """(..., responses + 1): the error of each, and a last 0 for a face that none matches."""
+        variables = self.variables(parameters)
+        with np.errstate(all="ignore"):
+            errors = [_evaluate(each.error, variables) for each in self.target.machine.responses]
+        table = np.stack(np.broadcast_arrays(*errors, np.zeros(np.broadcast(0, *parameters.values()).shape)), axis=-1)
+        # Where a formula has no value, no tolerance can be promised.
+        return np.asarray(np.clip(np.nan_to_num(table, nan=1e3), 0, 1e3))
+
+
+_OPERATIONS: dict[str, np.ufunc] = {
+    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide},
+    **{"^": np.power, "min": np.minimum, "max": np.maximum},
+}
+
+
+def _evaluate(formula: Formula, variables: Parameters) -> Amount:
+    if isinstance(formula, Operation):
+        return _OPERATIONS[formula.operator](_evaluate(formula.left, variables), _evaluate(formula.right, variables))
+    return variables[formula.name] if isinstance(formula, Variable) else formula
