@@ -184,7 +184,7 @@ def read_entries(
 def check_machine(machine: Machine) -> None:
     """The rules that span several settings."""
     low, high = machine.layer_range.low, machine.layer_range.high
-    if outside := [each for each in machine.layers if not 0 < each or not low <= each <= high]:
+    if outside := [each for each in machine.layers if not each > 0 or not low <= each <= high]:
         raise fail(
             Code.OUT_OF_RANGE,
             f"`{machine.name}` cannot make layers of {LENGTH.show(outside[0])}",
@@ -200,5 +200,7 @@ def check_machine(machine: Machine) -> None:
 
 def check_pairing(machine: Machine, material: Material, span: Span) -> None:
     if machine.process != material.process:
-        message = f"`{material.name}` is a {material.process} material, and `{machine.name}` a {machine.process} machine"
+        message = (
+            f"`{material.name}` is a {material.process} material, and `{machine.name}` a {machine.process} machine"
+        )
         raise fail(Code.INCOMPATIBLE, message, span)

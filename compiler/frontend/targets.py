@@ -52,7 +52,9 @@ def read_target(
     members = tuple(part for part in map(parts.get, sorted(chosen)) if part)
     if len(members) < len(chosen):
         raise SffError()
-    return Target(name, block.heading, machine, material, members, goals or machine.goals, not goals, supports == "auto")
+    return Target(
+        name, block.heading, machine, material, members, goals or machine.goals, not goals, supports == "auto"
+    )
 
 
 def _equipment(block: syntax.Block, body: Body, catalogue: Catalogue, report: Report) -> tuple[Machine, Material]:

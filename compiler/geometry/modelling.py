@@ -60,7 +60,9 @@ def transformed(solid: Solid, linear: Floats, shift: Floats) -> Solid:
     if stretches[0] - stretches[2] > 1e-9 * stretches[0]:
         return recognise(mesh)  # a stretched cylinder may be one no longer
     origin, direction = old.origin @ linear.T + shift, unit(old.direction @ linear.T)
-    return Solid(mesh, solid.face_of, replace(old, origin=origin, direction=direction, radius=old.radius * stretches[0]))
+    return Solid(
+        mesh, solid.face_of, replace(old, origin=origin, direction=direction, radius=old.radius * stretches[0])
+    )
 
 
 def boolean(operator: str, left: Solid, right: Solid) -> Solid:

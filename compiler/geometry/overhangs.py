@@ -128,7 +128,9 @@ def _thin(points: Floats, forced: int, radius: float) -> Flags:
             other = latest[((column + cell // 3 - 1) * 73856093 + (row + cell % 3 - 1) * 19349663) % size]
             while other >= 0 and not covered:
                 rise = z - points[other, 2]
-                covered = rise > -0.05 and (x - points[other, 0]) ** 2 + (y - points[other, 1]) ** 2 + rise**2 < radius**2
+                covered = (
+                    rise > -0.05 and (x - points[other, 0]) ** 2 + (y - points[other, 1]) ** 2 + rise**2 < radius**2
+                )
                 other = earlier[other]
         if not covered:
             slot = (column * 73856093 + row * 19349663) % size

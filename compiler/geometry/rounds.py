@@ -99,7 +99,6 @@ def _guess(kind: float, facets: Facets, seed: Ints, points: Floats) -> Floats:
     model[3] = points[0, 2] + fit[0] * uz + fit[1] * vz + along * model[6]
     model[7] = np.sqrt(abs(fit[2] + fit[0] ** 2 + fit[1] ** 2 + along**2))
     if kind == CONE:
-
         model[8] = np.arctan(np.sqrt(rise)) * (1.0 if fit[3] >= 0 else -1.0)
     return model
 
@@ -230,7 +229,9 @@ def _grow(model: Floats, facets: Facets, start: int, free: Flags, region: Ints, 
 
 
 @kernel
-def _settle(model: Floats, facets: Facets, seed: Ints, free: Flags, region: Ints, precision: float) -> tuple[int, float]:
+def _settle(
+    model: Floats, facets: Facets, seed: Ints, free: Flags, region: Ints, precision: float
+) -> tuple[int, float]:
     """Grow and refit in turn. Returns the region's size and the mean error of its vertices."""
     sag, least = 0.0, np.inf
     for facet in seed:
@@ -260,11 +261,18 @@ def _settle(model: Floats, facets: Facets, seed: Ints, free: Flags, region: Ints
 @inner_kernel
 def _extent(facets: Facets, facet: int, side: int) -> float:
     """How far a facet reaches from the line of a triangle's side."""
-    a, b = facets.vertices[facets.triangles[side // 3, side % 3]], facets.vertices[facets.triangles[side // 3, side % 3 - 2]]
+    a, b = (
+        facets.vertices[facets.triangles[side // 3, side % 3]],
+        facets.vertices[facets.triangles[side // 3, side % 3 - 2]],
+    )
     ex, ey, ez, furthest = b[0] - a[0], b[1] - a[1], b[2] - a[2], 0.0
     for triangle in facets.members[facets.member_starts[facet] : facets.member_starts[facet + 1]][:16]:
         for vertex in facets.triangles[triangle]:
-            x, y, z = facets.vertices[vertex, 0] - a[0], facets.vertices[vertex, 1] - a[1], facets.vertices[vertex, 2] - a[2]
+            x, y, z = (
+                facets.vertices[vertex, 0] - a[0],
+                facets.vertices[vertex, 1] - a[1],
+                facets.vertices[vertex, 2] - a[2],
+            )
             furthest = max(furthest, (y * ez - z * ey) ** 2 + (z * ex - x * ez) ** 2 + (x * ey - y * ex) ** 2)
     return float(np.sqrt(furthest / (ex * ex + ey * ey + ez * ez)))
 

@@ -13,7 +13,9 @@ from .shapes import Vector
 
 SURFACES = ("planar", "cylindrical", "conical", "spherical", "smooth")
 POSES = ("up", "down", "vertical", "horizontal", "inclined")
-SCANS = ("raster",)
+SCANS = ("raster", "longest_edge", "adaptive_longest_edge", "spiral", "medial", "auto")
+OUTLINES = ("mid_plane", "equal_volume")
+FILE_SUFFIXES = {"cli": ".cli", "cli_binary": ".cli", "sl1": ".sl1", "sl1s": ".sl1s", "goo": ".goo"}
 
 
 def _number(dimension: Dimension, doc: str, *, zero: bool = False, most: float = math.inf) -> Setting:
@@ -52,13 +54,19 @@ class Machine(Profile):
     process: str = setting(Setting("word", "process family"))
     format: str = setting(Setting("word", "machine file format", per_target=True))
     material: str = setting(Setting("word", "default material"))
-    build_volume: Vector = setting(Setting("number", "x, y and z; on a mask machine x and y are the display", LENGTH, 3))
+    build_volume: Vector = setting(
+        Setting("number", "x, y and z; on a mask machine x and y are the display", LENGTH, 3)
+    )
     margin: float = setting(_option(LENGTH, "border of the plate that stays empty", zero=True))
     gap: float = setting(_option(LENGTH, "least distance between parts"))
     layer_range: Bounds = setting(Setting("range", "thinnest and thickest layer", LENGTH))
     layers: tuple[float, ...] = setting(Setting("number", "allowed layer thicknesses", LENGTH, 0, per_target=True))
     variable_layers: bool = setting(Setting("flag", "whether one build may mix thicknesses", per_target=True))
+    outlines: str = setting(Setting("word", "how a layer's outline is taken", choices=OUTLINES, per_target=True))
 
+    critical_angle: float = setting(
+        _option(ANGLE, "slope from vertical that `worst_quality` counts as poor", most=1.57)
+    )
     default_finish: float = setting(_number(LENGTH, "Ra asked of a part with no finish or cusp of its own"))
     roughness_wall: float = setting(_number(LENGTH, "Ra of a vertical wall"))
     roughness_top: float = setting(_number(LENGTH, "Ra of a flat face that looks up"))

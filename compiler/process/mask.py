@@ -24,7 +24,9 @@ class MaskModel(Model):
         super().__init__(target, thicknesses)
         assert isinstance(target.machine, MaskMachine) and isinstance(target.material, MaskResin)
         self.machine, self.resin = target.machine, target.material
-        self.nominal = round(self.resin.reference_exposure * self._growth(thicknesses[0], self.resin.reference_layer), 2)
+        self.nominal = round(
+            self.resin.reference_exposure * self._growth(thicknesses[0], self.resin.reference_layer), 2
+        )
         asked = self.machine.exposure or Bounds(self.nominal, round(self.nominal * max(self.resin.max_dose, 1), 2))
         least = round(self.nominal / self.resin.exposure_margin, 2)
         self.bounds["exposure"] = Bounds(min(max(asked.low, least), asked.high), asked.high)

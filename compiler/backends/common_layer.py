@@ -1,0 +1,128 @@
+"""Common Layer Interface 2.0, text and binary. It has no place for speeds, so they go in a sheet beside it."""
+
+import struct
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..diagnostics import Code, Diagnostic, Report, SffError
+from ..geometry.arrays import Bytes, Floats, kernel
+from ..ir.plan import Plate
+from ..toolpaths.slices import Slices
+from ..toolpaths.stream import Stream
+from ..toolpaths.vectors import VectorLayer, Vectors
+from .folder import Stage
+from .templates import plain, render
+
+_LAYER, _POLYLINE, _HATCHES = 127, 130, 132
+_COLUMNS = (
+    *("layer", "z_mm", "thickness_mm", "contour_speed_mm_s", "hatch_speed_mm_s", "fill_speed_mm_s"),
+    *("hatch_vectors", "fill_vectors", "beam_offset_mm", "dip_time_s", "sweep_period_s", "z_wait_s", "vector_delay_s"),
+)
+
+
+def write_cli(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
+    vectors, plate = Vectors(slices), slices.plate
+    machine, thin = vectors.model.machine, []
+    binary = machine.format == "cli_binary"
+
+    def lower(layers: range) -> list[tuple[VectorLayer, dict[str, float], Any]]:
+        rows = [(layer, _settings(layer, slices, vectors)) for layer in vectors.layers(layers)]
+        return [(layer, row, (_binary_layer if binary else _text_layer)(layer, row)) for layer, row in rows]
+
+    def encoded(sheet: BinaryIO) -> Iterator[Any]:
+        sheet.write((",".join(_COLUMNS) + "\n").encode())
+        for layer, row, body in stream(lower, len(slices)):
+            sheet.write((",".join(plain(row[name], 6) for name in _COLUMNS) + "\n").encode())
+            thin.extend([] if layer.thin is None else [(layer.index, layer.thin, layer.beam_offset)])
+            yield body
+
+    box = [*np.maximum(slices.bounds[0, :2], 0), 0.0, *slices.bounds[1, :2], slices.tops[-1]]
+    header = {
+        "label": slices.build.plan.target.name,
+        "bounds": [float(each) for each in box],
+        "layer_count": len(slices),
+    }
+    with stage.open(plate.file) as file, stage.open(plate.side_file or "") as sheet:
+        layers = encoded(sheet)
+        if binary:
+            file.write("".join(render("cli.j2", binary=True, **header)).removesuffix("\n").encode())
+            file.write(struct.pack("<Hf", _LAYER, 0))
+            file.writelines(layers)
+        else:
+            try:
+                pieces = render("cli.j2", machine.template, binary=False, layers=layers, **header)
+                file.writelines(each.encode() for each in pieces)
+            except SffError as error:
+                raise error.at(machine.origins.get("template", machine.origins["format"]).span) from None
+            if next(layers, None):
+                message = f"the template `{machine.template}` does not write every layer"
+                raise SffError(
+                    Diagnostic(Code.TEMPLATE, message, machine.origins["template"].span, help="loop over `layers`")
+                )
+    if thin:
+        report.add(_thin_warning(slices, plate, thin))
+
+
+def _settings(layer: VectorLayer, slices: Slices, vectors: Vectors) -> dict[str, float]:
+    machine, index = vectors.model.machine, layer.index
+    recoat = vectors.model.recoat(vectors.parameters, any(index in each for each in slices.plate.slow_layers))
+    place = index + 1, slices.tops[index], slices.thicknesses[index]
+    counts = len(layer.hatches), len(layer.fills)
+    values = (*place, *np.round(layer.speeds, 2), *counts, round(layer.beam_offset, 4), machine.dip_time, *recoat)
+    return dict(zip(_COLUMNS, map(float, (*values, machine.vector_delay))))
+
+
+def _is_outer(contour: Floats) -> bool:
+    x, y = (contour - contour[0]).T
+    return bool(x[:-1] @ y[1:] > x[1:] @ y[:-1])
+
+
+def _binary_layer(layer: VectorLayer, row: dict[str, float]) -> bytes:
+    records = [struct.pack("<Hf", _LAYER, row["z_mm"])]
+    for contour in layer.contours:
+        records += [
+            struct.pack("<H3i", _POLYLINE, 1, _is_outer(contour), len(contour)),
+            contour.astype("<f4").tobytes(),
+        ]
+    for vectors in filter(len, (layer.hatches, layer.fills)):
+        records += [struct.pack("<H2i", _HATCHES, 1, len(vectors)), vectors.astype("<f4").tobytes()]
+    return b"".join(records)
+
+
+def _text_layer(layer: VectorLayer, row: dict[str, float]) -> dict[str, object]:
+    def block(points: Floats) -> dict[str, object]:
+        return {"count": len(points), "coordinates": _decimals(points.ravel()).tobytes().decode()}
+
+    contours = [{"direction": int(_is_outer(each)), **block(each)} for each in layer.contours]
+    return {**row, "contours": contours, "hatches": block(layer.hatches), "fills": block(layer.fills)}
+
+
+@kernel
+def _decimals(values: Floats) -> Bytes:
+    """Values that are not negative, to three decimals, between commas."""
+    text = np.empty(24 * len(values), np.uint8)
+    at = len(text)
+    for index in range(len(values) - 1, -1, -1):
+        number, digits = int(max(values[index], 0.0) * 1000 + 0.5), 0
+        while number or digits < 4:
+            if digits == 3:
+                at -= 1
+                text[at] = ord(".")
+            at -= 1
+            text[at], number, digits = ord("0") + number % 10, number // 10, digits + 1
+        at -= 1
+        text[at] = ord(",")
+    return text[at + 1 :]
+
+
+def _thin_warning(slices: Slices, plate: Plate, thin: list[tuple[int, Floats, float]]) -> Diagnostic:
+    layer, (x, y), offset = thin[0]
+    return Diagnostic(
+        Code.THIN_FEATURE,
+        f"{len(thin)} of the layers of `{plate.file}` have a feature narrower than the cured line ({2 * offset:.2f} mm)",
+        slices.build.plan.target.span,
+        f"the first is in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
+        "each is drawn along its middle and comes out wider; thinner layers cure a narrower line",
+    )

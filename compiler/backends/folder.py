@@ -1,0 +1,124 @@
+"""The build folder. Files are written beside it and moved in together, and only sff's own are ever removed."""
+
+import hashlib
+import json
+import os
+import shutil
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from ..diagnostics import Code, fail
+
+MANIFEST = ".sff-manifest.json"
+_STAGE = ".sff-stage"
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class Stage:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._stage = folder, folder / _STAGE
+        self._earlier = _read_manifest(folder)
+        self._names: list[str] = []
+
+    def open(self, name: str) -> BinaryIO:
+        self._names.append(name)
+        return (self._stage / name).open("wb")
+
+    def commit(self) -> None:
+        """Files move in the order that they were opened."""
+        folder, written = self._folder, {name: digest(self._stage / name) for name in self._names}
+        for name, hash in written.items():
+            path = folder / name
+            ours = path.is_file() and not path.is_symlink() and (name in self._earlier or digest(path) == hash)
+            if os.path.lexists(path) and not ours:
+                help = "move it, or build into another folder with `-o`"
+                raise fail(Code.FOREIGN_FILE, f"`{path}` is in the way, and sff did not write it", help=help)
+        # One that was edited since is no longer ours to remove.
+        stale = [
+            folder / name
+            for name, hash in self._earlier.items()
+            if name not in written and (folder / name).is_file() and digest(folder / name) == hash
+        ]
+        for name, manifest in (("both", self._earlier | written), ("new", written)):
+            (self._stage / f".{name}").write_text(json.dumps(manifest, indent=2, sort_keys=True) + "\n", "utf-8")
+        # From here nothing needs space. Should the power fail, the first manifest still claims every file.
+        with _uninterrupted():
+            (self._stage / ".both").replace(folder / MANIFEST)
+            for name in self._names:
+                (self._stage / name).replace(folder / name)
+            for path in stale:
+                path.unlink()
+            (self._stage / ".new").replace(folder / MANIFEST)
+
+
+@contextmanager
+def replacing(folder: Path) -> Iterator[Stage]:
+    """What the block writes replaces the folder's earlier build, if the block succeeds."""
+    made: list[Path] = []
+    try:
+        made = [each for each in (folder, *folder.parents) if not each.exists()]
+        folder.mkdir(parents=True, exist_ok=True)
+        with _locked(folder):
+            shutil.rmtree(folder / _STAGE, ignore_errors=True)  # of a build that was killed
+            (folder / _STAGE).mkdir()
+            try:
+                stage = Stage(folder)
+                yield stage
+                stage.commit()
+                made = []
+            finally:
+                shutil.rmtree(folder / _STAGE, ignore_errors=True)
+    except OSError as error:
+        reason = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+        raise fail(
+            Code.UNWRITABLE, f"cannot write to `{folder}`: {reason}", notes=["an earlier build there is unchanged"]
+        ) from None
+    finally:
+        for each in made:
+            with suppress(OSError):
+                each.rmdir()
+
+
+def _read_manifest(folder: Path) -> dict[str, str]:
+    try:
+        listed = json.loads((folder / MANIFEST).read_text("utf-8"))
+        return {name: hash for name, hash in listed.items() if Path(name).name == name and name != MANIFEST}
+    except (FileNotFoundError, ValueError, AttributeError):
+        return {}  # then no file is known to be ours, and none is replaced
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """A second build of the same folder waits."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network disks have no locks
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(handle)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,69 @@
+"""Standard error: progress while a command works, then its diagnostics."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+
+from ..diagnostics import Code, Diagnostic, SffError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+
+class Terminal:
+    def __init__(self) -> None:
+        self.diagnostics: list[Diagnostic] = []
+        self._bar: Progress | None = None
+
+    def warn(self, diagnostic: Diagnostic) -> None:
+        self.diagnostics.append(diagnostic)
+
+    def progress(self, task: str, done: int, total: int | None) -> None:
+        if not sys.stderr.isatty():
+            return
+        bar = self._bar = self._bar or _progress_bar()
+        if not bar.tasks or bar.tasks[0].description != task:
+            for each in bar.task_ids:
+                bar.remove_task(each)
+            bar.add_task(task, total=total)
+        bar.update(bar.task_ids[0], completed=done)
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+        for each in self.diagnostics:
+            headline, newline, rest = str(each).partition("\n")
+            colour = "red" if each.is_error else "yellow"
+            typer.echo(typer.style(headline, fg=colour, bold=True) + newline + rest + "\n", err=True)
+        if (errors := sum(each.is_error for each in self.diagnostics)) > 1:
+            typer.echo(f"{errors} errors", err=True)
+
+
+def _progress_bar() -> "Progress":
+    from rich import progress
+    from rich.console import Console
+
+    text = progress.TextColumn("{task.description}", markup=False)
+    columns = progress.SpinnerColumn(), text, progress.BarColumn(), progress.TaskProgressColumn()
+    bar = progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True), transient=True)
+    bar.start()
+    return bar
+
+
+@contextmanager
+def terminal() -> Iterator[Terminal]:
+    """A fault in the block is printed, and ends the command with status 1."""
+    user = Terminal()
+    try:
+        yield user
+    except SffError as error:
+        user.diagnostics += error.diagnostics
+        raise typer.Exit(1) from None
+    except MemoryError:
+        user.warn(Diagnostic(Code.TOO_COMPLEX, "this job needs more memory than there is"))
+        raise typer.Exit(1) from None
+    finally:
+        user.close()

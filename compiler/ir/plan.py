@@ -1,0 +1,97 @@
+"""What the planner decided."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from .goals import Goals
+from .job import Part, Requirement, Target
+from .settings import Basis
+from .shapes import Vector
+
+
+@dataclass(frozen=True)
+class Band:
+    count: int
+    thickness: float
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A requirement's worst value, and the terms that sum to it there."""
+
+    requirement: Requirement
+    value: float
+    met: bool
+    basis: Basis
+    terms: Mapping[str, float]
+    faces: int
+    faces_missed: int
+
+
+@dataclass(frozen=True)
+class Stance:
+    """A part's pose. Lan's criteria are left out where the spec pins it."""
+
+    up: Vector
+    height: float
+    criteria: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class PartPlan:
+    part: Part
+    stance: Stance
+    ties: tuple[Vector, ...]  # every pose that is best by the part's criterion
+    size: Vector
+    volume: float
+    support_points: int
+    support_volume: float
+    trapped_volume: float
+    predictions: tuple[Prediction, ...]
+
+
+@dataclass(frozen=True)
+class Placement:
+    part: str
+    rotation: tuple[Vector, Vector, Vector]
+    shift: Vector
+
+
+@dataclass(frozen=True)
+class Plate:
+    file: str
+    side_file: str | None  # what the format has no place for
+    bands: tuple[Band, ...]
+    placements: tuple[Placement, ...]
+    slow_layers: tuple[range, ...]  # near a large level plane
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Option:
+    """A plan in brief: a runner-up, or a point of the Pareto front."""
+
+    stances: Mapping[str, Stance]
+    bands: tuple[Band, ...]
+    parameters: Mapping[str, float]
+    seconds: float
+    deviation: Goals
+    reason: str = ""
+    weights: Goals | None = None  # under which it is the best
+
+
+@dataclass(frozen=True)
+class TargetPlan:
+    target: Target
+    deviation: Goals
+    parameters: Mapping[str, float]
+    layer_settings: Mapping[float, Mapping[str, float]]
+    parts: tuple[PartPlan, ...]
+    plates: tuple[Plate, ...]
+    time_basis: Basis
+    alternatives: tuple[Option, ...]
+    front: tuple[Option, ...] = ()
+
+    @property
+    def seconds(self) -> float:
+        return sum(plate.seconds for plate in self.plates)

@@ -1,0 +1,67 @@
+"""The plans that lost, and the front of those that lose only under these weights."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from ..ir.goals import Goals
+from .compromise import NEGLIGIBLE, Outcome, Planner
+from .objective import Objective
+
+_RUNNERS_UP = 4
+_SAME = 0.002  # deviations closer than this describe one plan
+
+
+def runners_up(objective: Objective, outcomes: Sequence[Outcome]) -> Iterator[tuple[Outcome, str]]:
+    best, shown = outcomes[0], [outcomes[0]]
+    total = objective.weights.total
+    for outcome in sorted(outcomes[1:], key=lambda each: round(total(each.deviation), 9)):
+        worse = total(outcome.deviation) >= total(best.deviation)
+        if worse and len(shown) <= _RUNNERS_UP and not any(_alike(outcome, other) for other in shown):
+            shown.append(outcome)
+            yield outcome, _reason(objective, outcome, best)
+
+
+def _alike(a: Outcome, b: Outcome) -> bool:
+    same_layers = a.layout.model is b.layout.model
+    return same_layers and bool(np.abs(np.subtract(a.deviation, b.deviation)).max() < _SAME)
+
+
+def _reason(objective: Objective, outcome: Outcome, best: Outcome) -> str:
+    if broken := objective.broken(outcome.values):
+        requirement = objective.requirements[broken[0]][1]
+        return f"misses the required {requirement.kind} of `{requirement.faces.name}`"
+    losses = np.subtract(outcome.deviation, best.deviation) * objective.weights
+    if losses.sum() < NEGLIGIBLE / 4:
+        return "as good, within rounding"
+    goal = Goals._fields[int(losses.argmax())]
+    if goal in ("time", "support"):
+        return "slower" if goal == "time" else "needs more support"
+    rises = objective.losses(outcome.values) - objective.losses(best.values)
+    rises = np.bincount(objective.requirement, rises * (objective.is_tolerance == (goal == "accuracy")))
+    requirement = objective.requirements[int(rises.argmax())][1]
+    return f"worse {requirement.kind} of `{requirement.faces.name}`"
+
+
+def pareto_front(planner: Planner, chosen: Outcome) -> list[tuple[Outcome, Goals]]:
+    """Plans that no other found beats on every goal, each with weights under which it is the best."""
+    objective = planner.objective
+    in_play = (
+        objective.is_tolerance.any(),
+        (~objective.is_tolerance).any(),
+        objective.time.high > objective.time.low,
+        objective.support.high > objective.support.low,
+    )
+    levels = [range(5 if sum(in_play) < 4 else 4) if goal else range(1) for goal in in_play]
+    found = [(chosen, objective.weights)]
+    for shares in product(*levels):
+        if sum(shares) == max(map(len, levels)) - 1 > 0:
+            weights = Goals(*(round(each / sum(shares), 4) for each in shares))
+            outcome = planner.solve(replace(objective, weights=weights))[0]
+            if not objective.broken(outcome.values) and not any(_alike(outcome, other) for other, _ in found):
+                found.append((outcome, weights))
+    table = np.round([outcome.deviation for outcome, _ in found], 4)
+    beaten = ((table[:, None] >= table).all(axis=2) & (table[:, None] > table).any(axis=2)).any(axis=1)
+    return sorted((each for each, lost in zip(found, beaten) if not lost), key=lambda each: each[0].deviation[2:])

@@ -1,0 +1,172 @@
+"""The chosen outcome as a plan, with its supports built and its plates timed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from ..diagnostics import Code, Diagnostic, Report
+from ..geometry.arrays import Flags, Floats
+from ..geometry.heights import corner_heights
+from ..geometry.mesh import Mesh
+from ..geometry.tolerances import CUT_NUDGE
+from ..ir.machines import FILE_SUFFIXES, LaserMachine, MaskMachine
+from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Stance, TargetPlan
+from ..ir.shapes import Vector
+from ..process.model import Model, Work
+from .alternatives import runners_up
+from .compromise import Outcome, Planner
+from .criteria import criteria_of, patches_of
+from .naming import number_text
+from .nest import Spot
+from .pose import Pose
+from .predictions import predictions_of
+from .profile import Profile, mesh_profile
+from .supports import build_supports
+
+_NOTABLE_TRAP = 500.0  # mm3
+
+
+@dataclass(frozen=True, eq=False)
+class Build:
+    """A plan with what lowering needs: each part's mesh with its supports, in the part's own frame."""
+
+    plan: TargetPlan
+    model: Model
+    bodies: dict[str, Mesh]
+
+
+def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> Build:
+    best, objective = outcomes[0], planner.objective
+    layout, model = best.layout, best.layout.model
+    supports = _supports(best)
+    parts, bodies = [], {}
+    for survey, pose in zip(planner.surveys, layout.poses):
+        subject, built = survey.subject, supports.get(pose)
+        own_frame = [built.transformed(pose.rotation.T, pose.low @ pose.rotation)] if built else []
+        bodies[subject.part.name] = Mesh.joined([subject.solid.mesh, *own_frame])
+        parts.append(
+            PartPlan(
+                part=subject.part,
+                stance=_stance(pose),
+                ties=tuple(_vector(each.up) for each in survey.ties),
+                size=_vector(subject.solid.mesh.size),
+                volume=subject.solid.mesh.volume,
+                support_points=len(pose.pillars.tips) if built else 0,
+                support_volume=built.volume if built else 0.0,
+                trapped_volume=pose.relief.trapped,
+                predictions=predictions_of(subject, objective, best),
+            )
+        )
+        report.add(*_warnings(pose))
+    if isinstance(planner.target.machine, MaskMachine) and len(set(layout.all_thicknesses(best.stack))) > 1:
+        message = "no printer is confirmed to follow a GOO file that mixes layer thicknesses"
+        span = planner.target.machine.origins["variable_layers"].span
+        report.add(Diagnostic(Code.VARIABLE_LAYERS, message, span, help="watch the first such build"))
+    used = sorted(set(layout.all_thicknesses(best.stack).tolist()))
+    plan = TargetPlan(
+        target=planner.target,
+        deviation=best.deviation,
+        parameters=best.parameters,
+        layer_settings={each: model.layer_settings(each, best.parameters) for each in used},
+        parts=tuple(parts),
+        plates=_plates(best, supports),
+        time_basis=model.time_basis,
+        alternatives=tuple(option_of(each, reason) for each, reason in runners_up(objective, outcomes)),
+    )
+    return Build(plan, model, bodies)
+
+
+def option_of(outcome: Outcome, reason: str = "") -> Option:
+    return Option(
+        stances={pose.subject.part.name: _stance(pose) for pose in outcome.layout.poses},
+        bands=_bands(outcome.layout.all_thicknesses(outcome.stack)),
+        parameters=outcome.parameters,
+        seconds=sum(plate.seconds for plate in _plates(outcome, _supports(outcome))),
+        deviation=outcome.deviation,
+        reason=reason,
+    )
+
+
+def _supports(outcome: Outcome) -> dict[Pose, Mesh]:
+    built = {pose: build_supports(pose, outcome.layout.lift) for pose in outcome.layout.poses}
+    return {pose: mesh for pose, mesh in built.items() if mesh}
+
+
+def _vector(values: Floats) -> Vector:
+    x, y, z = map(float, values)
+    return x, y, z
+
+
+def _stance(pose: Pose) -> Stance:
+    criteria = {} if pose.subject.is_pinned else criteria_of(pose, patches_of(pose.subject, coarse=False))
+    return Stance(_vector(pose.up), pose.height, criteria)
+
+
+def _bands(thicknesses: Floats) -> tuple[Band, ...]:
+    return tuple(Band(len(list(layers)), thickness) for thickness, layers in groupby(thicknesses.tolist()))
+
+
+def _ranges(flags: Flags) -> tuple[range, ...]:
+    edges = np.flatnonzero(np.diff(np.r_[False, flags, False])).tolist()
+    return tuple(range(start, stop) for start, stop in zip(edges[::2], edges[1::2]))
+
+
+def _support_profile(mesh: Mesh) -> Profile:
+    bottom = mesh.bounds[0, 2]
+    profile = mesh_profile(mesh, mesh.normals[:, 2], corner_heights(mesh.vertices[:, 2] - bottom, mesh.triangles))
+    return Profile(profile.heights + bottom, profile.area, profile.perimeter, profile.skin_below)
+
+
+def _plates(outcome: Outcome, supports: dict[Pose, Mesh]) -> tuple[Plate, ...]:
+    layout, model, target = outcome.layout, outcome.layout.model, outcome.layout.model.target
+    profiles = {pose: _support_profile(mesh) for pose, mesh in supports.items()}
+    every = layout.all_thicknesses(outcome.stack)
+    bottoms, plates = np.cumsum(every) - every - layout.lift, []
+    for number, spots in enumerate(layout.plates, 1):
+        count = int((bottoms + every / 2 - CUT_NUDGE < max(spot.pose.height for spot in spots)).sum())
+        thicknesses = every[:count]
+        work = layout.plate_work(spots, bottoms[:count], thicknesses, profiles)
+        seconds = model.start_seconds(thicknesses, outcome.parameters) + sum(
+            model.seconds(each, Work(*work[:, thicknesses == each].sum(axis=1)), outcome.parameters)
+            for each in model.thicknesses
+        )
+        stem = f"{target.name}-{number}" if len(layout.plates) > 1 else target.name
+        plates.append(
+            Plate(
+                file=stem + FILE_SUFFIXES[target.machine.format],
+                side_file=f"{stem}.csv" if isinstance(target.machine, LaserMachine) else None,
+                bands=_bands(thicknesses),
+                placements=tuple(_placement(spot, layout.lift) for spot in spots),
+                slow_layers=_ranges(layout.slow_layers(spots, bottoms[:count], thicknesses)),
+                seconds=float(seconds),
+            )
+        )
+    return tuple(plates)
+
+
+def _placement(spot: Spot, lift: float) -> Placement:
+    x, y, z = map(_vector, spot.pose.rotation)
+    return Placement(spot.pose.subject.part.name, (x, y, z), _vector(np.array([spot.x, spot.y, lift]) - spot.pose.low))
+
+
+def _warnings(pose: Pose) -> Iterator[Diagnostic]:
+    part, target = pose.subject.part, pose.subject.target
+    if not target.supports and len(pose.islands):
+        place = ", ".join(number_text(each, 2) for each in (pose.islands[0] + pose.low) @ pose.rotation)
+        count = len(pose.islands)
+        yield Diagnostic(
+            Code.UNSUPPORTED_ISLANDS,
+            f"`{part.name}` starts in mid-air at {count} place{'s' * (count > 1)} on target `{target.name}`",
+            part.span,
+            f"the first is {pose.islands[0, 2]:.2f} mm above the plate, at [{place}] mm in the part",
+            "use `supports = auto`, or another orientation",
+        )
+    if pose.relief.trapped > _NOTABLE_TRAP:
+        yield Diagnostic(
+            Code.TRAPPED_RESIN,
+            f"`{part.name}` forms a cup of about {pose.relief.trapped / 1000:.1f} ml on target `{target.name}`",
+            part.span,
+            help="give `support` more weight, or add a hole at the cup's lowest point",
+        )

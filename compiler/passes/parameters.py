@@ -1,0 +1,50 @@
+"""The third pass: the process parameters, by a grid that closes in on the best of them."""
+
+import numpy as np
+
+from ..geometry.arrays import Floats, Ints, max_by
+from ..ir.settings import Bounds
+from .layout import Layout
+from .objective import Objective
+
+_GRID_POINTS = 1000
+_ROUNDS = 16
+
+
+def choose_parameters(layout: Layout, objective: Objective, stack: Ints) -> dict[str, float]:
+    model, totals = layout.model, layout.totals(stack)
+    best = {name: bounds.low for name, bounds in model.bounds.items()}
+    free = {name: bounds for name, bounds in model.bounds.items() if bounds.high > bounds.low}
+    if not free:
+        return best
+
+    # Only tolerances respond, and of the rows of one that share a response, only the worst matters.
+    fixed, width = layout.stairs(stack) + layout.landing(stack), len(model.target.machine.responses) + 1
+    rows = np.flatnonzero(objective.is_tolerance[layout.group])
+    pairs, pair_of = np.unique(layout.group[rows] * width + layout.response[rows] % width, return_inverse=True)
+    (group, response), geometric = np.divmod(pairs, width), max_by(pair_of, fixed[rows], len(pairs))
+    starts, tolerances = np.flatnonzero(np.diff(group, prepend=-1)), objective.only(objective.is_tolerance)
+
+    points = min(max(int(_GRID_POINTS ** (1 / len(free))) | 1, 5), 41)
+    windows, lowest = dict(free), np.inf
+    for _ in range(_ROUNDS):
+        axes = [_ticks(window, free[name], model.steps[name], points) for name, window in windows.items()]
+        grid = best | {name: each.ravel() for name, each in zip(free, np.meshgrid(*axes, indexing="ij"))}
+        values = np.maximum.reduceat(geometric + model.responses(grid)[:, response], starts, axis=1)
+        costs = tolerances.loss(values) + objective.price_of_time * layout.seconds(stack, grid, totals)
+        index = int(np.argmin(costs))
+        if costs[index] < lowest:
+            lowest, best = costs[index], best | {name: float(np.asarray(grid[name])[index]) for name in free}
+        if all(window.high - window.low <= model.steps[name] * (points - 1) for name, window in windows.items()):
+            break
+        for name, window in windows.items():
+            reach = max((window.high - window.low) * 1.2 / (points - 1), model.steps[name])
+            windows[name] = Bounds(best[name] - reach, best[name] + reach)
+    return best
+
+
+def _ticks(window: Bounds, bounds: Bounds, step: float, count: int) -> Floats:
+    """Values that an operator could set: whole steps, or an end of the range."""
+    even = np.linspace(window.low, window.high, count)
+    whole = np.where((even <= bounds.low) | (even >= bounds.high), even, np.round(np.round(even / step) * step, 12))
+    return np.unique(np.clip(whole, bounds.low, bounds.high))

@@ -1,0 +1,52 @@
+"""How much there is to build at each height."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.arrays import Floats
+from ..geometry.heights import spread
+from ..geometry.mesh import Mesh
+
+_BINS = 512
+# On a slope, a skin narrower than the line that borders it is not drawn. That line is about this many layers wide.
+_SKIN_INSET = 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Functions of z, linear between `heights` and 0 outside them."""
+
+    heights: Floats
+    area: Floats
+    perimeter: Floats
+    skin_below: Floats
+
+    def at(self, bottoms: Floats, thickness: Floats | float) -> Floats:
+        """(3, n): the area, perimeter and skin of layers."""
+        middles, tops = bottoms + thickness / 2, bottoms + thickness
+        area, perimeter = (np.interp(middles, self.heights, each, 0, 0) for each in (self.area, self.perimeter))
+        tops = np.where(tops + thickness / 2 >= self.heights[-1], np.inf, tops)  # the last layer takes what is left
+        skin = np.interp(tops, self.heights, self.skin_below) - np.interp(bottoms, self.heights, self.skin_below)
+        return np.stack([area, perimeter, skin * (area > 0)])
+
+
+def mesh_profile(mesh: Mesh, rise: Floats, corners: Floats) -> Profile:
+    """From each triangle's nz and corner heights, with the lowest at 0."""
+    top = float(corners[:, 2].max())
+    step, upright, flat = top / _BINS, np.sqrt(np.maximum(1 - rise * rise, 0)), np.abs(rise)
+    amounts = np.stack([rise, upright, np.maximum(flat - _SKIN_INSET * upright, 0)]) * mesh.areas
+    facing_up, walls, skin = spread(corners, amounts, step, _BINS)
+    # What faces up above a height, less what faces down, is the section there.
+    inner = np.maximum(np.cumsum(facing_up[::-1])[::-1][1:], 0)
+    area, heights = np.r_[inner[0], inner, inner[-1]], np.linspace(0, top, _BINS + 1)
+    area *= mesh.volume / max(float(np.trapezoid(area, heights)), 1e-30)  # bins blur each step
+    return Profile(
+        heights, area, (np.r_[walls[0], walls] + np.r_[walls, walls[-1]]) / 2 / step, np.r_[0, np.cumsum(skin)]
+    )
+
+
+def pillar_profile(floors: Floats, tops: Floats, diameter: float) -> Profile:
+    heights = np.linspace(floors.min(initial=0), tops.max(initial=0) + 1e-9, _BINS + 1)
+    count = np.searchsorted(np.sort(floors), heights, "right") - np.searchsorted(np.sort(tops), heights, "right")
+    return Profile(heights, count * np.pi * diameter**2 / 4, count * np.pi * diameter, np.zeros(len(heights)))

@@ -1,0 +1,140 @@
+"""Wozny's scanning strategies. Each fills a region with (n, 4) vectors, in the order that they are drawn."""
+
+from collections.abc import Callable
+
+import numpy as np
+from manifold3d import CrossSection, JoinType
+
+from ..geometry.arrays import Floats, Ints, lengths
+from ..geometry.scan import spans_of
+from ..geometry.section import segments_of
+
+_STEPS_IN_MM = 10_000  # spans have whole-number ends
+_SHORTEST = 0.005
+_STRAIGHT = 0.002  # corners that stand out less than this are dropped
+_SECTORS = 24
+_MOST_SWEEPS = 12
+_LEAST_SWEEP = 4  # lines
+
+
+def outline_of(region: CrossSection) -> Floats:
+    return segments_of(list(region.to_polygons()))
+
+
+def jumps(vectors: Floats) -> int:
+    """How many vectors do not start where the one before ended."""
+    return int((lengths(vectors[1:, :2] - vectors[:-1, 2:]) > 1e-4).sum()) + bool(len(vectors))
+
+
+def _lines(segments: Floats, along: Floats, spacing: float, first: float) -> tuple[Floats, Floats, Ints]:
+    """The stretches inside, of lines along a direction that lie `first` + k spacings to the left of the origin.
+
+    Returns where each starts and ends along its line, and its k.
+    """
+    frame = np.array([along * _STEPS_IN_MM, [-along[1] / spacing, along[0] / spacing]])
+    # Not a matrix product, which may round the two copies of a corner differently.
+    points = segments.reshape(-1, 2)
+    turned = points[:, :1] * frame[:, 0] + points[:, 1:] * frame[:, 1] + [0, 0.5 - first / spacing]
+    spans = spans_of(turned.reshape(-1, 4))
+    line = np.repeat(np.arange(len(spans.starts) - 1), np.diff(spans.starts) // 2) + spans.first
+    return spans.ends[::2] / _STEPS_IN_MM, spans.ends[1::2] / _STEPS_IN_MM, line
+
+
+def _vectors(starts: Floats, ends: Floats, left: Floats, along: Floats) -> Floats:
+    across = left[:, None] * [-along[1], along[0]]
+    return np.hstack([starts[:, None] * along + across, ends[:, None] * along + across])
+
+
+def parallel(segments: Floats, along: Floats, spacing: float, first: float | None = None) -> Floats:
+    """Parallel lines where the winding number is positive, to and fro."""
+    first = spacing / 2 if first is None else first
+    starts, ends, line = _lines(segments, along, spacing, first)
+    back = line % 2 == 1
+    order = np.lexsort((np.where(back, -starts, starts), line))
+    order = order[(ends - starts)[order] > _SHORTEST]
+    return _vectors(
+        np.where(back, ends, starts)[order], np.where(back, starts, ends)[order], first + line[order] * spacing, along
+    )
+
+
+def raster(region: CrossSection, spacing: float, layer: int) -> Floats:
+    """Along x and y in alternate layers."""
+    return parallel(outline_of(region), np.eye(2)[layer % 2], spacing)
+
+
+def _longest_edge(piece: CrossSection) -> tuple[Floats, Floats, float]:
+    """A piece's outline, the direction of its longest edge, and how far to the left of the origin that edge lies."""
+    segments, edges = outline_of(piece), outline_of(piece.simplify(_STRAIGHT))
+    edges = edges if len(edges) else segments
+    sides = edges[:, 2:] - edges[:, :2]
+    longest = int(np.round(lengths(sides), 6).argmax())
+    along = sides[longest] / lengths(sides[longest])
+    return segments, along, float(edges[longest, 1] * along[0] - edges[longest, 0] * along[1])
+
+
+def _joined(vectors: list[Floats]) -> Floats:
+    return np.concatenate([np.empty((0, 4)), *vectors])
+
+
+def longest_edge(region: CrossSection, spacing: float, layer: int) -> Floats:
+    pieces = map(_longest_edge, region.decompose())
+    return _joined([parallel(segments, along, spacing, edge + spacing / 2) for segments, along, edge in pieces])
+
+
+def adaptive_longest_edge(region: CrossSection, spacing: float, layer: int) -> Floats:
+    """Sweep in from the longest edge as far as the next corner, then choose again among the edges of what is left."""
+    found, waiting = [], [(piece, _MOST_SWEEPS) for piece in reversed(region.decompose())]
+    while waiting:
+        piece, sweeps = waiting.pop()
+        segments, along, edge = _longest_edge(piece)
+        depths = segments[:, 1] * along[0] - segments[:, 0] * along[1] - edge
+        ahead = depths[depths > _LEAST_SWEEP * spacing]
+        depth = np.ceil(ahead.min(initial=depths.max()) / spacing) * spacing
+        if sweeps > 1 and depth < depths.max() - _LEAST_SWEEP * spacing:
+            reach = segments[:, :2] @ along
+            ends = np.array([reach.min() - 1]), np.array([reach.max() + 1])
+            near, far = (_vectors(*ends, np.array([edge + each]), along).reshape(2, 2) for each in (-spacing, depth))
+            band = CrossSection([np.r_[near, far[::-1]]])
+            left = [each for each in (piece - band).decompose() if each.area() > spacing**2 / 4]
+            waiting += [(each, (sweeps - 1) // len(left)) for each in reversed(left)]
+            segments = outline_of(piece ^ band)
+        found.append(parallel(segments, along, spacing, edge + spacing / 2))
+    return _joined(found)
+
+
+def spiral(region: CrossSection, spacing: float, layer: int) -> Floats:
+    """Outward from each piece's centroid, in chords from one of some evenly spread rays to the next."""
+    return _joined([_spiral(outline_of(piece), spacing) for piece in region.decompose()])
+
+
+def _spiral(segments: Floats, spacing: float) -> Floats:
+    cross = segments[:, 0] * segments[:, 3] - segments[:, 2] * segments[:, 1]
+    centre = np.tile(cross @ (segments[:, :2] + segments[:, 2:]) / (3 * cross.sum()), 2)
+    angle, growth, chords, ranks = 2 * np.pi / _SECTORS, spacing / _SECTORS, [], []
+    for sector in range(_SECTORS):
+        along = np.array([np.cos(sector * angle), -np.sin(sector * angle)])
+        starts, ends, turn = _lines(segments - centre, along, spacing, sector * growth)
+        radius = sector * growth + turn * spacing
+        # Where this chord meets those of the sectors on either side.
+        half, lead = radius * np.tan(angle / 2), growth / np.sin(angle)
+        starts, ends = np.maximum(starts, lead - half), np.minimum(ends, lead + half)
+        drawn = ends - starts > _SHORTEST
+        chords.append(_vectors(starts[drawn], ends[drawn], radius[drawn], along))
+        ranks.append(radius[drawn])
+    return np.asarray(np.concatenate(chords)[np.argsort(np.concatenate(ranks), kind="stable")] + centre)
+
+
+def medial(region: CrossSection, spacing: float, layer: int) -> Floats:
+    """Offsets of the outline, drawn from the medial axis outward."""
+    found = []
+    for piece in region.decompose():
+        piece, rings = piece.simplify(_STRAIGHT), []
+        while not (ring := piece.offset(-spacing * (len(rings) + 0.5), JoinType.Round, 2.0, 32)).is_empty():
+            rings.append(outline_of(ring.simplify(spacing / 20)))
+        found += rings[::-1]
+    return _joined(found)
+
+
+STRATEGIES: dict[str, Callable[[CrossSection, float, int], Floats]] = {
+    each.__name__: each for each in (raster, longest_edge, adaptive_longest_edge, spiral, medial)
+}

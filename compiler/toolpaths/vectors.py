@@ -1,0 +1,91 @@
+"""Layers as a laser draws them: contours set in by half the cured line, hatches, and skins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from manifold3d import CrossSection, JoinType
+
+from ..geometry.arrays import Floats, lengths
+from ..geometry.section import OpenSection, loops_of
+from ..process.laser import LaserModel, Speeds
+from .hatching import STRATEGIES, jumps, outline_of, parallel
+from .slices import Slices
+
+_DECIMALS = 3
+_CHORD = 0.001  # contour points that stand out less than this are dropped
+
+
+@dataclass(frozen=True, eq=False)
+class VectorLayer:
+    index: int
+    contours: list[Floats]  # closed, with the first point repeated; anticlockwise around material
+    hatches: Floats
+    fills: Floats
+    speeds: Speeds
+    beam_offset: float
+    thin: Floats | None  # a point of a feature that is narrower than the cured line
+
+
+class Vectors:
+    def __init__(self, slices: Slices) -> None:
+        assert isinstance(slices.build.model, LaserModel)
+        self._slices, self.model, self.parameters = slices, slices.build.model, slices.build.plan.parameters
+
+    def layers(self, layers: range) -> list[VectorLayer]:
+        outlines = self._slices.outlines(range(layers.start - 1, layers.stop + 1))
+        found = []
+        for layer, below, own, above in zip(layers, outlines, outlines[1:], outlines[2:]):
+            try:
+                found.append(self._layer(layer, below, own, above))
+            except OpenSection as gap:
+                raise self._slices.open_section(layer, gap.x, gap.y) from None
+        return found
+
+    def _layer(self, layer: int, below: Floats, own: Floats, above: Floats) -> VectorLayer:
+        speeds = self.model.speeds(float(self._slices.thicknesses[layer]), self.parameters)
+        contour, hatch, fill = (float(self.model.half_width(speed)) for speed in speeds)
+        section = CrossSection(loops_of(own)).simplify(_CHORD)
+        region = _inset(section, contour)
+        thin = _thin_features(section, region, contour)
+        loops = [loop for each in (region, *thin) for loop in each.to_polygons()]
+
+        hatched = _inset(section, hatch) if hatch > contour else region
+        # A skin is what no neighbour covers: the reversed outline of one takes its winding number away.
+        skinned = outline_of(_inset(section, fill) if fill > contour else region)
+        across, spacing = np.eye(2)[(layer + 1) % 2], self.model.machine.fill_spacing
+        fills = [parallel(np.r_[skinned, other[:, [2, 3, 0, 1]]], across, spacing) for other in (below, above)]
+        return VectorLayer(
+            index=layer,
+            contours=[np.round(np.r_[loop, loop[:1]], _DECIMALS) for loop in loops],
+            hatches=np.round(self._hatch(hatched, layer, speeds.hatch), _DECIMALS),
+            fills=np.round(np.concatenate(fills), _DECIMALS),
+            speeds=speeds,
+            beam_offset=contour,
+            thin=thin[0].to_polygons()[0][0] if thin else None,
+        )
+
+    def _hatch(self, region: CrossSection, layer: int, speed: float) -> Floats:
+        machine, spacing = self.model.machine, self.parameters["hatch_spacing"]
+        if machine.scan != "auto":
+            return STRATEGIES[machine.scan](region, spacing, layer)
+
+        def seconds(vectors: Floats) -> float:
+            return float(lengths(vectors[:, 2:] - vectors[:, :2]).sum() / speed + jumps(vectors) * machine.vector_delay)
+
+        return min((strategy(region, spacing, layer) for strategy in STRATEGIES.values()), key=seconds)
+
+
+def _inset(section: CrossSection, distance: float) -> CrossSection:
+    return section.offset(-distance, JoinType.Round, 2.0, 24).simplify(_CHORD)
+
+
+def _thin_features(section: CrossSection, region: CrossSection, offset: float) -> list[CrossSection]:
+    """What the offset would erase, shrunk to about its centre line: better a little too wide than missing."""
+    erased = section - region.offset(1.5 * offset, JoinType.Miter, 4.0)
+    found = []
+    for piece in erased.decompose() if erased.area() > offset**2 else ():
+        edges = outline_of(piece)
+        perimeter = lengths(edges[:, 2:] - edges[:, :2]).sum()
+        if piece.area() > offset**2 and perimeter > 8 * offset:
+            found.append(_inset(piece, 0.8 * piece.area() / perimeter))
+    return [each for each in found if not each.is_empty()]
