@@ -121,7 +121,7 @@ def _thin_warning(slices: Slices, plate: Plate, thin: list[tuple[int, Floats, fl
     layer, (x, y), offset = thin[0]
     return Diagnostic(
         Code.THIN_FEATURE,
-        f"{len(thin)} of the layers of `{plate.file}` have a feature narrower than the cured line ({2 * offset:.2f} mm)",
+        f"a feature is narrower than the cured line ({2 * offset:.2f} mm) in {len(thin)} of `{plate.file}`'s layers",
         slices.build.plan.target.span,
         f"the first is in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
         "each is drawn along its middle and comes out wider; thinner layers cure a narrower line",

@@ -35,8 +35,8 @@ def _code() -> tuple[Ints, Ints, Ints]:
         following *= 2
 
     matches, length = np.zeros((_LONGEST + 1, 2), np.int64), 3
-    for symbol in range(257, 285):
-        extra, (bits, size) = max((symbol - 261) // 4, 0), symbols[symbol]
+    for rank, (bits, size) in enumerate(symbols[257:285].tolist()):
+        extra = max(rank // 4 - 1, 0)
         for offset in range(1 << extra):
             matches[length], length = (bits | offset << size, size + extra + 1), length + 1  # and a 0 for distance 1
     matches[_LONGEST] = symbols[285] + [0, 1]

@@ -8,7 +8,8 @@ from . import figures
 
 
 def diff_text(document: Document) -> str:
-    lines, target, tally = [], None, Counter[str]()
+    lines: list[str] = []
+    target, tally = None, Counter[str]()
     for change in document["changes"]:
         _, name, *path = change["address"].split(".", 2)
         before, after = change["before"], change["after"]

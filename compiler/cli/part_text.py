@@ -21,7 +21,7 @@ def _kind(face: Document) -> str:
         words.append(f"{face['diameter_mm']:.5g} mm")
     if "half_angle_deg" in face:
         words.append(f"{2 * face['half_angle_deg']:.4g} deg")
-    return " ".join(words) + ", hollow" * face.get("hollow", False)
+    return " ".join(words) + ", hollow" * bool(face.get("hollow"))
 
 
 def machines_text(document: Document) -> str:

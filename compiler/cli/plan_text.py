@@ -97,7 +97,7 @@ def _part(name: str, part: Document) -> Iterator[str]:
 
 
 def _heading(each: Document) -> str:
-    return figures.requirement(each) + " (required)" * each["required"] + " (default)" * each["default"]
+    return figures.requirement(each) + "".join(f" ({key})" for key in ("required", "default") if each[key])
 
 
 def _verdict(each: Document) -> str:
@@ -150,7 +150,8 @@ def _explained(each: Document, plan: Document) -> Iterator[str]:
         yield f"    `required` would meet it with {_brief(other)}"
         if changed:
             yield f"    and {figures.settings(changed)}"
-        yield f"    that takes {duration(abs(seconds))} {'more' if seconds >= 0 else 'less'}, and moves the deviation by {rise:+.3f}"
+        change = f"{duration(abs(seconds))} {'more' if seconds >= 0 else 'less'}"
+        yield f"    that takes {change}, and moves the deviation by {rise:+.3f}"
         if each["then_missed"]:
             yield f"    and then misses {', '.join(each['then_missed'])}"
     elif other := each.get("best_plan"):

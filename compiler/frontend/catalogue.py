@@ -99,8 +99,12 @@ class Catalogue:
         headings = []
         while True:
             if name in lineage:
-                chain = " -> ".join([*list(lineage)[list(lineage).index(name) :], name])
-                raise fail(Code.EXTENDS_CYCLE, f"`extends` forms a cycle: {chain}", use)
+                # Told from one member, whichever led here, so that it is reported once.
+                cycle = list(lineage)[list(lineage).index(name) :]
+                first = cycle.index(min(cycle))
+                chain = " -> ".join(cycle[first:] + cycle[: first + 1])
+                heading = self._declared[kind][min(cycle)].block.heading
+                raise fail(Code.EXTENDS_CYCLE, f"`extends` forms a cycle: {chain}", heading)
             if name not in self._declared[kind]:
                 help = did_you_mean(name, self.names(kind))
                 raise fail(Code.UNKNOWN_NAME, f"unknown {kind} `{name}`", use, help=help)

@@ -39,7 +39,7 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]
 
 
-def sum_by(labels: Ints, values: Floats, count: int) -> Floats:
+def sum_by(labels: Ints, values: Floats | Ints, count: int) -> Floats:
     """Sums of (n,) or (n, k) values for each label."""
     if values.ndim == 1:
         return np.bincount(labels, values, count).astype(float)

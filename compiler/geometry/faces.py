@@ -51,4 +51,5 @@ def _stands_out(facets: Facets, here: Ints, there: Ints) -> Flags:
     typical = sum_by(here, facets.areas[there], count) / np.maximum(neighbours, 1)
     # On a fine mesh a few triangles are coplanar by chance, so size alone is not enough.
     sizeable = facets.areas > 1e-4 * facets.areas.sum()
-    return (sizeable & (facets.areas > _OUTSIZED * typical)) | (facets.areas > _LARGE_SHARE * facets.areas.sum())
+    large = facets.areas > _LARGE_SHARE * facets.areas.sum()
+    return np.asarray(large | (sizeable & (facets.areas > _OUTSIZED * typical)))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, dots, group, kernel, lengths, sum_by, unit
+from .arrays import Flags, Floats, Ints, dots, group, kernel, lengths, sum_by, unit
 from .mesh import Mesh
 from .tolerances import SAME_DIRECTION, SMOOTH_FOLD
 
@@ -50,7 +50,7 @@ def find_facets(mesh: Mesh) -> Facets:
 
 @kernel
 def _coplanar(
-    vertices: Floats, triangles: Ints, across: Ints, normals: Floats, slivers: Ints, order: Ints, precision: float
+    vertices: Floats, triangles: Ints, across: Ints, normals: Floats, slivers: Flags, order: Ints, precision: float
 ) -> Ints:
     facet_of, queue = np.full(len(triangles), -1, np.int32), np.empty(len(triangles), np.int64)
     parallel, count = np.cos(SAME_DIRECTION), 0

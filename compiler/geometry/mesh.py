@@ -20,8 +20,8 @@ class Mesh:
 
     def __post_init__(self) -> None:
         # One layout for all, so that each kernel compiles once.
-        object.__setattr__(self, "vertices", np.require(self.vertices, np.float64, "CW").reshape(-1, 3))
-        object.__setattr__(self, "triangles", np.require(self.triangles, np.int32, "CW").reshape(-1, 3))
+        object.__setattr__(self, "vertices", np.require(self.vertices, np.float64, ["C", "W"]).reshape(-1, 3))
+        object.__setattr__(self, "triangles", np.require(self.triangles, np.int32, ["C", "W"]).reshape(-1, 3))
 
     @staticmethod
     def from_corners(corners: Floats) -> "Mesh":

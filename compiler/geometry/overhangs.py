@@ -77,7 +77,8 @@ def support_points(
     ]
     # Lowest first within each group, so that what carries a point is built before it.
     orders = [np.lexsort(np.round(points, 3).T) for points, _ in groups]
-    points, touched = (np.concatenate([each[k][order] for each, order in zip(groups, orders)]) for k in range(2))
+    points = np.concatenate([each[order] for (each, _), order in zip(groups, orders)])
+    touched = np.concatenate([each[order] for (_, each), order in zip(groups, orders)])
     kept = _thin(points, len(walls) + len(drips), reach * (1 - _SAMPLING))
     kept[: len(walls)] = False
     return SupportPoints(points[kept], touched[kept])

@@ -62,6 +62,23 @@ def _across(x: float, y: float, z: float) -> tuple[float, float, float, float, f
 
 
 @kernel
+def _guess_cone(model: Floats, facets: Facets, seed: Ints, points: Floats, system: Floats) -> None:
+    """Given the axis: the apex is where the facets' planes meet."""
+    for facet in seed:
+        n, p = facets.normals[facet], facets.vertices[facets.triangles[facets.members[facets.member_starts[facet]], 0]]
+        level = n[0] * (p[0] - points[0, 0]) + n[1] * (p[1] - points[0, 1]) + n[2] * (p[2] - points[0, 2])
+        _add_equation(system, (n[0], n[1], n[2], 0.0, 0.0, 0.0, level))
+    apex, along, reach = _solve(system, 3), 0.0, 0.0
+    for p in points:
+        x, y, z = p[0] - points[0, 0] - apex[0], p[1] - points[0, 1] - apex[1], p[2] - points[0, 2] - apex[2]
+        w = x * model[4] + y * model[5] + z * model[6]
+        along, reach = along + w / len(points), reach + np.sqrt(abs(x * x + y * y + z * z - w * w)) / len(points)
+    for axis in range(3):
+        model[1 + axis] = points[0, axis] + apex[axis] + along * model[4 + axis]
+    model[7], model[8] = reach, np.arctan(reach / along)
+
+
+@kernel
 def _guess(kind: float, facets: Facets, seed: Ints, points: Floats) -> Floats:
     """An algebraic fit. The axis is square to a cylinder's normals, and to the differences of a cone's."""
     model, system, spread = np.zeros(9), np.zeros((6, 7)), np.zeros((3, 3))
@@ -81,25 +98,20 @@ def _guess(kind: float, facets: Facets, seed: Ints, points: Floats) -> Floats:
             if length > longest:
                 longest, model[4], model[5], model[6] = length, x / length, y / length, z / length
     ux, uy, uz, vx, vy, vz = _across(model[4], model[5], model[6])
-    # u^2 + v^2 = 2 a u + 2 b v + c + d w + e w^2, with e = -1 on a sphere and d = e = 0 on a cylinder.
-    rise = 0.0
     if kind == CONE:
-        n = facets.normals[seed[0]]
-        sine = min(abs(n[0] * model[4] + n[1] * model[5] + n[2] * model[6]), 0.9999)
-        rise = sine * sine / (1 - sine * sine)
-    square = -1.0 if kind == SPHERE else rise
+        _guess_cone(model, facets, seed, points, system)
+        return model
+    # u^2 + v^2 (+ w^2) = 2 a u + 2 b v + c (+ 2 d w), with w along the axis and only on a sphere.
     for p in points:
         x, y, z = p[0] - points[0, 0], p[1] - points[0, 1], p[2] - points[0, 2]
-        u, v, w = x * ux + y * uy + z * uz, x * vx + y * vy + z * vz, x * model[4] + y * model[5] + z * model[6]
-        _add_equation(system, (2 * u, 2 * v, 1.0, w, 0.0, 0.0, u * u + v * v - square * w * w))
-    fit = _solve(system, 3 if kind == CYLINDER else 4)
-    along = fit[3] / 2 if kind == SPHERE else 0.0
-    model[1] = points[0, 0] + fit[0] * ux + fit[1] * vx + along * model[4]
-    model[2] = points[0, 1] + fit[0] * uy + fit[1] * vy + along * model[5]
-    model[3] = points[0, 2] + fit[0] * uz + fit[1] * vz + along * model[6]
-    model[7] = np.sqrt(abs(fit[2] + fit[0] ** 2 + fit[1] ** 2 + along**2))
-    if kind == CONE:
-        model[8] = np.arctan(np.sqrt(rise)) * (1.0 if fit[3] >= 0 else -1.0)
+        u, v = x * ux + y * uy + z * uz, x * vx + y * vy + z * vz
+        w = z if kind == SPHERE else 0.0
+        _add_equation(system, (2 * u, 2 * v, 1.0, 2 * w, 0.0, 0.0, u * u + v * v + w * w))
+    fit = _solve(system, 4)
+    model[1] = points[0, 0] + fit[0] * ux + fit[1] * vx
+    model[2] = points[0, 1] + fit[0] * uy + fit[1] * vy
+    model[3] = points[0, 2] + fit[0] * uz + fit[1] * vz + fit[3]
+    model[7] = np.sqrt(abs(fit[2] + fit[0] ** 2 + fit[1] ** 2 + fit[3] ** 2))
     return model
 
 
@@ -121,7 +133,7 @@ def _refine(model: Floats, points: Floats, precision: float) -> float:
             nu, nv = nx * ux + ny * uy + nz * uz, nx * vx + ny * vy + nz * vz
             lever, opening = along + reach * sin / cos, (reach - model[7]) * sin + along * cos
             _add_equation(system, (nu, nv, nu * lever, nv * lever, cos, opening, distance))
-        if step == 11 or worst < precision / 100 or (step > 1 and not worst < 0.8 * before):
+        if step == 11 or worst < precision / 1000 or (step > 1 and not worst < 0.8 * before):
             break
         before = worst
         if model[0] == SPHERE:

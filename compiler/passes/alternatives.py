@@ -15,11 +15,14 @@ _SAME = 0.002  # deviations closer than this describe one plan
 
 
 def runners_up(objective: Objective, outcomes: Sequence[Outcome]) -> Iterator[tuple[Outcome, str]]:
+    """The next best plans that differ from each other, and the best with every part as it was modelled."""
     best, shown = outcomes[0], [outcomes[0]]
     total = objective.weights.total
+    modelled = next((each for each in outcomes if all(pose.is_as_modelled for pose in each.layout.poses)), None)
     for outcome in sorted(outcomes[1:], key=lambda each: round(total(each.deviation), 9)):
+        wanted = len(shown) <= _RUNNERS_UP or outcome is modelled
         worse = total(outcome.deviation) >= total(best.deviation)
-        if worse and len(shown) <= _RUNNERS_UP and not any(_alike(outcome, other) for other in shown):
+        if wanted and worse and not any(_alike(outcome, other) for other in shown):
             shown.append(outcome)
             yield outcome, _reason(objective, outcome, best)
 
@@ -40,8 +43,8 @@ def _reason(objective: Objective, outcome: Outcome, best: Outcome) -> str:
     if goal in ("time", "support"):
         return "slower" if goal == "time" else "needs more support"
     rises = objective.losses(outcome.values) - objective.losses(best.values)
-    rises = np.bincount(objective.requirement, rises * (objective.is_tolerance == (goal == "accuracy")))
-    requirement = objective.requirements[int(rises.argmax())][1]
+    worst = np.bincount(objective.requirement, rises * (objective.is_tolerance == (goal == "accuracy"))).argmax()
+    requirement = objective.requirements[worst][1]
     return f"worse {requirement.kind} of `{requirement.faces.name}`"
 
 
@@ -54,14 +57,14 @@ def pareto_front(planner: Planner, chosen: Outcome) -> list[tuple[Outcome, Goals
         objective.time.high > objective.time.low,
         objective.support.high > objective.support.low,
     )
-    levels = [range(5 if sum(in_play) < 4 else 4) if goal else range(1) for goal in in_play]
+    steps = 3 if all(in_play) else 4
     found = [(chosen, objective.weights)]
-    for shares in product(*levels):
-        if sum(shares) == max(map(len, levels)) - 1 > 0:
+    for shares in product(*(range(steps + 1 if goal else 1) for goal in in_play)):
+        if sum(shares) == steps:
             weights = Goals(*(round(each / sum(shares), 4) for each in shares))
             outcome = planner.solve(replace(objective, weights=weights))[0]
             if not objective.broken(outcome.values) and not any(_alike(outcome, other) for other, _ in found):
                 found.append((outcome, weights))
     table = np.round([outcome.deviation for outcome, _ in found], 4)
-    beaten = ((table[:, None] >= table).all(axis=2) & (table[:, None] > table).any(axis=2)).any(axis=1)
+    beaten = [((row >= table).all(axis=1) & (row > table).any(axis=1)).any() for row in table]
     return sorted((each for each, lost in zip(found, beaten) if not lost), key=lambda each: each[0].deviation[2:])

@@ -92,7 +92,7 @@ class Planner:
         ranked = sorted((each for found in outcomes.values() for each in found), key=_rank)
         if not ranked:
             machine = self.target.machine
-            message = f"whole layers of the allowed thicknesses end above the {machine.build_volume[2]:g} mm of `{machine.name}`"
+            message = f"whole layers would end above the {machine.build_volume[2]:g} mm of `{machine.name}`"
             raise fail(Code.DOES_NOT_FIT, message, self.target.span, help="allow thinner layers, or a lower pose")
         ranked[:_POLISHED] = [self._polished(each, objective) for each in ranked[:_POLISHED]]
         return sorted(ranked, key=_rank)

@@ -156,4 +156,6 @@ def demands_of(solid: Solid, machine: Machine, bound: tuple[Bound, ...]) -> Dema
         face.append(faces)
         triangles.append(chosen)
     joined = Samples(*map(np.concatenate, zip(*samples)))
-    return Demands(solid, machine, bound, *map(np.concatenate, (requirement, face, triangles)), samples=joined)
+    return Demands(
+        solid, machine, bound, np.concatenate(requirement), np.concatenate(face), np.concatenate(triangles), joined
+    )

@@ -107,11 +107,11 @@ class Layout:
         return np.asarray(self._work(np.arange(-self.lift_layers, 0) * thickness, thickness).sum(axis=1))
 
     def boundaries(self, stack: Ints) -> Ints:
-        return np.r_[0, np.cumsum(self.steps[stack])]
+        return np.concatenate([[0], np.cumsum(self.steps[stack])])
 
     def all_thicknesses(self, stack: Ints) -> Floats:
         """From the plate up."""
-        return np.r_[np.full(self.lift_layers, self.thicknesses[-1]), self.thicknesses[stack]]
+        return np.concatenate([np.full(self.lift_layers, self.thicknesses[-1]), self.thicknesses[stack]])
 
     def uniform(self, choice: int) -> Ints:
         """A stack of one thickness, finished with thinner layers if the top needs them; it may end too high."""

@@ -27,6 +27,7 @@ _SPHERE_SAMPLES = 500
 _HULL_FACES = 40
 _AXES = 16
 _DISTINCT = np.radians(12)  # tilted finalists differ by at least this
+_LEAST_TILT = np.radians(3)
 _REFINEMENT = np.radians([5, 2.5, 1.2])
 _FIRM_FOOTING = 0.05  # without supports, a pose stands on at least this share of the largest footing
 _ATTEMPTS = 40  # poses examined, for each one wanted, before a list is given up
@@ -163,7 +164,9 @@ class Survey:
             rings = [ring_around(up, angle, 8) for up in best[distinct(best, _DISTINCT)][:4]]
             if rings:
                 closer = tabulate(self.subject, self._patches, np.concatenate(rings))
-                table = join([table, closer.take(closer.fits)])
+                # A tilt of a degree or two only spoils the faces that the pose beside it has level or upright.
+                apart = (closer.ups @ self._special.T).max(axis=1) < np.cos(_LEAST_TILT)
+                table = join([table, closer.take(closer.fits & apart)])
         return table
 
     def _no_pose(self) -> SffError:

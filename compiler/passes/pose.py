@@ -118,7 +118,7 @@ class Pose:
 
     @cached_property
     def _contacts(self) -> Ints:
-        return np.r_[self.pillars.touched, self.pillars.under[self.pillars.under >= 0]]
+        return np.concatenate([self.pillars.touched, self.pillars.under[self.pillars.under >= 0]])
 
     @property
     def is_clear(self) -> bool:
@@ -130,7 +130,7 @@ class Pose:
         """With one value for each row."""
         demands = self.subject.demands
         terms = demands.terms(demands.samples, demands.samples.normals @ self.up[:, None], self.up[None])
-        return Terms(*(each[:, 0] for each in terms))
+        return Terms._make(each[:, 0] for each in terms)
 
     @cached_property
     def contact(self) -> Floats:

@@ -31,7 +31,7 @@ class Table(NamedTuple):
     response: Ints
 
     def take(self, rows: Ints | Flags) -> "Table":
-        return Table(*(each[rows] for each in self))  # type: ignore[arg-type]
+        return Table._make(each[rows] for each in self)
 
 
 def join(tables: list[Table]) -> Table:

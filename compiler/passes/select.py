@@ -18,7 +18,7 @@ def select(solid: Solid, selector: shapes.Selector, rest: Flags | None = None) -
             assert rest is not None
             return rest
         case shapes.Facing():
-            return solid.true_normals @ selector.direction >= np.cos(selector.within) - 1e-9
+            return np.asarray(solid.true_normals @ selector.direction >= np.cos(selector.within) - 1e-9)
     return select_faces(solid, selector)[solid.face_of]
 
 

@@ -30,7 +30,7 @@ class Subject:
         """The size that the part itself may have."""
         machine = self.target.machine
         edge = 2 * (machine.margin + self.rules.border)
-        return np.array(machine.build_volume) - [edge, edge, self.rules.lift]
+        return np.asarray(np.subtract(machine.build_volume, [edge, edge, self.rules.lift]))
 
     @property
     def is_pinned(self) -> bool:

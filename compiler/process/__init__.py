@@ -11,7 +11,9 @@ from .model import Model
 def models_for(target: Target, report: Report) -> list[Model]:
     """One model for each set of thicknesses that a build may mix."""
     machine = target.machine
-    choices = [machine.layers] if machine.variable_layers else [(each,) for each in machine.layers]
+    choices: list[tuple[float, ...]] = [(each,) for each in machine.layers]
+    if machine.variable_layers:
+        choices = [machine.layers]
     if isinstance(machine, LaserMachine):
         return [LaserModel(target, each) for each in choices]
     return mask_models(target, choices, report)

@@ -128,7 +128,8 @@ def medial(region: CrossSection, spacing: float, layer: int) -> Floats:
     """Offsets of the outline, drawn from the medial axis outward."""
     found = []
     for piece in region.decompose():
-        piece, rings = piece.simplify(_STRAIGHT), []
+        piece = piece.simplify(_STRAIGHT)
+        rings: list[Floats] = []
         while not (ring := piece.offset(-spacing * (len(rings) + 0.5), JoinType.Round, 2.0, 32)).is_empty():
             rings.append(outline_of(ring.simplify(spacing / 20)))
         found += rings[::-1]

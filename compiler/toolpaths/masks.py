@@ -9,7 +9,7 @@ from .slices import Slices
 
 
 class Masks:
-    """A plate on a display. Unmirrored, an image is the plate seen from above, or in portrait that turned about its diagonal."""
+    """A plate on a display. Unmirrored, an image is the plate seen from above; portrait turns it a quarter."""
 
     def __init__(self, slices: Slices) -> None:
         machine = slices.machine

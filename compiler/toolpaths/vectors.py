@@ -12,6 +12,7 @@ from .hatching import STRATEGIES, jumps, outline_of, parallel
 from .slices import Slices
 
 _DECIMALS = 3
+_NOTABLE = 16  # beam offsets: a shorter thin feature is the tip of a corner, and not worth a warning
 _CHORD = 0.001  # contour points that stand out less than this are dropped
 
 
@@ -56,12 +57,12 @@ class Vectors:
         fills = [parallel(np.r_[skinned, other[:, [2, 3, 0, 1]]], across, spacing) for other in (below, above)]
         return VectorLayer(
             index=layer,
-            contours=[np.round(np.r_[loop, loop[:1]], _DECIMALS) for loop in loops],
+            contours=[np.concatenate([loop, loop[:1]]).round(_DECIMALS) for loop in loops],
             hatches=np.round(self._hatch(hatched, layer, speeds.hatch), _DECIMALS),
             fills=np.round(np.concatenate(fills), _DECIMALS),
             speeds=speeds,
             beam_offset=contour,
-            thin=thin[0].to_polygons()[0][0] if thin else None,
+            thin=next((each.to_polygons()[0][0] for each in thin if _extent(each) > _NOTABLE * contour), None),
         )
 
     def _hatch(self, region: CrossSection, layer: int, speed: float) -> Floats:
@@ -75,13 +76,19 @@ class Vectors:
         return min((strategy(region, spacing, layer) for strategy in STRATEGIES.values()), key=seconds)
 
 
+def _extent(piece: CrossSection) -> float:
+    left, bottom, right, top = piece.bounds()
+    return float(np.hypot(right - left, top - bottom))
+
+
 def _inset(section: CrossSection, distance: float) -> CrossSection:
     return section.offset(-distance, JoinType.Round, 2.0, 24).simplify(_CHORD)
 
 
 def _thin_features(section: CrossSection, region: CrossSection, offset: float) -> list[CrossSection]:
     """What the offset would erase, shrunk to about its centre line: better a little too wide than missing."""
-    erased = section - region.offset(1.5 * offset, JoinType.Miter, 4.0)
+    rough = offset / 8  # this runs on every layer, and needs few points
+    erased = section.simplify(rough) - region.simplify(rough).offset(1.5 * offset, JoinType.Miter, 4.0)
     found = []
     for piece in erased.decompose() if erased.area() > offset**2 else ():
         edges = outline_of(piece)

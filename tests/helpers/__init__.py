@@ -1,0 +1,1 @@
+"""What the tests share. Nothing here but `project` imports sff, so the rest can judge it."""
