@@ -43,7 +43,16 @@ def sum_by(labels: Ints, values: Floats | Ints, count: int) -> Floats:
     """Sums of (n,) or (n, k) values for each label."""
     if values.ndim == 1:
         return np.bincount(labels, values, count).astype(float)
-    return np.stack([sum_by(labels, column, count) for column in values.T], axis=1)
+    return _sum_rows(labels.astype(np.int32), np.ascontiguousarray(values, np.float64), count)
+
+
+@kernel
+def _sum_rows(labels: Ints, values: Floats, count: int) -> Floats:
+    sums = np.zeros((count, values.shape[1]))
+    for index in range(len(labels)):
+        for column in range(values.shape[1]):
+            sums[labels[index], column] += values[index, column]
+    return sums
 
 
 def max_by(labels: Ints, values: Floats, count: int, initial: float = 0.0) -> Floats:

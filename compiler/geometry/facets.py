@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, dots, group, kernel, lengths, sum_by, unit
+from .arrays import Flags, Floats, Ints, group, kernel, sum_by, unit
 from .mesh import Mesh
 from .tolerances import SAME_DIRECTION, SMOOTH_FOLD
+
+_GENTLE = np.cos(SMOOTH_FOLD)
 
 
 class Facets(NamedTuple):
@@ -33,19 +35,33 @@ def find_facets(mesh: Mesh) -> Facets:
     count = int(facet_of.max()) + 1
     normals = unit(sum_by(facet_of, mesh.normals * mesh.areas[:, None], count))
 
-    sides = np.flatnonzero((facet_of[across] != facet_of[:, None]) & (across >= 0))
-    here, there = facet_of[sides // 3], facet_of[across.ravel()[sides]]
-    gentle = np.flatnonzero(dots(normals.take(here, 0), normals.take(there, 0)) > np.cos(SMOOTH_FOLD))
-    by_facet, fold_starts = group(here[gentle], count)
-    sides, there = sides[gentle[by_facet]], there[gentle[by_facet]]
-    tails, heads = mesh.triangles.ravel()[sides], np.roll(mesh.triangles, -1, axis=1).ravel()[sides]
-    fold_lengths = lengths(mesh.vertices.take(heads, 0) - mesh.vertices.take(tails, 0))
     members, member_starts = group(facet_of, count)
+    folds = _folds(mesh.vertices, mesh.triangles, across, facet_of, members, member_starts, normals)
     areas = sum_by(facet_of, mesh.areas, count)
-    return Facets(
-        *(mesh.vertices, mesh.triangles, facet_of, members, member_starts, normals, areas),
-        *(fold_starts, there, sides, fold_lengths),
-    )
+    return Facets(mesh.vertices, mesh.triangles, facet_of, members, member_starts, normals, areas, *folds)
+
+
+@kernel
+def _folds(
+    vertices: Floats, triangles: Ints, across: Ints, facet_of: Ints, members: Ints, member_starts: Ints, normals: Floats
+) -> tuple[Ints, Ints, Ints, Floats]:
+    starts, to = np.zeros(len(member_starts), np.int64), np.empty(across.size, np.int32)
+    sides, lengths, count = np.empty(across.size, np.int32), np.empty(across.size, np.float32), 0
+    for facet in range(len(normals)):
+        for triangle in members[member_starts[facet] : member_starts[facet + 1]]:
+            for side in range(3):
+                other = facet_of[across[triangle, side]] if across[triangle, side] >= 0 else facet
+                agreement = length = 0.0
+                for axis in range(3):
+                    agreement += normals[facet, axis] * normals[other, axis]
+                    length += (
+                        vertices[triangles[triangle, side], axis] - vertices[triangles[triangle, side - 2], axis]
+                    ) ** 2
+                if other != facet and agreement > _GENTLE:
+                    to[count], sides[count], lengths[count] = other, 3 * triangle + side, np.sqrt(length)
+                    count += 1
+        starts[facet + 1] = count
+    return starts, to[:count], sides[:count], lengths[:count]
 
 
 @kernel

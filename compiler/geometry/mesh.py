@@ -83,10 +83,10 @@ class Mesh:
         """Triangles so thin that rounding decides their normals."""
         return self.altitudes < self.precision
 
-    @property
+    @cached_property
     def volumes(self) -> Floats:
         """Each triangle's signed share of the enclosed volume."""
-        return dots(self.centroids - self.bounds.mean(axis=0), self.normals) * self.areas / 3
+        return (dots(self.centroids, self.normals) - self.normals @ self.bounds.mean(axis=0)) * self.areas / 3
 
     @cached_property
     def volume(self) -> float:

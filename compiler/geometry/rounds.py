@@ -12,7 +12,7 @@ from .solid import CONE, CYLINDER, SPHERE
 _SEED_POINTS = 48
 _LEAST_TURN = np.cos(np.radians(12))  # a face whose normals turn less says too little about its radius
 _BAND_FOLD = np.radians(24)
-_SEED_BUDGET = 4000  # on a large freeform mesh, about this many seeds fail before all of it has been tried
+_SEED_BUDGET = 2500  # on a large freeform mesh, about this many seeds fail before all of it has been tried
 
 
 @inner_kernel
@@ -130,6 +130,10 @@ def _refine(model: Floats, points: Floats, precision: float) -> float:
                 continue
             along = (p[0] - model[1]) * model[4] + (p[1] - model[2]) * model[5] + (p[2] - model[3]) * model[6]
             reach = (distance + along * sin) / cos + model[7]
+            if reach < 100 * precision:  # an apex has no normal, but the axis runs through it
+                x, y, z = p[0] - model[1], p[1] - model[2], p[2] - model[3]
+                _add_equation(system, (1.0, 0.0, along, 0.0, 0.0, 0.0, x * ux + y * uy + z * uz))
+                _add_equation(system, (0.0, 1.0, 0.0, along, 0.0, 0.0, x * vx + y * vy + z * vz))
             nu, nv = nx * ux + ny * uy + nz * uz, nx * vx + ny * vy + nz * vz
             lever, opening = along + reach * sin / cos, (reach - model[7]) * sin + along * cos
             _add_equation(system, (nu, nv, nu * lever, nv * lever, cos, opening, distance))
@@ -309,9 +313,10 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
             if inner[other]:
                 continue
             # A true face ends sharply. A chance fit fades: its neighbours miss by little more than it does.
-            inside, outside, _, _ = _measure(model, facets, other)
+            inside, outside, depth, _ = _measure(model, facets, other)
             rim += length
-            fading += length * (max(inside, outside) < 15 * error)
+            if max(inside, outside) < 15 * error and depth < 8 * _measure(model, facets, facet)[2] + 15 * error:
+                fading += length
             # One band of a doubly curved surface has others of its own width beside it.
             m = facets.normals[other]
             x, y, z = m[0] - n[0], m[1] - n[1], m[2] - n[2]

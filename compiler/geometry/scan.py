@@ -41,6 +41,17 @@ def runs_of(spans: Spans, width: int, height: int) -> Runs:
     return Runs(*_runs(spans.first, spans.starts, spans.ends, width, height))
 
 
+@kernel
+def mapped(segments: Floats, matrix: Floats, shift: Floats) -> Floats:
+    """Segments under a 2 x 2 matrix. Unlike a matrix product, this rounds both copies of a corner alike."""
+    out = np.empty((len(segments), 4))
+    for index in range(len(segments)):
+        for column in range(4):
+            x, y, axis = segments[index, column & 2], segments[index, column | 1], column & 1
+            out[index, column] = x * matrix[axis, 0] + y * matrix[axis, 1] + shift[axis]
+    return out
+
+
 @inner_kernel
 def _sort(keys: Ints, start: int, end: int) -> None:
     """Shell sort: most lines have a handful of keys, and a few have thousands."""

@@ -32,7 +32,11 @@ class Sections:
         near = np.flatnonzero((self._first < layers.stop) & (self._end > layers.start))
         triangles, first, end = self._triangles.take(near, 0), self._first[near], self._end[near]
         return [
-            _cut(self._mesh.vertices, triangles[(first <= layer) & (layer < end)], float(self._heights[layer]))
+            _cut(
+                self._mesh.vertices,
+                triangles.compress((first <= layer) & (layer < end), 0),
+                float(self._heights[layer]),
+            )
             if 0 <= layer < len(self._heights)
             else np.empty((0, 4))
             for layer in layers
@@ -87,5 +91,28 @@ def _cycles(following: Ints) -> tuple[Ints, Ints]:
     return order, breaks[: count + 1]
 
 
+@kernel
+def straightened(loop: Floats, tolerance: float) -> Floats:
+    """A loop without the points that lie within a tolerance of the chord between those that stay."""
+    kept, count, start, size = np.empty_like(loop), 0, 0, len(loop)
+    while start < size:
+        x, y = loop[start, 0], loop[start, 1]
+        kept[count, 0], kept[count, 1], end, straight = x, y, start + 1, True
+        while straight and end < min(size, start + 32):
+            dx, dy = loop[(end + 1) % size, 0] - x, loop[(end + 1) % size, 1] - y
+            for point in loop[start + 1 : end + 1]:
+                px, py = point[0] - x, point[1] - y
+                share = min(max((px * dx + py * dy) / (dx * dx + dy * dy + 1e-30), 0.0), 1.0)
+                straight &= (px - share * dx) ** 2 + (py - share * dy) ** 2 <= tolerance**2
+            end += straight
+        count, start = count + 1, end
+    return kept[:count]
+
+
 def segments_of(loops: list[Floats]) -> Floats:
-    return np.concatenate([np.empty((0, 4)), *(np.hstack([loop, np.roll(loop, -1, axis=0)]) for loop in loops)])
+    if not loops:
+        return np.empty((0, 4))
+    corners, ends = np.concatenate(loops), np.cumsum([len(loop) for loop in loops])
+    following = np.arange(1, len(corners) + 1)
+    following[ends - 1] = [0, *ends[:-1]]
+    return np.concatenate([corners, corners.take(following, 0)], axis=1)

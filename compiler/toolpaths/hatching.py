@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from manifold3d import CrossSection, JoinType
+from manifold3d import CrossSection
 
 from ..geometry.arrays import Floats, Ints, lengths
-from ..geometry.scan import spans_of
-from ..geometry.section import segments_of
+from ..geometry.offset import inset, outline_of
+from ..geometry.scan import mapped, spans_of
 
 _STEPS_IN_MM = 10_000  # spans have whole-number ends
 _SHORTEST = 0.005
@@ -15,10 +15,6 @@ _STRAIGHT = 0.002  # corners that stand out less than this are dropped
 _SECTORS = 24
 _MOST_SWEEPS = 12
 _LEAST_SWEEP = 4  # lines
-
-
-def outline_of(region: CrossSection) -> Floats:
-    return segments_of(list(region.to_polygons()))
 
 
 def jumps(vectors: Floats) -> int:
@@ -32,17 +28,15 @@ def _lines(segments: Floats, along: Floats, spacing: float, first: float) -> tup
     Returns where each starts and ends along its line, and its k.
     """
     frame = np.array([along * _STEPS_IN_MM, [-along[1] / spacing, along[0] / spacing]])
-    # Not a matrix product, which may round the two copies of a corner differently.
-    points = segments.reshape(-1, 2)
-    turned = points[:, :1] * frame[:, 0] + points[:, 1:] * frame[:, 1] + [0, 0.5 - first / spacing]
-    spans = spans_of(turned.reshape(-1, 4))
+    spans = spans_of(mapped(segments, frame, np.array([0, 0.5 - first / spacing])))
     line = np.repeat(np.arange(len(spans.starts) - 1), np.diff(spans.starts) // 2) + spans.first
     return spans.ends[::2] / _STEPS_IN_MM, spans.ends[1::2] / _STEPS_IN_MM, line
 
 
 def _vectors(starts: Floats, ends: Floats, left: Floats, along: Floats) -> Floats:
-    across = left[:, None] * [-along[1], along[0]]
-    return np.hstack([starts[:, None] * along + across, ends[:, None] * along + across])
+    return mapped(
+        np.column_stack([starts, left, ends, left]), np.array([[along[0], -along[1]], along[::-1]]), np.zeros(2)
+    )
 
 
 def parallel(segments: Floats, along: Floats, spacing: float, first: float | None = None) -> Floats:
@@ -130,7 +124,7 @@ def medial(region: CrossSection, spacing: float, layer: int) -> Floats:
     for piece in region.decompose():
         piece = piece.simplify(_STRAIGHT)
         rings: list[Floats] = []
-        while not (ring := piece.offset(-spacing * (len(rings) + 0.5), JoinType.Round, 2.0, 32)).is_empty():
+        while not (ring := inset(piece, spacing * (len(rings) + 0.5)).region).is_empty():
             rings.append(outline_of(ring.simplify(spacing / 20)))
         found += rings[::-1]
     return _joined(found)

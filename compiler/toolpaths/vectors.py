@@ -6,14 +6,15 @@ import numpy as np
 from manifold3d import CrossSection, JoinType
 
 from ..geometry.arrays import Floats, lengths
-from ..geometry.section import OpenSection, loops_of
+from ..geometry.offset import inset, outline_of
+from ..geometry.section import OpenSection, loops_of, straightened
 from ..process.laser import LaserModel, Speeds
-from .hatching import STRATEGIES, jumps, outline_of, parallel
+from .hatching import STRATEGIES, jumps, parallel
 from .slices import Slices
 
 _DECIMALS = 3
 _NOTABLE = 16  # beam offsets: a shorter thin feature is the tip of a corner, and not worth a warning
-_CHORD = 0.001  # contour points that stand out less than this are dropped
+_CHORD = 0.002  # contour points that stand out less than this are dropped
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +46,24 @@ class Vectors:
     def _layer(self, layer: int, below: Floats, own: Floats, above: Floats) -> VectorLayer:
         speeds = self.model.speeds(float(self._slices.thicknesses[layer]), self.parameters)
         contour, hatch, fill = (float(self.model.half_width(speed)) for speed in speeds)
-        section = CrossSection(loops_of(own)).simplify(_CHORD)
-        region = _inset(section, contour)
-        thin = _thin_features(section, region, contour)
-        loops = [loop for each in (region, *thin) for loop in each.to_polygons()]
+        section = CrossSection([straightened(loop, _CHORD) for loop in loops_of(own)])
+        inner = inset(section, contour)
+        thin = _thin_features(section, inner.region, contour) if inner.lost > 4 * contour else []
+        loops = [
+            straightened(np.array(loop), _CHORD / 2) for each in (inner.region, *thin) for loop in each.to_polygons()
+        ]
 
-        hatched = _inset(section, hatch) if hatch > contour else region
+        hatched, skinned = (inset(section, each) if each > contour else inner for each in (hatch, fill))
         # A skin is what no neighbour covers: the reversed outline of one takes its winding number away.
-        skinned = outline_of(_inset(section, fill) if fill > contour else region)
         across, spacing = np.eye(2)[(layer + 1) % 2], self.model.machine.fill_spacing
-        fills = [parallel(np.r_[skinned, other[:, [2, 3, 0, 1]]], across, spacing) for other in (below, above)]
+        fills = [
+            parallel(np.concatenate([skinned.outline, other.take([2, 3, 0, 1], 1)]), across, spacing)
+            for other in (below, above)
+        ]
         return VectorLayer(
             index=layer,
-            contours=[np.concatenate([loop, loop[:1]]).round(_DECIMALS) for loop in loops],
-            hatches=np.round(self._hatch(hatched, layer, speeds.hatch), _DECIMALS),
+            contours=[np.concatenate([loop, loop[:1]]).round(_DECIMALS) for loop in loops if len(loop) > 2],
+            hatches=np.round(self._hatch(hatched.region, layer, speeds.hatch), _DECIMALS),
             fills=np.round(np.concatenate(fills), _DECIMALS),
             speeds=speeds,
             beam_offset=contour,
@@ -81,18 +86,13 @@ def _extent(piece: CrossSection) -> float:
     return float(np.hypot(right - left, top - bottom))
 
 
-def _inset(section: CrossSection, distance: float) -> CrossSection:
-    return section.offset(-distance, JoinType.Round, 2.0, 24).simplify(_CHORD)
-
-
 def _thin_features(section: CrossSection, region: CrossSection, offset: float) -> list[CrossSection]:
     """What the offset would erase, shrunk to about its centre line: better a little too wide than missing."""
-    rough = offset / 8  # this runs on every layer, and needs few points
-    erased = section.simplify(rough) - region.simplify(rough).offset(1.5 * offset, JoinType.Miter, 4.0)
+    erased = section - region.offset(1.5 * offset, JoinType.Miter, 4.0)
     found = []
     for piece in erased.decompose() if erased.area() > offset**2 else ():
         edges = outline_of(piece)
         perimeter = lengths(edges[:, 2:] - edges[:, :2]).sum()
         if piece.area() > offset**2 and perimeter > 8 * offset:
-            found.append(_inset(piece, 0.8 * piece.area() / perimeter))
+            found.append(inset(piece, 0.8 * piece.area() / perimeter).region)
     return [each for each in found if not each.is_empty()]

@@ -109,7 +109,7 @@ def test_progress_shows_on_a_terminal_only(project):
     with subprocess.Popen(command, cwd=project.folder, stderr=writer, stdout=subprocess.DEVNULL, env=environment):
         os.close(writer)
         shown = b""
-        with open(reader, "rb", buffering=0) as terminal, pytest.raises(OSError):
+        with os.fdopen(reader, "rb", buffering=0) as terminal, pytest.raises(OSError):
             while chunk := terminal.read(4096):
                 shown += chunk
     assert b"writing t.cli" in shown

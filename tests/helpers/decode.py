@@ -113,7 +113,8 @@ class Sl1:
 
 
 class Goo:
-    FIELDS = "z exposure off before_lift after_lift after_retract lift lift_speed _ _ retract retract_speed".split(" ")
+    WAITS = ("before_lift", "after_lift", "after_retract")
+    FIELDS = ("z", "exposure", "off", *WAITS, "lift", "lift_speed", "_", "_", "retract", "retract_speed")
 
     def __init__(self, path):
         self.data = data = path.read_bytes()
@@ -153,7 +154,7 @@ class Goo:
         return np.dot(*self.runs(layer)) / 255 * self.pixel_area
 
     def seconds(self):
-        waits = ("exposure", "before_lift", "after_lift", "after_retract")
+        waits = ("exposure", *self.WAITS)
         moves = (60 * each[move] / each[f"{move}_speed"] for each in self.layers for move in ("lift", "retract"))
         return sum(each[key] for each in self.layers for key in waits) + sum(moves)
 

@@ -1,0 +1,58 @@
+"""Insets of plane regions.
+
+Clipper's own offset ties a small loop at every convex corner and then unties them all. Most corners of a section are
+shallow and need none, so moving the outline here and leaving only the winding count to Clipper is faster.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from manifold3d import CrossSection
+
+from .arrays import Floats, kernel, lengths
+from .section import segments_of
+
+_ARC_STEP = np.radians(15)
+
+
+class Inset(NamedTuple):
+    region: CrossSection
+    outline: Floats  # its segments
+    lost: float  # outline that its corners do not explain: where this is not near 0, a narrow feature has vanished
+
+
+def outline_of(region: CrossSection) -> Floats:
+    return segments_of(list(region.to_polygons()))
+
+
+def inset(region: CrossSection, distance: float) -> Inset:
+    moved = [_moved_left(np.array(loop), distance) for loop in region.to_polygons()]
+    result = CrossSection([loop for loop, _ in moved])
+    outline = outline_of(result)
+    return Inset(result, outline, sum(length for _, length in moved) - lengths(outline[:, 2:] - outline[:, :2]).sum())
+
+
+@kernel
+def _moved_left(loop: Floats, distance: float) -> tuple[Floats, float]:
+    """A loop with every side moved to its left, and the length that it would have if nothing collided."""
+    out, count, expected = np.empty((14 * len(loop), 2)), 0, 0.0
+    for index in range(len(loop)):
+        x, y = loop[index - 1, 0], loop[index - 1, 1]
+        ax, ay, bx, by = x - loop[index - 2, 0], y - loop[index - 2, 1], loop[index, 0] - x, loop[index, 1] - y
+        before, after = np.sqrt(ax * ax + ay * ay) + 1e-30, np.sqrt(bx * bx + by * by) + 1e-30
+        ax, ay, bx, by = ax / before, ay / before, bx / after, by / after
+        turn = np.arctan2(ax * by - ay * bx, ax * bx + ay * by)
+        trim = distance * np.tan(turn / 2)
+        expected += after - (distance * turn if turn < 0 else 2 * min(trim, 1.5 * distance))
+        if turn > -_ARC_STEP and 2 * trim <= min(before, after):
+            out[count, 0], out[count, 1] = x - distance * ay - trim * ax, y + distance * ax - trim * ay
+            count += 1
+            continue
+        # Around a hollow corner, an arc. At a tight one, back through the corner, for the winding count to cancel.
+        steps = 2 if turn > 0 else int(np.ceil(-turn / _ARC_STEP))
+        for step in range(steps + 1):
+            reach = 0.0 if turn > 0 and step == 1 else distance
+            cos, sin = reach * np.cos(turn * step / steps), reach * np.sin(turn * step / steps)
+            out[count, 0], out[count, 1] = x - ay * cos - ax * sin, y + ax * cos - ay * sin
+            count += 1
+    return out[:count], expected
