@@ -86,7 +86,8 @@ class Mesh:
     @cached_property
     def volumes(self) -> Floats:
         """Each triangle's signed share of the enclosed volume."""
-        return (dots(self.centroids, self.normals) - self.normals @ self.bounds.mean(axis=0)) * self.areas / 3
+        heights: Floats = dots(self.centroids, self.normals) - self.normals @ self.bounds.mean(axis=0)
+        return heights * self.areas / 3
 
     @cached_property
     def volume(self) -> float:

@@ -23,13 +23,14 @@ def _segments(radius: float, chord_error: float) -> int:
     return min(max(4 * math.ceil(wanted / 4), 48), _MOST_SEGMENTS)
 
 
-def _mesh_of(manifold: manifold3d.Manifold) -> tuple[Mesh, Ints]:
+def mesh_of(manifold: manifold3d.Manifold) -> tuple[Mesh, Ints]:
+    """With each triangle's face, if it was given any."""
     raw = manifold.to_mesh64()
     return Mesh(np.array(raw.vert_properties)[:, :3], np.array(raw.tri_verts)), np.array(raw.face_id, np.int64)
 
 
 def box(size: tuple[float, float, float]) -> Solid:
-    mesh, _ = _mesh_of(manifold3d.Manifold.cube(size).translate((-size[0] / 2, -size[1] / 2, 0)))
+    mesh, _ = mesh_of(manifold3d.Manifold.cube(size).translate((-size[0] / 2, -size[1] / 2, 0)))
     normals, first, face_of = np.unique(np.round(mesh.normals) + 0.0, True, True, axis=0)
     rows = np.column_stack([np.full(6, PLANE), mesh.centroids[first], normals, np.zeros((6, 2))])
     return numbered(mesh, face_of.ravel(), Surfaces.from_rows(rows))
@@ -38,7 +39,7 @@ def box(size: tuple[float, float, float]) -> Solid:
 def frustum(bottom: float, top: float, height: float, chord_error: float) -> Solid:
     """A cylinder or a cone of these diameters, standing on z = 0."""
     wide, narrow = max(bottom, top) / 2, min(bottom, top) / 2
-    mesh, _ = _mesh_of(manifold3d.Manifold.cylinder(height, wide, narrow, _segments(wide, chord_error)))
+    mesh, _ = mesh_of(manifold3d.Manifold.cylinder(height, wide, narrow, _segments(wide, chord_error)))
     side = (CYLINDER if wide == narrow else CONE, 0, 0, 0, 0, 0, -1, wide, math.atan2(wide - narrow, height))
     rows = np.array([(PLANE, 0, 0, 0, 0, 0, -1, 0, 0), side, (PLANE, 0, 0, height, 0, 0, 1, 0, 0)], float)
     heights = mesh.vertices[mesh.triangles, 2]
@@ -49,7 +50,7 @@ def frustum(bottom: float, top: float, height: float, chord_error: float) -> Sol
 
 def sphere(diameter: float, chord_error: float) -> Solid:
     # The middle of a facet sags about twice as far as the middle of a side.
-    mesh, _ = _mesh_of(manifold3d.Manifold.sphere(diameter / 2, _segments(diameter / 2, chord_error / 2)))
+    mesh, _ = mesh_of(manifold3d.Manifold.sphere(diameter / 2, _segments(diameter / 2, chord_error / 2)))
     rows = np.array([(SPHERE, 0, 0, 0, 0, 0, 1, diameter / 2, 0)], float)
     return Solid(mesh, np.zeros(len(mesh.triangles), np.int32), Surfaces.from_rows(rows))
 
@@ -70,7 +71,7 @@ def boolean(operator: str, left: Solid, right: Solid) -> Solid:
     result = a + b if operator == "|" else a ^ b if operator == "&" else a - b
     if result.is_empty() or result.volume() < left.mesh.precision**3:
         raise fail(Code.EMPTY_SHAPE, "nothing is left of this shape", help="check where its operands stand")
-    mesh, source = _mesh_of(result)
+    mesh, source = mesh_of(result)
     surfaces = Surfaces.joined([left.surfaces, right.surfaces])
     # A face is a connected piece of one surface: booleans both split faces and join them.
     here, there = mesh.edges.pairs()

@@ -7,7 +7,7 @@ shallow and need none, so moving the outline here and leaving only the winding c
 from typing import NamedTuple
 
 import numpy as np
-from manifold3d import CrossSection
+from manifold3d import CrossSection, JoinType
 
 from .arrays import Floats, kernel, lengths
 from .section import segments_of
@@ -30,6 +30,19 @@ def inset(region: CrossSection, distance: float) -> Inset:
     result = CrossSection([loop for loop, _ in moved])
     outline = outline_of(result)
     return Inset(result, outline, sum(length for _, length in moved) - lengths(outline[:, 2:] - outline[:, :2]).sum())
+
+
+def narrow_parts(
+    region: CrossSection, inner: CrossSection, distance: float, least_width: float = 0.0
+) -> list[CrossSection]:
+    """What the inset of a region by a distance erased, each piece shrunk to about its centre line."""
+    erased, found = region - inner.offset(1.5 * distance, JoinType.Miter, 4.0), []
+    for piece in erased.decompose():
+        edges = outline_of(piece)
+        perimeter = lengths(edges[:, 2:] - edges[:, :2]).sum()
+        if perimeter > 8 * distance and piece.area() > max(distance**2, least_width * perimeter / 2):
+            found.append(inset(piece, 0.8 * piece.area() / perimeter).region)
+    return [piece for each in found for piece in each.decompose() if not piece.is_empty()]
 
 
 @kernel

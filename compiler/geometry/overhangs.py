@@ -66,13 +66,16 @@ def support_points(
     rims, rim_of = _along(tails[~carried], heads[~carried], step)
     ridges, ridge_of = _along(edges.tails @ rotation.T, edges.heads @ rotation.T, step)
 
-    at_vertex = np.zeros(len(vertices), np.int64)
-    if len(drips):
-        at_vertex[mesh.triangles] = np.arange(len(mesh.triangles))[:, None]
+    # A point on a corner or an edge marks the triangle there that faces furthest down.
+    rise, at_vertex = mesh.normals @ rotation[2], np.zeros(len(vertices), np.int64)
+    around = np.flatnonzero(np.isin(mesh.triangles, drips).any(axis=1))
+    around = around[np.argsort(-rise[around], kind="stable")]
+    at_vertex[mesh.triangles[around]] = around[:, None]
+    lower = edges.triangles[np.arange(len(edges.triangles)), rise[edges.triangles].argmin(axis=1)]
     groups = [
         (walls, np.zeros(len(walls), np.int64)),
         (vertices[drips], at_vertex[drips]),
-        (np.r_[rims, ridges], np.r_[triangle[~carried][rim_of], edges.triangles[ridge_of, 0]]),
+        (np.r_[rims, ridges], np.r_[triangle[~carried][rim_of], lower[ridge_of]]),
         (inner, chosen[owner]),
     ]
     # Lowest first within each group, so that what carries a point is built before it.

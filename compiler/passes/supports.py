@@ -1,9 +1,11 @@
 """Support structures: a pillar with a tapered tip under each support point, on a raft."""
 
 import numpy as np
+from manifold3d import CrossSection
 
 from ..geometry.arrays import Floats
 from ..geometry.mesh import Mesh
+from ..geometry.modelling import mesh_of
 from ..ir.machines import VatMachine
 from .pose import Pose
 
@@ -20,16 +22,19 @@ def build_supports(pose: Pose, lift: float) -> Mesh | None:
     assert isinstance(machine, VatMachine)
     tips, on_plate = pose.pillars.tips, pose.pillars.under < 0
     tops = np.minimum(tips[:, 2] + _BITE, pose.height)
-    floors = np.where(on_plate, -lift, np.maximum(pose.pillars.floors - _BITE, 0))
+    raft_top = min(machine.raft_thickness, lift / 2) - lift
+    floors = np.where(
+        on_plate, raft_top - min(_BITE, machine.raft_thickness / 2) / 4, np.maximum(pose.pillars.floors - _BITE, 0)
+    )
     taper = np.minimum(_TAPER, (tops - floors) / 3)
     tip, shaft = machine.support_tip / 2, machine.support_diameter / 2
     heights = np.column_stack([floors, floors + taper, tops - taper, tops - np.minimum(_BITE, taper / 2), tops])
     radii = np.column_stack(np.broadcast_arrays(np.where(on_plate, shaft, tip), shaft, shaft, tip, tip))
     pillars = _columns(tips[:, :2], heights, radii)
 
-    pads = np.ones((on_plate.sum(), 2))
-    raft = pads * [-lift, min(machine.raft_thickness, lift / 2) - lift], pads * pose.subject.rules.border
-    return Mesh.joined([pillars, _columns(tips[on_plate, :2], *raft)])
+    pad = CrossSection.circle(pose.subject.rules.border, 2 * _SIDES).to_polygons()[0]
+    raft = CrossSection([pad + centre for centre in tips[on_plate, :2]]).extrude(raft_top + lift)
+    return Mesh.joined([pillars, mesh_of(raft.translate((0, 0, -lift)))[0]])
 
 
 def _columns(centres: Floats, heights: Floats, radii: Floats) -> Mesh:

@@ -6,7 +6,7 @@ import numpy as np
 from manifold3d import CrossSection
 
 from ..geometry.arrays import Floats, Ints, lengths
-from ..geometry.offset import inset, outline_of
+from ..geometry.offset import inset, narrow_parts, outline_of
 from ..geometry.scan import mapped, spans_of
 
 _STEPS_IN_MM = 10_000  # spans have whole-number ends
@@ -122,12 +122,24 @@ def medial(region: CrossSection, spacing: float, layer: int) -> Floats:
     """Offsets of the outline, drawn from the medial axis outward."""
     found = []
     for piece in region.decompose():
-        piece = piece.simplify(_STRAIGHT)
-        rings: list[Floats] = []
-        while not (ring := inset(piece, spacing * (len(rings) + 0.5)).region).is_empty():
-            rings.append(outline_of(ring.simplify(spacing / 20)))
+        left, rings = piece.simplify(_STRAIGHT), list[Floats]()
+        while not left.is_empty():
+            ring = inset(left, spacing / 2)
+            rings.append(outline_of(ring.region.simplify(spacing / 20)))
+            if ring.lost > 2 * spacing:  # somewhere there is room for one line, but not for a ring's two
+                rings += map(_spine, narrow_parts(left, ring.region, spacing / 2, least_width=spacing / 4))
+            left = inset(ring.region, spacing / 2).region.simplify(_STRAIGHT)
         found += rings[::-1]
     return _joined(found)
+
+
+def _spine(sliver: CrossSection) -> Floats:
+    """One side of a narrow piece, from end to end."""
+    segments = outline_of(sliver)
+    start = int(lengths(segments[:, :2] - segments[0, :2]).argmax())
+    segments = np.roll(segments, -start, axis=0)
+    run = np.cumsum(lengths(segments[:, 2:] - segments[:, :2]))
+    return segments[: int(np.abs(run - run[-1] / 2).argmin()) + 1]
 
 
 STRATEGIES: dict[str, Callable[[CrossSection, float, int], Floats]] = {

@@ -13,7 +13,7 @@ from ..geometry.tolerances import CUT_NUDGE, FIT_SLACK
 from ..ir.plan import Plate
 from ..passes.assemble import Build
 
-_AREA_SAMPLES = 16  # in the thinnest layer
+_AREA_SAMPLES = 16  # in each layer
 
 
 class Slices:
@@ -61,12 +61,12 @@ class Slices:
 def _equal_volume(mesh: Mesh, tops: Floats, middles: Floats) -> Floats:
     """In each layer, the height nearest its middle where the section is the layer's mean section (Wozny)."""
     edges = np.r_[0, tops]
-    step = float(np.diff(edges).min()) / _AREA_SAMPLES
+    step = float(np.diff(edges).min()) / _AREA_SAMPLES / 2.5
     count = int(max(tops[-1], mesh.bounds[1, 2]) / step) + 2
     corners = corner_heights(np.maximum(mesh.vertices[:, 2], 0), mesh.triangles)
     facing_up = spread(corners, (mesh.normals[:, 2] * mesh.areas)[None], step, count)[0]
-    # Samples stay clear of the layer's faces, where level planes land.
-    z = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(1.5, _AREA_SAMPLES - 1.5, 14) / _AREA_SAMPLES
+    # Each sample is more than a step from the layer's faces, where level planes land.
+    z = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(_AREA_SAMPLES) + 0.5) / _AREA_SAMPLES
     areas = np.interp(z, np.arange(count) * step, np.cumsum(facing_up[::-1])[::-1])
     excess = areas - areas.mean(axis=1, keepdims=True)
     change = np.diff(excess, axis=1)

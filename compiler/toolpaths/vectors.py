@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from manifold3d import CrossSection, JoinType
+from manifold3d import CrossSection
 
 from ..geometry.arrays import Floats, lengths
-from ..geometry.offset import inset, outline_of
+from ..geometry.offset import inset, narrow_parts
 from ..geometry.section import OpenSection, loops_of, straightened
 from ..process.laser import LaserModel, Speeds
 from .hatching import STRATEGIES, jumps, parallel
@@ -48,7 +48,8 @@ class Vectors:
         contour, hatch, fill = (float(self.model.half_width(speed)) for speed in speeds)
         section = CrossSection([straightened(loop, _CHORD) for loop in loops_of(own)])
         inner = inset(section, contour)
-        thin = _thin_features(section, inner.region, contour) if inner.lost > 4 * contour else []
+        # Better a little too wide than missing.
+        thin = narrow_parts(section, inner.region, contour) if inner.lost > 4 * contour else []
         loops = [
             straightened(np.array(loop), _CHORD / 2) for each in (inner.region, *thin) for loop in each.to_polygons()
         ]
@@ -84,15 +85,3 @@ class Vectors:
 def _extent(piece: CrossSection) -> float:
     left, bottom, right, top = piece.bounds()
     return float(np.hypot(right - left, top - bottom))
-
-
-def _thin_features(section: CrossSection, region: CrossSection, offset: float) -> list[CrossSection]:
-    """What the offset would erase, shrunk to about its centre line: better a little too wide than missing."""
-    erased = section - region.offset(1.5 * offset, JoinType.Miter, 4.0)
-    found = []
-    for piece in erased.decompose() if erased.area() > offset**2 else ():
-        edges = outline_of(piece)
-        perimeter = lengths(edges[:, 2:] - edges[:, :2]).sum()
-        if piece.area() > offset**2 and perimeter > 8 * offset:
-            found.append(inset(piece, 0.8 * piece.area() / perimeter).region)
-    return [each for each in found if not each.is_empty()]

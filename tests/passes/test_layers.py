@@ -1,0 +1,127 @@
+from itertools import product
+
+import numpy as np
+import pytest
+import trimesh
+
+import sff
+from helpers.decode import read_cli
+from helpers.project import job, requirement, thicknesses
+from sff.diagnostics import Report
+from sff.frontend.check import load_job
+from sff.passes.compromise import Planner
+from sff.passes.layout import Layout
+from sff.passes.solids import build_solids
+
+FLAT = "orientation = up(z)"
+FIXED = "hatch_overcure = 0.1 mm; fill_overcure = 0.15 mm; sweep_period = 8 s; z_wait = 10 s"
+# Radius and height, around the z axis: walls, slopes of several angles, and level steps off the layer grid.
+OUTLINES = [
+    [(0, 0), (3, 0), (3, 2.03), (2, 3.31), (2, 5.07), (1.5, 5.07), (1.4, 7.2), (0.2, 7.77), (0, 7.77)],
+    [(0, 0), (1, 0), (3, 1.13), (3.1, 4.4), (2.7, 4.9), (2.7, 5.03), (2, 5.41), (2, 6.01), (0, 6.5)],
+]
+
+
+@pytest.mark.parametrize("outline", OUTLINES)
+@pytest.mark.parametrize(("layers", "cusp"), [((0.05, 0.1, 0.2), 0.06), ((0.04, 0.1, 0.15), 0.09)])
+def test_under_a_cusp_limit_the_stack_is_the_fastest_and_no_facet_is_over(project, outline, layers, cusp):
+    trimesh.creation.revolve(outline, sections=40).export(project.folder / "part.stl")
+    part, target = f"{FLAT}; cusp all <= {cusp} mm required", f"supports = none; layers = {list(layers)} mm"
+    _, file = project.build(job('file("part.stl")', part, target, top="goals { time = 1 }"))
+    tops = np.array([0, *(layer.top for layer in read_cli(file)[1])])
+
+    mesh = trimesh.load(project.folder / "part.stl")
+    rise, z = np.abs(mesh.face_normals[:, 2]), mesh.triangles[:, :, 2]
+
+    def worst(bottom, top):
+        return (top - bottom) * rise[(rise < 0.99999) & (z.max(1) > bottom + 1e-6) & (z.min(1) < top - 1e-6)].max()
+
+    assert max(map(worst, tops, tops[1:])) <= cusp + 1e-9
+    assert abs(tops[-1] - z.max()) <= max(layers) / 2
+    # Recoating outweighs drawing here, so the fewest layers are the fastest. Breadth first, over heights:
+    reached, fewest = {0.0}, 0
+    while max(reached) < z.max() - min(layers) / 2:
+        steps = ((at, t) for at in reached for t in layers if at + t / 2 <= z.max() + 1e-6)
+        reached, fewest = {round(at + t, 4) for at, t in steps if worst(at, at + t) <= cusp + 1e-9}, fewest + 1
+    assert len(tops) - 1 == fewest
+
+
+def every_stack(layout, at=0):
+    if at >= layout.starts:
+        yield []
+    for choice in np.flatnonzero(layout.possible[:, at]) if at < layout.starts else ():
+        yield from ([choice, *rest] for rest in every_stack(layout, at + layout.steps[choice]))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_z_is_within_a_hundredth_of_exhaustive_search(project, seed):
+    random = np.random.default_rng(seed)
+    a, b, c = random.uniform(0.2, 0.4, 3).round(3)
+    shape = (
+        f"cone(8 mm, {random.uniform(7, 7.8):.2f} mm, {a} mm) | move(cylinder(5 mm, {b} mm), z * {a} mm)"
+        f" | move(sphere(4 mm) & move(box(9 mm, 9 mm, 9 mm), z * (2 - {c}) mm), z * ({a + b + c - 0.01} - 2) mm)"
+    )
+    limits = random.uniform([8, 10, 90, 100], [35, 45, 150, 220]).round()
+    part = (
+        "orientation = among([z, -z]); finish conical() <= {} um; finish spherical() <= {} um;"
+        "tolerance flatness planar(normal: z) <= {} um; tolerance profile spherical() <= {} um".format(*limits)
+    )
+    goals = "goals {{ accuracy = {}; finish = {}; time = {}; support = 0.05 }}".format(*random.dirichlet([2, 2, 2]))
+    target = "layers = [0.1, 0.2, 0.3] mm; hatch_overcure = 0.1 mm; fill_overcure = 0.15 mm; support_lift = 1 mm"
+    found = project.plan(job(shape, part, target, top=goals))["deviation"]["total"]
+
+    (loaded,) = load_job(project.folder / "job.sff").targets
+    planner = Planner(loaded, build_solids(loaded.parts, Report()), Report(), lambda: None)
+    objective, best = planner.objective, np.inf
+    sweep, wait = np.array(list(product(np.linspace(5, 12, 15), np.linspace(5, 20, 16)))).T
+    grid = {"sweep_period": sweep, "z_wait": wait, "hatch_overcure": 0.1, "fill_overcure": 0.15, "hatch_spacing": 0.1}
+    for pose in planner.surveys[0].finalists(objective, 0, 12):
+        layout = Layout([pose], planner.models[0])
+        for stack in map(np.array, every_stack(layout)):
+            best = min(best, objective.cost(layout.values(stack, grid), layout.seconds(stack, grid), pose.burden).min())
+    assert found == pytest.approx(best, abs=0.01)
+
+
+def test_level_faces_land_on_boundaries(project):
+    shape = "box(20 mm, 20 mm, 1.05 mm) | box(12 mm, 12 mm, 2.35 mm) | box(6 mm, 6 mm, 3.9 mm)"
+    text = job(shape, FLAT, "supports = none; layers = [0.05, 0.1, 0.2] mm", top="goals { accuracy = 3; time = 1 }")
+    tops = np.cumsum(
+        thicknesses(project.plan(text.replace(FLAT, f"{FLAT}; tolerance profile planar(normal: z) <= 20 um")))
+    )
+    assert {1.05, 2.35, 3.9} <= set(tops.round(4)) and len(tops) <= 23
+
+
+def test_a_face_that_cannot_land_pays_for_it(project):
+    part = f"{FLAT}; face top = planar(normal: z); tolerance flatness top <= 1 mm; tolerance profile top <= 1 mm"
+    plan = project.plan(job("box(9 mm, 9 mm, 2.03 mm)", part, f"supports = none; layers = [0.1] mm; {FIXED}"))
+    assert [requirement(plan, kind)["terms_mm"]["landing"] for kind in ("flatness", "profile")] == [0.03, 0.06]
+
+
+@pytest.mark.parametrize(("limit", "thickness"), [(25, 0.1), (12, 0.05), (7, 0.025)])
+def test_a_machine_of_one_thickness_gets_the_best_one(project, limit, thickness):
+    # A 45 degree slope has Ra = 2 um + t cos 45 / 4.
+    part, goals = f"{FLAT}; finish conical() <= {limit} um", "goals { finish = 9; time = 1 }"
+    plan = project.plan(job("cone(10 mm, 2 mm, 4 mm)", part, machine="prusa_sl1s", top=goals))
+    assert set(thicknesses(plan)) == {thickness}
+    assert requirement(plan, "finish")["predicted_mm"] == pytest.approx(0.002 + thickness * 0.5**0.5 / 4, abs=1e-6)
+
+
+def test_parts_on_a_plate_share_a_stack_that_serves_them_all(project):
+    text = job(
+        "cone(8 mm, 2 mm, 2 mm)", f"{FLAT}; cusp all <= 50 um required", "supports = none", top="goals { time = 1 }"
+    )
+    shape = "cylinder(8 mm, 6 mm) | move(cone(8 mm, 2 mm, 2 mm), z * 6 mm)"
+    layers = np.array(
+        thicknesses(project.plan(text + f"part q {{ shape = {shape}; {FLAT}; cusp all <= 90 um required }}"))
+    )
+    middles = np.cumsum(layers) - layers / 2
+    assert [layers[(low < middles) & (middles < high)].max() for low, high in ((0, 2), (2, 6), (6, 8))] == [
+        0.0508,
+        0.2032,
+        0.1016,
+    ]
+
+
+def test_a_part_as_high_as_the_machine_fits_and_one_too_thin_is_refused(project):
+    assert sum(thicknesses(project.plan(job("box(5 mm, 5 mm, 250 mm)", FLAT, "supports = none")))) <= 250
+    assert project.error(job("box(5 mm, 5 mm, 0.01 mm)", FLAT), sff.plan).code == "E0403"
