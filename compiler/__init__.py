@@ -1,7 +1,10 @@
 """sff: a compiler for additive manufacturing. These names are the public API; the subpackages are not."""
 
 # `api` imports the subpackage `plan` first, so the function of that name is what stays bound here.
-from .api import build, check, diff, explain, inspect, machines, plan
+from .api.catalogue import machines
+from .api.jobs import build, check, explain, plan
+from .api.parts import inspect
+from .api.revisions import diff
 from .diagnostics import Diagnostic, SffError
 from .version import VERSION as __version__
 

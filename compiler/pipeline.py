@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TypeAlias
 
 from .backends.folder import replacing
-from .backends.formats import WRITERS
+from .backends.formats import FORMATS
 from .diagnostics import Report
 from .ir.job import Job
 from .passes.alternatives import pareto_front
 from .passes.assemble import Build, assemble, option_of
 from .passes.compromise import Planner
 from .passes.feasibility import feasible_outcomes
-from .passes.solids import build_solids
+from .passes.prepare import Prepared, prepare
 from .plan.document import document_of
 from .plan.storage import Document, schema_fault, to_text
 from .toolpaths.slices import Slices
@@ -24,32 +24,32 @@ from .toolpaths.stream import Stream
 Progress: TypeAlias = Callable[[str, int, int | None], None]
 
 
-def planners(job: Job, report: Report, progress: Progress) -> Iterator[Planner]:
+def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator[Planner]:
     """A planner for each target that is sound; the faults of the others are in the report."""
-    progress("reading parts", 0, None)
-    solids = build_solids({part.name: part for target in job.targets for part in target.parts}.values(), report)
-    for target in job.targets:
+    for target in prepared.job.targets:
         tick = partial(progress, f"planning {target.name}", 0, None)
         tick()
         planner = None
         with report.recover():
-            planner = Planner(target, solids, report, tick)
+            planner = Planner(target, prepared.solids, report, tick)
         if planner:
             yield planner
 
 
 def plan_job(job: Job, report: Report, progress: Progress, *, pareto: bool = False) -> list[Build]:
-    builds = []
-    for planner in planners(job, report, progress):
+    progress("reading parts", 0, None)
+    prepared, builds = prepare(job, report), []
+    for planner in planners(prepared, report, progress):
         with report.recover():
             outcomes = feasible_outcomes(planner, planner.objective)
             build = assemble(planner, outcomes, report)
-            if pareto:
-                front = (
-                    replace(option_of(each), weights=weights) for each, weights in pareto_front(planner, outcomes[0])
-                )
-                build = replace(build, plan=replace(build.plan, front=tuple(front)))
-            builds.append(build)
+            parts = (
+                replace(each, details={**prepared.details[each.part.name], **each.details}) for each in build.plan.parts
+            )
+            front = pareto_front(planner, outcomes[0]) if pareto else []
+            options = (replace(option_of(each), weights=weights) for each, weights in front)
+            build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=tuple(options)))
+            builds.append(FORMATS[planner.target.machine.format].complete(build, report))
     report.stop_on_errors()
     return builds
 
@@ -68,7 +68,7 @@ def write_builds(builds: list[Build], folder: Path, jobs: int, report: Report, p
             for plate in build.plan.plates:
                 slices = Slices(build, plate)
                 stream = Stream(jobs, partial(progress, f"writing {plate.file}"))
-                WRITERS[build.plan.target.machine.format](slices, stream, stage, report)
+                FORMATS[build.plan.target.machine.format].write(slices, stream, stage, report)
         with stage.open("plan.json") as file:
             file.write((to_text(document) + "\n").encode())
     return document

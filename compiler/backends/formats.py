@@ -1,8 +1,10 @@
 """Which writer serves which format."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from ..diagnostics import Report
+from ..passes.assemble import Build
 from ..toolpaths.slices import Slices
 from ..toolpaths.stream import Stream
 from .common_layer import write_cli
@@ -10,10 +12,22 @@ from .folder import Stage
 from .goo import write_goo
 from .sl1 import write_sl1
 
-WRITERS: dict[str, Callable[[Slices, Stream, Stage, Report], None]] = {
-    "cli": write_cli,
-    "cli_binary": write_cli,
-    "goo": write_goo,
-    "sl1": write_sl1,
-    "sl1s": write_sl1,
+
+def _as_planned(build: Build, report: Report) -> Build:
+    return build
+
+
+@dataclass(frozen=True)
+class Format:
+    write: Callable[[Slices, Stream, Stage, Report], None]
+    # Runs after planning, for `plan` as for `build`: adds to the plan what only this format knows.
+    complete: Callable[[Build, Report], Build] = _as_planned
+
+
+FORMATS = {
+    "cli": Format(write_cli),
+    "cli_binary": Format(write_cli),
+    "goo": Format(write_goo),
+    "sl1": Format(write_sl1),
+    "sl1s": Format(write_sl1),
 }

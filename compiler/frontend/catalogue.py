@@ -9,9 +9,10 @@ from typing import Any
 
 from ..diagnostics import Code, Report, SffError, Source, Span, did_you_mean, fail, listing
 from ..ir.dimensions import LENGTH, NUMBER
+from ..ir.families import MACHINES, MATERIALS
 from ..ir.formula import Variable
 from ..ir.job import TOLERANCE_KINDS
-from ..ir.machines import MACHINES, MATERIALS, POSES, SURFACES, Machine, Material, Response, TiltMachine
+from ..ir.machines import POSES, SURFACES, Machine, Material, Response, TiltMachine
 from ..ir.settings import Basis, Origin, Profile
 from . import syntax
 from .blocks import Body, name_of, read_body, read_goals, unsupported

@@ -67,11 +67,11 @@ def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
             return scope.evaluate(node).count(most=MAX_COPIES)
         case "repair":
             return word(node, ("auto", "strict"), "repair mode")
-        case "orientation":
-            if isinstance(node, syntax.Name) and node.word == "auto":
-                return Orientation()
-            return Scope(scope, {"auto": Orientation()}).evaluate(node).expect(Orientation)
-    raise unsupported(f"`{assignment.key.word}`", assignment.key.span)
+        case "hollow":
+            return scope.evaluate(node).positive(LENGTH)
+        case "tolerances":
+            return word(node, ("embedded",), "source of tolerances")
+    return Scope(scope, {"auto": Orientation()}).evaluate(node).expect(Orientation)
 
 
 def _face_set(node: syntax.Expression, scope: Scope, *, allow_rest: bool = False) -> FaceSet:

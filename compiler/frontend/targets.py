@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ..diagnostics import Code, Report, SffError, did_you_mean, fail
+from ..ir.families import MACHINES, MATERIALS
 from ..ir.goals import Goals
 from ..ir.job import Part, Target
-from ..ir.machines import MACHINES, MATERIALS, Machine, Material
+from ..ir.machines import Machine, Material
 from ..ir.settings import Profile
 from . import syntax
 from .blocks import Body, name_of, read_body, read_goals

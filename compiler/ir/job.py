@@ -54,6 +54,8 @@ class Part:
     copies: int = 1
     orientation: Orientation = Orientation()
     repair: str = "auto"
+    hollow: float | None = None  # the wall's thickness
+    tolerances: str | None = None  # "embedded": those that the part's file carries
 
 
 @dataclass(frozen=True)

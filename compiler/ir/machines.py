@@ -1,33 +1,19 @@
 """The settings of each family of machines and materials. The values live in .sff files."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from .dimensions import ANGLE, AREA, DENSITY, EXPOSURE, LENGTH, NUMBER, POWER, SPEED, TIME, Dimension
+from .dimensions import ANGLE, AREA, DENSITY, EXPOSURE, LENGTH, NUMBER, POWER, SPEED, TIME
 from .formula import Formula
 from .goals import Goals
-from .settings import Basis, Bounds, Profile, Setting, setting
+from .settings import Basis, Bounds, Profile, Setting, number, option, parameter, setting
 from .shapes import Vector
 
 SURFACES = ("planar", "cylindrical", "conical", "spherical", "smooth")
 POSES = ("up", "down", "vertical", "horizontal", "inclined")
 SCANS = ("raster", "longest_edge", "adaptive_longest_edge", "spiral", "medial", "auto")
 OUTLINES = ("mid_plane", "equal_volume")
-FILE_SUFFIXES = {"cli": ".cli", "cli_binary": ".cli", "sl1": ".sl1", "sl1s": ".sl1s", "goo": ".goo"}
-
-
-def _number(dimension: Dimension, doc: str, *, zero: bool = False, most: float = math.inf) -> Setting:
-    return Setting("number", doc, dimension, zero=zero, most=most)
-
-
-def _option(dimension: Dimension, doc: str, *, zero: bool = False, most: float = math.inf) -> Setting:
-    return Setting("number", doc, dimension, zero=zero, most=most, per_target=True)
-
-
-def _parameter(dimension: Dimension, step: float, doc: str, *, zero: bool = False, most: float) -> Setting:
-    return Setting("parameter", doc, dimension, zero=zero, most=most, step=step, per_target=True)
 
 
 @dataclass(frozen=True)
@@ -57,59 +43,64 @@ class Machine(Profile):
     build_volume: Vector = setting(
         Setting("number", "x, y and z; on a mask machine x and y are the display", LENGTH, 3)
     )
-    margin: float = setting(_option(LENGTH, "border of the plate that stays empty", zero=True))
-    gap: float = setting(_option(LENGTH, "least distance between parts"))
+    margin: float = setting(option(LENGTH, "border of the plate that stays empty", zero=True))
+    gap: float = setting(option(LENGTH, "least distance between parts"))
     layer_range: Bounds = setting(Setting("range", "thinnest and thickest layer", LENGTH))
     layers: tuple[float, ...] = setting(Setting("number", "allowed layer thicknesses", LENGTH, 0, per_target=True))
     variable_layers: bool = setting(Setting("flag", "whether one build may mix thicknesses", per_target=True))
     outlines: str = setting(Setting("word", "how a layer's outline is taken", choices=OUTLINES, per_target=True))
 
-    critical_angle: float = setting(
-        _option(ANGLE, "slope from vertical that `worst_quality` counts as poor", most=1.57)
-    )
-    default_finish: float = setting(_number(LENGTH, "Ra asked of a part with no finish or cusp of its own"))
-    roughness_wall: float = setting(_number(LENGTH, "Ra of a vertical wall"))
-    roughness_top: float = setting(_number(LENGTH, "Ra of a flat face that looks up"))
-    roughness_bottom: float = setting(_number(LENGTH, "Ra of a flat face that looks down"))
-    step_factor_up: float = setting(_number(NUMBER, "Ra of up-facing steps over that of ideal square ones"))
-    step_factor_down: float = setting(_number(NUMBER, "the same for down-facing steps"))
-    support_roughness: float = setting(_number(LENGTH, "Ra added to a face that rests wholly on supports", zero=True))
+    critical_angle: float = setting(option(ANGLE, "slope from vertical that `worst_quality` counts as poor", most=1.57))
+    default_finish: float = setting(number(LENGTH, "Ra asked of a part with no finish or cusp of its own"))
+    roughness_wall: float = setting(number(LENGTH, "Ra of a vertical wall"))
+    roughness_top: float = setting(number(LENGTH, "Ra of a flat face that looks up"))
+    roughness_bottom: float = setting(number(LENGTH, "Ra of a flat face that looks down"))
+    step_factor_up: float = setting(number(NUMBER, "Ra of up-facing steps over that of ideal square ones"))
+    step_factor_down: float = setting(number(NUMBER, "the same for down-facing steps"))
+    support_roughness: float = setting(number(LENGTH, "Ra added to a face that rests wholly on supports", zero=True))
+
+    def file_names(self, stem: str) -> tuple[str, str | None]:
+        """A plate's file, and the one beside it that holds what the format has no place for."""
+        return f"{stem}.{self.format}", None
 
 
 @dataclass(frozen=True, kw_only=True)
 class VatMachine(Machine):
     """A machine that cures liquid resin."""
 
-    support_lift: float = setting(_option(LENGTH, "least height of a supported part above the plate"))
-    support_diameter: float = setting(_option(LENGTH, "diameter of a pillar"))
-    support_tip: float = setting(_option(LENGTH, "diameter of a pillar where it touches the part"))
-    raft_thickness: float = setting(_option(LENGTH, "thickness of the raft under the pillars"))
-    trap_cost: float = setting(_number(NUMBER, "support volume that a unit of trapped resin is as bad as", zero=True))
+    support_lift: float = setting(option(LENGTH, "least height of a supported part above the plate"))
+    support_diameter: float = setting(option(LENGTH, "diameter of a pillar"))
+    support_tip: float = setting(option(LENGTH, "diameter of a pillar where it touches the part"))
+    raft_thickness: float = setting(option(LENGTH, "thickness of the raft under the pillars"))
+    trap_cost: float = setting(number(NUMBER, "support volume that a unit of trapped resin is as bad as", zero=True))
 
 
 @dataclass(frozen=True, kw_only=True)
 class LaserMachine(VatMachine):
     format: str = setting(Setting("word", "machine file format", choices=("cli", "cli_binary"), per_target=True))
     template: Path | None = setting(Setting("path", "jinja2 template of the text format", per_target=True), None)
-    laser_power: float = setting(_option(POWER, "power at the vat"))
-    beam_diameter: float = setting(_number(LENGTH, "1/e^2 diameter of the beam"))
-    max_scan_speed: float = setting(_number(SPEED, "fastest drawing speed"))
-    vector_delay: float = setting(_number(TIME, "time to jump to the start of a vector and settle", zero=True))
-    dip_time: float = setting(_number(TIME, "time to lower the platform for a new layer", zero=True))
+    laser_power: float = setting(option(POWER, "power at the vat"))
+    beam_diameter: float = setting(number(LENGTH, "1/e^2 diameter of the beam"))
+    max_scan_speed: float = setting(number(SPEED, "fastest drawing speed"))
+    vector_delay: float = setting(number(TIME, "time to jump to the start of a vector and settle", zero=True))
+    dip_time: float = setting(number(TIME, "time to lower the platform for a new layer", zero=True))
 
     scan: str = setting(Setting("word", "hatching strategy", choices=SCANS, per_target=True))
-    contour_overcure: float = setting(_option(LENGTH, "cure depth of contours beyond the layer", zero=True, most=2))
-    fill_spacing: float = setting(_option(LENGTH, "distance between the lines of a skin"))
-    hatch_spacing: Bounds = setting(_parameter(LENGTH, 0.005, "distance between hatch lines", most=10))
-    hatch_overcure: Bounds = setting(_parameter(LENGTH, 0.001, "hatch cure beyond the layer", zero=True, most=2))
-    fill_overcure: Bounds = setting(_parameter(LENGTH, 0.001, "skin cure beyond the layer", zero=True, most=2))
-    sweep_period: Bounds = setting(_parameter(TIME, 0.1, "time of the recoater's sweep", most=3600))
-    z_wait: Bounds = setting(_parameter(TIME, 0.1, "wait for the resin to level", zero=True, most=3600))
+    contour_overcure: float = setting(option(LENGTH, "cure depth of contours beyond the layer", zero=True, most=2))
+    fill_spacing: float = setting(option(LENGTH, "distance between the lines of a skin"))
+    hatch_spacing: Bounds = setting(parameter(LENGTH, 0.005, "distance between hatch lines", most=10))
+    hatch_overcure: Bounds = setting(parameter(LENGTH, 0.001, "hatch cure beyond the layer", zero=True, most=2))
+    fill_overcure: Bounds = setting(parameter(LENGTH, 0.001, "skin cure beyond the layer", zero=True, most=2))
+    sweep_period: Bounds = setting(parameter(TIME, 0.1, "time of the recoater's sweep", most=3600))
+    z_wait: Bounds = setting(parameter(TIME, 0.1, "wait for the resin to level", zero=True, most=3600))
 
-    large_plane_area: float = setting(_option(AREA, "area from which a horizontal plane needs a slower recoat"))
-    large_plane_reach: float = setting(_option(LENGTH, "how far above and below such a plane that applies"))
-    large_plane_sweep: float = setting(_option(TIME, "least sweep period there"))
-    large_plane_wait: float = setting(_option(TIME, "least z-wait there", zero=True))
+    large_plane_area: float = setting(option(AREA, "area from which a horizontal plane needs a slower recoat"))
+    large_plane_reach: float = setting(option(LENGTH, "how far above and below such a plane that applies"))
+    large_plane_sweep: float = setting(option(TIME, "least sweep period there"))
+    large_plane_wait: float = setting(option(TIME, "least z-wait there", zero=True))
+
+    def file_names(self, stem: str) -> tuple[str, str | None]:
+        return f"{stem}.cli", f"{stem}.csv"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,12 +111,12 @@ class MaskMachine(VatMachine):
     pixels: tuple[int, int] = setting(Setting("count", "pixels along x and y", items=2, most=65535))
     mirror_x: bool = setting(Setting("flag", "the image's columns are mirrored"))
     mirror_y: bool = setting(Setting("flag", "the image's rows are mirrored"))
-    peel_cost: float = setting(_number(LENGTH, "support volume that a unit of peeled area is as bad as", zero=True))
+    peel_cost: float = setting(number(LENGTH, "support volume that a unit of peeled area is as bad as", zero=True))
     fade_layers: int = setting(
         Setting("count", "layers from the bottom exposure to the normal one", zero=True, most=1000, per_target=True)
     )
     exposure: Bounds | None = setting(
-        _parameter(TIME, 0.01, "exposure of a layer; by default from the material", most=120), None
+        parameter(TIME, 0.01, "exposure of a layer; by default from the material", most=120), None
     )
 
 
@@ -136,10 +127,10 @@ class TiltMachine(MaskMachine):
     format: str = setting(Setting("word", "machine file format", choices=("sl1", "sl1s"), per_target=True))
     model: str = setting(Setting("text", "the model that the firmware checks"))
     portrait: bool = setting(Setting("flag", "the image's rows run along x"))
-    fast_tilt: float = setting(_number(TIME, "time of a fast tilt"))
-    slow_tilt: float = setting(_number(TIME, "time of a slow tilt"))
-    slow_tilt_fill: float = setting(_number(NUMBER, "lit share of the display above which the tilt is slow", most=1))
-    tower_speed: float = setting(_number(SPEED, "effective speed of the move to the next layer"))
+    fast_tilt: float = setting(number(TIME, "time of a fast tilt"))
+    slow_tilt: float = setting(number(TIME, "time of a slow tilt"))
+    slow_tilt_fill: float = setting(number(NUMBER, "lit share of the display above which the tilt is slow", most=1))
+    tower_speed: float = setting(number(SPEED, "effective speed of the move to the next layer"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,50 +138,42 @@ class LiftMachine(MaskMachine):
     """A mask machine that peels by lifting its plate."""
 
     format: str = setting(Setting("word", "machine file format", choices=("goo",), per_target=True))
-    lift_distance: Bounds = setting(_parameter(LENGTH, 0.1, "lift after each layer", most=100))
-    lift_speed: Bounds = setting(_parameter(SPEED, 1 / 60, "speed of that lift", most=100))
-    rest: Bounds = setting(_parameter(TIME, 0.1, "wait before each exposure", zero=True, most=600))
-    retract_speed: float = setting(_option(SPEED, "speed of the return"))
-    wait_after_exposure: float = setting(_option(TIME, "wait before each lift", zero=True))
+    lift_distance: Bounds = setting(parameter(LENGTH, 0.1, "lift after each layer", most=100))
+    lift_speed: Bounds = setting(parameter(SPEED, 1 / 60, "speed of that lift", most=100))
+    rest: Bounds = setting(parameter(TIME, 0.1, "wait before each exposure", zero=True, most=600))
+    retract_speed: float = setting(option(SPEED, "speed of the return"))
+    wait_after_exposure: float = setting(option(TIME, "wait before each lift", zero=True))
     bottom_layers: int = setting(Setting("count", "layers at the bottom exposure", most=1000, per_target=True))
-    bottom_lift_distance: float = setting(_option(LENGTH, "lift after a bottom layer"))
-    bottom_lift_speed: float = setting(_option(SPEED, "speed of that lift"))
-    bottom_rest: float = setting(_option(TIME, "least wait before a bottom layer", zero=True))
+    bottom_lift_distance: float = setting(option(LENGTH, "lift after a bottom layer"))
+    bottom_lift_speed: float = setting(option(SPEED, "speed of that lift"))
+    bottom_rest: float = setting(option(TIME, "least wait before a bottom layer", zero=True))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Material(Profile):
     title: str = setting(Setting("text", "the name that machine files carry"))
     process: str = setting(Setting("word", "process family"))
-    density: float = setting(_number(DENSITY, "density"))
-    overhang_angle: float = setting(_option(ANGLE, "slope from horizontal below which a face overhangs", most=1.5))
-    critical_distance: float = setting(_option(LENGTH, "how far an overhang may reach from a support or a wall"))
+    density: float = setting(number(DENSITY, "density"))
+    overhang_angle: float = setting(option(ANGLE, "slope from horizontal below which a face overhangs", most=1.5))
+    critical_distance: float = setting(option(LENGTH, "how far an overhang may reach from a support or a wall"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Resin(Material):
-    penetration_depth: float = setting(_number(LENGTH, "Dp of the working curve"))
+    penetration_depth: float = setting(number(LENGTH, "Dp of the working curve"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class LaserResin(Resin):
-    critical_exposure: float = setting(_number(EXPOSURE, "Ec of the working curve"))
+    critical_exposure: float = setting(number(EXPOSURE, "Ec of the working curve"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class MaskResin(Resin):
     """Exposure times hold for one light source, so a resin is described for the machine that it runs on."""
 
-    reference_layer: float = setting(_number(LENGTH, "thickness at which the exposure is known"))
-    reference_exposure: float = setting(_number(TIME, "exposure that works at that thickness"))
-    exposure_margin: float = setting(_number(NUMBER, "that exposure over the least one that cures the layer"))
-    max_dose: float = setting(_number(NUMBER, "how many times that exposure the planner may use"))
-    bottom_exposure: float = setting(_option(TIME, "exposure of the first layers", most=300))
-
-
-MACHINES: dict[tuple[str, str | None], type[Machine]] = {
-    ("laser", None): LaserMachine,
-    ("mask", "tilt"): TiltMachine,
-    ("mask", "lift"): LiftMachine,
-}
-MATERIALS: dict[str, type[Material]] = {"laser": LaserResin, "mask": MaskResin}
+    reference_layer: float = setting(number(LENGTH, "thickness at which the exposure is known"))
+    reference_exposure: float = setting(number(TIME, "exposure that works at that thickness"))
+    exposure_margin: float = setting(number(NUMBER, "that exposure over the least one that cures the layer"))
+    max_dose: float = setting(number(NUMBER, "how many times that exposure the planner may use"))
+    bottom_exposure: float = setting(option(TIME, "exposure of the first layers", most=300))

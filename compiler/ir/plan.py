@@ -1,12 +1,16 @@
 """What the planner decided."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 from .goals import Goals
 from .job import Part, Requirement, Target
 from .settings import Basis
 from .shapes import Vector
+
+# Further keys of plan.json, which only one process or one kind of part has.
+Details: TypeAlias = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class PartPlan:
     support_volume: float
     trapped_volume: float
     predictions: tuple[Prediction, ...]
+    details: Details = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,7 @@ class Plate:
     placements: tuple[Placement, ...]
     slow_layers: tuple[range, ...]  # near a large level plane
     seconds: float
+    details: Details = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -88,9 +94,11 @@ class TargetPlan:
     layer_settings: Mapping[float, Mapping[str, float]]
     parts: tuple[PartPlan, ...]
     plates: tuple[Plate, ...]
+    material_volume: float
     time_basis: Basis
     alternatives: tuple[Option, ...]
     front: tuple[Option, ...] = ()
+    details: Details = field(default_factory=dict)
 
     @property
     def seconds(self) -> float:

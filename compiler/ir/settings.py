@@ -46,6 +46,19 @@ class Setting:
     per_target: bool = False
 
 
+def number(dimension: Dimension, doc: str, *, zero: bool = False, most: float = math.inf) -> Setting:
+    return Setting("number", doc, dimension, zero=zero, most=most)
+
+
+def option(dimension: Dimension, doc: str, *, zero: bool = False, most: float = math.inf) -> Setting:
+    """A number that a target may set too."""
+    return Setting("number", doc, dimension, zero=zero, most=most, per_target=True)
+
+
+def parameter(dimension: Dimension, step: float, doc: str, *, zero: bool = False, most: float) -> Setting:
+    return Setting("parameter", doc, dimension, zero=zero, most=most, step=step, per_target=True)
+
+
 def setting(description: Setting, default: object = MISSING) -> Any:
     return field(default=default, metadata={"setting": description})
 

@@ -10,8 +10,9 @@ from ..diagnostics import Code, Diagnostic, Report
 from ..geometry.arrays import Flags, Floats
 from ..geometry.heights import corner_heights
 from ..geometry.mesh import Mesh
+from ..geometry.solid import Solid
 from ..geometry.tolerances import CUT_NUDGE
-from ..ir.machines import FILE_SUFFIXES, LaserMachine, MaskMachine
+from ..ir.machines import MaskMachine
 from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Stance, TargetPlan
 from ..ir.shapes import Vector
 from ..process.model import Model, Work
@@ -35,6 +36,7 @@ class Build:
     plan: TargetPlan
     model: Model
     bodies: dict[str, Mesh]
+    solids: dict[str, Solid]  # as drawn: no supports, and not hollowed
 
 
 def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> Build:
@@ -55,7 +57,7 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
                 volume=subject.solid.mesh.volume,
                 support_points=len(pose.pillars.tips) if built else 0,
                 support_volume=built.volume if built else 0.0,
-                trapped_volume=pose.relief.trapped,
+                trapped_volume=pose.relief.trapped if subject.rules.trap_cost else 0.0,
                 predictions=predictions_of(subject, objective, best),
             )
         )
@@ -72,10 +74,11 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
         layer_settings={each: model.layer_settings(each, best.parameters) for each in used},
         parts=tuple(parts),
         plates=_plates(best, supports),
+        material_volume=sum((each.volume + each.support_volume) * each.part.copies for each in parts),
         time_basis=model.time_basis,
         alternatives=tuple(option_of(each, reason) for each, reason in runners_up(objective, outcomes)),
     )
-    return Build(plan, model, bodies)
+    return Build(plan, model, bodies, {each.subject.part.name: each.subject.solid for each in planner.surveys})
 
 
 def option_of(outcome: Outcome, reason: str = "") -> Option:
@@ -135,8 +138,7 @@ def _plates(outcome: Outcome, supports: dict[Pose, Mesh]) -> tuple[Plate, ...]:
         stem = f"{target.name}-{number}" if len(layout.plates) > 1 else target.name
         plates.append(
             Plate(
-                file=stem + FILE_SUFFIXES[target.machine.format],
-                side_file=f"{stem}.csv" if isinstance(target.machine, LaserMachine) else None,
+                *target.machine.file_names(stem),
                 bands=_bands(thicknesses),
                 placements=tuple(_placement(spot, layout.lift) for spot in spots),
                 slow_layers=_ranges(layout.slow_layers(spots, bottoms[:count], thicknesses)),
@@ -163,7 +165,7 @@ def _warnings(pose: Pose) -> Iterator[Diagnostic]:
             f"the first is {pose.islands[0, 2]:.2f} mm above the plate, at [{place}] mm in the part",
             "use `supports = auto`, or another orientation",
         )
-    if pose.relief.trapped > _NOTABLE_TRAP:
+    if pose.subject.rules.trap_cost and pose.relief.trapped > _NOTABLE_TRAP:
         yield Diagnostic(
             Code.TRAPPED_RESIN,
             f"`{part.name}` forms a cup of about {pose.relief.trapped / 1000:.1f} ml on target `{target.name}`",

@@ -75,14 +75,14 @@ class _Search:
         self.consider(_shortest_path(costs, layout.steps, ends), caps)
 
     def _allowed(self, caps: Floats) -> Flags:
-        """(thicknesses, starts): layers that keep every group under its cap. The thinnest always may."""
+        """(thicknesses, starts): layers that keep every group under its cap. The thinnest possible always may."""
         layout, (row, cell, slope) = self.layout, self.layout.slopes
         thickest = min_by(cell, (caps[layout.group] * (1 + 1e-10) - self.floor)[row] / slope, layout.cells)
         too_thick = np.repeat(thickest, layout.stride) < layout.thicknesses[:, None]
         counts = np.pad(np.cumsum(too_thick, axis=1), ((0, 0), (1, 0)))
         starts = np.arange(layout.starts)
         allowed = np.take_along_axis(counts, starts + layout.steps[:, None], axis=1) == counts[:, : layout.starts]
-        allowed[0] = True
+        allowed[layout.possible.argmax(axis=0), starts] = True
         return np.asarray(allowed)
 
     def _misses(self, z: Floats, costs: Floats, ends: Floats) -> list[tuple[Floats, Ints, Floats]]:

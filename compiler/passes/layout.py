@@ -70,7 +70,9 @@ class Layout:
         """(thicknesses, starts): layers that hold something and end within the machine."""
         bottoms, thickness = np.arange(self.starts) * self.grid, self.thicknesses[:, None]
         ceiling = self.model.target.machine.build_volume[2] - self.lift + FIT_SLACK
-        return np.asarray((bottoms + thickness / 2 - CUT_NUDGE < self.height) & (bottoms + thickness <= ceiling))
+        possible = (bottoms + thickness / 2 - CUT_NUDGE < self.height) & (bottoms + thickness <= ceiling)
+        possible[:, :1] &= thickness >= min(self.model.least_first_layer(), self.thicknesses[-1])
+        return np.asarray(possible)
 
     def slow_layers(self, spots: Sequence[Spot], bottoms: Floats, thickness: Floats | float) -> Flags:
         slow = np.zeros(len(bottoms), bool)

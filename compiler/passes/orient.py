@@ -41,7 +41,8 @@ class Survey:
         self._poses: dict[tuple[float, ...], Pose | None] = {}
         self.ties: list[Pose] = []
         orientation = subject.part.orientation
-        self._tilts = subject.target.supports and not orientation.directions and not orientation.criterion
+        self._stands = subject.rules.stands or not subject.target.supports
+        self._tilts = not self._stands and not orientation.directions and not orientation.criterion
         self._listed = self._usable(np.array(orientation.directions)) if orientation.directions else []
         if orientation.criterion:
             self._listed = self.ties = best_by(orientation.criterion, self._usable(self._table.ups))
@@ -85,7 +86,7 @@ class Survey:
         ups = np.r_[self._special, sphere_samples(_SPHERE_SAMPLES)] if self._tilts else self._special
         table = tabulate(subject, self._patches, ups)
         table = table.take(table.fits)
-        if not subject.target.supports and table.footing.max(initial=0) > 0:
+        if self._stands and table.footing.max(initial=0) > 0:
             table = table.take(table.footing >= _FIRM_FOOTING * table.footing.max())
         if not len(table.ups):
             raise self._no_pose()

@@ -113,6 +113,8 @@ class Pose:
     def burden(self) -> float:
         """What the support goal minimises: pillars, with trapped resin and peeled area at their worth in pillars."""
         rules = self.subject.rules
+        if rules.burden:
+            return rules.burden(self.subject.solid.mesh, self.rotation)
         pillars = (self.pillars.tips[:, 2] - self.pillars.floors).sum() * rules.pillar_area
         return float(pillars + rules.trap_cost * self.relief.trapped + rules.peel_cost * self.profile.area.max())
 

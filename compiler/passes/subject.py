@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..diagnostics import Code, fail
 from ..geometry.arrays import Flags, Floats
 from ..geometry.overhangs import Creases, creases_of
 from ..geometry.poses import Hull
@@ -46,6 +47,8 @@ class Subject:
 
 
 def subject_of(part: Part, solid: Solid, target: Target, rules: SupportRules) -> Subject:
+    if part.hollow:
+        raise fail(Code.UNSUPPORTED, "this version of sff does not support `hollow`", part.span)
     requirements = part.requirements
     if target.default_goals and all(each.is_tolerance for each in requirements):
         faces = FaceSet(AllFaces(part.span), "all")

@@ -17,7 +17,7 @@ _BITE = 0.2  # how far a tip enters the part, so that no layer between them is e
 def build_supports(pose: Pose, lift: float) -> Mesh | None:
     """In the pose's frame, with the plate at z = -lift."""
     machine = pose.subject.target.machine
-    if not pose.subject.target.supports or not len(pose.pillars.tips):
+    if not (pose.subject.target.supports and pose.subject.rules.pillars and len(pose.pillars.tips)):
         return None
     assert isinstance(machine, VatMachine)
     tips, on_plate = pose.pillars.tips, pose.pillars.under < 0

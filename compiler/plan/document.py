@@ -34,7 +34,7 @@ def _target(plan: TargetPlan) -> Document:
         "default_goals": target.default_goals,
         "time_s": rounded(plan.seconds, 1),
         "time_basis": plan.time_basis.word,
-        "material_mm3": rounded(sum((each.volume + each.support_volume) * each.part.copies for each in plan.parts), 2),
+        "material_mm3": rounded(plan.material_volume, 2),
         "deviation": _deviation(plan.deviation, target.goals),
         "parameters": _parameters(plan.parameters, target),
         "methods": {key: getattr(target.machine, key) for key in ("outlines", "scan") if hasattr(target.machine, key)},
@@ -45,6 +45,7 @@ def _target(plan: TargetPlan) -> Document:
             }
             for thickness, each in plan.layer_settings.items()
         ],
+        **plan.details,
         "parts": {each.part.name: _part(each) for each in plan.parts},
         "plates": [_plate(each) for each in plan.plates],
         "alternatives": [option_document(each, target) for each in plan.alternatives],
@@ -85,6 +86,7 @@ def _part(part: PartPlan) -> Document:
         "support_points": part.support_points,
         "support_mm3": rounded(part.support_volume, 1),
         "trapped_mm3": rounded(part.trapped_volume, 0),
+        **part.details,
         "requirements": [prediction_document(each) for each in part.predictions],
     }
 
@@ -124,6 +126,7 @@ def _plate(plate: Plate) -> Document:
         "time_s": rounded(plate.seconds, 1),
         "layers": _bands(plate.bands),
         "slow_layers": [[each.start + 1, each.stop] for each in plate.slow_layers],
+        **plate.details,
         "placements": [{"part": each.part, "matrix": _matrix(each)} for each in plate.placements],
     }
     return {key: value for key, value in body.items() if value or key == "time_s"}

@@ -1,13 +1,14 @@
 """What a process model must answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..geometry.arrays import Floats
+from ..geometry.mesh import Mesh
 from ..ir.formula import Formula, Operation, Variable
 from ..ir.job import Target
 from ..ir.settings import Basis, Bounds
@@ -36,6 +37,10 @@ class SupportRules:
     pillar_diameter: float
     trap_cost: float
     peel_cost: float
+    pillars: bool = True  # whether supports are solids that the planner adds, and not the toolpaths' or the vendor's
+    stands: bool = False  # whether a part lies on the plate even when it has supports
+    # In place of the pillars' volume: what the support goal minimises, for a mesh under a rotation.
+    burden: Callable[[Mesh, Floats], float] | None = None
 
     @property
     def pillar_area(self) -> float:
@@ -67,6 +72,10 @@ class Model(ABC):
     def slow_bands(self, flats: Floats) -> list[tuple[float, float]]:
         """The ranges of height that level planes, (n, 2) height and area, make slow."""
         return []
+
+    def least_first_layer(self) -> float:
+        """The thinnest layer that may lie on the plate, if the model has one so thick."""
+        return 0.0
 
     def slow_area(self) -> float:
         """The section area above which a layer is slow."""

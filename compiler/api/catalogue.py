@@ -1,0 +1,18 @@
+"""Machines and materials."""
+
+from pathlib import Path
+
+from ..frontend.catalogue import Catalogue
+from ..frontend.check import load_catalogue
+from ..plan.listing import describe_profile, list_profiles
+from ..plan.storage import Document
+from .common import Place, python_warning, reporting
+
+
+def machines(name: str | None = None, *, spec: Place | None = None) -> Document:
+    """The machines and materials, with a spec's own. Given a name, that one's settings."""
+    with reporting(python_warning) as report:
+        catalogue = load_catalogue(Path(spec), report)[1] if spec else Catalogue(None, report)
+        report.stop_on_errors()
+        document = describe_profile(catalogue, name) if name else list_profiles(catalogue)
+    return document
