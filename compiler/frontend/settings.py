@@ -31,6 +31,10 @@ def read_setting(name: str, setting: Setting, node: syntax.Expression, scope: Sc
 
 def _single(setting: Setting, given: Given) -> object:
     def number(value: Given) -> float:
+        if setting.signed and -setting.most <= (found := value.number(setting.dimension)) <= 0:
+            return found
+        if setting.signed and value.number(setting.dimension) < 0:
+            raise fail(Code.OUT_OF_RANGE, f"this must be at least {setting.dimension.show(-setting.most)}", value.span)
         return value.positive(setting.dimension, zero=setting.zero, most=setting.most)
 
     match setting.kind:

@@ -40,7 +40,8 @@ class Setting:
     dimension: Dimension = NUMBER
     items: int | None = None  # a list of this length; 0 for any length
     choices: tuple[str, ...] = ()
-    zero: bool = False  # whether a number may be 0; none is ever negative
+    zero: bool = False  # whether a number may be 0
+    signed: bool = False  # whether it may be negative too, down to -most
     most: float = math.inf
     step: float = 0.0
     per_target: bool = False
