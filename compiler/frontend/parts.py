@@ -7,13 +7,13 @@ from ..ir.dimensions import LENGTH, NUMBER
 from ..ir.job import DATUM_KINDS, TOLERANCE_KINDS, FaceSet, Orientation, Part, Requirement
 from ..ir.shapes import Selector, Shape, uses_rest
 from . import syntax
-from .blocks import name_of, read_body, unsupported
+from .blocks import Body, name_of, read_body, unsupported
 from .evaluate import Scope, duplicate, word
 from .modules import Declaration
 
 MAX_COPIES = 10_000
 
-_KEYS = ("shape", "copies", "orientation", "repair", "hollow", "tolerances")
+_KEYS = ("shape", "copies", "orientation", "repair", "hollow", "tolerances", "place")
 
 
 def read_part(declaration: Declaration, report: Report) -> Part:
@@ -27,6 +27,10 @@ def read_part(declaration: Declaration, report: Report) -> Part:
     for key in body.keys.keys() & set(_KEYS):
         with report.recover():
             values[key] = _read_key(body.keys[key], scope)
+    if "place" in values:
+        values["places"] = values.pop("place")
+        with report.recover():
+            _check_places(values, body)
     if composition := body.block("composition"):
         with report.recover():
             raise unsupported("`composition`", composition.heading)
@@ -71,7 +75,19 @@ def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
             return scope.evaluate(node).positive(LENGTH)
         case "tolerances":
             return word(node, ("embedded",), "source of tolerances")
+        case "place":
+            given = scope.evaluate(node)
+            pairs = given.items() if isinstance(given.items()[0].value, tuple) else [given]
+            return tuple(tuple(each.number(LENGTH) for each in pair.items(2)) for pair in pairs)
     return Scope(scope, {"auto": Orientation()}).evaluate(node).expect(Orientation)
+
+
+def _check_places(values: dict[str, Any], body: Body) -> None:
+    places, copies = len(values["places"]), values.get("copies", MAX_COPIES if "copies" in body.keys else 1)
+    if places > copies:
+        message = f"there are {places} places for {copies} {'copy' if copies == 1 else 'copies'}"
+        help = f"give at most one place for each copy, or set `copies = {places}`"
+        raise fail(Code.OUT_OF_RANGE, message, body.keys["place"].value.span, help=help)
 
 
 def _face_set(node: syntax.Expression, scope: Scope, *, allow_rest: bool = False) -> FaceSet:

@@ -56,6 +56,7 @@ class Part:
     repair: str = "auto"
     hollow: float | None = None  # the wall's thickness
     tolerances: str | None = None  # "embedded": those that the part's file carries
+    places: tuple[tuple[float, float], ...] = ()  # the centre of the box of each of the first copies, on the plate
 
 
 @dataclass(frozen=True)
