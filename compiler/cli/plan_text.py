@@ -87,7 +87,7 @@ def _part(name: str, part: Document) -> Iterator[str]:
             [
                 _heading(each),
                 small_length(each["limit_mm"]),
-                small_length(each["predicted_mm"]),
+                _predicted(each),
                 _verdict(each),
                 each["basis"],
             ]
@@ -98,6 +98,11 @@ def _part(name: str, part: Document) -> Iterator[str]:
 
 def _heading(each: Document) -> str:
     return figures.requirement(each) + "".join(f" ({key})" for key in ("required", "default") if each[key])
+
+
+def _predicted(each: Document) -> str:
+    interval = f" ({' to '.join(map(small_length, each['interval_mm']))})" if "interval_mm" in each else ""
+    return small_length(each["predicted_mm"]) + interval
 
 
 def _verdict(each: Document) -> str:
@@ -140,7 +145,7 @@ def _brief(option: Document) -> str:
 
 
 def _explained(each: Document, plan: Document) -> Iterator[str]:
-    limit, predicted = small_length(each["limit_mm"]), small_length(each["predicted_mm"])
+    limit, predicted = small_length(each["limit_mm"]), _predicted(each)
     yield f"  {_heading(each)} <= {limit}: {_verdict(each)}, at {predicted} ({each['basis']})"
     terms = sorted(each["terms_mm"].items(), key=lambda item: -item[1])
     yield from table(([small_length(value), _TERMS[name]] for name, value in terms), "    ")

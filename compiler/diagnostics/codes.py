@@ -57,6 +57,7 @@ class Code(StrEnum):
     VARIABLE_LAYERS = "W0404"
     LEFT_SOLID = "W0405"
     FINE_GRADIENT = "W0406"
+    UNMEASURED = "W0407"
 
     # Output
     UNWRITABLE = "E0501"
@@ -78,3 +79,10 @@ class Code(StrEnum):
     UNSAFE_CODE = "E0607"
     SUCTION_CUP = "W0601"
     SEALED_VOID = "W0602"
+
+    # Calibration
+    UNREADABLE_SHEET = "E0701"
+    BAD_CELL = "E0702"
+    TOO_FEW_ROWS = "E0703"
+    IMPLAUSIBLE_FIT = "E0704"
+    OUTLIER = "W0701"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..diagnostics import Code, Report, SffError, Source, Span, did_you_mean, fail, listing
-from ..ir.dimensions import LENGTH, NUMBER
+from ..ir.dimensions import ANGLE, LENGTH, NUMBER, Dimension
 from ..ir.families import MACHINES, MATERIALS
 from ..ir.formula import Variable
 from ..ir.job import TOLERANCE_KINDS
@@ -18,10 +18,16 @@ from . import syntax
 from .blocks import Body, name_of, read_body, read_goals, unsupported
 from .evaluate import Scope, word, words
 from .modules import Declaration, Loader, Module
-from .settings import read_setting, untag
+from .settings import read_evidence, read_setting, untag
 from .values import Quantity, Value
 
 _PLANNED_MACHINES = ("stratasys_j850", "mit_alpha", "prusa_mk3s", "ender_3_v2", "voron_2_250", "marlin_mixer")
+
+# The settings that carry the evidence of a whole model: the dimension of its interval, and of its conditions.
+_EVIDENCE: dict[str, tuple[Dimension | None, dict[str, Dimension]]] = {
+    "roughness_wall": (LENGTH, {"layer": LENGTH, "slope": ANGLE}),
+    "time_factor": (NUMBER, {}),
+}
 
 
 @dataclass(frozen=True)
@@ -68,19 +74,21 @@ class Catalogue:
         separations = [separation for each, separation in MACHINES if each == process and separation]
         kind = MACHINES[process, _family(entries, "separation", separations, heading) if separations else None]
 
-        responses: dict[str, Response] = {}
+        responses: dict[str, tuple[Response, Origin]] = {}
         goals = None
-        for body in lineage.values():
+        for owner, body in lineage.items():
             for block in body.blocks:
                 with self._report.recover():
                     if block.keyword.word == "goals":
                         goals = goals or read_goals(block, body.scope, self._report)
                     else:
-                        responses.setdefault(name_of(block), self._response(block, body.scope, kind))
+                        responses.setdefault(name_of(block), self._response(block, body.scope, kind, owner))
         values, origins = self._values(kind, entries, heading)
+        origins |= {f"response {name}": origin for name, (_, origin) in responses.items()}
         if goals is None:
             raise fail(Code.MISSING, f"`{name}` has no default goals", heading, help="add a `goals { ... }` block")
-        machine = kind(name=name, origins=origins, goals=goals, responses=tuple(responses.values()), **values)
+        ordered = tuple(response for response, _ in responses.values())
+        machine = kind(name=name, origins=origins, goals=goals, responses=ordered, **values)
         check_machine(machine)
         check_pairing(machine, self.material(machine.material, origins["material"].span), origins["material"].span)
         return machine
@@ -132,7 +140,7 @@ class Catalogue:
             raise fail(Code.MISSING, message, heading, help="set them, or start from another with `extends`")
         return values, origins
 
-    def _response(self, block: syntax.Block, outer: Scope, kind: type[Machine]) -> Response:
+    def _response(self, block: syntax.Block, outer: Scope, kind: type[Machine], owner: str) -> tuple[Response, Origin]:
         parameters = {name: each.dimension for name, each in kind.settings().items() if each.kind == "parameter"}
         dimensions = parameters | dict.fromkeys(kind.RESPONSE_VARIABLES, NUMBER)
         variables: dict[str, Value] = {name: Quantity(Variable(name), each) for name, each in dimensions.items()}
@@ -148,7 +156,9 @@ class Catalogue:
             raise fail(Code.MISSING, "a response needs an `error`", block.heading)
         node, basis = untag(body.keys["error"].value)
         error = body.scope.evaluate(node).formula(LENGTH)
-        return Response(name_of(block), kinds, surfaces, poses, error, basis or Basis.ILLUSTRATIVE)
+        evidence = read_evidence(body.keys["error"].value, body.scope, LENGTH, dimensions | {"layer": LENGTH})
+        response = Response(name_of(block), kinds, surfaces, poses, error, basis or Basis.ILLUSTRATIVE)
+        return response, Origin(node.span, owner, basis, evidence)
 
 
 def _entries(lineage: Mapping[str, Body]) -> dict[str, Entry]:
@@ -177,7 +187,9 @@ def read_entries(
         with report.recover():
             node, basis = untag(entries[name].assignment.value)
             values[name] = read_setting(name, setting, node, entries[name].scope)
-            origins[name] = Origin(node.span, entries[name].owner, basis)
+            within, ranges = _EVIDENCE.get(name, (None, {}))
+            evidence = read_evidence(entries[name].assignment.value, entries[name].scope, within, ranges)
+            origins[name] = Origin(node.span, entries[name].owner, basis, evidence)
     if len(values) < len(settings):
         raise SffError()
     if "layers" in values:

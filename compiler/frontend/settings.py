@@ -1,7 +1,11 @@
 """Reads one setting of a machine, a material or a target."""
 
-from ..diagnostics import Code, fail
-from ..ir.settings import Basis, Bounds, Setting
+from collections.abc import Mapping
+from typing import Any
+
+from ..diagnostics import Code, did_you_mean, fail
+from ..ir.dimensions import Dimension
+from ..ir.settings import Basis, Bounds, Evidence, Setting
 from . import syntax
 from .evaluate import Scope, word
 from .text import resolve_path
@@ -14,9 +18,27 @@ def untag(node: syntax.Expression) -> tuple[syntax.Expression, Basis | None]:
     """Split `measured(3 um)` into the value and its basis."""
     if not (isinstance(node, syntax.Call) and node.function.word in _BASES):
         return node, None
-    if len(node.arguments) != 1 or node.arguments[0].name:
+    extra = [each for each in node.arguments[1:] if not (each.name and node.function.word == "measured")]
+    if not node.arguments or node.arguments[0].name or extra:
         raise fail(Code.ARGUMENTS, f"`{node.function.word}` takes one value", node.span)
     return node.arguments[0].value, _BASES[node.function.word]
+
+
+def read_evidence(
+    node: syntax.Expression, scope: Scope, within: Dimension | None, ranges: Mapping[str, Dimension]
+) -> Evidence:
+    """The rest of `measured(3 um, within: 1 um, layer: range(...))`, given the dimensions that it may have."""
+    arguments = node.arguments[1:] if isinstance(node, syntax.Call) and node.function.word == "measured" else ()
+    known = {"within": within, **ranges} if within else {}
+    found: dict[str, Any] = {}
+    for argument in arguments:
+        name = argument.name.word if argument.name else ""
+        if name not in known or name in found:
+            fault = "is given twice" if name in found else "has no meaning for this figure"
+            raise fail(Code.ARGUMENTS, f"`{name}` {fault}", argument.span, help=did_you_mean(name, known))
+        setting = Setting("number" if name == "within" else "range", "", known[name], zero=True)
+        found[name] = _single(setting, scope.evaluate(argument.value))
+    return Evidence(found.pop("within", 0.0), found)
 
 
 def read_setting(name: str, setting: Setting, node: syntax.Expression, scope: Scope) -> object:

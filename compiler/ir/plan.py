@@ -30,6 +30,8 @@ class Prediction:
     terms: Mapping[str, float]
     faces: int
     faces_missed: int
+    within: float = 0.0  # half its 95% interval, if it was measured
+    unmeasured: tuple[str, ...] = ()  # the conditions that lie outside what was measured
 
 
 @dataclass(frozen=True)

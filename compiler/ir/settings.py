@@ -65,10 +65,19 @@ def setting(description: Setting, default: object = MISSING) -> Any:
 
 
 @dataclass(frozen=True)
+class Evidence:
+    """What stands behind a measured figure."""
+
+    within: float = 0.0  # half the 95% interval of a prediction that uses it
+    ranges: Mapping[str, Bounds] = field(default_factory=dict)  # of the conditions that were measured
+
+
+@dataclass(frozen=True)
 class Origin:
     span: Span
     owner: str
     basis: Basis | None
+    evidence: Evidence = field(default_factory=Evidence)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,3 +98,7 @@ class Profile:
     def basis(self, *keys: str) -> Basis:
         """The weakest basis among some settings. A figure that states none is taken for a stand-in."""
         return min(self.origins[key].basis or Basis.ILLUSTRATIVE for key in keys)
+
+    def evidence(self, key: str) -> Evidence:
+        """Of a setting, or of a response by `response NAME`."""
+        return self.origins[key].evidence if key in self.origins else Evidence()

@@ -85,7 +85,9 @@ class Planner:
             for index, poses in enumerate(finalists):
                 for layout in ((*current[:index], pose, *current[index + 1 :]) for pose in poses):
                     if layout not in outcomes:
-                        settled = (self.settle(Layout(layout, model), objective) for model in self.models)
+                        settled = (
+                            self.settle(Layout(layout, model, objective.required), objective) for model in self.models
+                        )
                         outcomes[layout] = [each for each in settled if each]
                         self._tick()
                 current = min(outcomes, key=lambda key: min((each.cost for each in outcomes[key]), default=np.inf))

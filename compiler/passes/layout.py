@@ -23,7 +23,8 @@ _MOST_CELLS = 32768
 
 
 class Layout:
-    def __init__(self, poses: Sequence[Pose], model: Model) -> None:
+    def __init__(self, poses: Sequence[Pose], model: Model, required: Flags | None = None) -> None:
+        """A group that is `required` is valued at the unfavourable end of its interval."""
         self.poses, self.model = tuple(poses), model
         self.plates = nest(poses)
         self.height = max(pose.height for pose in poses)
@@ -45,6 +46,9 @@ class Layout:
         self.contact = np.concatenate([pose.contact for pose in poses])
         self.steepest = np.concatenate([pose.terms.slope for pose in poses])
         self.response = np.concatenate([pose.terms.response for pose in poses])
+        self.is_finish = np.concatenate([each.is_finish for each in demands])
+        self.margin = model.margins(self.response, self.is_finish)
+        self.caution = self.margin * (0 if required is None else required[self.group])
 
     @property
     def is_adaptive(self) -> bool:
@@ -160,7 +164,9 @@ class Layout:
 
     def floor(self, parameters: Parameters) -> Floats:
         """(..., rows): what no choice of layers changes."""
-        return np.asarray(self.base + self.contact + self.model.responses(parameters)[..., self.response])
+        return np.asarray(
+            self.base + self.contact + self.caution + self.model.responses(parameters)[..., self.response]
+        )
 
     def worst(self, rows: Floats) -> Floats:
         """From (..., rows) to (..., groups)."""

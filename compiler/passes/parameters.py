@@ -19,7 +19,10 @@ def choose_parameters(layout: Layout, objective: Objective, stack: Ints) -> dict
         return best
 
     # Only tolerances respond, and of the rows of one that share a response, only the worst matters.
-    fixed, width = layout.stairs(stack) + layout.landing(stack), len(model.target.machine.responses) + 1
+    fixed, width = (
+        layout.stairs(stack) + layout.landing(stack) + layout.caution,
+        len(model.target.machine.responses) + 1,
+    )
     rows = np.flatnonzero(objective.is_tolerance[layout.group])
     pairs, pair_of = np.unique(layout.group[rows] * width + layout.response[rows] % width, return_inverse=True)
     (group, response), geometric = np.divmod(pairs, width), max_by(pair_of, fixed[rows], len(pairs))

@@ -1,13 +1,19 @@
 """Each requirement's predicted value, with its terms and its basis."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..ir.plan import Prediction
+from ..diagnostics import Code, Diagnostic
+from ..geometry.arrays import Ints
+from ..ir.dimensions import ANGLE, LENGTH, NUMBER
+from ..ir.plan import PartPlan, Prediction
 from ..ir.settings import Basis
 from .compromise import Outcome
 from .objective import Objective
 from .subject import Subject
 
+_NEARLY_LEVEL = 0.04
 _ROUGHNESS = ("roughness_wall", "roughness_top", "roughness_bottom", "step_factor_up", "step_factor_down")
 
 
@@ -21,17 +27,23 @@ def predictions_of(subject: Subject, objective: Objective, outcome: Outcome) -> 
         "process": layout.model.responses(outcome.parameters)[layout.response],
     }
     values = np.sum(list(terms.values()), axis=0)
-    missed = values > objective.limit[layout.group] * (1 + 1e-9)
+    judged = values + layout.caution
+    missed = judged > objective.limit[layout.group] * (1 + 1e-9)
     predictions = []
     for index, (owner, requirement) in enumerate(objective.requirements):
         if owner is not subject:
             continue
         rows = np.flatnonzero(objective.requirement[layout.group] == index)
-        worst = rows[values[rows].argmax()]
-        bases = [machine.responses[each].basis for each in set(layout.response[rows].tolist()) - {-1}]
+        worst = rows[judged[rows].argmax()]
+        responses = [machine.responses[each] for each in sorted(set(layout.response[rows].tolist()) - {-1})]
+        bases = [each.basis for each in responses]
+        sources = (
+            ["roughness_wall"] if requirement.kind == "finish" else [f"response {each.name}" for each in responses]
+        )
         if requirement.kind == "finish":
             bases.append(machine.basis(*_ROUGHNESS, *["support_roughness"] * bool(layout.contact[rows].any())))
-        elif not bases or terms["steps"][rows].any() or terms["landing"][rows].any():
+        elif not bases or (terms["steps"] + terms["landing"])[rows][layout.margin[rows] == 0].any():
+            # A fit with an interval was made of the whole error, steps included.
             bases.append(Basis.DERIVED)
         predictions.append(
             Prediction(
@@ -42,6 +54,34 @@ def predictions_of(subject: Subject, objective: Objective, outcome: Outcome) -> 
                 terms={name: float(term[worst]) for name, term in terms.items() if term[worst] > 5e-7},
                 faces=len(rows),
                 faces_missed=int(missed[rows].sum()),
+                within=float(layout.margin[worst]),
+                unmeasured=tuple(dict.fromkeys(note for each in sources for note in _unmeasured(each, outcome, rows))),
             )
         )
     return tuple(predictions)
+
+
+def _unmeasured(source: str, outcome: Outcome, rows: Ints) -> Iterator[str]:
+    layout, machine = outcome.layout, outcome.layout.model.target.machine
+    conditions = {name: [value] for name, value in layout.model.variables(outcome.parameters).items()}
+    conditions["layer"] = np.unique(layout.thicknesses[outcome.stack]).tolist()
+    # The shallowest slope is known only through its steps, which change little near level.
+    steps = layout.steepest[rows].max() / max(machine.step_factor_up, machine.step_factor_down) * 4
+    conditions["slope"] = [np.arccos(max(steps - _NEARLY_LEVEL, 0))] if steps else []
+    dimensions = {name: each.dimension for name, each in machine.settings().items()} | {"layer": LENGTH, "slope": ANGLE}
+    for name, covered in machine.evidence(source).ranges.items():
+        show = dimensions.get(name, NUMBER).show
+        for value in conditions[name]:
+            if not covered.low * (1 - 1e-3) <= value <= covered.high * (1 + 1e-3):
+                span = show(covered.low) + f" to {show(covered.high)}" * (covered.high > covered.low)
+                yield f"{name} is {show(value)}, and was measured at {span}"
+
+
+def range_warnings(part: PartPlan) -> Iterator[Diagnostic]:
+    for each in part.predictions:
+        if each.unmeasured:
+            message = (
+                f"the {each.requirement.kind} of `{each.requirement.faces.name}` is predicted outside what was measured"
+            )
+            help = "its interval may not hold: measure there too, or keep the target within the range"
+            yield Diagnostic(Code.UNMEASURED, message, each.requirement.span, help=help, notes=each.unmeasured)

@@ -101,11 +101,12 @@ def estimate_costs(
     """Each direction's cost at its best single thickness, and a hopeful one for a mix of thicknesses."""
     least = np.min([model.responses(corner) for corner in _corners(model)], axis=0)
     starts, burden = np.flatnonzero(subject.demands.opens_group), table.pillars * subject.part.copies
+    required = objective.required[np.cumsum(subject.demands.opens_group) - 1]
+    floor_values = (
+        table.base + least[table.response] + required * model.margins(table.response, subject.demands.is_finish)
+    )
     times = [estimate_seconds(subject, table, model, each, floor) for each in model.thicknesses]
-    values = [
-        np.maximum.reduceat(table.base + least[table.response] + each * table.slope, starts, axis=1)
-        for each in model.thicknesses
-    ]
+    values = [np.maximum.reduceat(floor_values + each * table.slope, starts, axis=1) for each in model.thicknesses]
     single = np.min([objective.cost(value, time, burden) for value, time in zip(values, times)], axis=0)
     return single, objective.cost(values[0], np.min(times, axis=0), burden)
 

@@ -93,12 +93,14 @@ def _part(part: PartPlan) -> Document:
 
 def prediction_document(prediction: Prediction) -> Document:
     requirement = prediction.requirement
+    interval = max(prediction.value - prediction.within, 0), prediction.value + prediction.within
     return {
         "kind": requirement.kind,
         "face": requirement.faces.name,
         **({"datum": requirement.datum.name} if requirement.datum else {}),
         "limit_mm": rounded(requirement.limit, 9),
         "predicted_mm": rounded(prediction.value, 7),
+        **({"interval_mm": _all(interval, 7)} if prediction.within else {}),
         "met": prediction.met,
         "basis": prediction.basis.word,
         "weight": rounded(requirement.weight, 9),

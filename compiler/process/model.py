@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..geometry.arrays import Floats
+from ..geometry.arrays import Flags, Floats, Ints
 from ..geometry.mesh import Mesh
 from ..ir.formula import Formula, Operation, Variable
 from ..ir.job import Target
@@ -92,6 +92,12 @@ class Model(ABC):
     @property
     @abstractmethod
     def support_rules(self) -> SupportRules: ...
+
+    def margins(self, response: Ints, is_finish: Flags) -> Floats:
+        """Half the 95% interval of rows with these responses; 0 where nothing was measured."""
+        machine = self.target.machine
+        widths = np.array([*(machine.evidence(f"response {each.name}").within for each in machine.responses), 0.0])
+        return np.where(is_finish, machine.evidence("roughness_wall").within, widths[response])
 
     def variables(self, parameters: Parameters) -> Parameters:
         """What the machine's responses may name."""
