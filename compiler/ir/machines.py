@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from .dimensions import ANGLE, AREA, DENSITY, EXPOSURE, LENGTH, NUMBER, POWER, SPEED, TIME
+from .dimensions import ANGLE, AREA, DENSITY, EXPOSURE, LENGTH, NUMBER, POWER, SPEED, TIME, Dimension
 from .formula import Formula
 from .goals import Goals
 from .settings import Basis, Bounds, Profile, Setting, number, option, parameter, setting
@@ -14,6 +14,10 @@ SURFACES = ("planar", "cylindrical", "conical", "spherical", "smooth")
 POSES = ("up", "down", "vertical", "horizontal", "inclined")
 SCANS = ("raster", "longest_edge", "adaptive_longest_edge", "spiral", "medial", "auto")
 OUTLINES = ("mid_plane", "equal_volume")
+
+
+def _correction(dimension: Dimension, doc: str, most: float) -> Setting:
+    return Setting("number", doc, dimension, zero=True, signed=True, most=most, per_target=True)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class Machine(Profile):
     layers: tuple[float, ...] = setting(Setting("number", "allowed layer thicknesses", LENGTH, 0, per_target=True))
     variable_layers: bool = setting(Setting("flag", "whether one build may mix thicknesses", per_target=True))
     outlines: str = setting(Setting("word", "how a layer's outline is taken", choices=OUTLINES, per_target=True))
+    xy_compensation: float = setting(_correction(LENGTH, "length by which every outline moves outward", 1), 0.0)
+    first_layer_compensation: float = setting(_correction(LENGTH, "further such length in the first layer", 1), 0.0)
 
     critical_angle: float = setting(option(ANGLE, "slope from vertical that `worst_quality` counts as poor", most=1.57))
     default_finish: float = setting(number(LENGTH, "Ra asked of a part with no finish or cusp of its own"))
@@ -62,6 +68,19 @@ class Machine(Profile):
     def file_names(self, stem: str) -> tuple[str, str | None]:
         """A plate's file, and the one beside it that holds what the format has no place for."""
         return f"{stem}.{self.format}", None
+
+    def first_layer_share(self, layer: int) -> float:
+        """How much of `first_layer_compensation` a layer gets."""
+        return float(layer == 0)
+
+    def compensation(self, layer: int) -> float:
+        """How far a layer's outlines move outward."""
+        return self.xy_compensation + self.first_layer_compensation * self.first_layer_share(layer)
+
+    @property
+    def growth(self) -> float:
+        """The most that any outline moves outward."""
+        return max(self.xy_compensation + max(self.first_layer_compensation, 0.0), 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +138,15 @@ class MaskMachine(VatMachine):
         parameter(TIME, 0.01, "exposure of a layer; by default from the material", most=120), None
     )
 
+    def first_layer_share(self, layer: int) -> float:
+        """The flare comes from the bottom exposure, so its correction fades as that does."""
+        faded = (layer + 1 - self.layers_at_bottom_exposure) / (self.fade_layers + 1)
+        return float(1 - min(max(faded, 0), 1))
+
+    @property
+    def layers_at_bottom_exposure(self) -> int:
+        return 3  # fixed in a tilt machine's firmware
+
 
 @dataclass(frozen=True, kw_only=True)
 class TiltMachine(MaskMachine):
@@ -148,6 +176,10 @@ class LiftMachine(MaskMachine):
     bottom_lift_speed: float = setting(option(SPEED, "speed of that lift"))
     bottom_rest: float = setting(option(TIME, "least wait before a bottom layer", zero=True))
 
+    @property
+    def layers_at_bottom_exposure(self) -> int:
+        return self.bottom_layers
+
 
 @dataclass(frozen=True, kw_only=True)
 class Material(Profile):
@@ -156,6 +188,13 @@ class Material(Profile):
     density: float = setting(number(DENSITY, "density"))
     overhang_angle: float = setting(option(ANGLE, "slope from horizontal below which a face overhangs", most=1.5))
     critical_distance: float = setting(option(LENGTH, "how far an overhang may reach from a support or a wall"))
+    shrinkage_xy: float = setting(_correction(NUMBER, "share of its width that a part loses", 0.3), 0.0)
+    shrinkage_z: float = setting(_correction(NUMBER, "share of its height that a part loses", 0.3), 0.0)
+
+    @property
+    def oversize(self) -> Vector:
+        """The scale along the plate's axes at which a part shrinks to its drawn size."""
+        return 1 / (1 - self.shrinkage_xy), 1 / (1 - self.shrinkage_xy), 1 / (1 - self.shrinkage_z)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,7 +46,7 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
     parts, bodies = [], {}
     for survey, pose in zip(planner.surveys, layout.poses):
         subject, built = survey.subject, supports.get(pose)
-        own_frame = [built.transformed(pose.rotation.T, pose.low @ pose.rotation)] if built else []
+        own_frame = [Mesh(pose.drawn(built.vertices), built.triangles)] if built else []
         bodies[subject.part.name] = Mesh.joined([subject.solid.mesh, *own_frame])
         parts.append(
             PartPlan(
@@ -67,6 +67,7 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
         span = planner.target.machine.origins["variable_layers"].span
         report.add(Diagnostic(Code.VARIABLE_LAYERS, message, span, help="watch the first such build"))
     used = sorted(set(layout.all_thicknesses(best.stack).tolist()))
+    oversize = float(np.prod(planner.target.material.oversize))
     plan = TargetPlan(
         target=planner.target,
         deviation=best.deviation,
@@ -74,7 +75,7 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
         layer_settings={each: model.layer_settings(each, best.parameters) for each in used},
         parts=tuple(parts),
         plates=_plates(best, supports),
-        material_volume=sum((each.volume + each.support_volume) * each.part.copies for each in parts),
+        material_volume=sum((each.volume * oversize + each.support_volume) * each.part.copies for each in parts),
         time_basis=model.time_basis,
         alternatives=tuple(option_of(each, reason) for each, reason in runners_up(objective, outcomes)),
     )
@@ -149,14 +150,14 @@ def _plates(outcome: Outcome, supports: dict[Pose, Mesh]) -> tuple[Plate, ...]:
 
 
 def _placement(spot: Spot, lift: float) -> Placement:
-    x, y, z = map(_vector, spot.pose.rotation)
+    x, y, z = map(_vector, spot.pose.linear)
     return Placement(spot.pose.subject.part.name, (x, y, z), _vector(np.array([spot.x, spot.y, lift]) - spot.pose.low))
 
 
 def _warnings(pose: Pose) -> Iterator[Diagnostic]:
     part, target = pose.subject.part, pose.subject.target
     if not target.supports and len(pose.islands):
-        place = ", ".join(number_text(each, 2) for each in (pose.islands[0] + pose.low) @ pose.rotation)
+        place = ", ".join(number_text(each, 2) for each in pose.drawn(pose.islands[0]))
         count = len(pose.islands)
         yield Diagnostic(
             Code.UNSUPPORTED_ISLANDS,

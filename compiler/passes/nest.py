@@ -17,8 +17,8 @@ class Spot(NamedTuple):
 
 def nest(poses: Sequence[Pose]) -> list[list[Spot]]:
     """Each plate's spots, centred on it."""
-    machine, border = poses[0].subject.target.machine, poses[0].subject.rules.border
-    width, depth, _ = poses[0].subject.room + FIT_SLACK
+    machine, border = poses[0].subject.target.machine, poses[0].subject.border
+    width, depth, _ = poses[0].subject.room * poses[0].subject.oversize + FIT_SLACK
     gap = machine.gap + 2 * border
     plates: list[list[Spot]] = [[]]
     x = y = row_depth = 0.0

@@ -48,7 +48,8 @@ class Slopes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Pose:
-    """Its frame is the part's, turned by `rotation` and moved so that the part's box starts at the origin."""
+    """Its frame is the part's, turned by `rotation`, enlarged against shrinkage, and moved so that the part's box
+    starts at the origin."""
 
     subject: Subject
     rotation: Floats
@@ -59,6 +60,18 @@ class Pose:
     @property
     def up(self) -> Floats:
         return np.asarray(self.rotation[2])
+
+    @property
+    def linear(self) -> Floats:
+        return np.asarray(self.subject.oversize[:, None] * self.rotation)
+
+    def placed(self, points: Floats) -> Floats:
+        """From the part's frame to the pose's."""
+        return np.asarray(points @ self.linear.T - self.low)
+
+    def drawn(self, points: Floats) -> Floats:
+        """From the pose's frame to the part's."""
+        return np.asarray((points + self.low) / self.subject.oversize @ self.rotation)
 
     @property
     def height(self) -> float:
@@ -73,11 +86,14 @@ class Pose:
 
     def _corners(self) -> Floats:
         mesh = self.subject.solid.mesh
-        return corner_heights(np.maximum(mesh.vertices @ self.up - self.low[2], 0), mesh.triangles)
+        return corner_heights(np.maximum(mesh.vertices @ self.linear[2] - self.low[2], 0), mesh.triangles)
 
     @cached_property
     def profile(self) -> Profile:
-        return mesh_profile(self.subject.solid.mesh, self._rise(), self._corners())
+        across, _, upward = self.subject.oversize
+        own = mesh_profile(self.subject.solid.mesh, self._rise(), self._corners())
+        area, perimeter = own.area * across**2 * upward, own.perimeter * across * upward
+        return Profile(own.heights, area, perimeter, own.skin_below * across**2)
 
     @cached_property
     def relief(self) -> Relief:
@@ -86,7 +102,7 @@ class Pose:
     @cached_property
     def islands(self) -> Floats:
         """Points where a layer would start in mid-air if the part stood on the plate, lowest first."""
-        points = self.subject.solid.mesh.vertices[self.relief.drips] @ self.rotation.T - self.low
+        points = self.placed(self.subject.solid.mesh.vertices[self.relief.drips])
         points = points[points[:, 2] > _ON_PLATE]
         return np.asarray(points[np.argsort(points[:, 2], kind="stable")])
 
@@ -100,10 +116,11 @@ class Pose:
             creases.triangles[hanging], creases.tails[hanging], creases.heads[hanging], creases.wings[:, :0]
         )
         found = support_points(mesh, self.rotation, overhanging, self.relief.drips, edges, rules.reach)
-        aloft = found.points[:, 2] - self.low[2] + rules.lift > _ON_PLATE
+        tips = found.points * subject.oversize - self.low
+        aloft = tips[:, 2] + rules.lift > _ON_PLATE
         floors, under = floors_under(mesh, self.rotation, found.points[aloft])
-        floors = np.where(under >= 0, floors - self.low[2], -rules.lift)
-        return Pillars(found.points[aloft] - self.low, floors, found.touched[aloft], under)
+        floors = np.where(under >= 0, floors * subject.oversize[2] - self.low[2], -rules.lift)
+        return Pillars(tips[aloft], floors, found.touched[aloft], under)
 
     @cached_property
     def support_profile(self) -> Profile:
@@ -150,7 +167,7 @@ class Pose:
     def _level_faces(self) -> tuple[Flags, Floats]:
         solid = self.subject.solid
         level = (solid.surfaces.kind == PLANE) & (np.abs(solid.surfaces.direction @ self.up) >= level_cosines(solid))
-        return level, np.clip(solid.face_centroids @ self.up - self.low[2], 0, self.height)
+        return level, np.clip(solid.face_centroids @ self.linear[2] - self.low[2], 0, self.height)
 
     @cached_property
     def flats(self) -> Floats:
@@ -205,4 +222,4 @@ def stand(subject: Subject, up: Floats) -> Pose | None:
             return None
         rotation = spin(angle) @ rotation
         turned = rotation @ vertices.T
-    return Pose(subject, rotation, turned.min(axis=1), np.ptp(turned, axis=1))
+    return Pose(subject, rotation, turned.min(axis=1) * subject.oversize, np.ptp(turned, axis=1) * subject.oversize)

@@ -27,11 +27,20 @@ class Subject:
     rules: SupportRules
 
     @property
+    def oversize(self) -> Floats:
+        return np.array(self.target.material.oversize)
+
+    @property
+    def border(self) -> float:
+        """How far what is built may stand out beyond the part."""
+        return self.rules.border + self.target.machine.growth
+
+    @property
     def room(self) -> Floats:
-        """The size that the part itself may have."""
+        """The size that the part may have as drawn."""
         machine = self.target.machine
-        edge = 2 * (machine.margin + self.rules.border)
-        return np.asarray(np.subtract(machine.build_volume, [edge, edge, self.rules.lift]))
+        edge = 2 * (machine.margin + self.border)
+        return np.asarray(np.subtract(machine.build_volume, [edge, edge, self.rules.lift]) / self.oversize)
 
     @property
     def is_pinned(self) -> bool:

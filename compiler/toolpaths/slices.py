@@ -3,17 +3,20 @@
 from collections import defaultdict
 
 import numpy as np
+from manifold3d import CrossSection, JoinType
 
 from ..diagnostics import Code, SffError, fail
 from ..geometry.arrays import Floats
 from ..geometry.heights import corner_heights, spread
 from ..geometry.mesh import Mesh
-from ..geometry.section import Sections
+from ..geometry.offset import outline_of
+from ..geometry.section import OpenSection, Sections, loops_of, straightened
 from ..geometry.tolerances import CUT_NUDGE, FIT_SLACK
 from ..ir.plan import Plate
 from ..passes.assemble import Build
 
 _AREA_SAMPLES = 16  # in each layer
+_CHORD = 0.001  # points that stand out less than this are dropped before an outline is moved
 
 
 class Slices:
@@ -32,6 +35,7 @@ class Slices:
             self._sections.append((Sections(mesh, self._cut_heights(mesh)), np.array(places)[:, None, [0, 1, 0, 1]]))
         corners = np.concatenate([mesh.bounds + shift for mesh, shift in self.placed])
         self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
+        self.bounds[:, :2] += np.array([[-1], [1]]) * self.machine.growth
         if (self.bounds[0] < -FIT_SLACK).any() or (
             self.bounds[1] > np.add(self.machine.build_volume, 2 * FIT_SLACK)
         ).any():
@@ -49,13 +53,29 @@ class Slices:
     def outlines(self, layers: range) -> list[Floats]:
         """Each layer's directed segments, in mm on the plate."""
         cuts = [
-            [(each + shifts).reshape(-1, 4) for each in sections.cut(layers)] for sections, shifts in self._sections
+            [self._copies(each, layer, shifts) for layer, each in zip(layers, sections.cut(layers))]
+            for sections, shifts in self._sections
         ]
         return [np.concatenate(parts) for parts in zip(*cuts)]
+
+    def _copies(self, segments: Floats, layer: int, shifts: Floats) -> Floats:
+        try:
+            segments = compensated(segments, self.machine.compensation(layer))
+        except OpenSection as gap:
+            raise self.open_section(layer, gap.x + shifts[0, 0, 0], gap.y + shifts[0, 0, 1]) from None
+        return np.asarray(segments + shifts).reshape(-1, 4)
 
     def open_section(self, layer: int, x: float, y: float) -> SffError:
         message = f"the outline of layer {layer + 1} of `{self.plate.file}` is open near x = {x:.2f}, y = {y:.2f} mm"
         return fail(Code.OPEN_SECTION, message, self.build.plan.target.span, help="mend the part's mesh there")
+
+
+def compensated(segments: Floats, distance: float) -> Floats:
+    """An outline moved outward, with its corners kept sharp."""
+    if not (distance and len(segments)):
+        return segments
+    region = CrossSection([straightened(loop, _CHORD) for loop in loops_of(segments)])
+    return outline_of(region.offset(distance, JoinType.Miter, 2.0))
 
 
 def _equal_volume(mesh: Mesh, tops: Floats, middles: Floats) -> Floats:
