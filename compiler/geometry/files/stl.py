@@ -4,16 +4,14 @@ import re
 
 import numpy as np
 
-from .arrays import Floats
-from .mesh import Mesh
+from ..arrays import Floats
+from ..mesh import Mesh
+from .model import Malformed
+from .text import plain_lines
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _HEADER = 84
 _VERTEX = re.compile(rb"^[ \t]*(?:outer[ \t]+loop[ \t]+)?vertex\b([^\n]*)", re.M)
-
-
-class Malformed(Exception):
-    """Why some bytes are not a mesh, with the place in them."""
 
 
 def read_stl(data: bytes) -> Mesh:
@@ -36,12 +34,10 @@ def read_stl(data: bytes) -> Mesh:
 
 
 def _as_text(data: bytes) -> bytes | None:
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        data = data.decode("utf-16", "replace").encode()
-    data = data.removeprefix(b"\xef\xbb\xbf")
-    if b"\0" in data[80:1024].rstrip(b"\0") or not re.match(rb"\s*(solid|facet)", data, re.I):
+    start = plain_lines(data[:1024])
+    if b"\0" in start[80:].rstrip(b"\0") or not re.match(rb"\s*(solid|facet)", start, re.I):
         return None
-    return data.lower().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return plain_lines(data).lower()
 
 
 def _text_corners(text: bytes) -> Floats:

@@ -1,0 +1,81 @@
+"""What a part file holds, and the limits on it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..mesh import Mesh
+from ..solid import Surfaces
+
+MAX_BYTES = 2 << 30  # of a file, and of all that is unpacked from it
+MAX_PACKING = 200  # times that an entry may grow when unpacked; meshes reach about 20
+MAX_TRIANGLES = 50_000_000
+MAX_INSTANCES = 100_000
+MAX_NESTING = 100
+MAX_COORDINATE = 1e9  # mm
+
+
+class Malformed(Exception):
+    """Why some bytes are not a mesh, with the place in them."""
+
+    def __init__(self, reason: str, help: str = "") -> None:
+        super().__init__(reason)
+        self.help = help
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """One placed mesh. CAD files give its faces too: triangle k lies on the model's face `face_of[k]`."""
+
+    mesh: Mesh
+    names: tuple[str, ...] = ()  # its own, and those of the assemblies that it is in
+    group: int = 0
+    negative: bool = False  # it is cut out of the other bodies of its group
+    face_of: Ints | None = None
+
+
+@dataclass(frozen=True)
+class Callout:
+    """A tolerance that the file carries, on the file's own faces."""
+
+    kind: str  # as the drawing has it
+    name: str
+    limit: float | None
+    faces: tuple[int, ...] = ()
+    datums: tuple[tuple[str, tuple[int, ...]], ...] = ()  # each label with its faces, the primary first
+    modifiers: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    bodies: tuple[Body, ...]
+    unit_mm: float | None = None  # the unit that the file declares; the bodies are already in mm
+    notes: tuple[str, ...] = ()  # what the file holds that is left out
+    surfaces: Surfaces | None = None
+    tolerances: tuple[Callout, ...] = ()
+    dimensions: tuple[str, ...] = ()  # those with plus-minus limits
+    chord_error: float | None = None
+
+    @property
+    def mesh(self) -> Mesh:
+        return Mesh.joined([each.mesh for each in self.bodies if not each.negative])
+
+    def scaled(self, factor: float) -> "Model":
+        bodies = (replace(each, mesh=each.mesh.transformed(np.eye(3) * factor)) for each in self.bodies)
+        return replace(self, bodies=tuple(bodies))
+
+
+def indexed_mesh(vertices: Floats, triangles: Ints, where: str = "") -> Mesh:
+    """Checks the indices and drops unused vertices. Equal points are joined unless the file's own mesh is closed."""
+    if (wrong := np.flatnonzero((triangles < 0) | (triangles >= len(vertices)))).size:
+        index = triangles.ravel()[wrong[0]]
+        raise Malformed(f"{where}triangle {wrong[0] // 3 + 1} uses vertex {index}, but there are {len(vertices)}")
+    used = np.zeros(len(vertices), bool)
+    used[triangles] = True
+    if (wrong := np.flatnonzero(used & ~np.isfinite(vertices).all(axis=1))).size:
+        raise Malformed(f"{where}vertex {wrong[0]} has a coordinate that is not a finite number")
+    mesh = Mesh(vertices[used], (np.cumsum(used) - 1)[triangles])
+    if (mesh.edges.same == 1).all() and (mesh.edges.opposite == 1).all():
+        return mesh
+    return Mesh.from_corners(mesh.vertices[mesh.triangles])

@@ -1,0 +1,59 @@
+"""Numbers from text, in bulk."""
+
+import re
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+_CHUNK = 1 << 21
+_SPACE = re.compile(rb"\s")
+
+
+def plain_lines(data: bytes) -> bytes:
+    """UTF-8 with no byte order mark, and lines that end in LF."""
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        data = data.decode("utf-16", "replace").encode()
+    return data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def numbers(text: bytes) -> Floats:
+    """One for each word; NaN for a word that is not a number."""
+    pieces, start = [np.empty(0)], 0
+    while start < len(text):
+        end = found.start() if (found := _SPACE.search(text, start + _CHUNK)) else len(text)
+        pieces.append(floats(text[start:end].split()))
+        start = end
+    return np.concatenate(pieces)
+
+
+def floats(words: list[bytes] | list[str]) -> Floats:
+    try:
+        return np.fromiter(map(float, words), float, len(words))
+    except ValueError:
+        return np.fromiter(map(_float_or_nan, words), float, len(words))
+
+
+def _float_or_nan(word: bytes | str) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        return np.nan
+
+
+def rows(text: bytes) -> tuple[Floats, Ints]:
+    """`values, starts` such that line k holds `values[starts[k]:starts[k + 1]]`."""
+    letters = np.frombuffer(b"\n" + text + b"\n", np.uint8)
+    space = (letters == 32) | ((letters >= 9) & (letters <= 13))
+    words = np.flatnonzero(space[:-1] & ~space[1:])
+    return numbers(text), np.searchsorted(words, np.flatnonzero(letters == 10))
+
+
+def indices(values: Floats) -> Ints:
+    """Whole numbers; -1 in place of any other."""
+    return np.where((np.abs(values) < 2**53) & (values == np.round(values)), values, -1).astype(np.int64)
+
+
+def ranges(starts: Ints, counts: Ints, step: int = 1) -> Ints:
+    """From each start, its count of numbers a step apart, all in one array."""
+    return np.repeat(starts - (np.cumsum(counts) - counts) * step, counts) + np.arange(counts.sum()) * step

@@ -1,0 +1,161 @@
+"""3MF, with the production extension and the side files by which slicers mark what is not a solid."""
+
+import re
+from typing import TypeAlias
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ..arrays import Floats
+from .assembly import Node, flattened
+from .model import Body, Malformed, Model, indexed_mesh
+from .package import Package, children, local, parse_xml
+from .text import floats, indices, numbers
+
+_UNITS = {"micron": 1e-3, "millimeter": 1.0, "centimeter": 10.0, "inch": 25.4, "foot": 304.8, "meter": 1000.0}
+_SCHEMAS = "http://schemas.microsoft.com/3dmanufacturing/"
+_PRODUCTION = _SCHEMAS + "production/2015/06"
+# Extensions that leave the shape to the meshes.
+_UNDERSTOOD = (_PRODUCTION, _SCHEMAS + "material/2015/02", _SCHEMAS + "core/2015/02")
+_SOLID, _NEGATIVE = ("normal_part", "ModelPart"), ("negative_part", "NegativeVolume")
+_PAINT = re.compile(rb"paint_(?:color|supports|seam)=|slic3rpe:(?:mmu_segmentation|custom_supports|custom_seam)=")
+
+# Lists as nearly every program writes them are read in bulk, and the XML parser sees only what is left.
+_NUMBER = rb'="[-+.\deE]++"'
+_OTHERS = rb'(?:\s++[\w:]++="[^"<]*+")'
+_BULK = re.compile(
+    rb"<(vertices)>((?:\s*+<vertex\s++x%b\s++y%b\s++z%b\s*+/>)++)\s*</vertices>" % (_NUMBER, _NUMBER, _NUMBER)
+    + rb'|<(triangles)>((?:\s*+<triangle\s++v1="\d++"\s++v2="\d++"\s++v3="\d++"%b*+\s*+/>)++)\s*</triangles>' % _OTHERS
+)
+_BULK_KEY = "sff-bulk"
+
+_Key: TypeAlias = tuple[str, str]  # a model file, and an id in it
+
+
+def read_3mf(data: bytes) -> Model:
+    return _Project(Package(data)).model()
+
+
+class _File:
+    def __init__(self, data: bytes, name: str) -> None:
+        self.painted = (b"paint_" in data or b"slic3rpe:" in data) and bool(_PAINT.search(data))
+        self._bulk: dict[str, Floats] = {}
+        self.root, prefixes = parse_xml(_BULK.sub(self._take, data), f"`{name}`, ")
+        if local(self.root) != "model":
+            raise Malformed(f"`{name}` is not a 3MF model")
+        for prefix in self.root.get("requiredextensions", "").split():
+            if prefixes.get(prefix) not in _UNDERSTOOD:
+                reason = f"it needs the 3MF extension `{prefixes.get(prefix, prefix)}`"
+                raise Malformed(reason, "export it as a plain mesh")
+        if (unit := self.root.get("unit", "millimeter")) not in _UNITS:
+            raise Malformed(f"`{name}` declares the unknown unit `{unit}`")
+        self.unit = _UNITS[unit]
+        self.objects = {each.get("id", ""): each for each in children(self.root, "resources", "object")}
+
+    def _take(self, found: re.Match[bytes]) -> bytes:
+        if found[1]:
+            text = found[2].replace(b"vertex", b"").translate(None, b'<xyz="/>')
+        else:
+            text = found[4]
+            if text.count(b"=") != 3 * text.count(b"<"):
+                text = re.sub(rb'(v3="\d+")%b++' % _OTHERS, rb"\1", text)
+            text = text.replace(b"v1", b"").replace(b"v2", b"").replace(b"v3", b"").translate(None, b'<triangle="/>')
+        key = str(len(self._bulk))
+        self._bulk[key] = numbers(text)
+        return f'<{(found[1] or found[3]).decode()} {_BULK_KEY}="{key}"/>'.encode() + b"\n" * found[0].count(b"\n")
+
+    def table(self, mesh: Element, name: str, row: str, columns: tuple[str, ...]) -> Floats:
+        pieces = [np.empty(0)]
+        for table in children(mesh, name):
+            words = [each.get(column, "") for each in children(table, row) for column in columns]
+            pieces.append(self._bulk.get(table.get(_BULK_KEY, ""), floats(words)))
+        return np.concatenate(pieces).reshape(-1, 3)
+
+    def placement(self, element: Element) -> Floats:
+        matrix = np.eye(4)
+        if text := element.get("transform"):
+            values = floats(text.split())
+            if len(values) != 12 or not np.isfinite(values).all():
+                raise Malformed(f"a transform of object {element.get('objectid')} is not twelve finite numbers")
+            matrix[:3] = values.reshape(4, 3).T * [1, 1, 1, self.unit]
+        return matrix
+
+
+class _Project:
+    def __init__(self, package: Package) -> None:
+        self._package, self._files, self._left_out = package, dict[str, _File](), list[str]()
+        links = parse_xml(package.read("_rels/.rels"), "`_rels/.rels`, ")[0] if "_rels/.rels" in package else ()
+        targets = [each.get("Target", "") for each in links if each.get("Type", "").endswith("/3dmodel")]
+        self._root = targets[0] if targets else "/3D/3dmodel.model"
+        self._settings: dict[str, Element] = {}
+        for name in ("Metadata/model_settings.config", "Metadata/Slic3r_PE_model.config"):
+            if name in package:
+                settings = parse_xml(package.read(name), f"`{name}`, ")[0]
+                self._settings |= {each.get("id", ""): each for each in children(settings, "object")}
+
+    def model(self) -> Model:
+        file = self._file(self._root)
+        items = children(file.root, "build", "item")
+        if not items:
+            raise Malformed("its build lists no objects")
+        printed = [each for each in items if each.get("printable") not in ("0", "false")]
+        self._left_out += ["objects marked as not printable"] * (len(printed) < len(items))
+        bodies = flattened([(self._key(each, self._root), file.placement(each)) for each in printed], self._node)
+        self._left_out += ["painted triangles' colours, supports and seams"] * any(
+            each.painted for each in self._files.values()
+        )
+        return Model(bodies, file.unit, tuple(dict.fromkeys(self._left_out)))
+
+    def _file(self, name: str) -> _File:
+        if name not in self._files:
+            self._files[name] = _File(self._package.read(name), name)
+        return self._files[name]
+
+    def _key(self, reference: Element, home: str) -> _Key:
+        return reference.get(f"{_PRODUCTION} path", home), reference.get("objectid", "")
+
+    def _node(self, key: _Key) -> Node[_Key]:
+        path, number = key
+        file = self._file(path)
+        if (element := file.objects.get(number)) is None:
+            raise Malformed(f"it places object `{number}`, which `{path}` does not define")
+        settings = self._settings.get(number, Element("object")) if path == self._root else Element("object")
+        name = _metadata(settings).get("name") or element.get("name") or number
+        if (kind := element.get("type", "model")) in ("support", "other"):
+            self._left_out.append(f"objects of type `{kind}`")
+            return Node(name)
+        roles = {each.get("id"): each.get("subtype", "normal_part") for each in children(settings, "part")}
+        parts = [
+            (self._key(each, path), file.placement(each), role in _NEGATIVE)
+            for each in children(element, "components", "component")
+            if self._counts(role := roles.get(each.get("objectid"), "normal_part"))
+        ]
+        bodies = [body for mesh in children(element, "mesh") for body in self._bodies(file, mesh, settings, name)]
+        return Node(name, bodies, parts)
+
+    def _bodies(self, file: _File, mesh: Element, settings: Element, name: str) -> list[Body]:
+        vertices = file.table(mesh, "vertices", "vertex", ("x", "y", "z")) * file.unit
+        triangles = indices(file.table(mesh, "triangles", "triangle", ("v1", "v2", "v3")))
+        where = f"object `{name}`: "
+        if not (volumes := children(settings, "volume")):
+            return [Body(indexed_mesh(vertices, triangles, where))]
+        bodies = []
+        for volume in volumes:
+            first, last = indices(floats([volume.get("firstid", ""), volume.get("lastid", "")]))
+            if not 0 <= first <= last < len(triangles):
+                raise Malformed(f"{where}a volume has triangles {first} to {last}, but there are {len(triangles)}")
+            facts = _metadata(volume)
+            role = facts.get("volume_type", "ParameterModifier" if facts.get("modifier") == "1" else "ModelPart")
+            if self._counts(role):
+                piece = indexed_mesh(vertices, triangles[first : last + 1], where)
+                bodies.append(Body(piece, (facts.get("name", name),), negative=role in _NEGATIVE))
+        return bodies
+
+    def _counts(self, role: str) -> bool:
+        if role not in _SOLID + _NEGATIVE:
+            self._left_out.append("a slicer's modifiers, support blockers and enforcers")
+        return role in _SOLID + _NEGATIVE
+
+
+def _metadata(element: Element) -> dict[str, str]:
+    return {each.get("key", ""): each.get("value", "") for each in children(element, "metadata")}
