@@ -9,15 +9,25 @@ from . import syntax
 from .blocks import name_of, read_goals
 from .catalogue import Catalogue
 from .evaluate import duplicate
-from .modules import Loader, Module
+from .limits import BoundedReport, limited
+from .modules import Loader, Module, Read
 from .parts import read_part
+from .syntax_errors import noting_decimal_comma
 from .targets import read_target
+from .text import read_source
 
 
-def load_job(path: Path, only: Collection[str] = ()) -> Job:
-    """With `only`, the other targets are neither checked nor kept."""
-    report = Report()
-    module, catalogue = load_catalogue(path, report)
+def load_job(path: Path, only: Collection[str] = (), read: Read = read_source) -> Job:
+    """With `only`, the other targets are neither checked nor kept. `read` gives the text of each file."""
+    report = BoundedReport()
+    try:
+        with limited(report):
+            return _job(*load_catalogue(path, report, read), only, report)
+    except SffError as error:
+        raise SffError(*map(noting_decimal_comma, error.diagnostics)) from None
+
+
+def _job(module: Module, catalogue: Catalogue, only: Collection[str], report: Report) -> Job:
     parts: dict[str, Part | None] = dict.fromkeys(module.declarations["part"])
     for name, declaration in module.declarations["part"].items():
         with report.recover():
@@ -34,10 +44,15 @@ def load_job(path: Path, only: Collection[str] = ()) -> Job:
     return Job(tuple(part for part in parts.values() if part), tuple(sorted(targets, key=lambda each: each.name)))
 
 
-def load_catalogue(path: Path, report: Report) -> tuple[Module, Catalogue]:
+def load_catalogue(path: Path, report: Report, read: Read = read_source) -> tuple[Module, Catalogue]:
     """A spec with its own machines and materials checked, whether or not a target uses them."""
+    with limited(report):
+        return _catalogue(path, report, read)
+
+
+def _catalogue(path: Path, report: Report, read: Read) -> tuple[Module, Catalogue]:
     try:
-        module = Loader(report).load(path)
+        module = Loader(report, read).load(path)
     except SffError as error:
         raise SffError(*report.diagnostics, *error.diagnostics) from None
     catalogue = Catalogue(module, report)

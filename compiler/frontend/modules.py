@@ -1,17 +1,23 @@
 """Files and their imports."""
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeAlias
 
 from ..diagnostics import Code, Report, SffError, Source, Span, fail
 from . import syntax
 from .blocks import Body, name_of, read_body
 from .evaluate import Scope, duplicate
+from .limits import spend, spend_on, spend_steps
 from .parse import parse
 from .text import read_source, resolve_path
 
 LANGUAGE_VERSION = 1
 MAX_IMPORT_DEPTH = 50
+
+Read: TypeAlias = Callable[[Path], Source]
 
 _EXPORTED = ("part", "machine", "material")
 
@@ -38,31 +44,36 @@ class Module:
 
 
 class Loader:
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: Report, read: Read = read_source) -> None:
         self._report = report
+        self._read = read
         self._loaded: dict[Path, Module] = {}
         self._loading: list[Path] = []
 
     def load(self, path: Path) -> Module:
-        identity = path.resolve()
+        identity = Path(os.path.realpath(path))  # unlike Path.resolve, this bears a loop of links
         if identity in self._loading:
             chain = " -> ".join(each.name for each in [*self._loading[self._loading.index(identity) :], identity])
             raise fail(Code.IMPORT_CYCLE, f"imports form a cycle: {chain}", help="move what they share to a new file")
         if len(self._loading) > MAX_IMPORT_DEPTH:
             raise fail(Code.TOO_COMPLEX, f"imports nest more than {MAX_IMPORT_DEPTH} deep")
         if identity not in self._loaded:
+            spend("files", 1, None)
             self._loading.append(identity)
             try:
-                self._loaded[identity] = self.module(read_source(path))
+                self._loaded[identity] = self.module(self._read(path))
             finally:
                 self._loading.pop()
         return self._loaded[identity]
 
     def module(self, source: Source) -> Module:
         statements = self._after_version(source, parse(source))
+        if not source.built_in:
+            spend_on(statements)
         imported = self._imports([each for each in statements if isinstance(each, syntax.Import)])
         scope = Scope()
         for other in imported:
+            spend_steps(len(other.body.scope.bindings) + sum(map(len, other.declarations.values())), Span(source, 0, 0))
             scope.include(other.body.scope, self._report)
         own = [each for each in statements if not isinstance(each, syntax.Import)]
         module = Module(source, read_body(own, scope, self._report, blocks=(*_EXPORTED, "goals", "target")))
@@ -82,7 +93,11 @@ class Loader:
         modules = []
         for each in imports:
             try:
-                modules.append(self.load(resolve_path(each.path.value, each.span)))
+                path = resolve_path(each.path.value, each.span)
+                # Reading a pipe or a terminal would wait for ever.
+                if path.exists() and not path.is_file():
+                    raise fail(Code.UNREADABLE_SPEC, f"cannot import `{path}`: it is not a file")
+                modules.append(self.load(path))
             except SffError as error:
                 self._report.add(*error.at(each.path.span).diagnostics)
         if len(modules) < len(imports):

@@ -1,5 +1,6 @@
 """Spec text to a syntax tree."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from importlib import resources
@@ -10,10 +11,14 @@ from lark.lark import PostLex
 
 from ..diagnostics import Code, Diagnostic, SffError, Source, Span, fail
 from . import syntax
+from .limits import MAX_DEPTH, MAX_NAME_LENGTH, TOTALS, spend
 from .syntax_errors import describe, without_statement
 
 MAX_SYNTAX_ERRORS = 20
-MAX_DEPTH = 200
+
+_TOKENS = "words and signs"
+_REPARSE_BUDGET = 100_000  # tokens; a long file gets fewer of its syntax errors in one run
+_ROUGH_TOKEN = re.compile(r'"[^"\n]*"|#[^\n]*|\w+|[\S\n]')
 
 
 class _RunOnInBrackets(PostLex):
@@ -36,10 +41,17 @@ def _parser() -> Lark:
 
 
 def parse(source: Source) -> tuple[syntax.Statement, ...]:
-    """After a syntax error, blanks that statement and parses again, so as to report the later ones too."""
-    text = source.text
+    statements, errors = parse_around_errors(source)
+    if errors:
+        raise SffError(*errors)
+    return statements
+
+
+def parse_around_errors(source: Source) -> tuple[tuple[syntax.Statement, ...], list[Diagnostic]]:
+    """After a syntax error, blanks that statement and parses again, so as to find the later ones and what is sound."""
+    text, size = source.text, _measure(source)
     errors: list[Diagnostic] = []
-    while len(errors) < MAX_SYNTAX_ERRORS:
+    for _ in range(max(1, min(MAX_SYNTAX_ERRORS, _REPARSE_BUDGET // max(size, len(text) // 10, 1)))):
         try:
             tree = _parser().parse(text)
         except UnexpectedInput as error:
@@ -50,10 +62,33 @@ def parse(source: Source) -> tuple[syntax.Statement, ...]:
                 break
             text = shorter
         else:
-            if not errors:
-                return tuple(_build(child, source, 0) for child in tree.children)
-            break
-    raise SffError(*errors)
+            return tuple(_build(child, source, 0) for child in tree.children), errors
+    return (), errors
+
+
+def tokens(source: Source) -> list[Token]:
+    """Those of a source that parses, but for the ends of statements. What a word is depends on where it stands."""
+    return [each for each in _parser().parse_interactive(source.text).iter_parse() if each.type != "_END"]
+
+
+def _measure(source: Source) -> int:
+    """About how many tokens there are. A scan is far quicker than parsing, so what is too large is refused here."""
+    size = depth = 0
+    for size, found in enumerate(_ROUGH_TOKEN.finditer(source.text), 1):
+        word = found[0]
+        depth = max(0, depth + (word in "([{") - (word in ")]}"))
+        if size > TOTALS[_TOKENS]:
+            message, help = f"this file has more than {TOTALS[_TOKENS]} {_TOKENS}", "split it into several specs"
+        elif depth > MAX_DEPTH:
+            message, help = f"this nests more than {MAX_DEPTH} deep", "name its pieces with `let`"
+        elif len(word) > MAX_NAME_LENGTH and word[0] not in '"#':
+            message, help = f"this word is longer than {MAX_NAME_LENGTH} characters", ""
+        else:
+            continue
+        raise fail(Code.TOO_COMPLEX, message, Span(source, *found.span()), help=help)
+    if not source.built_in:
+        spend(_TOKENS, size, Span(source, 0, 0))
+    return size
 
 
 def _build(node: Tree[Token] | Token | None, source: Source, depth: int) -> Any:

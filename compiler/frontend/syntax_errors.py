@@ -2,12 +2,16 @@
 
 import difflib
 import re
+from dataclasses import replace
 
 from lark import UnexpectedInput, UnexpectedToken
 
 from ..diagnostics import Code, Diagnostic, Source, Span
+from .text import code_only
 
-_KEYWORDS = ("sff", "import", "let", "face", "finish", "cusp", "tolerance", "keep_clear")
+KEYWORDS = ("sff", "import", "let", "face", "finish", "cusp", "tolerance", "keep_clear")
+_COMMA_SYMPTOMS = (Code.ARGUMENTS, Code.DIMENSION, Code.WRONG_TYPE, Code.OUT_OF_RANGE)
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]+(?![0-9.])")
 _PAIRS = {"(": ")", "[": "]", "{": "}"}
 _LOOKALIKES = {
     "\u201c\u201d\u201e\u2018\u2019": ("a curly quote", '"'),
@@ -25,7 +29,7 @@ def describe(error: UnexpectedInput, source: Source, text: str) -> tuple[Diagnos
     position = len(text.rstrip()) if at_end else error.pos_in_stream or 0
     found = "" if at_end else str(token or text[position])
     span = Span(source, position, position + max(1, len(found)))
-    code = _code_only(text)
+    code = code_only(text)
 
     def diagnostic(message: str, help: str = "", at: Span = span) -> tuple[Diagnostic, int]:
         return Diagnostic(Code.SYNTAX, message, at, help=help), at.start
@@ -33,6 +37,9 @@ def describe(error: UnexpectedInput, source: Source, text: str) -> tuple[Diagnos
     for characters, (noun, plain) in _LOOKALIKES.items():
         if found and found in characters:
             return diagnostic(f"{noun} cannot be used here", f"write `{plain}`")
+    if found == '"' and (curly := re.match('"[^\n]*?[\u201c\u201d]', text[position:])):
+        at = Span(source, position + curly.end() - 1, position + curly.end())
+        return diagnostic("a curly quote cannot be used here", 'write `"`', at)
     if found == '"':
         return diagnostic("this string is never closed", 'end it with `"` on the same line')
     if found == "," and re.fullmatch(r"\d,\d", text[position - 1 : position + 2]):
@@ -40,17 +47,17 @@ def describe(error: UnexpectedInput, source: Source, text: str) -> tuple[Diagnos
     if text.startswith("//", position) or text.startswith("//", position - 1):
         return diagnostic("`//` does not start a comment", "comments start with `#`")
 
-    opened = _open_brackets(code[:position])
+    opened = open_brackets(code[:position])
     if opened and (at_end or (code[opened[-1]] != "{" and ("\n" in code[opened[-1] : position] or found == "}"))):
         bracket = code[opened[-1]]
-        if at_end or opened[-1] in _open_brackets(code) or found == "}":
+        if at_end or opened[-1] in open_brackets(code) or found == "}":
             at = Span(source, opened[-1], opened[-1] + 1)
             return diagnostic(f"this `{bracket}` is never closed", f"add `{_PAIRS[bracket]}`", at)
 
-    start = _statement_start(code, position)
+    start = statement_start(code, position)
     if first := re.match(r"\s*(\w+)\s+[^\s=]", code[start:]):
-        close = difflib.get_close_matches(first[1].lower(), _KEYWORDS, n=1, cutoff=0.7)
-        if close and first[1] not in _KEYWORDS:
+        close = difflib.get_close_matches(first[1].lower(), KEYWORDS, n=1, cutoff=0.7)
+        if close and first[1] not in KEYWORDS:
             at = Span(source, start + first.start(1), start + first.end(1))
             return diagnostic(f"no statement starts with `{first[1]}`", f"did you mean `{close[0]}`?", at)
 
@@ -59,6 +66,16 @@ def describe(error: UnexpectedInput, source: Source, text: str) -> tuple[Diagnos
     if not found.isprintable() and found != "\n":
         shown = f"character U+{ord(found[0]):04X}"
     return diagnostic(f"unexpected {shown}", _expectation(expected))
+
+
+def noting_decimal_comma(diagnostic: Diagnostic) -> Diagnostic:
+    """Between brackets `2,5` parses as two values, so the fault shows only as a wrong count, unit or size."""
+    if diagnostic.code not in _COMMA_SYMPTOMS or not diagnostic.span:
+        return diagnostic
+    if not (found := _DECIMAL_COMMA.search(code_only(diagnostic.span.line_text))):
+        return diagnostic
+    note = f"`{found[0]}` is two values; if that is a decimal comma, write `{found[0].replace(',', '.')}`"
+    return replace(diagnostic, notes=(*diagnostic.notes, note))
 
 
 def _expectation(terminals: set[str]) -> str:
@@ -81,9 +98,9 @@ def _expectation(terminals: set[str]) -> str:
 
 def without_statement(text: str, position: int) -> str:
     """The text with the statement at `position` blanked. Offsets and the nesting of blocks are kept."""
-    code = _code_only(text)
-    start = _statement_start(code, position)
-    unclosed = set(_open_brackets(code))
+    code = code_only(text)
+    start = statement_start(code, position)
+    unclosed = set(open_brackets(code))
     end, depth = start, 0
     while end < len(code) and code[end] not in "{}" and not (code[end] in "\n;" and depth <= 0 and end >= position):
         depth += (code[end] in "([" and end not in unclosed) - (code[end] in ")]")
@@ -94,25 +111,23 @@ def without_statement(text: str, position: int) -> str:
     return text[:start] + blank + text[end:]
 
 
-def _code_only(text: str) -> str:
-    return re.sub(r'"[^"\n]*"|#[^\n]*', lambda found: " " * len(found[0]), text)
-
-
-def _open_brackets(code: str) -> list[int]:
+def open_brackets(code: str) -> list[int]:
     """Positions of the brackets left open. A brace cannot stand inside ( ) or [ ], so it leaves those open."""
     stack: list[int] = []
+    braces: list[int] = []  # places in the stack
     for found in re.finditer(r"[][(){}]", code):
         if found[0] in _PAIRS:
+            braces += [len(stack)] * (found[0] == "{")
             stack.append(found.start())
         elif found[0] == "}":
-            if braces := [at for at in stack if code[at] == "{"]:
-                stack.remove(braces[-1])
+            if braces:
+                del stack[braces.pop()]
         elif stack and code[stack[-1]] != "{":
             stack.pop()
     return stack
 
 
-def _statement_start(code: str, position: int) -> int:
-    brackets = [at for at in _open_brackets(code[:position]) if code[at] != "{"]
+def statement_start(code: str, position: int) -> int:
+    brackets = [at for at in open_brackets(code[:position]) if code[at] != "{"]
     anchor = brackets[0] if brackets else position
     return max(code.rfind(mark, 0, anchor) for mark in "\n;{}") + 1
