@@ -1,0 +1,131 @@
+"""Writing specs: starting one, formatting, the meaning of a diagnostic, and the language server."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..diagnostics import Code, Report, SffError, fail
+from ..diagnostics.explanations import explanations
+from ..frontend.catalogue import Catalogue
+from ..frontend.formatter import formatted
+from ..frontend.text import read_saved
+from ..plan.starter import identifier, machine_for, main_faces, starter_spec
+from ..plan.storage import Document
+from .common import Place
+from .parts import inspect
+
+
+def init(part: Place, output: Place | None = None, *, machine: str | None = None, units: str | None = None) -> Document:
+    """Write a first spec for a part file, by default `<part's name>.sff` here. Never replaces a file."""
+    path = Path(f"{Path(part).stem}.sff" if output is None else output)
+    taken = fail(Code.FOREIGN_FILE, f"`{path}` already exists", help="name another file with `-o`")
+    if os.path.lexists(path):
+        raise taken
+    catalogue = Catalogue(None, Report())
+    machines = [catalogue.machine(name, None) for name in ([machine] if machine else catalogue.names("machine"))]
+    shape = f'file("{_written_path(Path(part), path.parent)}"{f", units: {units}" if units else ""})'
+    facts = inspect(part, units=units)
+    if not facts["closed"]:
+        raise fail(Code.NOT_A_SOLID, f"`{part}` encloses no solid", help="`sff inspect` lists its flaws")
+    name, faces, chosen = identifier(Path(part).stem), main_faces(facts), machine_for(facts["size_mm"], machines)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("x", encoding="utf-8", newline="\n")
+    except OSError as error:
+        raise taken if os.path.lexists(path) else _unwritable(path, error) from None
+    try:
+        with file:
+            file.write(starter_spec(name, shape, facts, faces, chosen))
+    except OSError as error:
+        path.unlink()
+        raise _unwritable(path, error) from None
+    return {"spec": str(path), "part": name, "faces": faces, "machine": chosen.name}
+
+
+def _written_path(part: Path, folder: Path) -> str:
+    place = Path(os.path.realpath(part.parent), part.name)
+    try:
+        written = Path(os.path.relpath(place, os.path.realpath(folder))).as_posix()
+    except ValueError:  # on another drive
+        written = place.as_posix()
+    if any(each in '"\\\r\n' or "\ud800" <= each <= "\udfff" for each in written):
+        message = f"a spec cannot name {written!r}"
+        raise fail(Code.OUT_OF_RANGE, message, help="rename it in UTF-8, with no quote, backslash or line end")
+    return written
+
+
+def fmt(*paths: Place, check: bool = False) -> Document:
+    """Format specs in place; a folder stands for the specs under it. With `check`, write nothing.
+
+    Returns the files that are `changed` (or would be) and `unchanged`. If any cannot be parsed, none is written.
+    """
+    report, pending = Report(), {}
+    document: Document = {"changed": [], "unchanged": []}
+    for path in dict.fromkeys(spec for each in paths for spec in _specs_in(Path(each))):
+        with report.recover():
+            saved = read_saved(path)
+            if (result := formatted(saved)) != saved:
+                pending[path] = result.to_bytes()
+            document["changed" if path in pending else "unchanged"].append(str(path))
+    report.stop_on_errors()
+    for path, data in () if check else pending.items():
+        with report.recover():
+            _rewrite(path, data)
+    report.stop_on_errors()
+    return document
+
+
+def _specs_in(path: Path) -> Iterator[Path]:
+    if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        yield path
+        return
+    for folder, folders, files in os.walk(path):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        found = (Path(folder, name) for name in sorted(files) if name.lower().endswith(".sff"))
+        # A link may lead out of the folder, and an editor's lock file leads nowhere.
+        yield from (each for each in found if each.is_file() and not each.is_symlink())
+
+
+def _rewrite(path: Path, data: bytes) -> None:
+    """The old text stays until the new one is whole on the disk."""
+    real = Path(os.path.realpath(path))
+    if not (real.is_file() and os.access(real, os.W_OK)):
+        raise fail(Code.UNWRITABLE, f"cannot write `{path}`: it is read-only, or not a plain file")
+    try:
+        with tempfile.TemporaryDirectory(prefix=".sff-", dir=real.parent) as folder:
+            draft = Path(folder, real.name)
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            shutil.copymode(real, draft)
+            draft.replace(real)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path, error: OSError) -> SffError:
+    return fail(Code.UNWRITABLE, f"cannot write `{path}`: {error.strerror}")
+
+
+def explain_code(code: str | None = None) -> Document:
+    """What a diagnostic such as `E0105` means, as Markdown. With no code, the title of each."""
+    if code is None:
+        return {"codes": {str(each): explanation.title for each, explanation in explanations().items()}}
+    for each, explanation in explanations().items():
+        if each == code.upper():
+            return {"code": str(each), "title": explanation.title, "text": explanation.text}
+    raise fail(Code.UNKNOWN_NAME, f"no diagnostic has the code `{code}`", help="`sff explain` lists them")
+
+
+def lsp() -> None:
+    """Serve the Language Server Protocol on standard input and output, until the editor ends it."""
+    if not find_spec("pygls"):
+        help = "install it with `pip install 'sff-compiler[lsp]'`"
+        raise fail(Code.MISSING_EXTRA, "the language server needs the `lsp` extra", help=help)
+    from ..editor.server import serve
+
+    serve()
