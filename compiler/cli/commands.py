@@ -5,7 +5,9 @@ from typing import Annotated
 import typer
 
 from ..version import VERSION
+from .calibrate_commands import calibrate
 from .diff_command import diff
+from .editing_commands import fmt, init, lsp
 from .explain_command import explain
 from .job_commands import build, check, plan
 from .machines_command import machines
@@ -13,8 +15,9 @@ from .part_commands import inspect
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for command in (check, plan, build, diff, explain, inspect, machines):
+for command in (init, check, plan, build, diff, explain, inspect, machines, fmt, lsp):
     app.command()(command)
+app.add_typer(calibrate, name="calibrate")
 
 
 def _version(wanted: bool) -> None:

@@ -3,9 +3,9 @@
 import textwrap
 from collections.abc import Iterator
 
+from ..plan import figures
+from ..plan.figures import direction, duration, small_length, table
 from ..plan.storage import Document
-from . import figures
-from .figures import direction, duration, small_length, table
 
 _GOALS = ("accuracy", "finish", "time", "support")
 _WIDTH = 116
@@ -13,6 +13,7 @@ _TERMS = {
     "steps": "stair steps: layer thickness x slope",
     "landing": "a level face that falls between layer boundaries",
     "surface": "the machine's roughness on a face with no steps",
+    "facets": "the flat facets that stand for a round face in the part's mesh",
     "supports": "support contact",
     "process": "process parameters, by the machine's response surface",
 }

@@ -103,6 +103,8 @@ def listing(names: Iterable[str], joint: str = "or") -> str:
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """Help for a wrong word: its likely spelling, or else the choices when they are few."""
     names = {name.lower(): name for name in sorted(known)}
+    if len(names) > 500 or len(word) > 300:  # comparing is slow, and a spec chooses both
+        return ""
     if close := difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.66):
         return f"did you mean `{names[close[0]]}`?"
     return f"choose from {listing(names.values())}" if 0 < len(names) <= 16 else ""

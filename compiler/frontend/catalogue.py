@@ -211,7 +211,7 @@ def check_machine(machine: Machine) -> None:
     if isinstance(machine, TiltMachine) and machine.variable_layers:
         message = f"the `{machine.format}` format has one layer thickness for a build"
         raise fail(Code.INCOMPATIBLE, message, machine.origins["variable_layers"].span)
-    if machine.format == "cli_binary" and "template" in machine.origins:
+    if machine.format in ("cli_binary", "threemf") and "template" in machine.origins:
         raise fail(Code.INCOMPATIBLE, "a binary format has no template", machine.origins["template"].span)
 
 

@@ -26,7 +26,7 @@ def outline_of(region: CrossSection) -> Floats:
 
 
 def inset(region: CrossSection, distance: float) -> Inset:
-    moved = [_moved_left(np.array(loop), distance) for loop in region.to_polygons()]
+    moved = [moved_left(np.array(loop), distance) for loop in region.to_polygons()]
     result = CrossSection([loop for loop, _ in moved])
     outline = outline_of(result)
     return Inset(result, outline, sum(length for _, length in moved) - lengths(outline[:, 2:] - outline[:, :2]).sum())
@@ -46,7 +46,7 @@ def narrow_parts(
 
 
 @kernel
-def _moved_left(loop: Floats, distance: float) -> tuple[Floats, float]:
+def moved_left(loop: Floats, distance: float) -> tuple[Floats, float]:
     """A loop with every side moved to its left, and the length that it would have if nothing collided."""
     out, count, expected = np.empty((14 * len(loop), 2)), 0, 0.0
     for index in range(len(loop)):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.arrays import Flags, Floats, Ints, group, sum_by, unit
-from ..geometry.solid import CONE, CYLINDER, KINDS, PLANE, SMOOTH, Solid
+from ..geometry.arrays import Flags, Floats, Ints, dots, group, max_by, sum_by, unit
+from ..geometry.solid import CONE, CYLINDER, KINDS, PLANE, SMOOTH, SPHERE, Solid
 from ..geometry.tolerances import HORIZONTAL, SAME_DIRECTION
 from ..geometry.topology import distinct_rows
 from ..ir.machines import POSES, Machine
@@ -89,6 +89,19 @@ class Demands:
         mean = unit(sum_by(cluster, normals * (areas[:, None] + 1e-30), len(first)))
         return Samples(row[first], mean, sum_by(cluster, areas, len(first)), level[first])
 
+    @cached_property
+    def faceting(self) -> Floats:
+        """For each row, how far a round face's own facets are out of form: the file has them too."""
+        gain = self.is_kind("circularity", "cylindricity") + 2.0 * self.is_kind("profile")
+        pieces = np.flatnonzero((gain * np.isin(self._kinds, (CYLINDER, CONE, SPHERE)))[self.samples.row])
+        triangles, mesh = self.triangles[pieces], self.solid.mesh
+        surfaces, corners = self.solid.surfaces[self.solid.face_of[triangles]], mesh.vertices[mesh.triangles[triangles]]
+        sag = np.zeros(len(pieces))
+        for points in (mesh.centroids[triangles], *((corners[:, k] + corners[:, k - 1]) / 2 for k in range(3))):
+            reach = dots(points - surfaces.origin, surfaces.normals_at(points))
+            sag = np.maximum(sag, np.abs(reach - surfaces.radius * np.cos(surfaces.half_angle)))
+        return np.asarray(gain * max_by(self.samples.row[pieces], sag, len(self.face)))
+
     def slopes(self, samples: Samples, rise: Floats) -> Floats:
         """Error for each unit of thickness, from (samples, directions) nz. Ideal steps have Ra = cusp / 4."""
         factor = np.where(rise > 0, self.machine.step_factor_up / 4, self.machine.step_factor_down / 4)
@@ -101,6 +114,7 @@ class Demands:
         level = np.abs(rise) >= samples.level[:, None]
         flat = np.where(rise > 0, machine.roughness_top, machine.roughness_bottom)
         base = np.maximum.reduceat(np.where(level, flat, machine.roughness_wall), starts) * self.is_finish[:, None]
+        base += self.faceting[:, None]
         all_level = np.logical_and.reduceat(level, starts) & (self._kinds == PLANE)[:, None]
 
         along = self.solid.surfaces.direction[self.face] @ ups.T

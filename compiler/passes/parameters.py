@@ -20,7 +20,7 @@ def choose_parameters(layout: Layout, objective: Objective, stack: Ints) -> dict
 
     # Only tolerances respond, and of the rows of one that share a response, only the worst matters.
     fixed, width = (
-        layout.stairs(stack) + layout.landing(stack) + layout.caution,
+        layout.stairs(stack) + layout.landing(stack) + layout.base + layout.caution,
         len(model.target.machine.responses) + 1,
     )
     rows = np.flatnonzero(objective.is_tolerance[layout.group])

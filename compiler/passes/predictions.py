@@ -22,7 +22,8 @@ def predictions_of(subject: Subject, objective: Objective, outcome: Outcome) -> 
     terms = {
         "steps": layout.stairs(outcome.stack),
         "landing": layout.landing(outcome.stack),
-        "surface": layout.base,
+        "surface": layout.base * layout.is_finish,
+        "facets": layout.base * ~layout.is_finish,
         "supports": layout.contact,
         "process": layout.model.responses(outcome.parameters)[layout.response],
     }
@@ -42,7 +43,7 @@ def predictions_of(subject: Subject, objective: Objective, outcome: Outcome) -> 
         )
         if requirement.kind == "finish":
             bases.append(machine.basis(*_ROUGHNESS, *["support_roughness"] * bool(layout.contact[rows].any())))
-        elif not bases or (terms["steps"] + terms["landing"])[rows][layout.margin[rows] == 0].any():
+        elif not bases or (terms["steps"] + terms["landing"] + terms["facets"])[rows][layout.margin[rows] == 0].any():
             # A fit with an interval was made of the whole error, steps included.
             bases.append(Basis.DERIVED)
         predictions.append(

@@ -17,6 +17,11 @@ from .vat import vat_rules
 _ENOUGH_DOSE = 0.85
 
 
+def nominal_exposure(resin: MaskResin, thickness: float) -> float:
+    growth = np.exp((thickness - resin.reference_layer) / resin.penetration_depth)
+    return max(round(float(resin.reference_exposure * growth), 2), 0.01)
+
+
 class MaskModel(Model):
     """`exposure` is that of the thinnest layer. A thicker one gets the same overcure."""
 
@@ -24,15 +29,10 @@ class MaskModel(Model):
         super().__init__(target, thicknesses)
         assert isinstance(target.machine, MaskMachine) and isinstance(target.material, MaskResin)
         self.machine, self.resin = target.machine, target.material
-        self.nominal = round(
-            self.resin.reference_exposure * self._growth(thicknesses[0], self.resin.reference_layer), 2
-        )
+        self.nominal = nominal_exposure(self.resin, thicknesses[0])
         asked = self.machine.exposure or Bounds(self.nominal, round(self.nominal * max(self.resin.max_dose, 1), 2))
         least = round(self.nominal / self.resin.exposure_margin, 2)
         self.bounds["exposure"] = Bounds(min(max(asked.low, least), asked.high), asked.high)
-
-    def _growth(self, thickness: float, reference: float) -> float:
-        return float(np.exp((thickness - reference) / self.resin.penetration_depth))
 
     @property
     @abstractmethod
@@ -43,7 +43,7 @@ class MaskModel(Model):
         """All of a layer's cycle but its exposure."""
 
     def exposure(self, thickness: float, parameters: Parameters, layer: float = np.inf) -> Amount:
-        usual = parameters["exposure"] * self._growth(thickness, self.thicknesses[0])
+        usual = parameters["exposure"] * np.exp((thickness - self.thicknesses[0]) / self.resin.penetration_depth)
         faded = np.clip((layer + 1 - self.bottom_layers) / (self.machine.fade_layers + 1), 0, 1)
         return usual + (1 - faded) * np.maximum(self.resin.bottom_exposure - usual, 0)
 

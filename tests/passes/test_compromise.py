@@ -104,7 +104,16 @@ def test_deviations_follow_from_the_predictions(project):
 def test_each_tolerance_is_its_response_plus_its_steps(project, tolerance, micrometres):
     plan = project.plan(job(CROSS, f"{BORES}; {FLAT}; tolerance {tolerance} <= 1 mm", f"layers = [0.1] mm; {FIXED}"))
     found = requirement(plan, tolerance.split()[0])
-    assert (found["predicted_mm"] * 1000, found["basis"]) == (pytest.approx(micrometres, abs=0.3), "illustrative")
+    predicted = found["predicted_mm"] - found["terms_mm"].get("facets", 0)
+    assert (predicted * 1000, found["basis"]) == (pytest.approx(micrometres, abs=0.3), "illustrative")
+
+
+def test_a_coarse_mesh_is_out_of_round_by_its_facets(project):
+    trimesh.creation.cylinder(10, 5, sections=24).export(project.folder / "part.stl")
+    plan = project.plan(job('file("part.stl")', f"{FLAT}; tolerance circularity cylindrical() <= 1 mm"))
+    assert requirement(plan, "circularity")["terms_mm"]["facets"] == pytest.approx(
+        10 - 10 * np.cos(np.pi / 24), abs=1e-5
+    )
 
 
 def test_parameters_reach_the_least_of_a_users_response(project):

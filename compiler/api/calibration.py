@@ -1,0 +1,162 @@
+"""Calibration: coupons to build, and a fit of what was measured on them."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ..diagnostics import Code, Report, SffError, fail
+from ..frontend.catalogue import Catalogue, check_pairing
+from ..frontend.check import load_catalogue, load_job
+from ..ir.machines import Machine, Material
+from ..plan.storage import Document
+from .common import Place, Progress, Warn, python_warning, reporting, silent
+
+
+def calibration_coupons(
+    machine: str,
+    output: Place = "coupons",
+    *,
+    material: str | None = None,
+    spec: Place | None = None,
+    progress: Progress = silent,
+) -> Document:
+    """Write specs of test builds and a sheet to fill in. `spec` defines a machine or a material of your own."""
+    own_machine, own_material = _equipment(machine, material, spec)
+    from .. import pipeline
+    from ..backends.templates import render
+    from ..calibrate.coupons import Cells, coupons_for
+    from ..calibrate.sheet import sheet_text
+
+    folder, coupons = Path(output), coupons_for(own_machine, own_material, own_machine.origins["title"].span)
+    by_spec = {each.spec: [coupon for coupon in coupons if coupon.spec == each.spec] for each in coupons}
+
+    def specs(place: Path) -> dict[str, str]:
+        common = {"machine": own_machine.name, "material": own_material.name, "imported": _relative(spec, place)}
+        texts = {
+            f"{name}.sff": render("coupons.sff.j2", spec=name, coupons=own, **common) for name, own in by_spec.items()
+        }
+        return {name: "".join(text) for name, text in {"marks.sff": render("coupon_marks.sff.j2"), **texts}.items()}
+
+    files = specs(folder)
+    _refuse_existing(folder / name for name in (*files, "sheet.csv"))
+    # Planning them proves that they build, and gives the times to log against.
+    plans = {}
+    with TemporaryDirectory() as scratch:
+        _write({Path(scratch, name): text for name, text in specs(Path(scratch)).items()})
+        for name in by_spec:
+            builds = pipeline.plan_job(load_job(Path(scratch, f"{name}.sff")), Report(), progress)
+            plans |= {build.plan.target.name: build.plan for build in builds}
+    rows: list[Cells] = []
+    for coupon in coupons:
+        plan = plans[coupon.name]
+        count = sum(band.count for plate in plan.plates for band in plate.bands)
+        time: Cells = {"test": "time", "where": "the whole build", "planned": round(plan.seconds), "layers": count}
+        rows += [{"coupon": coupon.name, **row} for row in (*coupon.rows, time)]
+    files["sheet.csv"] = sheet_text(own_machine, own_material.name, rows)
+    _write({folder / name: text for name, text in files.items()})
+    summary = {
+        f"{name}.sff": {
+            "coupons": [each.name for each in own],
+            "time_s": round(sum(plans[each.name].seconds for each in own)),
+        }
+        for name, own in by_spec.items()
+    }
+    return {"specs": summary, "sheet": "sheet.csv", "rows": len(rows)}
+
+
+def calibration_fit(
+    sheet: Place,
+    output: Place | None = None,
+    *,
+    machine: str | None = None,
+    material: str | None = None,
+    spec: Place | None = None,
+    warn: Warn = python_warning,
+) -> Document:
+    """Fit a filled sheet. Writes `output`, by default `calibrated.sff` beside it, and a folder of plots."""
+    from ..calibrate.calibration import SIGNATURE, error_text, fit_all, plot_text, spec_text
+    from ..calibrate.sheet import read_rows
+
+    sheet, rows = Path(sheet), read_rows(Path(sheet))
+    named = {}
+    for column, given in (("machine", machine), ("material", material)):
+        names = sorted({row.text(column) for row in rows} - {""})
+        if not given and (len(names) > 1 or (column == "machine" and not names)):
+            message = f"`{sheet}` names {' and '.join(names) or 'nothing'} as its {column}"
+            raise fail(Code.UNREADABLE_SHEET, message, help=f"keep a sheet for each, or say which with `--{column}`")
+        named[column] = given or (names[0] if names else "")
+    own_machine, own_material = _equipment(named["machine"], named["material"], spec)
+    with reporting(warn) as report:
+        fits, absent = fit_all(rows, own_machine, own_material, report)
+    if not fits:
+        raise fail(Code.TOO_FEW_ROWS, f"`{sheet}` has no measurement", help="fill in the column `measured`")
+
+    path = Path(output) if output else sheet.with_name("calibrated.sff")
+    if not (path.is_file() and SIGNATURE.encode() in path.read_bytes()[:200]):
+        _refuse_existing([path])
+    parents = {"material": own_material.name, "machine": own_machine.name}
+    new = {kind: (f"{name}_calibrated", name) for kind, name in parents.items()}
+    plots = {
+        each: path.with_name(f"{path.stem}-plots") / (re.sub(r"\W+", "_", each.regression.name) + ".svg")
+        for each in fits
+    }
+    text = spec_text(fits, re.sub(r"\s", " ", sheet.name), _relative(spec, path.parent), new)
+    _write({**{place: plot_text(fit) for fit, place in plots.items()}, path: text})
+    return {
+        "file": path.as_posix(),
+        **{kind: name for kind, (name, _) in new.items()},
+        "fits": {
+            fit.regression.name: {
+                "rows": len(fit.regression.rows),
+                "cross_validated_error": error_text(fit.regression.cross_validated, fit),
+                "within": error_text(fit.regression.within, fit),
+                "coefficients": {name: float(f"{value:.6g}") for name, value in fit.values.items()},
+                "outliers": [fit.regression.rows[index].record.number for index in fit.regression.outliers],
+                "plot": plots[fit].as_posix(),
+            }
+            for fit in fits
+        },
+        "not_measured": absent,
+        "skipped": [row.name for row in rows if row.is_skipped and row.text("measured")],
+    }
+
+
+def _equipment(machine: str, material: str | None, spec: Place | None) -> tuple[Machine, Material]:
+    report = Report()
+    catalogue = load_catalogue(Path(spec), report)[1] if spec else Catalogue(None, report)
+    try:
+        found = catalogue.machine(machine, None)
+        resin = catalogue.material(material or found.material, None)
+    except SffError as error:
+        notes = ["one of your own needs `--spec FILE`"] * (not spec)
+        raise SffError(
+            *report.diagnostics, *(replace(each, notes=(*each.notes, *notes)) for each in error.diagnostics)
+        ) from None
+    check_pairing(found, resin, resin.origins["process"].span)
+    report.stop_on_errors()
+    return found, resin
+
+
+def _relative(spec: Place | None, folder: Path) -> str | None:
+    return Path(os.path.relpath(Path(spec).resolve(), folder.resolve())).as_posix() if spec else None
+
+
+def _refuse_existing(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if os.path.lexists(path):
+            help = "it may hold measurements: move it, or choose another place with `-o`"
+            raise fail(Code.FOREIGN_FILE, f"`{path}` is in the way", help=help)
+
+
+def _write(files: Mapping[Path, str]) -> None:
+    for path, text in files.items():
+        draft = path.with_name(f".{path.name}.draft")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_text(text, "utf-8", newline="\n")
+            draft.replace(path)
+        except OSError as error:
+            raise fail(Code.UNWRITABLE, f"cannot write `{path}`: {error.strerror}") from None

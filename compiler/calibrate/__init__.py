@@ -1,0 +1,1 @@
+"""Test builds to measure, and models fitted to the measurements."""

@@ -1,0 +1,148 @@
+"""Test builds, each a target with a numbered part, and the rows to measure on them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from ..diagnostics import Report, Span
+from ..ir.dimensions import LENGTH
+from ..ir.goals import Goals
+from ..ir.job import Target
+from ..ir.machines import Machine, Material
+from ..ir.settings import Bounds
+from ..process import models_for
+from ..process.laser import LaserModel
+from ..process.mask import MaskModel
+from ..process.model import Model
+from .design import quadratic_design
+
+Cells = dict[str, str | float]
+
+SLOPES = (15, 30, 45, 60, 75, 90)
+WIDTHS, HEIGHTS = (10, 25, 50), (4, 10, 16)
+# What to measure on the accuracy coupon: kind, surface, pose, the slope of its shallowest steps, and where.
+FEATURES = (
+    ("flatness", "planar", "up", None, "top of the block"),
+    ("flatness", "planar", "down", None, "underside"),
+    ("flatness", "planar", "vertical", None, "long wall without the bore"),
+    ("flatness", "planar", "inclined", 45, "ramp"),
+    ("parallelism", "planar", "up", None, "top of the block to the underside"),
+    ("perpendicularity", "planar", "vertical", None, "long wall without the bore to the underside"),
+    ("cylindricity", "cylindrical", "vertical", None, "upright bore"),
+    ("cylindricity", "cylindrical", "horizontal", 0, "level bore"),
+    ("circularity", "cylindrical", "vertical", None, "upright bore"),
+    ("circularity", "cylindrical", "horizontal", 0, "level bore"),
+    ("concentricity", "cylindrical", "vertical", None, "boss to the upright bore"),
+    ("position", "cylindrical", "vertical", None, "upright bore to the two walls nearest it"),
+    ("profile", "spherical", "inclined", 0, "dome"),
+)
+_COMPENSATIONS = {"shrinkage_xy": "0 %", "shrinkage_z": "0 %", "xy_compensation": "0 mm"}
+
+
+@dataclass(frozen=True)
+class Coupon:
+    number: int
+    spec: str  # the template that has its shape
+    layer: float
+    settings: Mapping[str, str]  # of its target
+    rows: tuple[Cells, ...]
+
+    @property
+    def name(self) -> str:
+        return f"c{self.number:02}"
+
+    def whole(self, height: float) -> str:
+        """The nearest height of whole layers, so that level faces land exactly."""
+        return LENGTH.show(_whole(height, self.layer))
+
+
+def _whole(height: float, layer: float) -> float:
+    return round(max(round(height / layer), 1) * layer, 6)
+
+
+def coupons_for(machine: Machine, material: Material, span: Span) -> list[Coupon]:
+    def model(layer: float) -> Model:
+        target = Target("coupon", span, replace(machine, layers=(layer,)), material, (), Goals(), False, True)
+        return models_for(target, Report())[0]
+
+    usual = model(machine.layers[len(machine.layers) // 2])
+    fans = (model(each) for each in sorted({machine.layers[0], *usual.thicknesses, machine.layers[-1]}))
+    builds = [*_cure(usual), *map(_fan, fans), _gauge(usual), *_runs(usual)]
+    return [replace(each, number=number) for number, each in enumerate(builds, 1)]
+
+
+def _level(bounds: Bounds, step: float, coded: float) -> float:
+    middle = round(round((bounds.low + bounds.high) / 2 / step) * step, 9)
+    return bounds.low if coded < 0 else bounds.high if coded > 0 else min(max(middle, bounds.low), bounds.high)
+
+
+def _middle(model: Model) -> dict[str, float]:
+    return {name: _level(bounds, model.steps[name], 0) for name, bounds in model.bounds.items()}
+
+
+def _coupon(spec: str, model: Model, parameters: Mapping[str, float], rows: list[Cells], **settings: str) -> Coupon:
+    known, layer = model.target.machine.settings(), model.thicknesses[0]
+    pinned = {name: known[name].dimension.show(value) for name, value in parameters.items()}
+    return Coupon(
+        0, spec, layer, {"layers": LENGTH.show(layer), **pinned, **settings}, tuple({"layer": layer, **e} for e in rows)
+    )
+
+
+def _cure(model: Model) -> Iterator[Coupon]:
+    """Bridges of one layer, with nothing under them to stop the cure."""
+    row: Cells = {"test": "cure", "where": "thickness of the bridge at its middle"}
+    for step in range(6):
+        parameters = _middle(model)
+        if isinstance(model, LaserModel):
+            depth = round(model.resin.penetration_depth * 0.4 * step, 3)
+            parameters |= {"hatch_overcure": depth, "fill_overcure": depth}
+            speeds, machine = model.speeds(model.thicknesses[0], parameters), model.machine
+            # A lone layer is hatched, and filled as a top and as an underside.
+            passes = 1 / (speeds.hatch * parameters["hatch_spacing"]) + 2 / (speeds.fill * machine.fill_spacing)
+            exposure = float(machine.laser_power * passes)
+        elif isinstance(model, MaskModel):
+            exposure = parameters["exposure"] = round(model.nominal * math.exp(0.35 * step), 2)
+        else:
+            return
+        yield _coupon("cure", model, parameters, [{**row, "exposure": exposure}], supports="none")
+
+
+def _fan(model: Model) -> Coupon:
+    faces = [
+        (slope, pose, f"{side} of the {slope} deg blade")
+        for slope in SLOPES
+        for pose, side in (("up", "top"), ("down", "underside"))
+    ]
+    faces += [
+        (0, "up", "top of the level blade"),
+        (0, "down", "underside of the level blade, between the support marks"),
+    ]
+    faces += [(0, "supported", "underside of the level blade, across the support marks")]
+    rows: list[Cells] = [{"test": "roughness", "slope": math.radians(s), "pose": p, "where": w} for s, p, w in faces]
+    return _coupon("slopes", model, _middle(model), rows)
+
+
+def _gauge(model: Model) -> Coupon:
+    sizes: list[tuple[str, str, float, str]] = []
+    for axis in "xy":
+        sizes += [("outside", axis, size, f"step of {size} mm along {axis}") for size in WIDTHS]
+        sizes += [("inside", axis, size, f"window of {size} mm along {axis}") for size in (6, 16)]
+    sizes += [
+        ("outside", "z", _whole(each, model.thicknesses[0]), f"height of the {each} mm level") for each in HEIGHTS
+    ]
+    rows: list[Cells] = [
+        {"test": "size", "kind": k, "pose": axis, "nominal": size, "where": w} for k, axis, size, w in sizes
+    ]
+    return _coupon("gauge", model, _middle(model), rows, **_COMPENSATIONS)
+
+
+def _runs(model: Model) -> Iterator[Coupon]:
+    free = [name for name, bounds in model.bounds.items() if bounds.high > bounds.low]
+    for coded in quadratic_design(len(free)):
+        parameters = _middle(model) | {n: _level(model.bounds[n], model.steps[n], each) for n, each in zip(free, coded)}
+        rows: list[Cells] = [
+            {"test": "accuracy", "kind": kind, "surface": surface, "pose": pose, "where": where, **parameters}
+            | ({} if slope is None else {"slope": math.radians(slope)})
+            for kind, surface, pose, slope, where in FEATURES
+        ]
+        yield _coupon("accuracy", model, parameters, rows)
