@@ -55,6 +55,10 @@ class Machine(Profile):
     outlines: str = setting(Setting("word", "how a layer's outline is taken", choices=OUTLINES, per_target=True))
     xy_compensation: float = setting(_correction(LENGTH, "length by which every outline moves outward", 1), 0.0)
     first_layer_compensation: float = setting(_correction(LENGTH, "further such length in the first layer", 1), 0.0)
+    time_factor: float = setting(number(NUMBER, "real build time over the model's"), 1.0)
+    time_per_layer: float = setting(
+        Setting("number", "real time of a layer beyond that", TIME, signed=True, most=3600), 0.0
+    )
 
     critical_angle: float = setting(option(ANGLE, "slope from vertical that `worst_quality` counts as poor", most=1.57))
     default_finish: float = setting(number(LENGTH, "Ra asked of a part with no finish or cusp of its own"))
@@ -67,7 +71,7 @@ class Machine(Profile):
 
     def file_names(self, stem: str) -> tuple[str, str | None]:
         """A plate's file, and the one beside it that holds what the format has no place for."""
-        return f"{stem}.{self.format}", None
+        return f"{stem}.{'3mf' if self.format == 'threemf' else self.format}", None
 
     def first_layer_share(self, layer: int) -> float:
         """How much of `first_layer_compensation` a layer gets."""
@@ -90,13 +94,17 @@ class VatMachine(Machine):
     support_lift: float = setting(option(LENGTH, "least height of a supported part above the plate"))
     support_diameter: float = setting(option(LENGTH, "diameter of a pillar"))
     support_tip: float = setting(option(LENGTH, "diameter of a pillar where it touches the part"))
+    support_load: float = setting(option(AREA, "section area that one tip can hold"))
+    drain_diameter: float = setting(option(LENGTH, "diameter of the holes in a hollow part", most=50))
     raft_thickness: float = setting(option(LENGTH, "thickness of the raft under the pillars"))
     trap_cost: float = setting(number(NUMBER, "support volume that a unit of trapped resin is as bad as", zero=True))
 
 
 @dataclass(frozen=True, kw_only=True)
 class LaserMachine(VatMachine):
-    format: str = setting(Setting("word", "machine file format", choices=("cli", "cli_binary"), per_target=True))
+    format: str = setting(
+        Setting("word", "machine file format", choices=("cli", "cli_binary", "threemf"), per_target=True)
+    )
     template: Path | None = setting(Setting("path", "jinja2 template of the text format", per_target=True), None)
     laser_power: float = setting(option(POWER, "power at the vat"))
     beam_diameter: float = setting(number(LENGTH, "1/e^2 diameter of the beam"))
@@ -119,7 +127,7 @@ class LaserMachine(VatMachine):
     large_plane_wait: float = setting(option(TIME, "least z-wait there", zero=True))
 
     def file_names(self, stem: str) -> tuple[str, str | None]:
-        return f"{stem}.cli", f"{stem}.csv"
+        return super().file_names(stem) if self.format == "threemf" else (f"{stem}.cli", f"{stem}.csv")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +139,7 @@ class MaskMachine(VatMachine):
     mirror_x: bool = setting(Setting("flag", "the image's columns are mirrored"))
     mirror_y: bool = setting(Setting("flag", "the image's rows are mirrored"))
     peel_cost: float = setting(number(LENGTH, "support volume that a unit of peeled area is as bad as", zero=True))
+    thinnest_wall: float = setting(option(LENGTH, "a thinner wall is a warning", zero=True, most=2))
     fade_layers: int = setting(
         Setting("count", "layers from the bottom exposure to the normal one", zero=True, most=1000, per_target=True)
     )
@@ -152,7 +161,7 @@ class MaskMachine(VatMachine):
 class TiltMachine(MaskMachine):
     """A mask machine that peels by tilting its vat, with motion that the firmware decides."""
 
-    format: str = setting(Setting("word", "machine file format", choices=("sl1", "sl1s"), per_target=True))
+    format: str = setting(Setting("word", "machine file format", choices=("sl1", "sl1s", "threemf"), per_target=True))
     model: str = setting(Setting("text", "the model that the firmware checks"))
     portrait: bool = setting(Setting("flag", "the image's rows run along x"))
     fast_tilt: float = setting(number(TIME, "time of a fast tilt"))
@@ -165,7 +174,7 @@ class TiltMachine(MaskMachine):
 class LiftMachine(MaskMachine):
     """A mask machine that peels by lifting its plate."""
 
-    format: str = setting(Setting("word", "machine file format", choices=("goo",), per_target=True))
+    format: str = setting(Setting("word", "machine file format", choices=("goo", "threemf"), per_target=True))
     lift_distance: Bounds = setting(parameter(LENGTH, 0.1, "lift after each layer", most=100))
     lift_speed: Bounds = setting(parameter(SPEED, 1 / 60, "speed of that lift", most=100))
     rest: Bounds = setting(parameter(TIME, 0.1, "wait before each exposure", zero=True, most=600))

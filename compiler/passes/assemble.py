@@ -12,7 +12,6 @@ from ..geometry.heights import corner_heights
 from ..geometry.mesh import Mesh
 from ..geometry.solid import Solid
 from ..geometry.tolerances import CUT_NUDGE
-from ..ir.machines import MaskMachine
 from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Stance, TargetPlan
 from ..ir.shapes import Vector
 from ..process.model import Model, Work
@@ -22,7 +21,7 @@ from .criteria import criteria_of, patches_of
 from .naming import number_text
 from .nest import Spot
 from .pose import Pose
-from .predictions import predictions_of
+from .predictions import predictions_of, range_warnings
 from .profile import Profile, mesh_profile
 from .supports import build_supports
 
@@ -61,8 +60,8 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
                 predictions=predictions_of(subject, objective, best),
             )
         )
-        report.add(*_warnings(pose))
-    if isinstance(planner.target.machine, MaskMachine) and len(set(layout.all_thicknesses(best.stack))) > 1:
+        report.add(*_warnings(pose), *range_warnings(parts[-1]))
+    if planner.target.machine.format == "goo" and len(set(layout.all_thicknesses(best.stack))) > 1:
         message = "no printer is confirmed to follow a GOO file that mixes layer thicknesses"
         span = planner.target.machine.origins["variable_layers"].span
         report.add(Diagnostic(Code.VARIABLE_LAYERS, message, span, help="watch the first such build"))

@@ -50,6 +50,15 @@ class Slices:
         middles = self.tops - self.thicknesses / 2 - CUT_NUDGE
         return _equal_volume(mesh, self.tops, middles) if self.machine.outlines == "equal_volume" else middles
 
+    def affine(self, placement: int) -> Floats:
+        """(3, 4): from a part's frame to the plate's. It includes the scale against shrinkage, so is not rigid."""
+        each = self.plate.placements[placement]
+        return np.column_stack([each.rotation, each.shift])
+
+    def offset(self, layer: int) -> float:
+        """How far the outlines of a layer stand outside the section of the placed part."""
+        return self.machine.compensation(layer)
+
     def outlines(self, layers: range) -> list[Floats]:
         """Each layer's directed segments, in mm on the plate."""
         cuts = [
@@ -60,7 +69,7 @@ class Slices:
 
     def _copies(self, segments: Floats, layer: int, shifts: Floats) -> Floats:
         try:
-            segments = compensated(segments, self.machine.compensation(layer))
+            segments = compensated(segments, self.offset(layer))
         except OpenSection as gap:
             raise self.open_section(layer, gap.x + shifts[0, 0, 0], gap.y + shifts[0, 0, 1]) from None
         return np.asarray(segments + shifts).reshape(-1, 4)
