@@ -15,13 +15,11 @@ from ..ir.job import TOLERANCE_KINDS
 from ..ir.machines import POSES, SURFACES, Machine, Material, Response, TiltMachine
 from ..ir.settings import Basis, Origin, Profile
 from . import syntax
-from .blocks import Body, name_of, read_body, read_goals, unsupported
+from .blocks import Body, name_of, read_body, read_goals
 from .evaluate import Scope, word, words
 from .modules import Declaration, Loader, Module
 from .settings import read_evidence, read_setting, untag
 from .values import Quantity, Value
-
-_PLANNED_MACHINES = ("stratasys_j850", "mit_alpha", "prusa_mk3s", "ender_3_v2", "voron_2_250", "marlin_mixer")
 
 # The settings that carry the evidence of a whole model: the dimension of its interval, and of its conditions.
 _EVIDENCE: dict[str, tuple[Dimension | None, dict[str, Dimension]]] = {
@@ -66,8 +64,6 @@ class Catalogue:
         return sorted(name for name in self._declared[kind] if not name.startswith("_"))
 
     def machine(self, name: str, use: Span | None) -> Machine:
-        if name in _PLANNED_MACHINES and name not in self._declared["machine"] and use:
-            raise unsupported(f"the machine `{name}`", use)
         heading, lineage = self._lineage("machine", name, use, blocks=("goals", "response"))
         entries = _entries(lineage)
         process = _family(entries, "process", [process for process, _ in MACHINES], heading)

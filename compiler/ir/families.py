@@ -1,10 +1,12 @@
 """Which class holds the settings of each process family."""
 
+from .extrusion import ExtrusionMachine, Filament
 from .machines import LaserMachine, LaserResin, LiftMachine, Machine, MaskResin, Material, TiltMachine
 
 MACHINES: dict[tuple[str, str | None], type[Machine]] = {
     ("laser", None): LaserMachine,
     ("mask", "tilt"): TiltMachine,
     ("mask", "lift"): LiftMachine,
+    ("extrusion", None): ExtrusionMachine,
 }
-MATERIALS: dict[str, type[Material]] = {"laser": LaserResin, "mask": MaskResin}
+MATERIALS: dict[str, type[Material]] = {"laser": LaserResin, "mask": MaskResin, "extrusion": Filament}

@@ -63,7 +63,7 @@ def _deviation(deviation: Goals, weights: Goals) -> Document:
 
 def _parameters(parameters: Mapping[str, float], target: Target) -> Document:
     units = {name: each.dimension.unit.replace("/", "_") for name, each in target.machine.settings().items()}
-    return {f"{name}_{units[name]}": rounded(parameters[name], 6) for name in sorted(parameters)}
+    return {f"{name}_{units[name]}".rstrip("_"): rounded(parameters[name], 6) for name in sorted(parameters)}
 
 
 def _stance(stance: Stance) -> Document:

@@ -1,8 +1,10 @@
 """One model for each process family. Passes ask a model, and never which machine it stands for."""
 
 from ..diagnostics import Report
+from ..ir.extrusion import ExtrusionMachine
 from ..ir.job import Target
 from ..ir.machines import LaserMachine
+from .extrusion import ExtrusionModel
 from .laser import LaserModel
 from .mask import mask_models
 from .model import Model
@@ -16,4 +18,6 @@ def models_for(target: Target, report: Report) -> list[Model]:
         choices = [machine.layers]
     if isinstance(machine, LaserMachine):
         return [LaserModel(target, each) for each in choices]
+    if isinstance(machine, ExtrusionMachine):
+        return [ExtrusionModel(target, each) for each in choices]
     return mask_models(target, choices, report)

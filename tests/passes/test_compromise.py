@@ -119,10 +119,12 @@ def test_a_coarse_mesh_is_out_of_round_by_its_facets(project):
 def test_parameters_reach_the_least_of_a_users_response(project):
     error = "(20 + ((z_wait - 13.7 s) / 1 s)^2 + ((hatch_overcure - 0.083 mm) / 5 um)^2) um"
     top = f"goals {{ accuracy = 1 }}\nmachine m extends sla_250 {{ response r {{ error = measured({error}) }} }}"
-    plan = project.plan(job(CROSS, f"{BORES}; {FLAT}; tolerance cylindricity wide <= 10 um", machine="m", top=top))
+    plan = project.plan(
+        job(CROSS, f"{BORES}; {FLAT}; tolerance flatness planar(normal: x) <= 10 um", machine="m", top=top)
+    )
     assert (plan["parameters"]["z_wait_s"], plan["parameters"]["hatch_overcure_mm"]) == (13.7, 0.083)
     assert plan["parameters"]["sweep_period_s"] == 5  # nothing depends on it but time
-    assert requirement(plan, "cylindricity")["basis"] == "measured"
+    assert requirement(plan, "flatness")["basis"] == "measured"
 
 
 def test_weights_move_a_mask_machines_parameters(project):
