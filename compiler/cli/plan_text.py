@@ -44,7 +44,8 @@ def _target(name: str, target: Document) -> Iterator[str]:
     yield f"target {name}: {target['machine']}, {target['material']}"
     yield from _field("goals", weights + " (the machine's defaults)" * target["default_goals"])
     yield from _field("deviation", f"{target['deviation']['total']:.3f} ({deviations})")
-    yield from _field("time", f"{duration(target['time_s'])} ({target['time_basis']})")
+    interval = f", {' to '.join(map(duration, target['time_interval_s']))}" if "time_interval_s" in target else ""
+    yield from _field("time", f"{duration(target['time_s'])} ({target['time_basis']}{interval})")
     yield from _field("material", f"{target['material_mm3'] / 1000:.2f} ml")
     yield from _field("parameters", figures.settings(target["parameters"]))
     for part_name, part in target["parts"].items():

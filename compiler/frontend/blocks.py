@@ -9,7 +9,7 @@ from ..ir.goals import Goals
 from . import syntax
 from .evaluate import Scope, duplicate
 
-_HOMES = {
+HOMES = {
     "part": "at the top of a file",
     "target": "at the top of a file",
     "machine": "at the top of a file",
@@ -87,10 +87,10 @@ def _add_definition(body: Body, definition: syntax.Definition, is_part: bool) ->
 
 def _add_block(body: Body, block: syntax.Block, allowed: Collection[str]) -> None:
     kind, span = block.keyword.word, block.keyword.span
-    if kind not in _HOMES:
+    if kind not in HOMES:
         raise fail(Code.UNKNOWN_NAME, f"unknown kind of block `{kind}`", span, help=did_you_mean(kind, allowed))
     if kind not in allowed:
-        raise fail(Code.MISPLACED, f"a `{kind}` block belongs {_HOMES[kind]}", span)
+        raise fail(Code.MISPLACED, f"a `{kind}` block belongs {HOMES[kind]}", span)
     if kind in _UNNAMED and block.name:
         raise fail(Code.SYNTAX, f"a `{kind}` block takes no name", block.name.span)
     if kind not in _UNNAMED and not block.name:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..geometry.arrays import Flags, Floats, Ints, kernel, min_by
-from ..process.model import Parameters, Work
+from ..process.model import Parameters
 from .caps import choose_caps
 from .layout import Layout
 from .objective import Objective
@@ -35,7 +35,7 @@ class _Search:
     def __init__(self, layout: Layout, objective: Objective, parameters: Parameters) -> None:
         self.layout, self.objective, self.parameters = layout, objective, parameters
         self.floor = layout.floor(parameters)
-        seconds = [layout.model.seconds(t, Work(*work), parameters) for t, work in zip(layout.thicknesses, layout.work)]
+        seconds = [layout.work_seconds(t, work, parameters) for t, work in zip(layout.thicknesses, layout.work)]
         self.time_costs = objective.price_of_time * np.array(seconds)
         flats = np.concatenate([pose.flats for pose in layout.poses])
         pull = _PULL * (objective.weights.accuracy + objective.weights.finish) + 1e-8

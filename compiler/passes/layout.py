@@ -137,10 +137,16 @@ class Layout:
         totals[-1] += self._lift_work
         return totals
 
+    def work_seconds(self, thickness: float, work: Floats, parameters: Parameters) -> Amount:
+        """With a calibrated machine's extra time for a layer. Its factor scales all plans alike, and is left out."""
+        machine, amounts = self.model.target.machine, Work(*work)
+        extra = machine.time_per_layer / machine.time_factor * amounts.layers
+        return self.model.seconds(thickness, amounts, parameters) + extra
+
     def seconds(self, stack: Ints, parameters: Parameters, totals: Floats | None = None) -> Amount:
         model, totals = self.model, self.totals(stack) if totals is None else totals
         start = len(self.plates) * model.start_seconds(self.all_thicknesses(stack), parameters)
-        return start + sum(model.seconds(t, Work(*work), parameters) for t, work in zip(model.thicknesses, totals))
+        return start + sum(self.work_seconds(t, work, parameters) for t, work in zip(model.thicknesses, totals))
 
     def stairs(self, stack: Ints) -> Floats:
         """Each row's error from steps: its worst over the layers that it spans."""

@@ -32,8 +32,7 @@ def _target(plan: TargetPlan) -> Document:
         "supports": "auto" if target.supports else "none",
         "goals": _goals(target.goals),
         "default_goals": target.default_goals,
-        "time_s": rounded(plan.seconds, 1),
-        "time_basis": plan.time_basis.word,
+        **_time(plan),
         "material_mm3": rounded(plan.material_volume, 2),
         "deviation": _deviation(plan.deviation, target.goals),
         "parameters": _parameters(plan.parameters, target),
@@ -47,10 +46,29 @@ def _target(plan: TargetPlan) -> Document:
         ],
         **plan.details,
         "parts": {each.part.name: _part(each) for each in plan.parts},
-        "plates": [_plate(each) for each in plan.plates],
+        "plates": [_plate(each, target) for each in plan.plates],
         "alternatives": [option_document(each, target) for each in plan.alternatives],
     }
     return body | ({"pareto": [option_document(each, target) for each in plan.front]} if plan.front else {})
+
+
+def _seconds(modelled: float, bands: Iterable[Band], target: Target) -> float:
+    """A model's time with the machine's correction, which is 1 and 0 until it is calibrated."""
+    machine = target.machine
+    return max(machine.time_factor * modelled + machine.time_per_layer * sum(each.count for each in bands), 0.0)
+
+
+def _time(plan: TargetPlan) -> Document:
+    machine, seconds = plan.target.machine, sum(_seconds(e.seconds, e.bands, plan.target) for e in plan.plates)
+    if "time_factor" not in machine.origins:
+        return {"time_s": rounded(seconds, 1), "time_basis": plan.time_basis.word}
+    within = machine.evidence("time_factor").within * plan.seconds
+    return {
+        "time_s": rounded(seconds, 1),
+        "time_basis": machine.basis("time_factor").word,
+        **({"time_interval_s": _all((max(seconds - within, 0), seconds + within), 0)} if within else {}),
+        "model_time_s": rounded(plan.seconds, 1),
+    }
 
 
 def _goals(goals: Goals) -> Document:
@@ -121,11 +139,12 @@ def _matrix(placement: Placement) -> list[list[float | int]]:
     return [*rows, [0, 0, 0, 1]]
 
 
-def _plate(plate: Plate) -> Document:
+def _plate(plate: Plate, target: Target) -> Document:
     body: dict[str, Any] = {
         "file": plate.file,
         "side_file": plate.side_file,
-        "time_s": rounded(plate.seconds, 1),
+        "time_s": rounded(_seconds(plate.seconds, plate.bands, target), 1),
+        "model_time_s": "time_factor" in target.machine.origins and rounded(plate.seconds, 1),
         "layers": _bands(plate.bands),
         "slow_layers": [[each.start + 1, each.stop] for each in plate.slow_layers],
         **plate.details,
@@ -139,7 +158,7 @@ def option_document(option: Option, target: Target) -> Document:
         **({"reason": option.reason} if option.reason else {}),
         **({"goals": _goals(option.weights)} if option.weights else {}),
         "deviation": _deviation(option.deviation, target.goals),
-        "time_s": rounded(option.seconds, 1),
+        "time_s": rounded(_seconds(option.seconds, option.bands, target), 1),
         "parts": {name: _stance(each) for name, each in option.stances.items()},
         "layers": _bands(option.bands),
         "parameters": _parameters(option.parameters, target),
