@@ -14,7 +14,7 @@ from ..ir.job import Target
 from ..ir.settings import Bounds
 from ..process import models_for
 from ..process.model import Model
-from .layers import choose_layers
+from .layers import choose_layers, fastest_stack
 from .layout import Layout
 from .objective import Objective, objective_of
 from .orient import ISLAND_COST, Survey
@@ -139,11 +139,14 @@ def _rank(outcome: Outcome) -> float:
 
 
 def _extreme_times(layout: Layout) -> list[float]:
-    """The times of each single thickness, at every corner of the parameters' ranges."""
+    """The times of each single thickness and of the fastest mix, at every corner of the parameters' ranges."""
     bounds = layout.model.bounds
     corners = np.meshgrid(*(np.unique([each.low, each.high]) for each in bounds.values()))
     grid = {name: each.ravel() for name, each in zip(bounds, corners)}
-    stacks = (layout.uniform(choice) for choice in range(len(layout.steps)))
+    stacks = [layout.uniform(choice) for choice in range(len(layout.steps))]
+    if layout.is_adaptive and layout.starts:
+        quickest = np.argmin(layout.seconds(stacks[-1], grid))
+        stacks.append(fastest_stack(layout, {name: each[quickest] for name, each in grid.items()}))
     return [float(each) for stack in stacks if len(stack) for each in np.ravel(layout.seconds(stack, grid))]
 
 

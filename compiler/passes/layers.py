@@ -31,12 +31,21 @@ def choose_layers(layout: Layout, objective: Objective, parameters: Parameters, 
     return search.stack
 
 
+def fastest_stack(layout: Layout, parameters: Parameters) -> Ints:
+    """Not always the thickest: a laser draws a thick layer of a large section slowly."""
+    costs = np.where(layout.possible, _layer_seconds(layout, parameters), np.inf)
+    return _shortest_path(costs, layout.steps, np.zeros(layout.steps[-1]))
+
+
+def _layer_seconds(layout: Layout, parameters: Parameters) -> Floats:
+    return np.array([layout.work_seconds(t, work, parameters) for t, work in zip(layout.thicknesses, layout.work)])
+
+
 class _Search:
     def __init__(self, layout: Layout, objective: Objective, parameters: Parameters) -> None:
         self.layout, self.objective, self.parameters = layout, objective, parameters
         self.floor = layout.floor(parameters)
-        seconds = [layout.work_seconds(t, work, parameters) for t, work in zip(layout.thicknesses, layout.work)]
-        self.time_costs = objective.price_of_time * np.array(seconds)
+        self.time_costs = objective.price_of_time * _layer_seconds(layout, parameters)
         flats = np.concatenate([pose.flats for pose in layout.poses])
         pull = _PULL * (objective.weights.accuracy + objective.weights.finish) + 1e-8
         self._flats, self._pulls = (

@@ -8,7 +8,7 @@ from .layout import Layout
 from .objective import Objective
 
 _GRID_POINTS = 1000
-_ROUNDS = 16
+_ROUNDS = 40
 
 
 def choose_parameters(layout: Layout, objective: Objective, stack: Ints) -> dict[str, float]:
@@ -30,19 +30,22 @@ def choose_parameters(layout: Layout, objective: Objective, stack: Ints) -> dict
 
     points = min(max(int(_GRID_POINTS ** (1 / len(free))) | 1, 5), 41)
     windows, lowest = dict(free), np.inf
+    reaches = {name: (bounds.high - bounds.low) / 2 for name, bounds in free.items()}
     for _ in range(_ROUNDS):
         axes = [_ticks(window, free[name], model.steps[name], points) for name, window in windows.items()]
         grid = best | {name: each.ravel() for name, each in zip(free, np.meshgrid(*axes, indexing="ij"))}
         values = np.maximum.reduceat(geometric + model.responses(grid)[:, response], starts, axis=1)
         costs = tolerances.loss(values) + objective.price_of_time * layout.seconds(stack, grid, totals)
         index = int(np.argmin(costs))
-        if costs[index] < lowest:
+        improved = costs[index] < lowest
+        if improved:
             lowest, best = costs[index], best | {name: float(np.asarray(grid[name])[index]) for name in free}
-        if all(window.high - window.low <= model.steps[name] * (points - 1) for name, window in windows.items()):
+        elif all(reach <= model.steps[name] * (points // 2) for name, reach in reaches.items()):
             break
-        for name, window in windows.items():
-            reach = max((window.high - window.low) * 1.2 / (points - 1), model.steps[name])
-            windows[name] = Bounds(best[name] - reach, best[name] + reach)
+        # The best often lies along the edge where a limit is just met, so follow that before closing in.
+        shrink = 0.8 if improved else 2 / (points - 1)
+        reaches = {name: max(reach * shrink, model.steps[name] * (points // 2)) for name, reach in reaches.items()}
+        windows = {name: Bounds(best[name] - reach, best[name] + reach) for name, reach in reaches.items()}
     return best
 
 
