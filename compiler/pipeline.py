@@ -1,10 +1,10 @@
 """The whole compiler: Job -> solids -> poses, layers, parameters -> supports, plates -> Plan -> machine files."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from .backends.folder import replacing
 from .backends.formats import FORMATS
@@ -14,14 +14,24 @@ from .passes.alternatives import pareto_front
 from .passes.assemble import Build, assemble, option_of
 from .passes.compromise import Planner
 from .passes.feasibility import feasible_outcomes
-from .passes.prepare import Prepared, prepare
+from .passes.prepare import Prepared
 from .plan.document import document_of
-from .plan.storage import Document, schema_fault, to_text
+from .plan.inputs import abridged, part_inputs, target_inputs
+from .plan.likeness import likeness_of
+from .plan.prepared import prepare_cached
+from .plan.scene import scene_of
+from .plan.storage import Document, schema_fault
 from .toolpaths.slices import Slices
 from .toolpaths.stream import Stream
 
 # Told what is being done, how many steps of it are done, and how many there are if that is known.
 Progress: TypeAlias = Callable[[str, int, int | None], None]
+
+
+class Planned(NamedTuple):
+    builds: list[Build]
+    document: Document  # not yet abridged
+    scenes: Document  # by target, if they were asked for
 
 
 def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator[Planner]:
@@ -36,9 +46,16 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
             yield planner
 
 
-def plan_job(job: Job, report: Report, progress: Progress, *, pareto: bool = False) -> list[Build]:
+def plan_job(job: Job, report: Report, progress: Progress) -> list[Build]:
+    return plan_and_describe(job, report, progress).builds
+
+
+def plan_and_describe(
+    job: Job, report: Report, progress: Progress, *, cache: bool = False, pareto: bool = False, scenes: bool = False
+) -> Planned:
+    """With `cache`, parts that were read before are not read again."""
     progress("reading parts", 0, None)
-    prepared, builds = prepare(job, report), []
+    prepared, builds, pictures = prepare_cached(job, report, cache=cache), [], {}
     for planner in planners(prepared, report, progress):
         with report.recover():
             outcomes = feasible_outcomes(planner, planner.objective)
@@ -46,29 +63,38 @@ def plan_job(job: Job, report: Report, progress: Progress, *, pareto: bool = Fal
             parts = (
                 replace(each, details={**prepared.details[each.part.name], **each.details}) for each in build.plan.parts
             )
-            front = pareto_front(planner, outcomes[0]) if pareto else []
-            options = (replace(option_of(each), weights=weights) for each, weights in front)
-            build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=tuple(options)))
+            front = pareto_front(planner, outcomes[0]) if pareto or scenes else []
+            options = tuple(replace(option_of(each), weights=weights) for each, weights in front)
+            build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=options if pareto else ()))
             builds.append(FORMATS[planner.target.machine.format].complete(build, report))
+            if scenes:
+                pictures[planner.target.name] = scene_of(builds[-1], planner, outcomes[0], options)
     report.stop_on_errors()
-    return builds
+    return Planned(builds, _describe(job, prepared, builds), pictures)
 
 
-def describe(builds: list[Build]) -> Document:
-    document = document_of(build.plan for build in builds)
-    fault = schema_fault(document)
+def _describe(job: Job, prepared: Prepared, builds: list[Build]) -> Document:
+    parts = sorted({part.name: part for target in job.targets for part in target.parts}.items())
+    inputs = {
+        "parts": {name: likeness_of(part, prepared.solids[name]) | part_inputs(part) for name, part in parts},
+        "targets": {target.name: target_inputs(target) for target in job.targets},
+    }
+    document = document_of(build.plan for build in builds) | {"inputs": inputs}
+    fault = schema_fault(abridged(document))
     assert fault is None, fault
     return document
 
 
-def write_builds(builds: list[Build], folder: Path, jobs: int, report: Report, progress: Progress) -> Document:
-    document = describe(builds)
+def write_builds(
+    builds: list[Build], texts: Mapping[str, str], folder: Path, jobs: int, report: Report, progress: Progress
+) -> None:
+    """The machine files, and `texts` such as plan.json by their names."""
     with replacing(folder) as stage:
         for build in builds:
             for plate in build.plan.plates:
                 slices = Slices(build, plate)
                 stream = Stream(jobs, partial(progress, f"writing {plate.file}"))
                 FORMATS[build.plan.target.machine.format].write(slices, stream, stage, report)
-        with stage.open("plan.json") as file:
-            file.write((to_text(document) + "\n").encode())
-    return document
+        for name, text in texts.items():
+            with stage.open(name) as file:
+                file.write(text.encode())

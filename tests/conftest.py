@@ -9,6 +9,24 @@ from helpers.project import Project
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _cache_of_shared_fixtures(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SFF_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.delenv("SFF_CACHE_MB", raising=False)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def cache_folder(_cache_of_shared_fixtures, tmp_path_factory):
+    """Each test starts with an empty cache, and none uses the user's."""
+    folder = tmp_path_factory.mktemp("cache")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SFF_CACHE_DIR", str(folder))
+        yield folder
+    shutil.rmtree(folder, ignore_errors=True)
+
+
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)

@@ -1,53 +1,57 @@
-"""A diff as text, rendered from its JSON."""
+"""A diff as text and as Markdown, rendered from its JSON."""
 
-from collections import Counter
-from typing import Any
+import re
 
-from ..plan.storage import Document, to_text
-from . import figures
+import typer
+
+from ..plan.difference import line_of, sections, tally
+from ..plan.storage import Document
+
+_COLOURS = {"+": "green", "-": "red", "~": "yellow"}
+
+
+def printable(text: str) -> str:
+    """A plan under review is someone else's text, and must not drive the terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def diff_text(document: Document) -> str:
-    lines: list[str] = []
-    target, tally = None, Counter[str]()
-    for change in document["changes"]:
-        _, name, *path = change["address"].split(".", 2)
-        before, after = change["before"], change["after"]
-        mark = "+" if before is None else "-" if after is None else "~"
-        tally[mark] += 1
-        if name != target:
-            lines += [""] * bool(lines) + [f"{'~' if path else mark} target {name}"]
-            target = name
-        if path:
-            key = path[0].rpartition(".")[2]
-            shown = [_value(key, each) for each in (before, after) if each is not None]
-            lines.append(
-                f"    {mark} {path[0]}: "
-                + ("moved" if len(set(shown)) < len(shown) and key == "placements" else " -> ".join(shown))
-            )
-    if not lines:
-        return "no changes"
-    return "\n".join([*lines, "", f"{tally['+']} added, {tally['~']} changed, {tally['-']} removed"])
+    """With colours, which `typer.echo` drops where there is no terminal."""
+    lines = []
+    for heading, entries in sections(document):
+        lines.append(typer.style(printable(heading), bold=True, fg="red" if heading == "regressions" else None))
+        for each in entries:
+            mark, colour = ("!", "red") if each.get("regression") else (each["mark"], _COLOURS[each["mark"]])
+            aside = typer.style(f"  [{printable(each['aside'])}]", dim=True) if each["aside"] else ""
+            lines.append(f"  {typer.style(mark, fg=colour)}{printable(line_of(each))[1:]}{aside}")
+            lines += [f"      {printable(detail)}" for detail in each["details"]]
+        lines.append("")
+    return "\n".join([*lines, *(f"note: {each}" for each in document["notes"]), tally(document)])
 
 
-def _value(key: str, value: Any) -> str:
-    match key, value:
-        case "up", list():
-            return figures.direction(value)
-        case "layers", list():
-            return figures.bands(value) if len(value) < 6 else f"{figures.band_totals(value)} in {len(value)} bands"
-        case "placements", list():
-            return f"{len(value)} placed"
-        case "met", bool():
-            return "met" if value else "MISSED"
-        case "time_s", int() | float():
-            return f"{figures.duration(value)} ({value:g} s)"
-        case _, {"limit_mm": limit, "predicted_mm": predicted, "met": met}:
-            return f"{figures.small_length(predicted)} against {figures.small_length(limit)}, {_value('met', met)}"
-        case _, {"up": up}:
-            return f"up = {figures.direction(up)}"
-        case _, {"file": str(file)}:
-            return file
-        case _, dict() if all(isinstance(each, int | float) for each in value.values()):
-            return figures.settings(value)
-    return value if isinstance(value, str) else " ".join(to_text(value).split())
+def diff_markdown(document: Document) -> str:
+    lines = [f"### sff diff: {_code(document['before'])} to {_code(document['after'])}", ""]
+    lines += [f"**{_escaped(tally(document))}**", ""]
+    for heading, entries in sections(document):
+        lines += [f"#### {_escaped(heading[0].upper() + heading[1:])}", "", "| | What | Change |", "|---|---|---|"]
+        for each in entries:
+            subject = _cell(each["subject"]) + (f"<br>{_cell(each['aside'])}" if each["aside"] else "")
+            text = "<br>".join(_escaped(line.replace(" -> ", " → ")) for line in (each["text"], *each["details"]))
+            lines.append(f"| {'**!**' if each.get('regression') else _code(each['mark'])} | {subject} | {text} |")
+        lines.append("")
+    return "\n".join([*lines, *(f"> {each}\n" for each in document["notes"])]).rstrip()
+
+
+def _code(text: str) -> str:
+    fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)
+    pad = " " * ("`" in text)
+    return fence + pad + printable(text) + pad + fence
+
+
+def _cell(text: str) -> str:
+    return _code(text).replace("|", "\\|")
+
+
+def _escaped(text: str) -> str:
+    """Names stay text. An underscore inside a word is not emphasis."""
+    return re.sub(r"[\\`*\[\]<>|~&#@$!]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))

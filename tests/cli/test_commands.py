@@ -82,7 +82,7 @@ def test_diff_of_a_plan_and_a_spec(project):
     same = project.run("diff", "out/plan.json", "same.sff", "--exit-code")
     assert (same.returncode, same.stdout) == (0, "no changes\n")
     changed = project.run("diff", "out/plan.json", "looser.sff", "--exit-code")
-    assert changed.returncode == 3 and "~ parts.p.requirements.finish(cap).limit_mm: 0.015 -> 0.03" in changed.stdout
+    assert changed.returncode == 3 and "~ part p: finish cap: limit 15 um -> 30 um" in changed.stdout
     changes = {each["address"]: each for each in sff.diff(project.out, project.folder / "looser.sff")["changes"]}
     assert changes["targets.t.time_s"]["after"] < changes["targets.t.time_s"]["before"]
 
@@ -105,7 +105,10 @@ def test_progress_shows_on_a_terminal_only(project):
     project.write(DOME)
     assert project.run("build", "job.sff").stderr == ""
     reader, writer = pty.openpty()
-    command, environment = [sys.executable, "-m", "sff", "build", "job.sff"], os.environ | {"TERM": "xterm"}
+    command, environment = (
+        [sys.executable, "-m", "sff", "build", "job.sff", "--no-cache"],
+        os.environ | {"TERM": "xterm"},
+    )
     with subprocess.Popen(command, cwd=project.folder, stderr=writer, stdout=subprocess.DEVNULL, env=environment):
         os.close(writer)
         shown = b""

@@ -1,0 +1,30 @@
+"""Planning through the cache. On a hit, nothing that handles geometry is imported."""
+
+from ..diagnostics import Report
+from ..ir.job import Job
+from ..plan.cache import remembered
+from ..plan.storage import Document
+from .common import Progress
+
+
+def planned(job: Job, report: Report, progress: Progress, *, cache: bool, pareto: bool = False) -> Document:
+    """The plan, not yet abridged."""
+
+    def compute(own: Report) -> Document:
+        from .. import pipeline
+
+        return pipeline.plan_and_describe(job, own, progress, cache=cache, pareto=pareto).document
+
+    return remembered("pareto" if pareto else "plan", job.targets, compute, report, enabled=cache)
+
+
+def pictured(job: Job, report: Report, progress: Progress, *, cache: bool) -> tuple[Document, Document]:
+    """The plan, and each target's scene for a page."""
+
+    def compute(own: Report) -> tuple[Document, Document]:
+        from .. import pipeline
+
+        result = pipeline.plan_and_describe(job, own, progress, cache=cache, scenes=True)
+        return result.document, result.scenes
+
+    return remembered("scene", job.targets, compute, report, enabled=cache)

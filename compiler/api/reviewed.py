@@ -1,0 +1,71 @@
+"""Holding a build to a plan that was reviewed."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from ..diagnostics import Code, SffError, did_you_mean, fail, listing
+from ..frontend.check import load_job
+from ..ir.job import Job
+from ..plan.difference import difference, line_of
+from ..plan.inputs import narrowed, target_inputs
+from ..plan.storage import Document, read_plan
+
+_MOST_NOTES = 12
+
+
+def read_reviewed(path: Path, targets: Collection[str]) -> Document:
+    """A plan, narrowed to some of its targets if any are named."""
+    plan = read_plan(path / "plan.json" if path.is_dir() else path)
+    if "inputs" not in plan or not plan["targets"]:
+        help = "make it with `sff plan SPEC --json`"
+        raise fail(Code.STALE_PLAN, f"`{path}` does not record what it was made from", help=help)
+    names = [targets] if isinstance(targets, str) else targets
+    for name in names:
+        if name not in plan["targets"]:
+            raise fail(Code.UNKNOWN_NAME, f"`{path}` has no target `{name}`", help=did_you_mean(name, plan["targets"]))
+    return narrowed(plan, names)
+
+
+def spec_of(path: Path, plan: Document) -> Path:
+    """A plan holds no path, so its spec is the one near it that has its targets. The build then checks the choice."""
+    folder = path.resolve().parent
+    places = [Path().glob("*.sff"), Path().glob("[!.]*/*.sff"), path.parent.glob("*.sff")]
+    places += [each.glob("*.sff") for each in folder.parents[:2]]
+    nearby: dict[Path, Path] = {}
+    for spec in (spec for place in places for spec in sorted(place)):
+        nearby.setdefault(spec.resolve(), spec)
+    fits: dict[Path, tuple[bool, ...]] = {}
+    for spec in nearby.values():
+        with suppress(SffError):
+            job = load_job(spec, list(plan["targets"]))
+            fits[spec] = (*_agreement(job, plan), spec.stem in (folder.name, path.name.partition(".")[0]))
+    best = [spec for spec, fit in fits.items() if fit == max(fits.values())]
+    if len(best) != 1:
+        found = f"{listing(map(str, best), 'and')} fit it alike" if best else "no sound spec nearby has its targets"
+        help = f"name it: `sff build SPEC --plan {path}`"
+        raise fail(Code.MISSING, f"cannot tell which spec `{path}` was made from: {found}", help=help)
+    return best[0]
+
+
+def _agreement(job: Job, plan: Document) -> tuple[bool, bool]:
+    """In the names of the parts, and in the settings."""
+    return (
+        all({part.name for part in each.parts} == set(plan["targets"][each.name]["parts"]) for each in job.targets),
+        all(target_inputs(each) == plan["inputs"]["targets"].get(each.name) for each in job.targets),
+    )
+
+
+def refuse_unless_same(reviewed: Document, fresh: Document, path: Path, spec: Path, job: Job) -> None:
+    found = difference(reviewed, fresh, job)
+    if not found["changes"]:
+        return
+    if found["causes"]:
+        message = f"the inputs of `{spec}` have changed since `{path}` was made"
+    else:
+        message = f"`{path}` is not what this sff plans from the same inputs: it was edited, or made by another version"
+    notes = [line_of(each) for each in found["causes"] or found["effects"]]
+    notes = notes or [each["address"] for each in found["changes"]]
+    more = [f"and {len(notes) - _MOST_NOTES} more"] * (len(notes) > _MOST_NOTES)
+    help = f"`sff diff {path} {spec}` shows it all; review a new plan, or undo the change"
+    raise fail(Code.STALE_PLAN, message, notes=[*notes[:_MOST_NOTES], *more], help=help)

@@ -1,0 +1,57 @@
+"""The IR as a graph of dataclasses, walked without knowing their fields. A `let` can share a node, or nest deeply."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from ..diagnostics import Span
+
+
+def is_node(value: object) -> bool:
+    return is_dataclass(value) and not isinstance(value, Span | type)
+
+
+def fields_of(node: Any) -> dict[str, Any]:
+    return {each.name: getattr(node, each.name) for each in fields(node) if each.init}
+
+
+def leaves(value: object) -> Iterator[Any]:
+    """What collections hold, however they nest."""
+    if isinstance(value, Mapping):
+        value = list(value.items())
+    if isinstance(value, tuple | list):
+        for item in value:
+            yield from leaves(item)
+    else:
+        yield value
+
+
+def nodes(root: object) -> list[Any]:
+    """Each node once, after those that it holds."""
+    found, seen, stack = [], set(), [(None, leaves(root))]
+    while stack:
+        child = next((each for each in stack[-1][1] if is_node(each) and id(each) not in seen), None)
+        if child is not None:
+            seen.add(id(child))
+            stack.append((child, leaves(fields_of(child))))
+        else:
+            found.append(stack.pop()[0])
+    return found[:-1]
+
+
+def paths_in(root: object) -> list[Path]:
+    """Every file that some IR names."""
+    held = leaves([root, *map(fields_of, nodes(root))])
+    return list(dict.fromkeys(each for each in held if isinstance(each, Path)))
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def short_digest(data: bytes) -> str:
+    """Enough to tell revisions apart in a file that people read."""
+    return hashlib.sha256(data).hexdigest()[:16]

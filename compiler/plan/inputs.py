@@ -1,0 +1,153 @@
+"""What a plan was made from, as plan.json records it: no spelling, no order and no path, only what has a meaning."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import MISSING, Field, fields
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+from ..frontend.settings import show_setting
+from ..ir import shapes
+from ..ir.formula import Operation, Variable
+from ..ir.goals import Goals
+from ..ir.job import FaceSet, Orientation, Part, Target
+from ..ir.settings import Profile
+from . import figures
+from .graph import is_node, nodes, paths_in, short_digest
+from .storage import Document
+
+LISTED_FACES = 16  # the largest of each part
+
+_LONGEST = 160  # characters of a value; a digest stands for the rest
+# The plan itself holds these, or the record of the part's geometry does.
+_PART_KEYS = ("name", "shape", "faces", "requirements", "copies")
+_TARGET_KEYS = ("name", "machine", "material", "parts", "goals", "default_goals", "supports")
+
+
+def target_inputs(target: Target) -> Document:
+    return {"machine": _profile(target.machine), "material": _profile(target.material)} | _others(target, _TARGET_KEYS)
+
+
+def part_inputs(part: Part) -> Document:
+    keep_clear = {"keep_clear": ", ".join(sorted(spelled(each) for each in part.keep_clear))} if part.keep_clear else {}
+    return keep_clear | _others(part, (*_PART_KEYS, "keep_clear"))
+
+
+def abridged(document: Document) -> Document:
+    """A plan with only its parts' largest faces. A diff of two specs sees more of them."""
+    parts = {
+        name: part | {"geometry": part["geometry"] | {"largest_faces": dict(list(faces.items())[:LISTED_FACES])}}
+        for name, part in document["inputs"]["parts"].items()
+        for faces in [part["geometry"]["largest_faces"]]
+    }
+    return document | {"inputs": document["inputs"] | {"parts": parts}}
+
+
+def narrowed(plan: Document, targets: Collection[str]) -> Document:
+    """A plan with only these of its targets, if any are named."""
+    kept = {name: each for name, each in plan["targets"].items() if not targets or name in targets}
+    if "inputs" not in plan:
+        return plan | {"targets": kept}
+    wanted = {"targets": set(kept), "parts": {part for each in kept.values() for part in each["parts"]}}
+    inputs = {key: {name: each for name, each in plan["inputs"][key].items() if name in wanted[key]} for key in wanted}
+    return plan | {"targets": kept, "inputs": plan["inputs"] | inputs}
+
+
+def _profile(profile: Profile) -> Document:
+    """Each setting as a spec would write it. The machine's own goals count only where the plan shows them."""
+    settings, defaults = {}, {each.name: _default(each) for each in fields(profile)}
+    for key, setting in profile.settings().items():
+        value = tuple(sorted(getattr(profile, key))) if key == "layers" else getattr(profile, key)
+        basis = origin.basis if (origin := profile.origins.get(key)) else None
+        if value is not None and (value != defaults[key] or basis is not None):
+            plain = not paths_in(value) and (setting.kind in ("parameter", "range") or not nodes(value))
+            text = _shortened(show_setting(setting, value)) if plain else spelled(value)
+            settings[key] = text if basis is None else f"{basis.word}({text})"
+    for key, each in profile.origins.items():
+        for name, text in _others(each, ("span", "owner", "basis")).items():
+            settings[f"{key} {name}"] = text
+    return dict(sorted(settings.items())) | _others(profile, ("name", "goals", *profile.settings()))
+
+
+def _default(field: Field[Any]) -> Any:
+    return field.default if field.default_factory is MISSING else field.default_factory()
+
+
+def _others(node: Any, known: Collection[str]) -> Document:
+    """The fields that are not at their defaults, so that a later release's new field is no change."""
+    found: Document = {}
+    for each in fields(node):
+        if each.compare and each.name not in known and (value := getattr(node, each.name)) != _default(each):
+            names = [getattr(item, "name", None) for item in value] if isinstance(value, tuple) else []
+            if names and all(isinstance(name, str) for name in names) and len(set(names)) == len(names):
+                found[each.name] = {name: spelled(item) for name, item in sorted(zip(names, value))}
+            elif value not in ((), {}):
+                found[each.name] = spelled(value)
+    return found
+
+
+def spelled(root: object, *, files: bool = True) -> str:
+    """Any piece of IR on one line, in mm, s and rad. With `files`, what a file holds counts too."""
+    texts: dict[int, str] = {}
+
+    def text(value: Any) -> str:
+        match value:
+            case _ if is_node(value):
+                return texts[id(value)]
+            case Path():
+                return _contents(value) if files else "file"
+            case Enum():
+                return value.name.lower()
+            case bool():
+                return str(value).lower()
+            case float():
+                return f"{round(value, 12) + 0.0:.9g}"
+            case Goals():
+                return text(value._asdict())
+            case Mapping():
+                return "{" + "; ".join(sorted(f"{key} = {text(each)}" for key, each in value.items())) + "}"
+            case tuple() | list():
+                return f"[{', '.join(map(text, value))}]"
+        return str(value)
+
+    def node_text(node: Any) -> str:
+        match node:
+            case FaceSet():
+                return text(node.selector)
+            case shapes.AllFaces() | shapes.Rest():
+                return "rest" if isinstance(node, shapes.Rest) else "all"
+            case Variable():
+                return node.name
+            case Operation() if node.operator.isalpha():
+                return f"{node.operator}({text(node.left)}, {text(node.right)})"
+            case Operation() | shapes.Combined():
+                sides = [text(node.left), text(node.right)]
+                return f"({f' {node.operator} '.join(sorted(sides) if node.operator in '|&' else sides)})"
+            case Orientation(directions, None) if directions:
+                words = sorted(
+                    text(each) if max(map(abs, each)) < 1 else figures.direction(each) for each in directions
+                )
+                return f"up({words[0]})" if len(words) == 1 else f"among([{', '.join(words)}])"
+            case Orientation((), criterion):
+                return f"best({criterion})" if criterion else "auto"
+        values = {each.name: getattr(node, each.name) for each in fields(node) if each.compare}
+        head = values.pop("kind") if isinstance(node, shapes.Round) else type(node).__name__.lower()
+        given = (f"{name}: {text(value)}" for name, value in values.items() if value is not None and value != ())
+        return f"{head}({', '.join(sorted(given, key=lambda each: len(each) > _LONGEST // 2))})"
+
+    for node in nodes(root):
+        texts[id(node)] = _shortened(node_text(node))
+    return _shortened(text(root))
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 21]}... #{short_digest(text.encode())}"
+
+
+def _contents(path: Path) -> str:
+    with suppress(OSError):  # which is for the file's reader to report
+        data = path.read_bytes()
+        # Git may change the line ends of text as it checks it out.
+        return "file #" + short_digest(data if b"\0" in data else data.replace(b"\r\n", b"\n"))
+    return "no file"

@@ -1,0 +1,105 @@
+"""A part's geometry in a few figures and digests, which the order and the spelling of its triangles do not affect."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..geometry.mesh import Mesh
+from ..geometry.solid import CYLINDER, KINDS, PLANE, SPHERE, Solid
+from ..ir import shapes
+from ..ir.job import Part
+from ..passes.naming import direction_text, number_text
+from ..passes.select import select
+from ..passes.solids import chord_error
+from .document import rounded
+from .graph import nodes, short_digest
+from .inputs import spelled
+from .storage import Document
+
+_MOST_FACES = 1000
+_GRID = 2.0**-20  # mm; a coordinate nearer to zero than this is a residue of arithmetic
+_EXACT = (shapes.Box, shapes.Transformed, shapes.Boolean)
+_MESH_FILES = (".stl", ".obj", ".ply", ".3mf", ".amf", ".off")
+
+
+def likeness_of(part: Part, solid: Solid) -> Document:
+    marks = _triangle_marks(solid.mesh)
+    geometry = {
+        "digest": _digest(marks),
+        "triangles": len(marks),
+        "volume_mm3": rounded(solid.mesh.volume, 2),
+        "area_mm2": rounded(solid.face_areas.sum(), 2),
+        "size_mm": [rounded(each, 3) for each in solid.mesh.size],
+        **(
+            {
+                "chord_mm": rounded(chord_error(part), 9),
+                "shape": short_digest(spelled(part.shape, files=False).encode()),
+            }
+            if _is_faceted(part)
+            else {}
+        ),
+        "face_count": len(solid.surfaces),
+        "largest_faces": _largest_faces(solid, marks),
+    }
+    named = [*part.faces, *(faces for each in part.requirements for faces in (each.faces, each.datum) if faces)]
+    selectors = {each.name: each.selector for each in named}
+    faces = {name: _named_face(solid, selectors[name], marks) for name in sorted(selectors)}
+    return {"geometry": geometry, "faces": faces}
+
+
+def _named_face(solid: Solid, selector: shapes.Selector, marks: NDArray[np.uint64]) -> Document | str:
+    """What `rest` takes depends on the requirement, so such a face is known by its selector alone."""
+    if shapes.uses_rest(selector):
+        return spelled(selector)
+    chosen = select(solid, selector)
+    areas = solid.mesh.areas * chosen
+    return {
+        "selector": spelled(selector),
+        "area_mm2": rounded(areas.sum(), 2),
+        "centre_mm": [rounded(each, 2) for each in areas @ solid.mesh.centroids / max(areas.sum(), 1e-30)],
+        "digest": _digest(marks[chosen]),
+    }
+
+
+def _is_faceted(part: Part) -> bool:
+    """Whether sff makes some of its triangles from curved surfaces, the finer for a tighter tolerance."""
+    return any(
+        each.path.suffix.lower() not in _MESH_FILES if isinstance(each, shapes.File) else not isinstance(each, _EXACT)
+        for each in nodes(part.shape)
+    )
+
+
+def _mixed(values: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """SplitMix64's finaliser."""
+    values = (values ^ values >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ values >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return values ^ values >> np.uint64(31)
+
+
+def _triangle_marks(mesh: Mesh) -> NDArray[np.uint64]:
+    """A hash of each triangle at the precision of a binary STL, the same from whichever corner it starts."""
+    x, y, z = np.rint(mesh.vertices.astype(np.float32) / _GRID).astype(np.int64).view(np.uint64).T
+    a, b, c = _mixed(_mixed(_mixed(x + np.uint64(0x9E3779B97F4A7C15)) + y) + z).take(mesh.triangles.T)
+    three = np.uint64(3)
+    return _mixed(_mixed(a * three + b) + _mixed(b * three + c) + _mixed(c * three + a))
+
+
+def _digest(marks: NDArray[np.uint64]) -> str:
+    return f"{int(marks.sum()):016x}"
+
+
+def _largest_faces(solid: Solid, marks: NDArray[np.uint64]) -> Document:
+    """By a description, each face's area and a digest. Faces are numbered from the largest."""
+    sums = np.zeros(len(solid.surfaces), np.uint64)
+    np.add.at(sums, solid.face_of, marks)
+    found: Document = {}
+    for face in range(min(len(sums), _MOST_FACES)):
+        kind, words = solid.surfaces.kind[face], [KINDS[solid.surfaces.kind[face]]]
+        if kind in (CYLINDER, SPHERE):
+            words.append(f"{number_text(2 * solid.surfaces.radius[face], 2)} mm")
+        if kind == PLANE:
+            words.append(direction_text(solid.surfaces.direction[face], "+"))
+        centre = ", ".join(number_text(each, 1) for each in solid.face_centroids[face])
+        found.setdefault(
+            f"{' '.join(words)} at [{centre}]", [rounded(solid.face_areas[face], 2), f"{sums[face]:016x}"[:6]]
+        )
+    return found
