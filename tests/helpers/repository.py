@@ -13,7 +13,7 @@ part p {
   shape = file("../parts/block.stl")
   orientation = up(z)
   face bore = cylindrical(axis: x)
-  finish bore <= 14 um
+  finish bore <= 15 um
   tolerance flatness planar(normal: -z, outermost: true) <= 0.5 mm
 }
 goals { finish = 9; time = 1 }

@@ -68,7 +68,7 @@ def test_warnings_follow_the_spec_to_other_lines_and_folders(project, readings):
     text = job('file("tiny.stl")', "orientation = up(z)")
     for folder, comment in (("a", ""), ("b", "# one\n# two\n")):
         spec = project.write(comment + text, f"{folder}/job.sff")
-        (spec.parent / "tiny.stl").write_bytes(binary_stl(block()[1:] / 8))
+        (spec.parent / "tiny.stl").write_bytes(binary_stl(block() / 8))
         cached = outcome(spec)
     assert len(readings) == 1 and cached == outcome(spec, cache=False)
     assert any("b/job.sff:6" in each for each in cached[1])
