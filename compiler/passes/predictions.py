@@ -68,7 +68,7 @@ def _unmeasured(source: str, outcome: Outcome, rows: Ints) -> Iterator[str]:
     conditions["layer"] = np.unique(layout.thicknesses[outcome.stack]).tolist()
     # The shallowest slope is known only through its steps, which change little near level.
     steps = layout.steepest[rows].max() / max(machine.step_factor_up, machine.step_factor_down) * 4
-    conditions["slope"] = [np.arccos(max(steps - _NEARLY_LEVEL, 0))] if steps else []
+    conditions["slope"] = [np.arccos(np.clip(steps - _NEARLY_LEVEL, 0, 1))] if steps else []
     dimensions = {name: each.dimension for name, each in machine.settings().items()} | {"layer": LENGTH, "slope": ANGLE}
     for name, covered in machine.evidence(source).ranges.items():
         show = dimensions.get(name, NUMBER).show
