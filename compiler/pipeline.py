@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from .backends.folder import replacing
 from .backends.formats import FORMATS
@@ -51,7 +51,14 @@ def plan_job(job: Job, report: Report, progress: Progress) -> list[Build]:
 
 
 def plan_and_describe(
-    job: Job, report: Report, progress: Progress, *, cache: bool = False, pareto: bool = False, scenes: bool = False
+    job: Job,
+    report: Report,
+    progress: Progress,
+    *,
+    jobs: int = 1,
+    cache: bool = False,
+    pareto: bool = False,
+    scenes: bool = False,
 ) -> Planned:
     """With `cache`, parts that were read before are not read again."""
     progress("reading parts", 0, None)
@@ -66,7 +73,11 @@ def plan_and_describe(
             front = pareto_front(planner, outcomes[0]) if pareto or scenes else []
             options = tuple(replace(option_of(each), weights=weights) for each, weights in front)
             build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=options if pareto else ()))
-            builds.append(FORMATS[planner.target.machine.format].complete(build, report))
+            stream = Stream(jobs, partial(progress, f"tracing {planner.target.name}"))
+            complete: Any = FORMATS[planner.target.machine.format].complete
+            builds.append(
+                complete(build, stream, report) if complete.__code__.co_argcount > 2 else complete(build, report)
+            )
             if scenes:
                 pictures[planner.target.name] = scene_of(builds[-1], planner, outcomes[0], options)
     report.stop_on_errors()

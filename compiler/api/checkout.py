@@ -79,10 +79,13 @@ class Checkout:
         inside = f"{self.mirrored(self._revision.root)}{os.sep}"
         return text.replace(inside, f"{self._revision.name}:").replace(str(self._folder), "")
 
+    def place(self, path: Path | str) -> str:
+        return self.told(os.path.normpath(path))
+
     def retold(self, each: Diagnostic) -> Diagnostic:
         span = each.span
         if span:
-            span = Span(replace(span.source, path=Path(self.told(str(span.source.path)))), span.start, span.end)
+            span = Span(replace(span.source, path=Path(self.place(span.source.path))), span.start, span.end)
         message, label, help, *notes = map(self.told, (each.message, each.label, each.help, *each.notes))
         return Diagnostic(each.code, message, span, label, help, tuple(notes))
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +16,7 @@ from ..plan.graph import file_digest
 from ..plan.inputs import abridged
 from ..plan.storage import Document, to_text
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
-from .planning import planned
+from .planning import planned, usable_cores
 from .reviewed import read_reviewed, refuse_unless_same
 
 REPORT = "report.html"
@@ -34,6 +33,7 @@ def plan(
     *,
     targets: Collection[str] = (),
     pareto: bool = False,
+    jobs: int | None = None,
     cache: bool = True,
     warn: Warn = python_warning,
     progress: Progress = silent,
@@ -41,7 +41,7 @@ def plan(
     """The plan of a spec's targets, or of those named. Without `cache`, the cache is neither read nor written."""
     job = job_of(spec, targets)
     with reporting(warn) as report:
-        document = abridged(planned(job, report, progress, cache=cache, pareto=pareto))
+        document = abridged(planned(job, report, progress, cache=cache, jobs=jobs, pareto=pareto))
     return document
 
 
@@ -72,8 +72,9 @@ def build(
             return cast(Document, earlier[1])
         from .. import pipeline
 
+        jobs = jobs or usable_cores()
         as_plan = Entry("plan", job.targets, enabled=cache)
-        result = pipeline.plan_and_describe(job, found, progress, cache=cache, scenes=report)
+        result = pipeline.plan_and_describe(job, found, progress, jobs=jobs, cache=cache, scenes=report)
         as_plan.write((result.document, found.diagnostics))
         document = reviewed or abridged(result.document)
         if reviewed and plan is not None:
@@ -84,7 +85,7 @@ def build(
 
             texts[REPORT] = report_page(title, document, result.scenes)
         texts["plan.json"] = to_text(document) + "\n"
-        pipeline.write_builds(result.builds, texts, folder, jobs or _usable_cores(), found, progress)
+        pipeline.write_builds(result.builds, texts, folder, jobs, found, progress)
         found.stop_on_errors()
         with suppress(OSError, ValueError):
             manifest = (folder / MANIFEST).read_bytes()
@@ -104,10 +105,6 @@ def _still_holds(folder: Path, manifest: str) -> bool:
 
 def default_output(spec: Place) -> Path:
     return Path("build", Path(spec).stem)
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def explain(

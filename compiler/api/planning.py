@@ -1,5 +1,7 @@
 """Planning through the cache. On a hit, nothing that handles geometry is imported."""
 
+import os
+
 from ..diagnostics import Report
 from ..ir.job import Job
 from ..plan.cache import remembered
@@ -7,13 +9,21 @@ from ..plan.storage import Document
 from .common import Progress
 
 
-def planned(job: Job, report: Report, progress: Progress, *, cache: bool, pareto: bool = False) -> Document:
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def planned(
+    job: Job, report: Report, progress: Progress, *, cache: bool, jobs: int | None = None, pareto: bool = False
+) -> Document:
     """The plan, not yet abridged."""
 
     def compute(own: Report) -> Document:
         from .. import pipeline
 
-        return pipeline.plan_and_describe(job, own, progress, cache=cache, pareto=pareto).document
+        return pipeline.plan_and_describe(
+            job, own, progress, jobs=jobs or usable_cores(), cache=cache, pareto=pareto
+        ).document
 
     return remembered("pareto" if pareto else "plan", job.targets, compute, report, enabled=cache)
 
@@ -24,7 +34,7 @@ def pictured(job: Job, report: Report, progress: Progress, *, cache: bool) -> tu
     def compute(own: Report) -> tuple[Document, Document]:
         from .. import pipeline
 
-        result = pipeline.plan_and_describe(job, own, progress, cache=cache, scenes=True)
+        result = pipeline.plan_and_describe(job, own, progress, jobs=usable_cores(), cache=cache, scenes=True)
         return result.document, result.scenes
 
     return remembered("scene", job.targets, compute, report, enabled=cache)

@@ -37,7 +37,7 @@ class _Side:
     scenes: Document = field(default_factory=dict)
     job: Job | None = None
     warnings: Sequence[Diagnostic] = ()
-    told: Callable[[str], str] = str  # a place in the job, as the user knows it
+    told: Callable[[str], str] = os.path.normpath  # a place in the job, as the user knows it
 
 
 def diff(
@@ -142,7 +142,7 @@ def _side(version: Version, targets: set[str], plan: Callable[[Job, Report], tup
         document, scenes = plan(job, report) if job.targets else (_EMPTY, {})
         if not checkout:
             return _Side(document, scenes, job, report.diagnostics)
-        return _Side(document, scenes, job, [checkout.retold(each) for each in report.diagnostics], checkout.told)
+        return _Side(document, scenes, job, [checkout.retold(each) for each in report.diagnostics], checkout.place)
 
     if version.path is None:
         return _Side(_EMPTY)

@@ -31,7 +31,13 @@ def plan(
     """Choose poses, layers and parameters, and print the plan."""
     with terminal() as user:
         document = api.plan(
-            spec, targets=target or (), pareto=pareto, cache=not no_cache, warn=user.warn, progress=user.progress
+            spec,
+            targets=target or (),
+            pareto=pareto,
+            jobs=jobs,
+            cache=not no_cache,
+            warn=user.warn,
+            progress=user.progress,
         )
     show(document, as_json, plan_text)
 
