@@ -13,7 +13,7 @@ from .goo import write_goo
 from .sl1 import write_sl1
 
 
-def _as_planned(build: Build, report: Report) -> Build:
+def _as_planned(build: Build, stream: Stream, report: Report) -> Build:
     return build
 
 
@@ -21,7 +21,7 @@ def _as_planned(build: Build, report: Report) -> Build:
 class Format:
     write: Callable[[Slices, Stream, Stage, Report], None]
     # Runs after planning, for `plan` as for `build`: adds to the plan what only this format knows.
-    complete: Callable[[Build, Report], Build] = _as_planned
+    complete: Callable[[Build, Stream, Report], Build] = _as_planned
 
 
 FORMATS = {
