@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.arrays import Flags, Floats, Ints, max_by, sum_by
+from ..geometry.arrays import Flags, Floats, Ints, sum_by
 from ..geometry.tolerances import CUT_NUDGE, FIT_SLACK
 from ..process.model import Amount, Model, Parameters, Work
 from .nest import Spot, nest
@@ -64,6 +64,12 @@ class Layout:
         tables = (pose.slopes(self.grid * self.stride) for pose in self.poses)
         parts = [each._replace(row=each.row + at) for each, at in zip(tables, self._offsets)]
         return Slopes(*map(np.concatenate, zip(*parts)))
+
+    @cached_property
+    def _stepped_rows(self) -> tuple[Ints, Ints]:
+        """The rows that have slopes, and where those of each start."""
+        starts = np.flatnonzero(np.diff(self.slopes.row, prepend=-1))
+        return self.slopes.row[starts], starts
 
     @cached_property
     def cells(self) -> int:
@@ -156,7 +162,9 @@ class Layout:
         covered = np.repeat(self.thicknesses[stack], self.steps[stack])
         by_step[: len(covered)] = covered
         thickest = by_step.reshape(-1, self.stride).max(axis=1)
-        return max_by(self.slopes.row, self.slopes.slope * thickest[self.slopes.cell], len(self.base))
+        worst, (rows, starts) = np.zeros(len(self.base)), self._stepped_rows
+        worst[rows] = np.maximum.reduceat(self.slopes.slope * thickest.take(self.slopes.cell), starts)
+        return worst
 
     def misses(self, stack: Ints, z: Floats) -> Floats:
         """How far each height is from the nearest layer boundary."""

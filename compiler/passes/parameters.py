@@ -33,13 +33,16 @@ def choose_parameters(layout: Layout, objective: Objective, stack: Ints) -> dict
     reaches = {name: (bounds.high - bounds.low) / 2 for name, bounds in free.items()}
     for _ in range(_ROUNDS):
         axes = [_ticks(window, free[name], model.steps[name], points) for name, window in windows.items()]
-        grid = best | {name: each.ravel() for name, each in zip(free, np.meshgrid(*axes, indexing="ij"))}
-        values = np.maximum.reduceat(geometric + model.responses(grid)[:, response], starts, axis=1)
-        costs = tolerances.loss(values) + objective.price_of_time * layout.seconds(stack, grid, totals)
-        index = int(np.argmin(costs))
+        # An open grid, so that a term in one or two parameters is worked out only for their values.
+        grid = best | dict(zip(free, np.meshgrid(*axes, indexing="ij", sparse=True)))
+        costs = objective.price_of_time * layout.seconds(stack, grid, totals) + np.zeros([len(each) for each in axes])
+        if len(starts):
+            errors = model.responses(grid)[..., response]
+            costs += tolerances.loss(np.maximum.reduceat(geometric + errors, starts, axis=-1))
+        index = np.unravel_index(np.argmin(costs), costs.shape)
         improved = costs[index] < lowest
         if improved:
-            lowest, best = costs[index], best | {name: float(np.asarray(grid[name])[index]) for name in free}
+            lowest, best = costs[index], best | {name: float(axis[at]) for name, axis, at in zip(free, axes, index)}
         elif all(reach <= model.steps[name] * (points // 2) for name, reach in reaches.items()):
             break
         # The best often lies along the edge where a limit is just met, so follow that before closing in.
