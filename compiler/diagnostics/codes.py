@@ -41,6 +41,7 @@ class Code(StrEnum):
     IMPLAUSIBLE_SIZE = "W0301"
     REPAIRED = "W0302"
     TOLERANCE_NOT_USED = "W0303"
+    LEFT_OUT = "W0304"
 
     # Planning
     DOES_NOT_FIT = "E0401"
