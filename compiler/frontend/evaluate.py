@@ -7,10 +7,15 @@ from dataclasses import dataclass, field
 from ..diagnostics import Code, Report, SffError, Span, did_you_mean, fail, listing
 from ..ir import shapes
 from . import syntax
-from .functions import FUNCTIONS, WORD_ARGUMENTS
+from .fields import FIELD_FUNCTIONS
+from .functions import FUNCTIONS as _OTHER_FUNCTIONS
+from .functions import WORD_ARGUMENTS
+from .limits import bounded
 from .operators import apply, finite
 from .units import UNITS, parse_unit
 from .values import Given, Quantity, Value
+
+FUNCTIONS = _OTHER_FUNCTIONS | FIELD_FUNCTIONS
 
 _AXES = {name: tuple(Quantity(float(name == other)) for other in "xyz") for name in "xyz"}
 _CONSTANTS: dict[str, Value] = {**_AXES, "true": True, "false": False}
@@ -82,6 +87,7 @@ class Scope:
         except RecursionError:
             raise fail(Code.TOO_COMPLEX, "definitions depend on one another too deeply", node.span) from None
 
+    @bounded
     def _value(self, node: syntax.Expression) -> Value:
         match node:
             case syntax.Number():

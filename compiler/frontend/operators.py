@@ -7,9 +7,9 @@ from typing import cast
 
 from ..diagnostics import Code, Span, fail
 from ..ir.dimensions import NUMBER, Dimension
-from ..ir.formula import Operation, Operator
+from ..ir.formula import Below, Operation, Operator
 from ..ir.shapes import Boolean, Combined, Selector, SetOperator, Shape
-from .values import Quantity, Value, noun
+from .values import Condition, Quantity, Value, noun
 
 _ARITHMETIC: dict[str, Callable[[float, float], float]] = {
     "+": python.add,
@@ -28,6 +28,10 @@ def apply(operator: str, left: Value, right: Value, span: Span) -> Value:
             return Boolean(span, cast(SetOperator, operator), left, right)
         if isinstance(left, Selector) and isinstance(right, Selector):
             return Combined(span, cast(SetOperator, operator), left, right)
+    if operator in ("|", "&") and isinstance(left, Condition) and isinstance(right, Condition):
+        return Condition(Operation("max" if operator == "|" else "min", left.value, right.value))
+    if operator in ("<", "<=", ">", ">=") and isinstance(left, Quantity) and isinstance(right, Quantity):
+        return _comparison(operator, left, right, span)
     if operator in _ARITHMETIC and isinstance(left, Quantity) and isinstance(right, Quantity):
         return _arithmetic(cast(Operator, operator), left, right, span)
     if operator in ("+", "-") and isinstance(left, tuple) and isinstance(right, tuple):
@@ -55,13 +59,21 @@ def _arithmetic(operator: Operator, left: Quantity, right: Quantity, span: Span)
     return Quantity(finite(value, span), dimension)
 
 
+def _comparison(operator: str, left: Quantity, right: Quantity, span: Span) -> Value:
+    _dimension(operator, left, right, span)
+    low, high = (left.value, right.value) if operator[0] == "<" else (right.value, left.value)
+    if isinstance(low, float) and isinstance(high, float):
+        return low <= high if "=" in operator else low < high
+    return Condition(Below(span, low, high, "=" in operator))
+
+
 def finite(value: float, span: Span) -> float:
     if not math.isfinite(value):
         raise fail(Code.OUT_OF_RANGE, "this has no finite value", span)
     return value
 
 
-def _dimension(operator: Operator, left: Quantity, right: Quantity, span: Span) -> Dimension:
+def _dimension(operator: str, left: Quantity, right: Quantity, span: Span) -> Dimension:
     if operator in ("*", "/"):
         return left.dimension.times(right.dimension, 1 if operator == "*" else -1)
     if operator == "^":

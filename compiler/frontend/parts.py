@@ -7,7 +7,8 @@ from ..ir.dimensions import LENGTH, NUMBER
 from ..ir.job import DATUM_KINDS, TOLERANCE_KINDS, FaceSet, Orientation, Part, Requirement
 from ..ir.shapes import Selector, Shape, uses_rest
 from . import syntax
-from .blocks import Body, name_of, read_body, unsupported
+from .blocks import Body, name_of, read_body
+from .composition import read_composition
 from .evaluate import Scope, duplicate, word
 from .modules import Declaration
 
@@ -33,7 +34,7 @@ def read_part(declaration: Declaration, report: Report) -> Part:
             _check_places(values, body)
     if composition := body.block("composition"):
         with report.recover():
-            raise unsupported("`composition`", composition.heading)
+            values["composition"] = read_composition(composition, scope, report)
 
     faces, requirements, keep_clear = [], [], []
     for face in body.faces:
@@ -50,7 +51,7 @@ def read_part(declaration: Declaration, report: Report) -> Part:
     if "shape" not in body.keys:
         help = 'add `shape = file("part.stl")`'
         raise fail(Code.MISSING, f"part `{name_of(block)}` has no shape", block.heading, help=help)
-    if "shape" not in values:
+    if "shape" not in values or (composition and "composition" not in values):
         raise SffError()
     return Part(
         name_of(block),

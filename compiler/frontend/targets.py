@@ -7,13 +7,16 @@ from typing import TypeVar
 from ..diagnostics import Code, Report, SffError, did_you_mean, fail
 from ..ir.families import MACHINES, MATERIALS
 from ..ir.goals import Goals
+from ..ir.jet import JetMachine
 from ..ir.job import Part, Target
 from ..ir.machines import Machine, Material
 from ..ir.settings import Profile
 from . import syntax
 from .blocks import Body, name_of, read_body, read_goals
 from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entries
+from .composition import read_bindings
 from .evaluate import Scope, word, words
+from .jets import check_jet_target
 
 P = TypeVar("P", bound=Profile)
 
@@ -44,18 +47,19 @@ def read_target(
             goals = read_goals(own_goals, body.scope, report)
 
     machine, material = _equipment(block, body, catalogue, report)
-    if bindings := body.block("materials"):
-        message = f"`{machine.name}` builds in one material"
-        raise fail(Code.INCOMPATIBLE, message, bindings.heading, help="name it with `material = ...`")
     if not chosen:
         help = 'add `part NAME { shape = file("part.stl") }`'
         raise fail(Code.MISSING, f"target `{name}` has no part to build", block.heading, help=help)
     members = tuple(part for part in map(parts.get, sorted(chosen)) if part)
     if len(members) < len(chosen):
         raise SffError()
-    return Target(
-        name, block.heading, machine, material, members, goals or machine.goals, not goals, supports == "auto"
+    bound = read_bindings(body.block("materials"), block, members, machine, material, catalogue, report)
+    target = Target(
+        name, block.heading, machine, material, members, goals or machine.goals, not goals, supports == "auto", bound
     )
+    if isinstance(machine, JetMachine):
+        check_jet_target(target, body)
+    return target
 
 
 def _equipment(block: syntax.Block, body: Body, catalogue: Catalogue, report: Report) -> tuple[Machine, Material]:

@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 
 from ..diagnostics import Code, SffError, Span, fail
 from ..ir.dimensions import NUMBER, Dimension
-from ..ir.formula import Formula
+from ..ir.formula import Field, Formula, steps
 from ..ir.job import Orientation
 from ..ir.shapes import Selector, Shape, Vector
 
@@ -15,6 +15,11 @@ from ..ir.shapes import Selector, Shape, Vector
 class Quantity:
     value: Formula
     dimension: Dimension = NUMBER
+
+
+@dataclass(frozen=True)
+class Condition(Quantity):
+    """A field that is 1 where it holds and 0 elsewhere, so arithmetic applies to it too."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ T = TypeVar("T")
 
 _NOUNS: dict[type, str] = {
     Quantity: "a number",
+    Condition: "a condition, such as `depth() < 1 mm`",
     Interval: "a range",
     Shape: "a shape",
     Selector: "a set of faces",
@@ -57,6 +63,15 @@ class Given:
         return self.value
 
     def formula(self, dimension: Dimension) -> Formula:
+        """A constant, or arithmetic on variables."""
+        value = self.field(dimension)
+        if any(isinstance(each, Field) for each in steps([value])):
+            help = "`depth()`, `ramp`, `where` and their kin describe a part's composition"
+            raise fail(Code.WRONG_TYPE, "a field cannot stand here", self.span, help=help)
+        return value
+
+    def field(self, dimension: Dimension) -> Formula:
+        """The same, or a value that varies from point to point."""
         if not isinstance(self.value, Quantity):
             raise self._mismatch(dimension.noun)
         if self.value.dimension != dimension:

@@ -1,7 +1,12 @@
-"""Arithmetic that waits for its variables, such as a response surface over process parameters."""
+"""Arithmetic that waits for its variables: a response over process parameters, or a field over a part."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, TypeAlias
+
+from ..diagnostics import Span
+from .shapes import Selector, Shape, Vector
 
 Operator: TypeAlias = Literal["+", "-", "*", "/", "^", "min", "max"]
 
@@ -18,4 +23,89 @@ class Operation:
     right: "Formula"
 
 
-Formula: TypeAlias = float | Variable | Operation
+@dataclass(frozen=True)
+class Field:
+    """A step that only a field may take. Positions are in the part's own frame."""
+
+    span: Span = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Distance(Field):
+    faces: Selector
+    name: str = field(compare=False)  # the faces, as written
+
+
+@dataclass(frozen=True)
+class Along(Field):
+    direction: Vector
+
+
+@dataclass(frozen=True)
+class Radius(Field):
+    axis: Vector
+    through: Vector
+
+
+@dataclass(frozen=True)
+class Inside(Field):
+    """1 in the shape, and 0 outside it."""
+
+    shape: Shape
+
+
+@dataclass(frozen=True)
+class Sampled(Field):
+    path: Path
+    array: str | None
+    unit_mm: float
+
+
+@dataclass(frozen=True)
+class Ramp(Field):
+    of: "Formula"
+    inputs: tuple[float, ...]  # ascending
+    outputs: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Below(Field):
+    """1 where left < right, and 0 elsewhere."""
+
+    left: "Formula"
+    right: "Formula"
+    or_equal: bool
+
+
+@dataclass(frozen=True)
+class Where(Field):
+    condition: "Formula"
+    then: "Formula"
+    otherwise: "Formula"
+
+
+Formula: TypeAlias = float | Variable | Operation | Field
+
+
+def operands(formula: Formula) -> tuple[Formula, ...]:
+    match formula:
+        case Operation() | Below():
+            return formula.left, formula.right
+        case Ramp():
+            return (formula.of,)
+        case Where():
+            return formula.condition, formula.then, formula.otherwise
+    return ()
+
+
+def steps(formulas: Iterable[Formula]) -> list[Formula]:
+    """Every node after its operands. One that `let` shares comes once, or a few lines could take for ever."""
+    done: dict[int, Formula] = {}
+    pending = list(formulas)[::-1]
+    while pending:
+        if waiting := [each for each in operands(pending[-1]) if id(each) not in done]:
+            pending += waiting
+        else:
+            node = pending.pop()
+            done[id(node)] = node
+    return list(done.values())

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..diagnostics import Span
+from .formula import Formula
 from .goals import Goals
 from .machines import Machine, Material
 from .shapes import Selector, Shape, Vector
@@ -11,6 +12,7 @@ FORM_KINDS = ("flatness", "circularity", "cylindricity", "profile")
 DATUM_KINDS = ("parallelism", "perpendicularity", "concentricity", "position")
 TOLERANCE_KINDS = FORM_KINDS + DATUM_KINDS
 CRITERIA = ("non_stepped_area", "critical_area", "worst_quality", "min_height", "fewest_supports")
+FRACTION_SLACK = 1e-4  # by which rounding may take a fraction, or the sum of them, out of range
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,13 @@ class Orientation:
 
 
 @dataclass(frozen=True)
+class Constituent:
+    name: str
+    span: Span = field(compare=False)
+    fraction: Formula | None  # None for the rest
+
+
+@dataclass(frozen=True)
 class Part:
     name: str
     span: Span = field(compare=False)
@@ -57,6 +66,7 @@ class Part:
     hollow: float | None = None  # the wall's thickness
     tolerances: str | None = None  # "embedded": those that the part's file carries
     places: tuple[tuple[float, float], ...] = ()  # the centre of the box of each of the first copies, on the plate
+    composition: tuple[Constituent, ...] = ()  # as written, but with the rest last
 
 
 @dataclass(frozen=True)
@@ -71,6 +81,7 @@ class Target:
     goals: Goals
     default_goals: bool
     supports: bool
+    materials: tuple[tuple[str, Material], ...] = ()  # by constituent, as written
 
 
 @dataclass(frozen=True)

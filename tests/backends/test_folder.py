@@ -7,7 +7,7 @@ CUBE = job("box(5 mm, 5 mm, 1 mm)", "orientation = up(z)", "supports = none")
 
 
 def contents(folder):
-    return {each.name: each.read_bytes() for each in folder.iterdir()}
+    return {each.name: each.read_bytes() for each in folder.iterdir() if each.suffix != ".probes"}
 
 
 def test_a_rebuild_removes_only_its_own_stale_files(project):
