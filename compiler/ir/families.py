@@ -1,6 +1,7 @@
 """Which class holds the settings of each process family."""
 
 from .extrusion import ExtrusionMachine, Filament
+from .jet import JetMachine, JetMaterial
 from .machines import LaserMachine, LaserResin, LiftMachine, Machine, MaskResin, Material, TiltMachine
 
 MACHINES: dict[tuple[str, str | None], type[Machine]] = {
@@ -8,5 +9,11 @@ MACHINES: dict[tuple[str, str | None], type[Machine]] = {
     ("mask", "tilt"): TiltMachine,
     ("mask", "lift"): LiftMachine,
     ("extrusion", None): ExtrusionMachine,
+    ("jet", None): JetMachine,
 }
-MATERIALS: dict[str, type[Material]] = {"laser": LaserResin, "mask": MaskResin, "extrusion": Filament}
+MATERIALS: dict[str, type[Material]] = {
+    "laser": LaserResin,
+    "mask": MaskResin,
+    "extrusion": Filament,
+    "jet": JetMaterial,
+}

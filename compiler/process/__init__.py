@@ -1,13 +1,21 @@
 """One model for each process family. Passes ask a model, and never which machine it stands for."""
 
+from collections.abc import Callable
+
 from ..diagnostics import Report
-from ..ir.extrusion import ExtrusionMachine
 from ..ir.job import Target
-from ..ir.machines import LaserMachine
+from ..ir.machines import MaskMachine
 from .extrusion import ExtrusionModel
+from .jet import JetModel
 from .laser import LaserModel
 from .mask import mask_models
 from .model import Model
+
+_MODELS: dict[str, Callable[[Target, tuple[float, ...]], Model]] = {
+    "extrusion": ExtrusionModel,
+    "jet": JetModel,
+    "laser": LaserModel,
+}
 
 
 def models_for(target: Target, report: Report) -> list[Model]:
@@ -16,8 +24,6 @@ def models_for(target: Target, report: Report) -> list[Model]:
     choices: list[tuple[float, ...]] = [(each,) for each in machine.layers]
     if machine.variable_layers:
         choices = [machine.layers]
-    if isinstance(machine, LaserMachine):
-        return [LaserModel(target, each) for each in choices]
-    if isinstance(machine, ExtrusionMachine):
-        return [ExtrusionModel(target, each) for each in choices]
-    return mask_models(target, choices, report)
+    if isinstance(machine, MaskMachine):
+        return mask_models(target, choices, report)
+    return [_MODELS[machine.process](target, each) for each in choices]
