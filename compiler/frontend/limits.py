@@ -26,7 +26,7 @@ TOTALS = {
     "statements": 10_000,
     "blocks": 2_000,
     "machines, materials and targets": 200,
-    "steps of evaluation": 500_000,
+    "steps of evaluation": 300_000,
 }
 _EQUIPMENT = ("machine", "material", "target")
 _STEPS = "steps of evaluation"

@@ -1,0 +1,89 @@
+"""A hostile spec is refused within a cap on memory and processor time."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import sff
+from helpers.project import job
+
+pytest.importorskip("resource", reason="this system cannot cap a process")
+
+
+def doubling(first, step, count=45):
+    return "\n".join([f"let a0 = {first}", *(f"let a{n + 1} = " + step.replace("@", f"a{n}") for n in range(count))])
+
+
+def many(template, count):
+    return "\n".join(template.replace("@+", str(n + 1)).replace("@", str(n)) for n in range(count))
+
+
+RESPONSE = "machine m extends sla_250 { response r {\n%s\nerror = a45 * 1 mm } }"
+HOSTILE = {
+    "brackets": ("let a = " + "[" * 500_000, "nests more than 200"),
+    "blocks": ("a {" * 5000 + "}" * 5000, "nests more than 200"),
+    "signs": ("let a = " + "-" * 5000 + "1", "nests more than 200"),
+    "sum": ("let a = 1" + " + 1" * 5000, "nests more than 200"),
+    "lists": (doubling("1", "[@, @]"), "20000 pieces"),
+    "strings": (doubling('""', "[@, @]"), "20000 pieces"),
+    "shapes": (job("a45", top=doubling("sphere(1 mm)", "@ | @")), "20000 pieces"),
+    "selectors": (job("sphere(9 mm)", "finish a45 <= 3 um", top=doubling("all", "@ & @")), "20000 pieces"),
+    "formulas": (RESPONSE % doubling("z_wait / 1 s", "@ * @"), "20000 pieces"),
+    "chain": (job("a900", top=doubling("sphere(1 mm)", "scale(@, 1)", 900)), "nests more than 200"),
+    "waiting": (many("let a@ = a@+", 2000) + "\nlet a2000 = 1", "50 definitions"),
+    "work": (doubling("1", "[@, @]", 12) + "\n" + many("let b@ = a12 * 2", 3000), "steps of evaluation"),
+    "exponent": ("let a = 9^9^9^9", "no finite value"),
+    "unit": ("let a = (((1 mm)^1e300)^1e300)^1e300", "power beyond 12"),
+    "tokens": ("let a = [" + "1," * 1_500_000 + "]", "100000 words and signs"),
+    "statements": (many("let a@ = 1", 10_001), "10000 statements"),
+    "parts": (many("part p@ {}", 2001), "2000 blocks"),
+    "targets": (many("machine m@ extends m@+ {}", 201), "200 machines"),
+    "errors": (many("let name@ = nome@", 3000), "100 errors"),
+    "word": ("let " + "a" * 1_000_000 + " = 1", "100 characters"),
+    "accents": ("# a" + "\u0301\u0316" * 500_000, "30 accents"),
+    "size": ("#" * 5_000_000, "4 MiB"),
+    "files": (many('import "empty@.sff"', 101), "100 files"),
+    "pipe": ('import "pipe"', "not a file"),
+    "loop": ('import "loop"', "cannot read"),
+}
+
+CAPPED = """
+import json, resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
+import sff
+said = {}
+for name in sys.argv[1:]:
+    try:
+        sff.check(name + ".sff")
+    except sff.SffError as error:
+        said[name] = str(error)
+print(json.dumps(said))
+"""
+
+
+def write_hostile(project):
+    for name, (text, _) in HOSTILE.items():
+        project.write(text, f"{name}.sff")
+    for number in range(101):
+        project.write("", f"empty{number}.sff")
+    os.mkfifo(project.folder / "pipe")
+    (project.folder / "loop").symlink_to("loop")
+
+
+def test_each_is_refused_with_its_limit(project):
+    write_hostile(project)
+    result = subprocess.run([sys.executable, "-c", CAPPED, *HOSTILE], cwd=project.folder, capture_output=True)
+    assert result.returncode == 0, result.stderr.decode()[-2000:]
+    said = json.loads(result.stdout)
+    assert [name for name, (_, limit) in HOSTILE.items() if limit not in said.get(name, "")] == []
+    assert max(map(len, said.values())) < 100_000
+
+
+def test_large_honest_specs_pass(project):
+    holes = " | ".join(f"move(cylinder(1 mm, 9 mm), x * {n} mm)" for n in range(150))
+    top = doubling("1 mm", "(@ + @) / 2", 500) + "\n" + many("part q@ { shape = sphere(a500) }", 300)
+    assert len(sff.check(project.write(job(f"box(a500, 9 mm, 9 mm) - ({holes})", top=top)))["parts"]) == 301
