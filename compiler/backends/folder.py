@@ -1,5 +1,6 @@
 """The build folder. Files are written beside it and moved in together, and only sff's own are ever removed."""
 
+import errno
 import hashlib
 import json
 import os
@@ -11,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from ..diagnostics import Code, fail
+from ..diagnostics import Code, SffError, fail
 
 MANIFEST = ".sff-manifest.json"
 _STAGE = ".sff-stage"
@@ -29,34 +30,71 @@ class Stage:
         self._names: list[str] = []
 
     def open(self, name: str) -> BinaryIO:
+        """`name` is a file's, or `FOLDER/FILE` for one of a set that a machine reads together."""
+        assert _is_own_name(name), name
         self._names.append(name)
+        (self._stage / name).parent.mkdir(exist_ok=True)
         return (self._stage / name).open("wb")
 
     def commit(self) -> None:
         """Files move in the order that they were opened."""
         folder, written = self._folder, {name: digest(self._stage / name) for name in self._names}
+        sets = sorted({(folder / name).parent for name in written} - {folder})
+        for path in sets:
+            if path.is_symlink() or (path.exists() and not path.is_dir()):
+                raise _in_the_way(path)
         for name, hash in written.items():
             path = folder / name
             ours = path.is_file() and not path.is_symlink() and (name in self._earlier or digest(path) == hash)
             if os.path.lexists(path) and not ours:
-                help = "move it, or build into another folder with `-o`"
-                raise fail(Code.FOREIGN_FILE, f"`{path}` is in the way, and sff did not write it", help=help)
+                raise _in_the_way(path)
         # One that was edited since is no longer ours to remove.
         stale = [
             folder / name
             for name, hash in self._earlier.items()
-            if name not in written and (folder / name).is_file() and digest(folder / name) == hash
+            if name not in written and _is_within(folder, name) and digest(folder / name) == hash
         ]
+        # A stranger's image in a stack would be printed as a layer.
+        kinds = {((folder / name).parent, Path(name).suffix) for name in written}
+        known = {*stale, *(folder / name for name in written)}
+        for path in sorted(each for home in sets if home.exists() for each in home.iterdir()):
+            if path not in known and (path.parent, path.suffix.lower()) in kinds and not path.name.startswith("."):
+                raise _in_the_way(path)
+        emptied = sorted({path.parent for path in stale} - {folder})
+        for path in (*sets, *emptied):
+            if path.exists() and not os.access(path, os.W_OK | os.X_OK):
+                raise PermissionError(errno.EACCES, f"`{path.name}` in it is read-only")
         for name, manifest in (("both", self._earlier | written), ("new", written)):
             (self._stage / f".{name}").write_text(json.dumps(manifest, indent=2, sort_keys=True) + "\n", "utf-8")
         # From here nothing needs space. Should the power fail, the first manifest still claims every file.
         with _uninterrupted():
             (self._stage / ".both").replace(folder / MANIFEST)
-            for name in self._names:
+            new = {path.name for path in sets if not path.exists()}
+            for name in dict.fromkeys(top if (top := name.split("/")[0]) in new else name for name in self._names):
                 (self._stage / name).replace(folder / name)
             for path in stale:
                 path.unlink()
+            for path in emptied:
+                with suppress(OSError):  # it still holds something
+                    path.rmdir()
             (self._stage / ".new").replace(folder / MANIFEST)
+
+
+def _in_the_way(path: Path) -> SffError:
+    help = "move it, or build into another folder with `-o`"
+    return fail(Code.FOREIGN_FILE, f"`{path}` is in the way, and sff did not write it", help=help)
+
+
+def _is_own_name(name: str) -> bool:
+    pieces = name.split("/")
+    plain = all(each not in ("", "..", MANIFEST, _STAGE) and Path(each).name == each for each in pieces)
+    return plain and len(pieces) <= 2 and "\0" not in name
+
+
+def _is_within(folder: Path, name: str) -> bool:
+    """Whether it is a file, and not reached through a link to some other folder."""
+    path = folder / name
+    return path.is_file() and (path.parent == folder or not path.parent.is_symlink())
 
 
 @contextmanager
@@ -90,7 +128,7 @@ def replacing(folder: Path) -> Iterator[Stage]:
 def _read_manifest(folder: Path) -> dict[str, str]:
     try:
         listed = json.loads((folder / MANIFEST).read_text("utf-8"))
-        return {name: hash for name, hash in listed.items() if Path(name).name == name and name != MANIFEST}
+        return {name: hash for name, hash in listed.items() if _is_own_name(name)}
     except (FileNotFoundError, ValueError, AttributeError):
         return {}  # then no file is known to be ours, and none is replaced
 

@@ -19,7 +19,7 @@ FUNCTIONS = _OTHER_FUNCTIONS | FIELD_FUNCTIONS
 
 _AXES = {name: tuple(Quantity(float(name == other)) for other in "xyz") for name in "xyz"}
 _CONSTANTS: dict[str, Value] = {**_AXES, "true": True, "false": False}
-_RESERVED = (*_CONSTANTS, "all", "rest", "required")
+RESERVED = (*_CONSTANTS, "all", "rest", "required")
 _UNIT_SPELLINGS = {"µm": "um", "μm": "um"}
 
 
@@ -60,7 +60,7 @@ class Scope:
 
     def define(self, definition: syntax.Definition) -> None:
         name = definition.name
-        if name.word in _RESERVED:
+        if name.word in RESERVED:
             raise fail(Code.DUPLICATE, f"`{name.word}` is built in", name.span, help="choose another name")
         self._bind(_Binding(definition, self))
 
@@ -131,7 +131,7 @@ class Scope:
         return apply("*", value, Quantity(*parse_unit(node.unit.word, node.unit.span)), node.span)
 
     def _look_up(self, name: syntax.Name) -> Value:
-        known = list(_RESERVED[:-1])
+        known = list(RESERVED[:-1])
         scope: Scope | None = self
         while scope:
             if name.word in scope.variables:
@@ -146,7 +146,7 @@ class Scope:
             return _CONSTANTS[name.word]
         help = did_you_mean(name.word, known)
         if name.word in FUNCTIONS:
-            help = f"it is a function: write `{_signature(name.word)}`"
+            help = f"it is a function: write `{signature(name.word)}`"
         elif name.word in UNITS:
             help = f"a unit follows a number or a list; to give one to a name, write `name * 1 {name.word}`"
         elif not help.startswith("did"):
@@ -176,20 +176,22 @@ def _leaves(value: Value) -> Iterable[Value]:
     return (leaf for item in value for leaf in _leaves(item)) if isinstance(value, tuple) else (value,)
 
 
-def _parameters(function: str) -> list[inspect.Parameter]:
+def parameters_of(function: str) -> list[inspect.Parameter]:
     return list(inspect.signature(FUNCTIONS[function]).parameters.values())[1:]
 
 
-def _signature(function: str) -> str:
-    names = ("..." if p.kind == p.VAR_POSITIONAL else p.name + ":" * (p.default is None) for p in _parameters(function))
+def signature(function: str) -> str:
+    names = (
+        "..." if p.kind == p.VAR_POSITIONAL else p.name + ":" * (p.default is None) for p in parameters_of(function)
+    )
     return f"{function}({', '.join(names)})"
 
 
 def _match_arguments(call: syntax.Call) -> tuple[dict[str, syntax.Expression], list[syntax.Expression]]:
     """Arguments by the name of their parameter, and those that a function of any number of them has beyond."""
     function = call.function.word
-    parameters = [each for each in _parameters(function) if each.kind != each.VAR_POSITIONAL]
-    names, usage = [each.name for each in parameters], f"write `{_signature(function)}`"
+    parameters = [each for each in parameters_of(function) if each.kind != each.VAR_POSITIONAL]
+    names, usage = [each.name for each in parameters], f"write `{signature(function)}`"
     named: dict[str, syntax.Expression] = {}
     extra = []
     for index, argument in enumerate(call.arguments):
@@ -202,7 +204,7 @@ def _match_arguments(call: syntax.Call) -> tuple[dict[str, syntax.Expression], l
             raise fail(Code.ARGUMENTS, "an argument without a name cannot follow a named one", argument.span)
         elif index < len(names):
             key = names[index]
-        elif len(parameters) < len(_parameters(function)):
+        elif len(parameters) < len(parameters_of(function)):
             extra.append(argument.value)
             continue
         else:

@@ -14,7 +14,8 @@ from .modules import Declaration
 
 MAX_COPIES = 10_000
 
-_KEYS = ("shape", "copies", "orientation", "repair", "hollow", "tolerances", "place")
+PART_KEYS = ("shape", "copies", "orientation", "repair", "hollow", "tolerances", "place")
+PART_WORDS = {"repair": ("auto", "strict"), "tolerances": ("embedded",)}
 
 
 def read_part(declaration: Declaration, report: Report) -> Part:
@@ -22,10 +23,10 @@ def read_part(declaration: Declaration, report: Report) -> Part:
     body = read_body(block.body, Scope(declaration.scope), report, blocks=("composition",), is_part=True)
     scope = body.scope
     scope.check(report)
-    body.refuse_other_keys(_KEYS, "a part", report)
+    body.refuse_other_keys(PART_KEYS, "a part", report)
 
     values: dict[str, Any] = {}
-    for key in body.keys.keys() & set(_KEYS):
+    for key in body.keys.keys() & set(PART_KEYS):
         with report.recover():
             values[key] = _read_key(body.keys[key], scope)
     if "place" in values:
@@ -71,11 +72,11 @@ def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
         case "copies":
             return scope.evaluate(node).count(most=MAX_COPIES)
         case "repair":
-            return word(node, ("auto", "strict"), "repair mode")
+            return word(node, PART_WORDS["repair"], "repair mode")
         case "hollow":
             return scope.evaluate(node).positive(LENGTH)
         case "tolerances":
-            return word(node, ("embedded",), "source of tolerances")
+            return word(node, PART_WORDS["tolerances"], "source of tolerances")
         case "place":
             given = scope.evaluate(node)
             pairs = given.items() if isinstance(given.items()[0].value, tuple) else [given]

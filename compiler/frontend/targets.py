@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ..diagnostics import Code, Report, SffError, did_you_mean, fail
+from ..ir.extrusion import ExtrusionMachine, Filament, check_extrusion
 from ..ir.families import MACHINES, MATERIALS
 from ..ir.goals import Goals
 from ..ir.jet import JetMachine
@@ -20,7 +21,8 @@ from .jets import check_jet_target
 
 P = TypeVar("P", bound=Profile)
 
-_KEYS = ("machine", "material", "parts", "supports")
+TARGET_KEYS = ("machine", "material", "parts", "supports")
+TARGET_WORDS = {"supports": ("auto", "none")}
 
 
 def read_target(
@@ -41,7 +43,7 @@ def read_target(
             chosen = words(body.keys["parts"].value, parts, "part") if parts else ()
     with report.recover():
         if "supports" in body.keys:
-            supports = word(body.keys["supports"].value, ("auto", "none"), "support mode")
+            supports = word(body.keys["supports"].value, TARGET_WORDS["supports"], "support mode")
     with report.recover():
         if own_goals := body.block("goals"):
             goals = read_goals(own_goals, body.scope, report)
@@ -64,7 +66,7 @@ def read_target(
 
 def _equipment(block: syntax.Block, body: Body, catalogue: Catalogue, report: Report) -> tuple[Machine, Material]:
     if "machine" not in body.keys:
-        body.refuse_other_keys((*_KEYS, *_every_setting()), "a target", report)
+        body.refuse_other_keys((*TARGET_KEYS, *_every_setting()), "a target", report)
         help = "add `machine = NAME`; `sff machines` lists them"
         raise fail(Code.MISSING, f"target `{name_of(block)}` has no machine", block.heading, help=help)
     node = body.keys["machine"].value
@@ -83,11 +85,14 @@ def _equipment(block: syntax.Block, body: Body, catalogue: Catalogue, report: Re
         with report.recover():
             if key in open_keys:
                 entries[key] = Entry(assignment, body.scope, f"target {name_of(block)}")
-            elif key not in _KEYS:
+            elif key not in TARGET_KEYS:
                 raise _refusal(assignment.key, machine, material, open_keys)
     machine = _overridden(machine, entries, report)
     check_machine(machine)
-    return machine, _overridden(material, entries, report)
+    material = _overridden(material, entries, report)
+    if isinstance(machine, ExtrusionMachine) and isinstance(material, Filament):
+        check_extrusion(machine, material)
+    return machine, material
 
 
 def _overridden(profile: P, entries: Mapping[str, Entry], report: Report) -> P:
@@ -107,5 +112,5 @@ def _refusal(key: syntax.Name, machine: Machine, material: Material, open_keys: 
     if key.word in _every_setting():
         help = f"remove it; `sff machines {machine.name}` lists the settings that it has"
         return fail(Code.UNKNOWN_KEY, f"`{machine.name}` has no use for `{key.word}`", key.span, help=help)
-    help = did_you_mean(key.word, [*_KEYS, *open_keys])
+    help = did_you_mean(key.word, [*TARGET_KEYS, *open_keys])
     return fail(Code.UNKNOWN_KEY, f"a target for `{machine.name}` has no key `{key.word}`", key.span, help=help)

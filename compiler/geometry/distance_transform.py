@@ -1,14 +1,18 @@
 """Saito and Toriwaki's Euclidean distance transform on anisotropic voxels, one plane at a time."""
 
+from collections.abc import Callable
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 
 from .arrays import Floats, Ints, inner_kernel, kernel
-from .buckets import Buckets
 
 OCTANTS = np.array(list(product((0, 1), repeat=3)))
 _BATCH = 1 << 14
+
+# The exact distances of (n, 3) points from a surface, up to a limit.
+Exact: TypeAlias = Callable[[Floats, float], Floats]
 
 
 class DistanceTransform:
@@ -17,7 +21,7 @@ class DistanceTransform:
     The seeds are the voxels whose centres are that near the surface. Only they are kept, so memory follows the area.
     """
 
-    def __init__(self, surface: Buckets, bounds: Floats, pitch: Floats) -> None:
+    def __init__(self, surface: Exact, bounds: Floats, pitch: Floats) -> None:
         self.low, self.pitch = bounds[0], pitch
         self.counts = np.floor((bounds[1] - bounds[0]) / pitch).astype(np.int64) + 1
         self.error = float(np.linalg.norm(pitch)) / 2 * (1 + 1e-9)
@@ -26,10 +30,10 @@ class DistanceTransform:
         self._starts = np.searchsorted(columns, np.arange(self.counts[0] * self.counts[1] + 1))
         self._levels = levels.astype(np.int32)
 
-    def _seeds(self, surface: Buckets, blocks: Ints, size: int) -> Ints:
+    def _seeds(self, surface: Exact, blocks: Ints, size: int) -> Ints:
         """Of blocks of size^3 voxels, given by their first: the seeds, numbered by y, then x, then z."""
         blocks, reach = blocks[(blocks < self.counts).all(axis=1)], size * self.error
-        blocks = blocks[surface.distances(self.low + (blocks + size / 2) * self.pitch, reach) < reach]
+        blocks = blocks[surface(self.low + (blocks + size / 2) * self.pitch, reach) < reach]
         if size == 1 or not len(blocks):
             return np.asarray((blocks[:, 1] * self.counts[0] + blocks[:, 0]) * self.counts[2] + blocks[:, 2])
         batches = (blocks[start : start + _BATCH, None] for start in range(0, len(blocks), _BATCH))
