@@ -8,12 +8,14 @@ import numpy as np
 
 from ..diagnostics import Code, Diagnostic, Report, SffError
 from ..geometry.arrays import Bytes, Floats, kernel
-from ..ir.plan import Plate
+from ..toolpaths.checks import Survey
+from ..toolpaths.cured import around_contours
 from ..toolpaths.slices import Slices
 from ..toolpaths.stream import Stream
 from ..toolpaths.vectors import VectorLayer, Vectors
 from .folder import Stage
 from .templates import plain, render
+from .watch import Watch
 
 _LAYER, _POLYLINE, _HATCHES = 127, 130, 132
 _COLUMNS = (
@@ -23,17 +25,20 @@ _COLUMNS = (
 
 
 def write_cli(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
-    vectors, plate = Vectors(slices), slices.plate
+    vectors, plate, watch = Vectors(slices), slices.plate, Watch(slices, on_display=False)
     machine, thin = vectors.model.machine, []
     binary = machine.format == "cli_binary"
 
-    def lower(layers: range) -> list[tuple[VectorLayer, dict[str, float], Any]]:
+    def lower(layers: range) -> list[tuple[VectorLayer, dict[str, float], Any, Survey]]:
         rows = [(layer, _settings(layer, slices, vectors)) for layer in vectors.layers(layers)]
-        return [(layer, row, (_binary_layer if binary else _text_layer)(layer, row)) for layer, row in rows]
+        images = [watch.grid.runs(around_contours(layer.contours, row["beam_offset_mm"])) for layer, row in rows]
+        encode = _binary_layer if binary else _text_layer
+        return [(*each, encode(*each), survey) for each, survey in zip(rows, watch.survey(layers, images))]
 
     def encoded(sheet: BinaryIO) -> Iterator[Any]:
         sheet.write((",".join(_COLUMNS) + "\n").encode())
-        for layer, row, body in stream(lower, len(slices)):
+        for layer, row, body, survey in stream(lower, len(slices)):
+            watch.add(survey)
             sheet.write((",".join(plain(row[name], 6) for name in _COLUMNS) + "\n").encode())
             thin.extend([] if layer.thin is None else [(layer.index, layer.thin, layer.beam_offset)])
             yield body
@@ -62,7 +67,8 @@ def write_cli(slices: Slices, stream: Stream, stage: Stage, report: Report) -> N
                     Diagnostic(Code.TEMPLATE, message, machine.origins["template"].span, help="loop over `layers`")
                 )
     if thin:
-        report.add(_thin_warning(slices, plate, thin))
+        report.add(_thin_warning(slices, watch, thin))
+    watch.finish(stage, report)
 
 
 def _settings(layer: VectorLayer, slices: Slices, vectors: Vectors) -> dict[str, float]:
@@ -117,12 +123,13 @@ def _decimals(values: Floats) -> Bytes:
     return text[at + 1 :]
 
 
-def _thin_warning(slices: Slices, plate: Plate, thin: list[tuple[int, Floats, float]]) -> Diagnostic:
+def _thin_warning(slices: Slices, watch: Watch, thin: list[tuple[int, Floats, float]]) -> Diagnostic:
     layer, (x, y), offset = thin[0]
+    (part,), file = watch.owners.of(np.array([[x, y, slices.tops[layer]]])), slices.plate.file
     return Diagnostic(
         Code.THIN_FEATURE,
-        f"a feature is narrower than the cured line ({2 * offset:.2f} mm) in {len(thin)} of `{plate.file}`'s layers",
+        f"a feature is narrower than the cured line ({2 * offset:.2f} mm) in {len(thin)} of `{file}`'s layers",
         slices.build.plan.target.span,
-        f"the first is in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
+        f"the first is in `{part}`, in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
         "each is drawn along its middle and comes out wider; thinner layers cure a narrower line",
     )

@@ -1,0 +1,151 @@
+"""Reads the slices of a 3MF file. Its meshes are passed over."""
+
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+import numpy as np
+
+from ..geometry.arrays import Floats
+from ..geometry.grid import REACH, Grid
+from ..geometry.scan import Runs, mapped
+from ..toolpaths.checks import Limits
+from ..toolpaths.cured import around_lines
+from .decoded import Decoded
+from .examined import Examined
+from .record import ZIP_FAULTS
+from .threemf import CORE, SLICE, START
+
+_UNITS = {"micron": 1e-3, "millimeter": 1.0, "centimeter": 10.0, "inch": 25.4, "foot": 304.8, "meter": 1e3}
+_IDENTITY = "1 0 0 0 1 0 0 0 1 0 0 0"
+
+
+@dataclass
+class _Stack:
+    heights: list[float]  # its bottom, and each slice's top
+    closed: list[Floats] = field(default_factory=list)  # each slice's segments
+    open: list[Floats] = field(default_factory=list)
+    references: list[tuple[str, str]] = field(default_factory=list)
+
+
+class _Model:
+    """One model file, gathered as its elements go by."""
+
+    def __init__(self) -> None:
+        self.unit = 1.0
+        self.stacks: dict[str, _Stack] = {}
+        self.stack_of: dict[str, str | None] = {}
+        self.items: list[tuple[str, Floats]] = []
+        self._stack = _Stack([])
+        self._points: list[str] = []
+        self._polygons: list[list[str]] = []
+
+    def start(self, name: str, values: dict[str, str]) -> None:
+        space, _, tag = name.partition(" ")
+        if space == SLICE:
+            if tag == "vertex":
+                self._points += values["x"], values["y"]
+            elif tag == "segment":
+                self._polygons[-1].append(values["v2"])
+            elif tag == "polygon":
+                self._polygons.append([values["startv"]])
+            elif tag == "slice":
+                self._stack.heights.append(float(values["ztop"]))
+            elif tag == "sliceref":
+                self._stack.references.append((values["slicepath"], values["slicestackid"]))
+            elif tag == "slicestack":
+                self._stack = self.stacks[values["id"]] = _Stack([float(values.get("zbottom", 0))])
+        elif space == CORE:
+            if tag == "model":
+                self.unit = _UNITS[values.get("unit", "millimeter")]
+            elif tag == "object":
+                self.stack_of[values["id"]] = values.get(f"{SLICE} slicestackid")
+            elif tag == "item":
+                matrix = np.array(values.get("transform", _IDENTITY).split(), float).reshape(4, 3)
+                self.items.append((values["objectid"], matrix))
+
+    def end(self, name: str) -> None:
+        if name == f"{SLICE} slice":
+            points = np.array(self._points, float).reshape(-1, 2)
+            paths = [points[np.array(each, np.uint32)] for each in self._polygons]
+            for kept, closed in ((self._stack.closed, True), (self._stack.open, False)):
+                chosen = (each for each in paths if (each[0] == each[-1]).all() == closed)
+                kept.append(np.concatenate([np.empty((0, 4)), *(np.hstack([each[:-1], each[1:]]) for each in chosen)]))
+            self._points, self._polygons = [], []
+
+
+@contextmanager
+def read_threemf(file: Examined, pitch: float) -> Iterator[Decoded]:
+    try:
+        with zipfile.ZipFile(file.path) as archive:
+            unit, items = _items(file, archive)
+    except ZIP_FAULTS:
+        raise file.unreadable("it is not a zip archive, or is damaged") from None
+    levels = [unit * (np.array(stack.heights) + matrix[3, 2]) for stack, matrix in items]
+    if not all(len(each) > 1 and np.isfinite(each).all() and (np.diff(each) > 0).all() for each in levels):
+        raise file.unreadable("a stack has no slices, or they do not rise")
+    heights, grid = np.unique(np.concatenate(levels).round(5)), Grid.boundless(pitch)
+
+    def image(layer: int) -> Runs:
+        outlines: list[Floats] = [np.empty((0, 4))]
+        for (stack, matrix), own in zip(items, levels):
+            if 0 <= (at := int(np.searchsorted(own, heights[layer : layer + 2].mean())) - 1) < len(stack.closed):
+                linear, shift = np.ascontiguousarray(unit * matrix[:2, :2].T), unit * matrix[3, :2]
+                closed, lines = (mapped(each[at], linear, shift) for each in (stack.closed, stack.open))
+                outlines += [
+                    closed[:, [2, 3, 0, 1]] if np.linalg.det(linear) < 0 else closed,
+                    around_lines(lines, pitch),
+                ]
+        if not (np.abs(segments := np.concatenate(outlines)) < REACH).all():
+            raise file.unreadable(f"layer {layer + 1} has a point that is not within {REACH / 1000:g} m")
+        return grid.runs(segments)
+
+    yield Decoded(grid, heights[1:], np.diff(heights), image, Limits(floating_start=True), outlines=True)
+
+
+def _items(file: Examined, archive: zipfile.ZipFile) -> tuple[float, list[tuple[_Stack, Floats]]]:
+    def model_at(path: str) -> _Model:
+        model = _Model()
+        _parse(file, archive, path, model.start, model.end)
+        return model
+
+    relations: list[dict[str, str]] = []
+    _parse(file, archive, "_rels/.rels", lambda _, values: relations.append(values), None)
+    root = model_at(
+        next((each.get("Target", "") for each in relations if each.get("Type") == START), "3D/3dmodel.model")
+    )
+    for stack in root.stacks.values():
+        for path, number in stack.references:
+            if not (other := model_at(path).stacks.get(number)):
+                raise file.unreadable(f"its `{path}` has no slice stack {number}")
+            stack.heights += other.heights[1:]
+            stack.closed += other.closed
+            stack.open += other.open
+    if not root.items or not all(root.stack_of.get(number) in root.stacks for number, _ in root.items):
+        raise file.unreadable("it builds nothing, or an object without slices; `sff inspect` reads those")
+    if any(matrix[:3, 2].tolist() != [0, 0, 1] or matrix[2, :2].any() for _, matrix in root.items):
+        raise file.unreadable("it tilts a sliced object")
+    return root.unit, [(root.stacks[root.stack_of[number] or ""], matrix) for number, matrix in root.items]
+
+
+def _parse(
+    file: Examined,
+    archive: zipfile.ZipFile,
+    path: str,
+    start: Callable[[str, dict[str, str]], None],
+    end: Callable[[str], None] | None,
+) -> None:
+    def refuse(*_: object) -> None:
+        raise file.unreadable(f"its `{path}` has a DTD, which 3MF forbids")
+
+    if path.lstrip("/") not in archive.namelist():
+        raise file.unreadable(f"it has no `{path}`")
+    parser = expat.ParserCreate(namespace_separator=" ")
+    parser.StartElementHandler, parser.EndElementHandler, parser.StartDoctypeDeclHandler = start, end, refuse
+    with archive.open(path.lstrip("/")) as text:
+        try:
+            parser.ParseFile(text)
+        except (expat.ExpatError, LookupError, ValueError, OverflowError):
+            raise file.unreadable(f"its `{path}` is damaged at line {parser.CurrentLineNumber}") from None

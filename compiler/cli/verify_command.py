@@ -1,0 +1,67 @@
+"""verify."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..api import verifying
+from ..plan.figures import duration, requirement, small_length, table
+from ..plan.storage import Document
+from .options import Jobs, Json, show
+from .terminal import terminal
+
+_CHECKS = {
+    **{"island": "islands", "sealed": "sealed pockets", "cup": "cups"},
+    **{"thin_wall": "thin walls", "out_of_bounds": "out of bounds"},
+}
+
+
+def verify(
+    path: Annotated[
+        Path, typer.Argument(help="A build folder, or one machine file.", show_default=False, readable=False)
+    ],
+    as_json: Json = False,
+    jobs: Jobs = None,
+) -> None:
+    """Read machine files back, check their layers, and measure them against the plan."""
+    with terminal() as user:
+        document = verifying.verify(path, strict=False, jobs=jobs, warn=user.warn, progress=user.progress)
+    if as_json or document["files"]:
+        show(document, as_json, verification_text)
+    if not document["ok"]:
+        raise typer.Exit(1)
+
+
+def verification_text(document: Document) -> str:
+    blocks = ["\n".join(_file(each)) for each in document["files"]]
+    if document.get("not_in_plan"):
+        blocks.append(f"not in the plan, and not read: {', '.join(document['not_in_plan'])}")
+    return "\n\n".join([*blocks, "verified" if document["ok"] else "failed"])
+
+
+def _file(file: Document) -> Iterator[str]:
+    yield f"{file['file']}: {'ok' if file['ok'] else 'failed'}"
+    rows = []
+    if "layers" in file:
+        rows.append(("layers", f"{file['layers']}" + (f", to {file['height_mm']:g} mm" if "height_mm" in file else "")))
+    if "volume_mm3" in file:
+        planned = f" (planned {file['planned_mm3']:.1f})" if "planned_mm3" in file else ""
+        rows.append(("volume", f"{file['volume_mm3']:.1f} mm3{planned}"))
+    if "time_s" in file:
+        planned = f" (planned {duration(file['planned_s'])})" if "planned_s" in file else ""
+        rows.append(("time", duration(file["time_s"]) + planned))
+    if "checks" in file:
+        rows.append(("checks", ", ".join(f"{_CHECKS.get(key, key)} {count}" for key, count in file["checks"].items())))
+    if "skipped_commands" in file:
+        rows.append(("skipped", ", ".join(file["skipped_commands"])))
+    yield from table(rows, "  ")
+    for name, part in file.get("parts", {}).items():
+        if measured := [_requirement(each) for each in part.get("requirements", [])]:
+            yield from ["", *table([(f"part {name}", "in the layers", "predicted", "limit"), *measured], "  ")]
+
+
+def _requirement(each: Document) -> tuple[str, ...]:
+    measured = "not measured" if each["measured_mm"] is None else small_length(round(each["measured_mm"], 4))
+    return f"  {requirement(each)}", measured, small_length(each["predicted_mm"]), small_length(each["limit_mm"])
