@@ -7,6 +7,7 @@ from .api.editing import explain_code, fmt, init
 from .api.jobs import build, check, explain, plan
 from .api.parts import inspect
 from .api.revisions import diff
+from .api.verifying import verify
 from .diagnostics import Diagnostic, SffError
 from .version import VERSION as __version__
 
@@ -26,4 +27,5 @@ __all__ = [
     "inspect",
     "machines",
     "plan",
+    "verify",
 ]

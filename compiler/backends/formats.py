@@ -11,6 +11,7 @@ from .common_layer import write_cli
 from .folder import Stage
 from .goo import write_goo
 from .sl1 import write_sl1
+from .threemf import write_threemf
 
 
 def _as_planned(build: Build, stream: Stream, report: Report) -> Build:
@@ -30,4 +31,5 @@ FORMATS = {
     "goo": Format(write_goo),
     "sl1": Format(write_sl1),
     "sl1s": Format(write_sl1),
+    "threemf": Format(write_threemf),
 }
