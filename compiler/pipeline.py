@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from .backends.folder import replacing
 from .backends.formats import FORMATS
@@ -19,7 +19,6 @@ from .plan.document import document_of
 from .plan.inputs import abridged, part_inputs, target_inputs
 from .plan.likeness import likeness_of
 from .plan.prepared import prepare_cached
-from .plan.scene import scene_of
 from .plan.storage import Document, schema_fault
 from .toolpaths.slices import Slices
 from .toolpaths.stream import Stream
@@ -74,11 +73,10 @@ def plan_and_describe(
             options = tuple(replace(option_of(each), weights=weights) for each, weights in front)
             build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=options if pareto else ()))
             stream = Stream(jobs, partial(progress, f"tracing {planner.target.name}"))
-            complete: Any = FORMATS[planner.target.machine.format].complete
-            builds.append(
-                complete(build, stream, report) if complete.__code__.co_argcount > 2 else complete(build, report)
-            )
+            builds.append(FORMATS[planner.target.machine.format].complete(build, stream, report))
             if scenes:
+                from .plan.scene import scene_of
+
                 pictures[planner.target.name] = scene_of(builds[-1], planner, outcomes[0], options)
     report.stop_on_errors()
     return Planned(builds, _describe(job, prepared, builds), pictures)

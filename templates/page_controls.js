@@ -36,7 +36,7 @@ class View {
   get shot() {
     const { width, height } = this.canvas, [right, up, toward] = this.axes, { zoom, pan } = this.eye;
     const radius = Math.max(...this.linked.map(view => Math.hypot(...view.bounds.size))) / 2 || 1;
-    const pixels = (Math.min(width, height) * zoom) / radius;
+    const pixels = (Math.min(width, 1.15 * height) * zoom) / radius;
     const row = (axis, scale, shift) => [...axis.map(each => each * scale), shift - dot(axis, this.bounds.centre) * scale];
     const camera = [row(right, pixels / width, pan[0]), row(up, pixels / height, pan[1]), row(toward, -0.9 / radius, 0)];
     const light = toward.map((each, k) => 0.7 * each + 0.6 * up[k] - 0.38 * right[k]);
@@ -79,7 +79,7 @@ class View {
     const number = this.slider.valueAsNumber, { top, thickness } = this.layers[number - 1];
     this.cut = number < this.layers.length ? top + 1e-4 : 1e30;
     this.drawSection(top - thickness / 2 - 1e-5);
-    const text = `layer ${number} of ${this.layers.length}: ${thickness} mm thick, up to ${+top.toFixed(4)} mm`;
+    const text = `layer ${number} of ${this.layers.length}: ${thickness} mm, up to ${+top.toFixed(3)} mm`;
     this.element.querySelector("output").value = text;
     const cursor = this.element.querySelector(".cursor");
     const [left, right, bottom, roof, most] = cursor.dataset.axes.split(" ").map(Number);

@@ -80,7 +80,7 @@ def diff_versions(
     old, new = _side(before, names, plan), _side(after, names, plan)
     if unknown := sorted(names - {*old.plan["targets"], *new.plan["targets"]}):
         raise fail(Code.UNKNOWN_NAME, f"neither `{before.name}` nor `{after.name}` has a target `{unknown[0]}`")
-    document = {"before": before.name, "after": after.name} | difference(old.plan, new.plan, new.job)
+    document: Document = {"before": before.name, "after": after.name} | difference(old.plan, new.plan, new.job)
     for cause in document["causes"]:
         if "at" in cause:
             cause["at"] = new.told(cause["at"])

@@ -18,7 +18,16 @@ def is_cause(change: Change) -> bool:
         case ("inputs", *_) | ("targets", _) | ("targets", _, "parts", _) | ("targets", _, "parts", _, "copies"):
             return True
         case ("targets", _, key, *_) if key != "parts":
-            return key in ("machine", "material", "file_format", "methods", "supports", "goals", "default_goals")
+            return key in (
+                "machine",
+                "material",
+                "file_format",
+                "methods",
+                "supports",
+                "goals",
+                "default_goals",
+                "materials",
+            )
         case ("targets", _, "parts", _, "requirements", _, *rest):
             return not rest or rest[0] in _TERMS
     return False
@@ -75,6 +84,12 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
             details = [f"{'.'.join(each.path[4:])}: {arrow(each.before, each.after)}" for each in settings]
             text = arrow(old, new) + f" (differing in {count(len(details), 'setting')})" * ("inputs" in after)
             yield entry(kind, change, kind, text, details)
+        case ("targets", _, "materials", *constituent):
+            yield entry("material", change, " of ".join(["material", *constituent]), arrow(old, new))
+        case ("inputs", "targets", name, "materials", *rest):
+            owners = [side["targets"][name].get("materials", {}).get(rest[0]) for side in (before, after) if rest]
+            if rest[1:] and owners[0] == owners[1]:
+                yield entry("setting", change, f"material {owners[0]}: {' '.join(rest[1:])}", arrow(old, new))
         case ("targets", _, key, *rest):
             if key == "supports" or "inputs" not in after:  # the others are among the machine's settings
                 yield entry("setting", change, " ".join([key, *rest]), arrow(old, new))
@@ -94,7 +109,12 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
         case ("inputs", "parts", part, "faces", face):
             yield entry("face", change, f"part {part}: face {face}", arrow(old, new))
         case ("inputs", "parts", part, *key):
-            yield entry("part", change, f"part {part}: {' '.join(key)}", arrow(old, new))
+            yield entry(
+                "composition" if key[0] == "composition" else "part",
+                change,
+                f"part {part}: {' '.join(key)}",
+                arrow(old, new),
+            )
         case ("inputs", *key):
             yield entry("setting", change, " ".join(key[2:] or key), arrow(old, new))
 
@@ -133,6 +153,8 @@ def _span(change: Change, job: Job) -> Span | None:
             return parts[part].shape.span
         case ("inputs", "parts", part, "faces", face):
             return next((each.selector.span for each in parts[part].faces if each.name == face), None)
+        case ("inputs", "parts", part, "composition", name):
+            return next(each.span for each in parts[part].composition if each.name == name)
         case ("inputs", "parts", part, *_) | ("targets", _, "parts", part, *_):
             return parts[part].span
         case ("targets", name) | ("targets", name, "machine" | "material" | "supports"):

@@ -38,8 +38,8 @@ class Chart(NamedTuple):
 def _axis(title: str, most: float, start: float, end: float) -> Axis:
     """From zero, in steps of 1, 2 or 5 times a power of ten."""
     most = max(most, 1e-3) * 1.02
-    power = 10.0 ** math.floor(math.log10(most / 5))
-    step = next(each * power for each in (1, 2, 5, 10) if most / (each * power) <= 5)
+    power = 10.0 ** math.floor(math.log10(most / 6))
+    step = next(each * power for each in (1, 2, 5, 10) if most / (each * power) <= 6)
     return Axis(title, 0, step * math.ceil(most / step), step, start, end)
 
 

@@ -31,7 +31,8 @@ class Codec:
         self._given, self._nodes = given, nodes(given)
         held = list(leaves([given, *map(fields_of, self._nodes)]))
         self.paths = list(dict.fromkeys(each for each in held if isinstance(each, Path)))
-        self._places = [*self.paths, *dict.fromkeys(each for each in held if isinstance(each, Span))]
+        spans = dict.fromkeys(each for each in held if isinstance(each, Span))
+        self._places: list[Path | Span] = [*self.paths, *spans]
 
     def identity(self) -> bytes:
         """All that is given, but for where its files are and where in the spec it stands."""

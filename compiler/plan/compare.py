@@ -53,7 +53,7 @@ def _selector(face: Document | str) -> Any:
 
 def _same_face(a: Document | str, b: Document | str) -> bool:
     both = isinstance(a, dict) and isinstance(b, dict) and a["digest"] == b["digest"]
-    return both or _selector(a) == _selector(b)
+    return bool(both or _selector(a) == _selector(b))
 
 
 def _renamings(old: Document, new: Document) -> dict[str, str]:
@@ -81,7 +81,7 @@ def _keyed_plan(plan: Document, names: dict[str, dict[str, str]]) -> Document:
 
 
 def _keyed_requirements(requirements: list[Document], names: dict[str, str]) -> Document:
-    renamed = [
+    renamed: list[Document] = [
         each | {key: names.get(each[key], each[key]) for key in ("face", "datum") if key in each}
         for each in requirements
     ]

@@ -142,15 +142,16 @@ def _described(change: Change, before: Document, after: Document) -> Iterator[Do
 
 
 def _other(change: Change, owner: str, keys: Sequence[str]) -> Document:
-    name, unit = figures.split_unit(keys[-1])
-    words = " ".join([*keys[:-1], name])
+    # The unit may be in the key of a whole table, as in `constituents_mm3`.
+    names, units = zip(*map(figures.split_unit, keys))
+    words, unit = " ".join(names), units[-1] or units[0]
     known = (
-        ("composition", ("composition", "constituent", "legend", "materials")),
+        ("composition", ("composition", "constituent", "legend")),
         ("supports", ("support", "trapped")),
     )
     kind = next((kind for kind, hints in known if any(hint in words for hint in hints)), "other")
     text = arrow(change.before, change.after, in_unit(unit)) + growth(change.before, change.after)
-    return entry(kind, change, owner + words.replace("_", " "), text)
+    return entry(kind, change, owner + words, text)
 
 
 def _millilitres(mm3: float) -> str:

@@ -30,7 +30,8 @@ def leaves(value: object) -> Iterator[Any]:
 
 def nodes(root: object) -> list[Any]:
     """Each node once, after those that it holds."""
-    found, seen, stack = [], set(), [(None, leaves(root))]
+    found: list[Any] = []
+    seen, stack = set[int](), [(root, leaves(root))]
     while stack:
         child = next((each for each in stack[-1][1] if is_node(each) and id(each) not in seen), None)
         if child is not None:

@@ -11,7 +11,7 @@ from ..frontend.settings import show_setting
 from ..ir import shapes
 from ..ir.formula import Operation, Variable
 from ..ir.goals import Goals
-from ..ir.job import FaceSet, Orientation, Part, Target
+from ..ir.job import Constituent, FaceSet, Orientation, Part, Target
 from ..ir.settings import Profile
 from . import figures
 from .graph import is_node, nodes, paths_in, short_digest
@@ -79,12 +79,21 @@ def _others(node: Any, known: Collection[str]) -> Document:
     found: Document = {}
     for each in fields(node):
         if each.compare and each.name not in known and (value := getattr(node, each.name)) != _default(each):
-            names = [getattr(item, "name", None) for item in value] if isinstance(value, tuple) else []
-            if names and all(isinstance(name, str) for name in names) and len(set(names)) == len(names):
-                found[each.name] = {name: spelled(item) for name, item in sorted(zip(names, value))}
+            if named := _by_name(value):
+                found[each.name] = {
+                    name: _profile(item) if isinstance(item, Profile) else spelled(item) for name, item in named.items()
+                }
             elif value not in ((), {}):
                 found[each.name] = spelled(value)
     return found
+
+
+def _by_name(value: object) -> dict[str, Any]:
+    """A tuple of things with names, or of names with their things. Empty for anything else."""
+    items = value if isinstance(value, tuple) else ()
+    pairs = [each if isinstance(each, tuple) and len(each) == 2 else (getattr(each, "name", 0), each) for each in items]
+    named = {name: each for name, each in pairs if isinstance(name, str)}
+    return dict(sorted(named.items())) if len(named) == len(items) else {}
 
 
 def spelled(root: object, *, files: bool = True) -> str:
@@ -117,6 +126,8 @@ def spelled(root: object, *, files: bool = True) -> str:
                 return text(node.selector)
             case shapes.AllFaces() | shapes.Rest():
                 return "rest" if isinstance(node, shapes.Rest) else "all"
+            case Constituent():
+                return "rest" if node.fraction is None else text(node.fraction)
             case Variable():
                 return node.name
             case Operation() if node.operator.isalpha():

@@ -45,7 +45,8 @@ def _tolerances(part: Part) -> list[Requirement]:
 def _bare(part: Part) -> Part:
     """Tolerances stay, since they decide how finely a surface is faceted."""
     requirements = tuple(replace(each, weight=1.0, required=False) for each in _tolerances(part))
-    return replace(part, requirements=requirements, faces=(), keep_clear=(), copies=1, orientation=Orientation())
+    unused: dict[str, Any] = dict.fromkeys(("faces", "keep_clear", "places", "composition"), ())
+    return replace(part, requirements=requirements, copies=1, orientation=Orientation(), hollow=None, **unused)
 
 
 def _read(job: Job, parts: tuple[Part, ...], report: Report) -> list[tuple[Any, ...]]:

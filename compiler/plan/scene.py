@@ -16,6 +16,7 @@ from ..passes.assemble import Build
 from ..passes.compromise import Outcome, Planner
 from ..passes.subject import Subject
 from . import figures
+from .composition_sections import composition_sections
 from .document import option_document, rounded
 from .storage import Document
 
@@ -52,6 +53,11 @@ def scene_of(build: Build, planner: Planner, outcome: Outcome, front: Sequence[O
     return {
         "volume_mm": list(planner.target.machine.build_volume),
         "parts": parts,
+        "compositions": [
+            composition_sections(each, build.solids[each.name], planner.target)
+            for each in planner.target.parts
+            if each.composition
+        ],
         "front": [option_document(each, planner.target) for each in front],
     }
 
