@@ -13,7 +13,8 @@ from PIL import Image
 
 _FLAGS = (
     "--headless --no-sandbox --remote-debugging-pipe --use-angle=swiftshader --enable-unsafe-swiftshader "
-    "--disable-background-networking --disable-component-update --no-first-run --hide-scrollbars --disable-dev-shm-usage"
+    "--disable-background-networking --disable-component-update --no-first-run "
+    "--hide-scrollbars --disable-dev-shm-usage"
 )
 _PATIENCE = 120  # s
 

@@ -3,7 +3,9 @@ import json
 import math
 import shlex
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -180,3 +182,16 @@ def test_the_git_diff_driver(repository):
     shown = repository.git("show", "--ext-diff", "tighter", "--", SPEC)
     assert "dip_time: 5 s -> 25 s" in shown and "regressions" in shown and "geometry" not in shown
     assert "+ target t" in repository.git("show", "--ext-diff", "start", "--", SPEC)
+
+
+def test_the_documented_review_script(repository):
+    manual = (Path(__file__).parents[2] / "docs/revisions.md").read_text("utf-8")
+    script = manual.partition("```sh\n#!/bin/sh\n")[2].partition("```")[0].replace("origin/main", "start")
+    command = ["sh", "-c", f'sff() {{ {shlex.quote(sys.executable)} -m sff "$@"; }}\n{script}']
+    repository.write("jobs/new.sff", JOB)
+    repository.edit("lib/shop.sff", "5 s", "25 s")
+    repository.commit("slower")
+    passed = subprocess.run(command, capture_output=True, text=True)
+    assert passed.returncode == 0 and "5 s → 25 s" in passed.stdout and "target t: shop" in passed.stdout
+    repository.edit(SPEC, "0.5 mm", "0.01 mm")
+    assert subprocess.run(command, capture_output=True).returncode == 1
