@@ -1,14 +1,16 @@
 """Renders the templates of text formats in a sandbox, since a spec may bring its own."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import resources
 from pathlib import Path
 
-from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError
+from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, UndefinedError
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from ..diagnostics import Code, SffError, Source, Span, fail
+from ..diagnostics import Code, SffError, Source, Span, fail, listing
+
+_FAULTS = (TemplateError, ArithmeticError, TypeError, ValueError, LookupError, RecursionError)
 
 
 def render(name: str, replacement: Path | None = None, /, **values: object) -> Iterator[str]:
@@ -19,20 +21,34 @@ def render(name: str, replacement: Path | None = None, /, **values: object) -> I
         reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
         raise fail(Code.TEMPLATE, f"cannot read the template `{replacement}`: {reason}") from None
     source = Source(replacement or Path(name), text, built_in=not replacement)
+    try:
+        yield from _environment().from_string(text).generate(**values)
+    except TemplateSyntaxError as error:
+        raise _fault(source, error.lineno, str(error.message)) from None
+    except _FAULTS as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == "<template>"]
+        if not replacement:
+            raise
+        raise _fault(source, (lines[-1] if lines else None) or 1, str(error)) from None
+
+
+def render_lines(key: str, lines: Iterable[str], span: Span, /, **values: object) -> str:
+    """The lines of a setting as one template. The text ends with a line end, unless it is empty."""
+    try:
+        text = _environment().from_string("".join(each + "\n" for each in lines)).render(**values).strip()
+    except _FAULTS as error:
+        help = f"it may use {listing(values, 'and')}" if isinstance(error, UndefinedError) else ""
+        raise fail(Code.TEMPLATE, f"`{key}` fails: {error}", span, help=help) from None
+    return text + "\n" * bool(text)
+
+
+def _environment() -> ImmutableSandboxedEnvironment:
     environment = ImmutableSandboxedEnvironment(
         undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
     )
     environment.filters["plain"] = plain
     del environment.globals["lipsum"], environment.filters["random"]  # the same inputs give the same bytes
-    try:
-        yield from environment.from_string(text).generate(**values)
-    except TemplateSyntaxError as error:
-        raise _fault(source, error.lineno, str(error.message)) from None
-    except (TemplateError, ArithmeticError, TypeError, ValueError, LookupError, RecursionError) as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == "<template>"]
-        if not replacement:
-            raise
-        raise _fault(source, (lines[-1] if lines else None) or 1, str(error)) from None
+    return environment
 
 
 def plain(value: float, decimals: int = 4) -> str:

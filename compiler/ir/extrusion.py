@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..diagnostics import Code, fail
 from .dimensions import LENGTH, NUMBER, SPEED, TEMPERATURE, TIME, VOLUME
+from .formula import Formula
 from .machines import Machine, Material
 from .settings import Bounds, Setting, number, option, parameter, setting
 from .shapes import Vector
@@ -56,7 +57,7 @@ class ExtrusionMachine(Machine):
     first_layer: float = setting(option(LENGTH, "least thickness on the bed, if `layers` has one so thick", zero=True))
     top_skin: float = setting(option(LENGTH, "solid depth under a surface", zero=True, most=10))
     bottom_skin: float = setting(option(LENGTH, "solid depth over a surface", zero=True, most=10))
-    infill: float = setting(option(NUMBER, "share of the interior that is filled", zero=True, most=1))
+    infill: Formula = setting(option(NUMBER, "share of the interior that is filled", zero=True, most=1))
     infill_pattern: str = setting(Setting("word", "sparse infill", choices=("rectilinear", "gyroid"), per_target=True))
     skirt_loops: int = setting(Setting("count", "loops around the first layer", zero=True, most=20, per_target=True))
     skirt_distance: float = setting(option(LENGTH, "from the first layer to the skirt", most=50))

@@ -17,6 +17,7 @@ SUPPORT_MARGIN = 0.9  # how far a support stands out beyond what it carries
 _POINT_REACH = 1.5  # of the points by which the planner tells which faces supports touch
 _WALL_RUN = 12.0  # mm of wall between two corners, on a typical part
 _TRAVEL_SHARE = 0.12  # of a layer's time
+_GRADED_INFILL = 0.3  # taken for the mean of a field
 
 # A pose's price is in mm2 of overhang.
 _BRIDGE_PRICE = 0.85
@@ -64,7 +65,8 @@ class ExtrusionModel(Model):
         interior = np.maximum(work.area - (outer + inner) * spacing, 0)
         solid = np.minimum(work.skin * (machine.top_skin + machine.bottom_skin) / 2 / thickness, interior)
         chord = np.maximum(np.pi * interior / np.maximum(outer, 1e-9), 1.0)  # Cauchy: a region's mean chord
-        filled = (solid + (interior - solid) * machine.infill) / spacing + outer / 2 * (interior > solid)
+        density = machine.infill if isinstance(machine.infill, float) else _GRADED_INFILL
+        filled = (solid + (interior - solid) * density) / spacing + outer / 2 * (interior > solid)
         laying = (
             outer * self._pace(speeds.outer_wall, _WALL_RUN)
             + inner * self._pace(speeds.wall, _WALL_RUN)
@@ -98,10 +100,13 @@ class ExtrusionModel(Model):
     @property
     def support_rules(self) -> SupportRules:
         # The planner times supports as pillars. These have about as much wall as a support has line.
-        diameter = 0.7 * _POINT_REACH**2 / (2 * np.pi * self.machine.support_spacing)
+        reach = _POINT_REACH
+        if any(part.keep_clear for part in self.target.parts):  # then no ledge that gets a support may be missed
+            reach = min(max(self.filament.critical_distance / 0.75, 0.5), reach)
+        diameter = 0.7 * reach**2 / (2 * np.pi * self.machine.support_spacing)
         return SupportRules(
             overhang_angle=self.filament.overhang_angle,
-            reach=_POINT_REACH,
+            reach=reach,
             lift=0.0,
             border=max(self.machine.brim or 0.0, (SUPPORT_MARGIN + 0.3) * self.target.supports),
             pillar_diameter=diameter,

@@ -1,0 +1,1 @@
+"""Beads of filament: walls, skins, infill and supports, put in order and timed."""

@@ -1,0 +1,84 @@
+"""Which way to span each patch of a layer that has air under it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.arrays import Flags, Floats, Ints, inner_kernel, kernel
+from ...geometry.depth_map import DepthMap, Raster
+
+_DIRECTIONS = 60
+_SAMPLES = 120  # of a patch, for each direction
+_STRAY = 0.5  # how far a line may run outside the layer and still count as in it, in mm
+
+
+class Patches(NamedTuple):
+    """All but `angles` have an entry for each pixel."""
+
+    pixels: Ints  # flat indices
+    patch: Ints
+    spanned: Flags  # a line of the patch's direction runs within the layer to the one below, both ways
+    arched: Flags  # it lies between two near sides of the layer below, as in the roof of a bore
+    angles: Floats
+
+
+def patches_of(raster: Raster, hanging: Flags, own: DepthMap, below: DepthMap, longest: float) -> Patches:
+    stray, limit = raster.level(-_STRAY), int(longest / raster.pixel) + 2
+    return Patches(*_patches(hanging.copy().ravel(), np.flatnonzero(hanging), own, below, stray, limit))
+
+
+@inner_kernel
+def _span(own: DepthMap, below: DepthMap, pixel: int, dx: float, dy: float, stray: int, limit: int) -> int:
+    """The length of the line through a pixel. Each end that finds nothing to rest on counts as the whole limit."""
+    rows, columns = own.shape
+    length = 0
+    for sign in (-1.0, 1.0):
+        found = limit
+        for step in range(1, limit):
+            x, y = int(pixel % columns + sign * step * dx + 0.5), int(pixel // columns + sign * step * dy + 0.5)
+            if not (0 <= x < columns and 0 <= y < rows) or own[y, x] < stray:
+                break
+            if below[y, x] > 0:
+                found = step
+                break
+        length += found
+    return length
+
+
+@kernel
+def _patches(
+    left: Flags, seeds: Ints, own: DepthMap, below: DepthMap, stray: int, limit: int
+) -> tuple[Ints, Ints, Flags, Flags, Floats]:
+    total, columns = len(seeds), own.shape[1]
+    pixels, patch, angles = np.empty(total, np.int64), np.empty(total, np.int64), np.empty(total)
+    spanned, arched, count, patches = np.zeros(total, np.bool_), np.zeros(total, np.bool_), 0, 0
+    for seed in seeds:
+        if not left[seed]:
+            continue
+        first = at = count
+        pixels[count], left[seed], count = seed, False, count + 1
+        while at < count:
+            for step in range(9):
+                beside = pixels[at] + (step // 3 - 1) * columns + step % 3 - 1
+                if left[beside]:
+                    pixels[count], left[beside], count = beside, False, count + 1
+            at += 1
+        best, least = 0.0, 1 << 60
+        for direction in range(_DIRECTIONS):
+            angle, cost = direction * np.pi / _DIRECTIONS, 0
+            dx, dy = np.cos(angle), np.sin(angle)
+            for at in range(first, count, (count - first) // _SAMPLES + 1):
+                length = _span(own, below, pixels[at], dx, dy, stray, limit)
+                cost += length + 8 * limit * (length > limit)
+                if cost >= least:
+                    break
+            if cost < least:
+                best, least = angle, cost
+        for at in range(first, count):
+            patch[at] = patches
+            spanned[at] = _span(own, below, pixels[at], np.cos(best), np.sin(best), stray, limit) <= limit
+            for direction in range(0 if spanned[at] else 4):
+                dx, dy = np.cos(direction * np.pi / 4), np.sin(direction * np.pi / 4)
+                arched[at] |= _span(own, below, pixels[at], dx, dy, stray - 128, limit // 2) <= limit // 2
+        angles[patches], patches = best, patches + 1
+    return pixels, patch, spanned, arched, angles[:patches]

@@ -1,0 +1,106 @@
+"""What lies inside the walls: bridges, solid skins near a surface, and sparse infill."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ...geometry.arrays import Floats
+from ...geometry.depth_map import DepthMap
+from ...ir.extrusion import ExtrusionMachine
+from .bridges import patches_of
+from .fill import IS_LINE, Gyroid, Lines, Pattern, filled, graded
+from .sections import Stack
+from .strokes import HANG, ROLE, Role, divided, joined, middles, strokes_of, without_stubs
+from .walls import Bead
+
+ANCHOR = 1.5  # how far a skin or a bridge runs on past the place that needs it
+
+_OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
+_SOLID_LINK = 25  # the longest link between two lines, in bead spacings
+_SPARSE_LINK = 4  # the same, in pitches
+_LONGEST_SPAN = 120.0  # looked for in choosing a bridge's direction
+_MOST_BRIDGE_ANGLES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Interior:
+    stack: Stack
+    machine: ExtrusionMachine
+    walls: int
+    density: float  # the most, if it is a field
+    field: Callable[[Floats, float], Floats] | None  # the density at points of a height
+
+    def sparse_region(self, layer: int, bead: Bead) -> DepthMap | None:
+        """What is far enough from every surface above and below to need no skin. None if nothing is."""
+        stack, raster = self.stack, self.stack.raster
+        if not 0 <= layer < stack.count or (self.density >= 1 and not self.field):
+            return None
+        inside = raster.grown(stack[layer].depths, -bead.depth(self.walls))
+        near = [*stack.under(layer, self.machine.bottom_skin), *stack.above(layer, self.machine.top_skin)]
+        if not near:
+            return inside
+        covered = reduce(np.minimum, (stack[each].depths for each in near))
+        exposed = raster.loops(np.minimum(inside, -covered), tolerance=0.06)
+        return np.minimum(inside, -raster.grown(raster.of(exposed), ANCHOR)) if exposed else inside
+
+    def strokes(self, layer: int, bead: Bead, sparse: DepthMap | None, sparse_below: DepthMap | None) -> Floats:
+        raster, angle = self.stack.raster, np.pi / 4 + np.pi / 2 * (layer % 2)
+        left = raster.grown(self.stack[layer].depths, -bead.depth(self.walls))
+        # With their links half a bead inside a region, lines to and fro hold just the region's volume.
+        edge, found = bead.spacing * (0.5 - _OVERLAP), []
+        for direction, region in self._bridges(layer, left):
+            rows = filled(
+                raster.loops(np.minimum(left, region), edge), Lines(direction, bead.spacing), 4 * bead.spacing
+            )
+            found.append(strokes_of(rows, bead.spacing, Role.BRIDGE_INFILL))
+            found[-1][:, HANG], left = 1, np.minimum(left, -region)
+        solid = raster.loops(left if sparse is None else np.minimum(left, -sparse), edge)
+        if solid:
+            rows = filled(solid, Lines(angle, bead.spacing), _SOLID_LINK * bead.spacing)
+            found.append(self._skin(layer, rows, bead, sparse_below))
+        if sparse is not None and self.density > 0:
+            rows = self._infill(layer, raster.loops(np.minimum(left, sparse), edge, 0.04), bead, angle)
+            found.append(without_stubs(strokes_of(rows, bead.spacing, Role.INTERNAL_INFILL), 4 * bead.width))
+        return without_stubs(joined(found), bead.width)
+
+    def _bridges(self, layer: int, inside: DepthMap) -> list[tuple[float, DepthMap]]:
+        """Each direction, with the region that is spanned that way."""
+        raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
+        if not layer or not (hanging := (inside > 0) & (below < 0)).any():
+            return []
+        patches, found = patches_of(raster, hanging, own, below, _LONGEST_SPAN), []
+        angles = patches.angles
+        if len(np.unique(angles)) > _MOST_BRIDGE_ANGLES:  # the small patches share theirs
+            step = np.pi / _MOST_BRIDGE_ANGLES
+            angles = np.where(np.bincount(patches.patch) < 50, np.round(angles / step) * step, angles)
+        for angle in np.unique(angles):
+            marked = np.zeros(raster.shape, bool)
+            marked.flat[patches.pixels[angles[patches.patch] == angle]] = True
+            found.append((float(angle), raster.grown(raster.of(raster.around_pixels(marked)), ANCHOR)))
+        return found
+
+    def _skin(self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None) -> Floats:
+        """A line that shows anywhere is a top surface, and one that crosses sparse infill anywhere is a bridge."""
+        raster, strokes = self.stack.raster, strokes_of(rows, bead.spacing, Role.SOLID_INFILL)
+        pieces, source = divided(rows, 2 * bead.width)
+        points = middles(pieces)
+        # A link goes with the line before it, so that the speed changes only between lines.
+        line = np.cumsum(rows[:, IS_LINE], dtype=np.int64)
+        tests = [(Role.TOP_SOLID_INFILL, raster.at(self.stack[layer + 1].depths, points) < 0)] * (layer > 0)
+        if sparse_below is not None:
+            tests.append((Role.BRIDGE_INFILL, raster.at(sparse_below, points) > bead.spacing))
+        for role, holds in tests:
+            strokes[np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0, ROLE] = role
+        return strokes
+
+    def _infill(self, layer: int, loops: list[Floats], bead: Bead, angle: float) -> Floats:
+        # The pitch is that of the thickest layers at every height, so that each line lies on those below it.
+        thickest = float(self.stack.thicknesses.max())
+        pitch = (bead.width - thickest * (1 - np.pi / 4)) / self.density
+        height, field = float(self.stack.tops[layer] - self.stack.thicknesses[layer] / 2), self.field
+        pattern: Pattern = Gyroid(height, pitch) if self.machine.infill_pattern == "gyroid" else Lines(angle, pitch)
+        if field:
+            return graded(loops, pattern, lambda points: field(points, height) / self.density, 3 * bead.width)
+        return filled(loops, pattern, _SPARSE_LINK * pitch)

@@ -1,0 +1,95 @@
+"""A plate's moves, layer after layer. Beads are found on many threads; only their order depends on what came before."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...diagnostics import Code, Diagnostic, Report
+from ...geometry.arrays import Floats, lengths
+from ...ir.plan import Plate
+from ...passes.assemble import Build
+from ...process.extrusion import ExtrusionModel
+from ..stream import Stream
+from .adhesion import adhesion_of
+from .body import Body, BodyLayer
+from .graded import advanced
+from .moves import Mover
+from .order import ordered
+
+SHARED = -1  # the owner of a skirt or a brim
+
+
+class RoutedLayer(NamedTuple):
+    top: float
+    thickness: float
+    moves: Floats  # the first rises to the layer
+    stretches: list[tuple[int, int, int]]  # the index of a placement, and its first and end move
+    seconds: float
+
+
+class Route:
+    def __init__(self, build: Build, plate: Plate, stream: Stream) -> None:
+        assert isinstance(build.model, ExtrusionModel)
+        self._build, self._plate, self._stream, self._machine = build, plate, stream, build.model.machine
+        self._mover = Mover(build.model, build.plan.parameters)
+        bodies: dict[object, Body] = {}
+        self.copies: list[tuple[Body, Floats]] = []
+        for each in plate.placements:
+            key = each.part, each.rotation, each.shift[2]
+            body = bodies[key] = bodies.get(key) or Body(build, plate, each, stream)
+            self.copies.append((body, np.subtract(each.shift, body.placement.shift)[:2]))
+        self._bodies = list(bodies.values())
+
+    def layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
+        """From where the start code leaves the head."""
+        layers, machine = self._layers(position, report), self._machine
+        if machine.inputs == 1:
+            return layers
+        return advanced(((each, each.moves) for each in layers), machine.melt_volume / machine.filament_area)
+
+    def _layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
+        def lower(layers: range) -> list[tuple[BodyLayer, ...]]:
+            return list(zip(*(body.layers(layers) for body in self._bodies)))
+
+        stack, width, thin = self._bodies[0].stack, self._build.plan.parameters["bead_width"], []
+        for layer, found in enumerate(self._stream(lower, len(stack.tops))):
+            top, thickness = float(stack.tops[layer]), float(stack.thicknesses[layer])
+            thin += [(body, layer, each.thin) for body, each in zip(self._bodies, found) if each.thin is not None]
+            tables, stretches, count = [self._mover.rise(position, top)], [], 1
+            for owner, strokes, shift in self._visits(layer, dict(zip(self._bodies, found)), tables):
+                strokes = ordered(strokes, tables[-1][-1, :2] - shift, width)
+                strokes[:, :4] += np.tile(shift, 2)
+                if len(moves := self._mover.stretch(strokes, layer, top, thickness)):
+                    tables.append(moves)
+                    stretches.append((owner, count, count := count + len(moves)))
+            moves = np.concatenate(tables)
+            seconds = self._mover.settle(moves, position, layer)
+            position = moves[-1, :3].copy()
+            yield RoutedLayer(top, thickness, moves, stretches, seconds)
+        for name in dict.fromkeys(body.part.name for body, _, _ in thin):
+            report.add(self._thin_warning([each for each in thin if each[0].part.name == name]))
+
+    def _visits(
+        self, layer: int, found: dict[Body, BodyLayer], laid: list[Floats]
+    ) -> Iterator[tuple[int, Floats, Floats]]:
+        """The owner, strokes and shift of each stretch: always the copy nearest to the end of what is `laid`."""
+        if layer == 0:
+            yield SHARED, adhesion_of(self.copies, self._machine), np.zeros(2)
+        centres = {body: each.strokes[:, :2].mean(axis=0) for body, each in found.items() if len(each.strokes)}
+        places = np.array([centres.get(body, np.inf) + shift for body, shift in self.copies])
+        for _ in range(int(np.isfinite(places[:, 0]).sum())):
+            index = int(lengths(places - laid[-1][-1, :2]).argmin())
+            places[index], (body, shift) = np.inf, self.copies[index]
+            yield index, found[body].strokes, shift
+
+    def _thin_warning(self, thin: list[tuple[Body, int, Floats]]) -> Diagnostic:
+        body, layer, (x, y) = thin[0]
+        count = len({each[1] for each in thin})
+        return Diagnostic(
+            Code.THIN_FEATURE,
+            f"`{body.part.name}` has a feature narrower than a bead in {count} of `{self._plate.file}`'s layers",
+            body.part.span,
+            f"the first is in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
+            "each is laid along its middle and comes out wider; one under a tenth of a bead is left out",
+        )

@@ -1,0 +1,119 @@
+"""Removable supports: columns from each overhang down to the bed or the part, with a dense top and air all round."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.arrays import Floats, Ints
+from ...geometry.depth_map import DepthMap
+from ...ir.extrusion import ExtrusionMachine, Filament
+from ...process.extrusion import SUPPORT_MARGIN
+from .bridges import patches_of
+from .fill import Lines, filled
+from .sections import Stack
+from .strokes import Role, joined, strokes_of, without_stubs
+from .walls import Bead, ring_strokes
+
+_SUSTAINED = 0.8  # a slope must overhang for this height to need support: a narrow ledge needs none
+_SPECK = 3  # pixels: fewer are the corner of a chamfer
+_INTERFACE_PITCH = 1.5  # in bead spacings
+_FOOT_PITCH = 2.0
+
+
+class Columns(NamedTuple):
+    """Outlines of what lies straight under overhangs in one layer, and of the part of that which is close under."""
+
+    whole: list[Floats]
+    interface: list[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Scaffold:
+    stack: Stack
+    machine: ExtrusionMachine
+    filament: Filament
+
+    def overhangs(self, layers: range) -> list[Ints]:
+        """The pixels of each layer that need support."""
+        return [self._overhang(each) if each else np.empty(0, np.int64) for each in layers]
+
+    def _overhang(self, layer: int) -> Ints:
+        stack, raster, filament = self.stack, self.stack.raster, self.filament
+        own, below = stack[layer].depths, stack[layer - 1].depths
+        # Half a pixel outside too, so that no thin wall slips between the pixels.
+        pixels = np.flatnonzero((own > raster.level(-raster.pixel / 2)) & (below < 0) & (own > below))
+        depth, earlier = own.take(pixels).astype(np.int64), max(stack.under(layer, _SUSTAINED).start, 0)
+
+        def outruns(other: int) -> Ints:
+            rise = (stack.tops[layer] + stack.bottoms[layer] - stack.tops[other] - stack.bottoms[other]) / 2
+            allowed = raster.level(min(rise / np.tan(filament.overhang_angle), 0.9 * raster.reach))
+            return np.asarray(depth - stack[other].depths.take(pixels) > allowed)
+
+        far = np.minimum(depth, 0) - below.take(pixels) > raster.level(
+            min(filament.critical_distance, raster.reach / 2)
+        )
+        wanting = pixels[far | (outruns(layer - 1) & outruns(earlier) & (depth > 0))]
+        if not len(wanting):
+            return wanting
+        marked = np.zeros(raster.shape, bool)
+        marked.flat[wanting] = True
+        found = patches_of(raster, marked, own, below, filament.max_bridge)
+        marked[:], marked.flat[pixels[far]] = False, True
+        loose, steep = marked.take(found.pixels) & ~found.spanned, ~found.spanned & ~found.arched
+        unbridged, sagging = (np.bincount(found.patch, each)[found.patch] for each in (loose, steep))
+        size = np.bincount(found.patch)[found.patch]
+        return np.asarray(found.pixels[(unbridged > 0.01 * size) | (steep & (sagging >= _SPECK))])
+
+    def columns(self, overhangs: list[Ints]) -> list[Columns]:
+        """From the top down."""
+        stack, machine = self.stack, self.machine
+        found = [Columns([], [])] * stack.count
+        pixels, roofs = np.empty(0, np.int64), np.empty(0)
+        before = [pixels, pixels]
+        for layer in reversed(range(stack.count - 1)):
+            pixels = np.r_[overhangs[layer + 1], pixels]
+            if not len(pixels):
+                before = [pixels, pixels]
+                continue
+            roofs = np.r_[np.full(len(overhangs[layer + 1]), stack.tops[layer]), roofs]
+            pixels, lowest = np.unique(pixels, return_index=True)
+            free = stack[layer].depths.take(pixels) <= 0
+            pixels, roofs = pixels[free], roofs[lowest][free]
+            # To the nearest whole layer.
+            under = roofs - stack.tops[layer] - machine.support_gap + stack.thicknesses[layer] / 2
+            now = [pixels[under > 0], pixels[(under > 0) & (under < machine.support_interface)]]
+            changes = zip(now, before, found[layer + 1])
+            found[layer] = Columns(*(kept if np.array_equal(a, b) else self._around(a) for a, b, kept in changes))
+            before = now
+        return found
+
+    def _around(self, pixels: Ints) -> list[Floats]:
+        marked = np.zeros(self.stack.raster.shape, bool)
+        marked.flat[pixels] = True
+        return self.stack.raster.around_pixels(marked)
+
+    def region(self, layer: int, columns: Columns) -> DepthMap:
+        stack, raster, machine = self.stack, self.stack.raster, self.machine
+        gap = max(machine.support_gap - stack.thicknesses[layer] / 2, 0)
+        near = (stack[each].depths for each in (*stack.under(layer, gap), *stack.above(layer, gap)))
+        taken = reduce(np.maximum, near, raster.grown(stack[layer].depths, machine.support_clearance))
+        return np.minimum(raster.grown(raster.of(columns.whole), SUPPORT_MARGIN), -taken)
+
+    def strokes(self, layer: int, bead: Bead, columns: Columns) -> Floats:
+        """A loop round each column keeps it standing. Its lines run one way, and its interface's across them."""
+        if not columns.whole:
+            return joined([])
+        raster, region, spacing = self.stack.raster, self.region(layer, columns), bead.spacing
+        found = [ring_strokes(raster.loops(region, spacing / 2, 0.06), spacing, Role.SUPPORT_MATERIAL)]
+        if columns.interface:
+            dense = raster.grown(raster.of(columns.interface), SUPPORT_MARGIN + spacing)
+            loops = raster.loops(np.minimum(region, dense), 1.5 * spacing, 0.06)
+            rows = filled(loops, Lines(np.pi / 2, _INTERFACE_PITCH * spacing), 8 * spacing)
+            found.append(strokes_of(rows, spacing, Role.SUPPORT_MATERIAL_INTERFACE))
+            region = np.minimum(region, -raster.grown(dense, -2 * spacing))
+        pitch = self.machine.support_spacing if layer else _FOOT_PITCH * spacing
+        rows = filled(raster.loops(region, 1.5 * spacing, 0.06), Lines(0.0, pitch), 2 * pitch)
+        found.append(strokes_of(rows, spacing, Role.SUPPORT_MATERIAL))
+        return without_stubs(joined(found), 3 * bead.width)

@@ -1,0 +1,68 @@
+"""One body's layers, each as an outline and a depth map. Its neighbours want each too, so some are kept."""
+
+from collections import OrderedDict
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+from manifold3d import CrossSection
+
+from ...geometry.arrays import Floats
+from ...geometry.depth_map import DepthMap, Raster
+from ...geometry.section import OpenSection, loops_of, segments_of, straightened
+from ..slices import Slices
+
+_CHORD = 0.0125  # outline points that stand out less than this are dropped
+_BLOCK = 6  # layers cut together
+_SLACK = 1e-6
+
+
+class Section(NamedTuple):
+    region: CrossSection
+    outline: Floats
+    depths: DepthMap
+
+
+class Stack:
+    def __init__(self, slices: Slices, pixel: float, reach: float, kept: int) -> None:
+        self.slices, self.raster = slices, Raster.around(slices.bounds[:, :2], pixel, reach)
+        self.tops, self.thicknesses = slices.tops, slices.thicknesses
+        self.bottoms = self.tops - self.thicknesses
+        self.count = min(int(np.searchsorted(self.bottoms, slices.bounds[1, 2])), len(slices))
+        self._nothing = Section(CrossSection(), np.empty((0, 4)), self.raster.empty())
+        self._blocks: OrderedDict[int, tuple[Lock, list[Section]]] = OrderedDict()
+        self._lock, self._most = Lock(), kept // _BLOCK + 2
+
+    def __getitem__(self, layer: int) -> Section:
+        """Empty under the bed and above the body."""
+        if not 0 <= layer < self.count:
+            return self._nothing
+        number = layer // _BLOCK
+        with self._lock:
+            lock, block = self._blocks.setdefault(number, (Lock(), []))
+            self._blocks.move_to_end(number)
+            if len(self._blocks) > self._most:
+                self._blocks.popitem(last=False)
+        with lock:
+            if not block:
+                layers = range(number * _BLOCK, min((number + 1) * _BLOCK, self.count))
+                block += list(map(self._section, layers, self.slices.outlines(layers)))
+        return block[layer % _BLOCK]
+
+    def _section(self, layer: int, segments: Floats) -> Section:
+        try:
+            region = CrossSection([straightened(loop, _CHORD) for loop in loops_of(segments)])
+        except OpenSection as gap:
+            raise self.slices.open_section(layer, gap.x, gap.y) from None
+        loops = [np.array(each) for each in region.to_polygons()]
+        return Section(region, segments_of(loops), self.raster.of(loops))
+
+    def above(self, layer: int, distance: float) -> range:
+        """The layers that start less than a distance over this one. The empty one past the last may be among them."""
+        edges = np.r_[0, self.tops]
+        return range(layer + 1, int(np.searchsorted(edges, self.tops[layer] + distance - _SLACK)))
+
+    def under(self, layer: int, distance: float) -> range:
+        """Likewise, with the bed as layer -1."""
+        edges = np.r_[0, self.tops]
+        return range(int(np.searchsorted(edges, self.bottoms[layer] - distance + _SLACK)) - 1, layer)

@@ -1,0 +1,106 @@
+"""Beads as a table with a row for each straight stroke. A path is a run of rows that follow on."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ...geometry.arrays import Floats, Ints, kernel, lengths
+
+# After x0, y0, x1, y1:
+SPACING = 4  # the width of the strip that the bead fills; times the layer's thickness, its section
+ROLE = 5
+HANG = 6  # the share of the bead that has air under it
+MIX = 7
+RING = 8  # 1 for the outermost wall, 2 for the next; 0 for anything else
+OPENS = 9  # 1 on a path's first stroke
+COLUMNS = 10
+
+_STRAIGHT = 0.008
+
+
+class Role(IntEnum):
+    """Named as viewers name them."""
+
+    NONE = 0
+    EXTERNAL_PERIMETER = 1
+    PERIMETER = 2
+    OVERHANG_PERIMETER = 3
+    GAP_FILL = 4
+    INTERNAL_INFILL = 5
+    SOLID_INFILL = 6
+    TOP_SOLID_INFILL = 7
+    BRIDGE_INFILL = 8
+    SKIRT = 9
+    SUPPORT_MATERIAL = 10
+    SUPPORT_MATERIAL_INTERFACE = 11
+
+    @property
+    def label(self) -> str:
+        return "Skirt/Brim" if self is Role.SKIRT else self.name.replace("_", " ").capitalize()
+
+
+def strokes_of(segments: Floats, spacing: Floats | float, role: Role) -> Floats:
+    """A path opens wherever a segment does not start at the end of the one before."""
+    strokes = np.zeros((len(segments), COLUMNS))
+    strokes[:, :4], strokes[:, SPACING], strokes[:, ROLE] = segments[:, :4], spacing, role
+    return reopened(strokes)
+
+
+def reopened(strokes: Floats) -> Floats:
+    """Marks the paths anew, in place, after strokes were taken out."""
+    strokes[:1, OPENS] = 1
+    strokes[1:, OPENS] = np.abs(strokes[1:, 0] - strokes[:-1, 2]) + np.abs(strokes[1:, 1] - strokes[:-1, 3]) > 1e-6
+    return strokes
+
+
+def joined(tables: list[Floats]) -> Floats:
+    return np.concatenate([np.empty((0, COLUMNS)), *tables])
+
+
+def middles(strokes: Floats) -> Floats:
+    return (strokes[:, :2] + strokes[:, 2:4]) / 2
+
+
+def stroke_lengths(strokes: Floats) -> Floats:
+    return lengths(strokes[:, 2:4] - strokes[:, :2])
+
+
+def without_stubs(strokes: Floats, shortest: float) -> Floats:
+    """Without the paths that are too short to be worth a travel."""
+    path = np.cumsum(strokes[:, OPENS], dtype=np.int64)
+    return strokes[np.bincount(path, stroke_lengths(strokes))[path] >= shortest]
+
+
+def divided(rows: Floats, step: float) -> tuple[Floats, Ints]:
+    """Rows that start with a segment, cut into pieces of at most `step`; and the row that each piece is from."""
+    counts = (stroke_lengths(rows) / step).astype(np.int64) + 1
+    source = np.repeat(np.arange(len(rows)), counts)
+    rank, pieces = np.arange(len(source)) - (np.cumsum(counts) - counts)[source], rows.take(source, 0)
+    start, stride = pieces[:, :2], (pieces[:, 2:4] - pieces[:, :2]) / counts[source, None]
+    pieces[:, :2], pieces[:, 2:4] = start + stride * rank[:, None], start + stride * (rank[:, None] + 1)
+    if rows.shape[1] == COLUMNS:
+        pieces[rank > 0, OPENS] = 0
+    return pieces, source
+
+
+@kernel
+def merged(strokes: Floats) -> Floats:
+    """Strokes that are alike and run straight on, made one."""
+    out, count, ux, uy = np.empty_like(strokes), 0, 0.0, 0.0
+    for index in range(len(strokes)):
+        dx, dy = strokes[index, 2] - strokes[index, 0], strokes[index, 3] - strokes[index, 1]
+        same = count > 0 and strokes[index, OPENS] == 0 and dx * ux + dy * uy > 0
+        for column in range(SPACING, OPENS if same else 0):
+            same &= strokes[index, column] == out[count - 1, column]
+        if (
+            same
+            and abs((strokes[index, 2] - out[count - 1, 0]) * uy - (strokes[index, 3] - out[count - 1, 1]) * ux)
+            < _STRAIGHT
+        ):
+            out[count - 1, 2], out[count - 1, 3] = strokes[index, 2], strokes[index, 3]
+            continue
+        for column in range(COLUMNS):
+            out[count, column] = strokes[index, column]
+        length = np.sqrt(dx * dx + dy * dy) + 1e-30
+        count, ux, uy = count + 1, dx / length, dy / length
+    return out[:count]
