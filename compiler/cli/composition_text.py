@@ -1,0 +1,67 @@
+"""Compositions in `inspect`, `plan` and `verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..api.compositions import composition
+from ..plan.figures import table
+from ..plan.storage import Document
+from .options import show
+from .terminal import terminal
+
+At = Annotated[str | None, typer.Option(metavar="X,Y,Z", help="Of a spec: print the composition at this point.")]
+Section = Annotated[str | None, typer.Option(metavar="z=10mm", help="Of a spec: draw the composition on this plane.")]
+Picture = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE.png", help="Where to draw the section.")]
+PartName = Annotated[str | None, typer.Option("--part", metavar="NAME", help="Of a spec: which of its parts.")]
+
+
+def inspect_composition(
+    spec: Path, name: str | None, at: str | None, section: str | None, output: Path | None, as_json: bool
+) -> None:
+    if (section is None) != (output is None):
+        raise typer.BadParameter("`--section` and `-o FILE.png` go together")
+    with terminal() as user:
+        user.progress(f"reading {spec.name}", 0, None)
+        document = composition(spec, part=name, at=at, section=section, output=output, warn=user.warn)
+    show(document, as_json, composition_text)
+
+
+def composition_text(document: Document) -> str:
+    lines = []
+    if "composition" in document:
+        lines.append(f"part {document['part']} at [{', '.join(f'{each:g}' for each in document['at_mm'])}] mm")
+        lines += table([(name, f"{100 * each:.2f} %") for name, each in document["composition"].items()], "  ")
+    if section := document.get("section"):
+        lines.append(f"part {document['part']} at {section['axis']} = {section['at_mm']:g} mm")
+        keys = ("least", "mean", "most")
+        rows = [(name, *(f"{100 * e[key]:.1f} %" for key in keys)) for name, e in section["constituents"].items()]
+        lines += [*table([("constituent", *keys), *rows], "  "), f"wrote {section['file']}"]
+    if "constituents_mm3" in document:
+        lines += [f"part {document['part']}", *constituent_lines(document, {}, "  ")]
+    return "\n".join(lines)
+
+
+def constituent_lines(part: Document, target: Document, indent: str) -> list[str]:
+    """Of a part in a plan; none if it has no composition."""
+    volumes, bound = part.get("constituents_mm3", {}), target.get("materials", {})
+    rows = [
+        (f"{name} ({bound[name]})" if name in bound else name, f"{each:.1f} mm3", f"{100 * each / total:.1f} %")
+        for name, each in volumes.items()
+        for total in [sum(volumes.values()) or 1]
+    ]
+    return table([("constituent", "volume", "share"), *rows], indent) if rows else []
+
+
+def achieved_lines(file: Document) -> list[str]:
+    """Of a verified file; none if it is in one material."""
+
+    def amount(row: Document, which: str) -> str:
+        return f"{row[f'{which}_mm3']:.1f} mm3, {100 * row[which]:.2f} %" if which in row else ""
+
+    rows = [
+        (name, ", ".join(row.get("constituents", [])), amount(row, "requested"), amount(row, "achieved"))
+        for name, row in file.get("materials", {}).items()
+    ]
+    return ["", *table([("material", "constituent", "requested", "achieved"), *rows], "  ")] if len(rows) > 1 else []
