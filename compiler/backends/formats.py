@@ -9,7 +9,10 @@ from ..toolpaths.slices import Slices
 from ..toolpaths.stream import Stream
 from .common_layer import write_cli
 from .folder import Stage
+from .gcode import write_gcode
+from .gcode_trace import complete_gcode
 from .goo import write_goo
+from .prusa_project import complete_project, write_prusa_project
 from .sl1 import write_sl1
 from .threemf import write_threemf
 
@@ -28,7 +31,9 @@ class Format:
 FORMATS = {
     "cli": Format(write_cli),
     "cli_binary": Format(write_cli),
+    "gcode": Format(write_gcode, complete_gcode),
     "goo": Format(write_goo),
+    "prusa_project": Format(write_prusa_project, complete_project),
     "sl1": Format(write_sl1),
     "sl1s": Format(write_sl1),
     "threemf": Format(write_threemf),

@@ -66,6 +66,9 @@ def _single(setting: Setting, given: Given) -> object:
             return given.expect(str)
         case "path":
             return resolve_path(given.expect(str), given.span)
+        case "field":
+            found = given.field(setting.dimension)
+            return number(given) if isinstance(found, float) else found
         case "count":
             return given.count(zero=setting.zero, most=setting.most)
         case "parameter" if not isinstance(given.value, Interval):
@@ -88,4 +91,6 @@ def show_setting(setting: Setting, value: object) -> str:
             return str(value).lower()
         case float():
             return setting.dimension.show(value)
+    if setting.kind == "field":
+        return "a field"
     return f'"{value}"' if setting.kind in ("text", "path") else str(value)
