@@ -51,9 +51,9 @@ class Replay:
             counts = [*((header[key], most) for key, most in _LIMITS.items()), (width, 2**30), (height, 2**30)]
             sound = all(type(each) is int and 1 <= each <= most for each, most in counts)
             sound = sound and width * height <= _MOST_PELS and len(voxel) == 3 and all(0 < e < 100 for e in voxel)
-            if sound and isinstance(nozzles, list) and 0 < len(nozzles) <= 64:
-                if all(isinstance(each, str | None) for each in nozzles):
-                    return header
+            sound = sound and isinstance(nozzles, list) and 0 < len(nozzles) <= 64
+            if sound and all(isinstance(each, str | None) for each in nozzles):
+                return header
         except (ValueError, TypeError, KeyError, RecursionError):
             pass
         raise self._file.unreadable("its header is damaged")

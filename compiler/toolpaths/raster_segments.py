@@ -1,4 +1,4 @@
-"""Cho et al.'s materialised raster segments: each raster line, cut where a material's dither-cell-row pattern changes."""
+"""Cho et al.'s materialised raster segments: raster lines, cut where a material's dither-cell-row pattern changes."""
 
 from typing import NamedTuple
 
