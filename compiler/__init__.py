@@ -3,6 +3,7 @@
 # `api` imports the subpackage `plan` first, so the function of that name is what stays bound here.
 from .api.calibration import calibration_coupons, calibration_fit
 from .api.catalogue import machines
+from .api.compositions import composition
 from .api.editing import explain_code, fmt, init
 from .api.jobs import build, check, explain, plan
 from .api.parts import inspect
@@ -19,6 +20,7 @@ __all__ = [
     "calibration_coupons",
     "calibration_fit",
     "check",
+    "composition",
     "diff",
     "explain",
     "explain_code",

@@ -12,6 +12,8 @@ from .folder import Stage
 from .gcode import write_gcode
 from .gcode_trace import complete_gcode
 from .goo import write_goo
+from .nozzles import complete_nozzles, write_nozzles
+from .png_stack import complete_stack, write_stack
 from .prusa_project import complete_project, write_prusa_project
 from .sl1 import write_sl1
 from .threemf import write_threemf
@@ -33,6 +35,8 @@ FORMATS = {
     "cli_binary": Format(write_cli),
     "gcode": Format(write_gcode, complete_gcode),
     "goo": Format(write_goo),
+    "nozzles": Format(write_nozzles, complete_nozzles),
+    "png_stack": Format(write_stack, complete_stack),
     "prusa_project": Format(write_prusa_project, complete_project),
     "sl1": Format(write_sl1),
     "sl1s": Format(write_sl1),

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ..plan import figures
 from ..plan.figures import direction, duration, small_length, table
 from ..plan.storage import Document
+from .composition_text import constituent_lines
 
 _GOALS = ("accuracy", "finish", "time", "support")
 _WIDTH = 116
@@ -41,7 +42,9 @@ def _field(label: str, text: str, indent: str = "  ") -> list[str]:
 def _target(name: str, target: Document) -> Iterator[str]:
     weights = ", ".join(f"{goal} {target['goals'][goal]:.3g}" for goal in _GOALS)
     deviations = ", ".join(f"{goal} {target['deviation'][goal]:.3f}" for goal in _GOALS)
-    yield f"target {name}: {target['machine']}, {target['material']}"
+    graded = "materials" in target and all("constituents_mm3" in part for part in target["parts"].values())
+    materials = dict.fromkeys(target["materials"].values()) if graded else [target["material"]]
+    yield f"target {name}: {', '.join([target['machine'], *materials])}"
     yield from _field("goals", weights + " (the machine's defaults)" * target["default_goals"])
     yield from _field("deviation", f"{target['deviation']['total']:.3f} ({deviations})")
     interval = f", {' to '.join(map(duration, target['time_interval_s']))}" if "time_interval_s" in target else ""
@@ -50,7 +53,7 @@ def _target(name: str, target: Document) -> Iterator[str]:
     yield from _field("parameters", figures.settings(target["parameters"]))
     for part_name, part in target["parts"].items():
         yield ""
-        yield from _part(part_name, part)
+        yield from _part(part_name, part, target)
     for plate in target["plates"]:
         count, copies = sum(band["count"] for band in plate["layers"]), len(plate["placements"])
         yield ""
@@ -78,10 +81,11 @@ def _weights(goals: Document) -> str:
     return "; ".join(f"{goal} = {weight:.2g}" for goal, weight in goals.items() if weight)
 
 
-def _part(name: str, part: Document) -> Iterator[str]:
+def _part(name: str, part: Document, target: Document) -> Iterator[str]:
     facts = [f"up = {direction(part['up'])}", f"{part['height_mm']:.2f} mm high", f"{part['volume_mm3'] / 1000:.2f} ml"]
     facts += [f"{part['support_points']} support points"] * bool(part["support_points"])
     yield f"  part {name}" + f" x {part['copies']}" * (part["copies"] > 1) + ": " + ", ".join(facts)
+    yield from constituent_lines(part, target, "    ")
     if "ties" in part:
         yield f"    best by {part['best_by']}: " + ", ".join(map(direction, part["ties"]))
     if part["requirements"]:
