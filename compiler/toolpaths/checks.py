@@ -187,7 +187,10 @@ class Checks:
             return self.grid.to_plate(strips.centres(lit[0, 0]))
         if self._room is None:
             return None
-        columns = lit & (strips.STRIDE - 1)
+        columns, (left, front, right, back) = lit & (strips.STRIDE - 1), self._room.ravel().tolist()
+        rows = int(lit[0, 0]) // strips.STRIDE, int(lit[-1, 0]) // strips.STRIDE + 1
+        if front <= rows[0] and rows[1] <= back and left <= int(columns.min()) and int(columns.max()) <= right:
+            return None
         places = lit[0, 0], lit[-1, 0], lit[columns[:, 0].argmin(), 0], lit[columns[:, 1].argmax(), 1] - 1
         points = strips.centres(np.array(places))
         outside = points[((points < self._room[0]) | (points > self._room[1])).any(axis=1)]
