@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..diagnostics import Code, fail
-from .dimensions import LENGTH, NUMBER, SPEED, TEMPERATURE, TIME, VOLUME
+from .dimensions import AREA, LENGTH, NUMBER, SPEED, TEMPERATURE, TIME, VOLUME
 from .formula import Formula
 from .machines import Machine, Material
 from .settings import Bounds, Setting, number, option, parameter, setting
@@ -57,8 +57,11 @@ class ExtrusionMachine(Machine):
     first_layer: float = setting(option(LENGTH, "least thickness on the bed, if `layers` has one so thick", zero=True))
     top_skin: float = setting(option(LENGTH, "solid depth under a surface", zero=True, most=10))
     bottom_skin: float = setting(option(LENGTH, "solid depth over a surface", zero=True, most=10))
-    infill: Formula = setting(option(NUMBER, "share of the interior that is filled", zero=True, most=1))
+    infill: Formula = setting(
+        Setting("field", "share of the interior that is filled", zero=True, most=1, per_target=True)
+    )
     infill_pattern: str = setting(Setting("word", "sparse infill", choices=("rectilinear", "gyroid"), per_target=True))
+    solid_below: float = setting(option(AREA, "a smaller patch of infill is solid", zero=True))
     skirt_loops: int = setting(Setting("count", "loops around the first layer", zero=True, most=20, per_target=True))
     skirt_distance: float = setting(option(LENGTH, "from the first layer to the skirt", most=50))
     brim: float | None = setting(

@@ -24,22 +24,25 @@ class Patches(NamedTuple):
 
 def patches_of(raster: Raster, hanging: Flags, own: DepthMap, below: DepthMap, longest: float) -> Patches:
     stray, limit = raster.level(-_STRAY), int(longest / raster.pixel) + 2
-    return Patches(*_patches(hanging.copy().ravel(), np.flatnonzero(hanging), own, below, stray, limit))
+    scale = raster.reach / raster.level(raster.reach) / raster.pixel
+    return Patches(*_patches(hanging.copy().ravel(), np.flatnonzero(hanging), own, below, stray, limit, scale))
 
 
 @inner_kernel
-def _span(own: DepthMap, below: DepthMap, pixel: int, dx: float, dy: float, stray: int, limit: int) -> int:
+def _span(
+    own: DepthMap, below: DepthMap, pixel: int, dx: float, dy: float, stray: int, limit: int, scale: float
+) -> float:
     """The length of the line through a pixel. Each end that finds nothing to rest on counts as the whole limit."""
     rows, columns = own.shape
-    length = 0
+    length, row, column = 0.0, pixel // columns, pixel % columns
     for sign in (-1.0, 1.0):
-        found = limit
+        found = limit + 1.0
         for step in range(1, limit):
-            x, y = int(pixel % columns + sign * step * dx + 0.5), int(pixel // columns + sign * step * dy + 0.5)
+            x, y = int(column + sign * step * dx + 0.5), int(row + sign * step * dy + 0.5)
             if not (0 <= x < columns and 0 <= y < rows) or own[y, x] < stray:
                 break
             if below[y, x] > 0:
-                found = step
+                found = np.sqrt((x - column) ** 2 + (y - row) ** 2) - below[y, x] * scale
                 break
         length += found
     return length
@@ -47,7 +50,7 @@ def _span(own: DepthMap, below: DepthMap, pixel: int, dx: float, dy: float, stra
 
 @kernel
 def _patches(
-    left: Flags, seeds: Ints, own: DepthMap, below: DepthMap, stray: int, limit: int
+    left: Flags, seeds: Ints, own: DepthMap, below: DepthMap, stray: int, limit: int, scale: float
 ) -> tuple[Ints, Ints, Flags, Flags, Floats]:
     total, columns = len(seeds), own.shape[1]
     pixels, patch, angles = np.empty(total, np.int64), np.empty(total, np.int64), np.empty(total)
@@ -63,12 +66,12 @@ def _patches(
                 if left[beside]:
                     pixels[count], left[beside], count = beside, False, count + 1
             at += 1
-        best, least = 0.0, 1 << 60
+        best, least = 0.0, np.inf
         for direction in range(_DIRECTIONS):
-            angle, cost = direction * np.pi / _DIRECTIONS, 0
+            angle, cost = direction * np.pi / _DIRECTIONS, 0.0
             dx, dy = np.cos(angle), np.sin(angle)
             for at in range(first, count, (count - first) // _SAMPLES + 1):
-                length = _span(own, below, pixels[at], dx, dy, stray, limit)
+                length = _span(own, below, pixels[at], dx, dy, stray, limit, scale)
                 cost += length + 8 * limit * (length > limit)
                 if cost >= least:
                     break
@@ -76,9 +79,9 @@ def _patches(
                 best, least = angle, cost
         for at in range(first, count):
             patch[at] = patches
-            spanned[at] = _span(own, below, pixels[at], np.cos(best), np.sin(best), stray, limit) <= limit
+            spanned[at] = _span(own, below, pixels[at], np.cos(best), np.sin(best), stray, limit, scale) <= limit
             for direction in range(0 if spanned[at] else 4):
                 dx, dy = np.cos(direction * np.pi / 4), np.sin(direction * np.pi / 4)
-                arched[at] |= _span(own, below, pixels[at], dx, dy, stray - 128, limit // 2) <= limit // 2
+                arched[at] |= _span(own, below, pixels[at], dx, dy, stray - 128, limit // 2, scale) <= limit // 2
         angles[patches], patches = best, patches + 1
     return pixels, patch, spanned, arched, angles[:patches]

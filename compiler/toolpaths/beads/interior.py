@@ -15,13 +15,18 @@ from .sections import Stack
 from .strokes import HANG, ROLE, Role, divided, joined, middles, strokes_of, without_stubs
 from .walls import Bead
 
-ANCHOR = 1.5  # how far a skin or a bridge runs on past the place that needs it
+ANCHOR = 2.5  # how far a skin or a bridge runs on past the place that needs it
 
 _OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
 _SOLID_LINK = 25  # the longest link between two lines, in bead spacings
 _SPARSE_LINK = 4  # the same, in pitches
 _LONGEST_SPAN = 120.0  # looked for in choosing a bridge's direction
 _MOST_BRIDGE_ANGLES = 12
+
+
+def _area(loop: Floats) -> float:
+    x, y = (loop - loop[0]).T
+    return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +44,15 @@ class Interior:
             return None
         inside = raster.grown(stack[layer].depths, -bead.depth(self.walls))
         near = [*stack.under(layer, self.machine.bottom_skin), *stack.above(layer, self.machine.top_skin)]
-        if not near:
-            return inside
-        covered = reduce(np.minimum, (stack[each].depths for each in near))
-        exposed = raster.loops(np.minimum(inside, -covered), tolerance=0.06)
-        return np.minimum(inside, -raster.grown(raster.of(exposed), ANCHOR)) if exposed else inside
+        if near:
+            covered = reduce(np.minimum, (stack[each].depths for each in near))
+            if exposed := raster.loops(np.minimum(inside, -covered), tolerance=0.1):
+                inside = np.minimum(inside, -raster.grown(raster.of(exposed), ANCHOR))
+        # Sparse lines would leave a small region, such as the core of a pin, all but empty.
+        loops = raster.loops(inside, tolerance=0.1) if self.machine.solid_below and self.density else []
+        if small := [each for each in loops if 0 < _area(each) < self.machine.solid_below]:
+            inside = np.minimum(inside, -raster.grown(raster.of(small), 2 * bead.spacing))
+        return inside
 
     def strokes(self, layer: int, bead: Bead, sparse: DepthMap | None, sparse_below: DepthMap | None) -> Floats:
         raster, angle = self.stack.raster, np.pi / 4 + np.pi / 2 * (layer % 2)
