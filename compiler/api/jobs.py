@@ -96,10 +96,12 @@ def build(
 
 
 def _still_holds(folder: Path, manifest: str) -> bool:
-    """Whether a folder has every file of a build, unchanged."""
+    """Whether a folder has every file of a build unchanged, and no stray file in a stack of layers."""
+    files = {folder / name: digest for name, digest in json.loads(manifest).items()}
     with suppress(OSError):
-        same = (folder / MANIFEST).read_bytes() == manifest.encode()
-        return same and all(file_digest(folder / name) == digest for name, digest in json.loads(manifest).items())
+        stacked = (each for stack in {path.parent for path in files} - {folder} for each in stack.iterdir())
+        same = (folder / MANIFEST).read_bytes() == manifest.encode() and all(each in files for each in stacked)
+        return same and all(file_digest(path) == digest for path, digest in files.items())
     return False
 
 

@@ -144,3 +144,11 @@ def test_only_data_classes_of_sff_are_stored_or_loaded():
         Codec(()).encode(Foreign(1))
     with pytest.raises(ValueError, match="cache_folder"):
         Codec(()).decode(b'[["new","plan.cache:cache_folder"]]\n')
+
+
+def test_a_stray_layer_in_an_unchanged_stack_is_noticed(project):
+    text = job("box(2 mm, 2 mm, 0.2 mm)", "orientation = up(z)", machine="stratasys_j850")
+    _, stack = project.build(text)
+    (stack / "stray.png").write_bytes(b"")
+    with pytest.raises(sff.SffError, match="png` is in the way"):
+        project.build(text)

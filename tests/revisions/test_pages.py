@@ -1,9 +1,12 @@
+import base64
+import io
 import json
 import math
 import shutil
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import sff
 from helpers.browser import chromium
@@ -88,3 +91,20 @@ def test_a_page_replaces_only_a_page(project):
     with pytest.raises(sff.SffError, match="in the way"):
         sff.diff(spec, spec, html=spec, warn=print)
     assert spec.read_text().endswith(SPEC)
+
+
+def test_composition_in_a_diff_and_its_page(project, browser):
+    graded = "orientation = up(z); composition { hard = ramp(along(x), [[-4 mm, 0], [4 mm, 100 %]]); tough = rest }"
+    bound = "materials { hard = vero_magenta; tough = vero_cyan }"
+    text = job("box(8 mm, 4 mm, 2 mm)", graded, bound, machine="stratasys_j850")
+    old, new = project.write(text, "old.sff"), project.write(text.replace("100 %", "50 %"))
+    found = sff.diff(old, new, html=project.folder / "diff.html", warn=print)
+    assert [each["subject"] for each in found["causes"]] == ["part p: composition hard"]
+    volumes = [each["after"] for each in found["effects"] if each["kind"] == "composition"]
+    assert volumes == pytest.approx([16, 48], abs=0.2)
+
+    browser.open(project.folder / "diff.html")
+    sources = browser.value("[...document.images].map(each => each.naturalWidth && each.src.split(',')[1])")
+    before, after = (np.array(Image.open(io.BytesIO(base64.b64decode(sources[k]))), int)[0] for k in (0, 3))
+    assert np.abs(before[0] - before[-1]).max() > 100 and np.abs(after[-1] - before[len(before) // 2]).max() <= 2
+    assert browser.faults() == []
