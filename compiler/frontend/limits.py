@@ -31,6 +31,7 @@ TOTALS = {
 _EQUIPMENT = ("machine", "material", "target")
 _STEPS = "steps of evaluation"
 _STEPS_OF_A_FAULT = 500  # its help compares the wrong name with every known one
+_PIECES_OF_A_STEP = 20  # whatever uses a name may walk all of its value
 
 S = TypeVar("S")
 V = TypeVar("V")
@@ -123,13 +124,15 @@ def bounded(evaluate: Callable[[S, syntax.Expression], V]) -> Callable[[S, synta
             raise
         finally:
             meter.waiting -= is_name
-        _admit(value, meter, node.span)
+        size = _admit(value, meter, node.span)
+        spend_steps(is_name * size // _PIECES_OF_A_STEP, node.span)
         return value
 
     return checked
 
 
-def _admit(value: object, meter: _Meter, span: Span) -> None:
+def _admit(value: object, meter: _Meter, span: Span) -> int:
+    """The size of a value that is within the limits."""
     known = len(meter.extents)
     size, depth = _extent(value, meter, span)
     spend_steps(len(meter.extents) - known, span)
@@ -139,6 +142,7 @@ def _admit(value: object, meter: _Meter, span: Span) -> None:
     if depth > MAX_DEPTH:
         message = f"with its names written out, this nests more than {MAX_DEPTH} deep"
         raise fail(Code.TOO_COMPLEX, message, span, help="combine its pieces in groups, and then the groups")
+    return size
 
 
 def _extent(value: object, meter: _Meter, span: Span) -> tuple[int, int]:

@@ -38,7 +38,8 @@ class Saved:
     def source(self) -> Source:
         """A legacy code page cannot be told from its bytes, so they are allowed only where they mean nothing."""
         if "\0" in self.text:
-            raise _not_a_spec(self.path, "it is not text")
+            line = len(LINE_END.findall(self.text.partition("\0")[0])) + 1
+            raise _not_a_spec(self.path, f"it is not text, for line {line} has a NUL byte")
         text = LINE_END.sub("\n", self.text.removeprefix("\ufeff")).rstrip("\x1a")
         source = Source(self.path, _UNDECODED.sub("\ufffd", text))
         code = STRING_OR_COMMENT.sub(lambda found: found[0] if found[0][0] == '"' else " " * len(found[0]), text)

@@ -35,6 +35,7 @@ HOSTILE = {
     "chain": (job("a900", top=doubling("sphere(1 mm)", "scale(@, 1)", 900)), "nests more than 200"),
     "waiting": (many("let a@ = a@+", 2000) + "\nlet a2000 = 1", "50 definitions"),
     "work": (doubling("1", "[@, @]", 12) + "\n" + many("let b@ = a12 * 2", 3000), "steps of evaluation"),
+    "uses": (job("sphere(9 mm)", many("keep_clear a13", 9000), top=doubling("all", "@ & @", 13)), "steps of"),
     "exponent": ("let a = 9^9^9^9", "no finite value"),
     "unit": ("let a = (((1 mm)^1e300)^1e300)^1e300", "power beyond 12"),
     "tokens": ("let a = [" + "1," * 1_500_000 + "]", "100000 words and signs"),
@@ -86,4 +87,5 @@ def test_each_is_refused_with_its_limit(project):
 def test_large_honest_specs_pass(project):
     holes = " | ".join(f"move(cylinder(1 mm, 9 mm), x * {n} mm)" for n in range(150))
     top = doubling("1 mm", "(@ + @) / 2", 500) + "\n" + many("part q@ { shape = sphere(a500) }", 300)
+    top += "\n" + many("target u@ { machine = sla_250; parts = [q@] }", 199)
     assert len(sff.check(project.write(job(f"box(a500, 9 mm, 9 mm) - ({holes})", top=top)))["parts"]) == 301

@@ -8,7 +8,7 @@ from pathlib import Path
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers.random_specs import EXAMPLES, Writer
+from helpers.random_specs import EXAMPLES, NUMBERS, Writer
 from sff import SffError
 from sff.frontend import syntax
 from sff.frontend.check import load_job
@@ -77,6 +77,29 @@ def test_an_example_with_one_value_replaced(seed, example):
     writer, text = Writer(seed), example.read_text("utf-8")
     found = writer.pick(list(re.finditer(r"(?<== )[^;#}\n]+|(?<=[(,:])[^][(),:\n]+(?=[,)])", text)))
     check(text[: found.start()] + writer.value(writer.pick([0, 1, 2])) + text[found.end() :])
+
+
+SOUND = """sff 1
+let a = scale(mirror(rotate(move(cone(2 mm, 1 mm, 3 mm), [1, 2, 3] mm), [1, 1, 1], 2 rad), [1, 2, 1]), [1, 2, 3])
+let b = ramp(2 mm, [[1 mm, 1], [3 mm, 2]]) * clamp(2, 1, 3) * (2 mm2)^2 / (3 mm)^4
+part p {
+  shape = a; copies = 2; hollow = 1 mm; place = [1, 2] mm; orientation = among([[1, 2, 3], z * b])
+  finish facing([1, 1, 0], within: 1 rad) | id(1) | nearest([1, 2, 3] m) <= 3 um weight 2
+}
+machine m extends elegoo_mars_4 { pixels = [20, 30]; build_volume = [9, 9, 9] cm; layer_range = range(1 um, 1 mm) }
+target t { machine = m; layers = [50, 100] um; rest = range(1 s, 2 s); goals { time = 1; finish = 2 } }
+"""
+
+
+@quick
+@given(seeds)
+def test_a_sound_spec_with_extreme_numbers(seed):
+    writer = Writer(seed)
+
+    def number(found):
+        return writer.pick(["", "-"]) + writer.pick(NUMBERS) if writer.random.random() < 0.04 else found[0]
+
+    check(re.sub(r"(?<![\w])(?<!sff )\d+", number, SOUND))
 
 
 @quick

@@ -4,7 +4,8 @@ import inspect
 import random
 from pathlib import Path
 
-from sff.frontend.functions import FUNCTIONS, WORD_ARGUMENTS
+from sff.frontend.evaluate import FUNCTIONS
+from sff.frontend.functions import WORD_ARGUMENTS
 from sff.frontend.units import UNITS
 from sff.ir.families import MACHINES, MATERIALS
 from sff.ir.job import TOLERANCE_KINDS
