@@ -71,13 +71,14 @@ def plan_and_describe(
             )
             front = pareto_front(planner, outcomes[0]) if pareto or scenes else []
             options = tuple(replace(option_of(each), weights=weights) for each, weights in front)
-            build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=options if pareto else ()))
+            build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=options))
             stream = Stream(jobs, partial(progress, f"tracing {planner.target.name}"))
-            builds.append(FORMATS[planner.target.machine.format].complete(build, stream, report))
+            build = FORMATS[planner.target.machine.format].complete(build, stream, report)
             if scenes:
                 from .plan.scene import scene_of
 
-                pictures[planner.target.name] = scene_of(builds[-1], planner, outcomes[0], options)
+                pictures[planner.target.name] = scene_of(build, planner, outcomes[0])
+            builds.append(build if pareto else replace(build, plan=replace(build.plan, front=())))
     report.stop_on_errors()
     return Planned(builds, _describe(job, prepared, builds), pictures)
 

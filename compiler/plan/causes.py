@@ -81,7 +81,7 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
             )
         case ("targets", name, "machine" | "material" as kind):
             settings = (each for each in changes if each.path[:4] == ("inputs", "targets", name, kind))
-            details = [f"{'.'.join(each.path[4:])}: {arrow(each.before, each.after)}" for each in settings]
+            details = [f"{each.mark} {'.'.join(each.path[4:])}: {arrow(each.before, each.after)}" for each in settings]
             text = arrow(old, new) + f" (differing in {count(len(details), 'setting')})" * ("inputs" in after)
             yield entry(kind, change, kind, text, details)
         case ("targets", _, "materials", *constituent):

@@ -20,6 +20,10 @@ class Change(NamedTuple):
     def address(self) -> str:
         return ".".join(self.path)
 
+    @property
+    def mark(self) -> str:
+        return "+" if self.before is None else "-" if self.after is None else "~"
+
 
 def aligned(before: Document, after: Document) -> tuple[Document, Document]:
     """Two plans with their lists keyed by name, and with one name for faces that are only written differently."""

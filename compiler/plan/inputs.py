@@ -158,7 +158,7 @@ def _shortened(text: str) -> str:
 
 def _contents(path: Path) -> str:
     with suppress(OSError):  # which is for the file's reader to report
-        data = path.read_bytes()
+        data = path.read_bytes() if path.is_file() else b""
         # Git may change the line ends of text as it checks it out.
         return "file #" + short_digest(data if b"\0" in data else data.replace(b"\r\n", b"\n"))
     return "no file"

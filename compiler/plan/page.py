@@ -16,6 +16,7 @@ from .difference import sections, tally
 from .storage import Document
 
 _SIGNATURE = '<!doctype html>\n<meta name="generator" content="sff">'
+_IN_PLACE = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
 
 
 class _Views:
@@ -42,6 +43,8 @@ class _Views:
         for each in plate["placements"]:
             matrices.setdefault(each["part"], []).append(each["matrix"])
         bodies = [(scene["parts"][name], name, placed) for name, placed in matrices.items()]
+        if supports := scene["supports"].get(plate["file"]):
+            bodies.append((supports, plate["file"], [_IN_PLACE]))
         return self.add(bodies, volume=scene["volume_mm"], layers=plate["layers"])
 
 
@@ -66,7 +69,7 @@ def diff_page(difference: Document, before: tuple[Document, Document], after: tu
 
 def faces_page(title: str, inspection: Document, mesh: Document) -> str:
     """`mesh` has each triangle's face as its group."""
-    return _render("faces.html.j2", title=title, part=inspection, mesh=mesh)
+    return _render("faces.html.j2", title=title, part=inspection, mesh=mesh, in_place=_IN_PLACE)
 
 
 def _template(name: str) -> str:

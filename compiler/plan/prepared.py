@@ -59,7 +59,7 @@ def _restored(part: Part, bare: Part, read: Part) -> Part:
     """The spec's part with what reading added to it, such as the tolerances in its file."""
     changes = {}
     for key, value in fields_of(read).items():
-        if value is not (given := getattr(bare, key)):
+        if value is not (given := getattr(bare, key)) and value != given:
             if key in ("requirements", "faces", "keep_clear"):
                 value = (*getattr(part, key), *(each for each in value if not any(each is old for old in given)))
             changes[key] = value

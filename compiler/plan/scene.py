@@ -2,20 +2,20 @@
 
 import base64
 import zlib
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..backends.gcode_trace import TracedBuild
 from ..geometry.arrays import Ints
 from ..geometry.mesh import Mesh
 from ..geometry.solid import KINDS
-from ..ir.plan import Option
 from ..passes.assemble import Build
 from ..passes.compromise import Outcome, Planner
 from ..passes.subject import Subject
 from . import figures
+from .bead_supports import support_mesh
 from .composition_sections import composition_sections
 from .document import option_document, rounded
 from .storage import Document
@@ -36,7 +36,7 @@ def mesh_document(mesh: Mesh, groups: Ints) -> Document:
     }
 
 
-def scene_of(build: Build, planner: Planner, outcome: Outcome, front: Sequence[Option]) -> Document:
+def scene_of(build: Build, planner: Planner, outcome: Outcome) -> Document:
     """A body's triangles that are not of the part as drawn are supports, or the walls of its hollow."""
     parts, start = {}, 0
     for survey in planner.surveys:
@@ -50,7 +50,13 @@ def scene_of(build: Build, planner: Planner, outcome: Outcome, front: Sequence[O
             groups = _carried_over(drawn, groups, body, len(labels))
         groups = np.r_[groups, np.full(len(body.triangles) - len(groups), len(labels))]
         parts[subject.part.name] = mesh_document(body, groups) | {"labels": [*labels, {"added": True}]}
+    traces = build.traces if isinstance(build, TracedBuild) else {}
     return {
+        "supports": {
+            file: mesh_document(mesh, np.zeros(len(mesh.triangles), int)) | {"labels": [{"added": True}]}
+            for file, trace in traces.items()
+            if (mesh := support_mesh(trace))
+        },
         "volume_mm": list(planner.target.machine.build_volume),
         "parts": parts,
         "compositions": [
@@ -58,7 +64,7 @@ def scene_of(build: Build, planner: Planner, outcome: Outcome, front: Sequence[O
             for each in planner.target.parts
             if each.composition
         ],
-        "front": [option_document(each, planner.target) for each in front],
+        "front": [option_document(each, planner.target) for each in build.plan.front],
     }
 
 

@@ -12,6 +12,7 @@ FORMAT = 1
 Document: TypeAlias = dict[str, Any]
 
 _WIDTH = 100
+_LARGEST = 1e100  # sums and products of a plan's figures must stay finite
 
 
 def to_text(value: object, indent: str = "") -> str:
@@ -43,8 +44,14 @@ def read_plan(path: Path) -> Document:
     def no_constant(word: str) -> None:
         raise unreadable(f"`{word}` is not a number")
 
+    def bounded(word: str) -> float | int:
+        if not abs(float(word)) < _LARGEST:
+            raise unreadable(f"`{word[:40]}` is too large")
+        return int(word) if word.lstrip("-").isdecimal() else float(word)
+
     try:
-        document: Document = json.loads(path.read_bytes(), parse_constant=no_constant)
+        data = path.read_bytes()
+        document: Document = json.loads(data, parse_constant=no_constant, parse_float=bounded, parse_int=bounded)
     except OSError as error:
         raise unreadable(str(error.strerror)) from None
     except json.JSONDecodeError as error:

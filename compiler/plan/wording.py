@@ -13,9 +13,8 @@ _WIDEST = 100
 
 def entry(kind: str, change: Change, subject: str, text: str, details: Sequence[str] = ()) -> Document:
     """A cause or an effect: a change, with what to print for it."""
-    mark = "+" if change.before is None else "-" if change.after is None else "~"
     facts = {"kind": kind, "address": change.address, "before": change.before, "after": change.after}
-    return facts | {"mark": mark, "subject": subject, "text": text, "details": list(details)}
+    return facts | {"mark": change.mark, "subject": subject, "text": text, "details": list(details)}
 
 
 def plain(value: Any) -> str:

@@ -91,6 +91,7 @@ def test_diff_of_a_plan_and_a_spec(project):
     ("text", "says"),
     [
         ('{"format": 1,', "line 1"),
+        ('{"format": 1e999}', "too large"),
         ('{"format": 2}', "upgrade sff"),
         ('{"format": 1, "targets": {"t": {}}}', "targets.t"),
     ],

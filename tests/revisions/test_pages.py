@@ -108,3 +108,14 @@ def test_composition_in_a_diff_and_its_page(project, browser):
     before, after = (np.array(Image.open(io.BytesIO(base64.b64decode(sources[k]))), int)[0] for k in (0, 3))
     assert np.abs(before[0] - before[-1]).max() > 100 and np.abs(after[-1] - before[len(before) // 2]).max() <= 2
     assert browser.faults() == []
+
+
+def test_filament_supports_stand_under_their_overhang(project, browser):
+    shape = "box(6 mm, 6 mm, 6 mm) | move(box(22 mm, 6 mm, 1 mm), z * 6 mm)"
+    project.build(job(shape, "orientation = up(z)", "layers = [0.2] mm", machine="prusa_mk3s"), report=True)
+    browser.open(project.out / "report.html")
+    widths = []
+    for layer in (15, 35):
+        slide(browser, layer)
+        widths.append(np.ptp(np.flatnonzero(browser.pixels(".section")[40:, :, 3].any(axis=0))))
+    assert widths[0] == pytest.approx(widths[1], rel=0.15)
