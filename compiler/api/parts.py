@@ -1,18 +1,77 @@
 """Part files."""
 
+import os
+import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..diagnostics import Code, did_you_mean, fail
+from ..diagnostics import Code, Report, did_you_mean, fail, listing
 from ..frontend.units import LENGTHS
 from ..plan.storage import Document
-from .common import Place
+from .common import Place, Warn, python_warning, reporting
+
+if TYPE_CHECKING:
+    from ..geometry.files.model import Model
 
 
-def inspect(part: Place, *, units: str | None = None) -> Document:
-    """A part file's size, shells, flaws and faces."""
-    if units is not None and units not in LENGTHS:
-        raise fail(Code.UNKNOWN_UNIT, f"unknown unit `{units}`", help=did_you_mean(units, LENGTHS))
-    from ..geometry.read import read_mesh
+def inspect(
+    part: Place, *, units: str | None = None, object: str | None = None, warn: Warn = python_warning
+) -> Document:
+    """A part file's size, shells, flaws, faces and tolerances."""
+    from ..geometry.loading import mended_model, standardised
     from ..plan.inspection import inspection_of
 
-    return inspection_of(read_mesh(Path(part), LENGTHS[units] if units else None))
+    with reporting(warn) as report:
+        model = standardised(_read(Path(part), units, object, report))
+        document = inspection_of(model, mended_model(model))
+    return document
+
+
+def repair(
+    part: Place, output: Place, *, units: str | None = None, object: str | None = None, warn: Warn = python_warning
+) -> Document:
+    """Write the mended mesh, in mm and in the format that `output` ends in. Returns what was found and changed."""
+    from ..geometry.files.write import WRITERS
+    from ..geometry.loading import mended_model, not_a_solid
+    from ..plan.inspection import repair_of
+
+    part, output = Path(part), Path(output)
+    if output.suffix.lower() not in WRITERS:
+        raise fail(Code.UNWRITABLE, f"cannot write `{output}`", help=f"end its name in {listing(WRITERS)}")
+    with reporting(warn) as report:
+        model = _read(part, units, object, report)
+        if os.path.exists(output) and output.samefile(part):  # noqa: PTH110 (Path.exists raises on a name too long)
+            raise fail(Code.FOREIGN_FILE, f"`{output}` is the part itself", help="name another file with `-o`")
+        if (mended := mended_model(model)).solid is None:
+            raise not_a_solid(part, mended)
+        _replace(output, WRITERS[output.suffix.lower()](mended.solid.mesh))
+        written = {"file": str(output), "triangles": len(mended.solid)}
+        document = repair_of(model, mended) | {"written": written}
+    return document
+
+
+def _read(path: Path, units: str | None, object: str | None, report: Report) -> "Model":
+    from ..geometry.loading import left_out, size_hint
+    from ..geometry.read import read_model
+
+    if units is not None and units not in LENGTHS:
+        raise fail(Code.UNKNOWN_UNIT, f"unknown unit `{units}`", help=did_you_mean(units, LENGTHS))
+    model = read_model(path, LENGTHS[units] if units else None, object)
+    report.add(*left_out(path, model))
+    if not units:
+        report.add(*size_hint(model.mesh.size.max(), declared=bool(model.unit_mm), spelling="--units {}"))
+    return model
+
+
+def _replace(path: Path, data: bytes) -> None:
+    """A file that is there stays until the new one is whole."""
+    real = Path(os.path.realpath(path))
+    try:
+        if real.exists() and not real.is_file():
+            raise fail(Code.UNWRITABLE, f"cannot write `{path}`: it is not a plain file")
+        real.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".sff-", dir=real.parent) as folder:
+            (draft := Path(folder, real.name)).write_bytes(data)
+            draft.replace(real)
+    except OSError as error:
+        raise fail(Code.UNWRITABLE, f"cannot write `{path}`: {error.strerror}") from None

@@ -7,19 +7,33 @@ import typer
 
 from ..api import parts
 from .options import Json, show
-from .part_text import inspection_text
+from .part_text import inspection_text, repair_text
 from .terminal import terminal
 
+PartFile = Annotated[Path, typer.Argument(help="A part file.", show_default=False, readable=False)]
+Units = Annotated[str | None, typer.Option(metavar="UNIT", help="Of a file that declares none; mm by default.")]
+Object = Annotated[str | None, typer.Option("--object", metavar="NAME", help="Only this object of the file.")]
 
-def inspect(
-    part: Annotated[Path, typer.Argument(help="A part file.", readable=False)],
-    as_json: Json = False,
-    units: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of a file that declares none; mm by default.")
-    ] = None,
-) -> None:
-    """List a part's size, flaws and faces, each face with its selector."""
+
+def inspect(part: PartFile, as_json: Json = False, units: Units = None, name: Object = None) -> None:
+    """List a part's size, shells, flaws, tolerances and faces, each face with its selector."""
     with terminal() as user:
         user.progress(f"reading {part.name}", 0, None)
-        document = parts.inspect(part, units=units)
+        document = parts.inspect(part, units=units, object=name, warn=user.warn)
     show(document, as_json, inspection_text)
+
+
+def repair(
+    part: PartFile,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", readable=False, help="A .stl, .3mf, .obj, .ply or .off.")
+    ],
+    as_json: Json = False,
+    units: Units = None,
+    name: Object = None,
+) -> None:
+    """Write a part's mended mesh, and say what changed."""
+    with terminal() as user:
+        user.progress(f"repairing {part.name}", 0, None)
+        document = parts.repair(part, output, units=units, object=name, warn=user.warn)
+    show(document, as_json, repair_text)

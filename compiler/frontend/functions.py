@@ -74,6 +74,24 @@ def _mirror(span: Span, shape: Given, normal: Given) -> Value:
     return shapes.Transformed(span, shape.expect(Shape), _matrix(lambda i, j: (i == j) - 2 * unit[i] * unit[j]))
 
 
+def _simplify(span: Span, shape: Given, tolerance: Given) -> Value:
+    return shapes.Simplified(span, shape.expect(Shape), _size(tolerance))
+
+
+def _thicken(span: Span, shape: Given, thickness: Given) -> Value:
+    return shapes.Thickened(span, shape.expect(Shape), _size(thickness))
+
+
+def _cut(span: Span, shape: Given, normal: Given, at: Given) -> Value:
+    unit = normal.direction()
+    level = sum(a * b for a, b in zip(at.vector(LENGTH), unit)) if isinstance(at.value, tuple) else at.number(LENGTH)
+    return shapes.Cut(span, shape.expect(Shape), unit, level)
+
+
+def _shells(span: Span, shape: Given, numbers: Given) -> Value:
+    return shapes.Shells(span, shape.expect(Shape), tuple(sorted({each.count(zero=True) for each in numbers.items()})))
+
+
 def _planar(span: Span, normal: Given | None = None, outermost: Given | None = None) -> Value:
     return shapes.Planar(span, normal.direction() if normal else None, bool(outermost and outermost.expect(bool)))
 
@@ -142,6 +160,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     function.__name__.lstrip("_"): function
     for function in (
         *(_file, _box, _cylinder, _cone, _sphere, _move, _rotate, _scale, _mirror),
+        *(_simplify, _thicken, _cut, _shells),
         *(_planar, _cylindrical, _conical, _spherical, _facing, _nearest, _id),
         *(_up, _among, _best, _range, _min, _max, _clamp),
     )

@@ -42,6 +42,18 @@ def is_cad(path: Path) -> bool:
     return _FORMATS.get(path.suffix.lower()) in ("STEP", "IGES")
 
 
+def embedded_limits(path: Path) -> list[float]:
+    """Of a file's geometric tolerances, known before its faces are faceted. Its faults are for `read_model`."""
+    if _FORMATS.get(path.suffix.lower()) != "STEP":
+        return []
+    from .cad import exchange, pmi
+
+    try:
+        return [each.limit for each in pmi.callouts(exchange.Exchange(_bytes(path))) if each.limit and each.limit > 0]
+    except (Malformed, SffError):
+        return []
+
+
 def read_model(
     path: Path, unit_mm: float | None = None, object: str | None = None, chord_error: float = CHORD_ERROR
 ) -> Model:
@@ -50,7 +62,7 @@ def read_model(
         help = f"export the part as one of {', '.join(dict.fromkeys(_FORMATS.values()))}"
         raise _unreadable(path, f"`{path.suffix or path.name}` is not a format that sff reads", help)
     try:
-        model = _parse(kind, data, object, chord_error)
+        model = _parse(path, kind, data, object, chord_error)
     except Malformed as error:
         raise _mislabelled(path, data, kind) or _unreadable(path, str(error), error.help) from None
     if unit_mm and model.unit_mm:
@@ -85,7 +97,7 @@ def _bytes(path: Path) -> bytes:
     return data
 
 
-def _parse(kind: str, data: bytes, object: str | None, chord_error: float) -> Model:
+def _parse(path: Path, kind: str, data: bytes, object: str | None, chord_error: float) -> Model:
     if kind == "STL":
         return Model((Body(read_stl(data)),))
     from .files import amf, obj, off, ply, threemf
@@ -93,7 +105,9 @@ def _parse(kind: str, data: bytes, object: str | None, chord_error: float) -> Mo
     if kind == "OBJ":
         return obj.read_obj(data, object)
     if kind in ("STEP", "IGES"):
-        raise Malformed("this version of sff does not read CAD files")
+        from .cad.load import read_cad
+
+        return read_cad(path, data, kind, chord_error)
     return {"PLY": ply.read_ply, "OFF": off.read_off, "3MF": threemf.read_3mf, "AMF": amf.read_amf}[kind](data)
 
 

@@ -22,11 +22,13 @@ class Surfaces:
     direction: Floats  # a plane's normal, or an axis
     radius: Floats
     half_angle: Floats
+    source: Ints  # which face of a CAD file it is, or -1
 
     @staticmethod
     def from_rows(rows: Floats) -> "Surfaces":
-        """From (n, 9): the fields side by side."""
-        return Surfaces(rows[:, 0].astype(np.int64), rows[:, 1:4], rows[:, 4:7], rows[:, 7], rows[:, 8])
+        """From (n, 9): the fields but `source`, side by side."""
+        kind, source = rows[:, 0].astype(np.int64), np.full(len(rows), -1)
+        return Surfaces(kind, rows[:, 1:4], rows[:, 4:7], rows[:, 7], rows[:, 8], source)
 
     @staticmethod
     def joined(tables: Sequence["Surfaces"]) -> "Surfaces":

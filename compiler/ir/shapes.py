@@ -56,6 +56,33 @@ class Boolean(Shape):
 
 
 @dataclass(frozen=True)
+class Simplified(Shape):
+    shape: Shape
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Thickened(Shape):
+    shape: Shape
+    thickness: float
+
+
+@dataclass(frozen=True)
+class Cut(Shape):
+    """What lies `level` or further along `normal`."""
+
+    shape: Shape
+    normal: Vector
+    level: float
+
+
+@dataclass(frozen=True)
+class Shells(Shape):
+    shape: Shape
+    numbers: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Selector:
     span: Span = field(compare=False, repr=False)
 
@@ -97,6 +124,13 @@ class Nearest(Selector):
 @dataclass(frozen=True)
 class FaceId(Selector):
     number: int
+
+
+@dataclass(frozen=True)
+class FaceIds(Selector):
+    """The faces that a tolerance in a file names."""
+
+    numbers: tuple[int, ...]
 
 
 @dataclass(frozen=True)

@@ -61,8 +61,7 @@ def _bind_one(solid: Solid, requirement: Requirement, requirements: Sequence[Req
         raise fail(Code.NO_FACE, message, requirement.span, help="remove this requirement")
     triangles = _triangles(solid, requirement.faces, rest)
     datum = np.unique(solid.face_of[_triangles(solid, requirement.datum)]) if requirement.datum else np.empty(0, int)
-    if requirement.kind in _SUITED:
-        _check_suited(solid, requirement, np.unique(solid.face_of[triangles]), datum)
+    check_suited(solid, requirement, np.unique(solid.face_of[triangles]), datum)
     return Bound(requirement, triangles, datum)
 
 
@@ -84,8 +83,10 @@ def _describe(solid: Solid, face: int) -> str:
     return f"`{selector_for(solid, face)}`, {solid.face_areas[face]:.4g} mm2"
 
 
-def _check_suited(solid: Solid, requirement: Requirement, faces: Ints, datum: Ints) -> None:
+def check_suited(solid: Solid, requirement: Requirement, faces: Ints, datum: Ints) -> None:
     kind, surfaces = requirement.kind, solid.surfaces
+    if kind not in _SUITED:
+        return
 
     def refusal(message: str, face: int) -> SffError:
         return fail(Code.WRONG_FACE, message, requirement.span, notes=[f"that face is {_describe(solid, face)}"])

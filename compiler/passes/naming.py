@@ -11,7 +11,7 @@ from ..geometry.solid import CONE, CYLINDER, PLANE, SPHERE, Solid
 from ..ir import shapes
 from .select import nearest_face, select_faces
 
-_NOWHERE = Span(Source(Path(), ""), 0, 0)
+NOWHERE = Span(Source(Path(), ""), 0, 0)
 _SEARCH_BUDGET = 20_000_000  # triangles x faces, up to which `nearest` is checked against the whole mesh
 
 
@@ -57,13 +57,13 @@ def _descriptions(solid: Solid, face: int) -> Iterator[tuple[str, shapes.Selecto
     direction, diameter = direction_text((x, y, z)), round(2 * float(surfaces.radius[face]), 3)
     size = f"diameter: {number_text(diameter)} mm"
     if surfaces.kind[face] == PLANE:
-        yield f"planar(normal: {direction})", shapes.Planar(_NOWHERE, (x, y, z), False)
-        yield f"planar(normal: {direction}, outermost: true)", shapes.Planar(_NOWHERE, (x, y, z), True)
+        yield f"planar(normal: {direction})", shapes.Planar(NOWHERE, (x, y, z), False)
+        yield f"planar(normal: {direction}, outermost: true)", shapes.Planar(NOWHERE, (x, y, z), True)
     elif surfaces.kind[face] == CYLINDER and diameter:
-        yield f"cylindrical({size})", shapes.Round(_NOWHERE, "cylindrical", diameter)
-        yield f"cylindrical({size}, axis: {direction})", shapes.Round(_NOWHERE, "cylindrical", diameter, (x, y, z))
+        yield f"cylindrical({size})", shapes.Round(NOWHERE, "cylindrical", diameter)
+        yield f"cylindrical({size}, axis: {direction})", shapes.Round(NOWHERE, "cylindrical", diameter, (x, y, z))
     elif surfaces.kind[face] == SPHERE and diameter:
-        yield f"spherical({size})", shapes.Round(_NOWHERE, "spherical", diameter)
+        yield f"spherical({size})", shapes.Round(NOWHERE, "spherical", diameter)
     elif surfaces.kind[face] == CONE:
-        yield "conical()", shapes.Round(_NOWHERE, "conical")
-        yield f"conical(axis: {direction})", shapes.Round(_NOWHERE, "conical", None, (x, y, z))
+        yield "conical()", shapes.Round(NOWHERE, "conical")
+        yield f"conical(axis: {direction})", shapes.Round(NOWHERE, "conical", None, (x, y, z))

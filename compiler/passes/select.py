@@ -29,6 +29,8 @@ def select_faces(solid: Solid, selector: shapes.Selector) -> Flags:
             return numbers >= 0
         case shapes.FaceId():
             return np.asarray(numbers == selector.number)
+        case shapes.FaceIds():
+            return np.isin(numbers, selector.numbers)
         case shapes.Nearest():
             return np.asarray(numbers == nearest_face(solid, np.array(selector.point)))
         case shapes.Planar():

@@ -1,86 +1,210 @@
 """Shapes to solids."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnostics import Code, Diagnostic, Report, SffError, Span, fail
-from ..geometry import modelling
-from ..geometry.faces import recognise
-from ..geometry.flaws import examine, without_collapsed
-from ..geometry.read import read_mesh
+from ..diagnostics import Code, Diagnostic, Report, SffError, fail
+from ..geometry import loading, modelling, reshaping
+from ..geometry.files.model import Callout, Model
+from ..geometry.mesh import Mesh
+from ..geometry.read import embedded_limits, is_cad, read_model
+from ..geometry.repair.account import Flaw, changes_of, changes_text, flaws_of
+from ..geometry.repair.mend import Mended
+from ..geometry.repair.shells import Shells
+from ..geometry.repair.surface import Surface
 from ..geometry.solid import Solid
 from ..geometry.tolerances import CHORD_ERROR
 from ..ir import shapes
 from ..ir.job import Part
 
-_IMPLAUSIBLY_SMALL = 3.0  # mm
+_FACES_PER_FILE = 1 << 32  # keeps apart the `source` numbers of two CAD files
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One reading of a file. Its face k is the surfaces whose `source` is `first_face + k`."""
+
+    file: shapes.File
+    is_declared: bool
+    first_face: int
+    tolerances: tuple[Callout, ...]
+    dimensions: tuple[str, ...]
+    chord_error: float | None
+    left_out: tuple[Diagnostic, ...]
+    flaws: tuple[Flaw, ...] = ()
+    changes: tuple[tuple[str, float], ...] = ()
+
+
+class Made(NamedTuple):
+    solid: Solid
+    sources: tuple[Source, ...] = ()
+    chord_error: float = 0.0  # of the curved surfaces that sff faceted
 
 
 def chord_error(part: Part) -> float:
     """Facets may take a twentieth of the tightest tolerance. Roughness is below their scale, and does not count."""
-    limits = [each.limit / 20 for each in part.requirements if each.is_tolerance]
-    return max(min([CHORD_ERROR, *limits]), CHORD_ERROR / 10)
+    return _chord_for(each.limit for each in part.requirements if each.is_tolerance)
+
+
+def _chord_for(limits: Iterable[float]) -> float:
+    return max(min([CHORD_ERROR, *(each / 20 for each in limits)]), CHORD_ERROR / 10)
 
 
 def build_solids(parts: Iterable[Part], report: Report) -> dict[str, Solid]:
-    builder, solids = _Builder(), {}
+    return {name: each.solid for name, each in make_parts(parts, report).items()}
+
+
+def make_parts(parts: Iterable[Part], report: Report) -> dict[str, Made]:
+    builder, found = _Builder(), {}
     for part in parts:
         with report.recover():
-            solids[part.name] = solid = builder.solid(part.shape, chord_error(part))
-            if isinstance(part.shape, shapes.File) and not part.shape.unit_mm:
-                report.add(*_size_hint(solid, part.shape.span))
+            carried = (limit for file in _files(part.shape) if part.tolerances for limit in embedded_limits(file.path))
+            found[part.name] = made = builder.made(part.shape, min(chord_error(part), _chord_for(carried)))
+            for source in made.sources:
+                report.add(*(replace(each, span=source.file.span) for each in source.left_out))
+                report.add(*_repairs(source, strict=part.repair == "strict"))
+            report.add(*_size_hint(made, part.shape))
     report.stop_on_errors()
-    return solids
+    return found
 
 
-def _size_hint(solid: Solid, span: Span) -> list[Diagnostic]:
-    if (largest := solid.mesh.size.max()) >= _IMPLAUSIBLY_SMALL:
+def _files(shape: shapes.Shape) -> list[shapes.File]:
+    seen, waiting = {id(shape): shape}, [shape]
+    while waiting:
+        inner = [e for e in vars(waiting.pop()).values() if isinstance(e, shapes.Shape) and id(e) not in seen]
+        seen |= {id(each): each for each in inner}
+        waiting += inner
+    return [each for each in seen.values() if isinstance(each, shapes.File)]
+
+
+def _repairs(source: Source, *, strict: bool) -> list[Diagnostic]:
+    if not source.flaws:
         return []
-    help = "if the file is not in millimetres, say so: `file(..., units: in)` or `units: m`"
-    return [Diagnostic(Code.IMPLAUSIBLE_SIZE, f"this part is only {largest:.3g} mm across", span, help=help)]
+    path, span, notes = source.file.path, source.file.span, tuple(map(str, source.flaws))
+    if strict:
+        help = "mend it with `sff repair`, or set `repair = auto`"
+        return [Diagnostic(Code.NEEDS_REPAIR, f"`{path}` has flaws, and `repair = strict`", span, "", help, notes)]
+    notes += tuple(changes_text(dict(source.changes)))
+    return [Diagnostic(Code.REPAIRED, f"`{path}` was repaired", span, "", "`sff repair` writes the result", notes)]
+
+
+def _size_hint(made: Made, shape: shapes.Shape) -> list[Diagnostic]:
+    if not (unsure := [each for each in made.sources if not each.file.unit_mm]):
+        return []
+    source = min(unsure, key=lambda each: each.is_declared)
+    hints = loading.size_hint(made.solid.mesh.size.max(), declared=source.is_declared, spelling="units: {}")
+    return [replace(each, span=shape.span) for each in hints]
 
 
 class _Builder:
     def __init__(self) -> None:
         # Files are shared by value. Other shapes by identity, since hashing one that `let` reuses is exponential.
-        self._built: dict[object, Solid] = {}
+        self._built: dict[object, tuple[shapes.Shape, Made]] = {}
+        self._read: dict[object, tuple[Model, Source]] = {}
+        self._mended: dict[Source, tuple[Mended, Source]] = {}
 
-    def solid(self, shape: shapes.Shape, chord: float) -> Solid:
-        key = shape if isinstance(shape, shapes.File) else (id(shape), chord)
+    def made(self, shape: shapes.Shape, chord: float) -> Made:
+        key = _file_key(shape, chord) if isinstance(shape, shapes.File) else (id(shape), chord)
         if key not in self._built:
             try:
-                self._built[key] = self._build(shape, chord)
+                self._built[key] = shape, self._build(shape, chord)
             except SffError as error:
                 raise error.at(shape.span) from None
             except RecursionError:
                 raise fail(Code.TOO_COMPLEX, "this shape nests too deeply", shape.span) from None
-        return self._built[key]
+        return self._built[key][1]
 
-    def _build(self, shape: shapes.Shape, chord: float) -> Solid:
+    def _build(self, shape: shapes.Shape, chord: float) -> Made:
         match shape:
             case shapes.File():
-                return _load(shape)
+                model, mended, source = self._mend(shape, chord)
+                if mended.solid is None:
+                    raise loading.not_a_solid(shape.path, mended)
+                return Made(loading.with_faces(mended.solid, model.surfaces), (source,), source.chord_error or 0.0)
             case shapes.Box():
-                return modelling.box(shape.size)
+                return Made(modelling.box(shape.size))
             case shapes.Frustum():
-                return modelling.frustum(shape.bottom, shape.top, shape.height, chord)
+                return Made(modelling.frustum(shape.bottom, shape.top, shape.height, chord), (), chord)
             case shapes.Sphere():
-                return modelling.sphere(shape.diameter, chord)
+                return Made(modelling.sphere(shape.diameter, chord), (), chord)
             case shapes.Transformed():
-                linear = np.array(shape.linear)
-                inner = self.solid(shape.shape, chord / round(float(np.linalg.norm(linear, 2)), 9))
-                return modelling.transformed(inner, linear, np.array(shape.shift))
+                inner = self.made(shape.shape, chord / _stretch(shape))
+                solid = modelling.transformed(inner.solid, np.array(shape.linear), np.array(shape.shift))
+                return Made(solid, inner.sources, inner.chord_error * _stretch(shape))
             case shapes.Boolean():
-                return modelling.boolean(shape.operator, self.solid(shape.left, chord), self.solid(shape.right, chord))
+                left, right = self.made(shape.left, chord), self.made(shape.right, chord)
+                sources = tuple(dict.fromkeys(left.sources + right.sources))
+                solid = modelling.boolean(shape.operator, left.solid, right.solid)
+                return Made(solid, sources, max(left.chord_error, right.chord_error))
+            case shapes.Simplified():
+                inner = self.made(shape.shape, chord)
+                return inner._replace(solid=reshaping.simplify(inner.solid, shape.tolerance))
+            case shapes.Cut():
+                inner = self.made(shape.shape, chord)
+                return inner._replace(solid=reshaping.cut(inner.solid, np.array(shape.normal), shape.level))
+            case shapes.Thickened():
+                mesh, sources, error = self._sheet(shape.shape, chord)
+                return Made(reshaping.thicken(mesh, shape.thickness), sources, error)
+            case shapes.Shells():
+                return self._shells(shape, chord)
         raise AssertionError(shape)
 
+    def _shells(self, shape: shapes.Shells, chord: float) -> Made:
+        """A file's shells are picked before they are united, so that they are those which `sff inspect` lists."""
+        match inner := shape.shape:
+            case shapes.Transformed():
+                return self.made(replace(inner, shape=replace(shape, shape=inner.shape)), chord)
+            case shapes.File():
+                model, mended, source = self._mend(inner, chord)
+                if not len(mended.shells):
+                    raise loading.not_a_solid(inner.path, mended)
+                solid = reshaping.pick_shells(mended.shells, model.surfaces, shape.numbers, source.chord_error or 0.0)
+                return Made(solid, (source,), source.chord_error or 0.0)
+        whole = self.made(inner, chord)
+        shells = Shells.of(Surface(whole.solid.mesh, whole.solid.face_of))
+        return whole._replace(solid=reshaping.pick_shells(shells, whole.solid.surfaces, shape.numbers, 0.0))
 
-def _load(file: shapes.File) -> Solid:
-    mesh = without_collapsed(read_mesh(file.path, file.unit_mm, file.object))
-    flaws = examine(mesh)[1] if len(mesh.triangles) else []
-    if flaws or not len(mesh.triangles) or mesh.volume <= mesh.precision * mesh.areas.sum():
-        notes = [f"{each.kind.replace('_', ' ')}: {each.count}, the first near {list(each.near)}" for each in flaws]
-        message = f"`{file.path}` does not enclose a solid"
-        raise fail(Code.NOT_A_SOLID, message, notes=notes, help="mend the mesh, or export it again")
-    return recognise(mesh)
+    def _sheet(self, shape: shapes.Shape, chord: float) -> tuple[Mesh, tuple[Source, ...], float]:
+        """A shape's surface, with a file's holes left open."""
+        match shape:
+            case shapes.File():
+                model, source = self._model(shape, chord)
+                if not any(each.negative for each in model.bodies):
+                    return model.mesh, (source,), source.chord_error or 0.0
+            case shapes.Transformed():
+                mesh, sources, error = self._sheet(shape.shape, chord / _stretch(shape))
+                return mesh.transformed(np.array(shape.linear), np.array(shape.shift)), sources, error * _stretch(shape)
+        made = self.made(shape, chord)
+        return made.solid.mesh, made.sources, made.chord_error
+
+    def _model(self, file: shapes.File, chord: float) -> tuple[Model, Source]:
+        if (key := _file_key(file, chord)) not in self._read:
+            try:
+                model = loading.standardised(read_model(file.path, file.unit_mm, file.object, chord))
+            except SffError as error:
+                raise error.at(file.span) from None
+            first = len(self._read) * _FACES_PER_FILE
+            if model.surfaces is not None:
+                model = replace(model, surfaces=replace(model.surfaces, source=model.surfaces.source + first))
+            facts = model.tolerances, model.dimensions, model.chord_error, tuple(loading.left_out(file.path, model))
+            self._read[key] = model, Source(file, bool(model.unit_mm), first, *facts)
+        return self._read[key]
+
+    def _mend(self, file: shapes.File, chord: float) -> tuple[Model, Mended, Source]:
+        model, source = self._model(file, chord)
+        if source not in self._mended:
+            mended = loading.mended_model(model)
+            changes = tuple(changes_of(mended).items())
+            self._mended[source] = mended, replace(source, flaws=tuple(flaws_of(mended)), changes=changes)
+        return model, *self._mended[source]
+
+
+def _file_key(file: shapes.File, chord: float) -> object:
+    return file, chord if is_cad(file.path) else None
+
+
+def _stretch(shape: shapes.Transformed) -> float:
+    return round(float(np.linalg.norm(shape.linear, 2)), 9) or 1e-9

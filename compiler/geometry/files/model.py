@@ -1,6 +1,7 @@
 """What a part file holds, and the limits on it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Callout:
     faces: tuple[int, ...] = ()
     datums: tuple[tuple[str, tuple[int, ...]], ...] = ()  # each label with its faces, the primary first
     modifiers: tuple[str, ...] = ()
+    lost: int = 0  # faces that it names and that are in no solid
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +55,18 @@ class Model:
     unit_mm: float | None = None  # the unit that the file declares; the bodies are already in mm
     notes: tuple[str, ...] = ()  # what the file holds that is left out
     surfaces: Surfaces | None = None
+    other_surfaces: tuple[tuple[str, tuple[float, ...]], ...] = ()  # by face: the type of a smooth one, and its radii
     tolerances: tuple[Callout, ...] = ()
     dimensions: tuple[str, ...] = ()  # those with plus-minus limits
     chord_error: float | None = None
+    is_oriented: bool = True  # loose CAD surfaces face any way
 
-    @property
+    @cached_property
     def mesh(self) -> Mesh:
         return Mesh.joined([each.mesh for each in self.bodies if not each.negative])
+
+    def noting(self, note: str) -> "Model":
+        return replace(self, notes=(*self.notes, note))
 
     def scaled(self, factor: float) -> "Model":
         bodies = (replace(each, mesh=each.mesh.transformed(np.eye(3) * factor)) for each in self.bodies)

@@ -156,4 +156,4 @@ def _strips(corners: Ints) -> Ints:
     odd = (place - np.maximum.accumulate(np.where(corners == -1, place + 1, 0)))[:-2] % 2 == 1
     a, b, c = corners[:-2], corners[1:-1], corners[2:]
     proper = (a != -1) & (b != -1) & (c != -1) & (a != b) & (b != c) & (c != a)
-    return np.column_stack([np.where(odd, b, a), np.where(odd, a, b), c])[proper]
+    return np.asarray(np.column_stack([np.where(odd, b, a), np.where(odd, a, b), c])[proper])

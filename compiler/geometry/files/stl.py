@@ -9,7 +9,7 @@ from ..mesh import Mesh
 from .model import Malformed
 from .text import plain_lines
 
-_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _HEADER = 84
 _VERTEX = re.compile(rb"^[ \t]*(?:outer[ \t]+loop[ \t]+)?vertex\b([^\n]*)", re.M)
 
@@ -17,16 +17,16 @@ _VERTEX = re.compile(rb"^[ \t]*(?:outer[ \t]+loop[ \t]+)?vertex\b([^\n]*)", re.M
 def read_stl(data: bytes) -> Mesh:
     # Binary files start with "solid" too, so the size decides first.
     declared = int.from_bytes(data[80:_HEADER], "little")
-    if len(data) != _HEADER + declared * _RECORD.itemsize and (text := _as_text(data)) is not None:
+    if len(data) != _HEADER + declared * RECORD.itemsize and (text := _as_text(data)) is not None:
         return Mesh.from_corners(_text_corners(text))
     if len(data) < _HEADER:
         raise Malformed(f"it has {len(data)} bytes, and is not text STL")
-    held = (len(data) - _HEADER) // _RECORD.itemsize
+    held = (len(data) - _HEADER) // RECORD.itemsize
     if held < declared:
         raise Malformed(f"its header declares {declared} triangles, but it ends after {held}")
-    if data[_HEADER + declared * _RECORD.itemsize :].strip(b"\0 \r\n\x1a"):
+    if data[_HEADER + declared * RECORD.itemsize :].strip(b"\0 \r\n\x1a"):
         raise Malformed(f"its header declares {declared} triangles, but it has room for {held}")
-    corners = np.frombuffer(data, _RECORD, declared, _HEADER)["corners"]
+    corners = np.frombuffer(data, RECORD, declared, _HEADER)["corners"]
     if not np.isfinite(corners).all():
         triangle = np.flatnonzero(~np.isfinite(corners).all(axis=(1, 2)))[0]
         raise Malformed(f"triangle {triangle + 1} has a coordinate that is not a finite number")

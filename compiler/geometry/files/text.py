@@ -19,7 +19,7 @@ def plain_lines(data: bytes) -> bytes:
 
 def numbers(text: bytes) -> Floats:
     """One for each word; NaN for a word that is not a number."""
-    pieces, start = [np.empty(0)], 0
+    pieces, start = list[Floats]([np.empty(0)]), 0
     while start < len(text):
         end = found.start() if (found := _SPACE.search(text, start + _CHUNK)) else len(text)
         pieces.append(floats(text[start:end].split()))
@@ -56,4 +56,4 @@ def indices(values: Floats) -> Ints:
 
 def ranges(starts: Ints, counts: Ints, step: int = 1) -> Ints:
     """From each start, its count of numbers a step apart, all in one array."""
-    return np.repeat(starts - (np.cumsum(counts) - counts) * step, counts) + np.arange(counts.sum()) * step
+    return np.asarray(np.repeat(starts - (np.cumsum(counts) - counts) * step, counts) + np.arange(counts.sum()) * step)

@@ -65,7 +65,7 @@ class _File:
         return f'<{(found[1] or found[3]).decode()} {_BULK_KEY}="{key}"/>'.encode() + b"\n" * found[0].count(b"\n")
 
     def table(self, mesh: Element, name: str, row: str, columns: tuple[str, ...]) -> Floats:
-        pieces = [np.empty(0)]
+        pieces: list[Floats] = [np.empty(0)]
         for table in children(mesh, name):
             words = [each.get(column, "") for each in children(table, row) for column in columns]
             pieces.append(self._bulk.get(table.get(_BULK_KEY, ""), floats(words)))

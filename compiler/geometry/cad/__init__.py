@@ -1,0 +1,1 @@
+"""STEP and IGES. Only `brep` needs Open CASCADE."""

@@ -1,0 +1,74 @@
+"""A STEP or IGES file to bodies with exact faces. The text is checked before Open CASCADE sees it."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from ...diagnostics import Code, fail
+from ..files.assembly import Node, flattened
+from ..files.model import Malformed, Model
+from . import pmi
+from .exchange import Exchange, references
+
+
+def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
+    file = _checked_step(data) if kind == "STEP" else None
+    if file is None:
+        _check_iges(data)
+    if not find_spec("OCP"):
+        help = "install it with `pip install 'sff-compiler[cad]'`"
+        raise fail(Code.MISSING_EXTRA, f"reading `{path}` needs the `cad` extra", help=help)
+    from .brep import read_iges, read_step
+
+    if file is None:
+        return read_iges(path, chord_error)
+    callouts = pmi.callouts(file)
+    model, rows = read_step(data, chord_error, trace=bool(callouts))
+
+    def placed(faces: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted({row for face in faces for row in rows[face]}))
+
+    tolerances = (
+        replace(
+            each,
+            faces=placed(each.faces),
+            datums=tuple((label, placed(faces)) for label, faces in each.datums),
+            lost=sum(not rows[face] for face in each.faces),
+        )
+        for each in callouts
+    )
+    elsewhere = (file.attributes(each, "DOCUMENT")[0] for each in file.numbers("DOCUMENT_FILE"))
+    notes = (f"`{each}`, a file that it refers to" for each in elsewhere if re.search(r"\.ste?p$", str(each), re.I))
+    return replace(
+        model, tolerances=tuple(tolerances), dimensions=tuple(pmi.dimensions(file)), notes=(*model.notes, *notes)
+    )
+
+
+def _checked_step(data: bytes) -> Exchange:
+    file, inside = Exchange(data), defaultdict(list)
+    for usage in file.numbers("NEXT_ASSEMBLY_USAGE_OCCURRENCE"):
+        if len(ends := references(file.attributes(usage, "PRODUCT_DEFINITION_RELATIONSHIP"))) == 2:
+            inside[ends[0]].append((ends[1], np.eye(4), False))
+    # Every assembly hangs from a top one, unless it is in a cycle.
+    tops = inside.keys() - {child for children in inside.values() for child, _, _ in children}
+    seen: set[int] = set()
+
+    def node(number: int) -> Node[int]:
+        seen.add(number)
+        return Node(f"#{number}", (), inside.get(number, ()))
+
+    flattened([(each, np.eye(4)) for each in sorted(tops)], node)
+    flattened([(each, np.eye(4)) for each in sorted(inside.keys() - seen)], node)
+    return file
+
+
+def _check_iges(data: bytes) -> None:
+    lines = data.rstrip(b"\0\x1a \r\n").splitlines()
+    if not lines or lines[0][72:73] != b"S":
+        raise Malformed("its first line has no `S` in column 73, so it is not text IGES")
+    if len(lines) > 1 and lines[-1][72:73] != b"T":
+        raise Malformed(f"it ends at line {len(lines)}, before its terminate section")

@@ -1,0 +1,94 @@
+"""Gives each side of a triangle one partner, turns neighbours the same way, and parts shells that share vertices."""
+
+import numpy as np
+
+from ..arrays import Flags, Ints, dots, lengths, sum_by, unit
+from ..mesh import Mesh
+from ..topology import components
+from .surface import Surface
+
+
+def oriented(surface: Surface) -> tuple[Surface, Flags]:
+    """With each shell turned as most of its area is, and which triangles that flipped."""
+    flips = _flips(surface, _plain_partners(surface))
+    if (surface.sharing > 2).any():
+        # Pairing round a crowded edge needs the patches turned, and then joins them into shells that may disagree.
+        surface_so_far = surface.flipped(flips)
+        flips = flips ^ _flips(surface_so_far, partners(surface_so_far, either_way=True))
+    return surface.flipped(flips), flips
+
+
+def _flips(surface: Surface, partner: Ints) -> Flags:
+    # Each triangle stands twice, as it is and flipped. A two-sided shell makes two components, a one-sided shell one.
+    count, sides = len(surface), np.flatnonzero(partner >= 0)
+    here, there = sides // 3, partner[sides] // 3
+    clash = surface.tails[sides] == surface.tails[partner[sides]]
+    state = components(2 * count, np.r_[here, here + count], np.r_[there + count * clash, there + count * ~clash])
+    kept, turned = state[:count], state[count:]
+    votes = sum_by(kept, surface.mesh.areas, 2 * count)
+    return np.asarray((votes[turned] > votes[kept]) | ((votes[turned] == votes[kept]) & (turned < kept)))
+
+
+def shells_of(partner: Ints) -> Ints:
+    sides = np.flatnonzero(partner >= 0)
+    return components(len(partner) // 3, sides // 3, partner[sides] // 3)
+
+
+def _plain_partners(surface: Surface) -> Ints:
+    partner, sides = np.full(len(surface.tails), -1), np.flatnonzero(surface.sharing == 2)
+    partner[sides] = sum_by(surface.edge_of[sides], sides, len(partner))[surface.edge_of[sides]] - sides
+    return partner
+
+
+def partners(surface: Surface, *, either_way: bool = False) -> Ints:
+    """For each side its partner, or -1. Partners run opposite ways, unless `either_way` lets leftovers pair up."""
+    partner, edge_of = _plain_partners(surface), surface.edge_of
+    if len(crowded := np.flatnonzero(surface.sharing > 2)):
+        # Of more sides one way than the other, those of the smallest patches are left over: fins and inner walls.
+        patch = shells_of(partner)
+        size = sum_by(patch, surface.mesh.areas, len(surface))[patch[crowded // 3]]
+        lane = 2 * edge_of[crowded].astype(np.int64) + (surface.tails < surface.heads)[crowded]
+        order = np.lexsort((-size, lane))
+        crowded, lane = crowded[order], lane[order]
+        matched = np.arange(len(lane)) - np.searchsorted(lane, lane) < surface.mesh.edges.opposite.ravel()[crowded]
+        one, other = _round_the_edge(surface, crowded[matched])
+        partner[one], partner[other] = other, one
+        if either_way:
+            left = crowded[~matched]
+            left = left[np.bincount(edge_of[left])[edge_of[left]] == 2]
+            partner[left[::2]], partner[left[1::2]] = left[1::2], left[::2]
+    if not either_way:
+        partner[surface.tails == surface.tails[partner]] = -1
+    return partner
+
+
+def _round_the_edge(surface: Surface, sides: Ints) -> tuple[Ints, Ints]:
+    """Pairs sides as brackets, so that each pair has material between its two triangles."""
+    vertices, tails, heads = surface.mesh.vertices, surface.tails[sides], surface.heads[sides]
+    low, edge = np.minimum(tails, heads), surface.edge_of[sides]
+    axis = unit(vertices[np.maximum(tails, heads)] - vertices[low])
+    across = unit(np.cross(axis, np.eye(3)[np.abs(axis).argmin(axis=1)]))
+    wing = vertices[surface.mesh.triangles[sides // 3, (sides + 2) % 3]] - vertices[low]
+    step = np.where(tails > heads, 1, -1)  # turning about the axis, +1 enters material
+    # Each triangle leans a little into its own material, so that bodies face to face stay apart.
+    lean = np.minimum(surface.mesh.precision / np.maximum(lengths(np.cross(wing, axis)), 1e-300), 0.05)
+    angle = (np.arctan2(dots(wing, np.cross(axis, across)), dots(wing, across)) + step * lean) % (2 * np.pi)
+    order = np.lexsort((angle, edge))
+    sides, edge, step = sides[order], edge[order], step[order]
+    depth = np.cumsum(step) + (step < 0)
+    order = np.lexsort((depth, edge))
+    sides, step = sides[order], step[order]
+    ring = edge[order].astype(np.int64) * (2 * len(sides) + 2) + depth[order]
+    entering = np.flatnonzero(step > 0)
+    wraps = np.searchsorted(ring, ring[entering], "right") == entering + 1
+    return sides[entering], sides[np.where(wraps, np.searchsorted(ring, ring[entering]), entering + 1)]
+
+
+def parted(surface: Surface, partner: Ints) -> Surface:
+    """With a vertex of its own for each fan of triangles."""
+    sides = np.flatnonzero(partner >= 0)
+    other = partner[sides]
+    fan = components(len(partner), sides, other - other % 3 + (other + 1) % 3)
+    vertices = np.empty((int(fan.max()) + 1, 3))
+    vertices[fan] = surface.mesh.vertices[surface.tails]
+    return Surface(Mesh(vertices, fan), surface.labels)
