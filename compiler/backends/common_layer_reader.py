@@ -13,7 +13,6 @@ import numpy as np
 from ..diagnostics import SffError
 from ..geometry.arrays import Floats
 from ..geometry.grid import REACH, Grid
-from ..geometry.scan import Runs
 from ..toolpaths.checks import Limits
 from ..toolpaths.cured import around_contours, around_lines
 from .decoded import Decoded, mapped_bytes
@@ -56,7 +55,7 @@ def read_cli(file: Examined, pitch: float) -> Iterator[Decoded]:
         offsets, vectors = _sheet(file, len(thicknesses))
         grid = Grid.boundless(pitch)
 
-        def image(layer: int) -> Runs:
+        def outline(layer: int) -> Floats:
             paths = [(kind, numbers * units) for kind, numbers in body.paths(layer + base)]
             if not all((np.abs(numbers) < REACH - 10).all() for _, numbers in paths):
                 raise file.unreadable(f"layer {layer + 1} has a point that is not within {REACH / 1000:g} m")
@@ -68,12 +67,12 @@ def read_cli(file: Examined, pitch: float) -> Iterator[Decoded]:
         room = (box[0] - _BOX_SLACK, box[1] - _BOX_SLACK, box[3] + _BOX_SLACK, box[4] + _BOX_SLACK) if box else None
         wall = 2 * min(offsets) + 1.5 * pitch if vectors else 0.0
         limits = Limits(wall, room, box[5] + _BOX_SLACK if box else None, floating_start=True)
-        decoded = Decoded(grid, heights[base:], thicknesses, image, limits, outlines=True)
+        decoded = Decoded(grid, heights[base:], thicknesses, outline, limits, outlines=True)
         yield decoded
         decoded.figures.update({"skipped_commands": sorted(skipped)} if skipped else {})
 
 
-def _cured(grid: Grid, paths: Paths, offset: float) -> Runs:
+def _cured(grid: Grid, paths: Paths, offset: float) -> Floats:
     contours = []
     lines: list[Floats] = [np.empty((0, 4))]
     hatches = lines.copy()
@@ -93,7 +92,7 @@ def _cured(grid: Grid, paths: Paths, offset: float) -> Runs:
     runs, drawn = grid.runs(outline), np.concatenate(hatches)
     # A hatch inside its contours adds nothing to them.
     stray = (grid.greys(runs, drawn.reshape(-1, 2, 2)) == 0).any(axis=1)
-    return grid.runs(np.r_[outline, around_lines(drawn[stray], line)]) if stray.any() else runs
+    return np.concatenate([outline, around_lines(drawn[stray], line)])
 
 
 def _header(file: Examined, data: mmap.mmap) -> tuple[dict[str, str], int]:

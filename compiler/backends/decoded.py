@@ -21,11 +21,11 @@ class Decoded:
     grid: Grid
     tops: Floats
     thicknesses: Floats
-    image: Callable[[int], Runs]  # of a layer; called from several threads
+    layer: Callable[[int], Runs | Floats]  # an image, or directed segments in mm; called from several threads
     limits: Limits  # what the file itself says of its machine
     exposures: Floats | None = None  # NaN in the layers that get more than the usual
     hollowed: bool = False
-    outlines: bool = False  # whether the file holds those, and not images
+    outlines: bool = False  # whether the layers are segments
     figures: Figures = field(default_factory=dict)  # complete once every layer is read
 
 

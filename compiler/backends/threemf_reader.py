@@ -10,7 +10,7 @@ import numpy as np
 
 from ..geometry.arrays import Floats
 from ..geometry.grid import REACH, Grid
-from ..geometry.scan import Runs, mapped
+from ..geometry.scan import mapped
 from ..toolpaths.checks import Limits
 from ..toolpaths.cured import around_lines
 from .decoded import Decoded
@@ -86,9 +86,9 @@ def read_threemf(file: Examined, pitch: float) -> Iterator[Decoded]:
     levels = [unit * (np.array(stack.heights) + matrix[3, 2]) for stack, matrix in items]
     if not all(len(each) > 1 and np.isfinite(each).all() and (np.diff(each) > 0).all() for each in levels):
         raise file.unreadable("a stack has no slices, or they do not rise")
-    heights, grid = np.unique(np.concatenate(levels).round(5)), Grid.boundless(pitch)
+    heights = np.unique(np.concatenate(levels).round(5))
 
-    def image(layer: int) -> Runs:
+    def outline(layer: int) -> Floats:
         outlines: list[Floats] = [np.empty((0, 4))]
         for (stack, matrix), own in zip(items, levels):
             if 0 <= (at := int(np.searchsorted(own, heights[layer : layer + 2].mean())) - 1) < len(stack.closed):
@@ -100,9 +100,10 @@ def read_threemf(file: Examined, pitch: float) -> Iterator[Decoded]:
                 ]
         if not (np.abs(segments := np.concatenate(outlines)) < REACH).all():
             raise file.unreadable(f"layer {layer + 1} has a point that is not within {REACH / 1000:g} m")
-        return grid.runs(segments)
+        return segments
 
-    yield Decoded(grid, heights[1:], np.diff(heights), image, Limits(floating_start=True), outlines=True)
+    grid = Grid.boundless(pitch)
+    yield Decoded(grid, heights[1:], np.diff(heights), outline, Limits(floating_start=True), outlines=True)
 
 
 def _items(file: Examined, archive: zipfile.ZipFile) -> tuple[float, list[tuple[_Stack, Floats]]]:

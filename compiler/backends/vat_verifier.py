@@ -9,6 +9,8 @@ import numpy as np
 
 from ..diagnostics import Code, Diagnostic, Report, SffError
 from ..geometry.arrays import Floats, Ints, unit
+from ..geometry.grid import Grid
+from ..geometry.scan import Runs
 from ..toolpaths.checks import Checks, Survey
 from ..toolpaths.findings import Findings, Judgement, Owners
 from ..toolpaths.gauge import Gauge, error_of
@@ -17,7 +19,7 @@ from .decoded import Decoded, Reader
 from .examined import Examined, Figures
 from .record import Record, read_record, record_name
 
-_LONE_PITCH = 0.05
+_LONE_PITCH, _PROBE_PITCH = 0.05, 0.01
 _MOST_COPIES = 4  # of a part that are probed; every layer's area vouches for the others
 _LOST = 0.02  # the share of a requirement's probes that may find no surface
 
@@ -118,15 +120,22 @@ class _Probed:
 
 
 def _scan(decoded: Decoded, checks: Checks, stream: Stream, probed: _Probed | None = None) -> None:
-    def lower(layers: range) -> list[tuple[Survey, tuple[Ints, Floats] | None]]:
-        images, found = [decoded.image(layer) for layer in layers], []
-        for layer, runs, survey in zip(layers, images, checks.survey(layers, images)):
-            heights = decoded.tops[layer] - decoded.thicknesses[layer], decoded.tops[layer]
-            crossed = (
-                probed.gauge.crossed(decoded.grid, runs, *heights, probed.record.offsets[layer]) if probed else None
-            )
-            found.append((survey, crossed))
-        return found
+    # Outlines are probed on finer pixels than the checks need, so that those add no error of their own.
+    fine = Grid.boundless(min(float(decoded.grid.pitch[0]), _PROBE_PITCH)) if decoded.outlines else decoded.grid
+
+    def image(layer: Runs | Floats, grid: Grid) -> Runs:
+        return layer if isinstance(layer, Runs) else grid.runs(layer)
+
+    def probe(index: int, layer: Runs | Floats) -> tuple[Ints, Floats] | None:
+        if not probed:
+            return None
+        top, offset = decoded.tops[index], probed.record.offsets[index]
+        return probed.gauge.crossed(fine, image(layer, fine), top - decoded.thicknesses[index], top, offset)
+
+    def lower(indices: range) -> list[tuple[Survey, tuple[Ints, Floats] | None]]:
+        layers = [decoded.layer(index) for index in indices]
+        surveys = checks.survey(indices, [image(each, decoded.grid) for each in layers])
+        return list(zip(surveys, map(probe, indices, layers)))
 
     for survey, crossed in stream(lower, len(decoded.tops)):
         checks.add(survey)

@@ -17,6 +17,7 @@ from .folder import Stage
 from .record import Record, Terms, record_name, write_record
 
 _MARKS = 256
+_FINEST = 0.005  # pitch at which the rows of a boundless grid still fit their stride
 
 
 class Watch(Checks):
@@ -35,6 +36,7 @@ class Watch(Checks):
         edge = -2 * self._allowance
         if on_display and machine.margin >= 2 * self._allowance:
             edge = self._allowance
+        self._pitch = max(self._pitch, _FINEST)
         grid = display_of(machine) if on_display and isinstance(machine, MaskMachine) else Grid.boundless(self._pitch)
         limits = Limits(wall, (edge, edge, width - edge, depth - edge), height + 1e-3)
         super().__init__(grid, slices.tops, slices.thicknesses, limits)

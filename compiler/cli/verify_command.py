@@ -9,6 +9,7 @@ import typer
 from ..api import verifying
 from ..plan.figures import duration, requirement, small_length, table
 from ..plan.storage import Document
+from .composition_text import achieved_lines
 from .options import Jobs, Json, show
 from .terminal import terminal
 
@@ -56,7 +57,10 @@ def _file(file: Document) -> Iterator[str]:
         rows.append(("checks", ", ".join(f"{_CHECKS.get(key, key)} {count}" for key, count in file["checks"].items())))
     if "skipped_commands" in file:
         rows.append(("skipped", ", ".join(file["skipped_commands"])))
+    if file.get("macros"):
+        rows.append(("macros", f"{', '.join(file['macros'])}: what these do is not known"))
     yield from table(rows, "  ")
+    yield from achieved_lines(file)
     for name, part in file.get("parts", {}).items():
         if measured := [_requirement(each) for each in part.get("requirements", [])]:
             yield from ["", *table([(f"part {name}", "in the layers", "predicted", "limit"), *measured], "  ")]

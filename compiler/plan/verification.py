@@ -56,8 +56,10 @@ def verification_of(
 
 def _figures(file: Examined, stream: Stream, report: Report) -> Document:
     kind = FOLDER if file.path.is_dir() else file.path.suffix.lower()
+    if file.target and file.target.get("file_format") in VERIFIERS:
+        kind = file.target["file_format"]
     if kind not in VERIFIERS:
-        raise file.unreadable(f"sff verifies files that end in {listing(sorted(VERIFIERS.keys() - {FOLDER}))}")
+        raise file.unreadable(f"sff verifies files that end in {listing(e for e in VERIFIERS if e[0] == '.')}")
     try:
         return VERIFIERS[kind](file, stream, report)
     except OSError as error:

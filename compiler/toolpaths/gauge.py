@@ -6,7 +6,7 @@ from ..geometry.arrays import Floats, Ints, dots, group, unit
 from ..geometry.grid import Grid
 from ..geometry.scan import Runs
 
-_STEPS = np.linspace(0, 1, 17)
+_STEPS = np.linspace(0, 1, 13)
 _FIRM = 0.15  # a motion that a face resists less than this, as a short arc does a shift along itself, is not fitted
 _LEAST_POINTS = 12  # for a fit
 
@@ -29,9 +29,11 @@ class Gauge:
         ends = np.clip((np.array([[bottom], [top]]) - points[:, 2]) / self._rise[near], -self._reach, self._reach)
         along = ends[0, :, None] + _STEPS * (ends[1] - ends[0])[:, None]
         starts = points[:, :2] + offset * unit(sideways) * (dots(sideways, sideways) > 1e-10)[:, None]
-        excess = grid.greys(runs, starts[:, None] + along[..., None] * sideways[:, None]) - 0.5
-        a, b = excess[:, :-1], excess[:, 1:]
-        solid = (np.maximum(a, 0) + np.maximum(b, 0)) / np.maximum(np.abs(a) + np.abs(b), 1e-12)
+        solid = _solid_shares(grid, runs, starts, sideways, along)
+        # Each step that meets the surface is divided again.
+        line, step = np.nonzero((solid > 0) & (solid < 1))
+        finer = along[line, step, None] + _STEPS * (along[line, step + 1] - along[line, step])[:, None]
+        solid[line, step] = _solid_shares(grid, runs, starts[line], sideways[line], finer).mean(axis=1)
         return near, solid.mean(axis=1) * np.abs(ends[1] - ends[0])
 
     def add(self, lines: Ints, solid: Floats) -> None:
@@ -41,6 +43,13 @@ class Gauge:
     def deviations(self) -> Floats:
         """How far the layers' surface stands out from the drawn one; at `reach`, it was not found."""
         return self._filled - self._reach
+
+
+def _solid_shares(grid: Grid, runs: Runs, starts: Floats, directions: Floats, along: Floats) -> Floats:
+    """Of each step between (n, k) distances along n lines. The surface lies at half grey."""
+    excess = grid.greys(runs, starts[:, None] + along[..., None] * directions[:, None]) - 0.5
+    a, b = excess[:, :-1], excess[:, 1:]
+    return np.asarray((np.maximum(a, 0) + np.maximum(b, 0)) / np.maximum(np.abs(a) + np.abs(b), 1e-12))
 
 
 def error_of(kind: str, probes: np.ndarray, deviations: Floats) -> float | None:

@@ -130,6 +130,13 @@ def test_cups_and_thin_walls_are_warnings(project):
     assert wall["length_mm"] == pytest.approx(5, abs=0.3) and cup["volume_mm3"] == pytest.approx(791.7, rel=0.01)
 
 
+@pytest.mark.parametrize(("width", "walls"), [(0.1, 1), (0.6, 0)])
+def test_a_laser_file_shows_a_thin_wall_as_one_line(project, width, walls):
+    build(project, f"box(4 mm, 4 mm, 2 mm) | move(box(8 mm, {width} mm, 2 mm), x * 5 mm)", machine="sla_250")
+    assert [each.code for each in project.warnings] == ["W0501"] * walls
+    assert verify(project.out)["files"][0]["checks"]["thin_wall"] == walls
+
+
 def test_sealed_resin_is_an_error_where_the_slicer_hollowed(project):
     _, file = build(project, VOID)
     assert verify(file)["ok"]
