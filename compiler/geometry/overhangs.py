@@ -1,15 +1,16 @@
-"""Lan's support points: lowest points, supportless edges, and what reaches too far from any support."""
+"""Where a part hangs: Lan's supportless edges and faces as points, and what lies under them."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, dots, group, kernel, lengths, unit
+from .arrays import Flags, Floats, Ints, dots, group, lengths, unit
 from .mesh import Mesh
+from .topology import components, distinct_rows
 
-# Overhangs are sampled at this share of the reach, and each sample gets a support within the rest of it.
-_SAMPLING = 0.25
+WALL, KEEL, RIM, AREA = range(4)
+
+_RIM = np.cos(np.radians(30))
 _CREASE = np.cos(np.radians(10))
 
 
@@ -22,10 +23,11 @@ class Creases(NamedTuple):
     wings: Floats  # (2, n, 3): from the edge into each triangle
 
 
-@dataclass(frozen=True, eq=False)
-class SupportPoints:
+class Samples(NamedTuple):
     points: Floats
     touched: Ints  # the triangle at each point
+    kinds: Ints
+    patches: Ints  # the connected overhang that it lies on; -1 on a keel
 
 
 def creases_of(mesh: Mesh) -> Creases:
@@ -47,44 +49,35 @@ def keels(creases: Creases, overhanging: Flags, up: Floats, angle: float) -> Int
     return np.flatnonzero(level & (creases.wings @ up > 1e-6).all(axis=0) & ~overhanging[creases.triangles].any(axis=1))
 
 
-def support_points(
-    mesh: Mesh, rotation: Floats, overhanging: Flags, drips: Ints, edges: Creases, reach: float
-) -> SupportPoints:
-    """Points in the turned frame such that no overhang is beyond `reach` of one, or of a wall that carries it."""
-    vertices, step = mesh.vertices @ rotation.T, reach * _SAMPLING
-    chosen = np.flatnonzero(overhanging)
-    inner, owner = _lattice(vertices[mesh.triangles[chosen]], step)
+def overhang_samples(
+    mesh: Mesh, vertices: Floats, normals: Floats, hanging: Flags, edges: Creases, step: float
+) -> Samples:
+    """Points `step` apart over the overhangs, their borders and the keels, all in the frame of `vertices`."""
+    chosen = np.flatnonzero(hanging)
+    inner, owner = lattice(vertices[mesh.triangles[chosen]], step)
+    across = mesh.edges.across[chosen]
+    local, side = np.nonzero(hanging[across])
+    patch = np.full(len(hanging), -1)
+    patch[chosen] = components(len(chosen), local, np.searchsorted(chosen, across[local, side]))
 
-    triangle, side = np.nonzero(~overhanging[mesh.edges.across[chosen]])
-    triangle = chosen[triangle]
+    local, side = np.nonzero(~hanging[across])
+    triangle, beyond = chosen[local], across[local, side]
     tails, heads = (vertices[mesh.triangles[triangle, (side + k) % 3]] for k in range(2))
     # A border is carried where the face beyond it runs down, and hangs free where that rises.
-    beyond = mesh.edges.across[triangle, side]
-    falls = np.cross(heads - tails, mesh.normals[beyond] @ rotation.T)[:, 2] < -0.5 * lengths(heads - tails)
-    carried = falls & ~mesh.slivers[beyond]
-    walls, _ = _along(tails[carried], heads[carried], step)
-    rims, rim_of = _along(tails[~carried], heads[~carried], step)
-    ridges, ridge_of = _along(edges.tails @ rotation.T, edges.heads @ rotation.T, step)
+    falls = np.cross(heads - tails, normals[beyond])[:, 2] < -0.5 * lengths(heads - tails)
+    sharp = dots(normals[triangle], normals[beyond]) < _RIM
+    kind = np.where(falls & ~mesh.slivers[beyond], WALL, np.where(sharp, RIM, AREA))
+    borders, border_of = _along(tails, heads, step)
+    ridges, ridge_of = _along(edges.tails, edges.heads, step)
 
-    # A point on a corner or an edge marks the triangle there that faces furthest down.
-    rise, at_vertex = mesh.normals @ rotation[2], np.zeros(len(vertices), np.int64)
-    around = np.flatnonzero(np.isin(mesh.triangles, drips).any(axis=1))
-    around = around[np.argsort(-rise[around], kind="stable")]
-    at_vertex[mesh.triangles[around]] = around[:, None]
-    lower = edges.triangles[np.arange(len(edges.triangles)), rise[edges.triangles].argmin(axis=1)]
-    groups = [
-        (walls, np.zeros(len(walls), np.int64)),
-        (vertices[drips], at_vertex[drips]),
-        (np.r_[rims, ridges], np.r_[triangle[~carried][rim_of], lower[ridge_of]]),
-        (inner, chosen[owner]),
-    ]
-    # Lowest first within each group, so that what carries a point is built before it.
-    orders = [np.lexsort(np.round(points, 3).T) for points, _ in groups]
-    points = np.concatenate([each[order] for (each, _), order in zip(groups, orders)])
-    touched = np.concatenate([each[order] for (_, each), order in zip(groups, orders)])
-    kept = _thin(points, len(walls) + len(drips), reach * (1 - _SAMPLING))
-    kept[: len(walls)] = False
-    return SupportPoints(points[kept], touched[kept])
+    # A point on an edge marks the triangle there that faces further down.
+    lower = edges.triangles[np.arange(len(edges.triangles)), normals[edges.triangles, 2].argmin(axis=1)]
+    points, touched = np.r_[borders, ridges, inner], np.r_[triangle[border_of], lower[ridge_of], chosen[owner]]
+    kinds = np.r_[kind[border_of], np.full(len(ridges), KEEL), np.full(len(inner), AREA)]
+    # A fine mesh has far more border points than the step asks for.
+    cells = np.column_stack([np.floor(points * (4 / step) + 0.123), kinds, patch[touched]]).astype(np.int64)
+    kept = distinct_rows(cells)[0]
+    return Samples(points[kept], touched[kept], kinds[kept], patch[touched[kept]])
 
 
 def _along(tails: Floats, heads: Floats, step: float) -> tuple[Floats, Ints]:
@@ -100,7 +93,7 @@ def _expand(counts: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
-def _lattice(corners: Floats, step: float) -> tuple[Floats, Ints]:
+def lattice(corners: Floats, step: float) -> tuple[Floats, Ints]:
     """The points of (m, 3, 3) triangles that stand over a square lattice, and their triangles."""
     low = np.ceil(corners[:, :, :2].min(axis=1) / step).astype(np.int64)
     size = np.floor(corners[:, :, :2].max(axis=1) / step).astype(np.int64) + 1 - low
@@ -120,35 +113,13 @@ def _height_over(corners: Floats, places: Floats) -> Floats:
     return np.where((weights >= -1e-9).all(axis=1), dots(weights, corners[:, :, 2]), np.nan)
 
 
-@kernel
-def _thin(points: Floats, forced: int, radius: float) -> Flags:
-    """Keep the first `forced` points, and each later one with no kept point near and not above it."""
-    size = 2 * len(points) + 1
-    latest, earlier, kept = np.full(size, -1), np.full(len(points), -1), np.full(len(points), False)
-    for index in range(len(points)):
-        x, y, z = points[index, 0], points[index, 1], points[index, 2]
-        column, row, covered = int(np.floor(x / radius)), int(np.floor(y / radius)), False
-        for cell in range(9 if index >= forced else 0):
-            other = latest[((column + cell // 3 - 1) * 73856093 + (row + cell % 3 - 1) * 19349663) % size]
-            while other >= 0 and not covered:
-                rise = z - points[other, 2]
-                covered = (
-                    rise > -0.05 and (x - points[other, 0]) ** 2 + (y - points[other, 1]) ** 2 + rise**2 < radius**2
-                )
-                other = earlier[other]
-        if not covered:
-            slot = (column * 73856093 + row * 19349663) % size
-            kept[index], earlier[index], latest[slot] = True, latest[slot], index
-    return kept
-
-
-def floors_under(mesh: Mesh, rotation: Floats, points: Floats) -> tuple[Floats, Ints]:
-    """In the turned frame, the z and the triangle of the part straight under each point; -inf and -1 for none."""
+def floors_under(mesh: Mesh, linear: Floats, points: Floats) -> tuple[Floats, Ints]:
+    """Under a linear map, the z and the triangle of the part straight under each point; -inf and -1 for none."""
     floor, hit = np.full(len(points), -np.inf), np.full(len(points), -1)
     if not len(points):
         return floor, hit
-    facing_up = np.flatnonzero(mesh.normals @ rotation[2] > 1e-6)
-    corners = (mesh.vertices @ rotation.T)[mesh.triangles[facing_up]]
+    facing_up = np.flatnonzero(mesh.normals @ linear[2] > 1e-6)
+    corners = (mesh.vertices @ linear.T)[mesh.triangles[facing_up]]
     origin = points[:, :2].min(axis=0)
     step = max(float(np.ptp(points[:, :2], axis=0).max()) / np.sqrt(4 * len(points)), 1e-3)
     cells = ((points[:, :2] - origin) // step).astype(np.int64)

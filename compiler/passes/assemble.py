@@ -10,6 +10,7 @@ from ..diagnostics import Code, Diagnostic, Report
 from ..geometry.arrays import Flags, Floats
 from ..geometry.heights import corner_heights
 from ..geometry.mesh import Mesh
+from ..geometry.poses import spin
 from ..geometry.solid import Solid
 from ..geometry.tolerances import CUT_NUDGE
 from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Stance, TargetPlan
@@ -23,7 +24,7 @@ from .nest import Spot
 from .pose import Pose
 from .predictions import predictions_of, range_warnings
 from .profile import Profile, mesh_profile
-from .supports import build_supports
+from .realise import realise
 
 _NOTABLE_TRAP = 500.0  # mm3
 
@@ -39,24 +40,23 @@ class Build:
 
 
 def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> Build:
-    best, objective = outcomes[0], planner.objective
-    layout, model = best.layout, best.layout.model
-    supports = _supports(best)
-    parts, bodies = [], {}
-    for survey, pose in zip(planner.surveys, layout.poses):
-        subject, built = survey.subject, supports.get(pose)
-        own_frame = [Mesh(pose.drawn(built.vertices), built.triangles)] if built else []
-        bodies[subject.part.name] = Mesh.joined([subject.solid.mesh, *own_frame])
+    (real, others), objective = realise(planner, outcomes), planner.objective
+    best, layout, model = real.outcome, real.outcome.layout, real.outcome.layout.model
+    report.add(*real.warnings)
+    parts = []
+    for survey, chosen, body in zip(planner.surveys, layout.poses, real.bodies):
+        subject, pose, built = survey.subject, body.pose, body.supports
         parts.append(
             PartPlan(
                 part=subject.part,
-                stance=_stance(pose),
+                stance=_stance(chosen),
                 ties=tuple(_vector(each.up) for each in survey.ties),
                 size=_vector(subject.solid.mesh.size),
-                volume=subject.solid.mesh.volume,
-                support_points=len(pose.pillars.tips) if built else 0,
-                support_volume=built.volume if built else 0.0,
+                volume=pose.mesh.volume,
+                support_points=len(built.tips) if built else 0,
+                support_volume=built.mesh.volume if built else 0.0,
                 trapped_volume=pose.relief.trapped if subject.rules.trap_cost else 0.0,
+                details=body.details,
                 predictions=predictions_of(subject, objective, best),
             )
         )
@@ -67,34 +67,34 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
         report.add(Diagnostic(Code.VARIABLE_LAYERS, message, span, help="watch the first such build"))
     used = sorted(set(layout.all_thicknesses(best.stack).tolist()))
     oversize = float(np.prod(planner.target.material.oversize))
+    profiles = {each.pose: _support_profile(each.supports.mesh) for each in real.bodies if each.supports}
     plan = TargetPlan(
         target=planner.target,
         deviation=best.deviation,
         parameters=best.parameters,
         layer_settings={each: model.layer_settings(each, best.parameters) for each in used},
         parts=tuple(parts),
-        plates=_plates(best, supports),
+        plates=_plates(best, real.plates, profiles),
         material_volume=sum((each.volume * oversize + each.support_volume) * each.part.copies for each in parts),
         time_basis=model.time_basis,
-        alternatives=tuple(option_of(each, reason) for each, reason in runners_up(objective, outcomes)),
+        alternatives=tuple(option_of(each, reason) for each, reason in runners_up(objective, [best, *others])),
     )
+    bodies = {each.pose.subject.part.name: each.mesh for each in real.bodies}
     return Build(plan, model, bodies, {each.subject.part.name: each.subject.solid for each in planner.surveys})
 
 
 def option_of(outcome: Outcome, reason: str = "") -> Option:
+    """Its time is the planner's estimate: nothing is hollowed, routed or nested for it."""
+    layout = outcome.layout
+    profiles = {pose: pose.support_profile for pose in layout.poses if pose.subject.has_pillars}
     return Option(
         stances={pose.subject.part.name: _stance(pose) for pose in outcome.layout.poses},
         bands=_bands(outcome.layout.all_thicknesses(outcome.stack)),
         parameters=outcome.parameters,
-        seconds=sum(plate.seconds for plate in _plates(outcome, _supports(outcome))),
+        seconds=sum(plate.seconds for plate in _plates(outcome, layout.plates, profiles)),
         deviation=outcome.deviation,
         reason=reason,
     )
-
-
-def _supports(outcome: Outcome) -> dict[Pose, Mesh]:
-    built = {pose: build_supports(pose, outcome.layout.lift) for pose in outcome.layout.poses}
-    return {pose: mesh for pose, mesh in built.items() if mesh}
 
 
 def _vector(values: Floats) -> Vector:
@@ -122,12 +122,11 @@ def _support_profile(mesh: Mesh) -> Profile:
     return Profile(profile.heights + bottom, profile.area, profile.perimeter, profile.skin_below)
 
 
-def _plates(outcome: Outcome, supports: dict[Pose, Mesh]) -> tuple[Plate, ...]:
+def _plates(outcome: Outcome, nested: list[list[Spot]], profiles: dict[Pose, Profile]) -> tuple[Plate, ...]:
     layout, model, target = outcome.layout, outcome.layout.model, outcome.layout.model.target
-    profiles = {pose: _support_profile(mesh) for pose, mesh in supports.items()}
     every = layout.all_thicknesses(outcome.stack)
     bottoms, plates = np.cumsum(every) - every - layout.lift, []
-    for number, spots in enumerate(layout.plates, 1):
+    for number, spots in enumerate(nested, 1):
         count = int((bottoms + every / 2 - CUT_NUDGE < max(spot.pose.height for spot in spots)).sum())
         thicknesses = every[:count]
         work = layout.plate_work(spots, bottoms[:count], thicknesses, profiles)
@@ -135,7 +134,7 @@ def _plates(outcome: Outcome, supports: dict[Pose, Mesh]) -> tuple[Plate, ...]:
             model.seconds(each, Work(*work[:, thicknesses == each].sum(axis=1)), outcome.parameters)
             for each in model.thicknesses
         )
-        stem = f"{target.name}-{number}" if len(layout.plates) > 1 else target.name
+        stem = f"{target.name}-{number}" if len(nested) > 1 else target.name
         plates.append(
             Plate(
                 *target.machine.file_names(stem),
@@ -149,8 +148,11 @@ def _plates(outcome: Outcome, supports: dict[Pose, Mesh]) -> tuple[Plate, ...]:
 
 
 def _placement(spot: Spot, lift: float) -> Placement:
-    x, y, z = map(_vector, spot.pose.linear)
-    return Placement(spot.pose.subject.part.name, (x, y, z), _vector(np.array([spot.x, spot.y, lift]) - spot.pose.low))
+    turn = spin(spot.turn)
+    x, y, z = map(_vector, turn @ spot.pose.linear)
+    return Placement(
+        spot.pose.subject.part.name, (x, y, z), _vector(np.array([spot.x, spot.y, lift]) - turn @ spot.pose.low)
+    )
 
 
 def _warnings(pose: Pose) -> Iterator[Diagnostic]:

@@ -8,17 +8,22 @@ import numpy as np
 
 from ..geometry.arrays import Flags, Floats, Ints, max_by, min_by, sum_by
 from ..geometry.heights import corner_heights, raise_ranges
-from ..geometry.overhangs import Creases, floors_under, keels, support_points
+from ..geometry.mesh import Mesh
+from ..geometry.overhangs import creases_of, floors_under
 from ..geometry.poses import spin, spin_to_fit, standing
 from ..geometry.relief import Relief, relief_of
 from ..geometry.solid import PLANE
 from ..geometry.tolerances import FIT_SLACK
+from ..ir.machines import VatMachine
 from .demands import Terms, level_cosines
-from .profile import Profile, mesh_profile, pillar_profile
+from .profile import Profile, mesh_profile, pillar_profile, tree_profile
 from .subject import Subject
+from .tips import Underside, hanging_tips, steadied
 
 _TOUCH = 1e-6  # a facet that reaches no further than this into a layer is not in it
 _ON_PLATE = 0.02  # what starts this low is in the first layer
+# Over the square of the critical distance: the most of a face that a tip bears, and the raft under a pillar.
+_BORNE, _RAFT_SHARE = 1.3, 0.7
 
 
 class Pillars(NamedTuple):
@@ -28,6 +33,7 @@ class Pillars(NamedTuple):
     floors: Floats
     touched: Ints
     under: Ints
+    needed: int  # the first so many hold what hangs; the rest carry the load and steady the part
 
 
 class Landings(NamedTuple):
@@ -55,7 +61,13 @@ class Pose:
     rotation: Floats
     low: Floats
     size: Floats
+    hollowed: Mesh | None = None  # in the part's frame; only the chosen pose of a hollow part has it
     _slopes: dict[float, Slopes] = field(default_factory=dict)
+
+    @property
+    def mesh(self) -> Mesh:
+        """What is built, in the part's frame."""
+        return self.hollowed or self.subject.solid.mesh
 
     @property
     def up(self) -> Floats:
@@ -81,50 +93,49 @@ class Pose:
     def is_as_modelled(self) -> bool:
         return bool(self.up[2] == 1)
 
-    def _rise(self) -> Floats:
-        return self.subject.solid.mesh.normals @ self.up
-
-    def _corners(self) -> Floats:
-        mesh = self.subject.solid.mesh
+    def _corners(self, mesh: Mesh) -> Floats:
         return corner_heights(np.maximum(mesh.vertices @ self.linear[2] - self.low[2], 0), mesh.triangles)
 
     @cached_property
     def profile(self) -> Profile:
         across, _, upward = self.subject.oversize
-        own = mesh_profile(self.subject.solid.mesh, self._rise(), self._corners())
+        own = mesh_profile(self.mesh, self.mesh.normals @ self.up, self._corners(self.mesh))
         area, perimeter = own.area * across**2 * upward, own.perimeter * across * upward
         return Profile(own.heights, area, perimeter, own.skin_below * across**2)
 
     @cached_property
     def relief(self) -> Relief:
-        return relief_of(self.subject.solid.mesh, self.up)
+        return relief_of(self.mesh, self.up)
 
     @cached_property
     def islands(self) -> Floats:
         """Points where a layer would start in mid-air if the part stood on the plate, lowest first."""
-        points = self.placed(self.subject.solid.mesh.vertices[self.relief.drips])
+        points = self.placed(self.mesh.vertices[self.relief.drips])
         points = points[points[:, 2] > _ON_PLATE]
         return np.asarray(points[np.argsort(points[:, 2], kind="stable")])
 
     @cached_property
     def pillars(self) -> Pillars:
-        """The supports that the pose needs, whether or not the target builds them."""
-        subject, mesh, rules = self.subject, self.subject.solid.mesh, self.subject.rules
-        overhanging = self._rise() < -np.cos(rules.overhang_angle)
-        creases, hanging = subject.creases, keels(subject.creases, overhanging, self.up, rules.overhang_angle)
-        edges = Creases(
-            creases.triangles[hanging], creases.tails[hanging], creases.heads[hanging], creases.wings[:, :0]
-        )
-        found = support_points(mesh, self.rotation, overhanging, self.relief.drips, edges, rules.reach)
-        tips = found.points * subject.oversize - self.low
-        aloft = tips[:, 2] + rules.lift > _ON_PLATE
-        floors, under = floors_under(mesh, self.rotation, found.points[aloft])
-        floors = np.where(under >= 0, floors * subject.oversize[2] - self.low[2], -rules.lift)
-        return Pillars(tips[aloft], floors, found.touched[aloft], under)
+        """The supports that the pose needs, whether or not the target builds them, each as if it ran straight down."""
+        subject, mesh, rules = self.subject, self.mesh, self.subject.rules
+        part = Underside.of(subject, mesh, self.rotation, float(self.low[2]))
+        tips = hanging_tips(part, creases_of(mesh) if self.hollowed else subject.creases, self.relief.drips)
+        if subject.has_pillars:
+            tips = steadied(part, tips, self.profile)
+        tips = tips._replace(points=self.placed(part.drawn(tips.points)))
+        aloft = tips.points[:, 2] + rules.lift > _ON_PLATE
+        floors, under = floors_under(mesh, self.linear, tips.points[aloft] + self.low)
+        floors = np.where(under >= 0, floors - self.low[2], -rules.lift)
+        return Pillars(tips.points[aloft], floors, tips.touched[aloft], under, int(aloft[: tips.needed].sum()))
 
     @cached_property
     def support_profile(self) -> Profile:
-        return pillar_profile(self.pillars.floors, self.pillars.tips[:, 2], self.subject.rules.pillar_diameter)
+        subject, pillars = self.subject, self.pillars
+        machine, tops = subject.target.machine, pillars.tips[:, 2]
+        if not (isinstance(machine, VatMachine) and subject.has_pillars):
+            return pillar_profile(pillars.floors, tops, subject.rules.pillar_diameter)
+        raft = float((pillars.under < 0).sum() * _RAFT_SHARE * subject.rules.reach**2)
+        return tree_profile(pillars.floors, tops, subject.rules.pillar_diameter, raft, machine.raft_thickness)
 
     @cached_property
     def burden(self) -> float:
@@ -141,8 +152,15 @@ class Pose:
 
     @property
     def is_clear(self) -> bool:
-        keep_clear = self.subject.keep_clear
-        return not (keep_clear.any() and keep_clear[self._contacts].any())
+        subject = self.subject
+        if not (subject.target.supports and subject.protected):
+            return True
+        if not subject.has_pillars:
+            return not subject.keep_clear[self._contacts].any()
+        # A pillar may yet find its way around a face under it, but then it might not, so such a pose is passed over.
+        under = self.pillars.under[: self.pillars.needed]
+        touches = subject.protected.within(self.drawn(self.pillars.tips), subject.tip_radius).any()
+        return not (touches or subject.keep_clear[under[under >= 0]].any())
 
     @cached_property
     def terms(self) -> Terms:
@@ -153,14 +171,15 @@ class Pose:
 
     @cached_property
     def contact(self) -> Floats:
-        """West and Rosen's penalty for each row: a coefficient times the share of the face that supports bear on."""
-        subject, demands = self.subject, self.subject.demands
-        if not (subject.target.supports and demands.is_finish.any()):
-            return np.zeros(len(demands.face))
-        counts = np.bincount(self._contacts, minlength=len(subject.solid.face_of))[demands.triangles]
-        borne = (
-            sum_by(demands.samples.row, counts, len(demands.face)) * subject.rules.pillar_area / subject.rules.density
-        )
+        if not (self.subject.target.supports and self.subject.demands.is_finish.any()):
+            return np.zeros(len(self.subject.demands.face))
+        return self.penalty(self._contacts)
+
+    def penalty(self, touched: Ints) -> Floats:
+        """West and Rosen's for each row: a coefficient times the share of the face that supports bear on."""
+        subject, demands, rules = self.subject, self.subject.demands, self.subject.rules
+        counts = np.bincount(touched, minlength=len(subject.solid.face_of))[demands.triangles]
+        borne = sum_by(demands.samples.row, counts, len(demands.face)) * _BORNE * rules.reach**2
         return np.asarray(np.minimum(borne / demands.areas, 1) * demands.is_finish * demands.machine.support_roughness)
 
     @cached_property
@@ -195,7 +214,7 @@ class Pose:
             stepped = np.flatnonzero(slope)
             row, corners, count = (
                 demands.samples.row[stepped],
-                self._corners()[demands.triangles[stepped]],
+                self._corners(demands.solid.mesh)[demands.triangles[stepped]],
                 len(demands.face),
             )
             start = np.floor((corners[:, 0] + _TOUCH) / cell)

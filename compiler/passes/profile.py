@@ -11,6 +11,8 @@ from ..geometry.mesh import Mesh
 _BINS = 512
 # On a slope, a skin narrower than the line that borders it is not drawn. That line is about this many layers wide.
 _SKIN_INSET = 1.3
+# Pillars run alone for about this many mm under their tips. Below, trunks and braces come to this share of them.
+_BRANCH, _SHARED = 5.0, 0.55
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,3 +52,16 @@ def pillar_profile(floors: Floats, tops: Floats, diameter: float) -> Profile:
     heights = np.linspace(floors.min(initial=0), tops.max(initial=0) + 1e-9, _BINS + 1)
     count = np.searchsorted(np.sort(floors), heights, "right") - np.searchsorted(np.sort(tops), heights, "right")
     return Profile(heights, count * np.pi * diameter**2 / 4, count * np.pi * diameter, np.zeros(len(heights)))
+
+
+def tree_profile(floors: Floats, tops: Floats, diameter: float, raft: float, raft_thickness: float) -> Profile:
+    """An estimate of pillars that branch from shared trunks, on a raft of some area."""
+    heights = np.linspace(floors.min(initial=0), tops.max(initial=0) + 1e-9, _BINS + 1)
+
+    def above(ends: Floats) -> Floats:
+        return len(ends) - np.searchsorted(np.sort(ends), heights, "right").astype(float)
+
+    count = above(tops) - _SHARED * above(floors) - (1 - _SHARED) * above(np.maximum(floors, tops - _BRANCH))
+    in_raft = heights < heights[0] + raft_thickness
+    area, perimeter = count * 0.7 * diameter**2 + in_raft * raft, count * 3 * diameter
+    return Profile(heights, area, perimeter, raft * np.interp(heights - heights[0], [0, raft_thickness], [0, 2]))

@@ -6,11 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ..diagnostics import Code, fail
-from ..geometry.arrays import Flags, Floats
+from ..geometry.arrays import Flags, Floats, dots
+from ..geometry.clearance import Obstacle
 from ..geometry.overhangs import Creases, creases_of
 from ..geometry.poses import Hull
 from ..geometry.solid import Solid
+from ..geometry.tolerances import SMOOTH_FOLD
 from ..ir.job import FaceSet, Part, Requirement, Target
+from ..ir.machines import VatMachine
 from ..ir.shapes import AllFaces
 from ..process.model import SupportRules
 from .bind import bind
@@ -23,8 +26,13 @@ class Subject:
     target: Target
     solid: Solid
     demands: Demands
-    keep_clear: Flags  # by triangle; none where there are no supports to keep off
+    untouchable: Flags  # by triangle: what `keep_clear` names
     rules: SupportRules
+
+    @cached_property
+    def keep_clear(self) -> Flags:
+        """What bears on the pose: nothing, where there are no supports to keep off."""
+        return self.untouchable & self.target.supports
 
     @property
     def oversize(self) -> Floats:
@@ -54,14 +62,48 @@ class Subject:
     def creases(self) -> Creases:
         return creases_of(self.solid.mesh)
 
+    @property
+    def has_pillars(self) -> bool:
+        return self.target.supports and self.rules.pillars
+
+    @property
+    def tip_radius(self) -> float:
+        machine = self.target.machine
+        return machine.support_tip / 2 if isinstance(machine, VatMachine) else 0.0
+
+    @cached_property
+    def sharp_edges(self) -> Obstacle:
+        creases, normals = self.creases, self.solid.mesh.normals
+        sharp = dots(*(normals[each] for each in creases.triangles.T)) < np.cos(SMOOTH_FOLD)
+        return Obstacle(np.stack([creases.tails, creases.heads, creases.heads], axis=1)[sharp])
+
+    @cached_property
+    def protected(self) -> Obstacle | None:
+        """The faces that are kept clear."""
+        return self._obstacle(self.untouchable)
+
+    @cached_property
+    def finished(self) -> Obstacle | None:
+        """The faces with a finish to meet, where there are others for supports to go to."""
+        marked = np.zeros(len(self.keep_clear), bool)
+        for each in self.demands.bound:
+            marked |= each.triangles & (each.requirement.kind == "finish")
+        return None if marked.all() else self._obstacle(marked)
+
+    def _obstacle(self, marked: Flags) -> Obstacle | None:
+        return Obstacle(self.solid.mesh.vertices[self.solid.mesh.triangles[marked]]) if marked.any() else None
+
 
 def subject_of(part: Part, solid: Solid, target: Target, rules: SupportRules) -> Subject:
-    if part.hollow:
-        raise fail(Code.UNSUPPORTED, "this version of sff does not support `hollow`", part.span)
+    if part.hollow and not isinstance(target.machine, VatMachine):
+        message = (
+            f"`{part.name}` is `hollow`, which needs a laser or mask machine, and `{target.machine.name}` is not one"
+        )
+        raise fail(Code.INCOMPATIBLE, message, part.span, help=f"leave it out of the `parts` of `{target.name}`")
     requirements = part.requirements
     if target.default_goals and all(each.is_tolerance for each in requirements):
         faces = FaceSet(AllFaces(part.span), "all")
         requirements += (Requirement("finish", faces, target.machine.default_finish, part.span, is_default=True),)
     binding = bind(part, solid, requirements)
     demands = demands_of(solid, target.machine, binding.requirements)
-    return Subject(part, target, solid, demands, binding.keep_clear & target.supports, rules)
+    return Subject(part, target, solid, demands, binding.keep_clear, rules)

@@ -3,20 +3,16 @@
 from collections import defaultdict
 
 import numpy as np
-from manifold3d import CrossSection, JoinType
 
 from ..diagnostics import Code, SffError, fail
 from ..geometry.arrays import Floats
-from ..geometry.heights import corner_heights, spread
+from ..geometry.compensation import compensated
 from ..geometry.mesh import Mesh
-from ..geometry.offset import outline_of
-from ..geometry.section import OpenSection, Sections, loops_of, straightened
-from ..geometry.tolerances import CUT_NUDGE, FIT_SLACK
+from ..geometry.section import OpenSection, Sections
+from ..geometry.tolerances import FIT_SLACK
 from ..ir.plan import Plate
 from ..passes.assemble import Build
-
-_AREA_SAMPLES = 16  # in each layer
-_CHORD = 0.001  # points that stand out less than this are dropped before an outline is moved
+from ..passes.cuts import cut_heights
 
 
 class Slices:
@@ -32,7 +28,8 @@ class Slices:
         for (part, rotation, lift), places in shifts.items():
             mesh = build.bodies[part].transformed(np.array(rotation), np.array([0, 0, lift]))
             self.placed += [(mesh, np.array(place)) for place in places]
-            self._sections.append((Sections(mesh, self._cut_heights(mesh)), np.array(places)[:, None, [0, 1, 0, 1]]))
+            heights = cut_heights(build.solids[part].mesh, np.array(rotation[2]), lift, self.thicknesses, self.machine)
+            self._sections.append((Sections(mesh, heights), np.array(places)[:, None, [0, 1, 0, 1]]))
         corners = np.concatenate([mesh.bounds + shift for mesh, shift in self.placed])
         self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
         self.bounds[:, :2] += np.array([[-1], [1]]) * self.machine.growth
@@ -45,10 +42,6 @@ class Slices:
 
     def __len__(self) -> int:
         return len(self.tops)
-
-    def _cut_heights(self, mesh: Mesh) -> Floats:
-        middles = self.tops - self.thicknesses / 2 - CUT_NUDGE
-        return _equal_volume(mesh, self.tops, middles) if self.machine.outlines == "equal_volume" else middles
 
     def affine(self, placement: int) -> Floats:
         """(3, 4): from a part's frame to the plate's. It includes the scale against shrinkage, so is not rigid."""
@@ -77,33 +70,3 @@ class Slices:
     def open_section(self, layer: int, x: float, y: float) -> SffError:
         message = f"the outline of layer {layer + 1} of `{self.plate.file}` is open near x = {x:.2f}, y = {y:.2f} mm"
         return fail(Code.OPEN_SECTION, message, self.build.plan.target.span, help="mend the part's mesh there")
-
-
-def compensated(segments: Floats, distance: float) -> Floats:
-    """An outline moved outward, with its corners kept sharp."""
-    if not (distance and len(segments)):
-        return segments
-    region = CrossSection([straightened(loop, _CHORD) for loop in loops_of(segments)])
-    return outline_of(region.offset(distance, JoinType.Miter, 2.0))
-
-
-def _equal_volume(mesh: Mesh, tops: Floats, middles: Floats) -> Floats:
-    """In each layer, the height nearest its middle where the section is the layer's mean section (Wozny)."""
-    edges = np.r_[0, tops]
-    step = float(np.diff(edges).min()) / _AREA_SAMPLES / 2.5
-    count = int(max(tops[-1], mesh.bounds[1, 2]) / step) + 2
-    corners = corner_heights(np.maximum(mesh.vertices[:, 2], 0), mesh.triangles)
-    facing_up = spread(corners, (mesh.normals[:, 2] * mesh.areas)[None], step, count)[0]
-    # Each sample is more than a step from the layer's faces, where level planes land.
-    z = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(_AREA_SAMPLES) + 0.5) / _AREA_SAMPLES
-    areas = np.interp(z, np.arange(count) * step, np.cumsum(facing_up[::-1])[::-1])
-    excess = areas - areas.mean(axis=1, keepdims=True)
-    change = np.diff(excess, axis=1)
-    # A jump is a level plane inside the layer. No section has the mean area there, and the middle stands.
-    smooth = (np.abs(change).max(axis=1) < 0.4 * np.abs(change).sum(axis=1)) & (
-        np.ptp(areas, axis=1) > 1e-9 * areas.max()
-    )
-    crosses = smooth[:, None] & (excess[:, :-1] * excess[:, 1:] <= 0) & (change != 0)
-    roots = np.where(crosses, z[:, :-1] - excess[:, :-1] / np.where(crosses, change, 1) * np.diff(z, axis=1), np.inf)
-    nearest = np.take_along_axis(roots, np.abs(roots - middles[:, None]).argmin(axis=1)[:, None], axis=1)[:, 0]
-    return np.where(np.isfinite(nearest), nearest, middles)
