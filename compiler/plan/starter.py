@@ -36,14 +36,15 @@ def identifier(stem: str) -> str:
 
 
 def machine_for(size: Iterable[float], machines: list[Machine]) -> Machine:
-    """The usual machine if the part fits it, or else the smallest that it fits, or else the largest."""
+    """The usual machine if the part fits it, or else the smallest that it fits, or else a large one."""
     sides = sorted(size)
 
-    def rank(machine: Machine) -> tuple[bool, bool, float, str]:
+    def rank(machine: Machine) -> tuple[bool, bool, bool, float, str]:
         room = sorted(machine.build_volume)
         fits = all(side + _ROOM_FOR_SUPPORTS <= most for side, most in zip(sides, room))
         volume = room[0] * room[1] * room[2]
-        return not fits, not (fits and machine.name == _USUAL_MACHINE), volume if fits else -volume, machine.name
+        is_usual, is_rare = fits and machine.name == _USUAL_MACHINE, machine.process == "jet"
+        return not fits, not is_usual, is_rare, volume if fits else -volume, machine.name
 
     return min(machines, key=rank)
 
@@ -75,9 +76,8 @@ def _rounds(faces: list[Document], least: float) -> Iterator[tuple[str, str]]:
         if "diameter_mm" in face and face["diameter_mm"] >= 0.01:
             groups[face["kind"], round(face["diameter_mm"], 2)].append(face)
     areas = {key: sum(face["area_mm2"] for face in group) for key, group in groups.items()}
-    for kind, diameter in sorted((key for key in groups if areas[key] >= least), key=lambda key: -areas[key])[
-        :_MOST_ROUNDS
-    ]:
+    largest = sorted((key for key in groups if areas[key] >= least), key=lambda key: -areas[key])
+    for kind, diameter in largest[:_MOST_ROUNDS]:
         yield _ROUND_NAMES[kind, groups[kind, diameter][0]["hollow"]], f"{kind}(diameter: {diameter:g} mm)"
 
 
