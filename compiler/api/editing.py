@@ -12,13 +12,21 @@ from ..diagnostics.explanations import explanations
 from ..frontend.catalogue import Catalogue
 from ..frontend.formatter import formatted
 from ..frontend.text import read_saved
-from ..plan.starter import identifier, machine_for, main_faces, starter_spec
+from ..plan.starter import fits, identifier, machine_for, main_faces, starter_spec
 from ..plan.storage import Document
-from .common import Place
+from .common import Place, Warn, python_warning
 from .parts import inspect
 
 
-def init(part: Place, output: Place | None = None, *, machine: str | None = None, units: str | None = None) -> Document:
+def init(
+    part: Place,
+    output: Place | None = None,
+    *,
+    machine: str | None = None,
+    units: str | None = None,
+    object: str | None = None,
+    warn: Warn = python_warning,
+) -> Document:
     """Write a first spec for a part file, by default `<part's name>.sff` here. Never replaces a file."""
     path = Path(f"{Path(part).stem}.sff" if output is None else output)
     taken = fail(Code.FOREIGN_FILE, f"`{path}` already exists", help="name another file with `-o`")
@@ -26,10 +34,13 @@ def init(part: Place, output: Place | None = None, *, machine: str | None = None
         raise taken
     catalogue = Catalogue(None, Report())
     machines = [catalogue.machine(name, None) for name in ([machine] if machine else catalogue.names("machine"))]
-    shape = f'file("{_written_path(Path(part), path.parent)}"{f", units: {units}" if units else ""})'
-    facts = inspect(part, units=units)
+    arguments = [_quoted(_relative(Path(part), path.parent))]
+    arguments += [f"units: {units}"] if units else []
+    arguments += [f"object: {_quoted(object)}"] if object else []
+    shape, facts = f"file({', '.join(arguments)})", inspect(part, units=units, object=object, warn=warn)
     if not facts["closed"]:
-        raise fail(Code.NOT_A_SOLID, f"`{part}` encloses no solid", help="`sff inspect` lists its flaws")
+        help = '`sff inspect` lists its flaws; a sheet gets a wall from `thicken(file("..."), 1 mm)`'
+        raise fail(Code.NOT_A_SOLID, f"`{part}` encloses no solid", help=help)
     name, faces, chosen = identifier(Path(part).stem), main_faces(facts), machine_for(facts["size_mm"], machines)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -42,19 +53,23 @@ def init(part: Place, output: Place | None = None, *, machine: str | None = None
     except OSError as error:
         path.unlink()
         raise _unwritable(path, error) from None
-    return {"spec": str(path), "part": name, "faces": faces, "machine": chosen.name}
+    room = fits(facts["size_mm"], chosen)
+    return {"spec": str(path), "part": name, "faces": faces, "machine": chosen.name, "fits": room}
 
 
-def _written_path(part: Path, folder: Path) -> str:
+def _relative(part: Path, folder: Path) -> str:
     place = Path(os.path.realpath(part.parent), part.name)
     try:
-        written = Path(os.path.relpath(place, os.path.realpath(folder))).as_posix()
+        return Path(os.path.relpath(place, os.path.realpath(folder))).as_posix()
     except ValueError:  # on another drive
-        written = place.as_posix()
+        return place.as_posix()
+
+
+def _quoted(written: str) -> str:
     if any(each in '"\\\r\n' or "\ud800" <= each <= "\udfff" for each in written):
         message = f"a spec cannot name {written!r}"
         raise fail(Code.OUT_OF_RANGE, message, help="rename it in UTF-8, with no quote, backslash or line end")
-    return written
+    return f'"{written}"'
 
 
 def fmt(*paths: Place, check: bool = False) -> Document:

@@ -8,30 +8,32 @@ import typer
 from ..api import editing
 from ..plan.storage import Document
 from .options import Json, show
+from .part_commands import Object, PartFile, Units
 from .terminal import terminal
 
 
 def init(
-    part: Annotated[Path, typer.Argument(help="A part file.", readable=False)],
+    part: PartFile,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default the part's name, with .sff.")
     ] = None,
     machine: Annotated[str | None, typer.Option(metavar="NAME", help="By default one that the part fits.")] = None,
-    units: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of a file that declares none; mm by default.")
-    ] = None,
+    units: Units = None,
+    name: Object = None,
     as_json: Json = False,
 ) -> None:
     """Write a first spec for a part, with its main faces named."""
     with terminal() as user:
         user.progress(f"reading {part.name}", 0, None)
-        document = editing.init(part, output, machine=machine, units=units)
+        document = editing.init(part, output, machine=machine, units=units, object=name, warn=user.warn)
     show(document, as_json, _init_text)
 
 
 def _init_text(document: Document) -> str:
     faces = f"faces {', '.join(document['faces'])}" if document["faces"] else "no flat or round face to name"
-    return f"wrote {document['spec']}: part {document['part']} on {document['machine']}, with {faces}"
+    text = f"wrote {document['spec']}: part {document['part']} on {document['machine']}, with {faces}"
+    advice = "\nthe part looks too large for that machine: check its units, or `scale` or `cut` its shape"
+    return text if document["fits"] else text + advice
 
 
 def fmt(

@@ -1,9 +1,10 @@
 """The first spec for a part, written from what `sff inspect` tells of it."""
 
+import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 from ..ir.machines import Machine
 from .storage import Document
@@ -35,18 +36,16 @@ def identifier(stem: str) -> str:
     return name if re.match(r"[^\W\d]", name) and name not in ("all", "extends") else f"part_{name}".rstrip("_")
 
 
-def machine_for(size: Iterable[float], machines: list[Machine]) -> Machine:
-    """The usual machine if the part fits it, or else the smallest that it fits, or else a large one."""
-    sides = sorted(size)
+def fits(size: Sequence[float], machine: Machine, spare: float = 0.0) -> bool:
+    """Whether the part's box does, square to the plate."""
+    return all(side + spare <= most for side, most in zip(sorted(size), sorted(machine.build_volume)))
 
-    def rank(machine: Machine) -> tuple[bool, bool, bool, float, str]:
-        room = sorted(machine.build_volume)
-        fits = all(side + _ROOM_FOR_SUPPORTS <= most for side, most in zip(sides, room))
-        volume = room[0] * room[1] * room[2]
-        is_usual, is_rare = fits and machine.name == _USUAL_MACHINE, machine.process == "jet"
-        return not fits, not is_usual, is_rare, volume if fits else -volume, machine.name
 
-    return min(machines, key=rank)
+def machine_for(size: Sequence[float], machines: list[Machine]) -> Machine:
+    """The usual machine if the part fits it, or else the smallest that it fits, or else the largest."""
+    by_volume = sorted(machines, key=lambda each: (math.prod(each.build_volume), each.name))
+    roomy = [each for each in by_volume if fits(size, each, _ROOM_FOR_SUPPORTS)]
+    return min(roomy, key=lambda each: (each.name != _USUAL_MACHINE, each.process == "jet"), default=by_volume[-1])
 
 
 def main_faces(part: Document) -> dict[str, str]:
@@ -87,6 +86,7 @@ def starter_spec(name: str, shape: str, part: Document, faces: dict[str, str], m
     smooth = next((face for face in faces if face not in (*_SIDES, "flat")), None)
     advice = ["# Say what the part needs, for example:", f"# finish {smooth or 'all'} <= {6.3 if smooth else 12.5} um"]
     advice += [f"# tolerance flatness {flat} <= 0.1 mm required"] if flat else []
+    advice += [f"# tolerances = embedded  # the file carries {len(part['tolerances'])}"] if part["tolerances"] else []
     paragraphs = [[f"shape = {shape}  # {size} mm"], [f"face {face} = {text}" for face, text in faces.items()], advice]
     body = "\n\n".join("\n".join(f"  {line}" for line in lines) for lines in paragraphs if lines)
     target = f"target main {{ machine = {machine.name} }}  # `sff machines` lists the others"

@@ -35,6 +35,10 @@ def test_a_part_too_large_for_the_usual_machine_gets_one_that_it_fits(washer):
     assert sff.check("8 mm Rondelle é.sff")["targets"] == ["main"]
 
 
+def test_a_part_too_large_for_every_machine_is_told_so(washer):
+    assert [sff.init(washer, f"{units}.sff", units=units)["fits"] for units in ("mm", "ft")] == [True, False]
+
+
 def test_a_fault_writes_and_replaces_nothing(washer, project):
     mine = project.write("# mine", "mine.sff")
     for arguments, options, says in (
