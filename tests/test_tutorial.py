@@ -2,25 +2,32 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
+
+from sff.cli.commands import app
 
 DOCS = Path(__file__).parents[1] / "docs"
 GIT = {f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")}
 
 
-def run(commands, folder):
-    """The output, and the folder that the commands end in."""
-    script = f'set -e\nsff() {{ "$PYTHON" -m sff "$@"; }}\ntrap "pwd" EXIT\nexec 2>&1\n{commands}'
-    environment = os.environ | GIT | {"PYTHON": sys.executable, "GIT_CONFIG_GLOBAL": os.devnull}
-    result = subprocess.run(["bash", "-c", script], cwd=folder, env=environment, capture_output=True, text=True)
-    assert result.returncode == int("# fails" in commands), commands + result.stdout
-    output, _, folder = result.stdout.rstrip("\n").rpartition("\n")
-    return output, Path(folder)
+def run(line):
+    """The output of a command. sff runs in this process, which saves loading its kernels each time."""
+    if line.startswith("sff "):
+        result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+        assert result.exit_code == int(line.endswith("# fails")), line + result.output
+        return result.output
+    environment = os.environ | GIT | {"GIT_CONFIG_GLOBAL": os.devnull}
+    shell = subprocess.run(["bash", "-c", f"{line} && pwd"], env=environment, capture_output=True, text=True)
+    assert shell.returncode == 0, line + shell.stderr
+    output, _, folder = shell.stdout.rstrip("\n").rpartition("\n")
+    os.chdir(folder)
+    return output
 
 
 def edit(spec, diff):
@@ -31,19 +38,20 @@ def edit(spec, diff):
 
 
 @pytest.mark.skipif(not (shutil.which("bash") and shutil.which("git")), reason="needs bash and git")
-def test_the_tutorial_works_as_written(tmp_path):
+def test_the_tutorial_works_as_written(tmp_path, monkeypatch):
     (tmp_path / "docs").mkdir()
     shutil.copy(DOCS / "bracket.stl", tmp_path / "docs")
-    folder, output = tmp_path, ""
+    monkeypatch.chdir(tmp_path)
+    output = ""
     for kind, block in re.findall(r"```(\w+)\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.DOTALL):
         if kind == "sh":
-            output, folder = run(block, folder)
+            output = "".join(map(run, block.splitlines()))
         elif kind == "diff":
-            edit(folder / "bracket.sff", block)
+            edit(Path("bracket.sff"), block)
         else:
             pieces = (
                 re.escape(each.strip()).replace("\\ ", " +")
                 for each in re.split(r"\.\.\.|\n", re.sub(" +", " ", block))
             )
             assert re.search(".*?".join(filter(None, pieces)), output, re.DOTALL), output
-    assert (folder / "build/bracket/main.sl1s").stat().st_size > 10_000
+    assert Path("build/bracket/main.sl1s").stat().st_size > 10_000
