@@ -1,7 +1,6 @@
 """Threshold matrices for volume dithering (Cho et al.), dispersed in physical space."""
 
 from functools import cache
-from itertools import product
 
 import numpy as np
 
@@ -15,21 +14,27 @@ def threshold_matrix(counts: tuple[int, int, int], pitch: tuple[float, float, fl
     A density of k / size lights the ranks below k, so a dot once added stays. Each next dot goes where the earlier
     ones and their copies in the tiles around leave the largest void.
     """
-    shape, sizes = counts[::-1], np.array(pitch[::-1])
-    offsets = np.indices(shape).reshape(3, -1).T
-    copies = np.array(list(product(range(-2, 2), repeat=3)))[:, None] * shape
-    squares = (((offsets + copies) * sizes) ** 2).sum(axis=2)
-    size, spacing = len(offsets), float(sizes.prod()) ** (1 / 3)
-    # One Gaussian for each density that dots should be evenly spread at. Whole numbers make the ties exact.
-    widths = spacing * 2.0 ** np.arange(-0.5, np.log2(size) / 3 - 0.5, 0.5)
-    push: Floats = sum((np.exp(-squares / (2 * each**2)).sum(axis=0) / each for each in widths), np.zeros(size))
-    crowding = np.round(push / max(push.max(), 1e-9) * 2**30).astype(np.int64).reshape(shape)
+    shape, sizes, size = counts[::-1], pitch[::-1], counts[0] * counts[1] * counts[2]
+    # One Gaussian for each scale at which dots should be even, from one dot to a good part of the tile.
+    smallest, largest = min(sizes) / 2, max(count * step for count, step in zip(shape, sizes)) / 3
+    push = np.zeros(shape)
+    for width in smallest * 2.0 ** np.arange(0, max(np.log2(largest / smallest), 0.1), 0.5):
+        push += np.einsum("i,j,k->ijk", *(_wrapped(count, step / width) for count, step in zip(shape, sizes))) / width
+    crowding = np.round(push / push.max() * 2**30).astype(np.int64)  # whole numbers make the ties exact
     ranks, crowded = np.full(shape, -1, np.int16), np.zeros(shape, np.int64)
     for rank in range(size):
         void = np.unravel_index(np.where(ranks < 0, crowded, 2**62).argmin(), shape)
         ranks[void] = rank
         crowded += np.roll(crowding, tuple(map(int, void)), (0, 1, 2))
     return ranks
+
+
+def _wrapped(count: int, step: float) -> Floats:
+    """The standard Gaussian at `count` multiples of `step`, summed with its copies a tile apart."""
+    copies = int(7 / (count * step)) + 1
+    return np.asarray(
+        np.exp(-((np.arange(-copies * count, copies * count) * step) ** 2) / 2).reshape(-1, count).sum(axis=0)
+    )
 
 
 def levels_of(fractions: Floats, size: int) -> Ints:

@@ -2,6 +2,7 @@ import pytest
 
 import sff
 from helpers.project import job
+from sff.backends.folder import replacing
 
 CUBE = job("box(5 mm, 5 mm, 1 mm)", "orientation = up(z)", "supports = none")
 
@@ -55,3 +56,43 @@ def test_the_output_must_be_a_folder(project):
     project.out.write_text("mine")
     with pytest.raises(sff.SffError, match="not a folder"):
         project.build(CUBE)
+
+
+def put(folder, *names):
+    with replacing(folder) as stage:
+        for name in names:
+            with stage.open(name) as file:
+                file.write(name.encode())
+
+
+def tree(folder):
+    return {each.relative_to(folder).as_posix() for each in folder.rglob("*")} - {".sff-manifest.json"}
+
+
+def test_a_stack_shrinks_and_goes_but_leaves_a_strangers_notes(tmp_path):
+    put(tmp_path, "a/0.png", "a/1.png", "b/0.png")
+    (tmp_path / "a/notes.txt").write_text("mine")
+    put(tmp_path, "a/0.png")
+    assert tree(tmp_path) == {"a", "a/0.png", "a/notes.txt"}
+    put(tmp_path, "t.cli")
+    assert tree(tmp_path) == {"a", "a/notes.txt", "t.cli"}
+
+
+@pytest.mark.parametrize("name", ["a/1.png", "a/extra.PNG", "b"])
+def test_a_file_that_would_pass_for_a_layer_stops_the_build(tmp_path, name):
+    put(tmp_path, "a/0.png", "a/1.png")
+    (tmp_path / name).write_text("mine")
+    before = tree(tmp_path)
+    with pytest.raises(sff.SffError, match="in the way"):
+        put(tmp_path, "a/0.png", "b/0.png")
+    assert tree(tmp_path) == before
+
+
+def test_a_linked_folder_is_neither_written_nor_emptied(tmp_path):
+    out = tmp_path / "out"
+    put(out, "a/0.png")
+    (out / "a").symlink_to((out / "a").rename(tmp_path / "elsewhere"))
+    with pytest.raises(sff.SffError, match="in the way"):
+        put(out, "a/0.png")
+    put(out, "t.cli")
+    assert tree(tmp_path / "elsewhere") == {"0.png"}
