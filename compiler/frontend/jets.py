@@ -22,7 +22,7 @@ def check_jet_target(target: Target, body: Body) -> None:
     if "material" in body.keys and not plain:
         message = "every part here has a composition, so `material` has no use"
         raise fail(Code.UNKNOWN_KEY, message, body.keys["material"].key.span, help="remove it")
-    if plain and dict(target.materials).get(target.material.name, target.material) != target.material:
+    if plain and dict(target.materials).get(target.material.name, target.material).name != target.material.name:
         message = f"the constituent `{target.material.name}` has the name of the material of the other parts"
         raise fail(Code.DUPLICATE, message, target.span, help="give the constituent another name")
     block = body.block("materials")
@@ -33,6 +33,9 @@ def check_jet_target(target: Target, body: Body) -> None:
     for material, span in used:
         assert isinstance(material, JetMaterial)
         _check_material(machine, material, colours.setdefault(material.colour, material.name), span)
+        if material.oversize not in ((1, 1, 1), target.material.oversize):
+            message = f"`{material.name}` has a shrinkage of its own, and a build is enlarged as a whole"
+            raise fail(Code.INCOMPATIBLE, message, span, help="set the same `shrinkage_xy` and `shrinkage_z` here")
 
 
 def _check_material(machine: JetMachine, material: JetMaterial, first_of_its_colour: str, span: Span) -> None:

@@ -39,10 +39,6 @@ class Buckets:
         corners[repeats] = corners[repeats, :1]  # as points, which no ray counts
         self._triangles = np.ascontiguousarray(corners, np.float64).reshape(-1, 9)
 
-    @property
-    def bounds(self) -> Floats:
-        return self._boxes[1].reshape(2, 3)
-
     def nearest(self, points: Floats, limit: float = np.inf) -> tuple[Floats, Floats]:
         """Each point's distance, and the nearest point. Beyond `limit` the distance is `limit`, which is quicker."""
         return _nearest(self._triangles, self._boxes, _plain(points), float(limit))

@@ -67,7 +67,7 @@ def _load(path: Path, suffix: str) -> Mapping[str, Any]:
 
 
 def _regular(path: Path, arrays: Mapping[str, Any], values: Floats, unit_mm: float) -> Grid:
-    if any(np.shape(arrays.get(name)) != (3,) for name in ("origin", "spacing")) or (arrays["spacing"] <= 0).any():
+    if any(np.shape(arrays.get(name, 0)) != (3,) for name in ("origin", "spacing")) or (arrays["spacing"] <= 0).any():
         help = (
             "a grid has `origin` and a positive `spacing`, of three numbers each; a mesh has `points` and `tetrahedra`"
         )

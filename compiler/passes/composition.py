@@ -50,7 +50,7 @@ def survey(blend: Blend) -> Survey:
         spread = blend.fields.over(cells.centres, np.diag(cells.half))
         varies = (spread.high > spread.low).any(axis=0)
         is_last = np.count_nonzero(varies) > _CELLS or level == _LEVELS - 1
-        is_fine = is_fine or np.count_nonzero(~deep) > _CELLS
+        is_fine = is_fine or int(np.count_nonzero(~deep)) > _CELLS
         settled = np.flatnonzero(is_last | (~varies & (deep | is_fine)))
         points = cells.centres[settled] + (2 * ((0.5 + settled[:, None] * _SCATTER) % 1) - 1) * cells.half
         points = points[deep[settled] | blend.skin.contains(points)]

@@ -81,7 +81,8 @@ class Fields:
     def over(self, centres: Floats, half: Floats, known: Mapping[ir.Distance, Between] | None = None) -> Spread:
         """Bounds that hold all over each cell; infinite where there are none. `known` spares exact distances."""
         count, radius = len(centres), radius_of(half)
-        spread = Spread(*np.empty((2, len(self._formulas), count)), np.zeros(count, bool))
+        low, high = np.empty((2, len(self._formulas), count))
+        spread = Spread(low, high, np.zeros(count, bool))
         for start in range(0, count, _BATCH):
             batch = slice(start, start + _BATCH)
             given = {step: Between(each.low[batch], each.high[batch]) for step, each in (known or {}).items()}

@@ -96,7 +96,7 @@ class Rasters:
             patterns = np.zeros(owners.shape[:2], np.uint8)
             for dot in range(dots):
                 patterns |= (owners[..., dot] == material).view(np.uint8) << np.uint8(dot)
-            cut = _cut(middles, patterns, piece.corner * [dots * run, rows], dots * run)
+            cut = _cut(middles, patterns, np.asarray(piece.corner * [dots * run, rows], np.int64), dots * run)
             found.append(np.column_stack([np.full(len(cut), material), cut]))
         return np.concatenate(found)
 
@@ -110,4 +110,5 @@ def _cut(spans: Ints, patterns: Ints, corner: Ints, width: int) -> Ints:
     inside = np.flatnonzero(np.searchsorted(ends, edges, "right") % 2)
     rows, starts = np.divmod(edges[inside], line)
     sizes, pattern = edges[inside + 1] - edges[inside], patterns[rows, starts // width]
-    return np.column_stack([rows + corner[1], starts + corner[0], starts + corner[0] + sizes, pattern])[pattern > 0]
+    found = np.column_stack([rows + corner[1], starts + corner[0], starts + corner[0] + sizes, pattern])
+    return found.compress(pattern > 0, axis=0)

@@ -75,6 +75,11 @@ MINE = "material mine extends vero_cyan { }"
         ),
         (graded("a = 25 %; b = rest", BOUND, "mit_alpha"), "is a resin", "materials"),
         (graded("a = 25 %; b = rest", "materials { a = vero_cyan; b = mine }") + MINE, "one colour", "materials"),
+        (
+            graded("a = rest", "materials { a = mine }") + MINE.replace("}", "shrinkage_z = 1 % }"),
+            "enlarged as a whole",
+            "materials",
+        ),
         (graded("a = rest; b = rest"), "only one", "b = rest"),
         (graded("a = 25 %; b = 25 %"), "sum to 50 %", "composition"),
         (graded("a = 125 %; b = rest"), "125 %", "125 %"),
