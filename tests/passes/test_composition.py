@@ -142,8 +142,7 @@ def test_the_plan_has_each_volume_and_warns_of_a_fine_gradient(project, field, v
 
 def test_inspect_prints_a_point_and_draws_a_cut(project):
     spec = project.write(graded("a = along(z) / 2 mm; b = rest", shape=f"{BOX} - box(1 mm, 1 mm, 1 mm)"))
-    done = project.run("inspect", spec, "--at", "-1.5,0,500um", "--section", "y=0mm", "-o", "cut.png", "--json")
-    found = json.loads(done.stdout)
+    found = sff.composition(spec, at="-1.5,0,500um", section="y=0mm", output=project.folder / "cut.png")
     assert found["composition"] == {"a": 0.25, "b": 0.75} and found["section"]["area_mm2"] == 7
     a, b = (np.array(each["colour"]) for each in found["section"]["constituents"].values())
     cut = np.asarray(Image.open(project.folder / "cut.png"))[16:516, 16:1016]
