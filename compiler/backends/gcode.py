@@ -4,7 +4,6 @@ import base64
 import io
 import math
 import re
-import textwrap
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
@@ -131,4 +130,5 @@ def _thumbnail(slices: Slices, size: tuple[int, int]) -> dict[str, Any]:
     canvas.paste(preview, ((size[0] - side) // 2, (size[1] - side) // 2))
     canvas.save(data, "PNG")
     text = base64.b64encode(data.getvalue()).decode()
-    return {"width": size[0], "height": size[1], "length": len(text), "lines": textwrap.wrap(text, _THUMBNAIL_LINE)}
+    lines = [text[start : start + _THUMBNAIL_LINE] for start in range(0, len(text), _THUMBNAIL_LINE)]
+    return {"width": size[0], "height": size[1], "length": len(text), "lines": lines}

@@ -21,10 +21,13 @@ class Formatter:
         self._text, self._ends = bytearray(), [0]
 
     def blocks(self, moves: Floats, stretches: Sequence[tuple[int, int]]) -> list[str]:
-        laying, notes = moves[:, ROLE] > 0, np.full((len(moves), len(self._announcers)), -1)
+        laying, notes = np.flatnonzero(moves[:, ROLE]), np.full((len(moves), len(self._announcers)), -1)
         for channel, (column, _) in enumerate(self._announcers):
-            values, which = np.unique(moves[laying, column], return_inverse=True)
-            notes[laying, channel] = np.array([self._note(channel, each) for each in values.tolist()], np.int64)[which]
+            values = moves[:, column][laying]
+            changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+            runs = np.concatenate([[0], changes, [len(values)]])
+            numbers = [self._note(channel, each) for each in values[runs[:-1]].tolist()] if len(values) else [-1]
+            notes[laying, channel] = np.repeat(numbers, runs[1:] - runs[:-1])
         table, ends = np.frombuffer(bytes(self._text), np.uint8), np.array(self._ends)
         return [_lines(moves[a:b], notes[a:b], table, ends).tobytes().decode() for a, b in stretches]
 

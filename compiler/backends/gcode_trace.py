@@ -5,7 +5,6 @@ import tempfile
 import weakref
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from ..toolpaths.beads.route import SHARED, Route, RoutedLayer
 from ..toolpaths.beads.strokes import Role
 from ..toolpaths.stream import Stream
 from .gcode_custom import end_code, start_code
+from .gcode_hazards import safe_limits
 
 _IN_MEMORY = 1 << 25  # bytes
 _MIXING_RANGE = 20  # degC
@@ -110,7 +110,8 @@ def complete_gcode(build: Build, stream: Stream, report: Report) -> Build:
         time_basis=min(machine.basis("max_speed", "max_acceleration", "jerk"), Basis.DERIVED),
         alternatives=tuple(replace(each, seconds=each.seconds * scale) for each in plan.alternatives),
         front=tuple(replace(each, seconds=each.seconds * scale) for each in plan.front),
-        details={**plan.details, "material_g": round(volume * model.filament.density, 2)} | {"limits": _limits(model)},
+        details={**plan.details, "material_g": round(volume * model.filament.density, 2)}
+        | {"limits": safe_limits(model)},
     )
     return TracedBuild(
         **{each.name: getattr(build, each.name) for each in fields(Build)} | {"plan": plan}, traces=traces
@@ -133,19 +134,3 @@ def _check_mixed(model: ExtrusionModel) -> None:
 
 def _draw_seconds(model: ExtrusionModel) -> float:
     return model.machine.retraction / model.machine.retraction_speed
-
-
-def _limits(model: ExtrusionModel) -> dict[str, Any]:
-    """What `sff verify` holds the file to."""
-    machine = model.machine
-    return {
-        "build_volume_mm": list(machine.build_volume),
-        "overtravel_mm": machine.overtravel,
-        "filament_diameter_mm": machine.filament_diameter,
-        "nozzle_degC": [machine.min_extrusion_temperature, machine.max_nozzle_temperature],
-        "bed_degC": machine.max_bed_temperature,
-        "flow_mm3_s": model.filament.max_flow,
-        "speed_mm_s": list(machine.max_speed),
-        "acceleration_mm_s2": list(machine.max_acceleration),
-        "jerk_mm_s": machine.jerk,
-    }

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import Code, Diagnostic, Report
-from ..geometry.arrays import Flags, Floats, lengths
+from ..diagnostics import Report
+from ..geometry.arrays import Floats, lengths
 from ..geometry.motion import Limits
 from ..toolpaths.stream import Stream
 from .examined import Examined, Figures
-from .gcode_replay import HOMED, IS_ARC, LINE, NOZZLE, OFFSET, Replay, replay
+from .gcode_hazards import ROUNDING, flow_of, hazards
+from .gcode_replay import OFFSET, replay
 
-_ROUNDING = 0.002  # of a coordinate
 _TIME_SLACK = 0.02
 _FILAMENT_SLACK = 0.002
 
@@ -40,8 +40,8 @@ def verify_gcode(file: Examined, stream: Stream, report: Report) -> Figures:
     first, last = text.find(b"\n;LAYER_CHANGE"), text.rfind(b"\n;TYPE:Custom")
     in_layers = (run.moves[:, OFFSET] > first) & (run.moves[:, OFFSET] < (last if last > first >= 0 else len(text)))
     area = np.pi * limits["filament_diameter_mm"] ** 2 / 4
-    flow = _flow(run, area)
-    report.add(*_hazards(file, run, limits, in_layers, flow))
+    flow = flow_of(run, area)
+    report.add(*hazards(f"`{file.path}`", run, limits, in_layers & (file.target is not None)))
 
     motion = Limits(limits["speed_mm_s"], limits["acceleration_mm_s2"], limits["jerk_mm_s"])
     heights = np.unique(np.round(run.moves[run.laying & in_layers, 2], 4))
@@ -71,55 +71,13 @@ def _limits(file: Examined) -> Mapping[str, Any]:
     return dict(limits)
 
 
-def _flow(run: Replay, area: float) -> Floats:
-    """In mm3/s at the speed that each move asks for, less what rounding may have added."""
-    steps, fed = lengths(run.steps), np.maximum(run.moves[:, 3] - 1e-5, 0)
-    straight = run.laying & (run.moves[:, IS_ARC] == 0)
-    return np.where(straight, fed * area * run.moves[:, 4] / (steps + _ROUNDING), 0.0)
-
-
-def _hazards(
-    file: Examined, run: Replay, limits: Mapping[str, Any], in_layers: Flags, flow: Floats
-) -> Iterator[Diagnostic]:
-    moves, (coldest, hottest) = run.moves, limits["nozzle_degC"]
-
-    def fault(code: Code, what: str, lines: Floats, detail: str) -> Diagnostic:
-        more = f"; {len(lines)} lines in all" * (len(lines) > 1)
-        return Diagnostic(code, f"`{file.path}` {what} at line {lines[0]:.0f}", label=detail + more)
-
-    slack = np.where(in_layers & (file.target is not None), 0.0, limits["overtravel_mm"])[:, None] * np.ones(3)
-    slack[:, 2] = 0
-    volume = np.array(limits["build_volume_mm"], float)
-    outside = ((moves[:, :3] < -slack - _ROUNDING) | (moves[:, :3] > volume + slack + _ROUNDING)).any(axis=1)
-    if outside.any():
-        x, y, z = moves[outside][0, :3]
-        yield fault(
-            Code.OUT_OF_BOUNDS, "leaves the machine", moves[outside, LINE], f"it goes to {x:g}, {y:g}, {z:g} mm"
-        )
-    if (lost := run.laying & (moves[:, HOMED] == 0)).any():
-        yield fault(Code.UNSAFE_CODE, "prints before homing", moves[lost, LINE], "no G28 comes first")
-    if (cold := (moves[:, 3] > 0) & (moves[:, NOZZLE] < coldest)).any():
-        detail = f"the nozzle is sure to be at {moves[cold][0, NOZZLE]:g} degC only, and needs {coldest:g} degC"
-        yield fault(Code.UNSAFE_CODE, "extrudes cold", moves[cold, LINE], detail)
-    if (fast := flow > limits["flow_mm3_s"]).any():
-        detail = f"{flow[fast][0]:.1f} mm3/s is over the limit of {limits['flow_mm3_s']:g} mm3/s"
-        yield fault(Code.UNSAFE_CODE, "extrudes too fast", moves[fast, LINE], detail)
-    for column, (heater, most) in enumerate((("nozzle", hottest), ("bed", limits["bed_degC"])), 1):
-        if (hot := run.heaters[:, column] > most).any():
-            detail = f"{run.heaters[hot][0, column]:g} degC is over the limit of {most:g} degC"
-            yield fault(Code.UNSAFE_CODE, f"overheats the {heater}", run.heaters[hot, 0][:1], detail)
-        if (left := run.final[column - 1]) > 0:
-            help = f"end it with `M{104 if column == 1 else 140} S0`"
-            yield Diagnostic(Code.UNSAFE_CODE, f"`{file.path}` leaves the {heater} on at {left:g} degC", help=help)
-
-
 def _differences(
     plate: Mapping[str, Any], heights: Floats, found: tuple[float, float], planned: tuple[float, float]
 ) -> Iterator[str]:
     bands = plate["layers"]
     tops = np.cumsum(np.repeat([band["thickness_mm"] for band in bands], [band["count"] for band in bands]))
     # A layer with nothing wide enough for a bead may be missing, but the filament then still agrees.
-    stray = heights[np.abs(np.r_[tops, np.inf][np.searchsorted(tops, heights - _ROUNDING)] - heights) > _ROUNDING]
+    stray = heights[np.abs(np.r_[tops, np.inf][np.searchsorted(tops, heights - ROUNDING)] - heights) > ROUNDING]
     if len(stray):
         yield f"it lays beads at z = {stray[0]:g} mm, where the plan has no layer"
     if abs(found[0] - planned[0]) > _FILAMENT_SLACK * planned[0] + 0.1:

@@ -38,28 +38,34 @@ class Raster:
         return Raster(origin, (int(rows), int(columns)), pixel, reach)
 
     def level(self, depth: float) -> int:
-        return int(np.clip(round(depth / self.reach * _FULL), -_FULL, _FULL))
+        return min(max(round(depth / self.reach * _FULL), -_FULL), _FULL)
 
     def empty(self) -> DepthMap:
         return np.full(self.shape, -_FULL, np.int8)
 
     def of(self, loops: list[Floats]) -> DepthMap:
         """The region where the loops' winding number is positive. They must not overlap."""
-        segments = segments_of([(each - self.origin) / self.pixel for each in loops])
-        return _depths(segments, *self.shape, self.reach / self.pixel)
+        return self.within(segments_of(loops))
+
+    def within(self, outline: Floats) -> DepthMap:
+        """The same for their segments."""
+        in_pixels = ((outline.reshape(-1, 2) - self.origin) / self.pixel).reshape(-1, 4)
+        return _depths(in_pixels, *self.shape, self.reach / self.pixel)
 
     def distances(self, segments: Floats) -> DepthMap:
         """To segments that need not close."""
-        return np.abs(_depths((segments - np.tile(self.origin, 2)) / self.pixel, *self.shape, self.reach / self.pixel))
+        return np.abs(self.within(segments))
 
     def grown(self, depths: DepthMap, distance: float) -> DepthMap:
         """A negative distance shrinks."""
         step = self.level(distance)
-        return np.asarray(np.clip(depths, max(-_FULL - step, -_FULL), min(_FULL - step, _FULL)) + np.int8(step))
+        return np.asarray(depths.clip(max(-_FULL - step, -_FULL), min(_FULL - step, _FULL)) + np.int8(step))
 
     def loops(self, depths: DepthMap, depth: float = 0.0, tolerance: float = 0.025) -> list[Floats]:
         """The outline of what is deeper than `depth`, with that on its left."""
         points, starts = _contours(depths, depth / self.reach * _FULL + 1e-3)
+        if not len(points):
+            return []
         points = points * self.pixel + self.origin
         loops = (straightened(points[start:end], tolerance) for start, end in pairwise(starts.tolist()))
         return [each for each in loops if len(each) > 2]

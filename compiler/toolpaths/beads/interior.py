@@ -58,7 +58,7 @@ class Interior:
         raster, angle = self.stack.raster, np.pi / 4 + np.pi / 2 * (layer % 2)
         left = raster.grown(self.stack[layer].depths, -bead.depth(self.walls))
         # With their links half a bead inside a region, lines to and fro hold just the region's volume.
-        edge, found = bead.spacing * (0.5 - _OVERLAP), []
+        edge, found, infill = bead.spacing * (0.5 - _OVERLAP), [], joined([])
         for direction, region in self._bridges(layer, left):
             rows = filled(
                 raster.loops(np.minimum(left, region), edge), Lines(direction, bead.spacing), 4 * bead.spacing
@@ -71,8 +71,8 @@ class Interior:
             found.append(self._skin(layer, rows, bead, sparse_below))
         if sparse is not None and self.density > 0:
             rows = self._infill(layer, raster.loops(np.minimum(left, sparse), edge, 0.04), bead, angle)
-            found.append(without_stubs(strokes_of(rows, bead.spacing, Role.INTERNAL_INFILL), 4 * bead.width))
-        return without_stubs(joined(found), bead.width)
+            infill = without_stubs(strokes_of(rows, bead.spacing, Role.INTERNAL_INFILL), 4 * bead.width)
+        return joined([without_stubs(joined(found), bead.width), infill])
 
     def _bridges(self, layer: int, inside: DepthMap) -> list[tuple[float, DepthMap]]:
         """Each direction, with the region that is spanned that way."""
@@ -93,13 +93,13 @@ class Interior:
     def _skin(self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None) -> Floats:
         """A line that shows anywhere is a top surface, and one that crosses sparse infill anywhere is a bridge."""
         raster, strokes = self.stack.raster, strokes_of(rows, bead.spacing, Role.SOLID_INFILL)
-        pieces, source = divided(rows, 2 * bead.width)
+        pieces, source = divided(rows, bead.width)
         points = middles(pieces)
         # A link goes with the line before it, so that the speed changes only between lines.
         line = np.cumsum(rows[:, IS_LINE], dtype=np.int64)
         tests = [(Role.TOP_SOLID_INFILL, raster.at(self.stack[layer + 1].depths, points) < 0)] * (layer > 0)
         if sparse_below is not None:
-            tests.append((Role.BRIDGE_INFILL, raster.at(sparse_below, points) > bead.spacing))
+            tests.append((Role.BRIDGE_INFILL, raster.at(sparse_below, points) > bead.spacing / 4))
         for role, holds in tests:
             strokes[np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0, ROLE] = role
         return strokes

@@ -29,6 +29,10 @@ class Mover:
         self._speeds[[Role.EXTERNAL_PERIMETER, Role.OVERHANG_PERIMETER]] = parameters["outer_wall_speed"]
         self._speeds[[Role.INTERNAL_INFILL, Role.SOLID_INFILL]] = parameters["infill_speed"]
         self._speeds[[Role.TOP_SOLID_INFILL, Role.BRIDGE_INFILL]] = machine.top_speed, machine.bridge_speed
+        flat, upright, feed = machine.max_speed
+        draw = min(machine.retraction_speed, feed)
+        self._link_speeds = np.array([draw, upright, min(machine.travel_speed, flat), upright, draw])
+        self._link_feeds = np.array([-machine.retraction, 0, 0, 0, machine.retraction])
 
     def _lifted(self, top: float) -> float:
         return round(max(min(top + self._machine.z_hop, self._machine.build_volume[2]), top), 4)
@@ -40,34 +44,29 @@ class Mover:
         return move
 
     def stretch(self, strokes: Floats, layer: int, top: float, thickness: float) -> Floats:
-        machine = self._machine
-        strokes[:, :4] = np.round(strokes[:, :4], 3)
-        strokes = strokes[stroke.stroke_lengths(strokes) >= _SHORTEST]
+        machine, lifted = self._machine, self._lifted(top)
+        strokes[:, :4] = strokes[:, :4].round(3)
+        strokes = strokes.compress(stroke.stroke_lengths(strokes) >= _SHORTEST, 0)
         if not len(strokes):
             return np.empty((0, COLUMNS))
         starts, ends = strokes[:, :2], strokes[:, 2:4]
-        jumps = np.r_[np.inf, lengths(starts[1:] - ends[:-1])]
-        far, travels = np.r_[jumps > machine.retract_after, True], np.r_[jumps > 5 * _SHORTEST, False]
-        far[:-1] &= travels[:-1]
-        follows = np.flatnonzero(~travels[:-1])
-        starts[follows] = ends[follows - 1]
-        draws, hops = far & (machine.retraction > 0), far & (self._lifted(top) > top)
+        jumps = np.abs((starts[1:] - ends[:-1]).view(np.complex128)[:, 0])
+        follows = np.flatnonzero((jumps > 0) & (jumps <= 5 * _SHORTEST))
+        starts[follows + 1], travels = ends[follows], np.flatnonzero(jumps > 5 * _SHORTEST)
 
-        # Each stroke has up to six moves, and one more row ends the stretch.
-        wanted = np.column_stack([draws, hops, travels, hops, draws, np.ones(len(far), bool)])
+        # A travel is up to five moves: draw back, lift, go, lower, feed. The first and the last are each half of one.
+        before, last = np.concatenate([[0], travels + 1, [len(strokes)]]), len(strokes) - 1
+        far = np.concatenate([[True], jumps[travels] > machine.retract_after, [True]])
+        draws, hops = far & (machine.retraction > 0), far & (lifted > top)
+        wanted = np.column_stack([draws, hops, np.ones(len(far), bool), hops, draws])
         wanted[0, :2] = wanted[-1, 2:] = False
         wanted[0, 3] = True
-        row, step = np.nonzero(wanted)
-        moves = np.zeros((len(row), COLUMNS))
-        before, source = np.maximum(row - 1, 0), np.minimum(row, len(strokes) - 1)
-        moves[:, :2] = np.where((step < 2)[:, None], ends[before], starts[source])
-        moves[:, Z] = np.where(((step == 1) | (step == 2)) & hops[row], self._lifted(top), top)
-        moves[:, FED] = np.array([-machine.retraction, 0, 0, 0, machine.retraction, 0])[step]
-        flat, upright, feed = machine.max_speed
-        travel, draw = min(machine.travel_speed, flat), min(machine.retraction_speed, feed)
-        moves[:, SPEED] = np.array([draw, upright, travel, upright, draw, 0])[step]
-        moves[step == 5] = self._beads(strokes, layer, top, thickness)
-        return moves
+        travel, step = np.nonzero(wanted)
+        row, links = before[travel], np.zeros((len(travel), COLUMNS))
+        links[:, :2] = np.where((step < 2)[:, None], ends[row - 1], starts[np.minimum(row, last)])
+        links[:, Z] = np.where(((step == 1) | (step == 2)) & hops[travel], lifted, top)
+        links[:, FED], links[:, SPEED] = self._link_feeds[step], self._link_speeds[step]
+        return np.insert(self._beads(strokes, layer, top, thickness), row, links, axis=0)
 
     def _beads(self, strokes: Floats, layer: int, top: float, thickness: float) -> Floats:
         machine, filament, beads = self._machine, self._filament, np.empty((len(strokes), COLUMNS))

@@ -17,13 +17,14 @@ from .strokes import Role, joined, strokes_of, without_stubs
 from .walls import Bead, ring_strokes
 
 _SUSTAINED = 0.8  # a slope must overhang for this height to need support: a narrow ledge needs none
+_SMOOTHING = 1.2
 _SPECK = 3  # pixels: fewer are the corner of a chamfer
 _INTERFACE_PITCH = 1.5  # in bead spacings
 _FOOT_PITCH = 2.0
 
 
 class Columns(NamedTuple):
-    """Outlines of what lies straight under overhangs in one layer, and of the part of that which is close under."""
+    """Outlines around what lies under overhangs in one layer, and around the part of that which is close under."""
 
     whole: list[Floats]
     interface: list[Floats]
@@ -90,16 +91,18 @@ class Scaffold:
         return found
 
     def _around(self, pixels: Ints) -> list[Floats]:
-        marked = np.zeros(self.stack.raster.shape, bool)
+        """Grown too far, so that shrinking it back closes its notches."""
+        raster = self.stack.raster
+        marked = np.zeros(raster.shape, bool)
         marked.flat[pixels] = True
-        return self.stack.raster.around_pixels(marked)
+        return raster.loops(raster.of(raster.around_pixels(marked)), -SUPPORT_MARGIN - _SMOOTHING, 0.1)
 
     def region(self, layer: int, columns: Columns) -> DepthMap:
         stack, raster, machine = self.stack, self.stack.raster, self.machine
         gap = max(machine.support_gap - stack.thicknesses[layer] / 2, 0)
         near = (stack[each].depths for each in (*stack.under(layer, gap), *stack.above(layer, gap)))
         taken = reduce(np.maximum, near, raster.grown(stack[layer].depths, machine.support_clearance))
-        return np.minimum(raster.grown(raster.of(columns.whole), SUPPORT_MARGIN), -taken)
+        return np.minimum(raster.grown(raster.of(columns.whole), -_SMOOTHING), -taken)
 
     def strokes(self, layer: int, bead: Bead, columns: Columns) -> Floats:
         """A loop round each column keeps it standing. Its lines run one way, and its interface's across them."""
@@ -108,7 +111,7 @@ class Scaffold:
         raster, region, spacing = self.stack.raster, self.region(layer, columns), bead.spacing
         found = [ring_strokes(raster.loops(region, spacing / 2, 0.06), spacing, Role.SUPPORT_MATERIAL)]
         if columns.interface:
-            dense = raster.grown(raster.of(columns.interface), SUPPORT_MARGIN + spacing)
+            dense = raster.grown(raster.of(columns.interface), spacing - _SMOOTHING)
             loops = raster.loops(np.minimum(region, dense), 1.5 * spacing, 0.06)
             rows = filled(loops, Lines(np.pi / 2, _INTERFACE_PITCH * spacing), 8 * spacing)
             found.append(strokes_of(rows, spacing, Role.SUPPORT_MATERIAL_INTERFACE))

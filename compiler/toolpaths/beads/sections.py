@@ -9,7 +9,8 @@ from manifold3d import CrossSection
 
 from ...geometry.arrays import Floats
 from ...geometry.depth_map import DepthMap, Raster
-from ...geometry.section import OpenSection, loops_of, segments_of, straightened
+from ...geometry.offset import outline_of
+from ...geometry.section import OpenSection, loops_of, straightened
 from ..slices import Slices
 
 _CHORD = 0.0125  # outline points that stand out less than this are dropped
@@ -27,6 +28,7 @@ class Stack:
     def __init__(self, slices: Slices, pixel: float, reach: float, kept: int) -> None:
         self.slices, self.raster = slices, Raster.around(slices.bounds[:, :2], pixel, reach)
         self.tops, self.thicknesses = slices.tops, slices.thicknesses
+        self._edges = np.r_[0, self.tops]
         self.bottoms = self.tops - self.thicknesses
         self.count = min(int(np.searchsorted(self.bottoms, slices.bounds[1, 2])), len(slices))
         self._nothing = Section(CrossSection(), np.empty((0, 4)), self.raster.empty())
@@ -54,15 +56,13 @@ class Stack:
             region = CrossSection([straightened(loop, _CHORD) for loop in loops_of(segments)])
         except OpenSection as gap:
             raise self.slices.open_section(layer, gap.x, gap.y) from None
-        loops = [np.array(each) for each in region.to_polygons()]
-        return Section(region, segments_of(loops), self.raster.of(loops))
+        outline = outline_of(region)
+        return Section(region, outline, self.raster.within(outline))
 
     def above(self, layer: int, distance: float) -> range:
         """The layers that start less than a distance over this one. The empty one past the last may be among them."""
-        edges = np.r_[0, self.tops]
-        return range(layer + 1, int(np.searchsorted(edges, self.tops[layer] + distance - _SLACK)))
+        return range(layer + 1, int(self._edges.searchsorted(self.tops[layer] + distance - _SLACK)))
 
     def under(self, layer: int, distance: float) -> range:
         """Likewise, with the bed as layer -1."""
-        edges = np.r_[0, self.tops]
-        return range(int(np.searchsorted(edges, self.bottoms[layer] - distance + _SLACK)) - 1, layer)
+        return range(int(self._edges.searchsorted(self.bottoms[layer] - distance + _SLACK)) - 1, layer)

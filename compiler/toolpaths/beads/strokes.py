@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Ints, kernel, lengths
+from ...geometry.arrays import Floats, Ints, kernel
 
 # After x0, y0, x1, y1:
 SPACING = 4  # the width of the strip that the bead fills; times the layer's thickness, its section
@@ -62,13 +62,16 @@ def middles(strokes: Floats) -> Floats:
 
 
 def stroke_lengths(strokes: Floats) -> Floats:
-    return lengths(strokes[:, 2:4] - strokes[:, :2])
+    dx, dy = strokes[:, 2] - strokes[:, 0], strokes[:, 3] - strokes[:, 1]
+    return np.asarray(np.sqrt(dx * dx + dy * dy))
 
 
 def without_stubs(strokes: Floats, shortest: float) -> Floats:
     """Without the paths that are too short to be worth a travel."""
-    path = np.cumsum(strokes[:, OPENS], dtype=np.int64)
-    return strokes[np.bincount(path, stroke_lengths(strokes))[path] >= shortest]
+    if not len(strokes):
+        return strokes
+    path = strokes[:, OPENS].astype(np.int64).cumsum()
+    return strokes.compress((np.bincount(path, stroke_lengths(strokes)) >= shortest)[path], 0)
 
 
 def divided(rows: Floats, step: float) -> tuple[Floats, Ints]:

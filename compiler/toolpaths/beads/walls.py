@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from manifold3d import CrossSection
 
-from ...geometry.arrays import Floats, dots, lengths, unit
+from ...geometry.arrays import Floats, lengths, unit
 from ...geometry.medial import ACROSS, RADIUS, SOURCE, narrow_pieces
 from ...geometry.offset import inset
 from ...geometry.section import segments_of
@@ -37,7 +37,7 @@ _NOTABLE = 12  # a shorter thin feature is the tip of a corner, and not worth a 
 
 _WIDTH_STEP = 0.02
 _OVERHANGS = 0.75  # of a bead on air
-_REAR = np.array([0.2, 1.0])  # seams go this way, and so line up
+_REAR = 0.2 + 1j  # seams go this way, and so line up
 
 # What a seam would rather do, in mm towards the rear.
 _HOLLOW_CORNER, _SHARP_CORNER, _ON_OVERHANG, _ON_CRITICAL_FACE = 12.0, 5.0, -500.0, -2000.0
@@ -77,8 +77,8 @@ def walls_of(section: CrossSection, outline: Floats, bead: Bead, count: int, bel
     hang = np.clip(0.5 - below(middles(strokes)) / bead.width, 0, 1)
     strokes[:, HANG] = np.floor(4 * hang + 0.2) / 4
     strokes[strokes[:, HANG] >= _OVERHANGS, ROLE] = Role.OVERHANG_PERIMETER
-    outermost = strokes[:, RING] == 1
-    strokes[outermost] = _from_seams(strokes[outermost], critical)
+    outermost = np.count_nonzero(strokes[:, RING] == 1)
+    strokes[:outermost] = _from_seams(strokes[:outermost], critical)
     return Walls(strokes, thin)
 
 
@@ -112,21 +112,20 @@ def _from_seams(loops: Floats, critical: Probe) -> Floats:
     if not len(loops):
         return loops
     starts = np.flatnonzero(loops[:, OPENS])
-    loop, sizes = np.cumsum(loops[:, OPENS], dtype=np.int64) - 1, np.diff(starts, append=len(loops))
-    rank = np.arange(len(loops)) - starts[loop]
-
-    def ahead(steps: Floats | int) -> Floats:
-        return loops.take(starts[loop] + (rank + steps).astype(np.int64) % sizes[loop], 0)
+    sizes = np.diff(starts, append=len(loops))
+    first, size = starts.repeat(sizes), sizes.repeat(sizes)
+    rank = np.arange(len(loops)) - first
 
     # Over two strokes each way, since a wall goes round a hollow corner in an arc.
-    here, before = loops[:, :2], ahead(-2)
-    coming, going = unit(here - before[:, :2]), unit(ahead(1)[:, 2:4] - here)
-    turn = np.arctan2(coming[:, 0] * going[:, 1] - coming[:, 1] * going[:, 0], dots(coming, going))
-    sharpness = np.clip(np.abs(turn) - 0.6, 0, 1)
-    score = here @ _REAR + sharpness * np.where(turn < 0, _HOLLOW_CORNER, _SHARP_CORNER)
-    score += _ON_OVERHANG * (np.maximum(loops[:, HANG], before[:, HANG]) >= 0.5) + _ON_CRITICAL_FACE * critical(here)
-    seams = rank[np.lexsort((-np.round(score, 4), loop))[starts]]
-    turned = ahead(seams[loop])
+    corners, (before, after) = loops[:, 0] + 1j * loops[:, 1], (first + (rank + step) % size for step in (-2, 2))
+    turn = np.angle((corners[after] - corners) * (corners - corners[before]).conj())
+    sharpness = np.minimum(np.maximum(np.abs(turn) - 0.6, 0), 1)
+    score = (corners * _REAR.conjugate()).real + sharpness * np.where(turn < 0, _HOLLOW_CORNER, _SHARP_CORNER)
+    score += _ON_OVERHANG * (np.maximum(loops[:, HANG], loops[before, HANG]) >= 0.5)
+    score += _ON_CRITICAL_FACE * critical(loops[:, :2])
+    best = score == np.maximum.reduceat(score, starts).repeat(sizes)
+    seams = np.maximum.reduceat(rank * best, starts)
+    turned = loops.take(first + (rank + seams.repeat(sizes)) % size, 0)
     turned[:, OPENS] = loops[:, OPENS]
     return turned
 

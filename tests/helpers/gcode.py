@@ -1,0 +1,123 @@
+"""Reads G-code with none of sff's code, and measures its beads."""
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+FILAMENT_AREA = math.pi * 1.75**2 / 4
+_FIELDS = [
+    *((name, float) for name in ("x0", "y0", "x1", "y1", "z", "fed", "speed", "width", "fan", "drawn_back")),
+    *(("role", "U28"), ("object", "U48"), ("layer", int), ("mix", float, 3)),
+]
+
+
+def moves(path):
+    """Every move in the plane, of sff's files or PrusaSlicer's."""
+    now, relative, rows, back = dict.fromkeys("XYZEF", 0.0), False, [], 0.0
+    role, label, layer, width, fan, mix, pending = "Custom", "", -1, 0.0, 0.0, [1, 0, 0], [1, 0, 0]
+    for line in path.read_text().splitlines():
+        layer += line == ";LAYER_CHANGE"
+        role = line[6:] if line.startswith(";TYPE:") else role
+        width = float(line[7:]) if line.startswith(";WIDTH:") else width
+        label = line[18:] if line.startswith("; printing object ") else "" if line.startswith("; stop") else label
+        command, *words = line.split(";")[0].split() or [""]
+        if command in ("M82", "M83"):
+            relative = command == "M83"
+        elif command in ("M106", "M107"):
+            fan = float(words[0][1:]) / 255 if words else 0.0
+        elif command == "M163":
+            pending[int(words[0][1:])] = float(words[1][1:])
+        elif command in ("M164", "M567"):
+            mix = list(pending) if command == "M164" else [float(each) for each in words[1][1:].split(":")]
+        elif command in ("G1", "G92"):
+            new = {word[0]: float(word[1:]) for word in words}
+            fed = 0.0 if command == "G92" else new.get("E", 0.0) if relative else new.get("E", now["E"]) - now["E"]
+            before, now = now, now | new
+            if (before["X"], before["Y"]) == (now["X"], now["Y"]):
+                back -= fed
+            else:
+                place = before["X"], before["Y"], now["X"], now["Y"], now["Z"]
+                rows.append((*place, fed, now["F"] / 60, width, fan, back, role, label, layer, mix))
+    return np.array(rows, _FIELDS)
+
+
+def beads(path):
+    """Without those of the start code."""
+    found = moves(path)
+    return found[(found["fed"] > 0) & (found["role"] != "Custom")]
+
+
+def length(rows):
+    return np.hypot(rows["x1"] - rows["x0"], rows["y1"] - rows["y0"])
+
+
+def volume(rows):
+    return rows["fed"].sum() * FILAMENT_AREA
+
+
+def is_support(rows):
+    return np.char.startswith(rows["role"], "Support")
+
+
+def of_parts(rows):
+    return rows[~is_support(rows) & (rows["role"] != "Skirt/Brim")]
+
+
+def samples(rows, step=0.2):
+    """(n, 3) points along the beads, and the row of each."""
+    counts = np.ceil(length(rows) / step).astype(int)
+    row = np.repeat(np.arange(len(rows)), counts)
+    share = (np.arange(len(row)) - (np.cumsum(counts) - counts)[row] + 0.5) / counts[row]
+    x, y = (rows[f"{axis}0"][row] * (1 - share) + rows[f"{axis}1"][row] * share for axis in "xy")
+    return np.column_stack([x, y, rows["z"][row]]), row
+
+
+def on_air(rows, step=0.2):
+    """The points, with their roles, of beads that rest on nothing and are not part of a bridge.
+
+    A bead rests on one that it touches in the layer below, or across the gap above or under a support. Infill,
+    supports and the first skin rest on sparse lines, 3 mm apart. A bridge is a stretch of a path that is marked as
+    one, and that runs straight between two rests or walls.
+    """
+    found = []
+    layers = [rows[rows["layer"] == each] for each in range(rows["layer"].max() + 1)]
+    clouds = [samples(each, step) for each in layers]
+    for index in range(1, len(layers)):
+        layer, (points, row) = layers[index], clouds[index]
+        roles, sparse = layer["role"][row], (is_support(layer) | (layer["role"] == "Internal infill"))[row]
+        rests = _within(clouds[index - 1][0], points, np.where(sparse, 2.0, 0.45 + step))
+        for lower in range(max(index - 4, 0), index):
+            under, rows_under = clouds[lower]
+            if len(under) and len(points) and points[0, 2] - under[0, 2] < 0.61:
+                rests |= _within(under[is_support(layers[lower])[rows_under]], points, 1.0)
+                rests |= is_support(layer)[row] & _within(under, points, 1.0)
+        infill = clouds[index - 1][0][(layers[index - 1]["role"] == "Internal infill")[clouds[index - 1][1]]]
+        rests |= (roles == "Bridge infill") & _within(infill, points, 2.0)
+        rests |= (roles == "Overhang perimeter") & _spans(points, rests, step)
+        held = rests | (
+            (roles == "Bridge infill") & _within(points[rests & np.char.endswith(roles, "erimeter")], points, 0.6)
+        )
+        loose = ~(held | ((roles == "Bridge infill") & _spans(points, held, step)))
+        found += zip(points[loose].round(2).tolist(), roles[loose].tolist())
+    return found
+
+
+def _within(cloud, points, distance):
+    return cKDTree(cloud[:, :2]).query(points[:, :2])[0] <= distance if len(cloud) else np.zeros(len(points), bool)
+
+
+def _spans(points, rests, step):
+    """The points in stretches of a path that rest at both ends and run nearly straight between them."""
+    found = np.zeros(len(points), bool)
+    for path in np.split(
+        np.arange(len(points)), np.flatnonzero(np.linalg.norm(np.diff(points, axis=0), axis=1) > 1.5 * step) + 1
+    ):
+        if len(path) and np.linalg.norm(points[path[0]] - points[path[-1]]) < 1.5 * step:
+            path = np.r_[path, path]
+        run = np.r_[0, np.cumsum(np.linalg.norm(np.diff(points[path], axis=0), axis=1))]
+        anchors = np.flatnonzero(rests[path])
+        for gap in np.flatnonzero(np.diff(anchors) > 1):
+            a, b = anchors[gap : gap + 2]
+            found[path[a:b]] = np.linalg.norm(points[path[b]] - points[path[a]]) > 0.8 * (run[b] - run[a]) - 0.45
+    return found
