@@ -30,7 +30,10 @@ OF_MACHINED_PARTS = """tolerance flatness planar() <= 0.2 mm
 
 def excess(file: Path, machine: str, folder: Path) -> tuple[float, str, bool]:
     """The most by which an error passes its prediction, in allowances; its kind; and whether the folder verifies."""
-    scale, layers = LONGEST / max(sff.inspect(file)["size_mm"]), [0.1, 0.2] if machine == "sla_250" else [0.1]
+    scale, layers = (
+        LONGEST / max(sff.inspect(file, warn=lambda _: None)["size_mm"]),
+        [0.1, 0.2] if machine == "sla_250" else [0.1],
+    )
     tolerances = OF_MACHINED_PARTS * (file.parent.name == "mechanical")
     spec = folder / "job.sff"
     spec.write_text(SPEC.format(file=file, scale=scale, tolerances=tolerances, machine=machine, layers=layers))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from manifold3d import CrossSection
+from manifold3d import CrossSection, JoinType
 
 from ..geometry.arrays import Floats, lengths
 from ..geometry.offset import inset, narrow_parts
@@ -50,9 +50,9 @@ class Vectors:
         inner = inset(section, contour)
         # Better a little too wide than missing.
         thin = narrow_parts(section, inner.region, contour) if inner.lost > 4 * contour else []
-        loops = [
-            straightened(np.array(loop), _CHORD / 2) for each in (inner.region, *thin) for loop in each.to_polygons()
-        ]
+        drawn = [inner.region, *thin]
+        drawn += _necks(section, drawn, contour) if inner.lost > 2 * contour else []
+        loops = [straightened(np.array(loop), _CHORD / 2) for each in drawn for loop in each.to_polygons()]
 
         hatched, skinned = (inset(section, each) if each > contour else inner for each in (hatch, fill))
         # A skin is what no neighbour covers: the reversed outline of one takes its winding number away.
@@ -80,6 +80,23 @@ class Vectors:
             return float(lengths(vectors[:, 2:] - vectors[:, :2]).sum() / speed + jumps(vectors) * machine.vector_delay)
 
         return min((strategy(region, spacing, layer) for strategy in STRATEGIES.values()), key=seconds)
+
+
+def _necks(section: CrossSection, drawn: list[CrossSection], half_width: float) -> list[CrossSection]:
+    """What the beam would leave uncured between two pieces. Without it, one of them could float away."""
+    cured = CrossSection([loop for each in drawn for loop in each.to_polygons()]).offset(half_width, JoinType.Round)
+    pieces = cured.decompose()
+    if len(pieces) < 2:
+        return []
+    boxes, found = np.array([each.bounds() for each in pieces]), []
+    # Grown a little, so that the slivers which rounding leaves along an outline drop out.
+    for missed in (section - cured.offset(2 * _CHORD, JoinType.Miter)).decompose():
+        neck = missed.offset(4 * _CHORD, JoinType.Miter)
+        box = np.array(neck.bounds())
+        near = np.flatnonzero(((boxes[:, :2] <= box[2:]) & (boxes[:, 2:] >= box[:2])).all(axis=1))
+        if len(near) > 1 and sum(not (neck ^ pieces[each]).is_empty() for each in near) > 1:
+            found.append(neck)
+    return found
 
 
 def _extent(piece: CrossSection) -> float:

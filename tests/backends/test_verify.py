@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 import sff
-from helpers.decode import Goo
+from helpers.decode import Goo, read_cli, read_sheet
 from helpers.project import job, requirement
 from sff.backends.goo import _decode_runs
 
@@ -135,6 +135,13 @@ def test_a_laser_file_shows_a_thin_wall_as_one_line(project, width, walls):
     build(project, f"box(4 mm, 4 mm, 2 mm) | move(box(8 mm, {width} mm, 2 mm), x * 5 mm)", machine="sla_250")
     assert [each.code for each in project.warnings] == ["W0501"] * walls
     assert verify(project.out)["files"][0]["checks"]["thin_wall"] == walls
+
+
+def test_a_laser_draws_the_neck_that_a_piece_hangs_by(project):
+    hanging = "move(box(2 mm, 2 mm, 1 mm), [2.4, 0, 1] mm) | move(box(2 mm, 0.03 mm, 1 mm), [1, 0, 1] mm)"
+    _, file = build(project, f"box(2 mm, 2 mm, 2 mm) | {hanging}", machine="sla_250")
+    cured = read_cli(file)[1][10].region().buffer(read_sheet(file)[10]["beam_offset_mm"])
+    assert cured.geom_type == "Polygon" and cured.area > 7.9 and not project.warnings
 
 
 def test_sealed_resin_is_an_error_where_the_slicer_hollowed(project):
