@@ -144,6 +144,23 @@ def test_a_laser_draws_the_neck_that_a_piece_hangs_by(project):
     assert cured.geom_type == "Polygon" and cured.area > 7.9 and not project.warnings
 
 
+def test_a_hollowed_part_fails_once_its_drains_are_shut(project, monkeypatch):
+    hollowed = "box(16 mm, 16 mm, 12 mm)", f"{FLAT}; hollow = 2 mm; cusp all <= 0.1 mm", "layers = [0.1] mm"
+    build(project, *hollowed)
+    assert verify(project.out)["files"][0]["checks"]["sealed"] == 0
+    outlines = sff.toolpaths.slices.Slices.outlines
+
+    def boxed_in(self, layers):
+        corners = np.array([[2, 2], [38, 2], [38, 28], [2, 28]], float)
+        outer, inner = (np.c_[e, np.roll(e, -1, 0)] for e in (corners, ((corners - [20, 15]) * 0.95 + [20, 15])[::-1]))
+        walls = [outer if layer == len(self) - 1 else np.r_[outer, inner] for layer in layers]
+        return list(map(np.vstack, zip(outlines(self, layers), walls)))
+
+    monkeypatch.setattr(sff.toolpaths.slices.Slices, "outlines", boxed_in)
+    with pytest.raises(sff.SffError, match=r"E0604.*`p`.*is hollowed"):
+        build(project, *hollowed)
+
+
 def test_sealed_resin_is_an_error_where_the_slicer_hollowed(project):
     _, file = build(project, VOID)
     assert verify(file)["ok"]
