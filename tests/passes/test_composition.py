@@ -140,6 +140,14 @@ def test_the_plan_has_each_volume_and_warns_of_a_fine_gradient(project, field, v
     assert [each.code for each in project.warnings] == [Code.FINE_GRADIENT] * warns
 
 
+@pytest.mark.parametrize(
+    ("field", "width", "warns"), [("along(x)", 0.8, False), ("depth()", 0.8, False), ("depth()", 0.05, True)]
+)
+def test_a_curved_surface_neither_makes_nor_hides_a_fine_gradient(project, field, width, warns):
+    project.plan(graded(f"a = ramp({field}, [[0 mm, 1], [{width} mm, 0]]); b = rest", shape="sphere(3 mm)"))
+    assert [each.code for each in project.warnings] == [Code.FINE_GRADIENT] * warns
+
+
 def test_inspect_prints_a_point_and_draws_a_cut(project):
     spec = project.write(graded("a = along(z) / 2 mm; b = rest", shape=f"{BOX} - box(1 mm, 1 mm, 1 mm)"))
     found = sff.composition(spec, at="-1.5,0,500um", section="y=0mm", output=project.folder / "cut.png")
