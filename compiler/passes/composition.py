@@ -108,11 +108,10 @@ def _fine_gradients(blend: Blend, varied: Cells, edges: Floats, machine: str) ->
     for edge, size in zip(edges, sizes):
         line = (points + np.linspace(-1.5, 1.5, 13)[:, None, None] * edge).reshape(-1, 3)
         values = blend.at(line).reshape(len(blend.names), 13, len(points))
-        inside = blend.skin.contains(line).reshape(13, len(points))
-        values[:, ~inside] = np.nan
-        near, far = (np.nanmax(each, axis=1) - np.nanmin(each, axis=1) for each in (values[:, 4:9], values))
-        # A line that only grazes the part ends the gradient early by itself.
-        fine = np.where((near >= 0.99 * far) & (inside.sum(axis=0) >= 7), near, 0)
+        # The line runs on past the surface, or a wide gradient that the surface cuts short would look fine.
+        is_over = np.ptp(values[:, 4:9], axis=1) >= 0.99 * np.ptp(values, axis=1)
+        near = np.where(blend.skin.contains(line).reshape(13, len(points)), values, values[:, 6:7])[:, 4:9]
+        fine = np.where(is_over, np.ptp(near, axis=1), 0)
         if fine.max(initial=0) >= _NOTABLE_CHANGE:
             which, at = np.unravel_index(np.round(fine, 6).argmax(), fine.shape)
             place = ", ".join(number_text(each, 2) for each in points[at])
