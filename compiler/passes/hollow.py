@@ -121,7 +121,7 @@ def _drained(
             voxels = np.argwhere(pocket) + [each.start for each in box]
             points = origin + drill.step * voxels
             if hole := drill.hole("drain", points[mouths[box][pocket]], others + holes):
-                along = np.clip((points - hole.mouth) @ hole.way, 0, None)
+                along = np.clip((points - hole.mouth) @ hole.way, 0, lengths(hole.exit - hole.mouth))
                 bored = lengths(points - hole.mouth - along[:, None] * hole.way) < drill.radius
                 outlets[tuple(voxels[bored].T)] = True
                 holes.append(hole)

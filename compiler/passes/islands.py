@@ -96,14 +96,10 @@ class _View:
 
     def loose(self, mesh: Mesh, layers: Ints) -> Iterator[_Loose]:
         for layer, own, below in self._pairs(mesh, layers):
-            pieces, held = _held(own, below)
-            anchors = own[held[pieces.labels]]
-            rows, columns = np.divmod(anchors, strips.STRIDE)
-            for pixel in pieces.middles(np.flatnonzero(~held)) if not held.all() else ():
-                near = np.column_stack([np.clip(pixel[0], columns[:, 0] + 0.5, columns[:, 1] - 0.5), rows[:, 0] + 0.5])
-                apart = lengths((near - pixel) * self.grid.pitch)
-                anchor = self._in_pose(near[apart.argmin()], layer) if apart.min(initial=9) < _TIE_REACH else None
-                yield _Loose(layer, self._in_pose(pixel, layer), anchor)
+            for pixel, anchor in _links(*_held(own, below), self.grid.pitch):
+                yield _Loose(
+                    layer, self._in_pose(pixel, layer), None if anchor is None else self._in_pose(anchor, layer)
+                )
 
     def _in_pose(self, pixel: Floats, layer: int) -> Floats:
         return np.asarray((np.r_[self.grid.to_plate(pixel), self._heights[layer]] - self._shift) @ self._turn)
@@ -124,6 +120,42 @@ def _held(own: Ints, below: Ints) -> tuple[strips.Pieces, Flags]:
     return pieces, held
 
 
+def _links(pieces: strips.Pieces, held: Flags, pitch: Floats) -> Iterator[tuple[Floats, Floats | None]]:
+    """A pixel of each loose piece and the nearest held one, or None if that is far. Each then holds the next."""
+    if held.all():
+        return
+    loose = ~held[pieces.labels]
+    labels = np.repeat(pieces.labels[loose], 2)
+    ends = strips.centres((pieces.strips[loose] - [0, 1]).ravel())
+    apart, anchors = np.full(len(ends), np.inf), np.zeros_like(ends)
+
+    def reach(holding: Ints) -> None:
+        first, last = strips.centres(holding[:, 0]), strips.centres(holding[:, 1] - 1)
+        rows = int(_TIE_REACH / pitch[1]) + 1
+        # Strips are in the order of their rows, so those within reach of an end are a range.
+        start, stop = (np.searchsorted(first[:, 1], ends[:, 1] + each) for each in (-rows, rows + 1))
+        for step in range(int((stop - start).max())):
+            strip = np.minimum(start + step, len(holding) - 1)
+            near = np.clip(ends, first[strip], last[strip])
+            distance = lengths((near - ends) * pitch)
+            closer = distance < apart
+            apart[closer], anchors[closer] = distance[closer], near[closer]
+
+    reach(pieces.strips[~loose])
+    while len(labels):
+        end = int(apart.argmin())
+        if apart[end] < _TIE_REACH:
+            label = labels[end]
+            yield ends[end], anchors[end].copy()
+        else:
+            label = labels[pieces.sizes()[labels].argmax()]
+            yield pieces.middles(np.array([label]))[0], None
+        left = labels != label
+        labels, ends, apart, anchors = labels[left], ends[left], apart[left], anchors[left]
+        if len(labels):
+            reach(pieces.strips[pieces.labels == label])
+
+
 def _mended(
     site: Site, supports: Supports, loose: list[_Loose], tops: Floats, thicknesses: Floats, pixel: float
 ) -> Supports:
@@ -139,7 +171,7 @@ def _mended(
     tips = np.zeros((0, 3))
     for each in loose:
         # One post at a time in a neighbourhood: it may hold the next piece too, or give it something to be tied to.
-        if each.anchor is None and lengths(tips - each.point).min(initial=9) > _TIE_REACH + site.tip:
+        if each.anchor is None and lengths(tips - each.point).min(initial=np.inf) > _TIE_REACH:
             tips = np.r_[tips, [each.point]]
     if not len(tips):
         return supports

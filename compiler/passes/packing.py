@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from manifold3d import CrossSection, JoinType
@@ -22,8 +22,8 @@ from .pose import Pose
 
 _CELLS = 250_000  # on a plate, about
 _QUARTER = np.pi / 2
-# Each is tried: quarter turns from the pose as it is, or from the turn that gives it the smallest box.
-_STRATEGIES = ((0,), (1,), (0, 2), (1, 3), (0, 1, 2, 3))
+# Sets of quarter turns. Each is tried by rows and by columns, until so many parts have been fitted to a plate.
+_TURNS, _MOST_FITTINGS = ((0,), (0, 1, 2, 3), (1,), (0, 2), (1, 3), (0.5,), (1.5,)), 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +80,10 @@ def pack(footprints: Sequence[Footprint]) -> list[list[Spot]]:
     best = None if pinned else in_rows({pose: each.box for pose, each in by_pose.items()})
     if best is None or len(best) > 1:
         packer = _Packer(by_pose, machine, pinned)
-        for snug in (False, True) if any(each.snug_turn for each in footprints) else (False,):
-            for quarters in _STRATEGIES:
-                if best is None or len(best) > packer.fewest:
-                    best = packer.fill(quarters, snug, len(best) - 1 if best else None) or best
+        starts = (False, True) if any(each.snug_turn for each in footprints) else (False,)
+        for quarters, snug, by_column in product(_TURNS, starts, (False, True)):
+            if best is None or (len(best) > packer.fewest and packer.fittings < _MOST_FITTINGS):
+                best = packer.fill(quarters, snug, by_column, len(best) - 1 if best else None) or best
     assert best
     return best if pinned else _centred(best, by_pose, machine)
 
@@ -156,13 +156,20 @@ def _overlaps(fixed: Flags, moving: Flags) -> Flags:
     return np.fft.irfft2(product, size)[:rows, :columns] > 0.5
 
 
+def _first_free(barred: Flags, by_column: bool) -> tuple[int, int]:
+    """Its row and column, or those of a barred place if there is none."""
+    table = barred.T if by_column else barred
+    major, minor = divmod(int(table.argmin()), table.shape[1])
+    return (minor, major) if by_column else (major, minor)
+
+
 def _stamp(table: Flags, cells: Flags, row: int, column: int) -> None:
     part = table[max(row, 0) : max(row + cells.shape[0], 0), max(column, 0) : max(column + cells.shape[1], 0)]
     part |= cells[max(-row, 0) :, max(-column, 0) :][: part.shape[0], : part.shape[1]]
 
 
 class _Packer:
-    """Fills plates on a grid of cells, the largest part first, each copy as far to the front and left as it goes."""
+    """Fills plates on a grid of cells, the largest part first, each copy as near the corner as it goes."""
 
     def __init__(self, footprints: Mapping[Pose, Footprint], machine: Machine, pinned: list[Spot]) -> None:
         self._footprints, self._machine, self._pinned = footprints, machine, pinned
@@ -176,7 +183,7 @@ class _Packer:
         self._shapes: dict[tuple[Pose, float], _Shape] = {}
         self._clashes: dict[tuple[_Shape, _Shape], Flags] = {}
         covered = sum(each.region.area() * pose.subject.part.copies for pose, each in footprints.items())
-        self.fewest = int(np.ceil(covered / self._room.prod()))
+        self.fittings, self.fewest = 0, int(np.ceil(covered / self._room.prod()))
 
     def _cells(self, pose: Pose, turn: float, origin: Floats) -> Flags:
         corner = self._machine.margin - self._halo - 1 - origin
@@ -190,8 +197,8 @@ class _Packer:
             self._shapes[pose, turn] = _Shape(origin, turn, self._cells(pose, turn, origin), (rows, columns))
         return self._shapes[pose, turn]
 
-    def fill(self, quarters: tuple[int, ...], snug: bool, most: int | None) -> list[list[Spot]] | None:
-        """None if it takes more than `most` plates."""
+    def fill(self, quarters: Sequence[float], snug: bool, by_column: bool, most: int | None) -> list[list[Spot]] | None:
+        """With `snug`, turns count from the one that gives the smallest box. None if it takes over `most` plates."""
         order = sorted(self._footprints, key=lambda pose: -round(self._grown[pose].area(), 3))
         left = {pose: pose.subject.part.copies - len(pose.subject.part.places) for pose in order}
         columns, rows = ((self._room + 2 * self._halo + 2) // self._cell + 2).astype(int)
@@ -205,24 +212,27 @@ class _Packer:
             for pose in filter(left.get, order):
                 turns = (snug * self._footprints[pose].snug_turn + each * _QUARTER for each in quarters)
                 shapes = [each for turn in turns if all((each := self._shape(pose, turn)).places)]
-                placed = self._place(pose, shapes or [self._shape(pose, 0.0)], left[pose], taken)
+                placed = self._place(pose, shapes or [self._shape(pose, 0.0)], left[pose], taken, by_column)
                 spots, left[pose] = spots + placed, left[pose] - len(placed)
             assert spots, "a pose that was chosen fits an empty plate"
             plates.append(spots)
         return plates
 
-    def _place(self, pose: Pose, shapes: list[_Shape], count: int, taken: Flags) -> list[Spot]:
-        barred = {}
+    def _place(self, pose: Pose, shapes: list[_Shape], count: int, taken: Flags, by_column: bool) -> list[Spot]:
+        barred, order = {}, slice(None, None, -1 if by_column else 1)
         for shape in shapes:
             (rows, columns), (high, wide) = shape.places, shape.cells.shape
-            barred[shape] = _overlaps(taken, shape.cells)[high - 1 :, wide - 1 :][:rows, :columns].copy()
+            barred[shape] = np.zeros(shape.places, bool, "F" if by_column else "C")
+            if taken.any():
+                barred[shape][:] = _overlaps(taken, shape.cells)[high - 1 :, wide - 1 :][:rows, :columns]
+            self.fittings += 1
         spots: list[Spot] = []
         while len(spots) < count:
-            firsts = {shape: divmod(int(table.argmin()), table.shape[1]) for shape, table in barred.items()}
+            firsts = {shape: _first_free(table, by_column) for shape, table in barred.items()}
             free = [shape for shape in shapes if not barred[shape][firsts[shape]]]
             if not free:
                 break
-            shape = min(free, key=lambda each: (firsts[each][0] + each.cells.shape[0], firsts[each][1]))
+            shape = min(free, key=lambda each: tuple(np.add(firsts[each], each.cells.shape)[order]))
             row, column = firsts[shape]
             x, y = (shape.origin + self._cell * [column, row]).tolist()
             spots.append(Spot(pose, x, y, shape.turn))

@@ -155,6 +155,8 @@ class Pose:
         subject = self.subject
         if not (subject.target.supports and subject.protected):
             return True
+        if subject.rules.burden and not self.burden:  # nothing is built under it, as in a bed of powder
+            return True
         if not subject.has_pillars:
             return not subject.keep_clear[self._contacts].any()
         # A pillar may yet find its way around a face under it, but then it might not, so such a pose is passed over.

@@ -222,7 +222,7 @@ def _shorten_levers(growing: _Growing, merit: Floats, lever: float) -> None:
 def _carry(growing: _Growing, merit: Floats, profile: Profile, load: float) -> None:
     """Peeling and recoating pull on a section in proportion to its area, and only the tips below it resist."""
     heights = np.arange(_LOAD_STEP, profile.heights[-1] + _LOAD_STEP, _LOAD_STEP)
-    wanted = np.ceil(np.maximum.accumulate(np.interp(heights, profile.heights, profile.area)) / load - 1e-6)
+    wanted = np.ceil(np.interp(heights, profile.heights, np.maximum.accumulate(profile.area)) / load - 1e-6)
     present = np.searchsorted(np.sort(growing.tips[:, 2]), heights, "right")
     below, count = np.searchsorted(growing.places[:, 2], heights, "right"), 0
     for level in np.flatnonzero(wanted > present):
