@@ -6,7 +6,7 @@ from .api.catalogue import machines
 from .api.compositions import composition
 from .api.editing import explain_code, fmt, init
 from .api.jobs import build, check, explain, plan
-from .api.parts import inspect
+from .api.parts import inspect, repair
 from .api.revisions import diff
 from .api.verifying import verify
 from .diagnostics import Diagnostic, SffError
@@ -29,5 +29,6 @@ __all__ = [
     "inspect",
     "machines",
     "plan",
+    "repair",
     "verify",
 ]

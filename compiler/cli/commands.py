@@ -11,12 +11,12 @@ from .editing_commands import fmt, init, lsp
 from .explain_command import explain
 from .job_commands import build, check, plan
 from .machines_command import machines
-from .part_commands import inspect
+from .part_commands import inspect, repair
 from .verify_command import verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for command in (init, check, plan, build, verify, diff, explain, inspect, machines, fmt, lsp):
+for command in (init, check, plan, build, verify, diff, explain, inspect, repair, machines, fmt, lsp):
     app.command()(command)
 app.add_typer(calibrate, name="calibrate")
 

@@ -86,6 +86,9 @@ def _part(name: str, part: Document, target: Document) -> Iterator[str]:
     facts += [f"{part['support_points']} support points"] * bool(part["support_points"])
     yield f"  part {name}" + f" x {part['copies']}" * (part["copies"] > 1) + ": " + ", ".join(facts)
     yield from constituent_lines(part, target, "    ")
+    if hollow := part.get("hollow"):
+        removed, holes = hollow["removed_mm3"] / 1000, len(hollow["holes"])
+        yield f"    hollowed to {hollow['wall_mm']:g} mm: {removed:.2f} ml removed, {holes} hole{'s' * (holes != 1)}"
     if "ties" in part:
         yield f"    best by {part['best_by']}: " + ", ".join(map(direction, part["ties"]))
     if part["requirements"]:

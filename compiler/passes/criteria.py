@@ -56,7 +56,7 @@ def criteria_of(pose: Pose, patches: Patches, *, with_supports: bool = True) -> 
         "min_height_mm": pose.height,
     }
     if with_supports:
-        figures["fewest_supports"] = len(pose.pillars.tips)
+        figures["fewest_supports"] = pose.pillars.needed
     return {name: float(value) for name, value in figures.items()}
 
 
