@@ -5,6 +5,7 @@ import tempfile
 import weakref
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -113,9 +114,8 @@ def complete_gcode(build: Build, stream: Stream, report: Report) -> Build:
         details={**plan.details, "material_g": round(volume * model.filament.density, 2)}
         | {"limits": safe_limits(model)},
     )
-    return TracedBuild(
-        **{each.name: getattr(build, each.name) for each in fields(Build)} | {"plan": plan}, traces=traces
-    )
+    kept: dict[str, Any] = {each.name: getattr(build, each.name) for each in fields(Build)}
+    return replace(TracedBuild(**kept, traces=traces), plan=plan)
 
 
 def _check_mixed(model: ExtrusionModel) -> None:

@@ -20,7 +20,7 @@ _FILAMENT_SLACK = 0.002
 _ANY_MACHINE: Mapping[str, Any] = {
     **{"build_volume_mm": [np.inf] * 3, "overtravel_mm": np.inf, "filament_diameter_mm": 1.75},
     **{"nozzle_degC": [170, np.inf], "bed_degC": np.inf, "flow_mm3_s": np.inf},
-    **{"speed_mm_s": [1e3] * 3, "acceleration_mm_s2": [1e5] * 3, "jerk_mm_s": 8},
+    **{"speed_mm_s": [1e3] * 3, "acceleration_mm_s2": [1e5] * 2, "jerk_mm_s": 8},
 }
 
 
@@ -64,7 +64,7 @@ def _limits(file: Examined) -> Mapping[str, Any]:
         return _ANY_MACHINE
     limits = file.target.get("limits", {})
     for key, example in _ANY_MACHINE.items():
-        values = limits.get(key) if isinstance(limits, dict) else None
+        values: Any = limits.get(key) if isinstance(limits, dict) else None
         items = values if isinstance(values, list) else [values]
         if not all(isinstance(each, int | float) for each in items) or np.shape(values) != np.shape(example):
             raise file.unreadable(f"its plan does not give the machine's `{key}`")

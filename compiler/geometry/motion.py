@@ -8,7 +8,7 @@ from .arrays import Floats, kernel
 
 
 class Limits(NamedTuple):
-    """Speeds and accelerations are in the plane, along z, and of the filament."""
+    """Speeds are in the plane, along z, and of the filament. Accelerations are in the plane and along z."""
 
     speed: tuple[float, ...]
     acceleration: tuple[float, ...]
@@ -20,7 +20,7 @@ def durations(moves: Floats, start: Floats, accelerations: Floats | float, limit
 
     The head starts and ends at rest. It takes a corner at the speed at which its velocity changes by `jerk`.
     """
-    caps = np.array([limits.speed, limits.acceleration], float)
+    caps = np.array([limits.speed, [*limits.acceleration, np.inf]], float)
     asked = np.zeros(len(moves)) + accelerations
     return _durations(np.ascontiguousarray(moves[:, :5]), np.array(start, float), asked, caps, float(limits.jerk))
 

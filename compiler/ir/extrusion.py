@@ -39,7 +39,7 @@ class ExtrusionMachine(Machine):
     max_bed_temperature: float = setting(number(TEMPERATURE, "hottest that the bed may be", zero=True))
     min_extrusion_temperature: float = setting(number(TEMPERATURE, "coldest nozzle that may extrude"))
     max_speed: Vector = setting(Setting("number", "in the plane, along z, and of the filament", SPEED, 3))
-    max_acceleration: Vector = setting(Setting("number", "likewise", ACCELERATION, 3))
+    max_acceleration: tuple[float, float] = setting(Setting("number", "in the plane and along z", ACCELERATION, 2))
     acceleration: float = setting(option(ACCELERATION, "acceleration that the file asks for"))
     jerk: float = setting(number(SPEED, "change of velocity that a corner takes at once"))
 

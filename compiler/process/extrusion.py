@@ -64,13 +64,16 @@ class ExtrusionModel(Model):
         inner = np.clip(work.area / spacing - outer, 0, (parameters["walls"] - 1) * outer)
         interior = np.maximum(work.area - (outer + inner) * spacing, 0)
         solid = np.minimum(work.skin * (machine.top_skin + machine.bottom_skin) / 2 / thickness, interior)
-        chord = np.maximum(np.pi * interior / np.maximum(outer, 1e-9), 1.0)  # Cauchy: a region's mean chord
+        chord = np.maximum(np.pi * work.area / np.maximum(outer, 1e-9), 1.0)  # Cauchy: a region's mean chord
+        fill_pace = self._pace(speeds.infill, chord)
+        # A wall is never quicker than the infill that it replaces, so only a tolerance can ask for more of them.
+        wall_pace = np.maximum(self._pace(speeds.wall, _WALL_RUN), fill_pace + 0.01 / speeds.wall)
         density = machine.infill if isinstance(machine.infill, float) else _GRADED_INFILL
-        filled = (solid + (interior - solid) * density) / spacing + outer / 2 * (interior > solid)
+        filled = (solid + (interior - solid) * density) / spacing + outer / 2
         laying = (
             outer * self._pace(speeds.outer_wall, _WALL_RUN)
-            + inner * self._pace(speeds.wall, _WALL_RUN)
-            + filled * self._pace(speeds.infill, chord)
+            + inner * wall_pace
+            + filled * fill_pace
             + work.skin / spacing * np.maximum(1 / machine.bridge_speed - 1 / speeds.infill, 0)
         )
         slowest = (outer + inner + filled) / self.filament.min_speed

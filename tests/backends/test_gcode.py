@@ -140,6 +140,14 @@ def test_the_replay_follows_modes_and_names_a_garbled_line():
     assert (run.dwell, run.garbled.tolist()) == (0.5, [11])
 
 
+@pytest.mark.parametrize("shape", [BOX, "box(20 mm, 8 mm, 5 mm) - box(12 mm, 9 mm, 3 mm)", "box(90 mm, 2 mm, 9 mm)"])
+@pytest.mark.parametrize("infill", [15, 100])
+def test_with_no_tolerance_the_parameters_are_an_operators(project, shape, infill):
+    plan = project.plan(job(shape, target=f"infill = {infill} %; format = prusa_project", machine="prusa_mk3s"))
+    wanted = {"walls": 2, "bead_width_mm": 0.45, "outer_wall_speed_mm_s": 25, "wall_speed_mm_s": 45}
+    assert plan["parameters"] == wanted | {"infill_speed_mm_s": 80}
+
+
 def test_a_tolerance_buys_walls_and_a_slower_outer_wall(project):
     part = "orientation = up(z); tolerance cylindricity cylindrical() <= 0.085 mm required"
     tight, bare = (project.plan(job("cylinder(12 mm, 3 mm)", each, machine="prusa_mk3s")) for each in (part, ""))

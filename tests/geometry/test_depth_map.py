@@ -64,7 +64,7 @@ def test_a_gyroid_lies_on_its_surface_at_the_density_asked():
 def test_times_match_the_closed_forms():
     def seconds(*points, speed=50.0):
         moves = np.array([[*each, 0.0, speed] for each in points], float)
-        return durations(moves, np.zeros(3), 1000.0, Limits((200, 10, 100), (2000, 100, 5000), 8)).sum()
+        return durations(moves, np.zeros(3), 1000.0, Limits((200, 10, 100), (2000, 100), 8)).sum()
 
     assert seconds((100, 0, 0)) == pytest.approx(100 / 50 + 50 / 1000)
     assert seconds((1, 0, 0)) == pytest.approx(2 * np.sqrt(1 / 1000))

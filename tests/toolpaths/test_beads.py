@@ -157,7 +157,7 @@ def test_long_travels_are_retracted_and_lifted_and_beads_are_not(project):
 
 
 def test_quick_layers_are_slowed_but_not_below_the_least_speed(project):
-    _, rows = build(project, "cone(24 mm, 2 mm, 6 mm)", "min_layer_time = 15 s; retraction = 0 mm; z_hop = 0 mm")
+    _, rows = build(project, "cone(24 mm, 2 mm, 14 mm)", "min_layer_time = 15 s; retraction = 0 mm; z_hop = 0 mm")
     seconds = np.bincount(rows["layer"], gcode.length(rows) / rows["speed"])
     crawls = np.array([rows["speed"][rows["layer"] == each].max() < 10.1 for each in range(len(seconds))])
     assert rows["speed"].min() >= 10 and crawls[-1] and seconds[~crawls].min() > 12.5  # travel is the rest

@@ -41,8 +41,8 @@ def _span(
             x, y = int(column + sign * step * dx + 0.5), int(row + sign * step * dy + 0.5)
             if not (0 <= x < columns and 0 <= y < rows) or own[y, x] < stray:
                 break
-            if below[y, x] > 0:
-                found = np.sqrt((x - column) ** 2 + (y - row) ** 2) - below[y, x] * scale
+            if below[y, x] > 0 or (own[y, x] <= 0 and below[y, x] >= own[y, x] - 1):  # or just beside both layers
+                found = np.sqrt((x - column) ** 2 + (y - row) ** 2) - max(below[y, x], 0) * scale
                 break
         length += found
     return length

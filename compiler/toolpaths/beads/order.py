@@ -60,7 +60,7 @@ def _lay(strokes: Floats, start: int, end: int, x: float, y: float, out: Floats,
         out[count + step, OPENS] = step == 0
     if split:
         out[count, 0], out[count, 1], out[count + size, 2], out[count + size, 3] = px, py, px, py
-    return count + size + split
+    return int(count + size + split)
 
 
 @kernel

@@ -57,7 +57,7 @@ class Scaffold:
         )
         wanting = pixels[far | (outruns(layer - 1) & outruns(earlier) & (depth > 0))]
         if not len(wanting):
-            return wanting
+            return np.empty(0, np.int64)
         marked = np.zeros(raster.shape, bool)
         marked.flat[wanting] = True
         found = patches_of(raster, marked, own, below, filament.max_bridge)

@@ -125,7 +125,7 @@ def _from_seams(loops: Floats, critical: Probe) -> Floats:
     score += _ON_CRITICAL_FACE * critical(loops[:, :2])
     best = score == np.maximum.reduceat(score, starts).repeat(sizes)
     seams = np.maximum.reduceat(rank * best, starts)
-    turned = loops.take(first + (rank + seams.repeat(sizes)) % size, 0)
+    turned: Floats = loops.take(first + (rank + seams.repeat(sizes)) % size, 0)
     turned[:, OPENS] = loops[:, OPENS]
     return turned
 
