@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from ..api import editing, jobs
+from ..plan.figures import table
 from ..plan.storage import Document
-from .figures import table
 from .options import Json, Targets, show
 from .plan_text import explanation_text
 from .terminal import terminal

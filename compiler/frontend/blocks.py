@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-from ..diagnostics import Code, Report, Span, did_you_mean, fail
+from ..diagnostics import Code, Report, did_you_mean, fail
 from ..ir.dimensions import NUMBER
 from ..ir.goals import Goals
 from . import syntax
@@ -119,7 +119,3 @@ def read_goals(block: syntax.Block, outer: Scope, report: Report) -> Goals:
     if total == 0 and len(weights) == len(body.keys):
         raise fail(Code.OUT_OF_RANGE, "no goal has any weight", block.heading, help="give one a weight above 0")
     return Goals(**{name: round(weight / (total or 1), 12) for name, weight in weights.items()})
-
-
-def unsupported(what: str, span: Span) -> Exception:
-    return fail(Code.UNSUPPORTED, f"this version of sff does not support {what}", span)
