@@ -56,7 +56,11 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         for machine in sys.argv[1:] or ("prusa_sl1s", "elegoo_mars_4", "sla_250"):
             for file in files:
-                share, kind, sound = excess(file, machine, Path(folder))
+                try:
+                    share, kind, sound = excess(file, machine, Path(folder))
+                except sff.SffError as error:
+                    print(error)
+                    share, kind, sound = float("nan"), "not built", False
                 met &= sound and share <= 1
                 verdict = "met" if sound and share <= 1 else "MISSED"
                 print(

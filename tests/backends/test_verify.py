@@ -157,6 +157,7 @@ def test_a_hollowed_part_fails_once_its_drains_are_shut(project, monkeypatch):
         return list(map(np.vstack, zip(outlines(self, layers), walls)))
 
     monkeypatch.setattr(sff.toolpaths.slices.Slices, "outlines", boxed_in)
+    shutil.rmtree(project.out)  # or it would be up to date
     with pytest.raises(sff.SffError, match=r"E0604.*`p`.*is hollowed"):
         build(project, *hollowed)
 
