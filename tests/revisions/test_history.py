@@ -11,7 +11,7 @@ import pytest
 
 import sff
 from helpers.project import Project
-from helpers.repository import JOB, Repository, binary_stl, block
+from helpers.repository import JOB, Repository, binary_stl, block, reordered
 
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 
@@ -95,6 +95,19 @@ def test_each_commit_of_a_history_has_its_cause_and_its_effects(repository):
 
     back = diff(f"weight:{SPEC}", f"start:{SPEC}")
     assert back["regressions"] == 0 and back["effects"][0]["text"].startswith("now met")
+
+
+def test_spelling_is_no_change(repository):
+    lines = JOB.splitlines()
+    lines[5], lines[6] = lines[6], lines[5] + "  # the bearing"
+    text = "\n".join(lines).replace("15 um", "0.015 mm").replace("[2, 4, 8] mil", "[0.2032, 0.1016, 0.0508] mm")
+    text = text.replace("finish = 9; time = 1", "time = 2; finish = 18").replace("block.stl", "renamed.stl")
+    repository.write(SPEC, text.replace("normal: -z, outermost: true", "outermost: true, normal: [0, 0, -1]"))
+    facets = ("".join(f"vertex {x:.9g} {y:.9g} {z:.9g}\n" for x, y, z in each) for each in reordered(block()))
+    stl = "".join(f"facet normal 0 0 0\nouter loop\n{each}endloop\nendfacet\n" for each in facets)
+    repository.write("parts/renamed.stl", f"solid other\n{stl}endsolid\n".encode())
+    result = Project(repository.folder).run("diff", SPEC, "--exit-code")
+    assert (result.returncode, result.stdout) == (0, "no changes\n")
 
 
 def test_formats_and_exit_status(repository):
