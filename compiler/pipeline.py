@@ -86,7 +86,10 @@ def plan_and_describe(
 def _describe(job: Job, prepared: Prepared, builds: list[Build]) -> Document:
     parts = sorted({part.name: part for target in job.targets for part in target.parts}.items())
     inputs = {
-        "parts": {name: likeness_of(part, prepared.solids[name]) | part_inputs(part) for name, part in parts},
+        "parts": {
+            name: likeness_of(part, prepared.solids[name], prepared.details[name]) | part_inputs(part)
+            for name, part in parts
+        },
         "targets": {target.name: target_inputs(target) for target in job.targets},
     }
     document = document_of(build.plan for build in builds) | {"inputs": inputs}

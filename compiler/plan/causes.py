@@ -17,6 +17,8 @@ def is_cause(change: Change) -> bool:
     match change.path:
         case ("inputs", *_) | ("targets", _) | ("targets", _, "parts", _) | ("targets", _, "parts", _, "copies"):
             return True
+        case ("targets", _, "parts", _, "repair" | "unused_tolerances", *_):  # facts of the part's file
+            return True
         case ("targets", _, key, *_) if key != "parts":
             return key in (
                 "machine",
@@ -64,8 +66,8 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
         case ("targets", _, "parts", part):
             text = f"{(old or new)['volume_mm3'] / 1000:.2f} ml"
             yield entry("part", change._replace(**_briefly(change, "volume_mm3")), f"part {part}", text)
-        case ("targets", _, "parts", part, "copies"):
-            yield entry("part", change, f"part {part}: copies", arrow(old, new))
+        case ("targets", _, "parts", part, "copies" | "repair" | "unused_tolerances", *_):
+            yield entry("part", change, f"part {part}: {' '.join(path[4:])}", arrow(old, new))
         case ("targets", name, "parts", part, "requirements", key, *term):
             each = (old or new) if not term else after["targets"][name]["parts"][part]["requirements"][key]
             yield _requirement(

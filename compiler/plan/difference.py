@@ -21,7 +21,9 @@ def difference(before: Document, after: Document, job: Job | None = None) -> Doc
     if "inputs" not in new and changes:
         notes.append("a plan does not record its inputs, so changes to geometry and settings are not among the causes")
     elif effects and not causes:
-        notes.append("the inputs are the same: a plan was edited, or made by another version of sff")
+        notes.append(
+            "the inputs are the same: a plan was edited, is from another sff, or had a large mesh in another order"
+        )
     touched = {each["target"] for each in effects} | {name for each in causes for name in each["targets"]}
     return {
         "regressions": sum(each["regression"] for each in effects),

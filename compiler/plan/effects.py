@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from . import figures
 from .causes import is_cause
 from .compare import Change
-from .geometry_changes import only_refaceted
 from .storage import Document
 from .wording import arrow, count, entry, growth, in_unit, lengths
 
@@ -31,9 +30,6 @@ def effects_of(changes: Sequence[Change], before: Document, after: Document) -> 
                 change, before, after
             ):
                 continue
-            case ("inputs", "parts", part, "geometry", "digest"):
-                effects |= _refaceted(change, part, before, after)
-                continue
             case ("targets", name, *_) if not is_cause(change):
                 found = _described(change, before["targets"][name], after["targets"][name])
             case _:
@@ -47,16 +43,6 @@ def _reshaped(change: Change, before: Document, after: Document) -> bool:
     """Whether a cause already gives the part's new size and volume."""
     old, new = (side["inputs"]["parts"].get(change.path[3], {}).get("geometry", {}) for side in (before, after))
     return bool(old.get("digest") != new.get("digest"))
-
-
-def _refaceted(change: Change, part: str, before: Document, after: Document) -> dict[str, Document]:
-    old, new = (side["inputs"]["parts"][part]["geometry"] for side in (before, after))
-    if not only_refaceted(old, new):
-        return {}
-    text = f"within {lengths(old.get('chord_mm'), new.get('chord_mm'))} of the true surfaces"
-    effect = entry("facets", change, f"part {part}: facets", text) | {"regression": False}
-    using = (name for name, target in after["targets"].items() if part in target["parts"])
-    return {f"{name} {change.address}": {"target": name} | effect for name in using}
 
 
 def _rank(effect: Document) -> tuple[bool, str, int]:
@@ -112,6 +98,8 @@ def _described(change: Change, before: Document, after: Document) -> Iterator[Do
                 yield entry("parameters", change, subject, arrow(old, new, in_unit(unit)))
         case ("parts", part, "up"):
             yield entry("pose", change, f"part {part}: up", arrow(old, new, figures.direction) + _turn(old, new))
+        case ("parts", part, "chord_error_mm"):
+            yield entry("facets", change, f"part {part}: facets", f"within {lengths(old, new)} of the true surfaces")
         case ("parts", part, "height_mm"):
             yield entry("pose", change, f"part {part}: height", arrow(old, new, lambda each: f"{each:.2f} mm"))
         case ("parts", part, "support_points" | "support_mm3"):

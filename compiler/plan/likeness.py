@@ -7,36 +7,29 @@ from ..geometry.mesh import Mesh
 from ..geometry.solid import CYLINDER, KINDS, PLANE, SPHERE, Solid
 from ..ir import shapes
 from ..ir.job import Part
+from ..ir.plan import Details
 from ..passes.naming import direction_text, number_text
 from ..passes.select import select
-from ..passes.solids import chord_error
 from .document import rounded
-from .graph import nodes, short_digest
+from .graph import short_digest
 from .inputs import spelled
 from .storage import Document
 
 _MOST_FACES = 1000
 _GRID = 2.0**-20  # mm; a coordinate nearer to zero than this is a residue of arithmetic
-_EXACT = (shapes.Box, shapes.Transformed, shapes.Boolean)
-_MESH_FILES = (".stl", ".obj", ".ply", ".3mf", ".amf", ".off")
 
 
-def likeness_of(part: Part, solid: Solid) -> Document:
-    marks = _triangle_marks(solid.mesh)
+def likeness_of(part: Part, solid: Solid, details: Details) -> Document:
+    marks, chord = _triangle_marks(solid.mesh), details.get("chord_error_mm")
+    # With these a diff tells a finer faceting of the same surfaces from another shape.
+    faceting = {"chord_mm": chord, "shape": short_digest(spelled(part.shape, files=False).encode())} if chord else {}
     geometry = {
         "digest": _digest(marks),
         "triangles": len(marks),
         "volume_mm3": rounded(solid.mesh.volume, 2),
         "area_mm2": rounded(solid.face_areas.sum(), 2),
         "size_mm": [rounded(each, 3) for each in solid.mesh.size],
-        **(
-            {
-                "chord_mm": rounded(chord_error(part), 9),
-                "shape": short_digest(spelled(part.shape, files=False).encode()),
-            }
-            if _is_faceted(part)
-            else {}
-        ),
+        **faceting,
         "face_count": len(solid.surfaces),
         "largest_faces": _largest_faces(solid, marks),
     }
@@ -58,14 +51,6 @@ def _named_face(solid: Solid, selector: shapes.Selector, marks: NDArray[np.uint6
         "centre_mm": [rounded(each, 2) for each in areas @ solid.mesh.centroids / max(areas.sum(), 1e-30)],
         "digest": _digest(marks[chosen]),
     }
-
-
-def _is_faceted(part: Part) -> bool:
-    """Whether sff makes some of its triangles from curved surfaces, the finer for a tighter tolerance."""
-    return any(
-        each.path.suffix.lower() not in _MESH_FILES if isinstance(each, shapes.File) else not isinstance(each, _EXACT)
-        for each in nodes(part.shape)
-    )
 
 
 def _mixed(values: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -6,10 +6,12 @@ from functools import partial
 from typing import Any
 
 from ..diagnostics import Report
-from ..ir.job import Job, Orientation, Part, Requirement
+from ..geometry.read import is_cad
+from ..ir import shapes
+from ..ir.job import Job, Orientation, Part
 from ..passes.prepare import Prepared, prepare
 from .cache import remembered
-from .graph import fields_of, paths_in
+from .graph import fields_of, nodes, paths_in
 
 
 def prepare_cached(job: Job, report: Report, *, cache: bool) -> Prepared:
@@ -38,13 +40,16 @@ def _sharing_files(parts: Iterable[Part]) -> list[list[Part]]:
     return groups
 
 
-def _tolerances(part: Part) -> list[Requirement]:
-    return [each for each in part.requirements if each.is_tolerance]
+def _is_faceted(shape: shapes.Shape) -> bool:
+    """Whether sff may make some of its triangles from curved surfaces."""
+    exact = (shapes.Box, shapes.Transformed, shapes.Boolean)
+    return any(is_cad(each.path) if isinstance(each, shapes.File) else type(each) not in exact for each in nodes(shape))
 
 
 def _bare(part: Part) -> Part:
-    """Tolerances stay, since they decide how finely a surface is faceted."""
-    requirements = tuple(replace(each, weight=1.0, required=False) for each in _tolerances(part))
+    """Tolerances stay where they decide how finely a surface is faceted."""
+    tolerances = [each for each in part.requirements if each.is_tolerance] * _is_faceted(part.shape)
+    requirements = tuple(replace(each, weight=1.0, required=False) for each in tolerances)
     unused: dict[str, Any] = dict.fromkeys(("faces", "keep_clear", "places", "composition"), ())
     return replace(part, requirements=requirements, copies=1, orientation=Orientation(), hollow=None, **unused)
 

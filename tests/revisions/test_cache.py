@@ -37,9 +37,9 @@ def files(folder):
     return {each.name: each.read_bytes() for each in folder.iterdir()}
 
 
-def test_a_new_weight_reads_no_part_and_builds_the_same_bytes(project, spec, readings):
+def test_a_new_weight_or_limit_reads_no_part_and_builds_the_same_bytes(project, spec, readings):
     outcome(spec)
-    project.write(SPEC.replace("time = 1", "time = 7").replace("weight 2", "weight 3"))
+    project.write(SPEC.replace("time = 1", "time = 7").replace("weight 2", "weight 3; tolerance profile all <= 20 um"))
     sff.build(spec, project.folder / "cached", warn=print)
     assert len(readings) == 1
     sff.build(spec, project.folder / "fresh", cache=False, warn=print)
@@ -68,10 +68,10 @@ def test_warnings_follow_the_spec_to_other_lines_and_folders(project, readings):
     text = job('file("tiny.stl")', "orientation = up(z)")
     for folder, comment in (("a", ""), ("b", "# one\n# two\n")):
         spec = project.write(comment + text, f"{folder}/job.sff")
-        (spec.parent / "tiny.stl").write_bytes(binary_stl(block() / 8))
+        (spec.parent / "tiny.stl").write_bytes(binary_stl(block()[1:] / 8))
         cached = outcome(spec)
     assert len(readings) == 1 and cached == outcome(spec, cache=False)
-    assert any("b/job.sff:6" in each for each in cached[1])
+    assert any("b/job.sff:6" in each and "b/tiny.stl` was repaired" in each for each in cached[1])
 
 
 def test_every_input_is_in_the_key(project, spec, monkeypatch, readings):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import sff
-from helpers.project import Project
+from helpers.project import Project, job
 from helpers.repository import JOB, Repository, binary_stl, block, reordered
 
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
@@ -208,3 +208,10 @@ def test_the_documented_review_script(repository):
     assert passed.returncode == 0 and "5 s → 25 s" in passed.stdout and "target t: shop" in passed.stdout
     repository.edit(SPEC, "0.5 mm", "0.01 mm")
     assert subprocess.run(command, capture_output=True).returncode == 1
+
+
+def test_a_finer_faceting_is_an_effect_and_no_cause(project):
+    text = job("cylinder(10 mm, 4 mm)", "orientation = up(z); tolerance cylindricity cylindrical() <= 0.2 mm")
+    found = diff(project.write(text, "old.sff"), project.write(text.replace("0.2 mm", "0.04 mm")))
+    assert [each["kind"] for each in found["causes"]] == ["limit"]
+    assert effect(found, "facets")["after"] == pytest.approx(0.04 / 20)
