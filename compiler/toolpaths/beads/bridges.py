@@ -10,6 +10,7 @@ from ...geometry.depth_map import DepthMap, Raster
 _DIRECTIONS = 60
 _SAMPLES = 120  # of a patch, for each direction
 _STRAY = 0.5  # how far a line may run outside the layer and still count as in it, in mm
+_ANYWHERE = -128  # below every depth
 
 
 class Patches(NamedTuple):
@@ -41,7 +42,8 @@ def _span(
             x, y = int(column + sign * step * dx + 0.5), int(row + sign * step * dy + 0.5)
             if not (0 <= x < columns and 0 <= y < rows) or own[y, x] < stray:
                 break
-            if below[y, x] > 0 or (own[y, x] <= 0 and below[y, x] >= own[y, x] - 1):  # or just beside both layers
+            # A line along the very edge of a bridge rests where both layers have the same outline.
+            if below[y, x] > 0 or (stray > _ANYWHERE and own[y, x] <= 0 and below[y, x] >= own[y, x] - 1):
                 found = np.sqrt((x - column) ** 2 + (y - row) ** 2) - max(below[y, x], 0) * scale
                 break
         length += found
@@ -82,6 +84,6 @@ def _patches(
             spanned[at] = _span(own, below, pixels[at], np.cos(best), np.sin(best), stray, limit, scale) <= limit
             for direction in range(0 if spanned[at] else 4):
                 dx, dy = np.cos(direction * np.pi / 4), np.sin(direction * np.pi / 4)
-                arched[at] |= _span(own, below, pixels[at], dx, dy, stray - 128, limit // 2, scale) <= limit // 2
+                arched[at] |= _span(own, below, pixels[at], dx, dy, _ANYWHERE, limit // 2, scale) <= limit // 2
         angles[patches], patches = best, patches + 1
     return pixels, patch, spanned, arched, angles[:patches]
