@@ -103,4 +103,5 @@ def _carried_over(drawn: Mesh, groups: Ints, body: Mesh, added: int) -> Ints:
         return np.column_stack([mesh.normals * drawn.size.max(), offsets, mesh.centroids * 1e-3])
 
     distance, nearest = KDTree(planes(drawn)).query(planes(body), distance_upper_bound=2e-3 * drawn.size.max())
-    return np.where(np.isfinite(distance), np.r_[groups, added][nearest], added)
+    within = (np.abs(body.centroids - drawn.bounds.mean(axis=0)) <= drawn.size / 2 + drawn.precision).all(axis=1)
+    return np.where(within & np.isfinite(distance), np.r_[groups, added][nearest], added)
