@@ -1,7 +1,7 @@
 """The chosen outcome as a plan, with its supports built and its plates timed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
@@ -23,8 +23,9 @@ from .naming import number_text
 from .nest import Spot
 from .pose import Pose
 from .predictions import predictions_of, range_warnings
-from .profile import Profile, mesh_profile
+from .profile import Profile, drawn_profile, mesh_profile
 from .realise import realise
+from .site import Site
 
 _NOTABLE_TRAP = 500.0  # mm3
 
@@ -37,6 +38,7 @@ class Build:
     model: Model
     bodies: dict[str, Mesh]
     solids: dict[str, Solid]  # as drawn: no supports, and not hollowed
+    outcome: Outcome | None = field(default=None, kw_only=True)  # the one that could be built
 
 
 def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> Build:
@@ -67,7 +69,9 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
         report.add(Diagnostic(Code.VARIABLE_LAYERS, message, span, help="watch the first such build"))
     used = sorted(set(layout.all_thicknesses(best.stack).tolist()))
     oversize = float(np.prod(planner.target.material.oversize))
-    profiles = {each.pose: _support_profile(each.supports.mesh) for each in real.bodies if each.supports}
+    profiles = {
+        each.pose: _support_profile(each.site, each.supports.mesh, best) for each in real.bodies if each.supports
+    }
     plan = TargetPlan(
         target=planner.target,
         deviation=best.deviation,
@@ -80,7 +84,8 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
         alternatives=tuple(option_of(each, reason) for each, reason in runners_up(objective, [best, *others])),
     )
     bodies = {each.pose.subject.part.name: each.mesh for each in real.bodies}
-    return Build(plan, model, bodies, {each.subject.part.name: each.subject.solid for each in planner.surveys})
+    solids = {each.subject.part.name: each.subject.solid for each in planner.surveys}
+    return Build(plan, model, bodies, solids, outcome=best)
 
 
 def option_of(outcome: Outcome, reason: str = "") -> Option:
@@ -116,7 +121,13 @@ def _ranges(flags: Flags) -> tuple[range, ...]:
     return tuple(range(start, stop) for start, stop in zip(edges[::2], edges[1::2]))
 
 
-def _support_profile(mesh: Mesh) -> Profile:
+def _support_profile(site: Site, mesh: Mesh, outcome: Outcome) -> Profile:
+    layout = outcome.layout
+    settings = [layout.model.layer_settings(each, outcome.parameters) for each in layout.model.thicknesses]
+    if "beam_offset_mm" in settings[0]:
+        every, offsets = layout.all_thicknesses(outcome.stack), np.array([each["beam_offset_mm"] for each in settings])
+        tops = np.cumsum(every) - layout.lift
+        return drawn_profile(mesh, site.raft_top, tops, offsets[np.searchsorted(layout.thicknesses, every)])
     bottom = mesh.bounds[0, 2]
     profile = mesh_profile(mesh, mesh.normals[:, 2], corner_heights(mesh.vertices[:, 2] - bottom, mesh.triangles))
     return Profile(profile.heights + bottom, profile.area, profile.perimeter, profile.skin_below)

@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from manifold3d import CrossSection
 
-from ..geometry.arrays import Floats
+from ..geometry.arrays import Floats, lengths
 from ..geometry.heights import spread
 from ..geometry.mesh import Mesh
+from ..geometry.offset import inset
+from ..geometry.section import Sections, loops_of
 
 _BINS = 512
+_SECTIONS = 96
 # On a slope, a skin narrower than the line that borders it is not drawn. That line is about this many layers wide.
 _SKIN_INSET = 1.3
 # Pillars run alone for about this many mm under their tips. Below, trunks and braces come to this share of them.
@@ -65,3 +69,22 @@ def tree_profile(floors: Floats, tops: Floats, diameter: float, raft: float, raf
     in_raft = heights < heights[0] + raft_thickness
     area, perimeter = count * 0.7 * diameter**2 + in_raft * raft, count * 3 * diameter
     return Profile(heights, area, perimeter, raft * np.interp(heights - heights[0], [0, raft_thickness], [0, 2]))
+
+
+def drawn_profile(supports: Mesh, raft_top: float, tops: Floats, beam_offsets: Floats) -> Profile:
+    """Supports as a beam draws them, from some of their sections. Layers end at `tops`, each with its offset.
+
+    Sums over facets would not do: rods overlap where they join, and their outlines shrink a lot when set in.
+    """
+    bottom, top = supports.bounds[:, 2]
+    step = (top - raft_top) / _SECTIONS
+    heights = np.r_[(bottom + raft_top) / 2, raft_top + (np.arange(_SECTIONS) + 0.5) * step]
+    offsets = beam_offsets[np.minimum(np.searchsorted(tops, heights), len(tops) - 1)]
+    rows = []
+    for segments, offset in zip(Sections(supports, heights).cut(range(len(heights))), offsets):
+        inner = inset(CrossSection(loops_of(segments) if len(segments) else []), float(offset))
+        perimeter = lengths(inner.outline[:, 2:] - inner.outline[:, :2]).sum()
+        rows.append((inner.region.area() + offset * perimeter, perimeter))
+    edges = np.repeat(np.r_[bottom, raft_top + np.arange(_SECTIONS + 1) * step], 2)[1:-1]
+    area, perimeter = np.repeat(rows, 2, axis=0).T
+    return Profile(edges, area, perimeter, np.where(edges > bottom, 2 * area[0] - offsets[0] * perimeter[0], 0))

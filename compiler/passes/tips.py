@@ -24,7 +24,7 @@ _RIM_HELD, _KEEL_HELD = 0.6, 0.5  # a free edge curls, so it is held closer
 _LEAST_SPACING = 0.5
 _LEVER = 3.5  # how far any underside may stand out sideways from the nearest tip
 
-_UNDERSIDE = -0.25  # nz from which a face can take a tip
+_UNDERSIDE = -0.12  # nz from which a face can take a tip
 _STANCE = 0.4  # tips reach this share of the way from the centre of mass to each side of the part
 _LOAD_STEP = 0.5  # mm of height
 _ON_FINISH = 0.1  # the merit of a place on a face that has a finish to meet

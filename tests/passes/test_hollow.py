@@ -8,7 +8,9 @@ from helpers.project import job
 
 FLAT = "orientation = up(z)"
 # Pixels as large as the layers, so that a whole build is a small block of cubes.
-COARSE = "machine m extends prusa_sl1s { build_volume = [40, 40, 60] mm; pixels = [200, 200]; layers = [0.2] mm; thinnest_wall = 0 mm }"
+COARSE = """machine m extends prusa_sl1s {
+  build_volume = [40, 40, 60] mm; pixels = [200, 200]; layers = [0.2] mm; thinnest_wall = 0 mm
+}"""
 ARCH = "box(30 mm, 10 mm, 20 mm) - box(10 mm, 10 mm, 10 mm)"
 
 

@@ -105,7 +105,8 @@ def test_worst_quality_counts_faces_beyond_the_critical_angle_and_breaks_ties_by
 
 def test_fewest_supports_stands_a_cone_on_its_point(project):
     part = project.plan(job("cone(10 mm, 0 mm, 20 mm)", "orientation = best(fewest_supports)"))["parts"]["p"]
-    assert (part["ties"], part["support_points"], part["criteria"]["fewest_supports"]) == ([[0, 0, -1]], 1, 1)
+    assert (part["ties"], part["criteria"]["fewest_supports"]) == ([[0, 0, -1]], 1)
+    assert part["support_points"] >= 4  # more than Lan's one, or it would topple
 
 
 def test_a_supportless_edge_gets_points_along_it(project):

@@ -197,3 +197,10 @@ def test_adaptive_layers_stand_on_each_other_and_take_the_planned_time(project):
     regions = [each.region().buffer(0.1) for each in read_cli(file)[1]]
     assert all(piece.intersects(below) for below, own in pairwise(regions) for piece in getattr(own, "geoms", [own]))
     sff.verify(project.out)
+
+
+@pytest.mark.parametrize("layer", [0.2, 0.5])
+def test_a_forest_of_pillars_takes_the_planned_time(project, layer):
+    shape = "box(3 mm, 3 mm, 14 mm) | move(box(24 mm, 24 mm, 1 mm), z * 14 mm)"
+    plan, file = project.build(job(shape, FLAT, f"layers = [{layer}] mm"))
+    assert cli_seconds(file) == pytest.approx(plan["time_s"], rel=0.03)
