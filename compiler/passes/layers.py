@@ -8,7 +8,7 @@ from .caps import choose_caps
 from .layout import Layout
 from .objective import Objective
 
-# The most of Z that is spent to land level faces with no tolerance, times the weight on accuracy and finish.
+# The most of Z that is spent to land level faces with no tolerance. It fades as time becomes all.
 _PULL = 0.003
 _POLISHED_GROUPS = 8
 
@@ -47,7 +47,7 @@ class _Search:
         self.floor = layout.floor(parameters)
         self.time_costs = objective.price_of_time * _layer_seconds(layout, parameters)
         flats = np.concatenate([pose.flats for pose in layout.poses])
-        pull = _PULL * (objective.weights.accuracy + objective.weights.finish) + 1e-8
+        pull = _PULL * min(4 * (objective.weights.accuracy + objective.weights.finish), 1) + 1e-8
         self._flats, self._pulls = (
             flats[:, 0],
             pull * flats[:, 1] / max(flats[:, 1].sum(), 1e-9) / layout.thicknesses[-1],
