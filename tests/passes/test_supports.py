@@ -1,14 +1,13 @@
 """Supports, judged on decoded layers and by other programs' geometry."""
 
-import io
-import zipfile
+import struct
+import zlib
 from itertools import pairwise
 
 import numpy as np
 import pytest
 import trimesh
 from manifold3d import Manifold, Mesh64, OpType
-from PIL import Image
 from scipy import ndimage
 from scipy.spatial import KDTree
 
@@ -41,9 +40,18 @@ REAL = {
 
 
 def images(path):
-    with zipfile.ZipFile(path) as archive:
-        for name in read_masks(path).names:
-            yield np.asarray(Image.open(io.BytesIO(archive.read(name))))
+    """Rows with no filter are inflated directly, which is several times as fast as Pillow."""
+    masks = read_masks(path)
+    for layer, name in enumerate(masks.names):
+        data, chunks, at = masks.archive.read(name), [], 8
+        while at < len(data):
+            size, kind = struct.unpack_from(">I4s", data, at)
+            chunks, at = chunks + [data[at + 8 : at + 8 + size]] * (kind == b"IDAT"), at + size + 12
+        width, height = struct.unpack_from(">2I", data, 16)
+        rows = np.frombuffer(zlib.decompress(b"".join(chunks), bufsize=(width + 1) * height), np.uint8).reshape(
+            height, -1
+        )
+        yield masks.image(layer) if rows[:, 0].any() else rows[:, 1:]
 
 
 def islands(path, greys=(1, 128)):
