@@ -9,6 +9,7 @@ import numpy as np
 
 from ..geometry.arrays import Flags, Floats, Ints
 from ..geometry.buckets import Buckets
+from ..geometry.compensation import compensated
 from ..geometry.distance_transform import DistanceTransform
 from ..geometry.scan import mapped, spans_of
 from ..geometry.section import OpenSection, Sections
@@ -20,7 +21,7 @@ from ..ir.plan import Placement
 from ..passes.blend import Blend
 from ..passes.intervals import Between
 from ..process.jet import loaded, materials_of
-from .slices import Slices, compensated
+from .slices import Slices
 from .thresholds import levels_of, threshold_matrix
 
 _TRANSFORM_CELLS = 2  # along each edge of a voxel of the distance transform
