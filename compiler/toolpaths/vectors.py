@@ -6,7 +6,7 @@ import numpy as np
 from manifold3d import CrossSection, JoinType
 
 from ..geometry.arrays import Floats, lengths
-from ..geometry.offset import inset, narrow_parts
+from ..geometry.offset import inset, narrow_parts, outline_of
 from ..geometry.section import OpenSection, loops_of, straightened
 from ..process.laser import LaserModel, Speeds
 from .hatching import STRATEGIES, jumps, parallel
@@ -84,7 +84,21 @@ class Vectors:
 
 def _necks(section: CrossSection, drawn: list[CrossSection], half_width: float) -> list[CrossSection]:
     """What the beam would leave uncured between two pieces. Without it, one of them could float away."""
-    cured = CrossSection([loop for each in drawn for loop in each.to_polygons()]).offset(half_width, JoinType.Round)
+    pieces = [piece for each in drawn for piece in each.decompose() if not piece.is_empty()]
+    points, found = np.array([each.to_polygons()[0][0] for each in pieces]).reshape(-1, 2), []
+    for whole in section.decompose():
+        box = np.array(whole.bounds())
+        if len(own := np.flatnonzero(((points >= box[:2]) & (points <= box[2:])).all(axis=1))) > 1:
+            (x0, y0, x1, y1), (x, y) = outline_of(whole).T, points[own].T[..., None]
+            crossings = ((y0 > y) != (y1 > y)) & (((x1 - x0) * (y - y0) > (x - x0) * (y1 - y0)) == (y1 > y0))
+            if len(own := own[crossings.sum(axis=1) % 2 == 1]) > 1:
+                found += _uncured_between(whole, [pieces[each] for each in own], half_width)
+    return found
+
+
+def _uncured_between(section: CrossSection, drawn: list[CrossSection], half_width: float) -> list[CrossSection]:
+    loops = [loop for each in drawn for loop in each.to_polygons()]
+    cured = CrossSection(loops).offset(half_width, JoinType.Round, 2.0, 16)
     pieces = cured.decompose()
     if len(pieces) < 2:
         return []
