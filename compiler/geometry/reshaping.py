@@ -5,19 +5,19 @@ from collections.abc import Collection
 import numpy as np
 
 from ..diagnostics import Code, fail
-from .arrays import Floats, dots, lengths, sum_by, unit
+from .arrays import Floats, dots, lengths, unit
 from .faces import recognise
 from .loading import with_faces
 from .mesh import Mesh
 from .modelling import boolean, box, transformed
 from .repair.mend import mend, tidied
+from .repair.mitres import mitres
 from .repair.pairing import parted, partners
 from .repair.shells import Shells, from_manifold, to_manifold
 from .repair.surface import Log, Surface
 from .solid import Solid, Surfaces
 
 _MOST_FOLDED = 0.1  # the share of an offset's area that may turn over
-_LONGEST_MITRE = 3.0
 
 
 def unlabelled(mesh: Mesh) -> Surface:
@@ -68,7 +68,7 @@ def thicken(mesh: Mesh, thickness: float) -> Solid:
     partner = partners(sheet)
     sheet = parted(sheet, partner)
     mesh, count, rim = sheet.mesh, len(sheet.mesh.vertices), partner < 0
-    offsets = _mitres(mesh) * thickness / 2
+    offsets = mitres(mesh) * thickness / 2
     front, back = (Mesh(mesh.vertices + way * offsets, mesh.triangles) for way in (1, -1))
     if (folded := max(_folded(mesh, front), _folded(mesh, back))) > _MOST_FOLDED:
         label = f"{folded:.0%} of one face of the wall would turn inside out"
@@ -81,20 +81,6 @@ def thicken(mesh: Mesh, thickness: float) -> Solid:
     if wall is None:
         raise fail(Code.EMPTY_SHAPE, "this wall is too thin to tell from its surface")
     return recognise(wall.mesh)
-
-
-def _mitres(mesh: Mesh) -> Floats:
-    """For each vertex, the step that takes it a unit from the plane of every triangle round it, as nearly as can be."""
-    corners = mesh.vertices[mesh.triangles]
-    ahead, behind = unit(np.roll(corners, -1, axis=1) - corners), unit(np.roll(corners, 1, axis=1) - corners)
-    angles = (np.arccos(np.clip(dots(ahead, behind), -1, 1)) * ~mesh.slivers[:, None]).reshape(-1, 1) + 1e-9
-    normals, vertex, count = np.repeat(mesh.normals, 3, axis=0), mesh.triangles.ravel(), len(mesh.vertices)
-    mean = sum_by(vertex, normals * angles, count)
-    spread = sum_by(vertex, (normals[:, :, None] * normals[:, None]).reshape(-1, 9) * angles, count).reshape(-1, 3, 3)
-    # Directions in which the normals hardly differ are left to their mean.
-    inverse = np.linalg.pinv(spread, 1e-2, hermitian=True)
-    steps = unit(mean) + np.einsum("nij,nj->ni", inverse, mean - np.einsum("nij,nj->ni", spread, unit(mean)))
-    return np.asarray(steps / np.maximum(lengths(steps) / _LONGEST_MITRE, 1)[:, None])
 
 
 def _folded(mesh: Mesh, offset: Mesh) -> float:

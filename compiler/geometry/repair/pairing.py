@@ -7,6 +7,8 @@ from ..mesh import Mesh
 from ..topology import components
 from .surface import Surface
 
+_MOST_ROUNDS = 200
+
 
 def oriented(surface: Surface) -> tuple[Surface, Flags]:
     """With each shell turned as most of its area is, and which triangles that flipped."""
@@ -51,7 +53,7 @@ def partners(surface: Surface, *, either_way: bool = False) -> Ints:
         order = np.lexsort((-size, lane))
         crowded, lane = crowded[order], lane[order]
         matched = np.arange(len(lane)) - np.searchsorted(lane, lane) < surface.mesh.edges.opposite.ravel()[crowded]
-        one, other = _round_the_edge(surface, crowded[matched])
+        one, other = _by_body(surface, crowded[matched], patch)
         partner[one], partner[other] = other, one
         if either_way:
             left = crowded[~matched]
@@ -60,6 +62,36 @@ def partners(surface: Surface, *, either_way: bool = False) -> Ints:
     if not either_way:
         partner[surface.tails == surface.tails[partner]] = -1
     return partner
+
+
+def _by_body(surface: Surface, sides: Ints, patch: Ints) -> tuple[Ints, Ints]:
+    """Pairs sides that are in one body already. Angles alone would tangle bodies that overlap, so they only start it."""
+    patches, body = np.unique(patch[sides // 3], return_inverse=True)
+    edge, count = np.unique(surface.edge_of[sides], return_inverse=True)[1], len(patches)
+    way = np.where(surface.tails < surface.heads, 1, -1)[sides]
+    body_at, pairs = np.zeros(len(surface.tails), np.int64), []
+    for _ in range(_MOST_ROUNDS):
+        if not len(sides):
+            break
+        _, couple, sizes = np.unique(edge * count + body, return_inverse=True, return_counts=True)
+        found = np.flatnonzero(((sizes == 2) & (np.bincount(couple, way) == 0))[couple])
+        found = found[np.argsort(couple[found], kind="stable")]
+        if not len(found):
+            found = np.flatnonzero(np.bincount(edge)[edge] == 2)
+            found = found[np.argsort(edge[found], kind="stable")]
+        one, other = sides[found[::2]], sides[found[1::2]]
+        if not len(found):
+            # One edge of each tangle, since two might disagree on which of two equal triangles is whose.
+            tangle = components(4 * len(surface), sides // 3, edge + len(surface))[sides // 3]
+            seeds = np.isin(edge, edge[np.unique(tangle, return_index=True)[1]])
+            one, other = _round_the_edge(surface, sides[seeds])
+        pairs.append((one, other))
+        body_at[sides] = body
+        left = ~np.isin(sides, np.r_[one, other])
+        body = components(count, body_at[one], body_at[other])[body[left]]
+        sides, edge, way = sides[left], edge[left], way[left]
+    one, other = map(np.concatenate, zip(*pairs, _round_the_edge(surface, sides)))
+    return one, other
 
 
 def _round_the_edge(surface: Surface, sides: Ints) -> tuple[Ints, Ints]:

@@ -1,5 +1,6 @@
 """Closed shells: which are voids, which are inside out, and their union."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints, group, sum_by
 from ..mesh import Mesh
 from ..topology import components
+from .mitres import mitres
 from .surface import NEW, Log, Surface
 
 _SAMPLES = 64
@@ -130,20 +132,39 @@ def united(shells: Shells, log: Log, chord_error: float) -> Surface:
     kept, pieces = np.ones(len(shells), bool), []
     for crowded in np.flatnonzero(np.bincount(cluster) > 1):
         members = np.flatnonzero(cluster == crowded)
-        voids = members[is_void[members]]
-
-        def without_voids(solid: manifold3d.Manifold, owner: int, voids: Ints = voids) -> manifold3d.Manifold:
-            inner = map(shells.solid, voids[parent[voids] == owner].tolist())
-            return manifold3d.Manifold.batch_boolean([solid, *inner], manifold3d.OpType.Subtract)
-
-        bodies = [without_voids(shells.solid(each), each) for each in members[~is_void[members]].tolist()]
-        whole = without_voids(manifold3d.Manifold.batch_boolean(bodies, manifold3d.OpType.Add), _NONE)
+        whole = _union(shells, members, is_void, parent)
         if abs(whole.surface_area() / shells.areas[members].sum() - 1) > 1e-9:
             kept[members] = False
             pieces.append(_without_films(from_manifold(whole), chord_error))
             log.overlap_volume += max(float(shells.volumes[members].sum() - whole.volume()), 0.0)
             log.found("overlapping_shells", _touched(shells, members, pieces[-1]))
     return Surface.joined([shells.surface[kept[shells.shell_of]].compact(), *pieces]) if pieces else shells.surface
+
+
+def _union(shells: Shells, members: Ints, is_void: Flags, parent: Ints) -> manifold3d.Manifold:
+    voids, bodies = members[is_void[members]], members[~is_void[members]].tolist()
+
+    def without_voids(solid: manifold3d.Manifold, owner: int) -> manifold3d.Manifold:
+        inner = map(shells.solid, voids[parent[voids] == owner].tolist())
+        return manifold3d.Manifold.batch_boolean([solid, *inner], manifold3d.OpType.Subtract)
+
+    def union(solids: Iterable[manifold3d.Manifold]) -> manifold3d.Manifold:
+        whole = manifold3d.Manifold.batch_boolean(list(map(without_voids, solids, bodies)), manifold3d.OpType.Add)
+        return without_voids(whole, _NONE)
+
+    whole, reach = union(map(shells.solid, bodies)), shells.surface.mesh.precision / 4
+    pairs = ((body, other) for body in bodies for other in shells.neighbours[body].tolist() if not is_void[other])
+    if not any(shells.solid(body).min_gap(shells.solid(other), reach) < reach for body, other in pairs):
+        return whole
+    # Faces meant to coincide may lie a rounding error apart, and the slit between them would be drawn as two walls.
+    swollen = union(_swollen(shells.solid(each), reach) for each in bodies).simplify(2 * reach)
+    return swollen if swollen.surface_area() < 0.999 * whole.surface_area() else whole
+
+
+def _swollen(solid: manifold3d.Manifold, distance: float) -> manifold3d.Manifold:
+    surface = from_manifold(solid)
+    mesh = Mesh(surface.mesh.vertices + distance * mitres(surface.mesh), surface.mesh.triangles)
+    return to_manifold(Surface(mesh, surface.labels))
 
 
 def _without_films(surface: Surface, chord_error: float) -> Surface:

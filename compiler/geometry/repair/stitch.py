@@ -7,7 +7,7 @@ from ..arrays import Ints, dots, lengths, min_by, sum_by
 from ..topology import components, distinct_rows
 from .surface import Log, Surface
 
-# Separate pieces are joined across the smaller of these: in mm, and as a share of the diagonal.
+# Open edges are joined across the smaller of these: in mm, and as a share of the diagonal.
 _WIDEST_CRACK = 0.05
 _WIDEST_CRACK_RELATIVE = 1e-3
 
@@ -20,12 +20,10 @@ def stitched(surface: Surface, log: Log) -> Surface:
     widest = max(min(_WIDEST_CRACK, _WIDEST_CRACK_RELATIVE * float(lengths(surface.mesh.size))), precision)
     surface = _without_duplicates(_without_collapsed(surface, log), log)
     # Narrow gaps go first, so that a vertex finds its true partner before a wider search offers another.
-    for reach in (precision / 16, precision / 4, precision):
-        surface = _welded(surface, reach, log, between_pieces=False)
-    surface = _split_at_junctions(surface, precision, log, between_pieces=False)
-    # A wider crack within one piece is a thin hole, which filling closes with no vertex moved.
-    for reach in np.geomspace(precision, widest, 5)[1:]:
-        surface = _welded(surface, reach, log, between_pieces=True)
+    for reach in (precision / 16, precision / 4, *np.geomspace(precision, widest, 5)):
+        surface = _welded(surface, reach, log, is_certain=reach <= precision)
+    surface = _split_at_junctions(surface, min(max(precision, 3 * log.moved), widest), log, between_pieces=False)
+    # A wider gap within one piece is a thin hole, which filling closes with nothing moved.
     surface = _split_at_junctions(surface, widest, log, between_pieces=True)
     return _without_duplicates(surface, log)
 
@@ -69,27 +67,24 @@ def without_shared_walls(surface: Surface, log: Log) -> Surface:
     return surface[~wall]
 
 
-def _open_sides(surface: Surface, between_pieces: bool) -> Ints:
-    sides = np.flatnonzero(surface.sharing % 2 == 1)
-    return sides[:0] if between_pieces and len(sides) and not np.ptp(surface.pieces[sides // 3]) else sides
+def _open_sides(surface: Surface) -> Ints:
+    return np.flatnonzero(surface.sharing % 2 == 1)
 
 
-def _welded(surface: Surface, reach: float, log: Log, *, between_pieces: bool) -> Surface:
-    if not len(sides := _open_sides(surface, between_pieces)):
+def _welded(surface: Surface, reach: float, log: Log, *, is_certain: bool) -> Surface:
+    if not len(sides := _open_sides(surface)):
         return surface
     vertices, tails, heads = surface.mesh.vertices, surface.tails[sides], surface.heads[sides]
-    loose, first, end_of = np.unique(np.r_[tails, heads], return_index=True, return_inverse=True)
+    loose, end_of = np.unique(np.r_[tails, heads], return_inverse=True)
     points = vertices[loose]
     distances, nearest = KDTree(points).query(points, _NEIGHBOURS, distance_upper_bound=reach)
     here, rank = np.nonzero(np.isfinite(distances))
     there = nearest[here, rank]
-    if between_pieces:
-        piece = surface.pieces[np.tile(sides, 2)[first] // 3]
+    if not is_certain:
+        # A gap is a crack only if it is narrow beside the edges along it.
         shortest = min_by(end_of, np.tile(lengths(vertices[tails] - vertices[heads]), 2), len(loose))
-        apart = (piece[here] != piece[there]) & (
-            distances[here, rank] < np.minimum(shortest[here], shortest[there]) / 3
-        )
-        here, there = here[apart], there[apart]
+        narrow = distances[here, rank] < np.minimum(shortest[here], shortest[there]) / 3
+        here, there = here[narrow], there[narrow]
     cluster = components(len(loose), here, there)
     kept = loose[np.unique(cluster, return_index=True)[1]][cluster]
     if not (moved := kept != loose).any():
@@ -119,7 +114,7 @@ def _split_at_junctions(surface: Surface, reach: float, log: Log, *, between_pie
 
 def _junctions(surface: Surface, reach: float, log: Log, between_pieces: bool) -> tuple[Ints, Ints]:
     """Sides, each as often as it has vertices on it, and those vertices in order along it."""
-    if not len(sides := _open_sides(surface, between_pieces)):
+    if not len(sides := _open_sides(surface)):
         return sides, sides
     vertices, tails, heads = surface.mesh.vertices, surface.tails[sides], surface.heads[sides]
     loose, first = np.unique(np.r_[tails, heads], return_index=True)
