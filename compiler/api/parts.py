@@ -15,15 +15,27 @@ if TYPE_CHECKING:
 
 
 def inspect(
-    part: Place, *, units: str | None = None, object: str | None = None, warn: Warn = python_warning
+    part: Place,
+    *,
+    units: str | None = None,
+    object: str | None = None,
+    html: Place | None = None,
+    warn: Warn = python_warning,
 ) -> Document:
-    """A part file's size, shells, flaws, faces and tolerances."""
-    from ..geometry.loading import mended_model, standardised
+    """A part file's size, shells, flaws, faces and tolerances. With `html`, also write a page that shows its faces."""
+    from ..geometry.loading import mended_model, standardised, with_faces
     from ..plan.inspection import inspection_of
 
     with reporting(warn) as report:
         model = standardised(_read(Path(part), units, object, report))
-        document = inspection_of(model, mended_model(model))
+        mended = mended_model(model)
+        solid = None if mended.solid is None else with_faces(mended.solid, model.surfaces)
+        document = inspection_of(model, mended, solid)
+        if html is not None:
+            from ..plan.part_page import write_part_page
+
+            _spare(Path(part), Path(html))
+            write_part_page(Path(html), Path(part).name, document, solid or model.mesh)
     return document
 
 
@@ -40,8 +52,7 @@ def repair(
         raise fail(Code.UNWRITABLE, f"cannot write `{output}`", help=f"end its name in {listing(WRITERS)}")
     with reporting(warn) as report:
         model = _read(part, units, object, report)
-        if os.path.exists(output) and output.samefile(part):  # noqa: PTH110 (Path.exists raises on a name too long)
-            raise fail(Code.FOREIGN_FILE, f"`{output}` is the part itself", help="name another file with `-o`")
+        _spare(part, output)
         if (mended := mended_model(model)).solid is None:
             raise not_a_solid(part, mended)
         _replace(output, WRITERS[output.suffix.lower()](mended.solid.mesh))
@@ -61,6 +72,11 @@ def _read(path: Path, units: str | None, object: str | None, report: Report) -> 
     if not units:
         report.add(*size_hint(model.mesh.size.max(), declared=bool(model.unit_mm), spelling="--units {}"))
     return model
+
+
+def _spare(part: Path, output: Path) -> None:
+    if os.path.exists(output) and output.samefile(part):  # noqa: PTH110 (Path.exists raises on a name too long)
+        raise fail(Code.FOREIGN_FILE, f"`{output}` is the part itself", help="name another file to write")
 
 
 def _replace(path: Path, data: bytes) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ..api import parts
+from .composition_text import At, PartName, Picture, Section, inspect_composition
 from .options import Json, show
 from .part_text import inspection_text, repair_text
 from .terminal import terminal
@@ -15,11 +16,30 @@ Units = Annotated[str | None, typer.Option(metavar="UNIT", help="Of a file that 
 Object = Annotated[str | None, typer.Option("--object", metavar="NAME", help="Only this object of the file.")]
 
 
-def inspect(part: PartFile, as_json: Json = False, units: Units = None, name: Object = None) -> None:
+def inspect(
+    part: Annotated[Path, typer.Argument(help="A part file, or a spec.", show_default=False, readable=False)],
+    as_json: Json = False,
+    units: Units = None,
+    name: Object = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a page that shows which face is which.")
+    ] = None,
+    at: At = None,
+    section: Section = None,
+    output: Picture = None,
+    part_name: PartName = None,
+) -> None:
     """List a part's size, shells, flaws, tolerances and faces, each face with its selector."""
+    if part.suffix.lower() == ".sff":
+        if units or name or html:
+            raise typer.BadParameter("`--units`, `--object` and `--html` are for a part file")
+        inspect_composition(part, part_name, at, section, output, as_json)
+        return
+    if at or section or output or part_name:
+        raise typer.BadParameter("`--at`, `--section`, `-o` and `--part` are for a spec")
     with terminal() as user:
         user.progress(f"reading {part.name}", 0, None)
-        document = parts.inspect(part, units=units, object=name, warn=user.warn)
+        document = parts.inspect(part, units=units, object=name, html=html, warn=user.warn)
     show(document, as_json, inspection_text)
 
 

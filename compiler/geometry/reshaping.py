@@ -6,6 +6,7 @@ import numpy as np
 
 from ..diagnostics import Code, fail
 from .arrays import Floats, dots, lengths, unit
+from .buckets import Buckets
 from .faces import recognise
 from .loading import with_faces
 from .mesh import Mesh
@@ -25,15 +26,19 @@ def unlabelled(mesh: Mesh) -> Surface:
 
 
 def simplify(solid: Solid, tolerance: float) -> Solid:
-    from .deviation import is_within
-
     # manifold3d bounds each collapse and not their sum, so the result is measured.
     whole = to_manifold(unlabelled(solid.mesh))
     for step in range(8):
         mesh = from_manifold(whole.simplify(tolerance * 0.6**step)).mesh
-        if len(mesh.triangles) and mesh.volume > 0 and is_within(solid.mesh, mesh, tolerance):
+        if len(mesh.triangles) and mesh.volume > 0 and _is_near(mesh, solid.mesh, tolerance) and _is_near(solid.mesh, mesh, tolerance):
             return recognise(mesh) if len(mesh.triangles) < len(solid.mesh.triangles) else solid
     return solid
+
+
+def _is_near(mesh: Mesh, other: Mesh, distance: float) -> bool:
+    """Judged at the vertices and centroids of `mesh`."""
+    gaps = Buckets(other.vertices[other.triangles]).distances(np.r_[mesh.vertices, mesh.centroids], 2 * distance)
+    return bool(gaps.max() <= distance)
 
 
 def cut(solid: Solid, normal: Floats, level: float) -> Solid:

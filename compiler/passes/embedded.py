@@ -24,7 +24,7 @@ def requirement_for(callout: Callout, solid: Solid, span: Span, first_face: int 
     if not callout.limit or callout.limit < 0:
         return "its zone has no width but what a modifier adds" if callout.limit == 0 else "the file gives it no limit"
     if not callout.faces:
-        return "it is not on a face of the solid"
+        return "it is on curves or construction geometry, not on a face of the solid"
     if callout.lost:
         return f"it names faces that are not on the solid: {callout.lost}"
     if not (faces := faces_of(solid, callout.faces, first_face)):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..geometry.files.model import Callout, Model
-from ..geometry.loading import with_faces
 from ..geometry.repair.account import REMEDIES, Flaw, changes_of, flaws_by_shell, flaws_of
 from ..geometry.repair.mend import Mended
 from ..geometry.solid import CONE, CYLINDER, KINDS, PLANE, SPHERE, Solid
@@ -39,8 +38,7 @@ def repair_of(model: Model, mended: Mended) -> Document:
     }
 
 
-def inspection_of(model: Model, mended: Mended) -> Document:
-    solid = None if mended.solid is None else with_faces(mended.solid, model.surfaces)
+def inspection_of(model: Model, mended: Mended, solid: Solid | None) -> Document:
     return repair_of(model, mended) | {
         "objects": list(dict.fromkeys(name for each in model.bodies for name in each.names)),
         **({"chord_error_mm": model.chord_error} if model.chord_error else {}),

@@ -51,6 +51,8 @@ class _Features:
     def __init__(self, file: Exchange) -> None:
         self._file, self._datums = file, set(file.numbers("(COMMON_)?DATUM"))
         self._faces = set(file.numbers("ADVANCED_FACE|FACE_SURFACE"))
+        zones = (file.attributes(each, "")[0] for each in file.numbers("PROJECTED_ZONE_DEFINITION"))
+        self.projected = {tolerance for zone in zones for tolerance in references(list(file[zone].values()))}
         self._links: dict[int, list[int]] = defaultdict(list)
         for usage in file.numbers("GEOMETRIC_ITEM_SPECIFIC_USAGE|ITEM_IDENTIFIED_REPRESENTATION_USAGE"):
             _, _, aspect, _, items, *more = file.attributes(usage, "ITEM_IDENTIFIED_REPRESENTATION_USAGE")
@@ -102,6 +104,7 @@ def _callout(file: Exchange, features: _Features, number: int) -> Callout:
     words = [
         each.strip(".").lower().replace("_", " ") for each in modifiers if isinstance(each, str) and each[:1] == "."
     ]
+    words += ["projected zone"] * (number in features.projected)
     all_over = "PRODUCT_DEFINITION_SHAPE" in file[aspect]
     return Callout(
         kind=_OUR_NAMES.get(kind, kind.lower()),

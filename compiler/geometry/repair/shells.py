@@ -132,16 +132,15 @@ def united(shells: Shells, log: Log, chord_error: float) -> Surface:
     kept, pieces = np.ones(len(shells), bool), []
     for crowded in np.flatnonzero(np.bincount(cluster) > 1):
         members = np.flatnonzero(cluster == crowded)
-        whole = _union(shells, members, is_void, parent)
+        whole = _union(shells, members, is_void, parent, log)
         if abs(whole.surface_area() / shells.areas[members].sum() - 1) > 1e-9:
             kept[members] = False
             pieces.append(_without_films(from_manifold(whole), chord_error))
-            log.overlap_volume += max(float(shells.volumes[members].sum() - whole.volume()), 0.0)
             log.found("overlapping_shells", _touched(shells, members, pieces[-1]))
     return Surface.joined([shells.surface[kept[shells.shell_of]].compact(), *pieces]) if pieces else shells.surface
 
 
-def _union(shells: Shells, members: Ints, is_void: Flags, parent: Ints) -> manifold3d.Manifold:
+def _union(shells: Shells, members: Ints, is_void: Flags, parent: Ints, log: Log) -> manifold3d.Manifold:
     voids, bodies = members[is_void[members]], members[~is_void[members]].tolist()
 
     def without_voids(solid: manifold3d.Manifold, owner: int) -> manifold3d.Manifold:
@@ -153,12 +152,17 @@ def _union(shells: Shells, members: Ints, is_void: Flags, parent: Ints) -> manif
         return without_voids(whole, _NONE)
 
     whole, reach = union(map(shells.solid, bodies)), shells.surface.mesh.precision / 4
+    if (shared := float(shells.volumes[members].sum() - whole.volume())) > 1e-9 * whole.volume():
+        log.overlap_volume += shared
     pairs = ((body, other) for body in bodies for other in shells.neighbours[body].tolist() if not is_void[other])
     if not any(shells.solid(body).min_gap(shells.solid(other), reach) < reach for body, other in pairs):
         return whole
     # Faces meant to coincide may lie a rounding error apart, and the slit between them would be drawn as two walls.
     swollen = union(_swollen(shells.solid(each), reach) for each in bodies).simplify(2 * reach)
-    return swollen if swollen.surface_area() < 0.999 * whole.surface_area() else whole
+    if swollen.surface_area() > 0.999 * whole.surface_area():
+        return whole
+    log.moved = max(log.moved, 3 * reach)
+    return swollen
 
 
 def _swollen(solid: manifold3d.Manifold, distance: float) -> manifold3d.Manifold:

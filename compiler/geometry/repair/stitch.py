@@ -20,10 +20,13 @@ def stitched(surface: Surface, log: Log) -> Surface:
     widest = max(min(_WIDEST_CRACK, _WIDEST_CRACK_RELATIVE * float(lengths(surface.mesh.size))), precision)
     surface = _without_duplicates(_without_collapsed(surface, log), log)
     # Narrow gaps go first, so that a vertex finds its true partner before a wider search offers another.
-    for reach in (precision / 16, precision / 4, *np.geomspace(precision, widest, 5)):
-        surface = _welded(surface, reach, log, is_certain=reach <= precision)
+    for reach in (precision / 16, precision / 4, precision):
+        surface = _welded(surface, reach, log, is_certain=True)
+    for reach in np.geomspace(precision, widest, 5)[1:]:
+        # A wide gap within one piece is a thin hole, which filling closes with nothing moved.
+        if len(np.unique(surface.pieces[_open_sides(surface) // 3])) > 1 or log.moved > reach / 6:
+            surface = _welded(surface, reach, log, is_certain=False)
     surface = _split_at_junctions(surface, min(max(precision, 3 * log.moved), widest), log, between_pieces=False)
-    # A wider gap within one piece is a thin hole, which filling closes with nothing moved.
     surface = _split_at_junctions(surface, widest, log, between_pieces=True)
     return _without_duplicates(surface, log)
 
