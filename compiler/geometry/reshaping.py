@@ -30,7 +30,12 @@ def simplify(solid: Solid, tolerance: float) -> Solid:
     whole = to_manifold(unlabelled(solid.mesh))
     for step in range(8):
         mesh = from_manifold(whole.simplify(tolerance * 0.6**step)).mesh
-        if len(mesh.triangles) and mesh.volume > 0 and _is_near(mesh, solid.mesh, tolerance) and _is_near(solid.mesh, mesh, tolerance):
+        if (
+            len(mesh.triangles)
+            and mesh.volume > 0
+            and _is_near(mesh, solid.mesh, tolerance)
+            and _is_near(solid.mesh, mesh, tolerance)
+        ):
             return recognise(mesh) if len(mesh.triangles) < len(solid.mesh.triangles) else solid
     return solid
 

@@ -223,7 +223,7 @@ BAD = {
     "swelling.3mf": (zipped({"3D/3dmodel.model": b" " * 30_000_000}), "unpacks to 30,000,000 bytes"),
     "entities.3mf": (zipped({"3D/3dmodel.model": ENTITIES + model(solid())}), "DTD"),
     "entities.amf": (amf().replace("<amf", ENTITIES + "<amf"), "DTD"),
-    "cut.amf": (amf()[:-40], "line 21: its XML is broken"),
+    "cut.amf": (amf()[:-40], "line 20: its XML is broken"),
     "index.amf": (amf(faces=[[0, 1, -2]]), "uses vertex -2"),
     "ply.stl": (ply("<"), "it is PLY, not STL.*ply.ply"),
     "stl.obj": (BOX.export(file_type="stl"), "it is STL, not OBJ"),

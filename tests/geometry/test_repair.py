@@ -186,7 +186,9 @@ def test_auto_reports_and_strict_refuses(project):
 
 @pytest.mark.parametrize("suffix", [".obj", ".ply", ".off", ".3mf"])
 def test_each_format_is_written(project, suffix):
-    sff.repair(save(project.folder / "part.stl", CUBE[1:]), output := project.folder / f"new/mended{suffix}", units="cm")
+    sff.repair(
+        save(project.folder / "part.stl", CUBE[1:]), output := project.folder / f"new/mended{suffix}", units="cm"
+    )
     assert sff.inspect(output)["volume_mm3"] == 1e6
     if suffix != ".3mf":
         assert judged(output).volume() == pytest.approx(1e6)
@@ -209,7 +211,7 @@ def test_an_open_layer_never_reaches_a_file(project, monkeypatch, machine):
 
     with_faces = solids.loading.with_faces
     monkeypatch.setattr(solids.loading, "with_faces", leaky)
-    save(project.folder / "part.stl", CUBE)
+    save(project.folder / "part.stl", corners_of(Manifold.cube((10, 10, 10)).rotate((0, 0, 30))))
     text = job('file("part.stl")', "orientation = up(z)", "supports = none", machine=machine)
     with pytest.raises(sff.SffError, match=r"E0306.*layer \d+ .* near x = [\d.]+, y = [\d.]+"):
         project.build(text)

@@ -61,7 +61,9 @@ def test_cut_keeps_the_side_of_the_normal_and_its_exact_faces(project):
     assert solid_of(project, "cut(box(6 mm, 6 mm, 6 mm), [1, 1, 1], [0, 0, 3] mm)").mesh.volume == pytest.approx(108)
 
 
-@pytest.mark.parametrize(("numbers", "volume"), [([0], 27000), ([1], 8000), ([0, 2], 26000), ([0, 1], 34000), ([2], 1000)])
+@pytest.mark.parametrize(
+    ("numbers", "volume"), [([0], 27000), ([1], 8000), ([0, 2], 26000), ([0, 1], 34000), ([2], 1000)]
+)
 def test_shells_are_picked_before_they_are_united(project, numbers, volume):
     corners = np.r_[CUBE * 2 + 20, (CUBE + 1)[:, ::-1], CUBE * 3]
     shape = f'shells(move(file("a.stl"), [1, 0, 0] mm), {numbers})'

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints, dots, lengths, sum_by, unit
 from ..files.polygons import flat_triangles
-from .spans import least_area, ribbon, two_planes
+from .spans import area_of, least_area, ribbon, two_planes
 from .surface import Surface
 
 _THIN = 0.01  # a crack's area over the square of half its length
@@ -52,7 +52,7 @@ class _Borders:
     def patch(self, borders: list[int], triangles: Ints, is_flat: bool) -> Patch:
         sides = np.concatenate([self.rings[each] for each in borders])
         triangles = self.surface.heads[sides][triangles]
-        area = _area(self.surface.mesh.vertices[triangles])
+        area = area_of(self.surface.mesh.vertices[triangles])
         flaw = "cracks" if area < _THIN * (self.lengths[borders].sum() / 2) ** 2 / len(borders) else "borders"
         return Patch(triangles, sides // 3, is_flat, area, "missing_triangles" if len(triangles) == 1 else flaw)
 
@@ -92,38 +92,43 @@ def _rings(surface: Surface, sides: Ints) -> Iterator[Ints]:
 
 
 def _spanned(borders: _Borders, border: int, waiting: Flags, *, search: bool) -> tuple[list[int], Ints, bool]:
-    points, normal, is_flat = borders.points(border), borders.normals[border], bool(borders.is_flat[border])
-    facing = np.flatnonzero(waiting & (borders.normals @ normal < -0.9)) if search else np.empty(0, int)
-    if is_flat and (inner := _islands(borders, border, facing)):
-        return [border, *inner], flat_triangles([points, *map(borders.points, inner)], normal), True
-    facing = facing[borders.areas[facing] > 0.5 * borders.areas[border]]
-    for other in facing[np.argsort(lengths(borders.centres[facing] - borders.centres[border]), kind="stable")][:4]:
-        if (strip := _strip(borders, border, other)) is not None:
-            return [border, other], strip, False
+    """The borders that one patch closes, its triangles over their points, and whether it is made of flat faces."""
+    mesh, points, normal = borders.surface.mesh, borders.points(border), borders.normals[border]
+    others, beside = np.flatnonzero(waiting) if search else np.empty(0, int), mesh.normals[borders.rings[border] // 3]
+    faces = [(np.arange(len(points)), normal)] if borders.is_flat[border] else []
+    if not faces and search and len(points) > 5:
+        faces = two_planes(points, beside, 2 * mesh.precision)
+    islands = [_islands(borders, points[corners], direction, others) for corners, direction in faces]
+    if not any(islands):
+        others = others[(borders.normals[others] @ normal < -0.9) & (borders.areas[others] > borders.areas[border] / 2)]
+        for other in others[np.argsort(lengths(borders.centres[others] - borders.centres[border]), kind="stable")][:4]:
+            if (strip := _strip(borders, border, other)) is not None:
+                return [border, other], strip, False
     if len(points) == 3:
         return [border], np.array([[0, 1, 2]]), True
-    if is_flat:
-        return [border], flat_triangles([points], normal), True
-    mesh = borders.surface.mesh
-    beside = mesh.normals[borders.rings[border] // 3]
-    if search and len(points) > 5 and (faces := two_planes(points, beside, 2 * mesh.precision)) is not None:
-        return [border], faces, True
-    return [border], least_area(points, beside), False
+    if not faces:
+        return [border], least_area(points, beside), False
+    group, pieces = [border], []
+    for (corners, direction), inner in zip(faces, islands):
+        numbers = np.r_[corners, borders.counts[group].sum() + np.arange(borders.counts[inner].sum())]
+        pieces.append(numbers[flat_triangles([points[corners], *map(borders.points, inner)], direction)])
+        group += inner
+    return group, np.concatenate(pieces), True
 
 
-def _islands(borders: _Borders, border: int, facing: Ints) -> list[int]:
-    """The borders in the plane of this one and inside it: the mouths of bores through a missing face."""
-    normal, slack = borders.normals[border], 4 * borders.surface.mesh.precision
-    level = borders.is_flat[facing] & (np.abs((borders.centres[facing] - borders.centres[border]) @ normal) < slack)
+def _islands(borders: _Borders, outline: Floats, normal: Floats, others: Ints) -> list[int]:
+    """The borders in the plane of an outline and inside it: the mouths of bores through a missing face."""
+    others = others[borders.is_flat[others] & (borders.normals[others] @ normal < -0.999)]
+    others = others[np.abs((borders.centres[others] - outline[0]) @ normal) < 4 * borders.surface.mesh.precision]
 
-    def surrounds(outer: int, inner: int) -> bool:
-        here = borders.points(outer) - borders.points(inner)[:2].mean(axis=0)
+    def surrounds(outer: Floats, inner: int) -> bool:
+        here = outer - borders.points(inner)[:2].mean(axis=0)
         there = np.roll(here, -1, axis=0)
         return bool(abs(np.arctan2(np.cross(here, there) @ normal, dots(here, there)).sum()) > 1.5 * np.pi)
 
     found: list[int] = []
-    for each in facing[level][np.argsort(-borders.areas[facing[level]], kind="stable")].tolist():
-        if surrounds(border, each) and not any(surrounds(other, each) for other in found):
+    for each in others[np.argsort(-borders.areas[others], kind="stable")].tolist():
+        if surrounds(outline, each) and not any(surrounds(borders.points(other), each) for other in found):
             found.append(each)
     return found
 
@@ -143,8 +148,4 @@ def _strip(borders: _Borders, one: int, other: int) -> Ints | None:
     strip = ribbon(a, b)
     # Caps that face apart have material between them, unless one folds back over its neighbours.
     is_gap = offset @ borders.normals[one] > 0 or min(borders.smoothness[[one, other]]) < -0.5
-    return strip if is_gap and _area(np.r_[a, b][strip]) < 0.25 * borders.areas[[one, other]].sum() else None
-
-
-def _area(corners: Floats) -> float:
-    return float(lengths(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])).sum() / 2)
+    return strip if is_gap and area_of(np.r_[a, b][strip]) < 0.25 * borders.areas[[one, other]].sum() else None

@@ -24,7 +24,22 @@ def least_area(points: Floats, beside: Floats) -> Ints:
         else:
             start, end = _chord(points[ring])
             waiting += [ring[start : end + 1], np.r_[ring[end:], ring[: start + 1]]]
-    return np.concatenate(pieces)
+    triangles = np.concatenate(pieces)
+    if len(pieces) > 1:
+        # Chords can stray outside a border with deep bays, where ear clipping seen from above does not.
+        clipped = flat_triangles([points], _normal(points))
+        if len(clipped) == len(triangles) and area_of(points[clipped]) < area_of(points[triangles]):
+            return clipped
+    return triangles
+
+
+def area_of(corners: Floats) -> float:
+    return float(lengths(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])).sum() / 2)
+
+
+def _normal(points: Floats) -> Floats:
+    centred = points - points.mean(axis=0)
+    return unit(np.cross(centred, np.roll(centred, -1, axis=0)).sum(axis=0))
 
 
 @kernel
@@ -71,27 +86,24 @@ def _chord(points: Floats) -> tuple[int, int]:
     return int(start[best]), int(end[best])
 
 
-def two_planes(points: Floats, beside: Floats, slack: float) -> Ints | None:
-    """Triangles over a border that two flat faces would span, where least area would cut the edge between them."""
+def two_planes(points: Floats, beside: Floats, slack: float) -> list[tuple[Ints, Floats]]:
+    """The corners and normal of each of two flat faces that span a border. Least area would cut their edge off."""
     turns = np.cross(points - np.roll(points, 1, axis=0), np.roll(points, -1, axis=0) - points)
     for corner in np.argsort(-lengths(turns), kind="stable")[:_CORNERS]:
         off = np.abs((points - points[corner]) @ unit(turns[corner])) > slack
         if len(leaving := np.flatnonzero(~off & np.roll(off, -1))) != 1:
             continue
         ring, count = np.roll(np.arange(len(points)), -leaving[0]), int(off.sum())
-        pieces = []
-        for half in (ring[: count + 2], np.r_[ring[count + 1 :], ring[0]]):
-            centred = points[half] - points[half].mean(axis=0)
-            normal = unit(np.cross(centred, np.roll(centred, -1, axis=0)).sum(axis=0))
-            if (
-                len(half) > 3
-                and np.abs(centred @ normal).max() <= slack
-                and (beside[half[:-1]] @ normal).min() > -0.999
-            ):
-                pieces.append(half[flat_triangles([centred], normal)])
-        if len(pieces) == 2 and sum(map(len, pieces)) == len(points) - 2:
-            return np.concatenate(pieces)
-    return None
+        faces = [(half, _normal(points[half])) for half in (ring[: count + 2], np.r_[ring[count + 1 :], ring[0]])]
+        if all(
+            len(half) > 3
+            and normal.any()
+            and np.ptp(points[half] @ normal) <= 2 * slack
+            and (beside[half[:-1]] @ normal).min() > -0.999
+            for half, normal in faces
+        ):
+            return faces
+    return []
 
 
 def ribbon(one: Floats, other: Floats) -> Ints:

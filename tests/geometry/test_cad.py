@@ -1,0 +1,161 @@
+import re
+
+import numpy as np
+import pytest
+
+import sff
+from helpers.project import job
+from sff.geometry.cad import load
+
+needs_cad = pytest.mark.skipif(not load.find_spec("OCP"), reason="the `cad` extra is not installed")
+
+HEAD = "ISO-10303-21;\nHEADER;\nFILE_SCHEMA(('AP242'));\nENDSEC;\nDATA;\n"
+TAIL = "ENDSEC;\nEND-ISO-10303-21;\n"
+
+
+def write(path, shape, unit="MM"):
+    from OCP.IGESControl import IGESControl_Writer
+    from OCP.Interface import Interface_Static
+    from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
+
+    if path.suffix == ".igs":
+        (writer := IGESControl_Writer(unit, 0)).AddShape(shape)
+    else:
+        writer = STEPControl_Writer()
+        Interface_Static.SetCVal_s("write.step.unit", unit)
+        writer.Transfer(shape, STEPControl_AsIs)
+        Interface_Static.SetCVal_s("write.step.unit", "MM")
+    writer.Write(str(path))
+    return path
+
+
+def primitive(kind, *sizes):
+    from OCP import BRepPrimAPI
+
+    return getattr(BRepPrimAPI, f"BRepPrimAPI_Make{kind}")(*sizes).Shape()
+
+
+@needs_cad
+@pytest.mark.parametrize(
+    ("shape", "volume", "face"),
+    [
+        (("Cylinder", 5, 8), 200 * np.pi, {"kind": "cylindrical", "diameter_mm": 10, "axis": [0, 0, 1]}),
+        (("Cone", 6, 3, 3), 63 * np.pi, {"kind": "conical", "half_angle_deg": 45, "apex_mm": [0, 0, 6]}),
+        (("Sphere", 6), 288 * np.pi, {"kind": "spherical", "diameter_mm": 12, "hollow": False}),
+        (("Torus", 8, 3), 144 * np.pi**2, {"surface": "toroidal", "major_radius_mm": 8, "minor_radius_mm": 3}),
+    ],
+    ids=["cylinder", "cone", "sphere", "torus"],
+)
+def test_faces_keep_their_exact_surfaces(tmp_path, shape, volume, face):
+    part = sff.inspect(write(tmp_path / "a.step", primitive(*shape), "INCH"))
+    assert part["volume_mm3"] == pytest.approx(volume, rel=3e-3) and not part["flaws"]
+    assert any(face.items() <= each.items() for each in part["faces"])
+
+
+@needs_cad
+def test_loose_iges_surfaces_are_sewn_with_their_void(tmp_path):
+    from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
+    from OCP.gp import gp_Pnt
+
+    hollow = BRepAlgoAPI_Cut(primitive("Box", 10, 20, 30), primitive("Box", gp_Pnt(2, 2, 2), 5, 5, 5)).Shape()
+    part = sff.inspect(write(tmp_path / "a.igs", hollow, "IN"))
+    assert (part["volume_mm3"], part["flaws"]) == (pytest.approx(6000 - 125), [])
+    assert [each["kind"] for each in part["faces"]] == ["planar"] * 12
+
+
+@pytest.fixture
+def toleranced(project):
+    """A cylinder, 10 mm across and 8 mm high, with tolerances in inches."""
+    text = write(project.folder / "a.step", primitive("Cylinder", 5, 8)).read_text()
+    side, top, bottom = re.findall(r"(#\d+) = ADVANCED_FACE", text)
+    shape, body = (
+        re.search(rf"(#\d+) = {kind}\(", text)[1] for kind in ("PRODUCT_DEFINITION_SHAPE", r"ADVANCED_BREP\w+")
+    )
+    entities = f"""
+        #900=(LENGTH_UNIT()NAMED_UNIT(*)SI_UNIT(.MILLI.,.METRE.));
+        #901=LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(25.4),#900);
+        #902=DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);
+        #903=(CONVERSION_BASED_UNIT('inch',#901)LENGTH_UNIT()NAMED_UNIT(#902));
+        #904=LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(1.E-3),#903);
+        #910=SHAPE_ASPECT('',$,{shape},.T.); #911=GEOMETRIC_ITEM_SPECIFIC_USAGE('','',#910,{body},{side});
+        #912=SHAPE_ASPECT('',$,{shape},.T.); #913=GEOMETRIC_ITEM_SPECIFIC_USAGE('','',#912,{body},{top});
+        #914=DATUM_FEATURE('',$,{shape},.T.); #915=GEOMETRIC_ITEM_SPECIFIC_USAGE('','',#914,{body},{bottom});
+        #916=DATUM('',$,{shape},.F.,'A'); #917=SHAPE_ASPECT_RELATIONSHIP('',$,#914,#916);
+        #918=DATUM_REFERENCE_COMPARTMENT('',$,{shape},.F.,#916,$); #919=DATUM_SYSTEM('',$,{shape},.F.,(#918));
+        /* #929=FLATNESS_TOLERANCE('in a comment','',#904,#912); */
+        #930=CYLINDRICITY_TOLERANCE('the pin''s side; #1','',#904,#910);
+        #931=(GEOMETRIC_TOLERANCE('end','',#904,#912)GEOMETRIC_TOLERANCE_WITH_DATUM_REFERENCE((#919))
+              PARALLELISM_TOLERANCE());
+        #932=TOTAL_RUNOUT_TOLERANCE('wobble','',#904,#910,(#919));
+    """
+    head, _, tail = text.rpartition("ENDSEC;")
+    (project.folder / "a.step").write_text(head + entities + "ENDSEC;" + tail)
+    return project.folder / "a.step"
+
+
+@needs_cad
+def test_tolerances_are_listed_on_their_faces_and_datums(toleranced):
+    part = sff.inspect(toleranced)
+    round_, parallel, runout = part["tolerances"]
+    assert (round_["name"], round_["limit_mm"]) == ("the pin's side; #1 #930", 0.0254)
+    assert part["faces"][round_["faces"][0]]["kind"] == "cylindrical"
+    assert [part["faces"][each["faces"][0]]["normal"][2] for each in (parallel, *parallel["datums"])] == [1, -1]
+    assert (parallel["unused"], runout["unused"]) == (None, "sff does not predict total runout")
+
+
+@needs_cad
+def test_tolerances_follow_their_faces_and_set_the_chord_error(project, toleranced):
+    shape = 'rotate(file("a.step"), x, 90 deg) - move(box(2 mm, 40 mm, 2 mm), [0, 0, -1] mm)'
+    part = project.plan(job(shape, "tolerances = embedded; orientation = up(y)"))["parts"]["p"]
+    limits = {each["kind"]: each["limit_mm"] for each in part["requirements"] if "#" in each["face"]}
+    assert limits == {"cylindricity": 0.0254, "parallelism": 0.0254}
+    assert part["chord_error_mm"] == pytest.approx(0.0254 / 20)
+    (warning,) = (each for each in project.warnings if each.code == "W0303")
+    assert list(warning.notes) == part["unused_tolerances"] and "wobble" in warning.notes[0]
+
+
+@needs_cad
+def test_a_tolerance_whose_face_is_cut_away_is_named(project, toleranced):
+    text = job('cut(file("a.step"), -z, [0, 0, 5] mm)', "tolerances = embedded; orientation = up(z)")
+    assert "(`end #931`): the shape has lost its faces" in project.plan(text)["parts"]["p"]["unused_tolerances"][0]
+
+
+def test_embedded_needs_a_file_that_carries_tolerances(project):
+    assert "carries any" in project.error(job("box(9 mm, 9 mm, 9 mm)", "tolerances = embedded")).message
+
+
+def usages(pairs):
+    ends = sorted({each for pair in pairs for each in pair})
+    text = "".join(f"#{each}=PRODUCT_DEFINITION('','',$,$);\n" for each in ends)
+    text += "".join(
+        f"#{k}=NEXT_ASSEMBLY_USAGE_OCCURRENCE('','','',#{a},#{b},$);\n" for k, (a, b) in enumerate(pairs, 500)
+    )
+    return HEAD + text + TAIL
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "says"),
+    [
+        ("cut.step", HEAD + "#1=CARTESIAN_POINT('',(0.,", "ends at line 6"),
+        ("nan.step", HEAD + "#1=CARTESIAN_POINT('',(0.,NaN,0.));\n" + TAIL, "point #1 .* not a finite"),
+        ("dangling.stp", HEAD + "#1=VERTEX_POINT('',#7);\n" + TAIL, "entity #7"),
+        ("cycle.step", usages([(1, 2), (2, 1)]), "contains itself"),
+        ("doubling.step", usages([(k, k + 1) for k in range(1, 50)] * 2), "expand to"),
+        ("cut.igs", f"{'':72}S0000001\n{'':72}G0000001\n", "before its terminate section"),
+        ("step.igs", HEAD + TAIL, "it is STEP, not IGES"),
+        pytest.param("bare.step", HEAD + "#1=CARTESIAN_POINT('',(0.,0.,0.));\n" + TAIL, "no solids", marks=needs_cad),
+    ],
+    ids=range(8),
+)
+def test_a_bad_file_is_named_with_its_fault(tmp_path, capfd, name, text, says):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(sff.SffError, match=f"{name}`: .*{says}"):
+        sff.inspect(tmp_path / name)
+    assert not capfd.readouterr().out
+
+
+def test_without_the_extra_the_error_says_how_to_install_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(load, "find_spec", lambda name: None)
+    (tmp_path / "a.step").write_text(HEAD + TAIL)
+    with pytest.raises(sff.SffError, match=r"(?s)E0307.*pip install 'sff-compiler\[cad\]'"):
+        sff.inspect(tmp_path / "a.step")
