@@ -142,16 +142,26 @@ def usages(pairs):
         ("cycle.step", usages([(1, 2), (2, 1)]), "contains itself"),
         ("doubling.step", usages([(k, k + 1) for k in range(1, 50)] * 2), "expand to"),
         ("cut.igs", f"{'':72}S0000001\n{'':72}G0000001\n", "before its terminate section"),
+        ("short.igs", f"{'':72}S0000001\n{'S      1G      0D      2P      1':72}T0000001\n", "section D has 0 lines"),
         ("step.igs", HEAD + TAIL, "it is STEP, not IGES"),
         pytest.param("bare.step", HEAD + "#1=CARTESIAN_POINT('',(0.,0.,0.));\n" + TAIL, "no solids", marks=needs_cad),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_file_is_named_with_its_fault(tmp_path, capfd, name, text, says):
     (tmp_path / name).write_text(text)
     with pytest.raises(sff.SffError, match=f"{name}`: .*{says}"):
         sff.inspect(tmp_path / name)
     assert not capfd.readouterr().out
+
+
+@needs_cad
+def test_a_crash_of_the_kernel_is_an_error(tmp_path, monkeypatch):
+    (tmp_path / "OCP.py").write_text("import os; os._exit(139)")
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "a.step").write_text(HEAD + TAIL)
+    with pytest.raises(sff.SffError, match=r"a\.step`: Open CASCADE stopped on it"):
+        sff.inspect(tmp_path / "a.step")
 
 
 def test_without_the_extra_the_error_says_how_to_install_it(tmp_path, monkeypatch):

@@ -4,15 +4,12 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import OCP
 from OCP.BRepBuilderAPI import BRepBuilderAPI_Sewing
 from OCP.IFSelect import IFSelect_RetDone
 from OCP.IGESCAFControl import IGESCAFControl_Reader
-from OCP.Message import Message, Message_Gravity
 from OCP.STEPCAFControl import STEPCAFControl_Reader
 from OCP.StepShape import StepShape_FaceSurface
 from OCP.TCollection import TCollection_ExtendedString
@@ -33,48 +30,29 @@ _UNNAMED = ("", "SOLID", "SHELL", "FACE", "COMPOUND", "ASSEMBLY")  # what Open C
 _FACE_NAME = re.compile(rb"#(\d+)\s*=\s*(ADVANCED_FACE|FACE_SURFACE)\s*\(\s*(?:\$|(?:'[^']*+')++)")
 
 
-def read_step(data: bytes, chord_error: float, *, trace: bool) -> tuple[Model, dict[int, list[int]]]:
+def read_step(data: bytes, chord_error: float, trace: bool) -> tuple[Model, dict[int, list[int]]]:
     """With `trace`, also the model's faces that each face entity became."""
     # The binding cannot tell an entity's number, so each face is given it as a name.
     data = _FACE_NAME.sub(rb"#\1=\2('\1'", data) if trace else data
-    with _kernel():
-        reader = STEPCAFControl_Reader()
-        for unwanted in (reader.SetGDTMode, reader.SetViewMode, reader.SetColorMode, reader.SetLayerMode):
-            unwanted(False)
-        if reader.ReadStream("part", io.BytesIO(data)) != IFSelect_RetDone:
-            raise Malformed("its text is not valid STEP")
-        model, faceter = _model(reader, chord_error)
-        results, found = reader.Reader().WS().TransferReader(), defaultdict[int, list[int]](list)
-        for face, rows in faceter.faces() if trace else ():
-            entity = results.EntityFromShapeResult(face, 1)
-            if isinstance(entity, StepShape_FaceSurface) and (name := entity.Name().ToCString()).isdecimal():
-                found[int(name)] += rows
-        return model, found
+    reader = STEPCAFControl_Reader()
+    for unwanted in (reader.SetGDTMode, reader.SetViewMode, reader.SetColorMode, reader.SetLayerMode):
+        unwanted(False)
+    if reader.ReadStream("part", io.BytesIO(data)) != IFSelect_RetDone:
+        raise Malformed("its text is not valid STEP")
+    model, faceter = _model(reader, chord_error)
+    results, found = reader.Reader().WS().TransferReader(), defaultdict[int, list[int]](list)
+    for face, rows in faceter.faces() if trace else ():
+        entity = results.EntityFromShapeResult(face, 1)
+        if isinstance(entity, StepShape_FaceSurface) and (name := entity.Name().ToCString()).isdecimal():
+            found[int(name)] += rows
+    return model, found
 
 
 def read_iges(path: Path, chord_error: float) -> Model:
-    with _kernel():
-        reader = IGESCAFControl_Reader()
-        if reader.ReadFile(str(path)) != IFSelect_RetDone:
-            raise Malformed("its text is not valid IGES")
-        return _model(reader, chord_error)[0]
-
-
-@contextmanager
-def _kernel() -> Iterator[None]:
-    """Keeps Open CASCADE's messages off standard output, and gives its exceptions our form."""
-    printers = [(each, each.GetTraceLevel()) for each in Message.DefaultMessenger_s().Printers()]
-    for printer, _ in printers:
-        printer.SetTraceLevel(Message_Gravity(int(Message_Gravity.Message_Fail) + 1))
-    try:
-        yield
-    except Exception as error:
-        if not type(error).__module__.startswith(OCP.__name__):
-            raise
-        raise Malformed(f"Open CASCADE failed on it: {type(error).__name__} {error}".strip()) from None
-    finally:
-        for printer, level in printers:
-            printer.SetTraceLevel(level)
+    reader = IGESCAFControl_Reader()
+    if reader.ReadFile(str(path)) != IFSelect_RetDone:
+        raise Malformed("its text is not valid IGES")
+    return _model(reader, chord_error)[0]
 
 
 def _model(reader: Any, chord_error: float) -> tuple[Model, Faceter]:

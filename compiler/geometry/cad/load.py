@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..files.assembly import Node, flattened
 from ..files.model import Malformed, Model
 from . import pmi
 from .exchange import Exchange, references
+from .worker import in_worker
 
 
 def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
@@ -22,12 +24,11 @@ def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
     if not find_spec("OCP"):
         help = "install it with `pip install 'sff-compiler[cad]'`"
         raise fail(Code.MISSING_EXTRA, f"reading `{path}` needs the `cad` extra", help=help)
-    from .brep import read_iges, read_step
-
     if file is None:
-        return read_iges(path, chord_error)
+        return cast(Model, in_worker("read_iges", path, chord_error))
     callouts = pmi.callouts(file)
-    model, rows = read_step(data, chord_error, trace=bool(callouts))
+    model: Model
+    model, rows = in_worker("read_step", data, chord_error, bool(callouts))
 
     def placed(faces: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted({row for face in faces for row in rows[face]}))
@@ -72,3 +73,6 @@ def _check_iges(data: bytes) -> None:
         raise Malformed("its first line has no `S` in column 73, so it is not text IGES")
     if len(lines) > 1 and lines[-1][72:73] != b"T":
         raise Malformed(f"it ends at line {len(lines)}, before its terminate section")
+    for section, declared in re.findall(rb"([DP]) *(\d+)", lines[-1][:32]) if len(lines) > 1 else ():
+        if (held := sum(each[72:73] == section for each in lines)) != int(declared):
+            raise Malformed(f"its section {section.decode()} has {held} lines, where its end declares {int(declared)}")

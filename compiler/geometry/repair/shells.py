@@ -79,7 +79,15 @@ class Shells:
     def neighbours(self) -> list[Ints]:
         """For each shell, the larger ones whose boxes meet its own."""
         low, high = self.bounds[:, 0] - self.surface.mesh.precision, self.bounds[:, 1]
-        return [np.flatnonzero(((low[:k] <= high[k]) & (high[:k] >= low[k])).all(axis=1)) for k in range(len(self))]
+        # A sweep along the longest axis: each box is tested against those that start within it.
+        axis = self.surface.mesh.size.argmax()
+        order = np.argsort(low[:, axis], kind="stable")
+        low, high, pairs = low[order], high[order], []
+        for k, end in enumerate(np.searchsorted(low[:, axis], high[:, axis], "right")):
+            met = order[k + 1 : end][((low[k + 1 : end] <= high[k]) & (high[k + 1 : end] >= low[k])).all(axis=1)]
+            pairs.append(np.maximum(met, order[k]) * len(self) + np.minimum(met, order[k]))
+        smaller, larger = np.divmod(np.sort(np.concatenate(pairs)), len(self))
+        return np.split(larger, np.searchsorted(smaller, np.arange(1, len(self))))
 
     def inner_points(self, shell: int) -> Floats:
         """Just inside the shell, spread by area."""

@@ -12,7 +12,7 @@ _WIDEST_CRACK = 0.05
 _WIDEST_CRACK_RELATIVE = 1e-3
 
 _NEIGHBOURS = 12
-_QUERY_BLOCK = 2048
+_CANDIDATES = 1 << 19  # pairs of a side and a vertex that are tested at once
 
 
 def stitched(surface: Surface, log: Log) -> Surface:
@@ -122,10 +122,11 @@ def _junctions(surface: Surface, reach: float, log: Log, between_pieces: bool) -
     vertices, tails, heads = surface.mesh.vertices, surface.tails[sides], surface.heads[sides]
     loose, first = np.unique(np.r_[tails, heads], return_index=True)
     tree, spans, found = KDTree(vertices[loose]), vertices[heads] - vertices[tails], []
-    for start in range(0, len(sides), _QUERY_BLOCK):
-        block = slice(start, start + _QUERY_BLOCK)
-        near = tree.query_ball_point(surface.middles(sides[block]), lengths(spans[block]) / 2)
-        row, column = start + np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)
+    middles, radii = surface.middles(sides), lengths(spans) / 2
+    load = np.cumsum(tree.query_ball_point(middles, radii, return_length=True)) // _CANDIDATES
+    for block in np.split(np.arange(len(sides)), np.flatnonzero(np.diff(load)) + 1):
+        near = tree.query_ball_point(middles[block], radii[block])
+        row, column = np.repeat(block, list(map(len, near))), np.concatenate(near).astype(int)
         offsets, squares = vertices[loose[column]] - vertices[tails[row]], dots(spans[row], spans[row])
         along = dots(offsets, spans[row]) / np.maximum(squares, 1e-300)
         gaps = lengths(offsets - along[:, None] * spans[row])
