@@ -126,7 +126,7 @@ def _links(pieces: strips.Pieces, held: Flags, pitch: Floats) -> Iterator[tuple[
         return
     loose = ~held[pieces.labels]
     labels = np.repeat(pieces.labels[loose], 2)
-    ends = strips.centres((pieces.strips[loose] - [0, 1]).ravel())
+    ends = strips.centres(np.ravel(pieces.strips[loose] - np.array([0, 1], np.int64)))
     apart, anchors = np.full(len(ends), np.inf), np.zeros_like(ends)
 
     def reach(holding: Ints) -> None:

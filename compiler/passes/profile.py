@@ -63,7 +63,7 @@ def tree_profile(floors: Floats, tops: Floats, diameter: float, raft: float, raf
     heights = np.linspace(floors.min(initial=0), tops.max(initial=0) + 1e-9, _BINS + 1)
 
     def above(ends: Floats) -> Floats:
-        return len(ends) - np.searchsorted(np.sort(ends), heights, "right").astype(float)
+        return np.asarray(len(ends) - np.searchsorted(np.sort(ends), heights, "right"), float)
 
     count = above(tops) - _SHARED * above(floors) - (1 - _SHARED) * above(np.maximum(floors, tops - _BRANCH))
     in_raft = heights < heights[0] + raft_thickness
