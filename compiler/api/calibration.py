@@ -11,6 +11,7 @@ from ..diagnostics import Code, Report, SffError, fail
 from ..frontend.catalogue import Catalogue, check_pairing
 from ..frontend.check import load_catalogue, load_job
 from ..ir.machines import Machine, Material
+from ..ir.plan import TargetPlan
 from ..plan.storage import Document
 from .common import Place, Progress, Warn, python_warning, reporting, silent
 
@@ -43,7 +44,7 @@ def calibration_coupons(
     files = specs(folder)
     _refuse_existing(folder / name for name in (*files, "sheet.csv"))
     # Planning them proves that they build, and gives the times to log against.
-    plans = {}
+    plans: dict[str, TargetPlan] = {}
     with TemporaryDirectory() as scratch:
         _write({Path(scratch, name): text for name, text in specs(Path(scratch)).items()})
         for name in by_spec:

@@ -140,9 +140,8 @@ def _runs(model: Model) -> Iterator[Coupon]:
     free = [name for name, bounds in model.bounds.items() if bounds.high > bounds.low]
     for coded in quadratic_design(len(free)):
         parameters = _middle(model) | {n: _level(model.bounds[n], model.steps[n], each) for n, each in zip(free, coded)}
-        rows: list[Cells] = [
-            {"test": "accuracy", "kind": kind, "surface": surface, "pose": pose, "where": where, **parameters}
-            | ({} if slope is None else {"slope": math.radians(slope)})
-            for kind, surface, pose, slope, where in FEATURES
-        ]
+        rows: list[Cells] = []
+        for kind, surface, pose, slope, where in FEATURES:
+            rows.append({"test": "accuracy", "kind": kind, "surface": surface, "pose": pose, "where": where})
+            rows[-1] |= parameters | ({} if slope is None else {"slope": math.radians(slope)})
         yield _coupon("accuracy", model, parameters, rows)

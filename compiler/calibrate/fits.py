@@ -99,7 +99,7 @@ def fit_roughness(rows: list[Row], report: Report) -> Fit:
     layers = range_text((row.value("layer", LENGTH) for row in found.rows), LENGTH)
     slopes = range_text((math.acos(rise_of(row)) for row in found.rows if rise_of(row) < 1), ANGLE)
     evidence = f", within: {show(found.within, LENGTH)}, layer: {layers}, slope: {slopes}"
-    lines = []
+    lines: list[str] = []
     for name, value in values.items():
         dimension = NUMBER if "factor" in name else LENGTH
         note = f"  # fitted as {show(value, dimension)}, which is within the scatter of 0" * (value < 1e-6)

@@ -83,7 +83,7 @@ def _rank(design: Floats) -> int:
 
 
 def _determines(design: Floats) -> bool:
-    return _rank(design) == design.shape[1] <= len(design) - SPARE_ROWS
+    return bool(_rank(design) == design.shape[1] <= len(design) - SPARE_ROWS)
 
 
 def _refusal(name: str, design: Floats, blank: list[Row], terms: Callable[[Row], Sequence[float]]) -> Exception:
