@@ -3,7 +3,6 @@
 import os
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -18,20 +17,28 @@ from helpers.decode import mask_volume
 from helpers.project import Project, job
 
 ROOM = np.array([110, 70, 70])  # mm
+# Thin plates stand on edge: lying flat, a wall of a few layers would be rounded to whole ones.
+ON_EDGE = ("components_counter", "nist_ctc_03")
+
+
+def cpu_seconds() -> float:
+    """With the process that reads CAD files."""
+    return sum(os.times()[:4])
 
 
 def measure(path: Path, row: dict[str, str], project: Project) -> list[str]:
-    units, started = units_of(row), time.process_time()
+    units, started = units_of(row), cpu_seconds()
     part = sff.inspect(path, units=units, warn=project.warnings.append)
-    seconds, size = time.process_time() - started, np.array(part["size_mm"])
+    seconds, size = cpu_seconds() - started, np.array(part["size_mm"])
     misses = [f"{np.abs(size / [float(row[f'{axis}_mm']) for axis in 'xyz'] - 1).max():.4%}"]
     misses.append(f"{part['volume_mm3'] / volume - 1:+.3%}" if (volume := volume_of(row)) else "-")
     if not part["closed"]:
         return [f"{seconds:.2f}", *misses, "a sheet", "-"]
     sff.repair(path, project.folder / "mended.stl", units=units, warn=project.warnings.append)
     volume, scale = judged(project.folder / "mended.stl").volume(), float((ROOM / size).min())
+    up = "y" if path.name.startswith(ON_EDGE) else "z"
     shape = f'scale(file("{path}"{f", units: {units}" if units else ""}), {scale:.9f})'
-    text = job(shape, "orientation = up(z)", "supports = none; layers = [0.05] mm", machine="prusa_sl1s")
+    text = job(shape, f"orientation = up({up})", "supports = none; layers = [0.05] mm", machine="prusa_sl1s")
     built = mask_volume(project.build(text)[1], most=200) / scale**3
     return [f"{seconds:.2f}", *misses, f"{volume / part['volume_mm3'] - 1:+.4%}", f"{built / volume - 1:+.2%}"]
 

@@ -27,8 +27,8 @@ def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
     if file is None:
         return cast(Model, in_worker("read_iges", path, chord_error))
     callouts = pmi.callouts(file)
-    model: Model
-    model, rows = in_worker("read_step", data, chord_error, bool(callouts))
+    result: tuple[Model, dict[int, list[int]]] = in_worker("read_step", data, chord_error, bool(callouts))
+    model, rows = result
 
     def placed(faces: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted({row for face in faces for row in rows[face]}))

@@ -95,7 +95,7 @@ def _spanned(borders: _Borders, border: int, waiting: Flags, *, search: bool) ->
     """The borders that one patch closes, its triangles over their points, and whether it is made of flat faces."""
     mesh, points, normal = borders.surface.mesh, borders.points(border), borders.normals[border]
     others, beside = np.flatnonzero(waiting) if search else np.empty(0, int), mesh.normals[borders.rings[border] // 3]
-    faces = [(np.arange(len(points)), normal)] if borders.is_flat[border] else []
+    faces: list[tuple[Ints, Floats]] = [(np.arange(len(points)), normal)] if borders.is_flat[border] else []
     if not faces and search and len(points) > 5:
         faces = two_planes(points, beside, 2 * mesh.precision)
     islands = [_islands(borders, points[corners], direction, others) for corners, direction in faces]

@@ -66,6 +66,7 @@ def partners(surface: Surface, *, either_way: bool = False) -> Ints:
 
 def _by_body(surface: Surface, sides: Ints, patch: Ints) -> tuple[Ints, Ints]:
     """Pairs sides that are in one body already. Angles would tangle bodies that overlap, so they only start it."""
+    body: Ints
     patches, body = np.unique(patch[sides // 3], return_inverse=True)
     edge, count = np.unique(surface.edge_of[sides], return_inverse=True)[1], len(patches)
     way = np.where(surface.tails < surface.heads, 1, -1)[sides]
