@@ -64,12 +64,12 @@ def plan_and_describe(
     prepared, builds, pictures = prepare_cached(job, report, cache=cache), [], {}
     for planner in planners(prepared, report, progress):
         with report.recover():
-            outcomes = feasible_outcomes(planner, planner.objective)
-            build = assemble(planner, outcomes, report)
+            build = assemble(planner, feasible_outcomes(planner, planner.objective), report)
+            chosen = build.outcome
             parts = (
                 replace(each, details={**prepared.details[each.part.name], **each.details}) for each in build.plan.parts
             )
-            front = pareto_front(planner, outcomes[0]) if pareto or scenes else []
+            front = pareto_front(planner, chosen) if pareto or scenes else []
             options = tuple(replace(option_of(each), weights=weights) for each, weights in front)
             build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=options))
             stream = Stream(jobs, partial(progress, f"tracing {planner.target.name}"))
@@ -77,7 +77,7 @@ def plan_and_describe(
             if scenes:
                 from .plan.scene import scene_of
 
-                pictures[planner.target.name] = scene_of(build, planner, outcomes[0])
+                pictures[planner.target.name] = scene_of(build, planner, chosen)
             builds.append(build if pareto else replace(build, plan=replace(build.plan, front=())))
     report.stop_on_errors()
     return Planned(builds, _describe(job, prepared, builds), pictures)

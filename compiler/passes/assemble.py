@@ -38,7 +38,7 @@ class Build:
     model: Model
     bodies: dict[str, Mesh]
     solids: dict[str, Solid]  # as drawn: no supports, and not hollowed
-    outcome: Outcome | None = field(default=None, kw_only=True)  # the one that could be built
+    outcome: Outcome = field(kw_only=True)  # the one that could be built
 
 
 def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> Build:
