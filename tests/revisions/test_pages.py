@@ -11,6 +11,7 @@ from PIL import Image
 import sff
 from helpers.browser import chromium
 from helpers.project import job
+from helpers.repository import binary_stl, block
 
 HOSTILE = "<img src=x onerror=document.title='run'>&amp;<!--"
 # Standing on its axis, the bore has no steps and the dome has many.
@@ -119,3 +120,17 @@ def test_filament_supports_stand_under_their_overhang(project, browser):
         slide(browser, layer)
         widths.append(np.ptp(np.flatnonzero(browser.pixels(".section")[40:, :, 3].any(axis=0))))
     assert widths[0] == pytest.approx(widths[1], rel=0.15)
+
+
+def test_a_face_leads_to_its_selector_and_back(project, browser):
+    (project.folder / "block.stl").write_bytes(binary_stl(block()))
+    assert project.run("inspect", "block.stl", "--html", "block.html").returncode == 0
+    browser.open(project.folder / "block.html")
+    browser.point("button:nth-child(2)", click=True)
+    browser.point(".solid", click=True)
+    assert browser.texts(".picked code") == ["planar(normal: z)"]
+    top = reds_and_blues(browser.pixels(".solid"))[0]
+    row = browser.texts("tr code").index("cylindrical(diameter: 6 mm)")
+    browser.point(f"tr:nth-child({row + 2})", click=True)
+    assert reds_and_blues(browser.pixels(".solid"))[0] / top == pytest.approx(6 / 14, rel=0.03)
+    assert browser.faults() == []
