@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from .backends.folder import replacing
-from .backends.formats import FORMATS
+from .backends.formats import format_of
 from .diagnostics import Report
 from .ir.job import Job
 from .passes.alternatives import pareto_front
@@ -73,7 +73,7 @@ def plan_and_describe(
             options = tuple(replace(option_of(each), weights=weights) for each, weights in front)
             build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=options))
             stream = Stream(jobs, partial(progress, f"tracing {planner.target.name}"))
-            build = FORMATS[planner.target.machine.format].complete(build, stream, report)
+            build = format_of(planner.target.machine.format).complete(build, stream, report)
             if scenes:
                 from .plan.scene import scene_of
 
@@ -107,7 +107,7 @@ def write_builds(
             for plate in build.plan.plates:
                 slices = Slices(build, plate)
                 stream = Stream(jobs, partial(progress, f"writing {plate.file}"))
-                FORMATS[build.plan.target.machine.format].write(slices, stream, stage, report)
+                format_of(build.plan.target.machine.format).write(slices, stream, stage, report)
         for name, text in texts.items():
             with stage.open(name) as file:
                 file.write(text.encode())

@@ -7,16 +7,7 @@ from ..diagnostics import Report
 from ..passes.assemble import Build
 from ..toolpaths.slices import Slices
 from ..toolpaths.stream import Stream
-from .common_layer import write_cli
 from .folder import Stage
-from .gcode import write_gcode
-from .gcode_trace import complete_gcode
-from .goo import write_goo
-from .nozzles import complete_nozzles, write_nozzles
-from .png_stack import complete_stack, write_stack
-from .prusa_project import complete_project, write_prusa_project
-from .sl1 import write_sl1
-from .threemf import write_threemf
 
 
 def _as_planned(build: Build, stream: Stream, report: Report) -> Build:
@@ -30,15 +21,40 @@ class Format:
     complete: Callable[[Build, Stream, Report], Build] = _as_planned
 
 
-FORMATS = {
-    "cli": Format(write_cli),
-    "cli_binary": Format(write_cli),
-    "gcode": Format(write_gcode, complete_gcode),
-    "goo": Format(write_goo),
-    "nozzles": Format(write_nozzles, complete_nozzles),
-    "png_stack": Format(write_stack, complete_stack),
-    "prusa_project": Format(write_prusa_project, complete_project),
-    "sl1": Format(write_sl1),
-    "sl1s": Format(write_sl1),
-    "threemf": Format(write_threemf),
-}
+def format_of(name: str) -> Format:
+    """Imported on use, since a build needs few of them."""
+    match name:
+        case "cli" | "cli_binary":
+            from .common_layer import write_cli
+
+            return Format(write_cli)
+        case "sl1" | "sl1s":
+            from .sl1 import write_sl1
+
+            return Format(write_sl1)
+        case "goo":
+            from .goo import write_goo
+
+            return Format(write_goo)
+        case "threemf":
+            from .threemf import write_threemf
+
+            return Format(write_threemf)
+        case "gcode":
+            from .gcode import write_gcode
+            from .gcode_trace import complete_gcode
+
+            return Format(write_gcode, complete_gcode)
+        case "prusa_project":
+            from .prusa_project import complete_project, write_prusa_project
+
+            return Format(write_prusa_project, complete_project)
+        case "png_stack":
+            from .png_stack import complete_stack, write_stack
+
+            return Format(write_stack, complete_stack)
+        case "nozzles":
+            from .nozzles import complete_nozzles, write_nozzles
+
+            return Format(write_nozzles, complete_nozzles)
+    raise AssertionError(name)
