@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/sff build specs/pillow_block.sff -o build/demo
 
 test: .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -16,7 +16,10 @@ lint: .venv/installed
 	$(BIN)/lint-imports
 
 bench: .venv/installed .venv-pyslm/installed
-	$(BIN)/python benchmarks/slicing.py --pyslm-python .venv-pyslm/bin/python
+	status=0; \
+	$(BIN)/python benchmarks/slicing.py --pyslm-python .venv-pyslm/bin/python || status=1; \
+	for name in planning supports filament gradients revisions; do $(BIN)/python benchmarks/$$name.py || status=1; done; \
+	exit $$status
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

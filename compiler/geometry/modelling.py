@@ -49,8 +49,8 @@ def frustum(bottom: float, top: float, height: float, chord_error: float) -> Sol
 
 
 def sphere(diameter: float, chord_error: float) -> Solid:
-    # The middle of a facet sags about twice as far as the middle of a side.
-    mesh, _ = mesh_of(manifold3d.Manifold.sphere(diameter / 2, _segments(diameter / 2, chord_error / 2)))
+    # The middle of a facet sags up to three times as far as a side on the equator.
+    mesh, _ = mesh_of(manifold3d.Manifold.sphere(diameter / 2, _segments(diameter / 2, chord_error / 3)))
     rows = np.array([(SPHERE, 0, 0, 0, 0, 0, 1, diameter / 2, 0)], float)
     return Solid(mesh, np.zeros(len(mesh.triangles), np.int32), Surfaces.from_rows(rows))
 

@@ -114,3 +114,9 @@ def test_each_listed_selector_picks_its_own_face(project):
 @pytest.mark.parametrize("name", ["frame_guide", "prusa_y_rod_holder", "voron_front_bed_mount"])
 def test_each_listed_selector_of_a_real_part_picks_its_own_face(project, corpus, name):
     check_selectors(project, corpus / f"mechanical/{name}.stl")
+
+
+@pytest.mark.parametrize("diameter", [1, 4, 12, 50])
+def test_a_spheres_facets_stay_within_the_chord_error(project, diameter):
+    mesh = solid_of(project, f"sphere({diameter} mm)")[1].mesh
+    assert diameter / 2 - np.einsum("ij,ij->i", mesh.centroids, mesh.normals).min() <= 0.005
