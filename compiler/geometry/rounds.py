@@ -259,7 +259,7 @@ def _settle(
     sag = min(sag, 8 * least + precision)
     while True:
         before, size = size, _grow(model, facets, seed[0], free, region, sag, precision)
-        if size <= before or size < 3:
+        if size <= before + before // 50 or size < 3:
             return size, error
         count = 0
         for facet in region[: size : size // 100 + 1]:

@@ -13,6 +13,7 @@ from ..geometry.section import Sections, loops_of
 
 _BINS = 512
 _SECTIONS = 96
+_SECTION_BUDGET = 4_000_000  # sections x triangles: a forest of supports gets fewer sections
 # On a slope, a skin narrower than the line that borders it is not drawn. That line is about this many layers wide.
 _SKIN_INSET = 1.3
 # Pillars run alone for about this many mm under their tips. Below, trunks and braces come to this share of them.
@@ -77,14 +78,15 @@ def drawn_profile(supports: Mesh, raft_top: float, tops: Floats, beam_offsets: F
     Sums over facets would not do: rods overlap where they join, and their outlines shrink a lot when set in.
     """
     bottom, top = supports.bounds[:, 2]
-    step = (top - raft_top) / _SECTIONS
-    heights = np.r_[(bottom + raft_top) / 2, raft_top + (np.arange(_SECTIONS) + 0.5) * step]
+    count = int(np.clip(_SECTION_BUDGET // len(supports.triangles), _SECTIONS // 4, _SECTIONS))
+    step = (top - raft_top) / count
+    heights = np.r_[(bottom + raft_top) / 2, raft_top + (np.arange(count) + 0.5) * step]
     offsets = beam_offsets[np.minimum(np.searchsorted(tops, heights), len(tops) - 1)]
     rows = []
     for segments, offset in zip(Sections(supports, heights).cut(range(len(heights))), offsets):
         inner = inset(CrossSection(loops_of(segments) if len(segments) else []), float(offset))
         perimeter = lengths(inner.outline[:, 2:] - inner.outline[:, :2]).sum()
         rows.append((inner.region.area() + offset * perimeter, perimeter))
-    edges = np.repeat(np.r_[bottom, raft_top + np.arange(_SECTIONS + 1) * step], 2)[1:-1]
+    edges = np.repeat(np.r_[bottom, raft_top + np.arange(count + 1) * step], 2)[1:-1]
     area, perimeter = np.repeat(rows, 2, axis=0).T
     return Profile(edges, area, perimeter, np.where(edges > bottom, 2 * area[0] - offsets[0] * perimeter[0], 0))

@@ -64,7 +64,7 @@ class Underside:
         strong = (np.angle(moment) / order for order, each in harmonics if (moment := _moment(each, mesh.areas)))
         turn = next(strong, 0.0)
         along = flat * np.exp(-1j * turn)
-        lean = _moment(along.real**3, mesh.areas) or _moment(along.imag**3, mesh.areas)
+        lean = _moment(along.real**2 * along.real, mesh.areas) or _moment(along.imag**2 * along.imag, mesh.areas)
         rotation = spin(np.pi * (lean.real < 0) - turn) @ rotation
         x, y, _ = subject.oversize * (rotation @ centre)
         return Underside(subject, mesh, rotation, np.array([_OFF_GRID - x, _OFF_GRID - y, -bottom]))
@@ -133,7 +133,7 @@ def _inside(points: Floats, kinds: Ints, inset: float) -> Floats:
 def _lowest_points(part: Underside, drips: Ints, samples: Samples, merit: Floats) -> Samples:
     """A lowest point that is the corner of a level face or the end of a level keel moves in along it."""
     mesh, at_vertex = part.mesh, np.zeros(len(part.vertices), np.int64)
-    around = np.flatnonzero(np.isin(mesh.triangles, drips).any(axis=1))
+    around = np.unique(np.flatnonzero(np.isin(mesh.triangles, drips)) // 3)
     around = around[np.argsort(-part.normals[around, 2], kind="stable")]
     at_vertex[mesh.triangles[around]] = around[:, None]  # the triangle there that faces furthest down
     drips = drips[np.argsort(part.vertices[drips, 2], kind="stable")]
@@ -163,8 +163,10 @@ def steadied(part: Underside, tips: Tips, profile: Profile) -> Tips:
     machine, reach = part.subject.target.machine, part.subject.rules.reach
     assert isinstance(machine, VatMachine)
     faces = np.flatnonzero(part.normals[:, 2] < _UNDERSIDE)
-    corners = part.vertices[part.mesh.triangles[faces]]
-    places, owner = lattice(corners, min(reach * 0.3, float(np.ptp(part.vertices[:, :2], axis=0).min()) / 4 + 0.2))
+    corners = part.vertices.take(part.mesh.triangles.take(faces, 0), 0)
+    places, owner = lattice(
+        corners, min(reach * 0.3, float(min(np.ptp(part.vertices[:, 0]), np.ptp(part.vertices[:, 1]))) / 4 + 0.2)
+    )
     merit = part.merit(places)
     places, touched, merit = places[merit > 0], faces[owner[merit > 0]], merit[merit > 0]
     order = np.argsort(np.round(places[:, 2], 2), kind="stable")
