@@ -28,6 +28,8 @@ NEGLIGIBLE = 0.002
 
 _FINALISTS = 12  # for one part; several parts share them
 _POLISHED = 3
+# Of the parts' volume. Where every pose needs about the same support, a few pillars must not outweigh hours.
+_LEAST_SUPPORT_RANGE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +66,9 @@ class Planner:
         layouts = [Layout([each[min(k, len(each) - 1)] for each in extremes], m) for k in ranks for m in self.models]
         times = [each for layout in layouts for each in _extreme_times(layout)] or [0.0]
         burdens = [[self._burden([pose]) for pose in each] for each in extremes]
-        support = Bounds(sum(map(min, burdens)), sum(map(max, burdens)))
-        subjects = [survey.subject for survey in self.surveys]
+        subjects, least = [survey.subject for survey in self.surveys], sum(map(min, burdens))
+        volume = sum(each.solid.mesh.volume * each.part.copies for each in subjects if not each.rules.burden)
+        support = Bounds(least, max(sum(map(max, burdens)), least + _LEAST_SUPPORT_RANGE * volume * self._has_choice))
         return objective_of(subjects, self.target.goals, Bounds(min(times), max(times)), support)
 
     def _burden(self, poses: Sequence[Pose]) -> float:

@@ -75,7 +75,10 @@ class Survey:
         axes = np.r_[_distinct_axes(surfaces.direction[faces]), _distinct_axes(surfaces.direction[np.unique(faces)])]
         upright = np.array([np.cross(a, b) for a, b in combinations(_distinct_axes(axes)[:6], 2)]).reshape(-1, 3)
         axes = np.r_[axes, unit(upright[lengths(upright) > 0.1])]
-        ups = _snapped(np.r_[[[0.0, 0.0, 1.0]], axes, -axes, -subject.hull.normals[:_HULL_FACES]])
+        hull = subject.hull.normals[:_HULL_FACES]
+        if not self._stands:  # on supports, a hull face just beside an axis is only a worse form of that pose
+            hull = hull[np.abs(hull @ axes.T).max(axis=1, initial=0) < np.cos(_LEAST_TILT)]
+        ups = _snapped(np.r_[[[0.0, 0.0, 1.0]], axes, -axes, -hull])
         return ups[distinct(ups, 10 * HORIZONTAL)]
 
     @cached_property
