@@ -27,7 +27,6 @@ class Code(StrEnum):
     MISSING = "E0203"
     EXTENDS_CYCLE = "E0204"
     INCOMPATIBLE = "E0205"
-    UNSUPPORTED = "E0206"
 
     # Geometry
     UNREADABLE_PART = "E0301"

@@ -10,7 +10,6 @@ import numpy as np
 from ..diagnostics import Code, SffError, did_you_mean, fail
 from .files.model import MAX_BYTES, MAX_COORDINATE, MAX_TRIANGLES, Body, Malformed, Model
 from .files.stl import read_stl
-from .mesh import Mesh
 from .tolerances import CHORD_ERROR
 
 _FORMATS = {
@@ -31,11 +30,6 @@ _SIGNATURES = {
     "a web page": rb"\s*<(!doctype html|html)",
     "OBJ": rb"(.*\n)?v +[-\d.]\S* +[-\d.]\S* +[-\d.]",
 }
-
-
-def read_mesh(path: Path, unit_mm: float | None = None, object: str | None = None) -> Mesh:
-    """All of a file's triangles, as they are."""
-    return read_model(path, unit_mm, object).mesh
 
 
 def is_cad(path: Path) -> bool:
