@@ -58,6 +58,7 @@ class Code(StrEnum):
     LEFT_SOLID = "W0405"
     FINE_GRADIENT = "W0406"
     UNMEASURED = "W0407"
+    ROUNDED_WALLS = "W0408"
 
     # Output
     UNWRITABLE = "E0501"

@@ -48,6 +48,11 @@ class Diagnostic:
         return "\n".join(lines)
 
 
+OUT_OF_MEMORY = Diagnostic(
+    Code.TOO_COMPLEX, "this job needs more memory than there is", help="use fewer `--jobs`, or split the job"
+)
+
+
 class SffError(Exception):
     """The job is wrong or cannot be built. With no diagnostics, it follows from a fault already reported."""
 
@@ -69,6 +74,28 @@ def fail(
     return SffError(Diagnostic(code, message, span, label, help, tuple(notes)))
 
 
+@dataclass(frozen=True)
+class Limit:
+    """A most that docs/limits.md states. It counts work and never times it, so a refusal is the same everywhere."""
+
+    what: str
+    most: int
+    help: str
+
+    def refusal(self, figure: float, whose: str, span: Span | None) -> Diagnostic:
+        message = f"{whose} has too many {self.what}"
+        label = f"{_figure(figure)}, and the limit is {_figure(self.most)}"
+        return Diagnostic(Code.TOO_COMPLEX, message, span, label, self.help)
+
+    def hold(self, figure: float, whose: str, span: Span | None) -> None:
+        if figure > self.most:
+            raise SffError(self.refusal(figure, whose, span))
+
+
+def _figure(count: float) -> str:
+    return f"{count:,.0f}" if count < 1e15 else f"{count:.3g}"
+
+
 class Report:
     """Gathers diagnostics, so that one run reports many."""
 
@@ -85,6 +112,8 @@ class Report:
             yield
         except SffError as error:
             self.add(*error.diagnostics)
+        except MemoryError:
+            self.add(OUT_OF_MEMORY)
 
     def stop_on_errors(self) -> None:
         if any(each.is_error for each in self.diagnostics):
