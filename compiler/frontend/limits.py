@@ -27,6 +27,8 @@ TOTALS = {
     "blocks": 2_000,
     "machines, materials and targets": 200,
     "steps of evaluation": 300_000,
+    "parts in all targets": 2_000,
+    "copies in all targets": 50_000,
 }
 _EQUIPMENT = ("machine", "material", "target")
 _STEPS = "steps of evaluation"
@@ -40,8 +42,8 @@ V = TypeVar("V")
 class _Refusal(Exception):
     """Not an SffError, so that nothing recovers from it and goes on working."""
 
-    def __init__(self, message: str, span: Span | None, help: str) -> None:
-        self.diagnostic = Diagnostic(Code.TOO_COMPLEX, message, span, help=help)
+    def __init__(self, message: str, span: Span | None, help: str, label: str = "") -> None:
+        self.diagnostic = Diagnostic(Code.TOO_COMPLEX, message, span, label, help)
 
 
 @dataclass
@@ -86,7 +88,7 @@ def spend(what: str, amount: int, span: Span | None) -> None:
         meter.spent[what] += amount
         if meter.spent[what] > TOTALS[what]:
             message = f"this spec, with its imports, has more than {TOTALS[what]} {what}"
-            raise _Refusal(message, span, "split it into several specs")
+            raise _Refusal(message, span, "split it into several specs", f"it has {meter.spent[what]} by here")
 
 
 def spend_steps(amount: int, span: Span) -> None:

@@ -11,6 +11,7 @@ from .blocks import Body, name_of, read_body
 from .composition import read_composition
 from .evaluate import Scope, duplicate, word
 from .modules import Declaration
+from .sizes import hold_part
 
 MAX_COPIES = 10_000
 
@@ -54,7 +55,7 @@ def read_part(declaration: Declaration, report: Report) -> Part:
         raise fail(Code.MISSING, f"part `{name_of(block)}` has no shape", block.heading, help=help)
     if "shape" not in values or (composition and "composition" not in values):
         raise SffError()
-    return Part(
+    part = Part(
         name_of(block),
         block.heading,
         faces=tuple(faces),
@@ -62,6 +63,8 @@ def read_part(declaration: Declaration, report: Report) -> Part:
         keep_clear=tuple(keep_clear),
         **values,
     )
+    hold_part(part)
+    return part
 
 
 def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:

@@ -18,6 +18,7 @@ from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entr
 from .composition import read_bindings
 from .evaluate import Scope, word, words
 from .jets import check_jet_target
+from .sizes import hold_target
 
 P = TypeVar("P", bound=Profile)
 
@@ -61,6 +62,7 @@ def read_target(
     )
     if isinstance(machine, JetMachine):
         check_jet_target(target, body)
+    hold_target(target)
     return target
 
 

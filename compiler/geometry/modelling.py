@@ -6,7 +6,7 @@ from dataclasses import replace
 import manifold3d
 import numpy as np
 
-from ..diagnostics import Code, fail
+from ..diagnostics import Code, Limit, fail
 from .arrays import Flags, Floats, Ints, dots, lengths, unit
 from .faces import recognise
 from .mesh import Mesh
@@ -14,13 +14,24 @@ from .solid import CONE, CYLINDER, PLANE, SMOOTH, SPHERE, Solid, Surfaces, numbe
 from .tolerances import HORIZONTAL
 from .topology import components
 
+CROSSINGS = Limit("pairs of triangles that may cross", 100_000_000, "`simplify` its operands, or model it in CAD")
+
 _MOST_SEGMENTS = 720
+_SAMPLE = 1000  # triangles
 
 
 def _segments(radius: float, chord_error: float) -> int:
     """A multiple of four, so that a primitive reaches its nominal size along each axis."""
-    wanted = math.pi / math.acos(max(0.0, 1 - chord_error / radius))
+    wanted = math.pi / math.acos(1 - min(max(chord_error / radius, 1e-9), 1))
     return min(max(4 * math.ceil(wanted / 4), 48), _MOST_SEGMENTS)
+
+
+def frustum_triangles(diameter: float, chord_error: float) -> int:
+    return 4 * _segments(diameter / 2, chord_error)
+
+
+def sphere_triangles(diameter: float, chord_error: float) -> int:
+    return _segments(diameter / 2, chord_error / 3) ** 2 // 2
 
 
 def mesh_of(manifold: manifold3d.Manifold) -> tuple[Mesh, Ints]:
@@ -67,6 +78,7 @@ def transformed(solid: Solid, linear: Floats, shift: Floats) -> Solid:
 
 
 def boolean(operator: str, left: Solid, right: Solid) -> Solid:
+    CROSSINGS.hold(_crossings(left.mesh, right.mesh), "this boolean", None)
     a, b = _manifold(left, 0), _manifold(right, len(left.surfaces))
     result = a + b if operator == "|" else a ^ b if operator == "&" else a - b
     if result.is_empty() or result.volume() < left.mesh.precision**3:
@@ -82,6 +94,17 @@ def boolean(operator: str, left: Solid, right: Solid) -> Solid:
     joined[border] = agree & _coincide(surfaces[source[one]], surfaces[source[other]], mesh.precision)
     face_of = components(len(source), here[joined], there[joined])
     return numbered(mesh, face_of, surfaces[source[np.unique(face_of, return_index=True)[1]]])
+
+
+def _crossings(a: Mesh, b: Mesh) -> float:
+    """About how many pairs of triangles have boxes that meet. A boolean lists them all, and may cut along each."""
+    pairs = len(a.triangles) * len(b.triangles)
+    if pairs <= CROSSINGS.most:
+        return 0
+    random = np.random.default_rng(0)
+    one, other = (each.vertices[each.triangles[random.integers(len(each.triangles), size=_SAMPLE)]] for each in (a, b))
+    meet = ((one.min(axis=1)[:, None] <= other.max(axis=1)) & (one.max(axis=1)[:, None] >= other.min(axis=1))).all(2)
+    return float(meet.mean() * pairs) if meet.sum() > _SAMPLE / 10 else 0  # fewer could be chance
 
 
 def _manifold(solid: Solid, first_face: int) -> manifold3d.Manifold:

@@ -45,11 +45,11 @@ class Machine(Profile):
     format: str = setting(Setting("word", "machine file format", per_target=True))
     material: str = setting(Setting("word", "default material"))
     build_volume: Vector = setting(
-        Setting("number", "x, y and z; on a mask machine x and y are the display", LENGTH, 3)
+        Setting("number", "x, y and z; on a mask machine x and y are the display", LENGTH, 3, least=1, most=2000)
     )
     margin: float = setting(option(LENGTH, "border of the plate that stays empty", zero=True))
-    gap: float = setting(option(LENGTH, "least distance between parts"))
-    layer_range: Bounds = setting(Setting("range", "thinnest and thickest layer", LENGTH))
+    gap: float = setting(option(LENGTH, "least distance between parts", most=100))
+    layer_range: Bounds = setting(Setting("range", "thinnest and thickest layer", LENGTH, least=0.001, most=10))
     layers: tuple[float, ...] = setting(Setting("number", "allowed layer thicknesses", LENGTH, 0, per_target=True))
     variable_layers: bool = setting(Setting("flag", "whether one build may mix thicknesses", per_target=True))
     outlines: str = setting(Setting("word", "how a layer's outline is taken", choices=OUTLINES, per_target=True))
@@ -92,10 +92,10 @@ class VatMachine(Machine):
     """A machine that cures liquid resin."""
 
     support_lift: float = setting(option(LENGTH, "least height of a supported part above the plate"))
-    support_diameter: float = setting(option(LENGTH, "diameter of a pillar"))
-    support_tip: float = setting(option(LENGTH, "diameter of a pillar where it touches the part"))
+    support_diameter: float = setting(option(LENGTH, "diameter of a pillar", most=20))
+    support_tip: float = setting(option(LENGTH, "diameter of a pillar where it touches the part", most=20))
     support_load: float = setting(option(AREA, "section area that one tip can hold"))
-    drain_diameter: float = setting(option(LENGTH, "diameter of the holes in a hollow part", most=50))
+    drain_diameter: float = setting(option(LENGTH, "diameter of the holes in a hollow part", least=0.1, most=50))
     raft_thickness: float = setting(option(LENGTH, "thickness of the raft under the pillars"))
     trap_cost: float = setting(number(NUMBER, "support volume that a unit of trapped resin is as bad as", zero=True))
 
@@ -107,14 +107,14 @@ class LaserMachine(VatMachine):
     )
     template: Path | None = setting(Setting("path", "jinja2 template of the text format", per_target=True), None)
     laser_power: float = setting(option(POWER, "power at the vat"))
-    beam_diameter: float = setting(number(LENGTH, "1/e^2 diameter of the beam"))
+    beam_diameter: float = setting(number(LENGTH, "1/e^2 diameter of the beam", least=0.005, most=5))
     max_scan_speed: float = setting(number(SPEED, "fastest drawing speed"))
     vector_delay: float = setting(number(TIME, "time to jump to the start of a vector and settle", zero=True))
     dip_time: float = setting(number(TIME, "time to lower the platform for a new layer", zero=True))
 
     scan: str = setting(Setting("word", "hatching strategy", choices=SCANS, per_target=True))
     contour_overcure: float = setting(option(LENGTH, "cure depth of contours beyond the layer", zero=True, most=2))
-    fill_spacing: float = setting(option(LENGTH, "distance between the lines of a skin"))
+    fill_spacing: float = setting(option(LENGTH, "distance between the lines of a skin", least=0.005, most=10))
     hatch_spacing: Bounds = setting(parameter(LENGTH, 0.005, "distance between hatch lines", most=10))
     hatch_overcure: Bounds = setting(parameter(LENGTH, 0.001, "hatch cure beyond the layer", zero=True, most=2))
     fill_overcure: Bounds = setting(parameter(LENGTH, 0.001, "skin cure beyond the layer", zero=True, most=2))
@@ -196,7 +196,9 @@ class Material(Profile):
     process: str = setting(Setting("word", "process family"))
     density: float = setting(number(DENSITY, "density"))
     overhang_angle: float = setting(option(ANGLE, "slope from horizontal below which a face overhangs", most=1.5))
-    critical_distance: float = setting(option(LENGTH, "how far an overhang may reach from a support or a wall"))
+    critical_distance: float = setting(
+        option(LENGTH, "how far an overhang may reach from a support or a wall", least=0.05)
+    )
     shrinkage_xy: float = setting(_correction(NUMBER, "share of its width that a part loses", 0.3), 0.0)
     shrinkage_z: float = setting(_correction(NUMBER, "share of its height that a part loses", 0.3), 0.0)
 
@@ -208,7 +210,7 @@ class Material(Profile):
 
 @dataclass(frozen=True, kw_only=True)
 class Resin(Material):
-    penetration_depth: float = setting(number(LENGTH, "Dp of the working curve"))
+    penetration_depth: float = setting(number(LENGTH, "Dp of the working curve", least=0.001, most=10))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,5 @@
 """How a machine or a material declares what a spec may set."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from enum import IntEnum
@@ -8,6 +7,9 @@ from typing import Any, Literal
 
 from ..diagnostics import Span
 from .dimensions import NUMBER, Dimension
+
+# Of any setting, in sff's own units. No model has to hold beyond these, so none overflows or divides by nothing.
+LEAST, MOST = 1e-6, 1e7
 
 
 class Basis(IntEnum):
@@ -42,22 +44,23 @@ class Setting:
     choices: tuple[str, ...] = ()
     zero: bool = False  # whether a number may be 0
     signed: bool = False  # whether it may be negative too, down to -most
-    most: float = math.inf
+    least: float = LEAST  # of a number that may not be 0
+    most: float = MOST
     step: float = 0.0
     per_target: bool = False
 
 
-def number(dimension: Dimension, doc: str, *, zero: bool = False, most: float = math.inf) -> Setting:
-    return Setting("number", doc, dimension, zero=zero, most=most)
+def number(dimension: Dimension, doc: str, *, zero: bool = False, least: float = LEAST, most: float = MOST) -> Setting:
+    return Setting("number", doc, dimension, zero=zero, least=least, most=most)
 
 
-def option(dimension: Dimension, doc: str, *, zero: bool = False, most: float = math.inf) -> Setting:
+def option(dimension: Dimension, doc: str, *, zero: bool = False, least: float = LEAST, most: float = MOST) -> Setting:
     """A number that a target may set too."""
-    return Setting("number", doc, dimension, zero=zero, most=most, per_target=True)
+    return Setting("number", doc, dimension, zero=zero, least=least, most=most, per_target=True)
 
 
 def parameter(dimension: Dimension, step: float, doc: str, *, zero: bool = False, most: float) -> Setting:
-    return Setting("parameter", doc, dimension, zero=zero, most=most, step=step, per_target=True)
+    return Setting("parameter", doc, dimension, zero=zero, least=step, most=most, step=step, per_target=True)
 
 
 def setting(description: Setting, default: object = MISSING) -> Any:

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..diagnostics import Code, Report, SffError, fail
+from ..diagnostics import Code, Limit, Report, SffError, fail
 from ..geometry.arrays import Flags, Ints
 from ..geometry.solid import CONE, CYLINDER, KINDS, PLANE, SPHERE, Solid
 from ..geometry.tolerances import SAME_DIRECTION
 from ..ir.job import FaceSet, Part, Requirement
-from ..ir.shapes import uses_rest
+from ..ir.shapes import Combined, Selector, uses_rest
 from .naming import selector_for
 from .select import misfit, select
+
+TESTS = Limit("tests of a triangle by a selector", 2_000_000_000, "use fewer and shorter selectors")
+JUDGED = Limit("triangles under its requirements", 50_000_000, "limit fewer faces, or `simplify` the shape")
 
 _DIRECTED = (PLANE, CYLINDER, CONE)
 _ROUND = (CYLINDER, CONE, SPHERE)
@@ -37,6 +40,9 @@ class Binding:
 
 def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Binding:
     report, bound = Report(), []
+    named = [*part.faces, *part.keep_clear, *(e for each in requirements for e in (each.faces, each.datum) if e)]
+    passes = 1 + sum(uses_rest(each.faces.selector) for each in requirements)  # `rest` selects the others again
+    TESTS.hold(passes * sum(_size(each.selector) for each in named) * len(solid.face_of), f"`{part.name}`", part.span)
     for face in part.faces:
         with report.recover():
             _triangles(solid, face)
@@ -48,7 +54,12 @@ def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Bindi
         with report.recover():
             keep_clear |= _triangles(solid, faces)
     report.stop_on_errors()
+    JUDGED.hold(sum(np.count_nonzero(each.triangles) for each in bound), f"`{part.name}`", part.span)
     return Binding(tuple(bound), keep_clear)
+
+
+def _size(selector: Selector) -> int:
+    return _size(selector.left) + _size(selector.right) if isinstance(selector, Combined) else 1
 
 
 def _bind_one(solid: Solid, requirement: Requirement, requirements: Sequence[Requirement]) -> Bound:

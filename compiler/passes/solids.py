@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnostics import Code, Diagnostic, Report, SffError, fail
+from ..diagnostics import Code, Diagnostic, Limit, Report, SffError, fail
 from ..geometry import loading, modelling, reshaping
-from ..geometry.files.model import Callout, Model
+from ..geometry.files.model import MAX_COORDINATE, MAX_TRIANGLES, Callout, Model
 from ..geometry.mesh import Mesh
 from ..geometry.read import embedded_limits, is_cad, read_model
 from ..geometry.repair.account import Flaw, changes_of, changes_text, flaws_of
@@ -19,6 +19,10 @@ from ..geometry.solid import Solid
 from ..geometry.tolerances import CHORD_ERROR
 from ..ir import shapes
 from ..ir.job import Part
+
+_FEWER = "join many pieces in groups and then the groups, or model the shape in CAD"
+TRIANGLES = Limit("triangles", MAX_TRIANGLES, _FEWER)
+ALL_TRIANGLES = Limit("triangles in all the steps of its shapes", 100_000_000, _FEWER)
 
 _FACES_PER_FILE = 1 << 32  # keeps apart the `source` numbers of two CAD files
 
@@ -62,7 +66,9 @@ def make_parts(parts: Iterable[Part], report: Report) -> dict[str, Made]:
     for part in parts:
         with report.recover():
             carried = (limit for file in _files(part.shape) if part.tolerances for limit in embedded_limits(file.path))
-            found[part.name] = made = builder.made(part.shape, min(chord_error(part), _chord_for(carried)))
+            chord = min(chord_error(part), _chord_for(carried))
+            builder.foresee(part.shape, chord)
+            found[part.name] = made = builder.made(part.shape, chord)
             for source in made.sources:
                 report.add(*(replace(each, span=source.file.span) for each in source.left_out))
                 report.add(*_repairs(source, strict=part.repair == "strict"))
@@ -71,10 +77,14 @@ def make_parts(parts: Iterable[Part], report: Report) -> dict[str, Made]:
     return found
 
 
+def _operands(shape: shapes.Shape) -> list[shapes.Shape]:
+    return [each for each in vars(shape).values() if isinstance(each, shapes.Shape)]
+
+
 def _files(shape: shapes.Shape) -> list[shapes.File]:
     seen, waiting = {id(shape): shape}, [shape]
     while waiting:
-        inner = [e for e in vars(waiting.pop()).values() if isinstance(e, shapes.Shape) and id(e) not in seen]
+        inner = [each for each in _operands(waiting.pop()) if id(each) not in seen]
         seen |= {id(each): each for each in inner}
         waiting += inner
     return [each for each in seen.values() if isinstance(each, shapes.File)]
@@ -105,12 +115,39 @@ class _Builder:
         self._built: dict[object, tuple[shapes.Shape, Made]] = {}
         self._read: dict[object, tuple[Model, Source]] = {}
         self._mended: dict[Source, tuple[Mended, Source]] = {}
+        self._foreseen: dict[object, int] = {}
+        self._total = 0
+
+    def foresee(self, shape: shapes.Shape, chord: float) -> int:
+        """Holds a shape to the limits before any of it is made, and returns its triangles. Its files are read."""
+        if (key := _key(shape, chord)) not in self._foreseen:
+            match shape:
+                case shapes.File():
+                    count = sum(len(each.mesh.triangles) for each in self._model(shape, chord)[0].bodies)
+                case shapes.Frustum():
+                    count = modelling.frustum_triangles(max(shape.bottom, shape.top), chord)
+                case shapes.Sphere():
+                    count = modelling.sphere_triangles(shape.diameter, chord)
+                case _:
+                    chord /= _stretch(shape) if isinstance(shape, shapes.Transformed) else 1
+                    count = sum(self.foresee(each, chord) for each in _operands(shape)) or 12
+                    count *= 2 if isinstance(shape, shapes.Thickened) else 1
+            self._count(shape, count, count)
+            self._foreseen[key] = count
+        return self._foreseen[key]
+
+    def _count(self, shape: shapes.Shape, triangles: int, more: int) -> None:
+        TRIANGLES.hold(triangles, "this shape", shape.span)
+        ALL_TRIANGLES.hold(self._total + more, "this job", shape.span)
+        self._total += more
 
     def made(self, shape: shapes.Shape, chord: float) -> Made:
-        key = _file_key(shape, chord) if isinstance(shape, shapes.File) else (id(shape), chord)
-        if key not in self._built:
+        if (key := _key(shape, chord)) not in self._built:
             try:
-                self._built[key] = shape, self._build(shape, chord)
+                made = self._build(shape, chord)
+                count = len(made.solid.mesh.triangles)  # a boolean may make more than it was given
+                self._count(shape, count, max(count - self._foreseen.get(key, 0), 0))
+                self._built[key] = shape, made
             except SffError as error:
                 raise error.at(shape.span) from None
             except RecursionError:
@@ -132,6 +169,7 @@ class _Builder:
                 return Made(modelling.sphere(shape.diameter, chord), (), chord)
             case shapes.Transformed():
                 inner = self.made(shape.shape, chord / _stretch(shape))
+                _refuse_far(inner.solid.mesh, shape)
                 solid = modelling.transformed(inner.solid, np.array(shape.linear), np.array(shape.shift))
                 return Made(solid, inner.sources, inner.chord_error * _stretch(shape))
             case shapes.Boolean():
@@ -176,6 +214,7 @@ class _Builder:
                     return model.mesh, (source,), source.chord_error or 0.0
             case shapes.Transformed():
                 mesh, sources, error = self._sheet(shape.shape, chord / _stretch(shape))
+                _refuse_far(mesh, shape)
                 return mesh.transformed(np.array(shape.linear), np.array(shape.shift)), sources, error * _stretch(shape)
         made = self.made(shape, chord)
         return made.solid.mesh, made.sources, made.chord_error
@@ -200,6 +239,18 @@ class _Builder:
             changes = tuple(changes_of(mended).items())
             self._mended[source] = mended, replace(source, flaws=tuple(flaws_of(mended)), changes=changes)
         return model, *self._mended[source]
+
+
+def _refuse_far(mesh: Mesh, shape: shapes.Transformed) -> None:
+    """Floats would overflow out there, or be too coarse to tell the shape's corners apart."""
+    reach = float((np.abs(shape.linear) @ np.abs(mesh.bounds).max(axis=0) + np.abs(shape.shift)).max())
+    if reach > MAX_COORDINATE:
+        message, label = "this shape is too far from the origin", f"{reach:.3g} mm, and the limit is {MAX_COORDINATE:g}"
+        raise fail(Code.TOO_COMPLEX, message, shape.span, label=label)
+
+
+def _key(shape: shapes.Shape, chord: float) -> object:
+    return _file_key(shape, chord) if isinstance(shape, shapes.File) else (id(shape), chord)
 
 
 def _file_key(file: shapes.File, chord: float) -> object:

@@ -27,6 +27,7 @@ Shape: TypeAlias = Any
 _TURN = 0.3  # rad; the most that a surface turns across one facet, however small its radius
 _LARGE = 1000.0  # mm; beyond this the chord error grows with the size
 _GROWTH = 2e-5
+_FINEST = 1e-6  # of the size, however far a spec enlarges the part
 _NAMES = {
     **{"Torus": "toroidal", "BSplineSurface": "b-spline", "BezierSurface": "bezier", "OffsetSurface": "offset"},
     **{"SurfaceOfRevolution": "revolved", "SurfaceOfExtrusion": "extruded"},
@@ -66,7 +67,8 @@ class Faceter:
     """Each placed face takes a row of the model's surfaces."""
 
     def __init__(self, whole: Shape, chord_error: float) -> None:
-        self._chord = max(chord_error, float(f"{_GROWTH * (diagonal(whole) - _LARGE):.2g}"))
+        across = diagonal(whole)
+        self._chord = max(chord_error, float(f"{max(_GROWTH * (across - _LARGE), _FINEST * across):.2g}"))
         BRepMesh_IncrementalMesh(whole, self._chord, False, _TURN, True)
         self._surfaces: list[tuple[tuple[float, ...], str, tuple[float, ...]]] = []
         # By the face that instances share.
