@@ -10,6 +10,7 @@ class Code(StrEnum):
     LANGUAGE_VERSION = "E0003"
     IMPORT_CYCLE = "E0004"
     TOO_COMPLEX = "E0005"
+    OUTSIDE_ROOT = "E0006"
 
     # Names and values
     UNKNOWN_NAME = "E0101"
@@ -68,6 +69,8 @@ class Code(StrEnum):
     FORMAT_LIMIT = "E0505"
     STALE_PLAN = "E0506"
     REVISION = "E0507"
+    CLUSTER = "E0508"
+    WORKER_DIFFERS = "E0509"
     THIN_FEATURE = "W0501"
 
     # Checks of the layers and the files
