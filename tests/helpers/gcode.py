@@ -80,31 +80,40 @@ def on_air(rows, step=0.2):
     supports and the first skin rest on sparse lines, 3 mm apart. A bridge is a stretch of a path that is marked as
     one, and that runs straight between two rests or walls.
     """
-    found = []
-    layers = [rows[rows["layer"] == each] for each in range(rows["layer"].max() + 1)]
-    clouds = [samples(each, step) for each in layers]
-    for index in range(1, len(layers)):
-        layer, (points, row) = layers[index], clouds[index]
-        roles, sparse = layer["role"][row], (is_support(layer) | (layer["role"] == "Internal infill"))[row]
-        rests = _within(clouds[index - 1][0], points, np.where(sparse, 2.0, 0.45 + step))
-        for lower in range(max(index - 4, 0), index):
-            under, rows_under = clouds[lower]
-            if len(under) and len(points) and points[0, 2] - under[0, 2] < 0.61:
-                rests |= _within(under[is_support(layers[lower])[rows_under]], points, 1.0)
-                rests |= is_support(layer)[row] & _within(under, points, 1.0)
-        infill = clouds[index - 1][0][(layers[index - 1]["role"] == "Internal infill")[clouds[index - 1][1]]]
-        rests |= (roles == "Bridge infill") & _within(infill, points, 2.0)
-        rests |= (roles == "Overhang perimeter") & _spans(points, rests, step)
-        held = rests | (
-            (roles == "Bridge infill") & _within(points[rests & np.char.endswith(roles, "erimeter")], points, 0.6)
+    found, lower = [], []
+    for layer in np.split(rows, np.flatnonzero(np.diff(rows["layer"])) + 1):
+        (points, row), number, roles = samples(layer, step), layer["layer"][0], layer["role"]
+        support, infill, bridge, overhang, wall = (
+            each[row]
+            for each in (
+                is_support(layer),
+                *(roles == each for each in ("Internal infill", "Bridge infill", "Overhang perimeter")),
+                np.char.endswith(roles, "erimeter"),
+            )
         )
-        loose = ~(held | ((roles == "Bridge infill") & _spans(points, held, step)))
-        found += zip(points[loose].round(2).tolist(), roles[loose].tolist())
+        rests = np.full(len(points), number == 0)
+        for other, under, its_supports, its_infill in lower[:-5:-1]:
+            if other == number - 1:
+                rests[~rests] = _within(under, points[~rests], np.where(support | infill, 2.0, 0.45 + step)[~rests])
+                rests[bridge & ~rests] = _within(under[its_infill], points[bridge & ~rests], 2.0)
+            if points[0, 2] - under[0, 2] < 0.61:
+                rests[~rests] = _within(under[its_supports], points[~rests], 1.0)
+                rests[support & ~rests] = _within(under, points[support & ~rests], 1.0)
+        lower = [*lower[-3:], (number, points, support, infill)]
+        if rests.all():
+            continue
+        rests |= overhang & _spans(points, rests, step)
+        held = rests | (bridge & _within(points[rests & wall], points, 0.6))
+        loose = ~(held | (bridge & _spans(points, held, step)))
+        found += zip(points[loose].round(2).tolist(), roles[row[loose]].tolist())
     return found
 
 
 def _within(cloud, points, distance):
-    return cKDTree(cloud[:, :2]).query(points[:, :2])[0] <= distance if len(cloud) else np.zeros(len(points), bool)
+    if not (len(cloud) and len(points)):
+        return np.zeros(len(points), bool)
+    tree = cKDTree(cloud[:, :2], balanced_tree=False, compact_nodes=False)
+    return tree.query(points[:, :2], distance_upper_bound=2.1)[0] <= distance
 
 
 def _spans(points, rests, step):
