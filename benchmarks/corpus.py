@@ -17,8 +17,7 @@ from helpers.decode import mask_volume
 from helpers.project import Project, job
 
 ROOM = np.array([110, 70, 70])  # mm
-# Thin plates stand on edge: lying flat, a wall of a few layers would be rounded to whole ones.
-ON_EDGE = ("components_counter", "nist_ctc_03")
+
 
 
 def cpu_seconds() -> float:
@@ -36,9 +35,8 @@ def measure(path: Path, row: dict[str, str], project: Project) -> list[str]:
         return [f"{seconds:.2f}", *misses, "a sheet", "-"]
     sff.repair(path, project.folder / "mended.stl", units=units, warn=project.warnings.append)
     volume, scale = judged(project.folder / "mended.stl").volume(), float((ROOM / size).min())
-    up = "y" if path.name.startswith(ON_EDGE) else "z"
     shape = f'scale(file("{path}"{f", units: {units}" if units else ""}), {scale:.9f})'
-    text = job(shape, f"orientation = up({up})", "supports = none; layers = [0.05] mm", machine="prusa_sl1s")
+    text = job(shape, target="supports = none", machine="prusa_sl1s")
     built = mask_volume(project.build(text)[1], most=200) / scale**3
     return [f"{seconds:.2f}", *misses, f"{volume / part['volume_mm3'] - 1:+.4%}", f"{built / volume - 1:+.2%}"]
 

@@ -28,6 +28,7 @@ from .realise import realise
 from .site import Site
 
 _NOTABLE_TRAP = 500.0  # mm3
+_NOTABLE_SWELLING = 0.02  # of a part's volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,8 @@ def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> B
             )
         )
         report.add(*_warnings(pose), *range_warnings(parts[-1]))
+    if model.minds_rounding:
+        report.add(*_rounded_walls(best))
     if planner.target.machine.format == "goo" and len(set(layout.all_thicknesses(best.stack))) > 1:
         message = "no printer is confirmed to follow a GOO file that mixes layer thicknesses"
         span = planner.target.machine.origins["variable_layers"].span
@@ -185,3 +188,16 @@ def _warnings(pose: Pose) -> Iterator[Diagnostic]:
             part.span,
             help="give `support` more weight, or add a hole at the cup's lowest point",
         )
+
+
+def _rounded_walls(outcome: Outcome) -> Iterator[Diagnostic]:
+    for pose, swelling in zip(outcome.layout.poses, outcome.layout.swellings(outcome.stack)):
+        if abs(swelling) >= _NOTABLE_SWELLING:
+            part, change = pose.subject.part, f"{'gains' if swelling > 0 else 'loses'} {abs(swelling):.1%}"
+            yield Diagnostic(
+                Code.ROUNDED_WALLS,
+                f"`{part.name}` {change} of its volume on target `{pose.subject.target.name}`",
+                part.span,
+                "its level walls are rounded to whole layers",
+                "allow thinner layers or another orientation, or give those faces a tolerance",
+            )

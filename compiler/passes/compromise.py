@@ -30,6 +30,9 @@ _FINALISTS = 12  # for one part; several parts share them
 _POLISHED = 3
 # Of the parts' volume. Where every pose needs about the same support, a few pillars must not outweigh hours.
 _LEAST_SUPPORT_RANGE = 0.1
+# Of a part's volume. Where the spec asks for nothing, a plan pays for more, and the whole cost at twice as much.
+_FAIR_SWELLING = 0.005
+_ROUNDING_COST = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +137,16 @@ class Planner:
         for pose in layout.poses if self._has_choice else ():
             cost += NEGLIGIBLE / len(layout.poses) * (not pose.is_as_modelled)
             cost += ISLAND_COST * (not self.target.supports and len(pose.islands) > 0)
+        if self.target.default_goals and layout.model.minds_rounding:
+            swellings = zip(layout.poses, layout.swellings(stack))
+            cost += sum(_rounding_cost(each) for pose, each in swellings if not pose.subject.part.requirements)
         return Outcome(layout, stack, parameters, figures[0], objective.deviation(*figures), cost)
+
+
+def _rounding_cost(swelling: float) -> float:
+    """An operator would not turn a wall of 0.44 mm into one of 0.4 mm to save time."""
+    excess = abs(swelling) - _FAIR_SWELLING
+    return min(excess / _FAIR_SWELLING, 1) * _ROUNDING_COST + excess if excess > 0 else 0.0
 
 
 def _rank(outcome: Outcome) -> float:

@@ -166,11 +166,19 @@ class Layout:
         worst[rows] = np.maximum.reduceat(self.slopes.slope * thickest.take(self.slopes.cell), starts)
         return worst
 
-    def misses(self, stack: Ints, z: Floats) -> Floats:
-        """How far each height is from the nearest layer boundary."""
+    def _moves(self, stack: Ints, z: Floats) -> Floats:
+        """From each height to the nearest layer boundary. A tie goes up, since layers are cut just under the middle."""
         boundaries = self.boundaries(stack) * self.grid
         above = np.clip(np.searchsorted(boundaries, z), 1, len(stack))
-        return np.asarray(np.minimum(np.abs(boundaries[above] - z), np.abs(z - boundaries[above - 1])))
+        up, down = boundaries[above] - z, boundaries[above - 1] - z
+        return np.where(up + down < 2 * CUT_NUDGE, up, down)
+
+    def misses(self, stack: Ints, z: Floats) -> Floats:
+        return np.abs(self._moves(stack, z))
+
+    def swellings(self, stack: Ints) -> list[float]:
+        """For each part, the share of its volume that is gained when its level planes move to layer boundaries."""
+        return [float(self._moves(stack, z) @ rates) for z, rates in (pose.ledges for pose in self.poses)]
 
     def landing(self, stack: Ints) -> Floats:
         row, z, gain = self.landings

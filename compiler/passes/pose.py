@@ -198,6 +198,13 @@ class Pose:
         return np.column_stack([z[level][first], sum_by(which, self.subject.solid.face_areas[level], len(first))])
 
     @cached_property
+    def ledges(self) -> tuple[Floats, Floats]:
+        """The heights of level planes, and how fast the part's volume grows, as a share, if each is raised."""
+        solid, (level, z) = self.subject.solid, self._level_faces
+        facing = solid.surfaces.direction[level] @ self.up
+        return z[level], facing * solid.face_areas[level] / solid.mesh.volume
+
+    @cached_property
     def landings(self) -> Landings:
         demands, (level, z) = self.subject.demands, self._level_faces
         # The zone of a position or a profile is centred on the drawing, so a miss counts twice.

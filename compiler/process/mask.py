@@ -25,6 +25,8 @@ def nominal_exposure(resin: MaskResin, thickness: float) -> float:
 class MaskModel(Model):
     """`exposure` is that of the thinnest layer. A thicker one gets the same overcure."""
 
+    minds_rounding = True
+
     def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
         super().__init__(target, thicknesses)
         assert isinstance(target.machine, MaskMachine) and isinstance(target.material, MaskResin)

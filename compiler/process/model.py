@@ -55,6 +55,9 @@ class SupportRules:
 class Model(ABC):
     """A target's machine and material, building with some ascending thicknesses."""
 
+    # Whether walls may be thin enough, and are made truly enough, that their rounding to whole layers matters.
+    minds_rounding = False
+
     def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
         self.target, self.thicknesses = target, thicknesses
         settings = target.machine.settings()

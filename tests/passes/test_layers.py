@@ -5,7 +5,7 @@ import pytest
 import trimesh
 
 import sff
-from helpers.decode import read_cli
+from helpers.decode import mask_volume, read_cli
 from helpers.project import job, requirement, thicknesses
 from sff.diagnostics import Report
 from sff.frontend.check import load_job
@@ -125,3 +125,17 @@ def test_parts_on_a_plate_share_a_stack_that_serves_them_all(project):
 def test_a_part_as_high_as_the_machine_fits_and_one_too_thin_is_refused(project):
     assert sum(thicknesses(project.plan(job("box(5 mm, 5 mm, 250 mm)", FLAT, "supports = none")))) <= 250
     assert project.error(job("box(5 mm, 5 mm, 0.01 mm)", FLAT), sff.plan).code == "E0403"
+
+
+def test_a_bare_spec_keeps_the_volume_of_a_thin_wall(project):
+    plan, file = project.build(job("box(20 mm, 20 mm, 0.45 mm)", target="supports = none", machine="prusa_sl1s"))
+    assert mask_volume(file) == pytest.approx(180, rel=0.005) and thicknesses(plan)[0] == 0.05
+    assert not project.warnings
+
+
+@pytest.mark.parametrize(("wall", "change"), [(0.44, "loses 9.1%"), (0.46, "gains 8.7%"), (0.45, "loses 11.1%")])
+def test_a_wall_that_whole_layers_change_is_reported(project, wall, change):
+    text = job(f"box(20 mm, 20 mm, {wall} mm)", FLAT, "supports = none", machine="prusa_sl1s", top="goals { time = 1 }")
+    measured = mask_volume(project.build(text)[1]) / (400 * wall) - 1
+    assert [each.code for each in project.warnings] == ["W0408"] and change in project.warnings[0].message
+    assert measured == pytest.approx(float(change[6:-1]) / (100 if "gains" in change else -100), abs=0.003)
