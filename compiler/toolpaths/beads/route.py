@@ -1,6 +1,7 @@
 """A plate's moves, layer after layer. Beads are found on many threads; only their order depends on what came before."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,10 @@ class RoutedLayer(NamedTuple):
     seconds: float
 
 
+def _body_layers(bodies: list[Body], layers: range) -> list[tuple[BodyLayer, ...]]:
+    return list(zip(*(body.layers(layers) for body in bodies)))
+
+
 class Route:
     def __init__(self, build: Build, plate: Plate, stream: Stream) -> None:
         assert isinstance(build.model, ExtrusionModel)
@@ -49,11 +54,8 @@ class Route:
         return advanced(((each, each.moves) for each in layers), machine.melt_volume / machine.filament_area)
 
     def _layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
-        def lower(layers: range) -> list[tuple[BodyLayer, ...]]:
-            return list(zip(*(body.layers(layers) for body in self._bodies)))
-
         stack, width, thin = self._bodies[0].stack, self._build.plan.parameters["bead_width"], []
-        for layer, found in enumerate(self._stream(lower, len(stack.tops))):
+        for layer, found in enumerate(self._stream(partial(_body_layers, self._bodies), len(stack.tops))):
             top, thickness = float(stack.tops[layer]), float(stack.thicknesses[layer])
             thin += [(body, layer, each.thin) for body, each in zip(self._bodies, found) if each.thin is not None]
             tables, stretches, count = [self._mover.rise(position, top)], [], 1

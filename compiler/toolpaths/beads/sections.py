@@ -26,6 +26,7 @@ class Section(NamedTuple):
 
 class Stack:
     def __init__(self, slices: Slices, pixel: float, reach: float, kept: int) -> None:
+        self._given = slices, pixel, reach, kept
         self.slices, self.raster = slices, Raster.around(slices.bounds[:, :2], pixel, reach)
         self.tops, self.thicknesses = slices.tops, slices.thicknesses
         self._edges = np.r_[0, self.tops]
@@ -34,6 +35,10 @@ class Stack:
         self._nothing = Section(CrossSection(), np.empty((0, 4)), self.raster.empty())
         self._blocks: OrderedDict[int, tuple[Lock, list[Section]]] = OrderedDict()
         self._lock, self._most = Lock(), kept // _BLOCK + 2
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process starts with no layer kept."""
+        return Stack, self._given
 
     def __getitem__(self, layer: int) -> Section:
         """Empty under the bed and above the body."""
