@@ -18,7 +18,7 @@ from .worker import in_worker
 
 
 def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
-    file = _checked_step(data) if kind == "STEP" else None
+    file = checked_step(data) if kind == "STEP" else None
     if file is None:
         _check_iges(data)
     if not find_spec("OCP"):
@@ -49,7 +49,7 @@ def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
     )
 
 
-def _checked_step(data: bytes) -> Exchange:
+def checked_step(data: bytes) -> Exchange:
     file, inside = Exchange(data), defaultdict(list)
     for usage in file.numbers("NEXT_ASSEMBLY_USAGE_OCCURRENCE"):
         if len(ends := references(file.attributes(usage, "PRODUCT_DEFINITION_RELATIONSHIP"))) == 2:
