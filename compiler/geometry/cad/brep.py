@@ -23,6 +23,7 @@ from OCP.XCAFDoc import XCAFDoc_DocumentTool, XCAFDoc_ShapeTool
 
 from ..files.model import MAX_INSTANCES, MAX_NESTING, Malformed, Model
 from .facets import Faceter, Shape, compound, diagonal, inside, is_closed
+from .outside import forget_other_files
 
 # Loose faces are sewn across the narrowest of these shares of the diagonal that closes them.
 _SEAMS = (1e-6, 1e-5, 1e-4, 3e-4)
@@ -39,6 +40,7 @@ def read_step(data: bytes, chord_error: float, trace: bool) -> tuple[Model, dict
         unwanted(False)
     if reader.ReadStream("part", io.BytesIO(data)) != IFSelect_RetDone:
         raise Malformed("its text is not valid STEP")
+    forget_other_files(reader.Reader().WS())
     model, faceter = _model(reader, chord_error)
     results, found = reader.Reader().WS().TransferReader(), defaultdict[int, list[int]](list)
     for face, rows in faceter.faces() if trace else ():
@@ -69,7 +71,7 @@ def _model(reader: Any, chord_error: float) -> tuple[Model, Faceter]:
         solids += [(each, names) for each in inside(shape, TopAbs_SOLID)]
         groups += filter(None, _groups(shape))
     if not solids and not groups:
-        raise Malformed("it has no solids and no surfaces", "export the part's bodies, in one file")
+        raise Malformed("it has no solids and no surfaces", "if it is an assembly of other files, export it as one file")
     shells = _shells(groups)
     # Beside solids, open surfaces are construction geometry.
     spare = [each for each in shells if solids and not is_closed(each)]
