@@ -1,29 +1,19 @@
-"""Array types, and the decorator that compiles a loop over them."""
+"""Array types, and small operations on arrays."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from ..compiled.kernels import kernel as kernel
+from ..compiled.kernels import lean_kernel
+
+inner_kernel = lean_kernel
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
 Bytes: TypeAlias = NDArray[np.uint8]
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def kernel(function: F) -> F:
-    """Compile on first use. numba's cache watches one file, so a kernel calls only kernels beside it."""
-    return cast(F, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
-
-
-def inner_kernel(function: F) -> F:
-    """A kernel that only kernels call and that allocates nothing, so it can skip reference counts."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(nogil=True, error_model="numpy", **options)(function))
 
 
 def lengths(vectors: Floats) -> Floats:

@@ -9,7 +9,7 @@ from .arrays import Floats
 from .scan import SUB_COLUMNS, SUB_ROWS, Runs, mapped, runs_of, spans_of
 from .section import OpenSection
 
-REACH = 2000.0  # of a boundless grid, each way from the origin
+REACH = 2500.0  # of a boundless grid, each way from the origin
 
 _SUB = np.array([SUB_COLUMNS, SUB_ROWS], float)
 

@@ -1,0 +1,1 @@
+"""What is made once on a computer and kept: the machine code of kernels, and the parser's tables."""

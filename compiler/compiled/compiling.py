@@ -1,0 +1,79 @@
+"""A first run. Other processes compile the kernels that builds commonly need, while this one compiles what it waits for."""
+
+import atexit
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from . import store
+from .kernels import Kernel, Variant
+from .signatures import listed
+
+_MOST_HELPERS = 3
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def provided(wanted: Variant) -> Any:
+    """A kernel that was not in the store. While another process is at it, this one does the next on the list."""
+    _begin()
+    others = _missing()
+    while True:
+        with store.claim(wanted.name, wait=False) as mine:
+            if mine:
+                return wanted.loaded() or wanted.compiled()
+        if (other := next(others, None)) is None:
+            with store.claim(wanted.name, wait=True):
+                return wanted.loaded() or wanted.compiled()
+        _compile_unless_taken(other, wait=False)
+
+
+def compile_listed(*, helped: bool) -> None:
+    """With help, it returns when all are in the store. A helper stops early if its parent has gone."""
+    parent = os.getppid()
+    if helped and next(_missing(), None):
+        _begin()
+    for wait in (False, True) if helped else (False,):
+        for each in _missing():
+            if helped or os.getppid() == parent:
+                _compile_unless_taken(each, wait=wait)
+
+
+def _missing() -> Iterator[Variant]:
+    for kernel, signature in listed():
+        assert isinstance(kernel, Kernel)
+        if not (variant := Variant(kernel, signature)).is_stored:
+            yield variant
+
+
+def _compile_unless_taken(variant: Variant, *, wait: bool) -> None:
+    with store.claim(variant.name, wait=wait) as mine:
+        if mine and not variant.is_stored:
+            variant.compiled()
+
+
+@cache
+def _begin() -> None:
+    log = logging.getLogger("sff")
+    if not store.writable_folder():
+        log.warning("compiling kernels, which cannot be kept: set NUMBA_CACHE_DIR to a folder that can be written")
+        return
+    log.warning("compiling kernels for this computer; later runs reuse them")
+    if sys.platform != "win32" and sys.executable and not hasattr(sys, "frozen"):
+        # -P, so that nothing is imported from the folder of someone else's spec.
+        command, quiet = [sys.executable, "-P", "-m", str(__package__), "--helper"], subprocess.DEVNULL
+        for _ in range(min(usable_cores() - 1, _MOST_HELPERS)):
+            with suppress(OSError):
+                atexit.register(_stop, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+
+
+def _stop(helper: "subprocess.Popen[bytes]") -> None:
+    helper.kill()
+    helper.wait()
