@@ -1,4 +1,4 @@
-"""A first run. Other processes compile the kernels that builds commonly need, while this one compiles what it waits for."""
+"""A first run. Other processes compile what builds commonly need, while this one compiles what it waits for."""
 
 import atexit
 import logging

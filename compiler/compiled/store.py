@@ -1,4 +1,4 @@
-"""Files of compiled things. They are pickles, so they are kept only where Python would trust code. No fault is an error."""
+"""Files of compiled things. They are pickles, so they lie only where code is trusted. No fault is an error."""
 
 import hashlib
 import os
