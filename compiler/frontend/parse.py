@@ -1,15 +1,20 @@
 """Spec text to a syntax tree."""
 
+import io
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
+import lark
 from lark import Lark, Token, Tree, UnexpectedInput
 from lark.lark import PostLex
 
+from ..compiled import store
 from ..diagnostics import Code, Diagnostic, SffError, Source, Span, fail
+from ..diagnostics import source as source_module
 from . import syntax
 from .limits import MAX_DEPTH, MAX_NAME_LENGTH, TOTALS, spend
 from .syntax_errors import describe, without_statement
@@ -35,12 +40,34 @@ class _RunOnInBrackets(PostLex):
 
 
 @cache
+def _grammar() -> str:
+    return resources.files("sff.grammar").joinpath("sff.lark").read_text("utf-8")
+
+
+@cache
+def _version() -> str:
+    """All that decides a parser and its trees."""
+    code = (Path(each).read_text("utf-8") for each in (__file__, syntax.__file__, source_module.__file__))
+    return " ".join([lark.__version__, _grammar(), *code])
+
+
+@cache
 def _parser() -> Lark:
-    grammar = resources.files("sff.grammar").joinpath("sff.lark").read_text("utf-8")
-    return Lark(grammar, parser="lalr", postlex=_RunOnInBrackets(), propagate_positions=True)
+    def tables() -> bytes:
+        saved = io.BytesIO()
+        Lark(_grammar(), parser="lalr", postlex=_RunOnInBrackets(), propagate_positions=True).save(saved)
+        return saved.getvalue()
+
+    return Lark.load(io.BytesIO(store.kept("parser", _version(), tables)))
 
 
 def parse(source: Source) -> tuple[syntax.Statement, ...]:
+    if source.built_in:
+        return store.kept(f"library-{source.path.name}", _version() + source.text, partial(_parse_whole, source))
+    return _parse_whole(source)
+
+
+def _parse_whole(source: Source) -> tuple[syntax.Statement, ...]:
     statements, errors = parse_around_errors(source)
     if errors:
         raise SffError(*errors)

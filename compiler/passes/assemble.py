@@ -39,7 +39,7 @@ class Build:
     model: Model
     bodies: dict[str, Mesh]
     solids: dict[str, Solid]  # as drawn: no supports, and not hollowed
-    outcome: Outcome = field(kw_only=True)  # the one that could be built
+    outcome: Outcome | None = field(kw_only=True)  # the one that could be built; dropped after planning
 
 
 def assemble(planner: Planner, outcomes: Sequence[Outcome], report: Report) -> Build:
