@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Flags, Floats, Ints, kernel
+from .arrays import Floats, Ints, kernel
 from .section import segments_of, straightened
 
 DepthMap: TypeAlias = NDArray[np.int8]
@@ -70,8 +70,16 @@ class Raster:
         loops = (straightened(points[start:end], tolerance) for start, end in pairwise(starts.tolist()))
         return [each for each in loops if len(each) > 2]
 
-    def around_pixels(self, marked: Flags) -> list[Floats]:
-        return self.loops(marked.view(np.int8), 0.5 * self.reach / _FULL, self.pixel / 3)
+    def of_pixels(self, pixels: Ints) -> DepthMap:
+        """The region that some pixels cover, by their flat indices."""
+        marked = np.zeros(self.shape, np.int8)
+        marked.flat[pixels] = 1
+        return self.of(self.loops(marked, 0.5 * self.reach / _FULL, self.pixel / 3))
+
+    def pixels_at(self, points: Floats) -> Ints:
+        """The flat index of the nearest to each of (n, 2) points."""
+        columns, rows = np.round((points - self.origin) / self.pixel).astype(np.int64).T
+        return np.asarray(rows * self.shape[1] + columns)
 
     def at(self, depths: DepthMap, points: Floats) -> Floats:
         """The depth in mm at (n, 2) points."""

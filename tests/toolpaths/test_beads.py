@@ -115,6 +115,36 @@ def test_a_cantilever_or_a_long_span_gets_supports_that_come_off(project, shape,
     assert gcode.on_air(rows) == []
 
 
+RISKS = {
+    "a hole in a bridge": (f"{GATE.format(10)} - cylinder(0.7 mm, 6 mm)", ""),
+    "slats along a bridge": (
+        f"{GATE.format(5)} - move(box(0.1 mm, 9 mm, 0.4 mm), [1, 0, 3] mm)"
+        " - move(box(0.1 mm, 9 mm, 0.4 mm), [-1, 0, 3] mm)",
+        "",
+    ),
+    "a wall that steps in": ("box(14 mm, 14 mm, 2 mm) | box(12.5 mm, 12.5 mm, 4 mm)", ""),
+    "four walls that step in": ("box(18 mm, 18 mm, 2 mm) | box(14.8 mm, 14.8 mm, 4 mm)", "walls = 4"),
+    "two bridges side by side": (
+        "box(24 mm, 20 mm, 1.4 mm) - move(box(4 mm, 14 mm, 0.4 mm), [-2.4, 0, 0] mm)"
+        " - move(box(9 mm, 3 mm, 0.4 mm), [4.9, 0, 0] mm)",
+        "",
+    ),
+    "a short fin": ("box(6 mm, 6 mm, 2 mm) | move(box(7.2 mm, 0.3 mm, 1 mm), [0, 0, 1] mm)", ""),
+}
+
+
+@pytest.mark.parametrize("risk", RISKS)
+def test_no_bead_is_laid_on_air(project, risk):
+    assert gcode.on_air(build(project, *RISKS[risk])[1]) == []
+
+
+def test_the_lines_of_a_skin_over_infill_end_on_a_bead(project):
+    _, rows = build(project, "box(26 mm, 12 mm, 2.4 mm) | box(18 mm, 12 mm, 4 mm)", "infill = 10 %")
+    skin, under = at(rows, 1.8, "Bridge infill"), gcode.samples(at(rows, 1.6), 0.05)[0]
+    gaps = np.hypot(skin["x1"][:, None] - under[:, 0], skin["y1"][:, None] - under[:, 1]).min(axis=1)
+    assert len(skin) > 50 and gaps.max() < 0.5
+
+
 def test_the_check_for_air_finds_an_unsupported_cantilever(project):
     assert len(gcode.on_air(build(project, TEE, "supports = none")[1])) > 100
 

@@ -10,8 +10,7 @@ from ...geometry.depth_map import Raster
 from ...ir.extrusion import ExtrusionMachine
 from ...process.extrusion import firm_foot
 from .body import Body
-from .strokes import Role, divided, joined, merged, middles, reopened, without_stubs
-from .walls import Bead, ring_strokes
+from .strokes import Bead, Role, divided, joined, merged, middles, reopened, ring_strokes, without_stubs
 
 _BRIM = 4.0  # for a part on a small foot
 _BRIM_GAP = 0.05  # so that it breaks off

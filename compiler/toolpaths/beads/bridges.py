@@ -6,7 +6,12 @@ import numpy as np
 
 from ...geometry.arrays import Flags, Floats, Ints, inner_kernel, kernel
 from ...geometry.depth_map import DepthMap, Raster
+from .strokes import Bead
 
+ANCHOR = 2.5  # how far a skin or a bridge runs on past the place that needs it
+
+_LONGEST_SPAN = 120.0  # looked for in choosing a bridge's direction
+_MOST_ANGLES = 12
 _DIRECTIONS = 60
 _SAMPLES = 120  # of a patch, for each direction
 _STRAY = 0.5  # how far a line may run outside the layer and still count as in it, in mm
@@ -27,6 +32,29 @@ def patches_of(raster: Raster, hanging: Flags, own: DepthMap, below: DepthMap, l
     stray, limit = raster.level(-_STRAY), int(longest / raster.pixel) + 2
     scale = raster.reach / raster.level(raster.reach) / raster.pixel
     return Patches(*_patches(hanging.copy().ravel(), np.flatnonzero(hanging), own, below, stray, limit, scale))
+
+
+def bridge_regions(
+    raster: Raster, inside: DepthMap, own: DepthMap, below: DepthMap, bead: Bead
+) -> list[tuple[float, DepthMap]]:
+    """Each direction, with the region that is spanned that way. An earlier region comes before a later one."""
+    # A line that stands out by less than its own width rests on the edge, whichever way it runs.
+    if not ((inside > 0) & (below < (ledge := raster.level(-0.75 * bead.width)))).any():
+        return []
+    patches = patches_of(raster, (inside > 0) & (below < 0), own, below, _LONGEST_SPAN)
+    angles, wide = patches.angles, np.bincount(patches.patch, below.take(patches.pixels) < ledge) > 0
+    if len(np.unique(angles[wide])) > _MOST_ANGLES:  # the small patches share theirs
+        step = np.pi / _MOST_ANGLES
+        angles = np.where(np.bincount(patches.patch) < 50, np.round(angles / step) * step, angles)
+    found, later = [], None
+    for angle in np.unique(angles[wide])[::-1]:
+        depths = raster.of_pixels(patches.pixels[(wide & (angles == angle))[patches.patch]])
+        region = raster.grown(depths, ANCHOR)
+        if later is not None:  # it ends halfway to the next, on what lies between them, and not over the other's air
+            region = raster.of(raster.loops(np.minimum(region, depths // 2 - later // 2), tolerance=0.1))
+        later = depths if later is None else np.maximum(later, depths)
+        found.append((float(angle), region))
+    return found[::-1]
 
 
 @inner_kernel

@@ -3,25 +3,30 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.arrays import Floats
 from ...geometry.depth_map import DepthMap
 from ...ir.extrusion import ExtrusionMachine
-from .bridges import patches_of
+from .bridges import ANCHOR, bridge_regions
 from .fill import IS_LINE, Gyroid, Lines, Pattern, filled, graded
 from .sections import Stack
-from .strokes import HANG, ROLE, Role, divided, joined, middles, strokes_of, without_stubs
-from .walls import Bead
-
-ANCHOR = 2.5  # how far a skin or a bridge runs on past the place that needs it
+from .strokes import HANG, ROLE, Bead, Role, divided, joined, middles, reopened, ring_strokes, strokes_of, without_stubs
 
 _OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
 _SOLID_LINK = 25  # the longest link between two lines, in bead spacings
 _SPARSE_LINK = 4  # the same, in pitches
-_LONGEST_SPAN = 120.0  # looked for in choosing a bridge's direction
-_MOST_BRIDGE_ANGLES = 12
+_CLOSE_LINES = 3  # infill whose lines are within so many beads carries a skin's edge by itself
+
+
+class Sparse(NamedTuple):
+    """The sparse regions of three layers in a row."""
+
+    below: DepthMap | None
+    own: DepthMap | None
+    above: DepthMap | None
 
 
 def _area(loop: Floats) -> float:
@@ -46,6 +51,8 @@ class Interior:
         near = [*stack.under(layer, self.machine.bottom_skin), *stack.above(layer, self.machine.top_skin)]
         if near:
             covered = reduce(np.minimum, (stack[each].depths for each in near))
+            if self.walls > 2 and near[-1] > layer:  # a rim carries two walls that step inward, and no more
+                covered = np.minimum(covered, raster.grown(stack[layer + 1].depths, (2 - self.walls) * bead.spacing))
             if exposed := raster.loops(np.minimum(inside, -covered), tolerance=0.1):
                 inside = np.minimum(inside, -raster.grown(raster.of(exposed), ANCHOR))
         # Sparse lines would leave a small region, such as the core of a pin, all but empty.
@@ -54,12 +61,15 @@ class Interior:
             inside = np.minimum(inside, -raster.grown(raster.of(small), 2 * bead.spacing))
         return inside
 
-    def strokes(self, layer: int, bead: Bead, sparse: DepthMap | None, sparse_below: DepthMap | None) -> Floats:
+    def strokes(self, layer: int, bead: Bead, regions: Sparse) -> Floats:
+        sparse_below, sparse, sparse_above = regions
         raster, angle = self.stack.raster, np.pi / 4 + np.pi / 2 * (layer % 2)
         left = raster.grown(self.stack[layer].depths, -bead.depth(self.walls))
         # With their links half a bead inside a region, lines to and fro hold just the region's volume.
         edge, found, infill = bead.spacing * (0.5 - _OVERLAP), [], joined([])
-        for direction, region in self._bridges(layer, left):
+        for direction, region in (
+            bridge_regions(raster, left, self.stack[layer].depths, self.stack[layer - 1].depths, bead) if layer else []
+        ):
             rows = filled(
                 raster.loops(np.minimum(left, region), edge), Lines(direction, bead.spacing), 4 * bead.spacing
             )
@@ -72,23 +82,22 @@ class Interior:
         if sparse is not None and self.density > 0:
             rows = self._infill(layer, raster.loops(np.minimum(left, sparse), edge, 0.04), bead, angle)
             infill = without_stubs(strokes_of(rows, bead.spacing, Role.INTERNAL_INFILL), 4 * bead.width)
+            if sparse_above is not None and (self.field or self.density < 1 / _CLOSE_LINES):
+                infill = joined([infill, self._rim(np.minimum(left, sparse), sparse_above, bead, edge)])
         return joined([without_stubs(joined(found), bead.width), infill])
 
-    def _bridges(self, layer: int, inside: DepthMap) -> list[tuple[float, DepthMap]]:
-        """Each direction, with the region that is spanned that way."""
-        raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
-        if not layer or not (hanging := (inside > 0) & (below < 0)).any():
-            return []
-        patches, found = patches_of(raster, hanging, own, below, _LONGEST_SPAN), []
-        angles = patches.angles
-        if len(np.unique(angles)) > _MOST_BRIDGE_ANGLES:  # the small patches share theirs
-            step = np.pi / _MOST_BRIDGE_ANGLES
-            angles = np.where(np.bincount(patches.patch) < 50, np.round(angles / step) * step, angles)
-        for angle in np.unique(angles):
-            marked = np.zeros(raster.shape, bool)
-            marked.flat[patches.pixels[angles[patches.patch] == angle]] = True
-            found.append((float(angle), raster.grown(raster.of(raster.around_pixels(marked)), ANCHOR)))
-        return found
+    def _rim(self, sparse: DepthMap, above: DepthMap, bead: Bead, edge: float) -> Floats:
+        """A bead under the edge of the skin or wall that covers sparse infill next, which would else be on air."""
+        raster = self.stack.raster
+        if not ((sparse > raster.level(bead.spacing - raster.pixel)) & (above < 0)).any():
+            return joined([])
+        outline = ring_strokes(raster.loops(above, -edge, 0.06), bead.spacing, Role.INTERNAL_INFILL)
+        pieces = divided(outline, bead.width)[0]
+        depth = raster.at(sparse, middles(pieces))
+        needed = depth > bead.spacing
+        # A piece more at each end ties it to what is beside it.
+        kept = (needed | np.roll(needed, 1) | np.roll(needed, -1)) & (depth > edge / 2)
+        return without_stubs(reopened(pieces[kept]), bead.width)
 
     def _skin(self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None) -> Floats:
         """A line that shows anywhere is a top surface, and one that crosses sparse infill anywhere is a bridge."""
@@ -99,7 +108,7 @@ class Interior:
         line = np.cumsum(rows[:, IS_LINE], dtype=np.int64)
         tests = [(Role.TOP_SOLID_INFILL, raster.at(self.stack[layer + 1].depths, points) < 0)] * (layer > 0)
         if sparse_below is not None:
-            tests.append((Role.BRIDGE_INFILL, raster.at(sparse_below, points) > bead.spacing / 4))
+            tests.append((Role.BRIDGE_INFILL, raster.at(sparse_below, points) > -bead.spacing / 8))
         for role, holds in tests:
             strokes[np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0, ROLE] = role
         return strokes

@@ -1,7 +1,8 @@
 """Removable supports: columns from each overhang down to the bed or the part, with a dense top and air all round."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from ...ir.extrusion import ExtrusionMachine, Filament
 from ...process.extrusion import SUPPORT_MARGIN
 from .bridges import patches_of
 from .fill import Lines, filled
+from .hanging import unspanned
 from .sections import Stack
-from .strokes import Role, joined, strokes_of, without_stubs
-from .walls import Bead, ring_strokes
+from .strokes import Bead, Role, divided, joined, middles, ring_strokes, strokes_of, without_stubs
+from .walls import Walls
 
 _SUSTAINED = 0.8  # a slope must overhang for this height to need support: a narrow ledge needs none
 _SMOOTHING = 1.2
@@ -35,16 +37,38 @@ class Scaffold:
     stack: Stack
     machine: ExtrusionMachine
     filament: Filament
+    ledge: float  # how far a wall may stand out from the one under it
 
-    def overhangs(self, layers: range) -> list[Ints]:
+    def overhangs(self, walls: Callable[[int], Walls], layers: range) -> list[Ints]:
         """The pixels of each layer that need support."""
-        return [self._overhang(each) if each else np.empty(0, np.int64) for each in layers]
+        walls = lru_cache(2)(walls)
+        return [self._overhang(each, walls) if each else np.empty(0, np.int64) for each in layers]
 
-    def _overhang(self, layer: int) -> Ints:
-        stack, raster, filament = self.stack, self.stack.raster, self.filament
-        own, below = stack[layer].depths, stack[layer - 1].depths
+    def _overhang(self, layer: int, walls: Callable[[int], Walls]) -> Ints:
+        raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
         # Half a pixel outside too, so that no thin wall slips between the pixels.
         pixels = np.flatnonzero((own > raster.level(-raster.pixel / 2)) & (below < 0) & (own > below))
+        beyond = np.minimum(own.take(pixels), 0).astype(np.int64) - below.take(pixels)
+        found = self._under_areas(layer, pixels, beyond)
+        if (beyond > raster.level(self.ledge - 1.5 * raster.pixel)).any():
+            found = np.union1d(found, self._under_walls(layer, walls(layer - 1).strokes, walls(layer).strokes))
+        return found
+
+    def _under_walls(self, layer: int, lower: Floats, strokes: Floats) -> Ints:
+        """An area that lines could span may still have a wall that turns in the air, as round a hole in a bridge."""
+        if not len(strokes):
+            return np.empty(0, np.int64)
+        raster = self.stack.raster
+        pieces = divided(strokes, raster.pixel / 2)[0]
+        points = middles(pieces)
+        loose = raster.at(self.stack[layer - 1].depths, points) < 0
+        loose[loose] = raster.at(raster.distances(lower[:, :4]), points[loose]) > self.ledge
+        return raster.pixels_at(points[unspanned(pieces, loose)])
+
+    def _under_areas(self, layer: int, pixels: Ints, beyond: Ints) -> Ints:
+        """Of the pixels with air under them, which stand out `beyond` the layer below."""
+        stack, raster, filament = self.stack, self.stack.raster, self.filament
+        own, below = stack[layer].depths, stack[layer - 1].depths
         depth, earlier = own.take(pixels).astype(np.int64), max(stack.under(layer, _SUSTAINED).start, 0)
 
         def outruns(other: int) -> Ints:
@@ -52,9 +76,7 @@ class Scaffold:
             allowed = raster.level(min(rise / np.tan(filament.overhang_angle), 0.9 * raster.reach))
             return np.asarray(depth - stack[other].depths.take(pixels) > allowed)
 
-        far = np.minimum(depth, 0) - below.take(pixels) > raster.level(
-            min(filament.critical_distance, raster.reach / 2)
-        )
+        far = beyond > raster.level(min(filament.critical_distance, raster.reach / 2))
         wanting = pixels[far | (outruns(layer - 1) & outruns(earlier) & (depth > 0))]
         if not len(wanting):
             return np.empty(0, np.int64)
@@ -80,7 +102,8 @@ class Scaffold:
                 continue
             roofs = np.r_[np.full(len(overhangs[layer + 1]), stack.tops[layer]), roofs]
             pixels, lowest = np.unique(pixels, return_index=True)
-            free = stack[layer].depths.take(pixels) <= 0
+            # One that only grazes a wall ends there too, or it would run down beside it as a sliver.
+            free = stack[layer].depths.take(pixels) <= stack.raster.level(-stack.raster.pixel / 2)
             pixels, roofs = pixels[free], roofs[lowest][free]
             # To the nearest whole layer.
             under = roofs - stack.tops[layer] - machine.support_gap + stack.thicknesses[layer] / 2
@@ -93,9 +116,7 @@ class Scaffold:
     def _around(self, pixels: Ints) -> list[Floats]:
         """Grown too far, so that shrinking it back closes its notches."""
         raster = self.stack.raster
-        marked = np.zeros(raster.shape, bool)
-        marked.flat[pixels] = True
-        return raster.loops(raster.of(raster.around_pixels(marked)), -SUPPORT_MARGIN - _SMOOTHING, 0.1)
+        return raster.loops(raster.of_pixels(pixels), -SUPPORT_MARGIN - _SMOOTHING, 0.1)
 
     def region(self, layer: int, columns: Columns) -> DepthMap:
         stack, raster, machine = self.stack, self.stack.raster, self.machine

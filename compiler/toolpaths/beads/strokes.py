@@ -1,10 +1,12 @@
 """Beads as a table with a row for each straight stroke. A path is a run of rows that follow on."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.arrays import Floats, Ints, kernel
+from ...geometry.section import segments_of
 
 # After x0, y0, x1, y1:
 SPACING = 4  # the width of the strip that the bead fills; times the layer's thickness, its section
@@ -39,11 +41,24 @@ class Role(IntEnum):
         return "Skirt/Brim" if self is Role.SKIRT else self.name.replace("_", " ").capitalize()
 
 
+class Bead(NamedTuple):
+    width: float
+    spacing: float
+
+    def depth(self, walls: float) -> float:
+        """From the outline to the inner side of some walls."""
+        return (self.width - self.spacing) / 2 + walls * self.spacing
+
+
 def strokes_of(segments: Floats, spacing: Floats | float, role: Role) -> Floats:
     """A path opens wherever a segment does not start at the end of the one before."""
     strokes = np.zeros((len(segments), COLUMNS))
     strokes[:, :4], strokes[:, SPACING], strokes[:, ROLE] = segments[:, :4], spacing, role
     return reopened(strokes)
+
+
+def ring_strokes(loops: list[Floats], spacing: float, role: Role) -> Floats:
+    return strokes_of(segments_of(loops), spacing, role)
 
 
 def reopened(strokes: Floats) -> Floats:

@@ -13,12 +13,12 @@ from manifold3d import CrossSection
 from ...geometry.arrays import Floats, lengths, unit
 from ...geometry.medial import ACROSS, RADIUS, SOURCE, narrow_pieces
 from ...geometry.offset import inset
-from ...geometry.section import segments_of
+from .hanging import without_tips
 from .strokes import (
     HANG,
-    OPENS,
     RING,
     ROLE,
+    Bead,
     Role,
     joined,
     middles,
@@ -37,21 +37,8 @@ _NOTABLE = 12  # a shorter thin feature is the tip of a corner, and not worth a 
 
 _WIDTH_STEP = 0.02
 _OVERHANGS = 0.75  # of a bead on air
-_REAR = 0.2 + 1j  # seams go this way, and so line up
-
-# What a seam would rather do, in mm towards the rear.
-_HOLLOW_CORNER, _SHARP_CORNER, _ON_OVERHANG, _ON_CRITICAL_FACE = 12.0, 5.0, -500.0, -2000.0
 
 Probe = Callable[[Floats], Floats]
-
-
-class Bead(NamedTuple):
-    width: float
-    spacing: float
-
-    def depth(self, walls: float) -> float:
-        """From the outline to the inner side of some walls."""
-        return (self.width - self.spacing) / 2 + walls * self.spacing
 
 
 class Walls(NamedTuple):
@@ -59,8 +46,11 @@ class Walls(NamedTuple):
     thin: Floats | None  # a point of a feature that is narrower than any bead
 
 
-def walls_of(section: CrossSection, outline: Floats, bead: Bead, count: int, below: Probe, critical: Probe) -> Walls:
-    """`below` gives the depth of points in the layer under this one, and `critical` how much their face matters."""
+def walls_of(section: CrossSection, outline: Floats, bead: Bead, count: int, below: Probe, ledge: float) -> Walls:
+    """The outermost come first. `below` gives the depth of points in the layer under this one.
+
+    A bead may stand out by `ledge` from the one under it.
+    """
     rings = []
     for ring in range(count):
         # A hair deeper, so that a wall exactly one bead wide is never a loop of no area.
@@ -72,13 +62,14 @@ def walls_of(section: CrossSection, outline: Floats, bead: Bead, count: int, bel
         rings.append(strokes_of(pieces, bead.spacing - squeeze, Role.PERIMETER if ring else Role.EXTERNAL_PERIMETER))
         rings[-1][:, RING] = ring + 1
     gaps, thin = _gap_fill(outline, bead, count)
+    if len(gaps):
+        # The bead below lies up to 0.7 of its width in from a corner.
+        gaps = without_tips(gaps, lambda points: 0.7 * bead.width - below(points) > ledge, bead.width)
     strokes = joined([without_stubs(joined(rings), 2 * bead.width), gaps])
 
     hang = np.clip(0.5 - below(middles(strokes)) / bead.width, 0, 1)
     strokes[:, HANG] = np.floor(4 * hang + 0.2) / 4
     strokes[strokes[:, HANG] >= _OVERHANGS, ROLE] = Role.OVERHANG_PERIMETER
-    outermost = np.count_nonzero(strokes[:, RING] == 1)
-    strokes[:outermost] = _from_seams(strokes[:outermost], critical)
     return Walls(strokes, thin)
 
 
@@ -105,30 +96,3 @@ def _gap_fill(outline: Floats, bead: Bead, count: int) -> tuple[Floats, Floats |
     strokes[ring == 0, ROLE] = Role.EXTERNAL_PERIMETER
     thin_walls, gaps = (reopened(strokes[each]) for each in (ring == 0, ring > 0))
     return joined([without_stubs(thin_walls, bead.width), without_stubs(gaps, _SHORTEST_GAP * bead.width)]), thin
-
-
-def _from_seams(loops: Floats, critical: Probe) -> Floats:
-    """Each loop starting at its seam: in a corner if one is near, at the rear, and off overhangs and critical faces."""
-    if not len(loops):
-        return loops
-    starts = np.flatnonzero(loops[:, OPENS])
-    sizes = np.diff(starts, append=len(loops))
-    first, size = starts.repeat(sizes), sizes.repeat(sizes)
-    rank = np.arange(len(loops)) - first
-
-    # Over two strokes each way, since a wall goes round a hollow corner in an arc.
-    corners, (before, after) = loops[:, 0] + 1j * loops[:, 1], (first + (rank + step) % size for step in (-2, 2))
-    turn = np.angle((corners[after] - corners) * (corners - corners[before]).conj())
-    sharpness = np.minimum(np.maximum(np.abs(turn) - 0.6, 0), 1)
-    score = (corners * _REAR.conjugate()).real + sharpness * np.where(turn < 0, _HOLLOW_CORNER, _SHARP_CORNER)
-    score += _ON_OVERHANG * (np.maximum(loops[:, HANG], loops[before, HANG]) >= 0.5)
-    score += _ON_CRITICAL_FACE * critical(loops[:, :2])
-    best = score == np.maximum.reduceat(score, starts).repeat(sizes)
-    seams = np.maximum.reduceat(rank * best, starts)
-    turned: Floats = loops.take(first + (rank + seams.repeat(sizes)) % size, 0)
-    turned[:, OPENS] = loops[:, OPENS]
-    return turned
-
-
-def ring_strokes(loops: list[Floats], spacing: float, role: Role) -> Floats:
-    return strokes_of(segments_of(loops), spacing, role)
