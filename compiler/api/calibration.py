@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..diagnostics import Code, Report, SffError, fail
+from ..frontend.access import admit_given, admit_output, confined, widened
 from ..frontend.catalogue import Catalogue, check_pairing
 from ..frontend.check import load_catalogue, load_job
 from ..ir.machines import Machine, Material
@@ -22,16 +23,19 @@ def calibration_coupons(
     *,
     material: str | None = None,
     spec: Place | None = None,
+    root: Place | None = None,
     progress: Progress = silent,
 ) -> Document:
     """Write specs of test builds and a sheet to fill in. `spec` defines a machine or a material of your own."""
-    own_machine, own_material = _equipment(machine, material, spec)
+    with confined(root):
+        own_machine, own_material = _equipment(machine, material, spec)
+        folder = admit_output(Path(output))
     from .. import pipeline
     from ..backends.templates import render
     from ..calibrate.coupons import Cells, coupons_for
     from ..calibrate.sheet import sheet_text
 
-    folder, coupons = Path(output), coupons_for(own_machine, own_material, own_machine.origins["title"].span)
+    coupons = coupons_for(own_machine, own_material, own_machine.origins["title"].span)
     by_spec = {each.spec: [coupon for coupon in coupons if coupon.spec == each.spec] for each in coupons}
 
     def specs(place: Path) -> dict[str, str]:
@@ -45,7 +49,7 @@ def calibration_coupons(
     _refuse_existing(folder / name for name in (*files, "sheet.csv"))
     # Planning them proves that they build, and gives the times to log against.
     plans: dict[str, TargetPlan] = {}
-    with TemporaryDirectory() as scratch:
+    with TemporaryDirectory() as scratch, confined(root), widened(Path(scratch)):
         _write({Path(scratch, name): text for name, text in specs(Path(scratch)).items()})
         for name in by_spec:
             builds = pipeline.plan_job(load_job(Path(scratch, f"{name}.sff")), Report(), progress)
@@ -75,13 +79,18 @@ def calibration_fit(
     machine: str | None = None,
     material: str | None = None,
     spec: Place | None = None,
+    root: Place | None = None,
     warn: Warn = python_warning,
 ) -> Document:
     """Fit a filled sheet. Writes `output`, by default `calibrated.sff` beside it, and a folder of plots."""
     from ..calibrate.calibration import SIGNATURE, error_text, fit_all, plot_text, spec_text
     from ..calibrate.sheet import read_rows
 
-    sheet, rows = Path(sheet), read_rows(Path(sheet))
+    with confined(root):
+        sheet = admit_given(Path(sheet))
+        path = admit_output(Path(output) if output else sheet.parent / "calibrated.sff")
+        gallery = admit_output(path.parent / f"{path.stem}-plots")
+    rows = read_rows(sheet)
     named = {}
     for column, given in (("machine", machine), ("material", material)):
         names = sorted({row.text(column) for row in rows} - {""})
@@ -89,21 +98,18 @@ def calibration_fit(
             message = f"`{sheet}` names {' and '.join(names) or 'nothing'} as its {column}"
             raise fail(Code.UNREADABLE_SHEET, message, help=f"keep a sheet for each, or say which with `--{column}`")
         named[column] = given or (names[0] if names else "")
-    own_machine, own_material = _equipment(named["machine"], named["material"], spec)
+    with confined(root):
+        own_machine, own_material = _equipment(named["machine"], named["material"], spec)
     with reporting(warn) as report:
         fits, absent = fit_all(rows, own_machine, own_material, report)
     if not fits:
         raise fail(Code.TOO_FEW_ROWS, f"`{sheet}` has no measurement", help="fill in the column `measured`")
 
-    path = Path(output) if output else sheet.with_name("calibrated.sff")
     if not (path.is_file() and SIGNATURE.encode() in path.read_bytes()[:200]):
         _refuse_existing([path])
     parents = {"material": own_material.name, "machine": own_machine.name}
     new = {kind: (f"{name}_calibrated", name) for kind, name in parents.items()}
-    plots = {
-        each: path.with_name(f"{path.stem}-plots") / (re.sub(r"\W+", "_", each.regression.name) + ".svg")
-        for each in fits
-    }
+    plots = {each: gallery / (re.sub(r"\W+", "_", each.regression.name) + ".svg") for each in fits}
     text = spec_text(fits, re.sub(r"\s", " ", sheet.name), _relative(spec, path.parent), new)
     _write({**{place: plot_text(fit) for fit, place in plots.items()}, path: text})
     return {
@@ -154,7 +160,7 @@ def _refuse_existing(paths: Iterable[Path]) -> None:
 
 def _write(files: Mapping[Path, str]) -> None:
     for path, text in files.items():
-        draft = path.with_name(f".{path.name}.draft")
+        draft = path.with_name(f".sff-{os.urandom(6).hex()}")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_text(text, "utf-8", newline="\n")

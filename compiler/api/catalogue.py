@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..frontend.access import confined
 from ..frontend.catalogue import Catalogue
 from ..frontend.check import load_catalogue
 from ..plan.listing import describe_profile, list_profiles
@@ -9,9 +10,9 @@ from ..plan.storage import Document
 from .common import Place, python_warning, reporting
 
 
-def machines(name: str | None = None, *, spec: Place | None = None) -> Document:
+def machines(name: str | None = None, *, spec: Place | None = None, root: Place | None = None) -> Document:
     """The machines and materials, with a spec's own. Given a name, that one's settings."""
-    with reporting(python_warning) as report:
+    with confined(root), reporting(python_warning) as report:
         catalogue = load_catalogue(Path(spec), report)[1] if spec else Catalogue(None, report)
         report.stop_on_errors()
         document = describe_profile(catalogue, name) if name else list_profiles(catalogue)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..diagnostics import Code, Diagnostic, SffError, Span, fail
+from ..frontend.access import admit_named, current_root, widened
 from ..frontend.text import read_source
 from ..ir.job import Job
 from ..plan.graph import paths_in
@@ -70,7 +71,7 @@ class Checkout:
                 raise fail(Code.REVISION, f"`{self._revision.name}` has no file `{shown}`", help=help)
 
     def _refuse_absolute(self, path: Path) -> None:
-        if path.resolve().is_relative_to(self._revision.root):
+        if Path(os.path.realpath(admit_named(Path(), str(path)))).is_relative_to(self._revision.root):
             message = f"`{self._revision.name}` names `{path}` by an absolute path, which leads to the working tree"
             raise fail(Code.REVISION, message, help="write the path relative to the spec")
 
@@ -96,7 +97,8 @@ def checked_out(revision: Revision) -> Iterator[Checkout]:
         with tempfile.TemporaryDirectory(prefix="sff-") as folder:
             checkout = Checkout(revision, Path(folder).resolve())
             try:
-                yield checkout
+                with widened(checkout.mirrored(current_root() or Path(Path(folder).anchor))):
+                    yield checkout
             except SffError as error:
                 raise SffError(*map(checkout.retold, error.diagnostics)) from None
     except OSError as error:

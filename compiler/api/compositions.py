@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..diagnostics import Code, did_you_mean, fail, listing
+from ..frontend.access import admit_output, confined
 from ..frontend.check import load_job
 from ..frontend.units import LENGTHS
 from ..ir.job import Part
@@ -23,6 +24,7 @@ def composition(
     at: str | Sequence[float] | None = None,
     section: str | None = None,
     output: Place | None = None,
+    root: Place | None = None,
     warn: Warn = python_warning,
 ) -> Document:
     """A part's constituents with their volumes; or their fractions `at` a point; or a `section` drawn to `output`.
@@ -33,7 +35,8 @@ def composition(
     if (plane is None) != (output is None) or (output is not None and Path(output).suffix.lower() != ".png"):
         help = "write `--section z=10mm -o FILE.png`"
         raise fail(Code.ARGUMENTS, "a section and the PNG file to draw it in go together", help=help)
-    chosen = _graded_part(Path(spec), part)
+    with confined(root):
+        chosen, picture = _graded_part(Path(spec), part), None if output is None else admit_output(Path(output))
     from ..passes.blend import Blend
     from ..passes.composition import survey
     from ..passes.solids import build_solids
@@ -42,9 +45,9 @@ def composition(
     with reporting(warn) as report:
         blend = Blend(chosen, build_solids([chosen], report)[chosen.name])
         document: Document = {"part": chosen.name} | (fractions_at(blend, point) if point else {})
-        if plane and output is not None:
+        if plane and picture:
             figures, png = section_of(blend, *plane)
-            _save(png, Path(output))
+            _save(png, picture)
             document["section"] = {"file": str(output), **figures}
         elif not point:
             volumes = survey(blend).shares * blend.mesh.volume

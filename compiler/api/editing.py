@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..diagnostics import Code, Report, SffError, fail
 from ..diagnostics.explanations import explanations
+from ..frontend.access import admit_given, admit_spec, confined
 from ..frontend.catalogue import Catalogue
 from ..frontend.formatter import formatted
 from ..frontend.text import read_saved
@@ -72,19 +73,20 @@ def _quoted(written: str) -> str:
     return f'"{written}"'
 
 
-def fmt(*paths: Place, check: bool = False) -> Document:
+def fmt(*paths: Place, check: bool = False, root: Place | None = None) -> Document:
     """Format specs in place; a folder stands for the specs under it. With `check`, write nothing.
 
     Returns the files that are `changed` (or would be) and `unchanged`. If any cannot be parsed, none is written.
     """
     report, pending = Report(), {}
     document: Document = {"changed": [], "unchanged": []}
-    for path in dict.fromkeys(spec for each in paths for spec in _specs_in(Path(each))):
-        with report.recover():
-            saved = read_saved(path)
-            if (result := formatted(saved)) != saved:
-                pending[path] = result.to_bytes()
-            document["changed" if path in pending else "unchanged"].append(str(path))
+    with confined(root):
+        for path in dict.fromkeys(spec for each in paths for spec in _specs_in(admit_given(Path(each)))):
+            with report.recover():
+                saved = read_saved(admit_spec(path))
+                if (result := formatted(saved)) != saved:
+                    pending[path] = result.to_bytes()
+                document["changed" if path in pending else "unchanged"].append(str(path))
     report.stop_on_errors()
     for path, data in () if check else pending.items():
         with report.recover():

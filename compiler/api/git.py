@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from ..diagnostics import Code, SffError, fail
+from ..frontend.access import admit_spec, admit_stored
 from ..plan.graph import file_digest
 
 _LINK, _FOLDER, _SUBMODULE = "120000", "040000", "160000"
@@ -19,7 +20,9 @@ _REPOSITORY_VARIABLES = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMM
 
 def git(folder: Path, *arguments: str) -> bytes:
     environment = {key: value for key, value in os.environ.items() if key not in _REPOSITORY_VARIABLES}
-    command = ["git", "--no-optional-locks", "--literal-pathspecs", "-C", str(folder), *arguments]
+    # A commit can hold a bare repository, whose settings could name commands to run.
+    options = ["--no-optional-locks", "--literal-pathspecs", "-c", "safe.bareRepository=explicit"]
+    command = ["git", *options, "-C", str(folder), *arguments]
     try:
         result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, env=environment)
     except OSError as error:
@@ -62,8 +65,9 @@ class Revision:
     def read(self, path: Path, links: int = 0) -> bytes | None:
         """The file at an absolute path, or None. One outside the repository has no revisions, and is read as it is."""
         path = Path(os.path.normpath(path))
+        admit_stored(path)
         if not path.is_relative_to(self.root):
-            return path.read_bytes() if path.is_file() else None
+            return path.read_bytes() if admit_spec(path).is_file() else None
         mode, found, steps = _FOLDER, self._top, path.relative_to(self.root).parts
         for depth, step in enumerate(steps, 1):
             mode, found = self._entry(found, step) if mode == _FOLDER else ("", "")
@@ -76,6 +80,7 @@ class Revision:
         return self._content(path, git(self.root, "cat-file", "blob", found)) if mode.startswith("100") else None
 
     def _submodule(self, folder: Path, commit: str) -> "Revision":
+        admit_spec(folder)
         try:
             return Revision(folder, commit)
         except SffError:
@@ -91,8 +96,10 @@ class Revision:
         if not (pointer := _LFS_POINTER.match(blob[:1024])):
             return blob
         digest = pointer[1].decode()
-        for candidate in (self._lfs_store / digest[:2] / digest[2:4] / digest, path):
-            if candidate.is_file() and file_digest(candidate) == digest:
-                return candidate.read_bytes()
+        stored = self._lfs_store / digest[:2] / digest[2:4] / digest
+        if stored.is_file() and file_digest(stored) == digest:
+            return stored.read_bytes()
+        if admit_spec(path).is_file() and file_digest(path) == digest:
+            return path.read_bytes()
         message = f"`{path.relative_to(self.root)}` of `{self.name}` is in Git LFS, and its object is absent or damaged"
         raise fail(Code.REVISION, message, help=f"fetch it: `git lfs fetch origin {self.name}`")

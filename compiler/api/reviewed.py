@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..diagnostics import Code, SffError, did_you_mean, fail, listing
+from ..frontend.access import admit_given
 from ..frontend.check import load_job
 from ..ir.job import Job
 from ..plan.difference import difference, line_of
@@ -16,7 +17,7 @@ _MOST_NOTES = 12
 
 def read_reviewed(path: Path, targets: Collection[str]) -> Document:
     """A plan, narrowed to some of its targets if any are named."""
-    plan = read_plan(path / "plan.json" if path.is_dir() else path)
+    plan = read_plan(admit_given(path / "plan.json" if path.is_dir() else path))
     if "inputs" not in plan or not plan["targets"]:
         help = "make it with `sff plan SPEC --json`"
         raise fail(Code.STALE_PLAN, f"`{path}` does not record what it was made from", help=help)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..diagnostics import Code, Diagnostic, Report, did_you_mean, fail
+from ..frontend.access import admit_given, admit_output, confined, current_root
 from ..ir.job import Job
 from ..plan.difference import difference
 from ..plan.inputs import narrowed
@@ -46,6 +47,7 @@ def diff(
     *,
     targets: Collection[str] = (),
     html: Place | None = None,
+    root: Place | None = None,
     cache: bool = True,
     warn: Warn = python_warning,
     progress: Progress = silent,
@@ -55,9 +57,10 @@ def diff(
     Each side is a spec, a plan.json, a build folder, or `REV:path` for one of those in git. One side alone is compared
     with itself in HEAD. `html` names a page to write as well.
     """
-    old = _committed(Path(before)) if after is None else _version(before)
-    new = _version(before if after is None else after)
-    return diff_versions(old, new, targets=targets, html=html, cache=cache, warn=warn, progress=progress)
+    with confined(root):
+        old = _committed(Path(before)) if after is None else _version(before)
+        new = _version(before if after is None else after)
+        return diff_versions(old, new, targets=targets, html=html, cache=cache, warn=warn, progress=progress)
 
 
 def diff_versions(
@@ -87,18 +90,18 @@ def diff_versions(
     if html is not None:
         from ..plan.page import diff_page, write_page
 
-        write_page(Path(html), diff_page(document, (old.plan, old.scenes), (new.plan, new.scenes)))
+        write_page(admit_output(Path(html)), diff_page(document, (old.plan, old.scenes), (new.plan, new.scenes)))
     for each in new.warnings:  # those of the earlier side are history
         warn(each)
     return document
 
 
 def _in_folder(path: Path) -> Path:
-    return path / "plan.json" if path.is_dir() else path
+    return admit_given(path / "plan.json" if path.is_dir() else path)
 
 
 def _committed(path: Path) -> Version:
-    if not os.path.lexists(path):
+    if not os.path.lexists(admit_given(path)):
         if _REVISION_AND_PATH.fullmatch(str(path)):
             raise fail(Code.ARGUMENTS, f"`{path}` needs a second side to be compared with", help="add the spec's path")
         similar = did_you_mean(path.name, (each.name for each in path.parent.glob("*.sff")))
@@ -111,14 +114,16 @@ def _committed(path: Path) -> Version:
 
 def _version(place: Place) -> Version:
     text = os.fspath(place)
+    admit_given(Path(text))
     found = None if os.path.lexists(text) or Path(text).drive else _REVISION_AND_PATH.fullmatch(text)
     if not found:
         return Version(text, _in_folder(Path(text)))
     written = found[2].replace("\\", "/")
-    here = (Path.cwd() / written).parent.resolve() / Path(written).name
+    here = admit_given((Path.cwd() / written).parent).resolve() / Path(written).name
     root = root_of(here.parent if Path(written).is_absolute() else Path.cwd())
     # As in git, a path is from the top unless it starts with a dot. Failing that, it can only mean one from here.
-    paths = [here] if written.startswith(("./", "../")) else [root / written, here]
+    from_here = written.startswith(("./", "../")) or not (root / written).is_relative_to(current_root() or root)
+    paths = [here] if from_here else [root / written, here]
     return _in_revision(Revision(root, found[1]), paths)
 
 

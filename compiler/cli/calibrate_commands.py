@@ -8,7 +8,7 @@ import typer
 from ..api.calibration import calibration_coupons, calibration_fit
 from ..plan.figures import duration, table
 from ..plan.storage import Document
-from .options import Json, show
+from .options import Json, Root, show
 from .terminal import terminal
 
 calibrate = typer.Typer(help="Fit the models to your own machine.", no_args_is_help=True, rich_markup_mode=None)
@@ -24,10 +24,11 @@ def coupons(
     spec: OwnSpec = None,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder.")] = Path("coupons"),
     as_json: Json = False,
+    root: Root = None,
 ) -> None:
     """Write specs of test builds, and a sheet to fill in."""
     with terminal() as user:
-        document = calibration_coupons(machine, output, material=material, spec=spec, progress=user.progress)
+        document = calibration_coupons(machine, output, material=material, spec=spec, root=root, progress=user.progress)
 
     def text(written: Document) -> str:
         rows = (
@@ -51,10 +52,11 @@ def fit(
     material: MaterialName = None,
     spec: OwnSpec = None,
     as_json: Json = False,
+    root: Root = None,
 ) -> None:
     """Fit the measurements, and write a machine and a material that extend the old ones."""
     with terminal() as user:
-        document = calibration_fit(sheet, output, machine=machine, material=material, spec=spec, warn=user.warn)
+        document = calibration_fit(sheet, output, machine=machine, material=material, spec=spec, root=root, warn=user.warn)
     show(document, as_json, _fit_text)
 
 

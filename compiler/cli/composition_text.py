@@ -18,13 +18,13 @@ PartName = Annotated[str | None, typer.Option("--part", metavar="NAME", help="Of
 
 
 def inspect_composition(
-    spec: Path, name: str | None, at: str | None, section: str | None, output: Path | None, as_json: bool
+    spec: Path, name: str | None, at: str | None, section: str | None, output: Path | None, root: Path | None, as_json: bool
 ) -> None:
     if (section is None) != (output is None):
         raise typer.BadParameter("`--section` and `-o FILE.png` go together")
     with terminal() as user:
         user.progress(f"reading {spec.name}", 0, None)
-        document = composition(spec, part=name, at=at, section=section, output=output, warn=user.warn)
+        document = composition(spec, part=name, at=at, section=section, output=output, root=root, warn=user.warn)
     show(document, as_json, composition_text)
 
 

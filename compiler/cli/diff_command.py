@@ -10,10 +10,11 @@ import typer
 from ..api import revisions
 from ..api.driver import driver_versions
 from ..diagnostics import SffError
+from ..frontend.access import confined
 from ..frontend.text import read_source
 from ..plan.storage import to_text
 from .diff_text import diff_markdown, diff_text, printable
-from .options import Json, NoCache, Targets
+from .options import Json, NoCache, Root, Targets
 from .terminal import terminal
 
 CHANGES_FOUND = 3
@@ -31,19 +32,20 @@ def diff(
         bool, typer.Option("--fail-on-regression", help="Exit with 3 if a requirement is newly missed.")
     ] = False,
     target: Targets = None,
+    root: Root = None,
     no_cache: NoCache = False,
     git_driver: Annotated[bool, typer.Option("--git-driver", help="Take the arguments of a git diff driver.")] = False,
 ) -> None:
     """Show what a revision does to the plan: causes, then effects."""
     if git_driver:
-        return _drive(sides, cache=not no_cache)
+        return _drive(sides, root, cache=not no_cache)
     if len(sides) > 2:
         raise typer.BadParameter("give one side or two")
     if as_json and markdown:
         raise typer.BadParameter("give --json or --markdown, not both")
     with terminal() as user:
         document = revisions.diff(
-            *sides, targets=target or (), html=html, cache=not no_cache, warn=user.warn, progress=user.progress
+            *sides, targets=target or (), html=html, root=root, cache=not no_cache, warn=user.warn, progress=user.progress
         )
     typer.echo((to_text if as_json else diff_markdown if markdown else diff_text)(document))
     if (exit_code and document["changes"]) or (fail_on_regression and document["regressions"]):
@@ -51,7 +53,7 @@ def diff(
     return None
 
 
-def _drive(arguments: list[str], *, cache: bool) -> None:
+def _drive(arguments: list[str], root: Path | None, *, cache: bool) -> None:
     """Git gives up on all files if a driver fails, so a spec that cannot be planned is no failure here."""
     if len(arguments) not in (1, 7, 9):
         raise typer.BadParameter("--git-driver takes the 7 arguments that git passes to `diff.<driver>.command`")
@@ -67,8 +69,9 @@ def _drive(arguments: list[str], *, cache: bool) -> None:
             for line in difflib.unified_diff(old, new, f"a/{name}", f"b/{new_name}", lineterm=""):
                 typer.echo(printable(line.expandtabs(4)))
     try:
-        before, after = driver_versions(arguments)
-        document = revisions.diff_versions(before, after, cache=cache, warn=lambda _: None)
+        with confined(root):
+            before, after = driver_versions(arguments)
+            document = revisions.diff_versions(before, after, cache=cache, warn=lambda _: None)
         typer.echo(f"\nplans of {printable(before.name)} and {printable(after.name)}\n{diff_text(document)}\n")
     except SffError as error:
         typer.echo(f"\nno plans to compare: {error.diagnostics[0].message}\n")

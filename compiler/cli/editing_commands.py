@@ -7,7 +7,7 @@ import typer
 
 from ..api import editing
 from ..plan.storage import Document
-from .options import Json, show
+from .options import Json, Root, show
 from .part_commands import Object, PartFile, Units
 from .terminal import terminal
 
@@ -42,10 +42,11 @@ def fmt(
     ] = None,
     check: Annotated[bool, typer.Option("--check", help="Write nothing; exit with 1 if a file would change.")] = False,
     as_json: Json = False,
+    root: Root = None,
 ) -> None:
     """Give specs regular spacing and indentation."""
     with terminal():
-        document = editing.fmt(*paths or [Path()], check=check)
+        document = editing.fmt(*paths or [Path()], check=check, root=root)
     lines = [f"{'would format' if check else 'formatted'} {each}" for each in document["changed"]]
     tally = f"{len(lines)} {'to format' if check else 'formatted'}, {len(document['unchanged'])} unchanged"
     show(document, as_json, lambda _: "\n".join([*lines, tally]))

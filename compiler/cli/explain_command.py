@@ -9,7 +9,7 @@ import typer
 from ..api import editing, jobs
 from ..plan.figures import table
 from ..plan.storage import Document
-from .options import Json, Targets, show
+from .options import Json, NoCache, Root, Targets, show
 from .plan_text import explanation_text
 from .terminal import terminal
 
@@ -23,13 +23,15 @@ def explain(
     ] = None,
     as_json: Json = False,
     target: Targets = None,
+    root: Root = None,
+    no_cache: NoCache = False,
 ) -> None:
     """Say what a diagnostic's code means, or why a requirement is missed and what meeting it would cost."""
     if subject is not None and face is not None:
         with terminal() as user:
-            document = jobs.explain(Path(subject), face, targets=target or (), progress=user.progress)
+            document = jobs.explain(Path(subject), face, targets=target or (), root=root, cache=not no_cache, progress=user.progress)
         show(document, as_json, explanation_text)
-    elif target or not re.fullmatch(r"[A-Za-z]?\d*", subject or ""):
+    elif target or root or no_cache or not re.fullmatch(r"[A-Za-z]?\d*", subject or ""):
         raise typer.BadParameter("write `sff explain CODE` or `sff explain SPEC PART.FACE`")
     else:
         with terminal():

@@ -17,6 +17,9 @@ Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Threads; by default one for each core.")
 ]
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Compute everything afresh.")]
+Root = Annotated[
+    Path | None, typer.Option("--root", metavar="DIR", help="Let specs read only in this folder.", readable=False)
+]
 
 
 def show(document: Document, as_json: bool, text: Callable[[Document], str]) -> None:

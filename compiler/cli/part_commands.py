@@ -7,7 +7,7 @@ import typer
 
 from ..api import parts
 from .composition_text import At, PartName, Picture, Section, inspect_composition
-from .options import Json, show
+from .options import Json, Root, show
 from .part_text import inspection_text, repair_text
 from .terminal import terminal
 
@@ -28,15 +28,16 @@ def inspect(
     section: Section = None,
     output: Picture = None,
     part_name: PartName = None,
+    root: Root = None,
 ) -> None:
     """List a part's size, shells, flaws, tolerances and faces, each face with its selector."""
     if part.suffix.lower() == ".sff":
         if units or name or html:
             raise typer.BadParameter("`--units`, `--object` and `--html` are for a part file")
-        inspect_composition(part, part_name, at, section, output, as_json)
+        inspect_composition(part, part_name, at, section, output, root, as_json)
         return
-    if at or section or output or part_name:
-        raise typer.BadParameter("`--at`, `--section`, `-o` and `--part` are for a spec")
+    if at or section or output or part_name or root:
+        raise typer.BadParameter("`--at`, `--section`, `-o`, `--part` and `--root` are for a spec")
     with terminal() as user:
         user.progress(f"reading {part.name}", 0, None)
         document = parts.inspect(part, units=units, object=name, html=html, warn=user.warn)

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..diagnostics import Code, Report, SffError, did_you_mean, fail
 from ..ir.job import Job, Part
 from . import syntax
+from .access import admit_spec
 from .blocks import name_of, read_goals
 from .catalogue import Catalogue
 from .evaluate import duplicate
@@ -52,7 +53,7 @@ def load_catalogue(path: Path, report: Report, read: Read = read_source) -> tupl
 
 def _catalogue(path: Path, report: Report, read: Read) -> tuple[Module, Catalogue]:
     try:
-        module = Loader(report, read).load(path)
+        module = Loader(report, read).load(admit_spec(path))
     except SffError as error:
         raise SffError(*report.diagnostics, *error.diagnostics) from None
     catalogue = Catalogue(module, report)

@@ -93,11 +93,7 @@ class Loader:
         modules = []
         for each in imports:
             try:
-                path = resolve_path(each.path.value, each.span)
-                # Reading a pipe or a terminal would wait for ever.
-                if path.exists() and not path.is_file():
-                    raise fail(Code.UNREADABLE_SPEC, f"cannot import `{path}`: it is not a file")
-                modules.append(self.load(path))
+                modules.append(self.load(resolve_path(each.path.value, each.path.span)))
             except SffError as error:
                 self._report.add(*error.at(each.path.span).diagnostics)
         if len(modules) < len(imports):

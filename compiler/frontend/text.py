@@ -8,6 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from ..diagnostics import Code, SffError, Source, Span, did_you_mean, fail
+from .access import admit_named
 
 MAX_SPEC_BYTES = 4 << 20
 
@@ -114,8 +115,11 @@ def _encoding(data: bytes) -> str:
 def resolve_path(written: str, span: Span) -> Path:
     """A path that a spec names, which is relative to that spec. A backslash is a separator everywhere."""
     folder, relative = span.source.path.parent, written.replace("\\", "/")
-    decomposed = folder / unicodedata.normalize("NFD", relative)  # as macOS spells accents
+    path, decomposed = admit_named(folder, relative, span), unicodedata.normalize("NFD", relative)
     try:
-        return decomposed if not (folder / relative).exists() and decomposed.exists() else folder / relative
+        if not path.exists() and decomposed != relative:  # macOS spells accents apart
+            other = admit_named(folder, decomposed, span)
+            return other if other.exists() else path
+        return path
     except OSError as error:
         raise fail(Code.OUT_OF_RANGE, f"this path cannot be used: {error.strerror}", span) from None

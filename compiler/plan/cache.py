@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..diagnostics import Code, Report, SffError, fail
+from ..frontend.access import is_in_reach
 from .codec import Codec, Unstorable
 from .graph import file_digest
 
@@ -73,7 +74,8 @@ class Entry:
             with suppress(OSError, RuntimeError, Unstorable):
                 self._codec = Codec(given)
                 self._stamps = self._file_stamps()
-                if all(each.is_file() for each in self._codec.paths):
+                # Whoever wrote a confined spec could have written entries beside it.
+                if all(each.is_file() for each in self._codec.paths) and not is_in_reach(cache_folder()):
                     files = " ".join(map(file_digest, self._codec.paths)).encode()
                     key = hashlib.sha256(toolchain() + files + self._codec.identity()).hexdigest()
                     self._path = cache_folder() / f"{kind}-{key}"
@@ -89,7 +91,7 @@ class Entry:
 
     def read(self) -> Any:
         """None if it is absent or damaged."""
-        if self._path:
+        if self._path and os.path.isfile(self._path):  # noqa: PTH113 (Path.is_file raises if it may not look)
             with suppress(OSError, ValueError), self._path.open("rb") as file:
                 check, payload = file.read(_CHECK), file.read()
                 if check == self._check(payload):
