@@ -15,16 +15,24 @@ from .passes.assemble import Build, assemble, option_of
 from .passes.compromise import Planner
 from .passes.feasibility import feasible_outcomes
 from .passes.prepare import Prepared
+from .passes.workload import Output, hold_planning
 from .plan.document import document_of
-from .plan.inputs import abridged, part_inputs, target_inputs
+from .plan.inputs import part_inputs, target_inputs
 from .plan.likeness import likeness_of
 from .plan.prepared import prepare_cached
-from .plan.storage import Document, schema_fault
+from .plan.storage import Document
 from .toolpaths.slices import Slices
-from .toolpaths.stream import Stream
+from .toolpaths.stream import Stream, Workers
 
 # Told what is being done, how many steps of it are done, and how many there are if that is known.
 Progress: TypeAlias = Callable[[str, int, int | None], None]
+
+
+class Chosen(NamedTuple):
+    builds: list[Build]  # of the targets that are sound
+    inputs: Document
+    pictures: Document  # of each target's parts, if scenes were asked for
+    pareto: bool
 
 
 class Planned(NamedTuple):
@@ -35,6 +43,7 @@ class Planned(NamedTuple):
 
 def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator[Planner]:
     """A planner for each target that is sound; the faults of the others are in the report."""
+    hold_planning(prepared)
     for target in prepared.job.targets:
         tick = partial(progress, f"planning {target.name}", 0, None)
         tick()
@@ -46,68 +55,86 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
 
 
 def plan_job(job: Job, report: Report, progress: Progress) -> list[Build]:
-    return plan_and_describe(job, report, progress).builds
+    return complete(choose(job, report, progress), 1, report, progress).builds
 
 
-def plan_and_describe(
-    job: Job,
-    report: Report,
-    progress: Progress,
-    *,
-    jobs: int = 1,
-    cache: bool = False,
-    pareto: bool = False,
-    scenes: bool = False,
-) -> Planned:
-    """With `cache`, parts that were read before are not read again."""
+def choose(
+    job: Job, report: Report, progress: Progress, *, cache: bool = False, pareto: bool = False, scenes: bool = False
+) -> Chosen:
+    """All of planning that cuts no layers. With `cache`, parts that were read before are not read again."""
     progress("reading parts", 0, None)
-    prepared, builds, pictures = prepare_cached(job, report, cache=cache), [], {}
+    prepared, output, builds, pictures = prepare_cached(job, report, cache=cache), Output(), [], {}
     for planner in planners(prepared, report, progress):
         with report.recover():
-            build = assemble(planner, feasible_outcomes(planner, planner.objective), report)
-            chosen = build.outcome
+            outcomes = feasible_outcomes(planner, planner.objective)
+            output.add(outcomes[0])
+            build = assemble(planner, outcomes, report)
+            outcome = build.outcome
+            assert outcome
             parts = (
                 replace(each, details={**prepared.details[each.part.name], **each.details}) for each in build.plan.parts
             )
-            front = pareto_front(planner, chosen) if pareto or scenes else []
+            front = pareto_front(planner, outcome) if pareto or scenes else []
             options = tuple(replace(option_of(each), weights=weights) for each, weights in front)
-            build = replace(build, plan=replace(build.plan, parts=tuple(parts), front=options))
-            stream = Stream(jobs, partial(progress, f"tracing {planner.target.name}"))
-            build = format_of(planner.target.machine.format).complete(build, stream, report)
             if scenes:
-                from .plan.scene import scene_of
+                from .plan.scene import parts_of
 
-                pictures[planner.target.name] = scene_of(build, planner, chosen)
-            builds.append(build if pareto else replace(build, plan=replace(build.plan, front=())))
-    report.stop_on_errors()
-    return Planned(builds, _describe(job, prepared, builds), pictures)
+                pictures[planner.target.name] = parts_of(build, planner, outcome)
+            plan = replace(build.plan, parts=tuple(parts), front=options)
+            builds.append(replace(build, plan=plan, outcome=None))  # type: ignore[arg-type, unused-ignore]
+    return Chosen(builds, _inputs(job, prepared), pictures, pareto)
 
 
-def _describe(job: Job, prepared: Prepared, builds: list[Build]) -> Document:
+def _inputs(job: Job, prepared: Prepared) -> Document:
     parts = sorted({part.name: part for target in job.targets for part in target.parts}.items())
-    inputs = {
+    return {
         "parts": {
             name: likeness_of(part, prepared.solids[name], prepared.details[name]) | part_inputs(part)
             for name, part in parts
         },
         "targets": {target.name: target_inputs(target) for target in job.targets},
     }
-    document = document_of(build.plan for build in builds) | {"inputs": inputs}
-    fault = schema_fault(abridged(document))
-    assert fault is None, fault
-    return document
+
+
+def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, cluster: Workers | None = None) -> Planned:
+    """Adds what only a format's layers tell, and describes the plan."""
+    builds, scenes = [], {}
+    for build in chosen.builds:
+        target = build.plan.target
+        with report.recover():
+            stream = Stream(jobs, partial(progress, f"tracing {target.name}"), cluster)
+            build = format_of(target.machine.format).complete(build, stream, report)
+            if target.name in chosen.pictures:
+                from .plan.scene import scene_of
+
+                scenes[target.name] = scene_of(build, chosen.pictures[target.name])
+            builds.append(build if chosen.pareto else replace(build, plan=replace(build.plan, front=())))
+    report.stop_on_errors()
+    return Planned(builds, _describe(builds, chosen.inputs), scenes)
+
+
+def _describe(builds: list[Build], inputs: Document) -> Document:
+    return document_of(build.plan for build in builds) | {"inputs": inputs}
 
 
 def write_builds(
-    builds: list[Build], texts: Mapping[str, str], folder: Path, jobs: int, report: Report, progress: Progress
-) -> None:
-    """The machine files, and `texts` such as plan.json by their names."""
+    builds: list[Build],
+    texts: Mapping[str, str],
+    folder: Path,
+    jobs: int,
+    report: Report,
+    progress: Progress,
+    cluster: Workers | None = None,
+) -> str:
+    """The machine files, and `texts` such as plan.json by their names. Returns the manifest."""
     with replacing(folder) as stage:
         for build in builds:
             for plate in build.plan.plates:
                 slices = Slices(build, plate)
-                stream = Stream(jobs, partial(progress, f"writing {plate.file}"))
+                stream = Stream(jobs, partial(progress, f"writing {plate.file}"), cluster)
                 format_of(build.plan.target.machine.format).write(slices, stream, stage, report)
         for name, text in texts.items():
             with stage.open(name) as file:
                 file.write(text.encode())
+        report.stop_on_errors()
+    return stage.manifest

@@ -1,7 +1,7 @@
 """What the public functions share."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -32,6 +32,11 @@ def reporting(warn: Warn) -> Iterator[Report]:
     report.stop_on_errors()
     for each in report.diagnostics:
         warn(each)
+
+
+def summaries(diagnostics: Iterable[Diagnostic]) -> list[dict[str, str]]:
+    """As a JSON document lists them."""
+    return [{"code": str(each.code), "message": each.message} for each in diagnostics]
 
 
 def job_of(spec: Place, targets: Collection[str]) -> Job:

@@ -21,9 +21,8 @@ def planned(
     def compute(own: Report) -> Document:
         from .. import pipeline
 
-        return pipeline.plan_and_describe(
-            job, own, progress, jobs=jobs or usable_cores(), cache=cache, pareto=pareto
-        ).document
+        chosen = pipeline.choose(job, own, progress, cache=cache, pareto=pareto)
+        return pipeline.complete(chosen, jobs or usable_cores(), own, progress).document
 
     return remembered("pareto" if pareto else "plan", job.targets, compute, report, enabled=cache)
 
@@ -34,7 +33,8 @@ def pictured(job: Job, report: Report, progress: Progress, *, cache: bool) -> tu
     def compute(own: Report) -> tuple[Document, Document]:
         from .. import pipeline
 
-        result = pipeline.plan_and_describe(job, own, progress, jobs=usable_cores(), cache=cache, scenes=True)
+        chosen = pipeline.choose(job, own, progress, cache=cache, scenes=True)
+        result = pipeline.complete(chosen, usable_cores(), own, progress)
         return result.document, result.scenes
 
     return remembered("scene", job.targets, compute, report, enabled=cache)

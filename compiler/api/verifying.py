@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..diagnostics import Report
 from ..plan.storage import Document
-from .common import Place, Progress, Warn, python_warning, silent
+from .common import Place, Progress, Warn, python_warning, silent, summaries
 from .planning import usable_cores
 
 
@@ -30,5 +30,5 @@ def verify(
         report.stop_on_errors()
     for each in report.diagnostics:
         warn(each)
-    diagnostics = [{"code": str(each.code), "message": each.message} for each in report.diagnostics]
+    diagnostics = summaries(report.diagnostics)
     return {"ok": not any(each.is_error for each in report.diagnostics), **document, "diagnostics": diagnostics}

@@ -28,6 +28,7 @@ class Stage:
         self._folder, self._stage = folder, folder / _STAGE
         self._earlier = _read_manifest(folder)
         self._names: list[str] = []
+        self.manifest = ""  # once it is committed
 
     def open(self, name: str) -> BinaryIO:
         """`name` is a file's, or `FOLDER/FILE` for one of a set that a machine reads together."""
@@ -66,6 +67,7 @@ class Stage:
                 raise PermissionError(errno.EACCES, f"`{path.name}` in it is read-only")
         for name, manifest in (("both", self._earlier | written), ("new", written)):
             (self._stage / f".{name}").write_text(json.dumps(manifest, indent=2, sort_keys=True) + "\n", "utf-8")
+        self.manifest = (self._stage / ".new").read_text("utf-8")
         # From here nothing needs space. Should the power fail, the first manifest still claims every file.
         with _uninterrupted():
             (self._stage / ".both").replace(folder / MANIFEST)

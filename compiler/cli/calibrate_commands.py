@@ -1,30 +1,35 @@
 """calibrate coupons, and calibrate fit."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from ..api.calibration import calibration_coupons, calibration_fit
 from ..plan.figures import duration, table
 from ..plan.storage import Document
-from .options import Json, Root, show
+from . import options
 from .terminal import terminal
 
-calibrate = typer.Typer(help="Fit the models to your own machine.", no_args_is_help=True, rich_markup_mode=None)
+_material = click.option("--material", metavar="NAME", help="If not the default one.")
+_own_spec = click.option(
+    "--spec", type=options.PATH, metavar="FILE", help="Defines a machine or a material of your own."
+)
 
-MaterialName = Annotated[str | None, typer.Option(metavar="NAME", help="If not the default one.")]
-OwnSpec = Annotated[Path | None, typer.Option(metavar="FILE", help="Defines a machine or a material of your own.")]
+
+@click.group()
+def calibrate() -> None:
+    """Fit the models to your own machine."""
 
 
 @calibrate.command()
+@click.option("--machine", required=True, metavar="NAME", help="The machine to calibrate.")
+@_material
+@_own_spec
+@click.option("--output", "-o", type=options.PATH, default="coupons", metavar="DIR", help="By default `coupons`.")
+@options.as_json
+@options.root
 def coupons(
-    machine: Annotated[str, typer.Option(metavar="NAME", help="The machine to calibrate.")],
-    material: MaterialName = None,
-    spec: OwnSpec = None,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder.")] = Path("coupons"),
-    as_json: Json = False,
-    root: Root = None,
+    machine: str, material: str | None, spec: Path | None, output: Path, as_json: bool, root: Path | None
 ) -> None:
     """Write specs of test builds, and a sheet to fill in."""
     with terminal() as user:
@@ -39,25 +44,35 @@ def coupons(
         advice = f"Build any of these, fill in `measured` in {sheet}, and run `sff calibrate fit {sheet}`."
         return "\n".join([*table([["spec", "builds", "time in all"], *rows]), "", advice])
 
-    show(document, as_json, text)
+    options.show(document, as_json, text)
 
 
 @calibrate.command()
+@click.argument("sheet", type=options.PATH)
+@click.option("--output", "-o", type=options.PATH, metavar="FILE", help="The .sff file to write.")
+@click.option("--machine", metavar="NAME", help="If not the one that the sheet names.")
+@_material
+@_own_spec
+@options.as_json
+@options.root
 def fit(
-    sheet: Annotated[Path, typer.Argument(help="The filled CSV sheet.", readable=False)],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The .sff file to write.")
-    ] = None,
-    machine: Annotated[str | None, typer.Option(metavar="NAME", help="If not the one that the sheet names.")] = None,
-    material: MaterialName = None,
-    spec: OwnSpec = None,
-    as_json: Json = False,
-    root: Root = None,
+    sheet: Path,
+    output: Path | None,
+    machine: str | None,
+    material: str | None,
+    spec: Path | None,
+    as_json: bool,
+    root: Path | None,
 ) -> None:
-    """Fit the measurements, and write a machine and a material that extend the old ones."""
+    """Fit the measurements, and write a machine and a material that extend the old ones.
+
+    SHEET is the filled CSV sheet.
+    """
     with terminal() as user:
-        document = calibration_fit(sheet, output, machine=machine, material=material, spec=spec, root=root, warn=user.warn)
-    show(document, as_json, _fit_text)
+        document = calibration_fit(
+            sheet, output, machine=machine, material=material, spec=spec, root=root, warn=user.warn
+        )
+    options.show(document, as_json, _fit_text)
 
 
 def _fit_text(document: Document) -> str:

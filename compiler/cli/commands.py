@@ -1,34 +1,44 @@
 """The `sff` command. Each subcommand is its options, a call to the API, and a rendering."""
 
-from typing import Annotated
+from importlib import import_module
+from typing import Any, cast
 
-import typer
+import click
 
 from ..version import VERSION
-from .calibrate_commands import calibrate
-from .diff_command import diff
-from .editing_commands import fmt, init, lsp
-from .explain_command import explain
-from .job_commands import build, check, plan
-from .machines_command import machines
-from .part_commands import inspect, repair
-from .verify_command import verify
+from .interrupts import interruptible
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-for command in (init, check, plan, build, verify, diff, explain, inspect, repair, machines, fmt, lsp):
-    app.command()(command)
-app.add_typer(calibrate, name="calibrate")
+# Only the module of the command that is run is imported.
+_MODULES = {
+    **{"init": "editing_commands", "check": "job_commands", "plan": "job_commands", "build": "build_command"},
+    **{"verify": "verify_command", "diff": "diff_command", "explain": "explain_command"},
+    **{"inspect": "part_commands", "repair": "part_commands", "machines": "machines_command"},
+    **{"fmt": "editing_commands", "lsp": "editing_commands", "calibrate": "calibrate_commands"},
+}
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"sff {VERSION}")
-        raise typer.Exit
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        return cast(click.Command, getattr(import_module(f"{__package__}.{_MODULES[cmd_name]}"), cmd_name))
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in _MODULES and not args[0].startswith("-"):
+            from ..diagnostics import did_you_mean
+
+            ctx.fail(f"No such command {args[0]!r}: {did_you_mean(args[0], _MODULES)}")
+        return super().resolve_command(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with interruptible():
+            return super().invoke(ctx)
 
 
-@app.callback()
-def _sff(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
-) -> None:
+@click.group(cls=_Commands, context_settings={"max_content_width": 120})
+@click.version_option(VERSION, message="sff %(version)s", help="Print the version.")
+def app() -> None:
     """A compiler for additive manufacturing: from requirements to machine files."""

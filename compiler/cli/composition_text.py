@@ -1,31 +1,7 @@
 """Compositions in `inspect`, `plan` and `verify`."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
-from ..api.compositions import composition
 from ..plan.figures import table
 from ..plan.storage import Document
-from .options import show
-from .terminal import terminal
-
-At = Annotated[str | None, typer.Option(metavar="X,Y,Z", help="Of a spec: print the composition at this point.")]
-Section = Annotated[str | None, typer.Option(metavar="z=10mm", help="Of a spec: draw the composition on this plane.")]
-Picture = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE.png", help="Where to draw the section.")]
-PartName = Annotated[str | None, typer.Option("--part", metavar="NAME", help="Of a spec: which of its parts.")]
-
-
-def inspect_composition(
-    spec: Path, name: str | None, at: str | None, section: str | None, output: Path | None, root: Path | None, as_json: bool
-) -> None:
-    if (section is None) != (output is None):
-        raise typer.BadParameter("`--section` and `-o FILE.png` go together")
-    with terminal() as user:
-        user.progress(f"reading {spec.name}", 0, None)
-        document = composition(spec, part=name, at=at, section=section, output=output, root=root, warn=user.warn)
-    show(document, as_json, composition_text)
 
 
 def composition_text(document: Document) -> str:

@@ -2,7 +2,7 @@
 
 import re
 
-import typer
+import click
 
 from ..plan.difference import line_of, sections, tally
 from ..plan.storage import Document
@@ -16,14 +16,14 @@ def printable(text: str) -> str:
 
 
 def diff_text(document: Document) -> str:
-    """With colours, which `typer.echo` drops where there is no terminal."""
+    """With colours, which `click.echo` drops where there is no terminal."""
     lines = []
     for heading, entries in sections(document):
-        lines.append(typer.style(printable(heading), bold=True, fg="red" if heading == "regressions" else None))
+        lines.append(click.style(printable(heading), bold=True, fg="red" if heading == "regressions" else None))
         for each in entries:
             mark, colour = ("!", "red") if each.get("regression") else (each["mark"], _COLOURS[each["mark"]])
-            aside = typer.style(f"  [{printable(each['aside'])}]", dim=True) if each["aside"] else ""
-            lines.append(f"  {typer.style(mark, fg=colour)}{printable(line_of(each))[1:]}{aside}")
+            aside = click.style(f"  [{printable(each['aside'])}]", dim=True) if each["aside"] else ""
+            lines.append(f"  {click.style(mark, fg=colour)}{printable(line_of(each))[1:]}{aside}")
             lines += [f"      {printable(detail)}" for detail in each["details"]]
         lines.append("")
     return "\n".join([*lines, *(f"note: {each}" for each in document["notes"]), tally(document)])

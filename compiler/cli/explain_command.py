@@ -2,41 +2,43 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from ..api import editing, jobs
 from ..plan.figures import table
 from ..plan.storage import Document
-from .options import Json, NoCache, Root, Targets, show
+from . import options
 from .plan_text import explanation_text
 from .terminal import terminal
 
 
+@click.command()
+@click.argument("subject", metavar="[CODE | SPEC]", required=False)
+@click.argument("face", metavar="[PART.FACE]", required=False)
+@options.as_json
+@options.targets
+@options.root
+@options.no_cache
 def explain(
-    subject: Annotated[
-        str | None, typer.Argument(metavar="[CODE | SPEC]", help="A code such as E0105, or a .sff file.")
-    ] = None,
-    face: Annotated[
-        str | None, typer.Argument(metavar="[PART.FACE]", help="After a spec: a named face, or a part for all of them.")
-    ] = None,
-    as_json: Json = False,
-    target: Targets = None,
-    root: Root = None,
-    no_cache: NoCache = False,
+    subject: str | None, face: str | None, as_json: bool, targets: tuple[str, ...], root: Path | None, no_cache: bool
 ) -> None:
-    """Say what a diagnostic's code means, or why a requirement is missed and what meeting it would cost."""
+    """Say what a diagnostic's code means, or why a requirement is missed and what meeting it would cost.
+
+    A CODE is such as E0105. After a spec comes a named face, or a part for all of its faces.
+    """
     if subject is not None and face is not None:
         with terminal() as user:
-            document = jobs.explain(Path(subject), face, targets=target or (), root=root, cache=not no_cache, progress=user.progress)
-        show(document, as_json, explanation_text)
-    elif target or root or no_cache or not re.fullmatch(r"[A-Za-z]?\d*", subject or ""):
-        raise typer.BadParameter("write `sff explain CODE` or `sff explain SPEC PART.FACE`")
+            document = jobs.explain(
+                Path(subject), face, targets=targets, root=root, cache=not no_cache, progress=user.progress
+            )
+        options.show(document, as_json, explanation_text)
+    elif targets or root or no_cache or not re.fullmatch(r"[A-Za-z]?\d*", subject or ""):
+        raise click.UsageError("write `sff explain CODE` or `sff explain SPEC PART.FACE`")
     else:
         with terminal():
             document = editing.explain_code(subject)
-        show(document, as_json, _code_text)
+        options.show(document, as_json, _code_text)
 
 
 def _code_text(document: Document) -> str:

@@ -1,23 +1,25 @@
 """machines."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from ..api import catalogue
+from . import options
 from .machines_text import machines_text
-from .options import Json, Root, show
 from .terminal import terminal
 
 
-def machines(
-    name: Annotated[str | None, typer.Argument(help="A machine or a material, to list its settings.")] = None,
-    spec: Annotated[Path | None, typer.Option(metavar="FILE", help="Include the ones that this spec defines.")] = None,
-    as_json: Json = False,
-    root: Root = None,
-) -> None:
-    """List the machines and materials."""
+@click.command()
+@click.argument("name", required=False)
+@click.option("--spec", type=options.PATH, metavar="FILE", help="Include the ones that this spec defines.")
+@options.as_json
+@options.root
+def machines(name: str | None, spec: Path | None, as_json: bool, root: Path | None) -> None:
+    """List the machines and materials.
+
+    Given the NAME of one, list its settings.
+    """
     with terminal():
         document = catalogue.machines(name, spec=spec, root=root)
-    show(document, as_json, machines_text)
+    options.show(document, as_json, machines_text)

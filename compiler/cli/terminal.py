@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from ..diagnostics import Code, Diagnostic, SffError
+from ..diagnostics import OUT_OF_MEMORY, Diagnostic, SffError
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -37,9 +37,9 @@ class Terminal:
         for each in self.diagnostics:
             headline, newline, rest = str(each).partition("\n")
             colour = "red" if each.is_error else "yellow"
-            typer.echo(typer.style(headline, fg=colour, bold=True) + newline + rest + "\n", err=True)
+            click.echo(click.style(headline, fg=colour, bold=True) + newline + rest + "\n", err=True)
         if (errors := sum(each.is_error for each in self.diagnostics)) > 1:
-            typer.echo(f"{errors} errors", err=True)
+            click.echo(f"{errors} errors", err=True)
 
 
 def _progress_bar() -> "Progress":
@@ -61,9 +61,9 @@ def terminal() -> Iterator[Terminal]:
         yield user
     except SffError as error:
         user.diagnostics += error.diagnostics
-        raise typer.Exit(1) from None
+        raise SystemExit(1) from None
     except MemoryError:
-        user.warn(Diagnostic(Code.TOO_COMPLEX, "this job needs more memory than there is"))
-        raise typer.Exit(1) from None
+        user.warn(OUT_OF_MEMORY)
+        raise SystemExit(1) from None
     finally:
         user.close()

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from ..api import verifying
 from ..plan.figures import duration, requirement, small_length, table
 from ..plan.storage import Document
+from . import options
 from .composition_text import achieved_lines
-from .options import Jobs, Json, show
 from .terminal import terminal
 
 _CHECKS = {
@@ -19,20 +18,21 @@ _CHECKS = {
 }
 
 
-def verify(
-    path: Annotated[
-        Path, typer.Argument(help="A build folder, or one machine file.", show_default=False, readable=False)
-    ],
-    as_json: Json = False,
-    jobs: Jobs = None,
-) -> None:
-    """Read machine files back, check their layers, and measure them against the plan."""
+@click.command()
+@click.argument("path", type=options.PATH)
+@options.as_json
+@options.jobs
+def verify(path: Path, as_json: bool, jobs: int | None) -> None:
+    """Read machine files back, check their layers, and measure them against the plan.
+
+    PATH is a build folder, or one machine file.
+    """
     with terminal() as user:
         document = verifying.verify(path, strict=False, jobs=jobs, warn=user.warn, progress=user.progress)
     if as_json or document["files"]:
-        show(document, as_json, verification_text)
+        options.show(document, as_json, verification_text)
     if not document["ok"]:
-        raise typer.Exit(1)
+        raise SystemExit(1)
 
 
 def verification_text(document: Document) -> str:

@@ -47,15 +47,22 @@ def _size_limit() -> int:
 
 
 @cache
-def toolchain() -> bytes:
-    """A digest of sff's own files, and of the versions of whatever else decides a result."""
-    digest = hashlib.sha256(f"{sys.version} {platform.machine()}".encode())
+def own_files() -> str:
+    """A digest of sff's code, grammar, library and templates."""
+    digest = hashlib.sha256()
     data = (Path(str(resources.files(f"sff.{name}"))) for name in ("grammar", "library", "templates"))
     for root in (Path(__file__).parents[1], *data):
         for folder, inner, names in os.walk(root):
             inner[:] = sorted(each for each in inner if each != "__pycache__")
             for name in sorted(names):
                 digest.update(name.encode() + hashlib.sha256(Path(folder, name).read_bytes()).digest())
+    return digest.hexdigest()
+
+
+@cache
+def toolchain() -> bytes:
+    """A digest of sff's own files, and of the versions of whatever else decides a result."""
+    digest = hashlib.sha256(f"{sys.version} {platform.machine()} {own_files()}".encode())
     # The names of their metadata folders say as much as importlib.metadata would, in a tenth of the time.
     for folder in sys.path:
         with suppress(OSError):

@@ -36,7 +36,7 @@ def mesh_document(mesh: Mesh, groups: Ints) -> Document:
     }
 
 
-def scene_of(build: Build, planner: Planner, outcome: Outcome) -> Document:
+def parts_of(build: Build, planner: Planner, outcome: Outcome) -> Document:
     """A body's triangles that are not of the part as drawn are supports, or the walls of its hollow."""
     parts, start = {}, 0
     for survey in planner.surveys:
@@ -50,21 +50,23 @@ def scene_of(build: Build, planner: Planner, outcome: Outcome) -> Document:
             groups = _carried_over(drawn, groups, body, len(labels))
         groups = np.r_[groups, np.full(len(body.triangles) - len(groups), len(labels))]
         parts[subject.part.name] = mesh_document(body, groups) | {"labels": [*labels, {"added": True}]}
-    traces = build.traces if isinstance(build, TracedBuild) else {}
+    return parts
+
+
+def scene_of(build: Build, parts: Document) -> Document:
+    target, traces = build.plan.target, build.traces if isinstance(build, TracedBuild) else {}
     return {
         "supports": {
             file: mesh_document(mesh, np.zeros(len(mesh.triangles), int)) | {"labels": [{"added": True}]}
             for file, trace in traces.items()
             if (mesh := support_mesh(trace))
         },
-        "volume_mm": list(planner.target.machine.build_volume),
+        "volume_mm": list(target.machine.build_volume),
         "parts": parts,
         "compositions": [
-            composition_sections(each, build.solids[each.name], planner.target)
-            for each in planner.target.parts
-            if each.composition
+            composition_sections(each, build.solids[each.name], target) for each in target.parts if each.composition
         ],
-        "front": [option_document(each, planner.target) for each in build.plan.front],
+        "front": [option_document(each, target) for each in build.plan.front],
     }
 
 

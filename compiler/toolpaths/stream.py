@@ -1,31 +1,63 @@
-"""Runs a pure function over ranges of layers on several threads, and yields its results in order."""
+"""Runs a pure function over ranges of layers, on threads or on a cluster, and yields its results in order."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from itertools import islice
+from typing import Protocol, TypeAlias, TypeVar
 
 T = TypeVar("T")
 
-# The ranges never depend on the number of threads, so neither can the output.
+# Starts on a range. What it returns waits for the result.
+Start: TypeAlias = Callable[[range], Callable[[], T]]
+
+# The ranges never depend on the number of workers, so neither can the output.
 _LAYERS_IN_RANGE = 12
+
+
+class Workers(Protocol):
+    @property
+    def ahead(self) -> int:
+        """How many ranges keep them all busy."""
+
+    def running(self, function: Callable[[range], T]) -> AbstractContextManager[Start[T]]:
+        """Work that is still waiting when the block ends is dropped."""
+
+
+@dataclass(frozen=True)
+class Threads:
+    count: int
+
+    @property
+    def ahead(self) -> int:
+        return self.count + 1
+
+    @contextmanager
+    def running(self, function: Callable[[range], T]) -> Iterator[Start[T]]:
+        pool = ThreadPoolExecutor(self.count)
+        try:
+            yield lambda layers: pool.submit(function, layers).result
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 @dataclass(frozen=True)
 class Stream:
+    """For a cluster, the function is pickled with all that it holds, and so are its results. It may open no file."""
+
     jobs: int
     progress: Callable[[int, int], None]
+    cluster: Workers | None = None
 
     def __call__(self, lower: Callable[[range], list[T]], count: int) -> Iterator[T]:
         ranges = [range(start, min(start + _LAYERS_IN_RANGE, count)) for start in range(0, count, _LAYERS_IN_RANGE)]
-        ahead = self.jobs + 1  # and no more, so that memory does not grow with the layers
-        pool = ThreadPoolExecutor(self.jobs)
-        try:
-            pending = deque(pool.submit(lower, each) for each in ranges[:ahead])
-            for index, layers in enumerate(ranges):
-                pending.extend(pool.submit(lower, each) for each in ranges[index + ahead : index + ahead + 1])
-                yield from pending.popleft().result()
+        workers: Workers = self.cluster or Threads(self.jobs)
+        with workers.running(lower) as start:
+            waiting, started = iter(ranges), deque[Callable[[], list[T]]]()
+            for layers in ranges:
+                # No more than that, so that memory does not grow with the layers.
+                started.extend(map(start, islice(waiting, max(workers.ahead + 1 - len(started), 0))))
+                yield from started.popleft()()
                 self.progress(layers.stop, count)
-        finally:
-            pool.shutdown(cancel_futures=True)

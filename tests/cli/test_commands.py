@@ -21,8 +21,8 @@ def test_light_commands_import_nothing_slow(project, arguments):
     project.write(job('file("absent.stl")'))
     result = project.run(*arguments, python=["-X", "importtime"])
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert result.returncode == 0 and "lark" in imported
-    assert not imported & {"numba", "scipy", "numpy"}
+    assert result.returncode == 0 and "click" in imported
+    assert not imported & {"numba", "scipy", "numpy", "distributed"}
 
 
 @pytest.mark.parametrize(

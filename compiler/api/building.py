@@ -1,0 +1,146 @@
+"""Building a spec."""
+
+import json
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..backends.folder import MANIFEST
+from ..diagnostics import Code, Diagnostic, Report, fail
+from ..frontend.access import admit_output, confined
+from ..plan.cache import Entry
+from ..plan.graph import file_digest
+from ..plan.inputs import abridged
+from ..plan.storage import Document, to_text
+from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
+from .planning import usable_cores
+
+if TYPE_CHECKING:
+    from ..cluster.connection import Cluster
+    from ..pipeline import Chosen
+
+REPORT = "report.html"
+
+
+def build(
+    spec: Place,
+    output: Place | None = None,
+    *,
+    targets: Collection[str] = (),
+    plan: Place | None = None,
+    report: bool = False,
+    root: Place | None = None,
+    scheduler: str | None = None,
+    jobs: int | None = None,
+    cache: bool = True,
+    warn: Warn = python_warning,
+    progress: Progress = silent,
+) -> Document:
+    """Write plan.json and the machine files into `output`, by default `build/<spec's name>`. Returns the plan.
+
+    `plan` names a reviewed plan.json: its targets are built, and only if they come out as it says. `report` adds
+    report.html. With the address of a dask `scheduler`, its workers make the layers.
+    """
+    folder = default_output(spec) if output is None else Path(output)
+    with confined(root):
+        order = Order(Path(spec), folder, targets, None if plan is None else Path(plan), report=report, cache=cache)
+        with cluster_at(scheduler) as cluster:
+            return order.fill(jobs, cluster, warn, progress)
+
+
+def default_output(spec: Place) -> Path:
+    return Path("build", folder_name(Path(spec)))
+
+
+def folder_name(spec: Path) -> str:
+    return spec.stem if spec.stem.strip(".") else spec.name  # `...sff` must not build into `..`
+
+
+@contextmanager
+def cluster_at(scheduler: str | None) -> Iterator["Cluster | None"]:
+    if scheduler is None:
+        yield None
+        return
+    if not find_spec("distributed"):
+        help = "install it with `pip install 'sff-compiler[cluster]'`"
+        raise fail(Code.MISSING_EXTRA, "`--scheduler` needs the `cluster` extra", help=help)
+    from ..cluster.connection import connected
+
+    with connected(scheduler) as cluster:
+        yield cluster
+
+
+class Order:
+    """A checked spec, and the folder that it is to be built in."""
+
+    def __init__(
+        self, spec: Path, folder: Path, targets: Collection[str], plan: Path | None, *, report: bool, cache: bool
+    ) -> None:
+        self._spec, self._folder, self._plan, self._cache = spec, admit_output(folder), plan, cache
+        self._reviewed, self._title = None, spec.name if report else None
+        if plan is not None:
+            from .reviewed import read_reviewed
+
+            self._reviewed = read_reviewed(plan, targets)
+        self._job = job_of(spec, list(self._reviewed["targets"]) if self._reviewed else targets)
+        self._last = Entry("build", (self._job.targets, self._reviewed, self._title), enabled=cache)
+        self._as_plan: Entry | None = None
+        self._chosen: Callable[[Report], Chosen] | None = None
+
+    def plan_on(self, cluster: "Cluster") -> None:
+        """Have a worker start on it, unless there is nothing to do."""
+        from ..cluster.planning import start_planning
+
+        if not self._earlier():
+            self._as_plan = Entry("plan", self._job.targets, enabled=self._cache)
+            self._chosen = start_planning(cluster, self._job, scenes=bool(self._title))
+
+    def fill(self, jobs: int | None, cluster: "Cluster | None", warn: Warn, progress: Progress) -> Document:
+        with reporting(warn) as report:
+            document, diagnostics = self._earlier() or (self._build(jobs, cluster, report, progress), [])
+            report.add(*diagnostics)
+        return document
+
+    def _earlier(self) -> tuple[Document, list[Diagnostic]] | None:
+        """The plan and the warnings, if the folder holds this very build."""
+        found = self._last.read()
+        return (found[1], found[2]) if found and _still_holds(self._folder, found[0]) else None
+
+    def _build(self, jobs: int | None, cluster: "Cluster | None", report: Report, progress: Progress) -> Document:
+        from .. import pipeline
+
+        jobs, as_plan = jobs or usable_cores(), self._as_plan or Entry("plan", self._job.targets, enabled=self._cache)
+        here = partial(pipeline.choose, self._job, progress=progress, cache=self._cache, scenes=bool(self._title))
+        result = pipeline.complete((self._chosen or here)(report), jobs, report, progress, cluster)
+        as_plan.write((result.document, report.diagnostics))
+        document = self._reviewed or abridged(result.document)
+        if self._reviewed and self._plan:
+            from .reviewed import refuse_unless_same
+
+            refuse_unless_same(self._reviewed, result.document, self._plan, self._spec, self._job)
+        texts = {}
+        if self._title:
+            from ..plan.page import report_page
+
+            texts[REPORT] = report_page(self._title, document, result.scenes)
+        texts["plan.json"] = to_text(document) + "\n"
+        manifest = pipeline.write_builds(result.builds, texts, self._folder, jobs, report, progress, cluster)
+        self._last.write((manifest, document, report.diagnostics))
+        return document
+
+
+def _still_holds(folder: Path, manifest: str) -> bool:
+    """Whether a folder has every file of a build unchanged, and no stray file in a stack of layers."""
+    files = {folder / name: digest for name, digest in json.loads(manifest).items()}
+    stacks = {path.parent for path in files} - {folder}
+    with suppress(OSError):
+        if any(path.is_symlink() or not path.is_file() for path in (folder / MANIFEST, *files)):
+            return False
+        if any(stack.is_symlink() or not files.keys() >= set(stack.iterdir()) for stack in stacks):
+            return False
+        same = (folder / MANIFEST).read_bytes() == manifest.encode()
+        return same and all(file_digest(path) == digest for path, digest in files.items())
+    return False

@@ -1,0 +1,93 @@
+"""Building many specs. They are written one after another, while a cluster's workers plan those that come next."""
+
+import os
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from ..diagnostics import Code, Diagnostic, Report, SffError, fail
+from ..frontend.access import confined
+from ..plan.storage import Document
+from .building import Order, cluster_at, folder_name
+from .common import Place, Progress, Warn, python_warning, silent, summaries
+
+
+def build_all(
+    specs: Iterable[Place],
+    output: Place | None = None,
+    *,
+    targets: Collection[str] = (),
+    report: bool = False,
+    strict: bool = True,
+    root: Place | None = None,
+    scheduler: str | None = None,
+    jobs: int | None = None,
+    cache: bool = True,
+    warn: Warn = python_warning,
+    progress: Progress = silent,
+) -> Document:
+    """Build each spec into a folder of its own under `output`, by default `build`.
+
+    Every spec is tried, and then any that failed raise one `SffError`. With `strict=False` their errors go to `warn`,
+    and `ok` is false in the result.
+    """
+    named = [specs] if isinstance(specs, str | os.PathLike) else specs
+    folders = _folders([Path(each) for each in named], Path("build" if output is None else output))
+    results: list[Document] = []
+    errors: list[Diagnostic] = []
+    with confined(root), cluster_at(scheduler) as cluster:
+
+        def started(spec: Path) -> tuple[Order | None, Report]:
+            own = Report()
+            with own.recover():
+                order = Order(spec, folders[spec], targets, None, report=report, cache=cache)
+                if cluster:
+                    order.plan_on(cluster)
+                return order, own
+            return None, own
+
+        waiting, orders = iter(folders), deque[tuple[Order | None, Report]]()
+        for spec, folder in folders.items():
+            orders.extend(map(started, islice(waiting, max((cluster.threads if cluster else 0) + 1 - len(orders), 0))))
+            (order, own), plan = orders.popleft(), None
+            with own.recover():
+                plan = order and order.fill(jobs, cluster, own.add, _of_spec(progress, spec))
+            found = list(_attributed(own.diagnostics, spec))
+            for each in found:
+                (errors.append if strict and each.is_error else warn)(each)
+            place = {"spec": str(spec), "folder": str(folder)}
+            results.append(place | {"ok": plan is not None, "plan": plan, "diagnostics": summaries(found)})
+    if errors:
+        raise SffError(*errors)
+    return {"ok": all(each["ok"] for each in results), "specs": results}
+
+
+def _of_spec(progress: Progress, spec: Path) -> Progress:
+    return lambda task, done, total: progress(f"{spec}: {task}", done, total)
+
+
+def _attributed(diagnostics: list[Diagnostic], spec: Path) -> Iterator[Diagnostic]:
+    for each in diagnostics:
+        is_placed = each.span and each.span.source.path == spec
+        yield each if is_placed else replace(each, notes=(*each.notes, f"in the build of `{spec}`"))
+
+
+def _folders(specs: list[Path], output: Path) -> dict[Path, Path]:
+    """Specs of one name keep the folders that tell them apart. One that is named twice is built once."""
+    alike: dict[str, dict[Path, Path]] = defaultdict(dict)
+    for spec in specs:
+        alike[folder_name(spec).casefold()].setdefault(Path(os.path.abspath(spec)), spec)  # noqa: PTH100 (keeps links)
+    folders: dict[Path, Path] = {}
+    for group in alike.values():
+        shared = os.path.commonpath([each.parent for each in group])
+        folders |= {spec: output / each.parent.relative_to(shared) / folder_name(spec) for each, spec in group.items()}
+    owners: dict[str, Path] = {}  # many disks ignore case
+    for spec, folder in sorted(folders.items(), key=lambda each: len(each[1].parts)):
+        for place in (folder, *folder.parents):
+            if other := owners.get(str(place).casefold()):
+                help = "rename one, or build them apart"
+                raise fail(Code.DUPLICATE, f"`{other}` and `{spec}` would both be built in `{place}`", help=help)
+        owners[str(folder).casefold()] = spec
+    return {spec: folders[spec] for spec in specs if spec in folders}

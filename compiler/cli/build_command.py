@@ -1,0 +1,84 @@
+"""build."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..api import building
+from ..frontend.access import confined
+from ..plan.figures import duration, table
+from ..plan.storage import Document
+from . import options
+from .plan_text import plan_text
+from .terminal import terminal
+
+_OUTPUT = "By default build/<spec's name>. Several specs each get a folder in it."
+
+
+@click.command()
+@click.argument("specs", metavar="[SPEC]...", nargs=-1, type=options.PATH)
+@click.option("--output", "-o", type=options.PATH, metavar="DIR", help=_OUTPUT)
+@click.option("--plan", "reviewed", type=options.PATH, metavar="FILE", help="Build this plan, or refuse.")
+@click.option("--report", is_flag=True, help="Also write report.html.")
+@options.as_json
+@options.targets
+@options.root
+@click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this dask scheduler.")
+@options.jobs
+@options.no_cache
+def build(
+    specs: tuple[Path, ...], output: Path | None, reviewed: Path | None, as_json: bool, no_cache: bool, **shared: Any
+) -> None:
+    """Write plan.json and each target's machine files.
+
+    With --plan and no SPEC, the spec is the one nearby that fits the plan.
+    """
+    if not (specs or reviewed):
+        raise click.UsageError("name a spec, or a plan with --plan")
+    if len(specs) > 1 and reviewed:
+        raise click.UsageError("a plan is of one spec, so --plan takes only one")
+    if len(specs) > 1:
+        _build_all(specs, output, as_json, cache=not no_cache, **shared)
+        return
+    with terminal() as user:
+        if reviewed and not specs:
+            from ..api.reviewed import read_reviewed, spec_of
+
+            with confined(shared["root"]):
+                specs = (spec_of(reviewed, read_reviewed(reviewed, shared["targets"])),)
+        folder = output or building.default_output(specs[0])
+        document = building.build(
+            specs[0], folder, plan=reviewed, cache=not no_cache, warn=user.warn, progress=user.progress, **shared
+        )
+    plates = [plate for each in document["targets"].values() for plate in each["plates"]]
+    names = ["plan.json", *(plate[key] for plate in plates for key in ("file", "side_file") if key in plate)]
+    names += [building.REPORT] * shared["report"]
+    options.show(document, as_json, lambda each: f"{plan_text(each)}\n\nwrote {', '.join(names)} to {folder}")
+
+
+def _build_all(specs: tuple[Path, ...], output: Path | None, as_json: bool, **shared: Any) -> None:
+    from ..api.farm import build_all
+
+    with terminal() as user:
+        document = build_all(specs, output, strict=False, warn=user.warn, progress=user.progress, **shared)
+    options.show(document, as_json, _summary)
+    if not document["ok"]:
+        raise SystemExit(1)
+
+
+def _summary(document: Document) -> str:
+    def row(result: Document) -> list[str]:
+        if not result["ok"]:
+            return [result["spec"], "failed", "", ""]
+        targets = result["plan"]["targets"].items()
+        missed = sum(
+            not each["met"] for _, t in targets for part in t["parts"].values() for each in part["requirements"]
+        )
+        times = ", ".join(f"{name} {duration(target['time_s'])}" for name, target in targets)
+        return [result["spec"], result["folder"], times, f"{missed} missed" if missed else ""]
+
+    built = sum(each["ok"] for each in document["specs"])
+    return "\n".join(
+        [*table(list(map(row, document["specs"]))), "", f"{built} built, {len(document['specs']) - built} failed"]
+    )
