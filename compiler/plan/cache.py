@@ -12,6 +12,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..compiled.store import user_folder
 from ..diagnostics import Code, Report, SffError, fail
 from ..frontend.access import is_in_reach
 from .codec import Codec, Unstorable
@@ -31,12 +32,7 @@ _LIBRARIES = re.compile(
 def cache_folder() -> Path:
     if chosen := os.environ.get("SFF_CACHE_DIR"):
         return Path(chosen).expanduser()
-    if sys.platform == "win32":
-        return Path(os.environ.get("LOCALAPPDATA") or Path.home(), "sff", "cache")
-    if sys.platform == "darwin":
-        return Path.home() / "Library/Caches/sff"
-    base = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    return (base if base.is_absolute() else Path.home() / ".cache") / "sff"
+    return user_folder()
 
 
 def _size_limit() -> int:
