@@ -6,17 +6,19 @@ from functools import cache
 
 import numpy as np
 
-from ..geometry.arrays import Bytes, Ints, kernel
+from ..compiled.kernels import kernel, lean_kernel
+from ..geometry.arrays import Bytes, Ints
 from ..geometry.scan import Runs
 
 _END, _LONGEST = 256, 258
 _ADLER = 65521
+_AT_ONCE = 10  # longest matches, of three bits each
 
 
 def grey_png(runs: Runs, width: int, height: int) -> bytes:
-    values, lengths = _with_filter_bytes(runs.values, runs.lengths, width, height)
-    body, adler = _deflate(values, lengths, *_code())
-    data = b"\x78\x01" + body.tobytes() + struct.pack(">I", adler)
+    values, lengths, adler = _with_filter_bytes(runs.values, runs.lengths, width, height)
+    words, bits = _deflate(values, lengths, *_code())
+    data = b"\x78\x01" + words.astype("<u4", copy=False).tobytes()[: (bits + 7) // 8] + struct.pack(">I", adler)
     chunks = (b"IHDR" + struct.pack(">2I5B", width, height, 8, 0, 0, 0, 0), b"IDAT" + data, b"IEND")
     framed = (struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each)) for each in chunks)
     return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
@@ -52,51 +54,63 @@ def _reversed(bits: int, count: int) -> int:
 
 
 @kernel
-def _with_filter_bytes(values: Bytes, lengths: Ints, width: int, height: int) -> tuple[Bytes, Ints]:
-    """The same runs with a 0 before each row."""
+def _with_filter_bytes(values: Bytes, lengths: Ints, width: int, height: int) -> tuple[Bytes, Ints, int]:
+    """The same runs with a 0 before each row, and their Adler checksum."""
     size = len(values) + 2 * height + 1
-    new_values, new_lengths = np.zeros(size, np.uint8), np.zeros(size, np.int64)
-    count, position = 1, 0
+    new_values, new_lengths = np.empty(size, np.uint8), np.empty(size, np.int64)
+    count = dark = room = 0  # the dark bytes not yet written, and the pixels that the row has left
+    ahead = (width + 1) * height  # the bytes to come, each of which adds the checksum's low half to its high half
+    low, high = 1, ahead
     for index in range(len(values)):
-        end = position + lengths[index]
-        while position < end:
-            stop = min(end, (position // width + 1) * width) if values[index] else end
-            row_starts = (stop + width - 1) // width - (position + width - 1) // width
-            dark = row_starts + (0 if values[index] else stop - position)
-            if dark:
-                count += new_values[count - 1] != 0
-                new_lengths[count - 1] += dark
-            if values[index]:
-                new_values[count], new_lengths[count] = values[index], stop - position
-                count += 1
-            position = stop
-    return new_values[:count], new_lengths[:count]
+        value, left = values[index], lengths[index]
+        if not value:
+            rows = (left - room + width - 1) // width if left > room else 0
+            dark, room, left = dark + left + rows, room + rows * width - left, 0
+        while left:
+            if not room:
+                dark, room = dark + 1, width
+            new_values[count], new_lengths[count] = 0, dark
+            count, ahead, dark, taken = count + (dark > 0), ahead - dark, 0, min(left, room)
+            new_values[count], new_lengths[count] = value, taken
+            low, high = low + value * taken, high + value * (taken * ahead - (taken * (taken - 1) >> 1))
+            count, ahead, left, room = count + 1, ahead - taken, left - taken, room - taken
+            if high >> 62:
+                high %= _ADLER
+    new_values[count], new_lengths[count] = 0, dark
+    count += dark > 0
+    return new_values[:count], new_lengths[:count], high % _ADLER << 16 | low % _ADLER
+
+
+@lean_kernel
+def _put(words: Ints, at: int, held: int, bits: int, count: int) -> tuple[int, int]:
+    """Add up to 31 bits at bit `at`. `held` is the word that is being filled."""
+    held |= bits << (at & 31)
+    words[at >> 5] = held
+    return at + count, held >> ((at & 31) + count & 32)
 
 
 @kernel
-def _deflate(values: Bytes, lengths: Ints, header: Ints, symbols: Ints, matches: Ints) -> tuple[Bytes, int]:
-    pixels = 0
+def _deflate(values: Bytes, lengths: Ints, header: Ints, symbols: Ints, matches: Ints) -> tuple[Ints, int]:
+    """Words of 32 bits, and how many bits are used."""
+    pixels = at = held = 0
     for length in lengths:
         pixels += length
-    out = np.empty(2 * len(header) + 6 * len(values) + pixels // 500 + 16, np.uint8)
-    size = held = count = 0
-    low, high = 1, 0
-    for index in range(-len(header), len(values) + 1):
-        left = lengths[index] if 0 <= index < len(values) else 1
-        if 0 <= index < len(values):
-            high = (high + left * low + values[index] * (left * (left + 1) // 2 % _ADLER)) % _ADLER
-            low = (low + left * values[index]) % _ADLER
-        started = False
-        while left:
-            if index < 0:
-                table, row, used = header, index + len(header), 1
-            elif started and left >= 3:
-                table, row, used = matches, min(left, _LONGEST), min(left, _LONGEST)
-            else:
-                table, row, used = symbols, int(values[index]) if index < len(values) else _END, 1
-            held, count = held | table[row, 0] << count, count + table[row, 1]
-            left, started = left - used, True
-            while count >= 8:
-                out[size], size, held, count = held & 255, size + 1, held >> 8, count - 8
-    out[size] = held
-    return out[: size + (count > 0)], high << 16 | low
+    words = np.empty(len(header) + len(values) + pixels // 2000 + 4, np.uint32)
+    for row in range(len(header)):
+        at, held = _put(words, at, held, header[row, 0], header[row, 1])
+    longest, size = matches[_LONGEST, 0], matches[_LONGEST, 1]
+    repeated = longest * ((1 << size * _AT_ONCE) - 1) // ((1 << size) - 1)
+    for index in range(len(values)):
+        literal, count, left = symbols[values[index], 0], symbols[values[index], 1], lengths[index] - 1
+        at, held = _put(words, at, held, literal, count)
+        while left >= _LONGEST:
+            times = min(left // _LONGEST, _AT_ONCE)
+            at, held = _put(words, at, held, repeated & (1 << size * times) - 1, size * times)
+            left -= times * _LONGEST
+        if left >= 3:
+            at, held = _put(words, at, held, matches[left, 0], matches[left, 1])
+        elif left:
+            at, held = _put(words, at, held, literal | literal * (left - 1) << count, count * left)
+    at, held = _put(words, at, held, symbols[_END, 0], symbols[_END, 1])
+    words[at >> 5] = held
+    return words[: (at >> 5) + 1], at

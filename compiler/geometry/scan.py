@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Bytes, Floats, Ints, inner_kernel, kernel
+from ..compiled.kernels import kernel, lean_kernel
+from .arrays import Bytes, Floats, Ints
 from .section import OpenSection
 
 SUB_ROWS = 4
 SUB_COLUMNS = 256
+
+_PIXEL_BITS = SUB_COLUMNS.bit_length()  # of a key
 
 
 class Spans(NamedTuple):
@@ -52,19 +55,23 @@ def mapped(segments: Floats, matrix: Floats, shift: Floats) -> Floats:
     return out
 
 
-@inner_kernel
+@lean_kernel
 def _sort(keys: Ints, start: int, end: int) -> None:
     """Shell sort: most lines have a handful of keys, and a few have thousands."""
     gap = 1
-    while gap * 9 < end - start:
+    while gap * 24 < end - start:
         gap = 3 * gap + 1
-    while gap:
-        for index in range(start + gap, end):
+    while True:
+        # Unsigned, which spares the test for an index that counts from the end.
+        step, least = np.uint64(gap), np.uint64(start + gap)
+        for index in range(least, np.uint64(end)):
             key, at = keys[index], index
-            while at - gap >= start and keys[at - gap] > key:
-                keys[at] = keys[at - gap]
-                at -= gap
+            while at >= least and keys[at - step] > key:
+                keys[at] = keys[at - step]
+                at -= step
             keys[at] = key
+        if gap == 1:
+            return
         gap //= 3
 
 
@@ -91,59 +98,68 @@ def _spans(segments: Floats) -> tuple[int, Ints, Ints, int, int]:
         x0, y0, x1, y1 = segments[index, 0], segments[index, 1], segments[index, 2], segments[index, 3]
         slope, leaves = (x1 - x0) / (y1 - y0), y1 > y0
         for line in range(lines[index, 0], lines[index, 1]):
-            slot = line - first + 1
-            keys[starts[slot]] = 2 * int(np.floor(x0 + (line + 0.5 - y0) * slope + 0.5)) + leaves
+            slot = np.uint64(line - first + 1)
+            keys[np.uint64(starts[slot])] = 2 * int(np.floor(x0 + (line + 0.5 - y0) * slope + 0.5)) + leaves
             starts[slot] += 1
 
     kept, start = 0, 0
     for line in range(count):
         end, level = starts[line + 1], 0
         _sort(keys, start, end)
-        for index in range(start, end):
+        for index in range(np.uint64(start), np.uint64(end)):
             key = keys[index]
             before, level = level, level + 1 - 2 * (key & 1)
-            if before + level == 1:
-                keys[kept] = key >> 1
-                kept += 1
+            keys[np.uint64(kept)] = key >> 1
+            kept += before + level == 1
         if level:
             return first, starts, keys, line, key >> 1
         start, starts[line + 1] = end, kept
     return first, starts[: count + 1], keys[:kept], -1, 0
 
 
+@lean_kernel
+def _row_keys(keys: Ints, starts: Ints, ends: Ints, line: int, right: int) -> int:
+    """The ends of the spans of a row's lines, in order, as 2 x plus 1 on the way out. Returns how many."""
+    last = len(starts) - 1
+    start, stop = starts[min(max(line, 0), last)], starts[min(max(line + SUB_ROWS, 0), last)]
+    # Where the lines have as many ends each, the k-th of each lie close, and side by side they are nearly sorted.
+    each, even = (stop - start) // SUB_ROWS, 0 <= line <= last - SUB_ROWS
+    for step in range(1, SUB_ROWS + 1 if even else 0):
+        even &= starts[line + step] == start + step * each
+    lines, each = (SUB_ROWS, each) if even else (1, stop - start)
+    for index in range(each):
+        for step in range(lines):
+            end = ends[np.uint64(start + step * each + index)]
+            keys[np.uint64(index * lines + step)] = 2 * min(max(end, 0), right) + (index & 1)
+    _sort(keys, 0, stop - start)
+    return int(stop - start)
+
+
 @kernel
 def _runs(first: int, starts: Ints, ends: Ints, width: int, height: int) -> tuple[Bytes, Ints]:
-    values, lengths = np.empty(2 * len(ends) + 1, np.uint8), np.empty(2 * len(ends) + 1, np.int64)
-    keys = np.empty(len(ends), np.int64)
-    lines, full = len(starts) - 1, SUB_ROWS * SUB_COLUMNS
-    count = value = position = 0
-    for row in range(max(first // SUB_ROWS, 0), min((first + lines) // SUB_ROWS + 1, height)):
-        start = starts[min(max(row * SUB_ROWS - first, 0), lines)]
-        size = starts[min(max(row * SUB_ROWS + SUB_ROWS - first, 0), lines)] - start
+    values, places = np.empty(2 * len(ends) + 3, np.uint8), np.empty(2 * len(ends) + 3, np.int64)
+    keys, full = np.empty(len(ends) + 1, np.int64), SUB_ROWS * SUB_COLUMNS
+    values[0], places[0], count, value = 0, 0, 1, 0
+    for row in range(max(first // SUB_ROWS, 0), min((first + len(starts) - 1) // SUB_ROWS + 1, height)):
+        size = _row_keys(keys, starts, ends, row * SUB_ROWS - first, width * SUB_COLUMNS)
+        keys[size], level, covered = 1 << 60, 0, 0
         for index in range(size):
-            keys[index] = 2 * min(max(ends[start + index], 0), width * SUB_COLUMNS) + (index & 1)
-        _sort(keys, 0, size)
-        level = index = 0
-        while index < size:
-            # A pixel that holds ends of spans, and then the even stretch up to the next such pixel.
-            column, covered = keys[index] // (2 * SUB_COLUMNS), level * SUB_COLUMNS
-            while index < size and keys[index] // (2 * SUB_COLUMNS) == column:
-                sign = 1 - 2 * (keys[index] & 1)
-                covered += sign * (SUB_COLUMNS - (keys[index] >> 1) % SUB_COLUMNS)
-                level += sign
-                index += 1
+            column, sign = keys[index] >> _PIXEL_BITS, 1 - 2 * (keys[index] & 1)
+            covered, level = covered + sign * (SUB_COLUMNS - (keys[index] >> 1 & SUB_COLUMNS - 1)), level + sign
+            # After the last end in a pixel comes its grey, and then the even stretch up to the next such pixel.
+            clear = (keys[index + 1] >> _PIXEL_BITS) - column
             for step in range(2):
                 grey = ((level * SUB_COLUMNS if step else covered) * 255 + full // 2) // full
-                at = row * width + min(column + step, width)
-                if grey != value:
-                    if at > position:
-                        if count and values[count - 1] == value:
-                            lengths[count - 1] += at - position
-                        else:
-                            values[count], lengths[count] = value, at - position
-                            count += 1
-                    value, position = grey, at
-    if position < width * height:
-        values[count], lengths[count] = value, width * height - position
-        count += 1
-    return values[:count], lengths[:count]
+                values[np.uint64(count)], places[np.uint64(count)] = grey, row * width + column + step
+                changes = (clear > step) & (grey != value)
+                count, value = count + changes, grey if changes else value
+            covered = level * SUB_COLUMNS if clear else covered
+    # From places to lengths. At the end of a row a run may be empty, and its neighbours then join.
+    places[count], kept, place = width * height, 0, 0
+    for index in range(count):
+        length, place = places[index + 1] - place, places[index + 1]
+        if kept and values[kept - 1] == values[index]:
+            places[kept - 1] += length
+        elif length:
+            values[kept], places[kept], kept = values[index], length, kept + 1
+    return values[:kept], places[:kept]

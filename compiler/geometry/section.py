@@ -4,8 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from .arrays import Floats, Ints, kernel
+from ..compiled.kernels import kernel
+from .arrays import Floats, Ints
 from .mesh import Mesh
+
+_BLOCK = 16  # triangles; those that follow each other in a file are mostly near each other
 
 
 class OpenSection(Exception):
@@ -20,44 +23,70 @@ class Sections:
     """Cuts at ascending heights. Each is (n, 4) directed segments x0, y0, x1, y1, with the material on their left."""
 
     def __init__(self, mesh: Mesh, heights: Floats) -> None:
-        self._mesh, self._heights = mesh, heights
-        cuts_below = np.searchsorted(heights, mesh.vertices[:, 2]).astype(np.int32)
-        a, b, c = (cuts_below.take(corner) for corner in mesh.triangles.T)
-        first, end = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
-        crossed = np.flatnonzero(first < end)
-        self._triangles, self._first, self._end = mesh.triangles.take(crossed, 0), first[crossed], end[crossed]
+        self._mesh, self._heights = mesh, np.array(heights, float)
+        self._cuts_below = np.searchsorted(heights, mesh.vertices[:, 2]).astype(np.int32)
+        self._reaches = _reaches(mesh.triangles, self._cuts_below)
 
     def cut(self, layers: range) -> list[Floats]:
         """A layer outside the heights is empty."""
-        near = np.flatnonzero((self._first < layers.stop) & (self._end > layers.start))
-        triangles, first, end = self._triangles.take(near, 0), self._first[near], self._end[near]
-        return [
-            _cut(
-                self._mesh.vertices,
-                triangles.compress((first <= layer) & (layer < end), 0),
-                float(self._heights[layer]),
-            )
-            if 0 <= layer < len(self._heights)
-            else np.empty((0, 4))
-            for layer in layers
-        ]
+        mesh, low, high = self._mesh, layers.start, layers.stop
+        segments, starts = _cut(
+            mesh.vertices, mesh.triangles, self._cuts_below, self._reaches, self._heights, low, high
+        )
+        return [segments[start:end] for start, end in pairwise(starts.tolist())]
 
 
 @kernel
-def _cut(vertices: Floats, triangles: Ints, height: float) -> Floats:
-    segments = np.empty((len(triangles), 4))
-    for index in range(len(triangles)):
+def _reaches(triangles: Ints, cuts_below: Ints) -> Ints:
+    """For each block of triangles, its first cut and the one after its last."""
+    reaches = np.empty((len(triangles) // _BLOCK + 1, 2), np.int32)
+    for block in range(len(reaches)):
+        first, end = 1 << 30, 0
+        for index in range(block * _BLOCK, min(block * _BLOCK + _BLOCK, len(triangles))):
+            for corner in range(3):
+                cut = cuts_below[triangles[index, corner]]
+                first, end = min(first, cut), max(end, cut)
+        reaches[block, 0], reaches[block, 1] = first, end
+    return reaches
+
+
+@kernel
+def _cut(
+    vertices: Floats, triangles: Ints, cuts_below: Ints, reaches: Ints, heights: Floats, low: int, high: int
+) -> tuple[Floats, Ints]:
+    """The segments of the cuts from `low` up to `high`, and where those of each start."""
+    crossed, count, starts = np.empty(len(triangles), np.int32), 0, np.zeros(high - low + 2, np.int64)
+    for block in range(len(reaches)):
+        if reaches[block, 0] < high and reaches[block, 1] > low:
+            for index in range(block * _BLOCK, min(block * _BLOCK + _BLOCK, len(triangles))):
+                a, b, c = (
+                    cuts_below[triangles[index, 0]],
+                    cuts_below[triangles[index, 1]],
+                    cuts_below[triangles[index, 2]],
+                )
+                first, end = max(min(a, b, c), low), min(max(a, b, c), high)
+                for cut in range(first, end):
+                    starts[cut - low + 2] += 1
+                crossed[count] = index
+                count += first < end
+    for cut in range(high - low):
+        starts[cut + 2] += starts[cut + 1]
+    segments = np.empty((starts[high - low + 1], 4))
+    for index in crossed[:count]:
         for side in range(3):
             tail, head = triangles[index, side], triangles[index, side - 2]
-            rises = vertices[head, 2] > height
-            if rises != (vertices[tail, 2] > height):
-                # Always from the lower end, so that both triangles of an edge get the very same point.
-                low, high = (tail, head) if rises else (head, tail)
-                share = (height - vertices[low, 2]) / (vertices[high, 2] - vertices[low, 2])
+            rises = cuts_below[head] > cuts_below[tail]
+            # Always from the lower end, so that both triangles of an edge get the very same point.
+            under, over = (tail, head) if rises else (head, tail)
+            for cut in range(max(cuts_below[under], low), min(cuts_below[over], high)):
+                share = (heights[cut] - vertices[under, 2]) / (vertices[over, 2] - vertices[under, 2])
                 for axis in range(2):
-                    start = vertices[low, axis]
-                    segments[index, 2 * rises + axis] = start + share * (vertices[high, axis] - start)
-    return segments
+                    start = vertices[under, axis]
+                    segments[starts[cut - low + 1], 2 * rises + axis] = start + share * (vertices[over, axis] - start)
+        a, b, c = cuts_below[triangles[index, 0]], cuts_below[triangles[index, 1]], cuts_below[triangles[index, 2]]
+        for cut in range(max(min(a, b, c), low), min(max(a, b, c), high)):
+            starts[cut - low + 1] += 1
+    return segments, starts[: high - low + 1]
 
 
 def loops_of(segments: Floats) -> list[Floats]:
