@@ -110,10 +110,15 @@ class Cluster:
 
     def fetch(self, task: Any, place: list[str] | None) -> concurrent.futures.Future[Any]:
         """A task's result, which is brought here as soon as it is ready."""
-        result = self._in_background(self.client.gather, task)
+        result = self._in_background(task.result)
         if place:
             self._placed[result] = place[0]
         return result
+
+    def cancel(self, tasks: list[Any]) -> None:
+        """Not their fetching, which dask shares with that of other results."""
+        with suppress(SffError):
+            self._in_background(self.client.cancel, tasks)
 
     def wait_for(self, result: concurrent.futures.Future[Any]) -> Any:
         while not concurrent.futures.wait([result], _POLL).done:
@@ -154,7 +159,6 @@ class Cluster:
         deadline = time.monotonic() + _ANSWERING
         while not concurrent.futures.wait([result], _POLL).done:
             if self.client.status != "running" or time.monotonic() > deadline:
-                result.cancel()
                 raise self._lose("does not answer")
         try:
             return result.result()
@@ -165,7 +169,7 @@ class Cluster:
         self, method: Callable[..., Any], *arguments: object, **options: object
     ) -> concurrent.futures.Future[Any]:
         async def call() -> Any:
-            return await method(*arguments, asynchronous=True, **options)
+            return await method(*arguments, **options)  # on its own loop, a client's methods give coroutines
 
         if self.client.status != "running":
             raise self._lose("was lost")
@@ -198,7 +202,7 @@ class Parcel(Generic[A, T]):
         self._pickled: bytes = cloudpickle.dumps(function, pickle.HIGHEST_PROTOCOL)
         self._original: Any = None
         self._copies: dict[str, Any] = {}
-        self._results: set[concurrent.futures.Future[Any]] = set()
+        self._awaited: set[Any] = set()
 
     def start(self, argument: A) -> Callable[[], T]:
         place = self._cluster.idlest()
@@ -210,21 +214,21 @@ class Parcel(Generic[A, T]):
         # Looked up by name on the worker, where a missing sff is then an ordinary fault of the task.
         run = Task(None, pkgutil.resolve_name, f"{worker.__name__}:run")
         given = worker.software(), f"parcel {self._original.key}", self._copies[str(place)], pickle.dumps(argument)
-        result = self._cluster.fetch(submit("run", operator.call, run, *given), place)
-        self._results.add(result)
+        self._awaited.add(task := submit("run", operator.call, run, *given))
+        result = self._cluster.fetch(task, place)
 
         def wait() -> T:
             value = self._cluster.wait_for(result)
-            self._results.discard(result)
+            self._awaited.discard(task)
             return cast(T, value)
 
         return wait
 
     def drop(self) -> None:
         """dask forgets a task when nothing here refers to it."""
-        for each in self._results:
-            each.cancel()
-        self._original, self._copies, self._results = None, {}, set()
+        if self._awaited:
+            self._cluster.cancel(list(self._awaited))
+        self._original, self._copies, self._awaited = None, {}, set()
 
 
 def _differs(who: str, theirs: object) -> SffError:

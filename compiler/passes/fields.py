@@ -52,6 +52,10 @@ class Fields:
                 self._load(step, part, solid)
         report.stop_on_errors()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Steps are told apart by identity, which a pickle does not keep for numbers."""
+        vars(self).update(state, _steps=ir.steps(state["_formulas"]))
+
     def _load(self, step: ir.Formula, part: Part, solid: Solid) -> None:
         match step:
             case ir.Distance():

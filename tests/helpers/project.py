@@ -53,3 +53,8 @@ def requirement(plan, kind, face=None, part="p"):
 
 def thicknesses(plan, plate=0):
     return [band["thickness_mm"] for band in plan["plates"][plate]["layers"] for _ in range(band["count"])]
+
+
+def files_in(folder):
+    """The contents of every file under a folder, by its path there."""
+    return {each.relative_to(folder).as_posix(): each.read_bytes() for each in folder.rglob("*") if each.is_file()}
