@@ -1,27 +1,33 @@
-"""G-code against PrusaSlicer's: speed on the knots of the shared folder, then filament and travel on real parts."""
+"""G-code against PrusaSlicer's: speed on the knots of the shared folder; filament, travel and poses on real parts."""
 
 import argparse
+import json
 import math
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import trimesh
 from harness import SFF, SHARED, race, report, run
 
 PEER = (
     *("prusa-slicer", "-g", "--layer-height", "0.2", "--first-layer-height", "0.2", "--perimeters", "2"),
     *("--fill-density", "20%", "--fill-pattern", "rectilinear", "-o", "peer.gcode"),
 )
-# The peer's defaults are three solid layers and no brim.
+# A bed that every part fits.
+LARGE_BED = ("--bed-shape", "0x0,350x0,350x350,0x350", "--center", "175,175")
 SPEC = """sff 1
-part p {{ shape = file("{}"); orientation = up(z) }}
-target t {{ machine = prusa_mk3s; layers = [0.2] mm; supports = none; walls = 2; infill = 20 %; top_skin = 0.6 mm
-  brim = 0 mm }}
+machine large extends prusa_mk3s {{ build_volume = [350, 350, 350] mm }}
+part p {{ shape = file("{}"); {} }}
+target t {{ machine = large; {} }}
 """
+AS_IT_CAME, PLAIN = "orientation = up(z)", "layers = [0.2] mm; supports = none; brim = 0 mm"
+LIKE_PEER = f"{PLAIN}; walls = 2; infill = 20 %; top_skin = 0.6 mm"  # its default is three solid layers
 TRIANGLES = (100_000, 1_000_000)
-TIMES_AS_FAST = 1.5
-TOO_LARGE = ("plate_holes",)
+TIMES_AS_FAST = 2
+FILAMENT_AREA = math.pi * 1.75**2 / 4
 
 
 def filament_and_travel(path: Path) -> tuple[float, float]:
@@ -48,30 +54,62 @@ def speed(shared: Path, folder: Path, triangles: int, runs: int) -> bool:
     return report(f"knot {triangles}", ours, "PrusaSlicer", theirs, TIMES_AS_FAST)
 
 
-def economy(part: Path, folder: Path) -> bool:
-    (folder / "part.sff").write_text(SPEC.format(part.as_posix()))
-    run([*SFF, "build", "part.sff", "-o", "out"], folder)
-    run([*PEER, part], folder)
-    ours, theirs = (filament_and_travel(folder / each) for each in ("out/t.gcode", "peer.gcode"))
-    filament, travel = (a / b for a, b in zip(ours, theirs))
-    met = abs(filament - 1) <= 0.1 and travel <= 1.25
-    print(f"{part.stem:<26} filament {filament:.3f}x  travel {travel:.3f}x: {'met' if met else 'MISSED'}", flush=True)
+def build(part: Path, folder: Path, pose: str, settings: str) -> Path:
+    (folder / "part.sff").write_text(SPEC.format(part.as_posix(), pose, settings))
+    run([*SFF, "build", "part.sff", "-o", "out", "--no-cache"], folder)
+    return folder / "out/t.gcode"
+
+
+def verdict(part: Path, figures: str, met: bool) -> bool:
+    print(f"{part.stem:<26} {figures}: {'met' if met else 'MISSED'}", flush=True)
     return met
+
+
+def economy(part: Path, folder: Path) -> bool:
+    run([*PEER, *LARGE_BED, part], folder)
+    ours = filament_and_travel(build(part, folder, AS_IT_CAME, LIKE_PEER))
+    filament, travel = np.divide(ours, filament_and_travel(folder / "peer.gcode"))
+    solid, _ = filament_and_travel(build(part, folder, AS_IT_CAME, f"{PLAIN}; infill = 100 %; skirt_loops = 0"))
+    volume = solid * FILAMENT_AREA / trimesh.load_mesh(part).volume
+    met = abs(filament - 1) <= 0.1 and travel <= 1.25 and abs(volume - 1) <= 0.03
+    return verdict(part, f"filament {filament:.3f}x  travel {travel:.3f}x  volume {volume:.3f}x", met)
+
+
+def base_and_overhang(mesh: trimesh.Trimesh) -> tuple[float, float]:
+    """The areas that lie on the bed, and that are off it and face down within 40 degrees."""
+    on_bed = mesh.triangles[:, :, 2].max(axis=1) < mesh.bounds[0, 2] + 0.05
+    down = mesh.face_normals[:, 2] < -math.cos(math.radians(40))
+    return float(mesh.area_faces[down & on_bed].sum()), float(mesh.area_faces[down & ~on_bed].sum())
+
+
+def pose(part: Path, folder: Path, seed: int) -> bool:
+    mesh = trimesh.load_mesh(part)
+    _, designed = base_and_overhang(mesh)
+    mesh.apply_transform(trimesh.transformations.random_rotation_matrix(np.random.default_rng(seed).random(3)))
+    mesh.export(folder / "turned.stl")
+    plan = json.loads(build(folder / "turned.stl", folder, "", "").with_name("plan.json").read_text())
+    base, overhang = base_and_overhang(
+        mesh.apply_transform(plan["targets"]["t"]["plates"][0]["placements"][0]["matrix"])
+    )
+    figures = f"base {base:.0f} mm2  overhang {overhang:.0f} mm2, as it came {designed:.0f} mm2"
+    return verdict(part, figures, base > 20 and overhang <= 1.15 * designed + 20)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["speed", "economy"], help="speed, economy")
+    parser.add_argument("cases", nargs="*", default=["speed", "economy", "poses"], help="speed, economy, poses")
     parser.add_argument("--shared", type=Path, default=SHARED, help="the folder with bench/, parts/ and tools/")
     parser.add_argument("--runs", type=int, default=3)
     options, results = parser.parse_args(), []
     shared = options.shared.resolve()
+    parts = sorted(shared.glob("parts/mechanical/*.stl"))
     with tempfile.TemporaryDirectory() as name:
         if "speed" in options.cases:
             results += [speed(shared, Path(name), each, options.runs) for each in TRIANGLES]
         if "economy" in options.cases:
-            parts = sorted(each for each in shared.glob("parts/mechanical/*.stl") if each.stem not in TOO_LARGE)
             results += [economy(each, Path(name)) for each in parts]
+        if "poses" in options.cases:
+            results += [pose(each, Path(name), seed) for seed, each in enumerate(parts)]
     sys.exit(not all(results))
 
 
