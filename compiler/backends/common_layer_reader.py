@@ -5,7 +5,7 @@ import mmap
 import re
 import struct
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,12 +15,13 @@ from ..geometry.arrays import Floats
 from ..geometry.grid import REACH, Grid
 from ..toolpaths.checks import Limits
 from ..toolpaths.cured import around_contours, around_lines
-from .decoded import Decoded, mapped_bytes
-from .examined import Examined
+from .decoded import Decoded, image_of, mapped_bytes
+from .examined import Examined, plain_file
 
 _OPEN, _HATCHES = 2, 3  # beside a contour's directions, 0 and 1
 _PARAMETERS = {b"POWER", b"SPEED", b"FOCUS"}  # common, though not in the standard
 _BOX_SLACK = 1.0  # mm; writers differ on what $$DIMENSION covers
+_LARGEST = 1e30  # so that no product overflows
 _COMMENT = re.compile(rb"//.*?//", re.DOTALL)
 # Each binary record's counts, the bytes of one number, and the numbers in one item.
 _RECORDS = {129: ("<3H", 2, 2), 130: ("<3i", 4, 2), 131: ("<2H", 2, 4), 132: ("<2i", 4, 4)}
@@ -38,17 +39,19 @@ def read_cli(file: Examined, pitch: float) -> Iterator[Decoded]:
     with mapped_bytes(file) as data:
         header, start = _header(file, data)
         (units,), box = _numbers(file, header, "UNITS", 1), _numbers(file, header, "DIMENSION", 6)
+        if units <= 0:
+            raise file.unreadable("its $$UNITS is not above 0")
         skipped: set[str] = set()
         signed = bool(box) and min(box[:2]) < 0
         body = _binary(file, data, start, signed) if "BINARY" in header else _text(file, data, start, skipped)
         count = len(body.heights)
         if (stated := _numbers(file, header, "LAYERS", 1)) and stated[0] != count:
             raise file.unreadable(f"it holds {count} layers, and its header counts {stated[0]:g}")
-        heights = np.round(np.array(body.heights) * units, 5)
+        heights = np.round(np.nan_to_num(body.heights, nan=-_LARGEST, posinf=_LARGEST, neginf=-_LARGEST) * units, 5)
         base = int(count > 0 and not body.paths(0))  # an empty layer only gives the next its thickness
         if count == base:
             raise file.unreadable("it has no layers")
-        if not (sound := np.isfinite(heights) & (np.diff(heights, prepend=-np.inf) > 0)).all():
+        if not (sound := np.diff(heights, prepend=-np.inf) > 0).all():
             raise file.unreadable(f"layer {sound.argmin() + 1 - base} is not above the one before")
         steps = np.diff(heights)
         thicknesses = steps if base else np.r_[steps[:1] if len(steps) else np.abs(heights), steps]
@@ -62,7 +65,7 @@ def read_cli(file: Examined, pitch: float) -> Iterator[Decoded]:
             drawn = sum(len(numbers) // 4 for kind, numbers in paths if kind == _HATCHES)
             if vectors and drawn != vectors[layer]:
                 raise SffError(file.differs(f"layer {layer + 1} has {drawn} hatches, and its sheet {vectors[layer]}"))
-            return _cured(grid, paths, offsets[layer])
+            return _cured(file, grid, paths, offsets[layer])
 
         room = (box[0] - _BOX_SLACK, box[1] - _BOX_SLACK, box[3] + _BOX_SLACK, box[4] + _BOX_SLACK) if box else None
         wall = 2 * min(offsets) + 1.5 * pitch if vectors else 0.0
@@ -72,7 +75,7 @@ def read_cli(file: Examined, pitch: float) -> Iterator[Decoded]:
         decoded.figures.update({"skipped_commands": sorted(skipped)} if skipped else {})
 
 
-def _cured(grid: Grid, paths: Paths, offset: float) -> Floats:
+def _cured(file: Examined, grid: Grid, paths: Paths, offset: float) -> Floats:
     contours = []
     lines: list[Floats] = [np.empty((0, 4))]
     hatches = lines.copy()
@@ -89,7 +92,7 @@ def _cured(grid: Grid, paths: Paths, offset: float) -> Floats:
             contours.append(closed if (x[:-1] @ y[1:] > x[1:] @ y[:-1]) == kind else closed[::-1])
     line = offset or float(grid.pitch[0])
     outline = np.r_[around_contours(contours, offset), around_lines(np.concatenate(lines), line)]
-    runs, drawn = grid.runs(outline), np.concatenate(hatches)
+    runs, drawn = image_of(file, grid, outline), np.concatenate(hatches)
     # A hatch inside its contours adds nothing to them.
     stray = (grid.greys(runs, drawn.reshape(-1, 2, 2)) == 0).any(axis=1)
     return np.concatenate([outline, around_lines(drawn[stray], line)])
@@ -133,10 +136,10 @@ def _text(file: Examined, data: mmap.mmap, start: int, skipped: set[str]) -> _Bo
         return file.unreadable(f"{what}, near line {line}")
 
     def numbers_of(values: bytes, at: int) -> Floats:
-        try:
-            return np.array(values.split(b","), float)
-        except ValueError:
-            raise fault(at, "a command has something other than numbers") from None
+        with suppress(ValueError):
+            if (np.abs(numbers := np.array(values.split(b","), float)) < _LARGEST).all():
+                return numbers
+        raise fault(at, "a command has something other than numbers of a possible size")
 
     def paths(layer: int) -> Paths:
         found, at = [], marks[layer][2]
@@ -207,7 +210,7 @@ def _sheet(file: Examined, count: int) -> tuple[list[float], list[int]]:
     """Each layer's beam offset and number of hatches, from the sheet that sff writes beside the file."""
     path = file.path.with_suffix(".csv")
     try:
-        with path.open(encoding="utf-8", newline="") as sheet:
+        with plain_file(path).open(encoding="utf-8", newline="") as sheet:
             rows = [
                 (float(row["beam_offset_mm"]), int(row["hatch_vectors"]) + int(row["fill_vectors"]))
                 for row in csv.DictReader(sheet)

@@ -6,14 +6,19 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
+
+from ..diagnostics import limits
 from ..geometry.arrays import Floats
-from ..geometry.grid import Grid
+from ..geometry.grid import REACH, Grid
 from ..geometry.scan import Runs
+from ..geometry.strips import STRIDE
 from ..toolpaths.checks import Limits
 from .examined import Examined, Figures
 
 LONE_WALL = 0.2  # for a mask file that comes with no machine; illustrative
-MOST_PIXELS = 1 << 29
+FINEST_PITCH = 5e-4
+MOST_PIXELS = limits.PIXELS.most
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,24 @@ class Decoded:
 
 # Given the pitch at which to make images of outlines.
 Reader: TypeAlias = Callable[[Examined, float], AbstractContextManager[Decoded]]
+
+
+def hold_sizes(file: Examined, decoded: Decoded) -> None:
+    grid, whose = decoded.grid, f"`{file.path}`"
+    limits.LAYERS.hold(len(decoded.tops), whose)
+    if not decoded.outlines:
+        limits.PIXELS.hold(grid.width * grid.height, whose)
+    if not (grid.pitch.min() >= FINEST_PITCH and grid.pitch.max() < REACH and max(grid.width, grid.height) <= STRIDE):
+        across, down = grid.pitch
+        raise file.unreadable(f"it has {grid.width} x {grid.height} pixels of {across:.3g} x {down:.3g} mm")
+    if (top := np.abs(decoded.tops).max()) > REACH:
+        raise file.unreadable(f"it has a layer at {top:.4g} mm, which is not within {REACH / 1000:g} m")
+
+
+def image_of(file: Examined, grid: Grid, segments: Floats) -> Runs:
+    """A few long segments can cross more rows than there is memory for."""
+    limits.ROW_CROSSINGS.hold(np.abs(segments[:, 3] - segments[:, 1]).sum() / grid.pitch[1], f"`{file.path}`")
+    return grid.runs(segments)
 
 
 @contextmanager

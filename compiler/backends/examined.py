@@ -8,6 +8,9 @@ The figures are JSON with units in the keys. These are shown as text; any others
     layers, height_mm, volume_mm3, planned_mm3, time_s, planned_s
 """
 
+import errno
+import stat
+import struct
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +18,9 @@ from typing import Any, TypeAlias
 
 from ..diagnostics import Code, Diagnostic, Report, SffError, fail
 from ..toolpaths.stream import Stream
+
+# What Pillow raises on a damaged image.
+PNG_FAULTS = (OSError, SyntaxError, ValueError, IndexError, EOFError, struct.error)
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,13 @@ class Examined:
 
     def differs(self, how: str) -> Diagnostic:
         return Diagnostic(Code.DIFFERS_FROM_PLAN, f"`{self.path}` differs from its plan: {how}", help="build it again")
+
+
+def plain_file(path: Path) -> Path:
+    """A device or a pipe could be read for ever."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise OSError(errno.EINVAL, "it is not a plain file")
+    return path
 
 
 Figures: TypeAlias = dict[str, Any]

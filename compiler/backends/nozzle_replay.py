@@ -9,15 +9,14 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from ..diagnostics import Code, Diagnostic, Report
+from ..diagnostics import Code, Diagnostic, Report, limits
 from ..geometry.arrays import Bytes, Ints, kernel
 from ..toolpaths.stream import Stream
 from .examined import Examined, Figures
 from .jets import measured
 from .nozzles import COUNT, LOAD, MAGIC, PASS, SEGMENT
 
-_LIMITS = {"layers": 10**6, "min_run": 16, "pattern_dots": 8, "pattern_slots": 255}
-_MOST_PELS = 2**30  # in a layer
+_LIMITS = {"layers": limits.ALL_LAYERS.most, "min_run": 16, "pattern_dots": 8, "pattern_slots": 255}
 _SLACK = 1 / 16
 
 
@@ -50,9 +49,11 @@ class Replay:
             (width, height), nozzles, voxel = header["pixels"], header["nozzles"], header["voxel_mm"]
             counts = [*((header[key], most) for key, most in _LIMITS.items()), (width, 2**30), (height, 2**30)]
             sound = all(type(each) is int and 1 <= each <= most for each, most in counts)
-            sound = sound and width * height <= _MOST_PELS and len(voxel) == 3 and all(0 < e < 100 for e in voxel)
+            sound = (
+                sound and width * height <= limits.PIXELS.most and len(voxel) == 3 and all(0 < e < 100 for e in voxel)
+            )
             sound = sound and isinstance(nozzles, list) and 0 < len(nozzles) <= 64
-            if sound and all(isinstance(each, str | None) for each in nozzles):
+            if sound and all(each is None or (isinstance(each, str) and each.isprintable()) for each in nozzles):
                 return header
         except (ValueError, TypeError, KeyError, RecursionError):
             pass

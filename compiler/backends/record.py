@@ -2,19 +2,26 @@
 
 import json
 import zipfile
-import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..diagnostics import Code, fail
 from ..geometry.arrays import Floats
+from ..geometry.files.model import MAX_COORDINATE, Malformed
+from ..geometry.files.npy import read_npy
+from ..geometry.files.package import ZIP_FAULTS as ZIP_FAULTS
+from ..geometry.files.package import Package
+from ..geometry.grid import REACH
 from ..toolpaths.checks import Limits
 from ..toolpaths.findings import Judgement, Likeness
+from ..toolpaths.probes import PROBE
+from .examined import plain_file
 
 _VERSION = 1
+_FLOAT = np.dtype("<f4")
 
 
 @dataclass(frozen=True)
@@ -61,30 +68,58 @@ def write_record(record: Record, file: BinaryIO) -> None:
 
 def read_record(path: Path) -> Record:
     try:
-        with zipfile.ZipFile(path) as archive:
-            index = json.loads(archive.read("index.json"))
-            if index["version"] != _VERSION:
-                raise fail(Code.STALE_FILE, f"`{path}` is from another version of sff", help="build it again")
+        package = Package(plain_file(path).read_bytes())
+        index = json.loads(package.read("index.json"))
+        if index["version"] != _VERSION:
+            raise fail(Code.STALE_FILE, f"`{path}` is from another version of sff", help="build it again")
 
-            def array(name: str) -> np.ndarray:
-                return np.asarray(np.load(archive.open(f"{name}.npy"), allow_pickle=False))
+        def array(name: str, dtype: np.dtype = _FLOAT, columns: tuple[int, ...] = ()) -> np.ndarray:
+            found = read_npy(package.read(f"{name}.npy"), name)
+            if found.dtype != dtype or not found.ndim or found.shape[1:] != columns:
+                raise ValueError
+            return found
 
-            parts = list(enumerate(index["parts"]))
-            return Record(
-                *(Terms(**index["terms"]), Limits(**index["limits"]), Judgement(**index["judgement"])),
-                areas=array("areas").astype(float),
-                offsets=array("offsets").astype(float),
-                likenesses={part: Likeness(*np.split(array(f"likeness{at}").astype(float), [2])) for at, part in parts},
-                probes={part: array(f"probes{at}") for at, part in parts},
-            )
-    except (OSError, *ZIP_FAULTS, KeyError, TypeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is damaged"
-        help = "build again, or move the folder whole, with its hidden files"
-        raise fail(Code.UNREADABLE_FILE, f"cannot read `{path}`: {reason}", help=help) from None
+        parts = list(enumerate(index["parts"]))
+        record = Record(
+            *(Terms(**index["terms"]), Limits(**index["limits"]), Judgement(**index["judgement"])),
+            *(array(name) for name in ("areas", "offsets")),
+            likenesses={part: Likeness(*np.split(array(f"likeness{at}", columns=(3,)), [2])) for at, part in parts},
+            probes={part: array(f"probes{at}", PROBE) for at, part in parts},
+        )
+        if _is_sound(record):
+            return replace(record, areas=record.areas.astype(float), offsets=record.offsets.astype(float))
+        reason = "it is damaged"
+    except OSError as error:
+        reason = error.strerror or "it is damaged"
+    except (Malformed, ValueError, KeyError, TypeError, RecursionError):
+        reason = "it is damaged"
+    help = "build again, or move the folder whole, with its hidden files"
+    raise fail(Code.UNREADABLE_FILE, f"cannot read `{path}`: {reason}", help=help)
 
 
-# What zipfile raises on a damaged archive.
-ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError)
+def _is_sound(record: Record) -> bool:
+    """Whether each figure is one that a build could have written."""
+    terms, limits, probes = record.terms, record.limits, record.probes.values()
+    ranges: list[tuple[Any, float, float]] = [
+        *((terms.pitch, 0.005, REACH), (terms.allowance, 0, REACH), (terms.reach, 1e-4, 3 * REACH)),
+        *((terms.material, 0, 1e30), (terms.share, 0, 1.01), (terms.volume_slack, 0, 1e30)),
+        *(
+            (limits.thinnest_wall, 0, 2),
+            (limits.ceiling, 0, REACH),
+            *((e, -3 * REACH, 3 * REACH) for e in limits.room or ()),
+        ),
+    ]
+    if not all(isinstance(value, int | float) and low <= value <= high for value, low, high in ranges):
+        return False
+    places = [*(each for likeness in record.likenesses.values() for each in likeness), *(e["point"] for e in probes)]
+    sizes = [(record.areas, 1e9), (record.offsets, 2), *((each, 2 * MAX_COORDINATE) for each in places)]
+    sizes += [(each[key], most) for each in probes for key, most in (("normal", 1.01), ("sag", MAX_COORDINATE))]
+    return (
+        all((np.abs(values) <= most).all() for values, most in sizes)
+        and (record.areas.min(initial=0), len(record.offsets), len(limits.room or ())) == (0, len(record.areas), 4)
+        and all(len(each.points) for each in record.likenesses.values())
+        and isinstance(record.judgement.hollowed, list)
+    )
 
 
 def undated(name: str, compression: int = zipfile.ZIP_DEFLATED) -> zipfile.ZipInfo:

@@ -4,18 +4,21 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from xml.parsers import expat
 
 import numpy as np
 
+from ..diagnostics import limits
 from ..geometry.arrays import Floats
+from ..geometry.files.model import MAX_COORDINATE
+from ..geometry.files.package import ZIP_FAULTS
 from ..geometry.grid import REACH, Grid
 from ..geometry.scan import mapped
 from ..toolpaths.checks import Limits
 from ..toolpaths.cured import around_lines
 from .decoded import Decoded
 from .examined import Examined
-from .record import ZIP_FAULTS
 from .threemf import CORE, SLICE, START
 
 _UNITS = {"micron": 1e-3, "millimeter": 1.0, "centimeter": 10.0, "inch": 25.4, "foot": 304.8, "meter": 1e3}
@@ -28,6 +31,16 @@ class _Stack:
     closed: list[Floats] = field(default_factory=list)  # each slice's segments
     open: list[Floats] = field(default_factory=list)
     references: list[tuple[str, str]] = field(default_factory=list)
+
+    @cached_property
+    def most_segments(self) -> int:
+        return max((len(a) + len(b) for a, b in zip(self.closed, self.open)), default=0)
+
+
+def _numbers(words: str | list[str]) -> Floats:
+    if not (np.abs(numbers := np.array(words, float)) <= MAX_COORDINATE).all():
+        raise ValueError
+    return numbers
 
 
 class _Model:
@@ -52,23 +65,23 @@ class _Model:
             elif tag == "polygon":
                 self._polygons.append([values["startv"]])
             elif tag == "slice":
-                self._stack.heights.append(float(values["ztop"]))
+                self._stack.heights.append(float(_numbers(values["ztop"])))
             elif tag == "sliceref":
                 self._stack.references.append((values["slicepath"], values["slicestackid"]))
             elif tag == "slicestack":
-                self._stack = self.stacks[values["id"]] = _Stack([float(values.get("zbottom", 0))])
+                self._stack = self.stacks[values["id"]] = _Stack([float(_numbers(values.get("zbottom", "0")))])
         elif space == CORE:
             if tag == "model":
                 self.unit = _UNITS[values.get("unit", "millimeter")]
             elif tag == "object":
                 self.stack_of[values["id"]] = values.get(f"{SLICE} slicestackid")
             elif tag == "item":
-                matrix = np.array(values.get("transform", _IDENTITY).split(), float).reshape(4, 3)
+                matrix = _numbers(values.get("transform", _IDENTITY).split()).reshape(4, 3)
                 self.items.append((values["objectid"], matrix))
 
     def end(self, name: str) -> None:
         if name == f"{SLICE} slice":
-            points = np.array(self._points, float).reshape(-1, 2)
+            points = _numbers(self._points).reshape(-1, 2)
             paths = [points[np.array(each, np.uint32)] for each in self._polygons]
             for kept, closed in ((self._stack.closed, True), (self._stack.open, False)):
                 chosen = (each for each in paths if (each[0] == each[-1]).all() == closed)
@@ -83,10 +96,16 @@ def read_threemf(file: Examined, pitch: float) -> Iterator[Decoded]:
             unit, items = _items(file, archive)
     except ZIP_FAULTS:
         raise file.unreadable("it is not a zip archive, or is damaged") from None
+    whose = f"`{file.path}`"
+    limits.PLACED_SLICES.hold(sum(len(stack.heights) for stack, _ in items), whose)
     levels = [unit * (np.array(stack.heights) + matrix[3, 2]) for stack, matrix in items]
-    if not all(len(each) > 1 and np.isfinite(each).all() and (np.diff(each) > 0).all() for each in levels):
+    if not all(len(each) > 1 and (np.diff(each) > 0).all() for each in levels):
         raise file.unreadable("a stack has no slices, or they do not rise")
     heights = np.unique(np.concatenate(levels).round(5))
+    if len(heights) < 2:
+        raise file.unreadable("its slices have no thickness")
+    limits.PLACED_SLICES.hold(len(items) * len(heights), whose)
+    limits.SEGMENTS.hold(sum(stack.most_segments for stack, _ in items), whose)
 
     def outline(layer: int) -> Floats:
         outlines: list[Floats] = [np.empty((0, 4))]
@@ -107,6 +126,7 @@ def read_threemf(file: Examined, pitch: float) -> Iterator[Decoded]:
 
 
 def _items(file: Examined, archive: zipfile.ZipFile) -> tuple[float, list[tuple[_Stack, Floats]]]:
+    @cache
     def model_at(path: str) -> _Model:
         model = _Model()
         _parse(file, archive, path, model.start, model.end)
@@ -117,15 +137,19 @@ def _items(file: Examined, archive: zipfile.ZipFile) -> tuple[float, list[tuple[
     root = model_at(
         next((each.get("Target", "") for each in relations if each.get("Type") == START), "3D/3dmodel.model")
     )
+    slices = 0
     for stack in root.stacks.values():
         for path, number in stack.references:
             if not (other := model_at(path).stacks.get(number)):
                 raise file.unreadable(f"its `{path}` has no slice stack {number}")
+            limits.PLACED_SLICES.hold(slices := slices + len(other.heights), f"`{file.path}`")
             stack.heights += other.heights[1:]
             stack.closed += other.closed
             stack.open += other.open
     if not root.items or not all(root.stack_of.get(number) in root.stacks for number, _ in root.items):
         raise file.unreadable("it builds nothing, or an object without slices; `sff inspect` reads those")
+    if any(len(each.heights) != len(each.closed) + 1 for each in root.stacks.values()):
+        raise file.unreadable("its slices and stacks are not nested as they should be")
     if any(matrix[:3, 2].tolist() != [0, 0, 1] or matrix[2, :2].any() for _, matrix in root.items):
         raise file.unreadable("it tilts a sliced object")
     return root.unit, [(root.stacks[root.stack_of[number] or ""], matrix) for number, matrix in root.items]

@@ -15,7 +15,7 @@ from ..toolpaths.checks import Checks, Survey
 from ..toolpaths.findings import Findings, Judgement, Owners
 from ..toolpaths.gauge import Gauge, error_of
 from ..toolpaths.stream import Stream
-from .decoded import Decoded, Reader
+from .decoded import Decoded, Reader, hold_sizes, image_of
 from .examined import Examined, Figures
 from .record import Record, read_record, record_name
 
@@ -27,8 +27,9 @@ _LOST = 0.02  # the share of a requirement's probes that may find no surface
 def verify_vat(read: Reader, file: Examined, stream: Stream, report: Report) -> Figures:
     if not (file.plate and file.target):
         with read(file, _LONE_PITCH) as decoded:
+            hold_sizes(file, decoded)
             checks = Checks(decoded.grid, decoded.tops, decoded.thicknesses, decoded.limits)
-            _scan(decoded, checks, stream)
+            _scan(file, decoded, checks, stream)
         # Outlines often leave their supports to another file.
         judgement = Judgement(not decoded.outlines, (None,) if decoded.hollowed else ())
         if not checks.volume:
@@ -40,6 +41,7 @@ def verify_vat(read: Reader, file: Examined, stream: Stream, report: Report) -> 
     _check_record(file, file.target, file.plate, record, placements)
     try:
         with read(file, record.terms.pitch) as decoded:
+            hold_sizes(file, decoded)
             _check_stack(file, file.target, file.plate, decoded)
             # A laser's build knew its thin walls from the part. The file shows one as a single cured line.
             limits = replace(record.limits, thinnest_wall=decoded.limits.thinnest_wall)
@@ -48,7 +50,7 @@ def verify_vat(read: Reader, file: Examined, stream: Stream, report: Report) -> 
                 Checks(decoded.grid, decoded.tops, decoded.thicknesses, limits),
                 _Probed(record, placements),
             )
-            _scan(decoded, checks, stream, probed)
+            _scan(file, decoded, checks, stream, probed)
     except SffError as error:
         if not record.terms.own_template:
             raise
@@ -119,12 +121,12 @@ class _Probed:
         return error_of(kind, probes[stepped], deviations[stepped])
 
 
-def _scan(decoded: Decoded, checks: Checks, stream: Stream, probed: _Probed | None = None) -> None:
+def _scan(file: Examined, decoded: Decoded, checks: Checks, stream: Stream, probed: _Probed | None = None) -> None:
     # Outlines are probed on finer pixels than the checks need, so that those add no error of their own.
     fine = Grid.boundless(min(float(decoded.grid.pitch[0]), _PROBE_PITCH)) if decoded.outlines else decoded.grid
 
     def image(layer: Runs | Floats, grid: Grid) -> Runs:
-        return layer if isinstance(layer, Runs) else grid.runs(layer)
+        return layer if isinstance(layer, Runs) else image_of(file, grid, layer)
 
     def probe(index: int, layer: Runs | Floats) -> tuple[Ints, Floats] | None:
         if not probed:
@@ -161,6 +163,7 @@ def _check_record(
         or not set(record.probes) <= set(target["parts"])
         or len(record.areas) != sum(band["count"] for band in plate["layers"])
         or abs(record.terms.material - target["material_mm3"]) > 0.02
+        or not all(np.abs(matrix[:3, :3]).max() < 2 and np.abs(matrix).max() < 1e10 for _, matrix in placements)
         or not all(abs(np.linalg.det(matrix[:3, :3])) > 0.1 for _, matrix in placements)
     ):
         raise SffError(Diagnostic(Code.STALE_FILE, f"`{file.path}` was built from another plan", help="build it again"))

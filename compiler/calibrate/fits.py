@@ -60,12 +60,13 @@ def fit_cure(rows: list[Row], material: Material, report: Report) -> Fit:
     light = TIME if isinstance(material, MaskResin) else EXPOSURE
     found = regress("the working curve", rows, lambda row: [math.log(row.value("exposure", light)), 1], _length, report)
     depth, intercept = map(float, found.coefficients)
-    _require(depth > 1e-3 and abs(intercept) < 20 * depth, found, "more light does not cure deeper")
+    _require(1e-3 < depth < 10 and abs(intercept) < 20 * depth, found, "more light does not cure deeper")
     critical = math.exp(-intercept / depth)
     lines = [f"# exposures of {range_text((row.value('exposure', light) for row in found.rows), light)}"]
     lines.append(f"penetration_depth = measured({show(depth, LENGTH)})")
     values = {"penetration_depth": depth, "critical_exposure": critical}
     if isinstance(material, MaskResin):
+        _require(material.reference_layer < 20 * depth, found, "light hardly enters the resin")
         exposure = material.exposure_margin * critical * math.exp(material.reference_layer / depth)
         values["reference_exposure"] = exposure
         lines.append(

@@ -95,7 +95,9 @@ def _refusal(name: str, design: Floats, blank: list[Row], terms: Callable[[Row],
     for row in blank:
         with Report().recover():
             candidates[row.name] = terms(row)
-    while candidates and not _determines(design):
+    for _ in range(unknowns + SPARE_ROWS):  # each row adds to the rank, if any can
+        if not candidates or _determines(design):
+            break
         best = max(candidates, key=lambda each: _rank(np.vstack([design, candidates[each]])))
         design = np.vstack([design, candidates.pop(best)])
         wanted.append(best)

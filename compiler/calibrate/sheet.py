@@ -15,8 +15,8 @@ TESTS = ("cure", "roughness", "size", "accuracy", "time")
 # What `measured` holds in each test, and the unit that a new sheet asks for.
 MEASURED = {"cure": "um", "roughness": "um", "size": "mm", "accuracy": "um", "time": "min"}
 
-_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
-_LARGEST = 1e9
+_CLOCK = re.compile(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d))?")
+_SMALLEST, _LARGEST = 1e-9, 1e9
 
 
 def unit_of(dimension: Dimension) -> str:
@@ -89,15 +89,16 @@ class Row:
     def value(self, column: str, dimension: Dimension, *, zero: bool = False) -> float:
         """In sff's units. A unit in the cell comes first, then the row's, then the heading's."""
         if dimension == TIME and (clock := _CLOCK.fullmatch(self.text(column))):
-            return float(sum(int(part) * size for part, size in zip(clock.groups("0"), (3600, 60, 1))))
-        number, unit = self.table.number(self.record, column)
+            number, unit = float(sum(int(part) * size for part, size in zip(clock.groups("0"), (3600, 60, 1)))), "s"
+        else:
+            number, unit = self.table.number(self.record, column)
         if column == "measured":
             unit = unit or self.text("unit") or self.table.units[column]
             if not unit:
                 raise self.table.fault(self.record, column, "it has no unit", "give one in the column `unit`")
         unit = unit or self.table.units[column] or unit_of(dimension)
         value = number * self._size(column, unit, dimension)
-        if not (0 <= value < _LARGEST and (value or zero)):
+        if not (_SMALLEST <= value < _LARGEST or (zero and value == 0)):
             raise self.table.fault(self.record, column, f"`{self.text(column)}` is out of range")
         return value
 

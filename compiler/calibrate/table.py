@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ..diagnostics import Code, SffError, Source, Span, fail
+from ..diagnostics import Code, SffError, Source, Span, fail, limits
 
-_MAX_BYTES = 8 << 20
+MAX_SHEET_BYTES = 8 << 20
+_LONGEST = 100  # characters of a heading or a number; only a note is longer
 _BLANK = {"", "-", "--", "n/a", "na", "\N{EN DASH}", "\N{EM DASH}"}
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|\s(?:in|/)\s(\S+))?", re.S)
 _NUMBER = re.compile(
@@ -46,6 +47,7 @@ class Table:
         if twice := [name for name, count in Counter(self.columns).items() if name and count > 1]:
             raise fail(Code.UNREADABLE_SHEET, f"two columns of `{path}` are named `{twice[0]}`", header.span)
         self.records = [each for each in records if any(each.cells) and each.cells != header.cells]
+        limits.SHEET_ROWS.hold(len(self.records), f"`{path}`")
         for record in self.records:
             if any(record.cells[len(self.columns) :]):
                 message = f"row {record.number} has more cells than there are headings"
@@ -66,8 +68,8 @@ class Table:
     def number(self, record: Record, column: str) -> tuple[float, str]:
         """A cell's number, and the unit that follows it there."""
         cell = self.text(record, column)
-        if not (found := _NUMBER.fullmatch(cell)):
-            raise self.fault(record, column, f"`{cell}` is not a number" if cell else "it is empty")
+        if not (found := _number(cell)):
+            raise self.fault(record, column, f"`{cell[:_LONGEST]}` is not a number" if cell else "it is empty")
         digits, exponent, unit = found.groups("")
         if not (point := _decimal_mark(digits) or self._decimal_mark):
             if _MAY_BE_GROUPED.fullmatch(digits):
@@ -82,9 +84,13 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str:
         """The one that the sheet's unambiguous numbers agree on."""
-        numbers = (_NUMBER.fullmatch(cell) for record in self.records for cell in record.cells)
+        numbers = (_number(cell) for record in self.records for cell in record.cells)
         marks = {_decimal_mark(each[1]) for each in numbers if each and not each[3]} - {""}
         return marks.pop() if len(marks) == 1 else ""
+
+
+def _number(cell: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(cell) if len(cell) <= _LONGEST else None
 
 
 def _decimal_mark(digits: str) -> str:
@@ -95,7 +101,7 @@ def _decimal_mark(digits: str) -> str:
 
 
 def _heading(cell: str) -> tuple[str, str]:
-    found = _HEADING.fullmatch(cell)
+    found = _HEADING.fullmatch(cell[:_LONGEST])
     assert found
     return found[1], found[2] or found[3] or ""
 
@@ -107,10 +113,10 @@ def _name(cell: str) -> str:
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
+            data = file.read(MAX_SHEET_BYTES + 1)
     except OSError as error:
         raise fail(Code.UNREADABLE_SHEET, f"cannot read `{path}`: {error.strerror}") from None
-    if len(data) > _MAX_BYTES or data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+    if len(data) > MAX_SHEET_BYTES or data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise fail(Code.UNREADABLE_SHEET, f"`{path}` is not a CSV sheet of up to 8 MiB", help="save the sheet as CSV")
     if data.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" in data[:2]:
         text = data.decode("utf-16-be" if data[0] in (0, 0xFE) else "utf-16-le", "replace")

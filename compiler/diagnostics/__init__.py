@@ -1,14 +1,13 @@
 """What sff says when something is wrong."""
 
 from .codes import Code
-from .diagnostic import OUT_OF_MEMORY, Diagnostic, Limit, Report, SffError, did_you_mean, fail, listing
+from .diagnostic import OUT_OF_MEMORY, Diagnostic, Report, SffError, did_you_mean, fail, listing
 from .source import Source, Span
 
 __all__ = [
     "OUT_OF_MEMORY",
     "Code",
     "Diagnostic",
-    "Limit",
     "Report",
     "SffError",
     "Source",

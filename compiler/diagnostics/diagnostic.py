@@ -74,28 +74,6 @@ def fail(
     return SffError(Diagnostic(code, message, span, label, help, tuple(notes)))
 
 
-@dataclass(frozen=True)
-class Limit:
-    """A most that docs/limits.md states. It counts work and never times it, so a refusal is the same everywhere."""
-
-    what: str
-    most: int
-    help: str
-
-    def refusal(self, figure: float, whose: str, span: Span | None) -> Diagnostic:
-        message = f"{whose} has too many {self.what}"
-        label = f"{_figure(figure)}, and the limit is {_figure(self.most)}"
-        return Diagnostic(Code.TOO_COMPLEX, message, span, label, self.help)
-
-    def hold(self, figure: float, whose: str, span: Span | None) -> None:
-        if figure > self.most:
-            raise SffError(self.refusal(figure, whose, span))
-
-
-def _figure(count: float) -> str:
-    return f"{count:,.0f}" if count < 1e15 else f"{count:.3g}"
-
-
 class Report:
     """Gathers diagnostics, so that one run reports many."""
 

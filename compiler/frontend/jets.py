@@ -6,7 +6,6 @@ from ..ir.job import Target
 from .blocks import Body
 
 _PATTERN_DOTS = 8
-_FINEST_PEL = 0.001
 _MOST_LEVELS = 4096
 
 
@@ -62,8 +61,6 @@ def _check_machine(machine: JetMachine) -> None:
         raise refusal("variable_layers", f"the `{machine.format}` format has one layer thickness for a build")
     if machine.outlines != "mid_plane":
         raise refusal("outlines", "a voxel is judged at its centre, so outlines are `mid_plane`")
-    if min(machine.pel) < _FINEST_PEL:
-        raise refusal("pel", "a PEL must be at least 1 um across")
     if dots * rows * layers > _MOST_LEVELS:
         raise refusal("dither_cell", f"a dither cell holds at most {_MOST_LEVELS} dots")
     if is_stack and machine.min_run != 1:

@@ -6,15 +6,13 @@ from dataclasses import replace
 import manifold3d
 import numpy as np
 
-from ..diagnostics import Code, Limit, fail
+from ..diagnostics import Code, fail, limits
 from .arrays import Flags, Floats, Ints, dots, lengths, unit
 from .faces import recognise
 from .mesh import Mesh
 from .solid import CONE, CYLINDER, PLANE, SMOOTH, SPHERE, Solid, Surfaces, numbered
 from .tolerances import HORIZONTAL
 from .topology import components
-
-CROSSINGS = Limit("pairs of triangles that may cross", 100_000_000, "`simplify` its operands, or model it in CAD")
 
 _MOST_SEGMENTS = 720
 _SAMPLE = 1000  # triangles
@@ -78,7 +76,7 @@ def transformed(solid: Solid, linear: Floats, shift: Floats) -> Solid:
 
 
 def boolean(operator: str, left: Solid, right: Solid) -> Solid:
-    CROSSINGS.hold(_crossings(left.mesh, right.mesh), "this boolean", None)
+    limits.CROSSINGS.hold(_crossings(left.mesh, right.mesh), "this boolean")
     a, b = _manifold(left, 0), _manifold(right, len(left.surfaces))
     result = a + b if operator == "|" else a ^ b if operator == "&" else a - b
     if result.is_empty() or result.volume() < left.mesh.precision**3:
@@ -99,7 +97,7 @@ def boolean(operator: str, left: Solid, right: Solid) -> Solid:
 def _crossings(a: Mesh, b: Mesh) -> float:
     """About how many pairs of triangles have boxes that meet. A boolean lists them all, and may cut along each."""
     pairs = len(a.triangles) * len(b.triangles)
-    if pairs <= CROSSINGS.most:
+    if pairs <= limits.CROSSINGS.most:
         return 0
     random = np.random.default_rng(0)
     one, other = (each.vertices[each.triangles[random.integers(len(each.triangles), size=_SAMPLE)]] for each in (a, b))

@@ -10,9 +10,13 @@ import numpy as np
 
 from ..diagnostics import Code, SffError, did_you_mean, fail, listing
 from .arrays import Floats, Ints, lengths
+from .files.model import FREE_ARRAY_BYTES, MAX_COORDINATE, Malformed
+from .files.npy import read_npy
+from .files.package import Package
 from .samples import Grid, Samples, Tetrahedra
 
 _READERS = {".vtk": "vtk", ".vtu": "vtu", ".msh": "gmsh"}
+_LARGEST_VALUE, _FINEST_SPACING = 1e25, 1e-9  # slopes are kept as 32-bit floats
 _LAYOUT = ("points", "tetrahedra", "origin", "spacing")
 
 
@@ -24,9 +28,11 @@ def read_samples(path: Path, array: str | None, unit_mm: float) -> Samples:
         arrays = _load(path, suffix)
     except OSError as error:
         raise _unreadable(path, error.strerror or str(error)) from None
+    except Malformed as error:
+        raise _unreadable(path, str(error)) from None
     except MemoryError:
         raise
-    except Exception as error:  # these readers have no error type of their own for a damaged file
+    except Exception as error:  # meshio's readers have no error type of their own for a damaged file
         raise _unreadable(path, f"it is not a sound {suffix} file ({str(error) or 'unexpected contents'})") from None
     names = sorted(arrays.keys() - set(_LAYOUT))
     if array not in names and (array is not None or len(names) != 1):
@@ -36,6 +42,9 @@ def read_samples(path: Path, array: str | None, unit_mm: float) -> Samples:
     for name in (array, *(each for each in _LAYOUT if each in arrays)):
         if arrays[name].dtype.kind not in "biuf" or not np.isfinite(arrays[name]).all():
             raise _unreadable(path, f"`{name}` holds something other than finite numbers")
+        most = _LARGEST_VALUE if name == array else MAX_COORDINATE
+        if (furthest := np.abs(arrays[name].astype(float)).max(initial=0)) > most:
+            raise _unreadable(path, f"`{name}` holds {furthest:.3g}, and the limit is {most:g}")
     values = arrays[array].astype(float)
     if "points" not in arrays:
         return _regular(path, arrays, values, unit_mm)
@@ -53,8 +62,9 @@ def _unreadable(path: Path, reason: str, help: str = "") -> SffError:
 
 def _load(path: Path, suffix: str) -> Mapping[str, Any]:
     if suffix == ".npz":
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            return {name: np.asarray(each) for name, each in archive.items()}
+        package = Package(path.read_bytes(), FREE_ARRAY_BYTES)
+        names = (each.filename for each in package.entries.values() if each.filename.endswith(".npy"))
+        return {name.removesuffix(".npy"): read_npy(package.read(name), name) for name in names}
     import meshio
 
     with redirect_stderr(io.StringIO()):
@@ -75,7 +85,10 @@ def _regular(path: Path, arrays: Mapping[str, Any], values: Floats, unit_mm: flo
     if values.ndim != 3 or min(values.shape) < 2:
         raise _unreadable(path, f"a grid needs at least 2 x 2 x 2 values, and these have the shape {values.shape}")
     axes = zip(arrays["origin"], arrays["spacing"], values.shape)
-    return Grid([(start + step * np.arange(count)) * unit_mm for start, step, count in axes], values)
+    ticks = [(float(start) + float(step) * np.arange(count)) * unit_mm for start, step, count in axes]
+    if min(np.diff(each).min() for each in ticks) < _FINEST_SPACING:
+        raise _unreadable(path, "its `spacing` is too fine to tell its nodes apart")
+    return Grid(ticks, values)
 
 
 def _lattice(path: Path, points: Floats, values: Floats) -> Grid:

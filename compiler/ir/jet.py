@@ -16,7 +16,9 @@ class JetMachine(Machine):
     format: str = setting(Setting("word", "machine file format", choices=("png_stack", "nozzles"), per_target=True))
     medium: str = setting(Setting("word", "resin that stands by itself, or binder into powder", choices=MEDIA))
     inputs: int = setting(Setting("count", "materials that one build may use", most=8))
-    pel: tuple[float, float] = setting(Setting("number", "size of a picture element along x and y", LENGTH, 2, most=5))
+    pel: tuple[float, float] = setting(
+        Setting("number", "size of a picture element along x and y", LENGTH, 2, least=0.001, most=5)
+    )
     min_run: int = setting(Setting("count", "fewest PELs in a row that a nozzle can fire: one dot", most=16))
     dither_cell: tuple[int, int, int] = setting(
         Setting("count", "dots, rows and layers of the threshold matrix", items=3, most=24, per_target=True)

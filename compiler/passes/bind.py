@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..diagnostics import Code, Limit, Report, SffError, fail
+from ..diagnostics import Code, Report, SffError, fail, limits
 from ..geometry.arrays import Flags, Ints
 from ..geometry.solid import CONE, CYLINDER, KINDS, PLANE, SPHERE, Solid
 from ..geometry.tolerances import SAME_DIRECTION
@@ -13,9 +13,6 @@ from ..ir.job import FaceSet, Part, Requirement
 from ..ir.shapes import Combined, Selector, uses_rest
 from .naming import selector_for
 from .select import misfit, select
-
-TESTS = Limit("tests of a triangle by a selector", 2_000_000_000, "use fewer and shorter selectors")
-JUDGED = Limit("triangles under its requirements", 50_000_000, "limit fewer faces, or `simplify` the shape")
 
 _DIRECTED = (PLANE, CYLINDER, CONE)
 _ROUND = (CYLINDER, CONE, SPHERE)
@@ -42,7 +39,9 @@ def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Bindi
     report, bound = Report(), []
     named = [*part.faces, *part.keep_clear, *(e for each in requirements for e in (each.faces, each.datum) if e)]
     passes = 1 + sum(uses_rest(each.faces.selector) for each in requirements)  # `rest` selects the others again
-    TESTS.hold(passes * sum(_size(each.selector) for each in named) * len(solid.face_of), f"`{part.name}`", part.span)
+    limits.SELECTIONS.hold(
+        passes * sum(_size(each.selector) for each in named) * len(solid.face_of), f"`{part.name}`", part.span
+    )
     for face in part.faces:
         with report.recover():
             _triangles(solid, face)
@@ -54,7 +53,7 @@ def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Bindi
         with report.recover():
             keep_clear |= _triangles(solid, faces)
     report.stop_on_errors()
-    JUDGED.hold(sum(np.count_nonzero(each.triangles) for each in bound), f"`{part.name}`", part.span)
+    limits.JUDGED.hold(sum(np.count_nonzero(each.triangles) for each in bound), f"`{part.name}`", part.span)
     return Binding(tuple(bound), keep_clear)
 
 

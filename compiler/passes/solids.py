@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnostics import Code, Diagnostic, Limit, Report, SffError, fail
+from ..diagnostics import Code, Diagnostic, Report, SffError, fail, limits
 from ..geometry import loading, modelling, reshaping
-from ..geometry.files.model import MAX_COORDINATE, MAX_TRIANGLES, Callout, Model
+from ..geometry.files.model import MAX_COORDINATE, Callout, Model
 from ..geometry.mesh import Mesh
 from ..geometry.read import embedded_limits, is_cad, read_model
 from ..geometry.repair.account import Flaw, changes_of, changes_text, flaws_of
@@ -19,10 +19,6 @@ from ..geometry.solid import Solid
 from ..geometry.tolerances import CHORD_ERROR
 from ..ir import shapes
 from ..ir.job import Part
-
-_FEWER = "join many pieces in groups and then the groups, or model the shape in CAD"
-TRIANGLES = Limit("triangles", MAX_TRIANGLES, _FEWER)
-ALL_TRIANGLES = Limit("triangles in all the steps of its shapes", 100_000_000, _FEWER)
 
 _FACES_PER_FILE = 1 << 32  # keeps apart the `source` numbers of two CAD files
 
@@ -137,8 +133,8 @@ class _Builder:
         return self._foreseen[key]
 
     def _count(self, shape: shapes.Shape, triangles: int, more: int) -> None:
-        TRIANGLES.hold(triangles, "this shape", shape.span)
-        ALL_TRIANGLES.hold(self._total + more, "this job", shape.span)
+        limits.TRIANGLES.hold(triangles, "this shape", shape.span)
+        limits.ALL_TRIANGLES.hold(self._total + more, "this job", shape.span)
         self._total += more
 
     def made(self, shape: shapes.Shape, chord: float) -> Made:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..diagnostics import Limit, Report
+from ..diagnostics import Report, limits
 from ..geometry.arrays import lengths
 from ..geometry.mesh import Mesh
 from ..ir.extrusion import ExtrusionMachine
@@ -14,23 +14,6 @@ from ..ir.machines import LaserMachine, VatMachine
 from .compromise import Outcome
 from .nest import Spot
 from .prepare import Prepared
-
-_SPLIT = "build fewer parts at once, or use thicker `layers`"
-
-LAYERS = Limit("layers on a plate", 100_000, "use thicker `layers`")
-CANDIDATES = Limit(
-    "layers to choose among", 1_000_000, "use `layers` that are multiples of a larger step, such as 0.05 and 0.1 mm"
-)
-PATCHES = Limit("patches of surface", 10_000_000, "raise `critical_distance`")
-TIP_PLACES = Limit("places for support tips", 500_000, "raise `critical_distance` or `support_load`")
-PELS = Limit("PELs in a layer", 250_000_000, "use a coarser `pel`, or a smaller `build_volume`")
-
-# Over all targets.
-PLATES = Limit("plates", 1_000, "plan a plate or a few, and print them several times")
-ALL_LAYERS = Limit("layers on all plates", 2_000_000, _SPLIT)
-PLACED = Limit("triangles on all plates", 5_000_000_000, "use fewer `copies`, or `simplify` the shape")
-VOXELS = Limit("voxels", 2_000_000_000_000, _SPLIT)
-METRES = Limit("metres of hatches or beads", 20_000_000, _SPLIT)
 
 
 def hold_planning(prepared: Prepared) -> None:
@@ -51,36 +34,38 @@ def _hold_part(part: Part, mesh: Mesh, target: Target) -> None:
     height = max(float(np.ptp(mesh.vertices @ up)) for up in ups) if ups else float(lengths(mesh.size))
     height = min(height, machine.build_volume[2])
     vat = machine if isinstance(machine, VatMachine) and target.supports else None
-    LAYERS.hold((height + (vat.support_lift if vat else 0)) / machine.layers[0], whose, part.span)
+    limits.LAYERS.hold((height + (vat.support_lift if vat else 0)) / machine.layers[0], whose, part.span)
     if machine.variable_layers:
         step = math.gcd(*(round(each * 1e4) for each in machine.layers)) / 1e4
-        CANDIDATES.hold(len(machine.layers) * (height + machine.layers[-1]) / step, whose, part.span)
+        limits.CANDIDATES.hold(len(machine.layers) * (height + machine.layers[-1]) / step, whose, part.span)
     area, patch = float(mesh.areas.sum()), target.material.critical_distance**2
     if vat:
-        TIP_PLACES.hold(area / min(patch, vat.support_load), whose, part.span)
-    PATCHES.hold(area / patch, whose, part.span)
+        limits.TIP_PLACES.hold(area / min(patch, vat.support_load), whose, part.span)
+    limits.PATCHES.hold(area / patch, whose, part.span)
 
 
 class Output:
     """What the targets so far would write, by the planner's estimate of their plates."""
 
     def __init__(self) -> None:
-        self._totals: dict[Limit, float] = {}
+        self._totals: dict[limits.Limit, float] = {}
 
     def add(self, outcome: Outcome) -> None:
         layout, target = outcome.layout, outcome.layout.model.target
         layers, area, _, skin, _ = layout.totals(outcome.stack).sum(axis=0)
         placed = sum(len(pose.mesh.triangles) * pose.subject.part.copies for pose in layout.poses)
-        figures = {PLATES: len(layout.plates), ALL_LAYERS: layers, PLACED: placed}
+        figures = {limits.PLATES: len(layout.plates), limits.ALL_LAYERS: layers, limits.PLACED: placed}
         match machine := target.machine:
             case JetMachine():
                 pels, heights = np.array([_lattice(spots, machine, layout.thicknesses[0]) for spots in layout.plates]).T
-                PELS.hold(pels.max(), f"target `{target.name}`", target.span)
-                figures[VOXELS] = pels @ heights
+                limits.PIXELS.hold(pels.max(), f"target `{target.name}`", target.span)
+                figures[limits.VOXELS] = pels @ heights
             case LaserMachine():
-                figures[METRES] = (area / outcome.parameters["hatch_spacing"] + skin / machine.fill_spacing) / 1000
+                figures[limits.METRES] = (
+                    area / outcome.parameters["hatch_spacing"] + skin / machine.fill_spacing
+                ) / 1000
             case ExtrusionMachine():
-                figures[METRES] = area / outcome.parameters["bead_width"] / 1000  # as if it were solid
+                figures[limits.METRES] = area / outcome.parameters["bead_width"] / 1000  # as if it were solid
         totals = {limit: self._totals.get(limit, 0) + figure for limit, figure in figures.items()}
         for limit, total in totals.items():
             limit.hold(total, "this job", target.span)

@@ -1,18 +1,23 @@
 """plan.json as text: written in one way only, and checked against its schema on the way in and out."""
 
 import json
+import re
+from functools import partial
 from importlib import resources
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..diagnostics import Code, SffError, fail
+from ..diagnostics import Code, SffError, fail, limits
 
 FORMAT = 1
 
 Document: TypeAlias = dict[str, Any]
 
 _WIDTH = 100
-_LARGEST = 1e100  # sums and products of a plan's figures must stay finite
+_LARGEST = 1e50  # sums and products of a plan's figures must stay finite
+_DEEPEST = 30
+_NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 
 
 def to_text(value: object, indent: str = "") -> str:
@@ -29,11 +34,14 @@ def to_text(value: object, indent: str = "") -> str:
 
 
 def schema_fault(document: object) -> str | None:
-    from jsonschema import Draft202012Validator  # slow to import
+    from jsonschema import Draft202012Validator, validators  # slow to import
     from jsonschema.exceptions import best_match
 
     schema = json.loads(resources.files("sff.grammar").joinpath("plan.schema.json").read_text("utf-8"))
-    error = best_match(Draft202012Validator(schema).iter_errors(document))
+    # The standard takes 3.0 for a whole number, and Python does not.
+    types = Draft202012Validator.TYPE_CHECKER.redefine("integer", lambda _, value: type(value) is int)
+    validator = validators.extend(Draft202012Validator, type_checker=types)  # type: ignore[no-untyped-call]
+    error = best_match(validator(schema).iter_errors(document))
     return error and f"at {'.'.join(map(str, error.absolute_path)) or 'the top'}: {error.message[:200]}"
 
 
@@ -50,7 +58,9 @@ def read_plan(path: Path) -> Document:
         return int(word) if word.lstrip("-").isdecimal() else float(word)
 
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = b"".join(islice(iter(partial(file.read, 1 << 20), b""), (limits.PLAN_BYTES.most >> 20) + 1))
+        limits.PLAN_BYTES.hold(len(data), f"the plan `{path}`")
         document: Document = json.loads(data, parse_constant=no_constant, parse_float=bounded, parse_int=bounded)
     except OSError as error:
         raise unreadable(str(error.strerror)) from None
@@ -60,6 +70,28 @@ def read_plan(path: Path) -> Document:
         raise unreadable("it is not JSON") from None
     if isinstance(document, dict) and isinstance(version := document.get("format"), int) and version > FORMAT:
         raise unreadable(f"it has format {version}, and this sff reads up to {FORMAT}", "upgrade sff")
-    if fault := schema_fault(document):
+    if fault := _value_fault(document) or schema_fault(document) or _plate_fault(document):
         raise unreadable(fault)
     return document
+
+
+def _value_fault(value: object, place: tuple[str, ...] = ()) -> str | None:
+    """What JSON allows and a schema does not see: text that cannot be written out, and nesting without end."""
+    if len(place) > _DEEPEST:
+        return f"at {'.'.join(place[:4])}: it nests more than {_DEEPEST} deep"
+    if isinstance(value, str) and _NOT_TEXT.search(value):
+        return f"at {'.'.join(place) or 'the top'}: {value[:40]!a} is not text"
+    items = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    faults = (_value_fault(key, place) or _value_fault(each, (*place, str(key))) for key, each in items)
+    return next(filter(None, faults), None)
+
+
+def _plate_fault(document: Document) -> str | None:
+    for name, target in document["targets"].items():
+        for index, plate in enumerate(target["plates"]):
+            place, placed = f"at targets.{name}.plates.{index}", {each["part"] for each in plate["placements"]}
+            if not 0 < (count := sum(each["count"] for each in plate["layers"])) <= limits.ALL_LAYERS.most:
+                return f"{place}: it has {count:,} layers"
+            if not placed or not placed <= target["parts"].keys():
+                return f"{place}: it places no part, or one that the target does not have"
+    return None

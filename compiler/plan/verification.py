@@ -5,11 +5,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..backends.examined import Examined
+from ..backends.examined import Examined, plain_file
 from ..backends.folder import MANIFEST, digest
 from ..backends.verifiers import FOLDER, VERIFIERS
-from ..diagnostics import Code, Diagnostic, Report, fail
-from ..diagnostics.diagnostic import listing
+from ..diagnostics import Code, Diagnostic, Report, fail, listing
+from ..geometry.files.model import Malformed
+from ..geometry.files.package import check_zip
 from ..toolpaths.stream import Stream
 from .storage import Document, read_plan
 
@@ -41,7 +42,7 @@ def verification_of(
     for name, target in read_plan(path / "plan.json")["targets"].items():
         for plate in target["plates"]:
             file = plate["file"]
-            if Path(file).name != file or file == "..":
+            if not _is_within(file) or Path(file).name != file:
                 raise fail(Code.UNREADABLE_PLAN, f"the plan in `{path}` names a file elsewhere, `{file}`", help=_AGAIN)
             own = {each for each in listed if Path(each).parts[0] in (file, plate.get("side_file"))}
             if listed and not own:
@@ -61,25 +62,33 @@ def _figures(file: Examined, stream: Stream, report: Report) -> Document:
     if kind not in VERIFIERS:
         raise file.unreadable(f"sff verifies files that end in {listing(e for e in VERIFIERS if e[0] == '.')}")
     try:
+        if not file.path.is_dir():
+            check_zip(plain_file(file.path))
         return VERIFIERS[kind](file, stream, report)
+    except Malformed as error:
+        raise file.unreadable(str(error)) from None
     except OSError as error:
         raise file.unreadable(error.strerror or "it is damaged") from None
+
+
+def _is_within(name: str) -> bool:
+    return name.isprintable() and not Path(name).anchor and Path(name).parts != () and ".." not in Path(name).parts
 
 
 def _check_manifest(folder: Path, report: Report) -> tuple[set[str], set[str]]:
     """The files that the build wrote, and those of them that are no longer as it wrote them."""
     try:
-        digests = dict(json.loads((folder / MANIFEST).read_bytes()))
-        if "plan.json" not in digests or any(not e or Path(e).is_absolute() or ".." in Path(e).parts for e in digests):
+        digests = json.loads(plain_file(folder / MANIFEST).read_bytes())
+        if not (isinstance(digests, dict) and "plan.json" in digests and all(map(_is_within, digests))):
             raise ValueError
-    except (OSError, ValueError, TypeError):
+    except (OSError, ValueError, RecursionError):
         message = f"`{folder / MANIFEST}` is missing or damaged, so the files cannot be tied to the plan"
         report.add(Diagnostic(Code.STALE_FILE, message, help="build again, or move the folder with its hidden files"))
         return set(), set()
     faults: dict[str, str] = {}
     for name, wanted in digests.items():
         try:
-            faults |= {} if digest(folder / name) == wanted else {name: "has changed since it was built"}
+            faults |= {} if digest(plain_file(folder / name)) == wanted else {name: "has changed since it was built"}
         except OSError as error:
             faults[name] = "is missing" if isinstance(error, FileNotFoundError) else f"is unreadable: {error.strerror}"
     for number, (name, fault) in enumerate(list(faults.items())[:_MOST_NAMED], 1):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sff
+from helpers.part_files import tolerances
 from helpers.project import job
 from sff.geometry.cad import load
 
@@ -71,23 +72,7 @@ def toleranced(project):
     shape, body = (
         re.search(rf"(#\d+) = {kind}\(", text)[1] for kind in ("PRODUCT_DEFINITION_SHAPE", r"ADVANCED_BREP\w+")
     )
-    entities = f"""
-        #900=(LENGTH_UNIT()NAMED_UNIT(*)SI_UNIT(.MILLI.,.METRE.));
-        #901=LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(25.4),#900);
-        #902=DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);
-        #903=(CONVERSION_BASED_UNIT('inch',#901)LENGTH_UNIT()NAMED_UNIT(#902));
-        #904=LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(1.E-3),#903);
-        #910=SHAPE_ASPECT('',$,{shape},.T.); #911=GEOMETRIC_ITEM_SPECIFIC_USAGE('','',#910,{body},{side});
-        #912=SHAPE_ASPECT('',$,{shape},.T.); #913=GEOMETRIC_ITEM_SPECIFIC_USAGE('','',#912,{body},{top});
-        #914=DATUM_FEATURE('',$,{shape},.T.); #915=GEOMETRIC_ITEM_SPECIFIC_USAGE('','',#914,{body},{bottom});
-        #916=DATUM('',$,{shape},.F.,'A'); #917=SHAPE_ASPECT_RELATIONSHIP('',$,#914,#916);
-        #918=DATUM_REFERENCE_COMPARTMENT('',$,{shape},.F.,#916,$); #919=DATUM_SYSTEM('',$,{shape},.F.,(#918));
-        /* #929=FLATNESS_TOLERANCE('in a comment','',#904,#912); */
-        #930=CYLINDRICITY_TOLERANCE('the pin''s side; #1','',#904,#910);
-        #931=(GEOMETRIC_TOLERANCE('end','',#904,#912)GEOMETRIC_TOLERANCE_WITH_DATUM_REFERENCE((#919))
-              PARALLELISM_TOLERANCE());
-        #932=TOTAL_RUNOUT_TOLERANCE('wobble','',#904,#910,(#919));
-    """
+    entities = tolerances(shape, body, side, top, bottom)
     head, _, tail = text.rpartition("ENDSEC;")
     (project.folder / "a.step").write_text(head + entities + "ENDSEC;" + tail)
     return project.folder / "a.step"

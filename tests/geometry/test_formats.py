@@ -1,89 +1,23 @@
-import io
-import struct
-import zipfile
-
 import numpy as np
 import pytest
-import trimesh
 
 import sff
-
-BOX = trimesh.creation.box((10, 20, 30))
-POINTS, FACES = BOX.vertices.tolist(), BOX.faces.tolist()
-CORE = "http://schemas.microsoft.com/3dmanufacturing/core/2015/02"
-PRODUCTION = "http://schemas.microsoft.com/3dmanufacturing/production/2015/06"
-
-# A prism 5 mm high over an L of 20 mm2, whose outline no fan from its first corner covers.
-OUTLINE = [(6, 2), (2, 2), (2, 6), (0, 6), (0, 0), (6, 0)]
-L_POINTS = [(x, y, z) for z in (0, 5) for x, y in OUTLINE]
-L_FACES = [[5, 4, 3, 2, 1, 0], [6, 7, 8, 9, 10, 11], *([k, (k + 1) % 6, (k + 1) % 6 + 6, k + 6] for k in range(6))]
-
-
-def lines(form, rows):
-    return "".join(form.format(*row, n=len(row), all=" ".join(map(str, row))) + "\n" for row in rows)
-
-
-def obj(points=POINTS, faces=FACES, corner="{0}", shift=1):
-    faces = [[corner.format(each + shift) for each in face] for face in faces]
-    return lines("v {all}", points) + lines("f {all}", faces)
-
-
-def off(points=POINTS, faces=FACES):
-    return f"OFF\n{len(points)} {len(faces)} 0\n" + lines("{all}", points) + lines("{n} {all}", faces)
-
-
-def ply(order, points=POINTS, faces=FACES, element="face", end="\n"):
-    """As scanners write it: other properties on both sides of the wanted ones, and an element between."""
-    name = {"": "ascii", "<": "binary_little_endian", ">": "binary_big_endian"}[order]
-    header = (
-        f"ply\nformat {name} 1.0\nobj_info num_cols 512\nelement vertex {len(points)}\nproperty uchar confidence\n"
-        "property double x\nproperty float32 y\nproperty float z\n"
-        "element range_grid 2\nproperty list uchar int vertex_indices\n"
-        f"element {element} {len(faces)}\nproperty short intensity\nproperty list int int vertex_index\n"
-        "property uint8 red\nend_header\n"
-    )
-    rows = [("Bdff", 10, *each) for each in points] + [("B", 0), ("Bi", 1, 3)]
-    rows += [(f"hi{len(each)}iB", -1, len(each), *each, 9) for each in faces]
-    if not order:
-        return (header + lines("{all}", [row[1:] for row in rows])).replace("\n", end).encode()
-    return header.replace("\n", end).encode() + b"".join(struct.pack(order + row[0], *row[1:]) for row in rows)
-
-
-def zipped(entries):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as package:
-        for name, text in entries.items():
-            package.writestr(name, text)
-    return packed.getvalue()
-
-
-def mesh(points=POINTS, faces=FACES, vertex='<vertex x="{}" y="{}" z="{}"/>', more=""):
-    triangles = lines('<triangle v1="{}" v2="{}" v3="{}"' + more + "/>", faces)
-    return f"<mesh><vertices>{lines(vertex, points)}</vertices><triangles>{triangles}</triangles></mesh>"
-
-
-def model(objects, build='<item objectid="1"/>', attributes=""):
-    head = f'<model xmlns="{CORE}" xmlns:q="{PRODUCTION}" {attributes}>'
-    return f"{head}<resources>{objects}</resources><build>{build}</build></model>"
-
-
-def threemf(*given, others=(), **named):
-    return zipped({"3D/3dmodel.model": model(*given, **named), **dict(others)})
-
-
-def solid(number=1, attributes="", **options):
-    return f'<object id="{number}" {attributes}>{mesh(**options)}</object>'
-
-
-def assembly(number, *components):
-    inner = "".join(f"<component {each}/>" for each in components)
-    return f'<object id="{number}"><components>{inner}</components></object>'
-
-
-def amf(more="", unit="millimeter", faces=FACES):
-    points = lines("<vertex><coordinates><x>{}</x><y>{}</y><z>{}</z></coordinates></vertex>", POINTS)
-    volume = lines("<triangle><v1>{}</v1><v2>{}</v2><v3>{}</v3></triangle>", faces)
-    body = f'<object id="1"><mesh><vertices>{points}</vertices><volume>{volume}</volume></mesh></object>'
-    return f'<?xml version="1.0"?><amf unit="{unit}">{body}{more}</amf>'
+from helpers.part_files import (
+    BOX,
+    L_FACES,
+    L_POINTS,
+    POINTS,
+    amf,
+    assembly,
+    lines,
+    model,
+    obj,
+    off,
+    ply,
+    solid,
+    threemf,
+    zipped,
+)
 
 
 @pytest.fixture

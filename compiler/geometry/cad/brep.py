@@ -71,7 +71,9 @@ def _model(reader: Any, chord_error: float) -> tuple[Model, Faceter]:
         solids += [(each, names) for each in inside(shape, TopAbs_SOLID)]
         groups += filter(None, _groups(shape))
     if not solids and not groups:
-        raise Malformed("it has no solids and no surfaces", "if it is an assembly of other files, export it as one file")
+        raise Malformed(
+            "it has no solids and no surfaces", "if it is an assembly of other files, export it as one file"
+        )
     shells = _shells(groups)
     # Beside solids, open surfaces are construction geometry.
     spare = [each for each in shells if solids and not is_closed(each)]

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-from ..files.model import Malformed
+from ..files.model import MAX_NESTING, Malformed
 
 _STRING = r"'[^']*+(?:''[^']*+)*+'"
 _COMMENT = re.compile(rf"({_STRING})|/\*.*?(?:\*/|\Z)", re.S)
@@ -30,10 +30,11 @@ class Exchange:
         if "END-ISO-10303-21" not in text:
             raise Malformed(f"it ends at line {len(data.splitlines())}, before `END-ISO-10303-21`")
         self._texts: dict[int, str] = {}
+        self._parsed: dict[int, Entity] = {}
         self._by_type: dict[str, list[int]] = defaultdict(list)
         for number, body, kind in _INSTANCE.findall(text, max(text.find("ENDSEC"), 0)):
             self._texts[int(number)] = body
-            for each in [kind] if kind else re.findall(r"(\w+)\s*\(", re.sub(_STRING, "", body)):
+            for each in [kind] if kind else re.findall(r"\b(\w++)\s*+\(", re.sub(_STRING, "", body)):
                 self._by_type[each.upper()].append(int(number))
         self._check()
 
@@ -54,10 +55,17 @@ class Exchange:
         """Empty for anything but a reference to an entity."""
         if not isinstance(number, int) or number not in self._texts:
             return {}
+        if number not in self._parsed:
+            self._parsed[number] = self._parse(number)
+        return self._parsed[number]
+
+    def _parse(self, number: int) -> Entity:
         stack: list[list[Any]] = [[]]
         for token in _TOKEN.findall(self._texts[number]):
             if token == "(":
                 stack.append([])
+                if len(stack) > MAX_NESTING:
+                    raise Malformed(f"entity #{int(number)} nests more than {MAX_NESTING} deep")
             elif token == ")" and len(stack) > 1:
                 closed = stack.pop()
                 stack[-1].append(closed)
@@ -90,7 +98,7 @@ def _value(token: str) -> Any:
         return _UNICODE.sub(_letters, token[1:-1].replace("''", "'"))
     if re.fullmatch(r"#\d{1,18}", token):
         return Reference(token[1:])
-    if re.fullmatch(r"[-+]?\d+\.?\d*(E[-+]?\d+)?", token, re.I):
+    if re.fullmatch(r"[-+]?\d++\.?\d*+(E[-+]?\d++)?", token, re.I):
         return float(token)
     return None if token in "$*" else token
 

@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 
-from ..files.model import Callout
+from ...diagnostics import limits
+from ..files.model import Callout, Malformed
 from .exchange import Exchange, leaves, references
 
 _KINDS = (
@@ -22,6 +23,8 @@ _PREFIXES = {None: 1000.0, ".KILO.": 1e6, ".DECI.": 100.0, ".CENTI.": 10.0, ".MI
 def callouts(file: Exchange) -> list[Callout]:
     """Every geometric tolerance, on the numbers of its faces' entities."""
     numbers = file.numbers(f"({'|'.join(_KINDS)}|(MODIFIED_)?GEOMETRIC)_TOLERANCE(_WITH_\\w+)?")
+    if (count := len(numbers) + len(file.numbers("PLUS_MINUS_TOLERANCE"))) > limits.TOLERANCES.most:
+        raise Malformed(f"it has {count:,} {limits.TOLERANCES.what}, and the limit is {limits.TOLERANCES.most:,}")
     features = _Features(file) if numbers else None
     return [_callout(file, features, each) for each in numbers if features]
 
@@ -39,8 +42,8 @@ def dimensions(file: Exchange) -> list[str]:
         words = (
             each for each in leaves(list(file[dimension].values())) if isinstance(each, str) and each[:1].isalpha()
         )
-        limits = [_length(file, each) for each in references(file[bounds].get("TOLERANCE_VALUE"))]
-        spread = " / ".join(f"{each:+.4g}" for each in limits if each is not None)
+        ends = [_length(file, each) for each in references(file[bounds].get("TOLERANCE_VALUE"))]
+        spread = " / ".join(f"{each:+.4g}" for each in ends if each is not None)
         found.append(f"{next(words, 'dimension')}{nominal.get(str(dimension), '')} {spread}".strip() + f" (#{number})")
     return found
 
@@ -79,14 +82,14 @@ class _Features:
     def datums(self, systems: list[int]) -> tuple[tuple[str, tuple[int, ...]], ...]:
         """In order of precedence. A common datum is one, labelled as `A-B`."""
         file, compartments = self._file, list[int]()
-        for each in sorted(systems, key=lambda each: str(file[each].get("DATUM_REFERENCE", [0])[0])):
+        for each in sorted(systems, key=lambda each: str(file[each].get("DATUM_REFERENCE", [0])[:1])):
             compartments += references(file[each]["DATUM_SYSTEM"][-1:]) if "DATUM_SYSTEM" in file[each] else [each]
         found = []
         for compartment in compartments:
             reached = [compartment]
             for _ in range(2):
                 inner = ([e] if e in self._datums else references(list(file[e].values())) for e in reached)
-                reached = [each for some in inner for each in some]
+                reached = list(dict.fromkeys(each for some in inner for each in some))
             members = [each for each in reached if each in self._datums]
             labels = ([e for e in file.attributes(each, "DATUM") if e is not None][-1:] for each in members)
             found.append(("-".join(str(label) for each in labels for label in each) or "?", self.faces(*members)))

@@ -13,6 +13,7 @@ from .text import floats, indices
 _UNITS = {"micron": 1e-3, "millimeter": 1.0, "inch": 25.4, "feet": 304.8, "meter": 1000.0}
 
 
+@np.errstate(over="ignore")  # a coordinate that overflows in mm is then refused
 def read_amf(data: bytes) -> Model:
     if data.startswith(b"PK"):
         package = Package(data)

@@ -5,13 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ...diagnostics import limits
 from ..arrays import Floats, Ints
 from ..mesh import Mesh
 from ..solid import Surfaces
 
 MAX_BYTES = 2 << 30  # of a file, and of all that is unpacked from it
 MAX_PACKING = 200  # times that an entry may grow when unpacked; meshes reach about 20
-MAX_TRIANGLES = 50_000_000
+FREE_BYTES = 16 << 20  # that a zip may unpack to, however well it is packed
+FREE_ARRAY_BYTES = 256 << 20  # the same for layers or samples, which may all be alike
+MAX_TRIANGLES = limits.TRIANGLES.most
 MAX_INSTANCES = 100_000
 MAX_NESTING = 100
 MAX_COORDINATE = 1e9  # mm
@@ -73,16 +76,26 @@ class Model:
         return replace(self, bodies=tuple(bodies))
 
 
+def refuse_far(vertices: Floats, used: Ints, where: str = "") -> None:
+    """Before any arithmetic on them, which could overflow."""
+    if (wrong := used[~(np.abs(vertices[used]) <= MAX_COORDINATE).all(axis=1)]).size:
+        furthest = np.abs(vertices[wrong[0]]).max()
+        fault = f"of {furthest:.3g}" if np.isfinite(furthest) else "that is not a finite number"
+        raise Malformed(f"{where}vertex {wrong[0]} has a coordinate {fault}")
+
+
 def indexed_mesh(vertices: Floats, triangles: Ints, where: str = "") -> Mesh:
     """Checks the indices and drops unused vertices. Equal points are joined unless the file's own mesh is closed."""
     if (wrong := np.flatnonzero((triangles < 0) | (triangles >= len(vertices)))).size:
         index = triangles.ravel()[wrong[0]]
         raise Malformed(f"{where}triangle {wrong[0] // 3 + 1} uses vertex {index}, but there are {len(vertices)}")
-    used = np.zeros(len(vertices), bool)
-    used[triangles] = True
-    if (wrong := np.flatnonzero(used & ~np.isfinite(vertices).all(axis=1))).size:
-        raise Malformed(f"{where}vertex {wrong[0]} has a coordinate that is not a finite number")
-    mesh = Mesh(vertices[used], (np.cumsum(used) - 1)[triangles])
+    if 20 * triangles.size < len(vertices):  # one of many volumes that share their vertices
+        used, renumbered = np.unique(triangles, return_inverse=True)
+    else:
+        flags = np.bincount(triangles.ravel(), minlength=len(vertices)) > 0
+        used, renumbered = np.flatnonzero(flags), (np.cumsum(flags) - 1)[triangles]
+    refuse_far(vertices, used, where)
+    mesh = Mesh(vertices[used], renumbered.reshape(-1, 3))
     if (mesh.edges.same == 1).all() and (mesh.edges.opposite == 1).all():
         return mesh
     return Mesh.from_corners(mesh.vertices[mesh.triangles])

@@ -3,26 +3,27 @@
 import io
 import zipfile
 import zlib
+from pathlib import Path
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from .model import MAX_BYTES, MAX_PACKING, Malformed
+from .model import FREE_ARRAY_BYTES, FREE_BYTES, MAX_BYTES, MAX_PACKING, Malformed
 
-_SMALL = 1 << 24  # bytes that an entry may unpack to, however well it is packed
-_BROKEN = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OSError)
+# What zipfile raises on a damaged archive.
+ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
 
 
 class Package:
     """Names in it are matched as 3MF matches them: from the root, and in any case."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, free: int = FREE_BYTES) -> None:
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
-        except _BROKEN:
+        except (*ZIP_FAULTS, OSError):
             raise Malformed("its zip is cut short or damaged" if data[:2] == b"PK" else "it is not a zip") from None
         self.entries = {_key(each.filename): each for each in self._zip.infolist() if not each.is_dir()}
-        self._left = min(MAX_BYTES, _SMALL + MAX_PACKING * len(data))
+        self._left = min(MAX_BYTES, free + MAX_PACKING * len(data))
 
     def __contains__(self, name: str) -> bool:
         return _key(name) in self.entries
@@ -31,19 +32,37 @@ class Package:
         if name not in self:
             raise Malformed(f"its zip has no `{name}`")
         entry = self.entries[_key(name)]
-        if entry.flag_bits & 1:
-            raise Malformed(f"`{name}` in its zip is encrypted")
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise Malformed(f"`{name}` in its zip is packed by a method other than deflate")
-        if entry.file_size > self._left:
-            reason = f"`{name}` in its zip unpacks to {entry.file_size:,} bytes"
-            raise Malformed(f"{reason}; a zip may unpack to {MAX_PACKING} times its size, and {MAX_BYTES >> 30} GiB")
+        _refuse_unless_plain(entry, self._left)
         self._left -= entry.file_size
         try:
             with self._zip.open(entry) as file:
                 return file.read(entry.file_size + 1)  # with a size, an entry that understates its own stops there
-        except _BROKEN as error:
+        except (*ZIP_FAULTS, OSError) as error:
             raise Malformed(f"`{name}` in its zip is damaged: {error}") from None
+
+
+def check_zip(path: Path) -> None:
+    """For a reader that streams its entries, so that only their packing is limited. Damage is for it to report."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            entries = archive.infolist()
+    except ZIP_FAULTS:
+        return
+    left = FREE_ARRAY_BYTES + MAX_PACKING * path.stat().st_size
+    for entry in entries:
+        _refuse_unless_plain(entry, left)
+        left -= entry.file_size
+
+
+def _refuse_unless_plain(entry: zipfile.ZipInfo, left: int) -> None:
+    """Other methods can unpack to any size at all, whatever the entry declares."""
+    if entry.flag_bits & 1:
+        raise Malformed(f"`{entry.filename}` in its zip is encrypted")
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise Malformed(f"`{entry.filename}` in its zip is packed by a method other than deflate")
+    if entry.file_size > left:
+        reason = f"`{entry.filename}` in its zip unpacks to {entry.file_size:,} bytes"
+        raise Malformed(f"{reason}; a zip may unpack to {MAX_PACKING} times its size, and {MAX_BYTES >> 30} GiB")
 
 
 def _key(name: str) -> str:

@@ -76,6 +76,8 @@ def _header(text: str) -> tuple[str, list[_Element]]:
                 elements[-1].properties.append(_Property(name, _TYPES[kind], _TYPES[size]))
             case ["format" | "element" | "property", *_]:
                 raise Malformed(f"line {number}: `{line[:60].strip()}` is not PLY")
+    if sum(each.name == "vertex" for each in elements) > 1:
+        raise Malformed("its header declares `vertex` twice")
     if order is None:
         raise Malformed("its header has no `format`")
     return order, [each for each in elements if each.count and each.properties]

@@ -4,7 +4,7 @@ import manifold3d
 import numpy as np
 
 from ..arrays import Floats, Ints, dots, sum_by, unit
-from .model import Malformed
+from .model import Malformed, refuse_far
 from .text import ranges
 
 
@@ -15,11 +15,12 @@ def triangulated(vertices: Floats, corners: Ints, counts: Ints) -> tuple[Ints, I
         raise Malformed(f"face {face + 1} uses vertex {corners[wrong[0]]}, but there are {len(vertices)}")
     if (counts == 3).all():
         return corners.reshape(-1, 3), np.arange(len(counts))
+    refuse_far(vertices, corners)
     starts, fans = np.cumsum(counts) - counts, np.maximum(counts - 2, 0)
     face_of, second = np.repeat(np.arange(len(counts)), fans), ranges(starts + 1, fans)
     triangles = corners[np.column_stack([starts[face_of], second, second + 1])]
 
-    a, b, c = np.nan_to_num(vertices, posinf=0, neginf=0)[triangles.T]
+    a, b, c = vertices[triangles.T]
     turns = np.cross(b - a, c - a)
     normals = unit(sum_by(face_of, turns, len(counts)))
     # A fan covers its face just once unless one of its triangles turns backwards.

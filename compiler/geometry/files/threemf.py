@@ -32,6 +32,7 @@ _BULK_KEY = "sff-bulk"
 _Key: TypeAlias = tuple[str, str]  # a model file, and an id in it
 
 
+@np.errstate(over="ignore")  # a coordinate that overflows in mm is then refused
 def read_3mf(data: bytes) -> Model:
     return _Project(Package(data)).model()
 
@@ -139,11 +140,13 @@ class _Project:
         where = f"object `{name}`: "
         if not (volumes := children(settings, "volume")):
             return [Body(indexed_mesh(vertices, triangles, where))]
-        bodies = []
+        bodies, left = [], len(triangles)
         for volume in volumes:
             first, last = indices(floats([volume.get("firstid", ""), volume.get("lastid", "")]))
             if not 0 <= first <= last < len(triangles):
                 raise Malformed(f"{where}a volume has triangles {first} to {last}, but there are {len(triangles)}")
+            if (left := left - (last + 1 - first)) < 0:
+                raise Malformed(f"{where}its volumes overlap")
             facts = _metadata(volume)
             role = facts.get("volume_type", "ParameterModifier" if facts.get("modifier") == "1" else "ModelPart")
             if self._counts(role):
