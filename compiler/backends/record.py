@@ -82,7 +82,8 @@ def read_record(path: Path) -> Record:
         parts = list(enumerate(index["parts"]))
         record = Record(
             *(Terms(**index["terms"]), Limits(**index["limits"]), Judgement(**index["judgement"])),
-            *(array(name) for name in ("areas", "offsets")),
+            areas=array("areas"),
+            offsets=array("offsets"),
             likenesses={part: Likeness(*np.split(array(f"likeness{at}", columns=(3,)), [2])) for at, part in parts},
             probes={part: array(f"probes{at}", PROBE) for at, part in parts},
         )

@@ -88,7 +88,7 @@ def _regular(path: Path, arrays: Mapping[str, Any], values: Floats, unit_mm: flo
     ticks = [(float(start) + float(step) * np.arange(count)) * unit_mm for start, step, count in axes]
     if min(np.diff(each).min() for each in ticks) < _FINEST_SPACING:
         raise _unreadable(path, "its `spacing` is too fine to tell its nodes apart")
-    return Grid(ticks, values)
+    return Grid(list(ticks), values)
 
 
 def _lattice(path: Path, points: Floats, values: Floats) -> Grid:

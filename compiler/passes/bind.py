@@ -53,7 +53,7 @@ def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Bindi
         with report.recover():
             keep_clear |= _triangles(solid, faces)
     report.stop_on_errors()
-    limits.JUDGED.hold(sum(np.count_nonzero(each.triangles) for each in bound), f"`{part.name}`", part.span)
+    limits.JUDGED.hold(sum(int(each.triangles.sum()) for each in bound), f"`{part.name}`", part.span)
     return Binding(tuple(bound), keep_clear)
 
 
