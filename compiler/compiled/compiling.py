@@ -66,7 +66,8 @@ def _begin() -> None:
         log.warning("compiling kernels, which cannot be kept: set NUMBA_CACHE_DIR to a folder that can be written")
         return
     log.warning("compiling kernels for this computer; later runs reuse them")
-    if sys.platform != "win32" and sys.executable and not hasattr(sys, "frozen"):
+    # A helper would read the folders that this process shuns.
+    if sys.platform != "win32" and sys.executable and not hasattr(sys, "frozen") and not store.shunned:
         # -P, so that nothing is imported from the folder of someone else's spec.
         command, quiet = [sys.executable, "-P", "-m", str(__package__), "--helper"], subprocess.DEVNULL
         for _ in range(min(usable_cores() - 1, _MOST_HELPERS)):

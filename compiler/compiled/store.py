@@ -15,6 +15,8 @@ T = TypeVar("T")
 _HERE = Path(__file__).parent
 _CHECK = hashlib.sha256().digest_size
 
+shunned: list[Path] = []
+
 
 def user_folder() -> Path:
     """The platform's place for sff's caches. Raises RuntimeError where there is no home folder."""
@@ -36,6 +38,14 @@ def folders() -> list[Path]:
     with suppress(RuntimeError):
         found.append(user_folder() / install)
     return found
+
+
+def shun(is_untrusted: Callable[[Path], bool]) -> None:
+    """Stop using, for the rest of this process, folders that a stranger could have filled. The install's own is code."""
+    if found := [each for each in folders() if not each.is_relative_to(_HERE) and is_untrusted(each)]:
+        shunned.extend(found)
+        folders()[:] = [each for each in folders() if each not in found]
+        writable_folder.cache_clear()
 
 
 @cache

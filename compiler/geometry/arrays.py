@@ -29,19 +29,20 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]
 
 
-def sum_by(labels: Ints, values: Floats | Ints, count: int) -> Floats:
-    """Sums of (n,) or (n, k) values for each label."""
+def sum_by(labels: Ints, values: Floats | Ints, count: int, weights: Floats | None = None) -> Floats:
+    """Sums of (n,) or (n, k) values for each label, each row first multiplied by its weight."""
     if values.ndim == 1:
-        return np.bincount(labels, values, count).astype(float)
-    return _sum_rows(labels.astype(np.int32), np.ascontiguousarray(values, np.float64), count)
+        return np.bincount(labels, values if weights is None else values * weights, count).astype(float, copy=False)
+    scales = np.empty(0) if weights is None else np.require(weights, np.float64, ["C", "W"])
+    return _sum_rows(np.require(labels, np.int32, ["C", "W"]), np.require(values, np.float64, ["C", "W"]), scales, count)
 
 
 @kernel
-def _sum_rows(labels: Ints, values: Floats, count: int) -> Floats:
+def _sum_rows(labels: Ints, values: Floats, weights: Floats, count: int) -> Floats:
     sums = np.zeros((count, values.shape[1]))
     for index in range(len(labels)):
         for column in range(values.shape[1]):
-            sums[labels[index], column] += values[index, column]
+            sums[labels[index], column] += values[index, column] * (weights[index] if len(weights) else 1.0)
     return sums
 
 
@@ -57,7 +58,7 @@ def min_by(labels: Ints, values: Floats, count: int, initial: float = np.inf) ->
 
 def group(labels: Ints, count: int) -> tuple[Ints, Ints]:
     """`order, starts` such that `order[starts[k]:starts[k + 1]]` are the indices with label k, ascending."""
-    return _group(labels.astype(np.int64), count)
+    return _group(np.require(labels, np.int64, ["C", "W"]), count)
 
 
 @kernel

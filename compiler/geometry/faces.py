@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from .arrays import Flags, Ints, sum_by
-from .facets import Facets, find_facets
+from ..compiled.kernels import kernel
+from .arrays import Flags, Floats, Ints
+from .facets import find_facets
 from .mesh import Mesh
 from .rounds import find_rounds
 from .solid import CONE, CYLINDER, PLANE, SMOOTH, Solid, Surfaces, numbered
 from .tolerances import HORIZONTAL
-from .topology import components
+from .topology import joined
 
 # A facet among others that it joins gently is a plane when it is this many times their size, or this share of all.
 _OUTSIZED = 6
-_LARGE_SHARE = 0.01
+_LARGE_SHARE, _LEAST_SHARE = 0.01, 1e-4
 _ROOF_SHARE = 0.24
 
 
@@ -24,32 +25,47 @@ def recognise(mesh: Mesh) -> Solid:
     models[:, 8] = np.abs(models[:, 8])
     models[(models[:, 0] == CONE) & (models[:, 8] < HORIZONTAL), 0] = CYLINDER
 
-    count = len(facets.areas)
-    here, there = np.repeat(np.arange(count, dtype=np.int32), np.diff(facets.fold_starts)), facets.fold_to
-    unclaimed = (model_of[here] < 0) & (model_of[there] < 0)
-    here, there = here[unclaimed], there[unclaimed]
-    flat = _stands_out(facets, here, there)
+    loose = model_of < 0
+    # On a fine mesh a few triangles are coplanar by chance, so size alone is not enough.
+    total, typical = facets.areas.sum(), _neighbours_areas(facets.fold_starts, facets.fold_to, facets.areas, loose)
+    flat = facets.areas > np.minimum(_LARGE_SHARE * total, np.maximum(_LEAST_SHARE * total, _OUTSIZED * typical))
     for _ in range(3):
-        joined = ~flat[here] & ~flat[there]
-        here, there = here[joined], there[joined]
-        patch = components(count, here, there)
+        loose &= ~flat
+        patch = _patches(facets.fold_starts, facets.fold_to, loose)
         # A few facets with gentle folds between them are a roof, not a curve.
         flat = facets.areas > _ROOF_SHARE * np.bincount(patch, facets.areas)[patch]
+        if not (flat & (np.bincount(patch) > 1)[patch]).any():
+            break
 
     patches = int(patch.max()) + 1
     rows = np.zeros((patches, 9))
     rows[:, 0] = np.where(np.bincount(patch) == 1, PLANE, SMOOTH)
-    rows[patch, 1:4] = mesh.centroids[facets.members[facets.member_starts[:-1]]]
-    rows[patch, 4:7] = facets.normals
+    last = np.empty(patches, np.int64)
+    last[patch] = np.arange(len(patch))
+    rows[:, 1:4], rows[:, 4:7] = mesh.centroids[facets.members[facets.member_starts[last]]], facets.normals[last]
     face_of = np.where(model_of >= 0, model_of + patches, patch)[facets.facet_of]
     return numbered(mesh, face_of, Surfaces.from_rows(np.concatenate([rows, models])))
 
 
-def _stands_out(facets: Facets, here: Ints, there: Ints) -> Flags:
-    count = len(facets.areas)
-    neighbours = np.bincount(here, minlength=count)
-    typical = sum_by(here, facets.areas[there], count) / np.maximum(neighbours, 1)
-    # On a fine mesh a few triangles are coplanar by chance, so size alone is not enough.
-    sizeable = facets.areas > 1e-4 * facets.areas.sum()
-    large = facets.areas > _LARGE_SHARE * facets.areas.sum()
-    return np.asarray(large | (sizeable & (facets.areas > _OUTSIZED * typical)))
+@kernel
+def _neighbours_areas(fold_starts: Ints, fold_to: Ints, areas: Floats, loose: Flags) -> Floats:
+    """For each loose facet, the mean area of the loose ones that it joins gently."""
+    means = np.zeros(len(areas))
+    for facet in range(len(areas)):
+        total, count = 0.0, 0
+        for fold in range(fold_starts[facet], fold_starts[facet + 1]):
+            if loose[facet] and loose[fold_to[fold]]:
+                total, count = total + areas[fold_to[fold]], count + 1
+        means[facet] = total / max(count, 1)
+    return means
+
+
+@kernel
+def _patches(fold_starts: Ints, fold_to: Ints, loose: Flags) -> Ints:
+    """Labels for the loose facets that gentle folds join. Each other facet has its own."""
+    here, there, count = np.empty(len(fold_to), np.int32), np.empty(len(fold_to), np.int32), 0
+    for facet in range(len(loose)):
+        for fold in range(fold_starts[facet], fold_starts[facet + 1]):
+            here[count], there[count] = facet, fold_to[fold]
+            count += loose[facet] & loose[fold_to[fold]] & (fold_to[fold] < facet)
+    return joined(len(loose), here[:count], there[:count])[0]

@@ -33,7 +33,7 @@ def find_facets(mesh: Mesh) -> Facets:
     across = mesh.edges.across
     facet_of = _coplanar(mesh.vertices, mesh.triangles, across, mesh.normals, mesh.slivers, order, mesh.precision)
     count = int(facet_of.max()) + 1
-    normals = unit(sum_by(facet_of, mesh.normals * mesh.areas[:, None], count))
+    normals = unit(sum_by(facet_of, mesh.normals, count, mesh.areas))
 
     members, member_starts = group(facet_of, count)
     folds = _folds(mesh.vertices, mesh.triangles, across, facet_of, members, member_starts, normals)

@@ -26,7 +26,7 @@ class Mesh:
     @staticmethod
     def from_corners(corners: Floats) -> "Mesh":
         """A mesh from (m, 3, 3) corners, with equal points made one vertex."""
-        return Mesh(*weld(corners.reshape(-1, 3)))
+        return Mesh(*weld(corners))
 
     @staticmethod
     def joined(meshes: Sequence["Mesh"]) -> "Mesh":

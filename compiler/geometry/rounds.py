@@ -1,11 +1,12 @@
 """Finds cylinders, cones and spheres among facets: fit a few neighbours, then grow while the vertices stay on it.
 
-A model is a row of `Surfaces`: kind, origin, direction, radius, half angle. All of this is one numba cache unit.
+A model is a row of `Surfaces` (kind, origin, direction, radius, half angle), and then that angle's cosine and sine.
 """
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, inner_kernel, kernel
+from ..compiled.kernels import kernel, lean_kernel
+from .arrays import Flags, Floats, Ints
 from .facets import Facets
 from .solid import CONE, CYLINDER, SPHERE
 
@@ -15,20 +16,20 @@ _BAND_FOLD = np.radians(24)
 _SEED_BUDGET = 2500  # on a large freeform mesh, about this many seeds fail before all of it has been tried
 
 
-@inner_kernel
+@lean_kernel
 def _locate(model: Floats, x: float, y: float, z: float) -> tuple[float, float, float, float]:
     """A point's signed distance from the surface, and the normal there."""
     x, y, z = x - model[1], y - model[2], z - model[3]
     along = 0.0 if model[0] == SPHERE else x * model[4] + y * model[5] + z * model[6]
     x, y, z = x - along * model[4], y - along * model[5], z - along * model[6]
     reach = max(np.sqrt(x * x + y * y + z * z), 1e-12)
-    cos, sin = (np.cos(model[8]), np.sin(model[8])) if model[0] == CONE else (1.0, 0.0)
+    cos, sin = model[9], model[10]
     out = cos / reach
     distance = (reach - model[7]) * cos - along * sin
     return distance, x * out - sin * model[4], y * out - sin * model[5], z * out - sin * model[6]
 
 
-@inner_kernel
+@lean_kernel
 def _add_equation(system: Floats, terms: tuple[float, float, float, float, float, float, float]) -> None:
     """Add a row to the normal equations of a least-squares problem. The last term is its right side."""
     for row in range(6):
@@ -36,10 +37,10 @@ def _add_equation(system: Floats, terms: tuple[float, float, float, float, float
             system[row, column] += terms[row] * terms[column]
 
 
-@kernel
-def _solve(system: Floats, size: int) -> Floats:
+@lean_kernel
+def _solve(system: Floats, size: int) -> tuple[float, float, float, float, float, float]:
     """Solve for the first `size` unknowns and clear the system. A little damping keeps a free one near 0."""
-    answer = np.zeros(6)
+    answer = system[6]
     for pivot in range(size):
         system[pivot, pivot] = system[pivot, pivot] * (1 + 1e-13) + 1e-20
     for pivot in range(size):
@@ -47,13 +48,19 @@ def _solve(system: Floats, size: int) -> Floats:
             factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0
             for column in range(7):
                 system[row, column] -= factor * system[pivot, column]
-    for row in range(size):
-        answer[row] = system[row, 6] / system[row, row]
-    system.fill(0.0)
-    return answer
+    for row in range(6):
+        answer[row] = system[row, 6] / system[row, row] if row < size else 0.0
+        for column in range(7):
+            system[row, column] = 0.0
+    return answer[0], answer[1], answer[2], answer[3], answer[4], answer[5]
 
 
-@inner_kernel
+@lean_kernel
+def _open(model: Floats, angle: float) -> None:
+    model[8], model[9], model[10] = angle, np.cos(angle), np.sin(angle)
+
+
+@lean_kernel
 def _across(x: float, y: float, z: float) -> tuple[float, float, float, float, float, float]:
     """Two unit vectors square to a third and to each other."""
     sign = 1.0 if z >= 0 else -1.0
@@ -61,7 +68,7 @@ def _across(x: float, y: float, z: float) -> tuple[float, float, float, float, f
     return 1 + sign * x * x * a, sign * x * y * a, -sign * x, x * y * a, sign + y * y * a, -y
 
 
-@kernel
+@lean_kernel
 def _guess_cone(model: Floats, facets: Facets, seed: Ints, points: Floats, system: Floats) -> None:
     """Given the axis: the apex is where the facets' planes meet."""
     for facet in seed:
@@ -75,32 +82,37 @@ def _guess_cone(model: Floats, facets: Facets, seed: Ints, points: Floats, syste
         along, reach = along + w / len(points), reach + np.sqrt(abs(x * x + y * y + z * z - w * w)) / len(points)
     for axis in range(3):
         model[1 + axis] = points[0, axis] + apex[axis] + along * model[4 + axis]
-    model[7], model[8] = reach, np.arctan(reach / along)
+    model[7] = reach
+    _open(model, np.arctan(reach / along))
 
 
-@kernel
-def _guess(kind: float, facets: Facets, seed: Ints, points: Floats) -> Floats:
-    """An algebraic fit. The axis is square to a cylinder's normals, and to the differences of a cone's."""
-    model, system, spread = np.zeros(9), np.zeros((6, 7)), np.zeros((3, 3))
-    model[0], model[6] = kind, 1.0
-    if kind != SPHERE:
-        base = 1.0 if kind == CONE else 0.0
-        for facet in seed:
-            n, first = facets.normals[facet], facets.normals[seed[0]]
-            for i in range(3):
-                for j in range(3):
-                    spread[i, j] += (n[i] - base * first[i]) * (n[j] - base * first[j])
-        longest = 0.0
-        for i in range(3):  # the null vector is the longest cross product of two rows
-            a, b = spread[i], spread[(i + 1) % 3]
-            x, y, z = a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-            length = np.sqrt(x * x + y * y + z * z)
-            if length > longest:
-                longest, model[4], model[5], model[6] = length, x / length, y / length, z / length
+@lean_kernel
+def _axis(facets: Facets, seed: Ints, of_cone: bool) -> tuple[float, float, float]:
+    """It is square to a cylinder's normals, and to the differences of a cone's."""
+    xx = xy = xz = yy = yz = zz = longest = 0.0
+    for facet in seed:
+        n, first = facets.normals[facet], facets.normals[seed[0]]
+        x, y, z = n[0] - of_cone * first[0], n[1] - of_cone * first[1], n[2] - of_cone * first[2]
+        xx, xy, xz, yy, yz, zz = xx + x * x, xy + x * y, xz + x * z, yy + y * y, yz + y * z, zz + z * z
+    axis, a, b, c = (0.0, 0.0, 1.0), (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
+    for _ in range(3):  # the null vector is the longest cross product of two rows
+        x, y, z = a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+        length = np.sqrt(x * x + y * y + z * z)
+        if length > longest:
+            longest, axis = length, (x / length, y / length, z / length)
+        a, b, c = b, c, a
+    return axis
+
+
+@lean_kernel
+def _guess(model: Floats, kind: int, facets: Facets, seed: Ints, points: Floats, system: Floats) -> None:
+    """An algebraic fit."""
+    model[0], model[8], model[9], model[10] = kind, 0.0, 1.0, 0.0
+    model[4], model[5], model[6] = (0.0, 0.0, 1.0) if kind == SPHERE else _axis(facets, seed, kind == CONE)
     ux, uy, uz, vx, vy, vz = _across(model[4], model[5], model[6])
     if kind == CONE:
         _guess_cone(model, facets, seed, points, system)
-        return model
+        return
     # u^2 + v^2 (+ w^2) = 2 a u + 2 b v + c (+ 2 d w), with w along the axis and only on a sphere.
     for p in points:
         x, y, z = p[0] - points[0, 0], p[1] - points[0, 1], p[2] - points[0, 2]
@@ -112,19 +124,22 @@ def _guess(kind: float, facets: Facets, seed: Ints, points: Floats) -> Floats:
     model[2] = points[0, 1] + fit[0] * uy + fit[1] * vy
     model[3] = points[0, 2] + fit[0] * uz + fit[1] * vz + fit[3]
     model[7] = np.sqrt(abs(fit[2] + fit[0] ** 2 + fit[1] ** 2 + fit[3] ** 2))
-    return model
 
 
-@kernel
-def _refine(model: Floats, points: Floats, precision: float) -> float:
+@lean_kernel
+def _refine(model: Floats, points: Floats, system: Floats, precision: float) -> float:
     """Gauss-Newton on the true distances. Returns the largest that remains."""
-    system, before = np.zeros((6, 7)), np.inf
+    before = np.inf
     for step in range(12):
         ux, uy, uz, vx, vy, vz = _across(model[4], model[5], model[6])
-        worst, cos, sin = 0.0, np.cos(model[8]), np.sin(model[8])
+        worst, cos, sin = 0.0, model[9], model[10]
+        for p in points:
+            distance = _locate(model, p[0], p[1], p[2])[0]
+            worst = max(worst, abs(distance)) if np.isfinite(distance) else np.inf
+        if step == 11 or worst < precision / 1000 or (step > 1 and not worst < 0.8 * before):
+            break
         for p in points:
             distance, nx, ny, nz = _locate(model, p[0], p[1], p[2])
-            worst = max(worst, abs(distance)) if np.isfinite(distance) else np.inf
             if model[0] == SPHERE:
                 _add_equation(system, (nx, ny, nz, 1.0, 0.0, 0.0, distance))
                 continue
@@ -137,8 +152,6 @@ def _refine(model: Floats, points: Floats, precision: float) -> float:
             nu, nv = nx * ux + ny * uy + nz * uz, nx * vx + ny * vy + nz * vz
             lever, opening = along + reach * sin / cos, (reach - model[7]) * sin + along * cos
             _add_equation(system, (nu, nv, nu * lever, nv * lever, cos, opening, distance))
-        if step == 11 or worst < precision / 1000 or (step > 1 and not worst < 0.8 * before):
-            break
         before = worst
         if model[0] == SPHERE:
             move = _solve(system, 4)
@@ -153,11 +166,13 @@ def _refine(model: Floats, points: Floats, precision: float) -> float:
         z = model[6] + move[2] * uz + move[3] * vz
         length = np.sqrt(x * x + y * y + z * z)
         model[4], model[5], model[6] = x / length, y / length, z / length
-        model[7], model[8] = model[7] + move[4], model[8] + move[5]
+        model[7] += move[4]
+        if model[0] == CONE:
+            _open(model, model[8] + move[5])
     return worst
 
 
-@inner_kernel
+@lean_kernel
 def _measure(model: Floats, facets: Facets, facet: int) -> tuple[float, float, float, float]:
     """How far a facet's vertices lie inside and outside, how deep its sides sag, and its normal's agreement."""
     inside = outside = sag = agreement = 0.0
@@ -173,14 +188,14 @@ def _measure(model: Floats, facets: Facets, facet: int) -> tuple[float, float, f
     return inside, outside, sag, agreement / (3 * len(members))
 
 
-@kernel
-def _seed(facets: Facets, start: int, free: Flags, style: int, seed: Ints, points: Floats) -> tuple[int, int]:
+@lean_kernel
+def _seed(facets: Facets, start: int, free: Flags, style: int, seed: Ints, used: Ints, points: Floats) -> tuple[int, int]:
     """A few facets of like size, and points to fit. Returns how many of each.
 
     Style 0 follows the longest folds, as across a cylinder's strips. Style 1 does too, but takes only the points on
     those folds, since a boolean leaves the others off the surface. Style 2 takes a compact patch.
     """
-    used, size, count, facet, entry = np.empty(_SEED_POINTS, np.int64), 0, 0, start, -1
+    size, count, facet, entry = 0, 0, start, -1
     while facet >= 0:
         seed[size] = facet
         size += 1
@@ -218,7 +233,7 @@ def _seed(facets: Facets, start: int, free: Flags, style: int, seed: Ints, point
     return 0, 0
 
 
-@inner_kernel
+@lean_kernel
 def _grow(model: Floats, facets: Facets, start: int, free: Flags, region: Ints, sag: float, precision: float) -> int:
     """Fill `region` with the facets that follow the model from `start`. Returns how many."""
     side = 1.0 if _measure(model, facets, start)[3] > 0 else -1.0
@@ -232,7 +247,7 @@ def _grow(model: Floats, facets: Facets, start: int, free: Flags, region: Ints, 
             if follows and inside > precision:
                 # A boolean cuts a facet's chords, leaving vertices inside the surface; its plane is still right.
                 n = facets.normals[other]
-                tilt = side * (n[0] * model[4] + n[1] * model[5] + n[2] * model[6]) + np.sin(model[8])
+                tilt = side * (n[0] * model[4] + n[1] * model[5] + n[2] * model[6]) + model[10]
                 true = model[0] == SPHERE or abs(tilt) < (0.003 if model[0] == CYLINDER else 0.015)
                 follows = true and depth <= 1.5 * sag + precision
             if follows:
@@ -244,9 +259,9 @@ def _grow(model: Floats, facets: Facets, start: int, free: Flags, region: Ints, 
     return size
 
 
-@kernel
+@lean_kernel
 def _settle(
-    model: Floats, facets: Facets, seed: Ints, free: Flags, region: Ints, precision: float
+    model: Floats, facets: Facets, seed: Ints, free: Flags, region: Ints, points: Floats, system: Floats, precision: float
 ) -> tuple[int, float]:
     """Grow and refit in turn. Returns the region's size and the mean error of its vertices."""
     sag, least = 0.0, np.inf
@@ -255,7 +270,7 @@ def _settle(
         if not (outside <= precision and abs(agreement) > 0.95):
             return 0, 0.0
         sag, least = max(sag, depth), min(least, depth)
-    size, error, points = 0, 0.0, np.empty((600, 3))
+    size, error = 0, 0.0
     sag = min(sag, 8 * least + precision)
     while True:
         before, size = size, _grow(model, facets, seed[0], free, region, sag, precision)
@@ -268,13 +283,13 @@ def _settle(
                     p = facets.vertices[vertex]
                     points[count, 0], points[count, 1], points[count, 2] = p[0], p[1], p[2]
                     count += abs(_locate(model, p[0], p[1], p[2])[0]) <= precision
-        _refine(model, points[:count], precision)
+        _refine(model, points[:count], system, precision)
         error = 0.0
         for p in points[:count]:
             error += abs(_locate(model, p[0], p[1], p[2])[0]) / count
 
 
-@inner_kernel
+@lean_kernel
 def _extent(facets: Facets, facet: int, side: int) -> float:
     """How far a facet reaches from the line of a triangle's side."""
     a, b = (
@@ -293,18 +308,20 @@ def _extent(facets: Facets, facet: int, side: int) -> float:
     return float(np.sqrt(furthest / (ex * ex + ey * ey + ez * ez)))
 
 
-@kernel
-def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: float, points: Floats) -> bool:
+@lean_kernel
+def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: float) -> bool:
     """Whether a region is a face, and not a piece of a torus or a freeform surface that happens to fit."""
-    axis = _guess(float(CONE), facets, region, points)[4:7]
     turn, area, low, high = 1.0, 0.0, 1.0, -1.0
     for facet in region:
-        inner[facet] = True
-        area += facets.areas[facet]
-    rim, fading, banded = np.sqrt(area), 0.0, 0.0
-    for facet in region:
         n, m = facets.normals[facet], facets.normals[region[-1]]
-        turn = min(turn, n[0] * m[0] + n[1] * m[1] + n[2] * m[2])
+        turn, area = min(turn, n[0] * m[0] + n[1] * m[1] + n[2] * m[2]), area + facets.areas[facet]
+    if not turn < _LEAST_TURN:
+        return False
+    for facet in region:
+        inner[facet] = True
+    axis, rim, fading, banded = _axis(facets, region, True), np.sqrt(area), 0.0, 0.0
+    for facet in region:
+        n = facets.normals[facet]
         if facets.areas[facet] * len(region) > area / 4:
             rise = n[0] * axis[0] + n[1] * axis[1] + n[2] * axis[2]
             low, high = min(low, rise), max(high, rise)
@@ -321,7 +338,7 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
             m = facets.normals[other]
             x, y, z = m[0] - n[0], m[1] - n[1], m[2] - n[2]
             fold_angle = np.sqrt(x * x + y * y + z * z)
-            lengthwise = abs(x * model[4] + y * model[5] + z * model[6]) > 0.1 * np.cos(model[8]) * fold_angle
+            lengthwise = abs(x * model[4] + y * model[5] + z * model[6]) > 0.1 * model[9] * fold_angle
             own, beside = _extent(facets, facet, side), _extent(facets, other, side)
             alike = max(own, beside) < (3.0 if own < 4 * length else 1.33) * min(own, beside)
             banded += length * own * (alike and fold_angle < _BAND_FOLD and (lengthwise or model[0] == SPHERE))
@@ -329,34 +346,37 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
         inner[facet] = False
     # Any two circles about one axis lie on a sphere too; a true sphere's normals do not lie on a cone.
     round_both_ways = model[0] != SPHERE or high - low > 0.05
-    return turn < _LEAST_TURN and fading <= 0.15 * rim and banded < 0.6 * area and round_both_ways
+    return fading <= 0.15 * rim and banded < 0.6 * area and round_both_ways
 
 
 @kernel
 def find_rounds(facets: Facets, precision: float) -> tuple[Ints, Floats]:
     """Each facet's model or -1, and the models."""
     total = len(facets.areas)
-    model_of, models, found = np.full(total, -1, np.int32), np.empty((total // 3 + 1, 9)), 0
-    free, tried, inner = np.full(total, True), np.full(total, False), np.full(total, False)
-    seed, points = np.empty(24, np.int64), np.empty((_SEED_POINTS, 3))
+    model_of, models, found = np.empty(total, np.int32), np.empty((total // 3 + 1, 9)), 0
+    free, tried, inner = np.zeros(total, np.bool_), np.zeros(total, np.bool_), np.zeros(total, np.bool_)
+    seed, used, points = np.empty(24, np.int64), np.empty(_SEED_POINTS, np.int64), np.empty((_SEED_POINTS, 3))
+    model, system, sample = np.empty(11), np.zeros((7, 7)), np.empty((600, 3))  # the last row of a system is its answer
     region, best_region = np.empty(total, np.int64), np.empty(total, np.int64)
+    for facet in range(total):
+        model_of[facet], free[facet] = -1, True
     for start in range(total):
         if tried[start] or not free[start]:
             continue
         best_area, best_size = 0.0, 0
         for style in range(3):
-            seeded, count = _seed(facets, start, free, style, seed, points)
+            seeded, count = _seed(facets, start, free, style, seed, used, points)
             for kind in range(CYLINDER, SPHERE + 1 if seeded else 0):
-                model = _guess(float(kind), facets, seed[:seeded], points[:count])
-                if not _refine(model, points[:count], precision) <= precision:
+                _guess(model, kind, facets, seed[:seeded], points[:count], system)
+                if not _refine(model, points[:count], system, precision) <= precision:
                     continue
-                size, error = _settle(model, facets, seed[:seeded], free, region, precision)
+                size, error = _settle(model, facets, seed[:seeded], free, region, sample, system, precision)
                 area = 0.0
                 for facet in region[:size]:
                     area += facets.areas[facet]
                     tried[facet] |= size > 24
                 better = size >= 3 and area > best_area * 1.001
-                if better and _is_face(model, facets, region[:size], inner, error, points[:count]):
+                if better and _is_face(model, facets, region[:size], inner, error):
                     best_area, best_size, region, best_region = area, size, best_region, region
                     for column in range(9):
                         models[found, column] = model[column]

@@ -63,7 +63,7 @@ class Solid:
 
     @cached_property
     def face_centroids(self) -> Floats:
-        moments = sum_by(self.face_of, self.mesh.centroids * self.mesh.areas[:, None], len(self.surfaces))
+        moments = sum_by(self.face_of, self.mesh.centroids, len(self.surfaces), self.mesh.areas)
         return moments / np.maximum(self.face_areas, 1e-300)[:, None]
 
     @cached_property
@@ -78,7 +78,7 @@ class Solid:
     def true_normals(self) -> Floats:
         """For each triangle, the outward normal of the surface that it stands for."""
         normals = self.mesh.normals.copy()
-        known = np.flatnonzero(self.surfaces.kind[self.face_of] != SMOOTH)
+        known = np.flatnonzero((self.surfaces.kind != SMOOTH).take(self.face_of))
         surfaces = self.surfaces[self.face_of[known]]
         exact = surfaces.normals_at(self.mesh.centroids[known])
         inward = self.is_hollow[self.face_of[known]]
@@ -103,7 +103,7 @@ def numbered(mesh: Mesh, face_of: Ints, surfaces: Surfaces) -> Solid:
     number = np.zeros(len(surfaces), np.int32)
     number[order] = np.arange(len(order))
 
-    outward = sum_by(face_of, mesh.normals * mesh.areas[:, None], len(surfaces))
+    outward = sum_by(face_of, mesh.normals, len(surfaces), mesh.areas)
     leading = np.abs(np.round(surfaces.direction, 6)).argmax(axis=1)
     backward = np.where(
         surfaces.kind == PLANE,

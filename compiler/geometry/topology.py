@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, group, kernel
+from ..compiled.kernels import kernel, lean_kernel
+from .arrays import Floats, Ints, group
+
+_RECENT = 1 << 14
 
 
 class Edges(NamedTuple):
@@ -19,12 +22,18 @@ class Edges(NamedTuple):
         sides = np.flatnonzero(self.across >= 0)
         return sides // 3, self.across.ravel()[sides]
 
+    def pieces(self) -> Ints:
+        """Labels, as `components` gives them, for the triangles that shared sides join."""
+        own = np.repeat(np.arange(len(self.across), dtype=np.int32), 3)
+        return components(len(self.across), own, self.across.ravel())
+
 
 def weld(points: Floats) -> tuple[Floats, Ints]:
-    """The distinct points of (n, 3) in order of first use, and each point's index among them."""
-    points = np.ascontiguousarray(points, np.float64) + 0.0  # -0.0 has other bits than 0.0
+    """The distinct points of (..., 3) in order of first use, and each point's index among them."""
+    with np.errstate(invalid="ignore"):  # a signalling NaN is for the caller to find
+        points = np.add(points, 0.0, dtype=np.float64, order="C").reshape(-1, 3)  # -0.0 has other bits than 0.0
     first, index = distinct_rows(points.view(np.int64))
-    return points[first], index
+    return points.take(first, 0), index
 
 
 @kernel
@@ -33,27 +42,33 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
     size = 16
     while size < len(rows) * 3 // 2:
         size *= 2
-    table = np.full(size, -1, np.int32)
+    # A mesh names each vertex several times running, and a small table of the latest stays in the processor's cache.
+    table, latest = np.zeros(size, np.int32), np.zeros(min(size, _RECENT), np.int32)
     first, index = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
     count = 0
     for row in range(len(rows)):
         mixed = 0
-        for value in rows[row]:
-            mixed = (mixed ^ value ^ (value >> 29)) * 0x2545F4914F6CDD1D
+        for column in range(rows.shape[1]):
+            mixed = (mixed ^ rows[row, column] ^ (rows[row, column] >> 29)) * 0x2545F4914F6CDD1D
             mixed ^= mixed >> 32
-        slot = mixed & (size - 1)
-        while table[slot] >= 0:
-            equal = True
-            for column in range(rows.shape[1]):
-                equal &= rows[first[table[slot]], column] == rows[row, column]
-            if equal:
-                break
-            slot = (slot + 1) & (size - 1)
-        if table[slot] < 0:
-            table[slot], first[count] = count, row
-            count += 1
-        index[row] = table[slot]
+        near, slot = mixed & (len(latest) - 1), mixed & (size - 1)
+        if not (latest[near] and _equal(rows, first[latest[near] - 1], row)):
+            while table[slot] and not _equal(rows, first[table[slot] - 1], row):
+                slot = (slot + 1) & (size - 1)
+            if not table[slot]:
+                table[slot], first[count] = count + 1, row
+                count += 1
+            latest[near] = table[slot]
+        index[row] = latest[near] - 1
     return first[:count], index
+
+
+@lean_kernel
+def _equal(rows: Ints, a: int, b: int) -> bool:
+    equal = True
+    for column in range(rows.shape[1]):
+        equal &= rows[a, column] == rows[b, column]
+    return equal
 
 
 def pair_edges(triangles: Ints, vertex_count: int) -> Edges:
@@ -88,15 +103,18 @@ def _pair(tails: Ints, heads: Ints, order: Ints, starts: Ints) -> tuple[Ints, In
 
 
 def components(count: int, a: Ints, b: Ints) -> Ints:
-    """Labels, from 0 in order of first appearance, for `count` nodes joined by the links a[i] to b[i]."""
-    return _components(count, a.astype(np.int32), b.astype(np.int32))
+    """Labels, from 0 in order of first appearance, for `count` nodes joined by links a[i] to b[i], if that is not -1."""
+    return joined(count, np.require(a, np.int32, ["C", "W"]), np.require(b, np.int32, ["C", "W"]))[0]
 
 
 @kernel
-def _components(count: int, a: Ints, b: Ints) -> Ints:
-    parent = np.arange(count)
+def joined(count: int, a: Ints, b: Ints) -> tuple[Ints, int]:
+    """`components` for int32, with how many there are."""
+    parent = np.empty(count, np.uint32)
+    for node in range(count):
+        parent[node] = node
     for link in range(len(a)):
-        x, y = int(a[link]), int(b[link])
+        x, y = np.uint32(a[link]), np.uint32(b[link] if b[link] >= 0 else a[link])
         while parent[x] != x:
             parent[x] = parent[parent[x]]
             x = parent[x]
@@ -108,4 +126,4 @@ def _components(count: int, a: Ints, b: Ints) -> Ints:
     for node in range(count):
         labels[node] = found if parent[node] == node else labels[parent[node]]
         found += parent[node] == node
-    return labels
+    return labels, found

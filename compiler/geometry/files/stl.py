@@ -26,11 +26,11 @@ def read_stl(data: bytes) -> Mesh:
         raise Malformed(f"its header declares {declared} triangles, but it ends after {held}")
     if data[_HEADER + declared * RECORD.itemsize :].strip(b"\0 \r\n\x1a"):
         raise Malformed(f"its header declares {declared} triangles, but it has room for {held}")
-    corners = np.frombuffer(data, RECORD, declared, _HEADER)["corners"]
-    if not np.isfinite(corners).all():
-        triangle = np.flatnonzero(~np.isfinite(corners).all(axis=(1, 2)))[0]
+    mesh = Mesh.from_corners(np.frombuffer(data, RECORD, declared, _HEADER)["corners"])
+    if not np.isfinite(mesh.vertices).all():
+        triangle = np.flatnonzero(~np.isfinite(mesh.vertices).all(axis=1)[mesh.triangles])[0] // 3
         raise Malformed(f"triangle {triangle + 1} has a coordinate that is not a finite number")
-    return Mesh.from_corners(corners)
+    return mesh
 
 
 def _as_text(data: bytes) -> bytes | None:

@@ -28,7 +28,7 @@ class Shells:
     @staticmethod
     def of(surface: Surface) -> "Shells":
         """Numbered from the largest down, then by place."""
-        loose = Shells(surface, components(len(surface), *surface.mesh.edges.pairs()))
+        loose = Shells(surface, surface.mesh.edges.pieces())
         if len(loose) == 1:
             return loose
         size = np.round(np.log(np.maximum(np.abs(loose.volumes), 1e-30)), 5)
