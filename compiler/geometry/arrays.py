@@ -34,7 +34,9 @@ def sum_by(labels: Ints, values: Floats | Ints, count: int, weights: Floats | No
     if values.ndim == 1:
         return np.bincount(labels, values if weights is None else values * weights, count).astype(float, copy=False)
     scales = np.empty(0) if weights is None else np.require(weights, np.float64, ["C", "W"])
-    return _sum_rows(np.require(labels, np.int32, ["C", "W"]), np.require(values, np.float64, ["C", "W"]), scales, count)
+    return _sum_rows(
+        np.require(labels, np.int32, ["C", "W"]), np.require(values, np.float64, ["C", "W"]), scales, count
+    )
 
 
 @kernel

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats
-from .scan import SUB_COLUMNS, SUB_ROWS, Runs, mapped, runs_of, spans_of
+from .scan import SUB_COLUMNS, SUB_ROWS, Runs, mapped, runs_of, spans_of, total_grey
 from .section import OpenSection
 
 REACH = 2500.0  # of a boundless grid, each way from the origin
@@ -48,10 +48,9 @@ class Grid:
         return float(self.pitch.prod())
 
     @cached_property
-    def _fine(self) -> tuple[list[int], Floats, Floats]:
+    def _fine(self) -> tuple[bool, Floats, Floats]:
         # A mapping that mirrors puts the material on the other side of each segment.
-        ends = [2, 3, 0, 1] if np.linalg.det(self.matrix) < 0 else [0, 1, 2, 3]
-        return ends, self.matrix * _SUB[:, None], self.origin * _SUB
+        return bool(np.linalg.det(self.matrix) < 0), self.matrix * _SUB[:, None], self.origin * _SUB
 
     def to_pixels(self, points: Floats) -> Floats:
         return np.asarray(points @ self.matrix.T + self.origin)
@@ -61,14 +60,15 @@ class Grid:
 
     def runs(self, segments: Floats) -> Runs:
         """The image of directed segments in mm."""
-        ends, matrix, origin = self._fine
+        mirrored, matrix, origin = self._fine
         try:
-            return runs_of(spans_of(mapped(segments.take(ends, 1), matrix, origin)), self.width, self.height)
+            fine = mapped(np.ascontiguousarray(segments), matrix, origin)
+            return runs_of(spans_of(fine, mirrored=mirrored), self.width, self.height)
         except OpenSection as gap:
             raise OpenSection(*self.to_plate(np.array([gap.x, gap.y]) / _SUB)) from None
 
     def lit_area(self, runs: Runs) -> float:
-        return float(runs.lengths @ runs.values) / 255 * self.pixel_area
+        return total_grey(runs.values, runs.lengths) / 255 * self.pixel_area
 
     def greys(self, runs: Runs, points: Floats) -> Floats:
         """From 0 to 1 at (..., 2) points in mm, interpolated between the centres of pixels."""

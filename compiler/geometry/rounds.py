@@ -189,7 +189,9 @@ def _measure(model: Floats, facets: Facets, facet: int) -> tuple[float, float, f
 
 
 @lean_kernel
-def _seed(facets: Facets, start: int, free: Flags, style: int, seed: Ints, used: Ints, points: Floats) -> tuple[int, int]:
+def _seed(
+    facets: Facets, start: int, free: Flags, style: int, seed: Ints, used: Ints, points: Floats
+) -> tuple[int, int]:
     """A few facets of like size, and points to fit. Returns how many of each.
 
     Style 0 follows the longest folds, as across a cylinder's strips. Style 1 does too, but takes only the points on
@@ -261,7 +263,14 @@ def _grow(model: Floats, facets: Facets, start: int, free: Flags, region: Ints, 
 
 @lean_kernel
 def _settle(
-    model: Floats, facets: Facets, seed: Ints, free: Flags, region: Ints, points: Floats, system: Floats, precision: float
+    model: Floats,
+    facets: Facets,
+    seed: Ints,
+    free: Flags,
+    region: Ints,
+    points: Floats,
+    system: Floats,
+    precision: float,
 ) -> tuple[int, float]:
     """Grow and refit in turn. Returns the region's size and the mean error of its vertices."""
     sag, least = 0.0, np.inf

@@ -29,11 +29,11 @@ class Runs(NamedTuple):
     lengths: Ints
 
 
-def spans_of(segments: Floats) -> Spans:
-    """Where the winding number is positive, with x rounded to whole numbers."""
+def spans_of(segments: Floats, *, mirrored: bool = False) -> Spans:
+    """Where the winding number is positive, or negative if they are `mirrored`, with x rounded to whole numbers."""
     if not len(segments):
         return Spans(0, np.zeros(1, np.int64), np.empty(0, np.int64))
-    first, starts, ends, open_line, open_x = _spans(segments)
+    first, starts, ends, open_line, open_x = _spans(segments, mirrored)
     if open_line >= 0:
         raise OpenSection(open_x, first + open_line + 0.5)
     return Spans(first, starts, ends)
@@ -42,6 +42,14 @@ def spans_of(segments: Floats) -> Spans:
 def runs_of(spans: Spans, width: int, height: int) -> Runs:
     """Spans in sub-pixel units, all inside the image, as each pixel's covered share."""
     return Runs(*_runs(spans.first, spans.starts, spans.ends, width, height))
+
+
+@kernel
+def total_grey(values: Bytes, lengths: Ints) -> int:
+    total = 0
+    for index in range(len(values)):
+        total += values[index] * lengths[index]
+    return total
 
 
 @kernel
@@ -76,7 +84,7 @@ def _sort(keys: Ints, start: int, end: int) -> None:
 
 
 @kernel
-def _spans(segments: Floats) -> tuple[int, Ints, Ints, int, int]:
+def _spans(segments: Floats, mirrored: bool) -> tuple[int, Ints, Ints, int, int]:
     lines = np.empty((len(segments), 2), np.int64)
     first, last = 1 << 60, -(1 << 60)
     for index in range(len(segments)):
@@ -95,7 +103,8 @@ def _spans(segments: Floats) -> tuple[int, Ints, Ints, int, int]:
 
     keys = np.empty(starts[count + 1], np.int64)  # 2 x, plus 1 on the way out
     for index in range(len(segments)):
-        x0, y0, x1, y1 = segments[index, 0], segments[index, 1], segments[index, 2], segments[index, 3]
+        x0, y0 = segments[index, 2 * mirrored], segments[index, 2 * mirrored + 1]
+        x1, y1 = segments[index, 2 - 2 * mirrored], segments[index, 3 - 2 * mirrored]
         slope, leaves = (x1 - x0) / (y1 - y0), y1 > y0
         for line in range(lines[index, 0], lines[index, 1]):
             slot = np.uint64(line - first + 1)

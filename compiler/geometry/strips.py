@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Bytes, Floats, Ints, kernel
+from ..compiled.kernels import kernel
+from .arrays import Bytes, Floats, Ints
 from .scan import Runs
-from .topology import components
+from .topology import joined
 
 STRIDE = 1 << 20
 _FAR = 1 << 60
@@ -49,9 +50,7 @@ def complement(strips: Ints) -> Ints:
 
 
 def pieces_of(strips: Ints, diagonal: bool) -> Pieces:
-    own = np.arange(len(strips), dtype=np.int32)
-    labels = components(len(strips), *_contacts(strips, own, strips, own, STRIDE, int(diagonal)))
-    return Pieces(strips, labels, int(labels.max(initial=-1)) + 1)
+    return Pieces(strips, *_labels(strips, int(diagonal)))
 
 
 def contacts(a: Pieces, b: Pieces, rows: int = 0, diagonal: bool = False) -> tuple[Ints, Ints]:
@@ -96,6 +95,15 @@ def _at_least(values: Bytes, lengths: Ints, width: int, height: int, grey: int) 
 
 
 @kernel
+def _labels(strips: Ints, slack: int) -> tuple[Ints, int]:
+    own = np.empty(len(strips), np.int32)
+    for index in range(len(own)):
+        own[index] = index
+    here, there = _contacts(strips, own, strips, own, np.int64(STRIDE), slack)
+    return joined(len(strips), here, there)
+
+
+@kernel
 def _contacts(a: Ints, a_labels: Ints, b: Ints, b_labels: Ints, shift: int, slack: int) -> tuple[Ints, Ints]:
     left, right = np.empty(len(a) + len(b), np.int32), np.empty(len(a) + len(b), np.int32)
     latest = np.empty(len(a), np.int32)  # for each piece of `a`, which spares most repeats of a pair
@@ -104,7 +112,7 @@ def _contacts(a: Ints, a_labels: Ints, b: Ints, b_labels: Ints, shift: int, slac
     i = j = count = 0
     while i < len(a) and j < len(b):
         start, end, own, other = b[j, 0] + shift, b[j, 1] + shift, a_labels[i], b_labels[j]
-        if a[i, 0] < end + slack and start < a[i, 1] + slack and latest[own] != other:
+        if (a[i, 0] < end + slack) & (start < a[i, 1] + slack) & (latest[own] != other):
             left[count], right[count], latest[own] = own, other, other
             count += 1
         first = a[i, 1] <= end

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ..compiled.kernels import kernel
 from ..diagnostics import Code, SffError, fail
 from ..geometry.arrays import Floats
 from ..geometry.compensation import compensated
@@ -29,7 +30,7 @@ class Slices:
             mesh = build.bodies[part].transformed(np.array(rotation), np.array([0, 0, lift]))
             self.placed += [(mesh, np.array(place)) for place in places]
             heights = cut_heights(build.solids[part].mesh, np.array(rotation[2]), lift, self.thicknesses, self.machine)
-            self._sections.append((Sections(mesh, heights), np.array(places)[:, None, [0, 1, 0, 1]]))
+            self._sections.append((Sections(mesh, heights), np.array(places)))
         corners = np.concatenate([mesh.bounds + shift for mesh, shift in self.placed])
         self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
         self.bounds[:, :2] += np.array([[-1], [1]]) * self.machine.growth
@@ -58,15 +59,25 @@ class Slices:
             [self._copies(each, layer, shifts) for layer, each in zip(layers, sections.cut(layers))]
             for sections, shifts in self._sections
         ]
-        return [np.concatenate(parts) for parts in zip(*cuts)]
+        return [np.concatenate(parts) if len(parts) > 1 else parts[0] for parts in zip(*cuts)]
 
     def _copies(self, segments: Floats, layer: int, shifts: Floats) -> Floats:
         try:
             segments = compensated(segments, self.offset(layer))
         except OpenSection as gap:
-            raise self.open_section(layer, gap.x + shifts[0, 0, 0], gap.y + shifts[0, 0, 1]) from None
-        return np.asarray(segments + shifts).reshape(-1, 4)
+            raise self.open_section(layer, gap.x + shifts[0, 0], gap.y + shifts[0, 1]) from None
+        return _shifted(segments, shifts)
 
     def open_section(self, layer: int, x: float, y: float) -> SffError:
         message = f"the outline of layer {layer + 1} of `{self.plate.file}` is open near x = {x:.2f}, y = {y:.2f} mm"
         return fail(Code.OPEN_SECTION, message, self.build.plan.target.span, help="mend the part's mesh there")
+
+
+@kernel
+def _shifted(segments: Floats, shifts: Floats) -> Floats:
+    copies = np.empty((len(shifts) * len(segments), 4))
+    for copy in range(len(shifts)):
+        for index in range(len(segments)):
+            for column in range(4):
+                copies[copy * len(segments) + index, column] = segments[index, column] + shifts[copy, column & 1]
+    return copies
