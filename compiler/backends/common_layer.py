@@ -18,6 +18,7 @@ from .templates import plain, render
 from .watch import Watch
 
 _LAYER, _POLYLINE, _HATCHES = 127, 130, 132
+_ZERO, _POINT, _COMMA, _TEN = map(np.uint64, (*b"0.,", 10))  # unsigned, which divides faster
 _COLUMNS = (
     *("layer", "z_mm", "thickness_mm", "contour_speed_mm_s", "hatch_speed_mm_s", "fill_speed_mm_s"),
     *("hatch_vectors", "fill_vectors", "beam_offset_mm", "dip_time_s", "sweep_period_s", "z_wait_s", "vector_delay_s"),
@@ -31,7 +32,7 @@ def write_cli(slices: Slices, stream: Stream, stage: Stage, report: Report) -> N
 
     def lower(layers: range) -> list[tuple[VectorLayer, dict[str, float], Any, Survey]]:
         rows = [(layer, _settings(layer, slices, vectors)) for layer in vectors.layers(layers)]
-        images = [watch.grid.runs(around_contours(layer.contours, row["beam_offset_mm"])) for layer, row in rows]
+        images = [watch.grid.runs(around_contours(e.contours.listed(), row["beam_offset_mm"])) for e, row in rows]
         encode = _binary_layer if binary else _text_layer
         return [(*each, encode(*each), survey) for each, survey in zip(rows, watch.survey(layers, images))]
 
@@ -80,16 +81,18 @@ def _settings(layer: VectorLayer, slices: Slices, vectors: Vectors) -> dict[str,
     return dict(zip(_COLUMNS, map(float, (*values, machine.vector_delay))))
 
 
-def _is_outer(contour: Floats) -> bool:
-    x, y = (contour - contour[0]).T
-    return bool(x[:-1] @ y[1:] > x[1:] @ y[:-1])
+def _polylines(layer: VectorLayer) -> Iterator[tuple[bool, Floats]]:
+    """Whether each contour is an outer one, and its points with the first repeated."""
+    x0, y0, x1, y1 = layer.contours.segments.T
+    areas = np.add.reduceat((x0 - x1) * (y0 + y1), layer.contours.starts[:-1])
+    return zip((areas > 0).tolist(), (np.concatenate([each, each[:1]]) for each in layer.contours.listed()))
 
 
 def _binary_layer(layer: VectorLayer, row: dict[str, float]) -> bytes:
     records = [struct.pack("<Hf", _LAYER, row["z_mm"])]
-    for contour in layer.contours:
+    for is_outer, contour in _polylines(layer):
         records += [
-            struct.pack("<H3i", _POLYLINE, 1, _is_outer(contour), len(contour)),
+            struct.pack("<H3i", _POLYLINE, 1, is_outer, len(contour)),
             contour.astype("<f4").tobytes(),
         ]
     for vectors in filter(len, (layer.hatches, layer.fills)):
@@ -101,7 +104,7 @@ def _text_layer(layer: VectorLayer, row: dict[str, float]) -> dict[str, object]:
     def block(points: Floats) -> dict[str, object]:
         return {"count": len(points), "coordinates": _decimals(points.ravel()).tobytes().decode()}
 
-    contours = [{"direction": int(_is_outer(each)), **block(each)} for each in layer.contours]
+    contours = [{"direction": int(is_outer), **block(each)} for is_outer, each in _polylines(layer)]
     return {**row, "contours": contours, "hatches": block(layer.hatches), "fills": block(layer.fills)}
 
 
@@ -111,15 +114,17 @@ def _decimals(values: Floats) -> Bytes:
     text = np.empty(24 * len(values), np.uint8)
     at = len(text)
     for index in range(len(values) - 1, -1, -1):
-        number, digits = int(max(values[index], 0.0) * 1000 + 0.5), 0
-        while number or digits < 4:
-            if digits == 3:
-                at -= 1
-                text[at] = ord(".")
+        whole, thousandths = divmod(np.uint64(max(values[index], 0.0) * 1000 + 0.5), np.uint64(1000))
+        at -= 4
+        text[at], text[at + 1] = _POINT, _ZERO + thousandths // _TEN // _TEN
+        text[at + 2], text[at + 3] = _ZERO + thousandths // _TEN % _TEN, _ZERO + thousandths % _TEN
+        while True:
             at -= 1
-            text[at], number, digits = ord("0") + number % 10, number // 10, digits + 1
+            text[at], whole = _ZERO + whole % _TEN, whole // _TEN
+            if not whole:
+                break
         at -= 1
-        text[at] = ord(",")
+        text[at] = _COMMA
     return text[at + 1 :]
 
 

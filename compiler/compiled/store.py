@@ -41,7 +41,7 @@ def folders() -> list[Path]:
 
 
 def shun(is_untrusted: Callable[[Path], bool]) -> None:
-    """Stop using, for the rest of this process, folders that a stranger could have filled. The install's own is code."""
+    """From now on, this process avoids folders that a stranger could have filled. The install's own is code."""
     if found := [each for each in folders() if not each.is_relative_to(_HERE) and is_untrusted(each)]:
         shunned.extend(found)
         folders()[:] = [each for each in folders() if each not in found]

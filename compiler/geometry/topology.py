@@ -103,7 +103,7 @@ def _pair(tails: Ints, heads: Ints, order: Ints, starts: Ints) -> tuple[Ints, In
 
 
 def components(count: int, a: Ints, b: Ints) -> Ints:
-    """Labels, from 0 in order of first appearance, for `count` nodes joined by links a[i] to b[i], if that is not -1."""
+    """Labels, from 0 in order of first appearance, for `count` nodes with links a[i] to b[i]. One to -1 is none."""
     return joined(count, np.require(a, np.int32, ["C", "W"]), np.require(b, np.int32, ["C", "W"]))[0]
 
 

@@ -5,16 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry.arrays import Floats, unit
-from ..geometry.offset import moved_left
-from ..geometry.section import segments_of
+from ..geometry.loops import Loops
 
 
 def around_contours(contours: Sequence[Floats], half_width: float) -> Floats:
-    """Contours repeat their first point, and have the material on their left."""
-    loops = [each[1:][(each[1:] != each[:-1]).any(axis=1)] for each in contours]
-    if not half_width:
-        return segments_of([each for each in loops if len(each) > 2])
-    return segments_of([moved_left(each[::-1].copy(), half_width)[0][::-1] for each in loops if len(each) > 1])
+    """Contours have the material on their left. A corner that repeats the one before is passed over."""
+    given = Loops.of(contours)
+    kept = np.flatnonzero(np.not_equal(*given.segments.view(np.complex128).T))
+    loops = Loops(given.points.take(kept, 0), kept.searchsorted(given.starts))
+    return (loops.reversed().moved_left(half_width)[0].reversed() if half_width else loops).segments
 
 
 def around_lines(lines: Floats, half_width: float) -> Floats:

@@ -5,9 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from manifold3d import CrossSection
 
+from ..compiled.kernels import kernel
 from ..geometry.arrays import Floats, Ints, lengths
+from ..geometry.loops import Loops
 from ..geometry.offset import inset, narrow_parts, outline_of
-from ..geometry.scan import mapped, spans_of
+from ..geometry.scan import Spans, mapped, spans_of
+
+AXES = np.eye(2)
 
 _STEPS_IN_MM = 10_000  # spans have whole-number ends
 _SHORTEST = 0.005
@@ -22,15 +26,11 @@ def jumps(vectors: Floats) -> int:
     return int((lengths(vectors[1:, :2] - vectors[:-1, 2:]) > 1e-4).sum()) + bool(len(vectors))
 
 
-def _lines(segments: Floats, along: Floats, spacing: float, first: float) -> tuple[Floats, Floats, Ints]:
-    """The stretches inside, of lines along a direction that lie `first` + k spacings to the left of the origin.
-
-    Returns where each starts and ends along its line, and its k.
-    """
-    frame = np.array([along * _STEPS_IN_MM, [-along[1] / spacing, along[0] / spacing]])
-    spans = spans_of(mapped(segments, frame, np.array([0, 0.5 - first / spacing])))
-    line = np.repeat(np.arange(len(spans.starts) - 1), np.diff(spans.starts) // 2) + spans.first
-    return spans.ends[::2] / _STEPS_IN_MM, spans.ends[1::2] / _STEPS_IN_MM, line
+def _spans(segments: Floats, along: Floats, spacing: float, first: float) -> Spans:
+    """The stretches inside, of lines along a direction. Line k lies `first` + k spacings to the left of the origin."""
+    x, y = along.tolist()
+    frame = np.array([[x * _STEPS_IN_MM, y * _STEPS_IN_MM], [-y / spacing, x / spacing]])
+    return spans_of(mapped(segments, frame, np.array([0, 0.5 - first / spacing])))
 
 
 def _vectors(starts: Floats, ends: Floats, left: Floats, along: Floats) -> Floats:
@@ -42,18 +42,26 @@ def _vectors(starts: Floats, ends: Floats, left: Floats, along: Floats) -> Float
 def parallel(segments: Floats, along: Floats, spacing: float, first: float | None = None) -> Floats:
     """Parallel lines where the winding number is positive, to and fro."""
     first = spacing / 2 if first is None else first
-    starts, ends, line = _lines(segments, along, spacing, first)
-    back = line % 2 == 1
-    order = np.lexsort((np.where(back, -starts, starts), line))
-    order = order[(ends - starts)[order] > _SHORTEST]
-    return _vectors(
-        np.where(back, ends, starts)[order], np.where(back, starts, ends)[order], first + line[order] * spacing, along
-    )
+    return _to_and_fro(*_spans(segments, along, spacing, first), *along.tolist(), float(spacing), float(first))
 
 
-def raster(region: CrossSection, spacing: float, layer: int) -> Floats:
+@kernel
+def _to_and_fro(lowest: int, starts: Ints, ends: Ints, x: float, y: float, spacing: float, first: float) -> Floats:
+    vectors, count = np.empty((len(ends) // 2, 4)), 0
+    for line in range(len(starts) - 1):
+        left, back = first + (lowest + line) * spacing, (lowest + line) & 1
+        for step in range(0, starts[line + 1] - starts[line], 2):
+            at = starts[line + 1] - 1 - step if back else starts[line] + step
+            tail, head = ends[at] / _STEPS_IN_MM, ends[at + 1 - 2 * back] / _STEPS_IN_MM
+            vectors[count, 0], vectors[count, 1] = tail * x - left * y, tail * y + left * x
+            vectors[count, 2], vectors[count, 3] = head * x - left * y, head * y + left * x
+            count += abs(head - tail) > _SHORTEST
+    return vectors[:count]
+
+
+def raster(loops: Loops, spacing: float, layer: int) -> Floats:
     """Along x and y in alternate layers."""
-    return parallel(outline_of(region), np.eye(2)[layer % 2], spacing)
+    return parallel(loops.segments, AXES[layer % 2], spacing)
 
 
 def _longest_edge(piece: CrossSection) -> tuple[Floats, Floats, float]:
@@ -70,14 +78,14 @@ def _joined(vectors: list[Floats]) -> Floats:
     return np.concatenate([np.empty((0, 4)), *vectors])
 
 
-def longest_edge(region: CrossSection, spacing: float, layer: int) -> Floats:
-    pieces = map(_longest_edge, region.decompose())
+def longest_edge(loops: Loops, spacing: float, layer: int) -> Floats:
+    pieces = map(_longest_edge, loops.region.decompose())
     return _joined([parallel(segments, along, spacing, edge + spacing / 2) for segments, along, edge in pieces])
 
 
-def adaptive_longest_edge(region: CrossSection, spacing: float, layer: int) -> Floats:
+def adaptive_longest_edge(loops: Loops, spacing: float, layer: int) -> Floats:
     """Sweep in from the longest edge as far as the next corner, then choose again among the edges of what is left."""
-    found, waiting = [], [(piece, _MOST_SWEEPS) for piece in reversed(region.decompose())]
+    found, waiting = [], [(piece, _MOST_SWEEPS) for piece in reversed(loops.region.decompose())]
     while waiting:
         piece, sweeps = waiting.pop()
         segments, along, edge = _longest_edge(piece)
@@ -96,9 +104,9 @@ def adaptive_longest_edge(region: CrossSection, spacing: float, layer: int) -> F
     return _joined(found)
 
 
-def spiral(region: CrossSection, spacing: float, layer: int) -> Floats:
+def spiral(loops: Loops, spacing: float, layer: int) -> Floats:
     """Outward from each piece's centroid, in chords from one of some evenly spread rays to the next."""
-    return _joined([_spiral(outline_of(piece), spacing) for piece in region.decompose()])
+    return _joined([_spiral(outline_of(piece), spacing) for piece in loops.region.decompose()])
 
 
 def _spiral(segments: Floats, spacing: float) -> Floats:
@@ -107,7 +115,9 @@ def _spiral(segments: Floats, spacing: float) -> Floats:
     angle, growth, chords, ranks = 2 * np.pi / _SECTORS, spacing / _SECTORS, [], []
     for sector in range(_SECTORS):
         along = np.array([np.cos(sector * angle), -np.sin(sector * angle)])
-        starts, ends, turn = _lines(segments - centre, along, spacing, sector * growth)
+        spans = _spans(segments - centre, along, spacing, sector * growth)
+        starts, ends = spans.ends[::2] / _STEPS_IN_MM, spans.ends[1::2] / _STEPS_IN_MM
+        turn = np.repeat(np.arange(len(spans.starts) - 1), np.diff(spans.starts) // 2) + spans.first
         radius = sector * growth + turn * spacing
         # Where this chord meets those of the sectors on either side.
         half, lead = radius * np.tan(angle / 2), growth / np.sin(angle)
@@ -118,10 +128,10 @@ def _spiral(segments: Floats, spacing: float) -> Floats:
     return np.asarray(np.concatenate(chords)[np.argsort(np.concatenate(ranks), kind="stable")] + centre)
 
 
-def medial(region: CrossSection, spacing: float, layer: int) -> Floats:
+def medial(loops: Loops, spacing: float, layer: int) -> Floats:
     """Offsets of the outline, drawn from the medial axis outward."""
     found = []
-    for piece in region.decompose():
+    for piece in loops.region.decompose():
         left, rings = piece.simplify(_STRAIGHT), list[Floats]()
         while not left.is_empty():
             ring = inset(left, spacing / 2)
@@ -142,6 +152,6 @@ def _spine(sliver: CrossSection) -> Floats:
     return segments[: int(np.abs(run - run[-1] / 2).argmin()) + 1]
 
 
-STRATEGIES: dict[str, Callable[[CrossSection, float, int], Floats]] = {
+STRATEGIES: dict[str, Callable[[Loops, float, int], Floats]] = {
     each.__name__: each for each in (raster, longest_edge, adaptive_longest_edge, spiral, medial)
 }

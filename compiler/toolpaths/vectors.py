@@ -6,13 +6,15 @@ import numpy as np
 from manifold3d import CrossSection, JoinType
 
 from ..geometry.arrays import Floats, lengths
-from ..geometry.offset import inset, narrow_parts, outline_of
-from ..geometry.section import OpenSection, loops_of, straightened
+from ..geometry.loops import Loops
+from ..geometry.offset import narrow_parts, outline_of
+from ..geometry.section import OpenSection
 from ..process.laser import LaserModel, Speeds
-from .hatching import STRATEGIES, jumps, parallel
+from .hatching import AXES, STRATEGIES, jumps, parallel
 from .slices import Slices
 
 _DECIMALS = 3
+_REVERSED = np.array([2, 3, 0, 1])  # the columns of a segment
 _NOTABLE = 16  # beam offsets: a shorter thin feature is the tip of a corner, and not worth a warning
 _CHORD = 0.002  # contour points that stand out less than this are dropped
 
@@ -20,7 +22,7 @@ _CHORD = 0.002  # contour points that stand out less than this are dropped
 @dataclass(frozen=True, eq=False)
 class VectorLayer:
     index: int
-    contours: list[Floats]  # closed, with the first point repeated; anticlockwise around material
+    contours: Loops
     hatches: Floats
     fills: Floats
     speeds: Speeds
@@ -46,40 +48,43 @@ class Vectors:
     def _layer(self, layer: int, below: Floats, own: Floats, above: Floats) -> VectorLayer:
         speeds = self.model.speeds(float(self._slices.thicknesses[layer]), self.parameters)
         contour, hatch, fill = (float(self.model.half_width(speed)) for speed in speeds)
-        section = CrossSection([straightened(loop, _CHORD) for loop in loops_of(own)])
-        inner = inset(section, contour)
-        # Better a little too wide than missing.
-        thin = narrow_parts(section, inner.region, contour) if inner.lost > 4 * contour else []
-        drawn = [inner.region, *thin]
-        drawn += _necks(section, drawn, contour) if inner.lost > 2 * contour else []
-        loops = [straightened(np.array(loop), _CHORD / 2) for each in drawn for loop in each.to_polygons()]
+        section = Loops.around(own).straightened(_CHORD).positive()
+        moved, expected = section.moved_left(contour)
+        drawn = inner = moved.positive()
+        thin: list[CrossSection] = []
+        # Outline that the corners do not explain is a narrow feature that vanished. Better too wide than missing.
+        if (lost := expected - inner.length) > 2 * contour:
+            thin = narrow_parts(section.region, inner.region, contour) if lost > 4 * contour else []
+            added = thin + _necks(section.region, [inner.region, *thin], contour)
+            drawn = Loops.of([*inner.listed(), *(loop for each in added for loop in each.to_polygons())])
+        drawn = drawn.straightened(_CHORD / 2)
 
-        hatched, skinned = (inset(section, each) if each > contour else inner for each in (hatch, fill))
+        hatched, skinned = (section.moved_left(e)[0].positive() if e > contour else inner for e in (hatch, fill))
         # A skin is what no neighbour covers: the reversed outline of one takes its winding number away.
-        across, spacing = np.eye(2)[(layer + 1) % 2], self.model.machine.fill_spacing
+        across, spacing = AXES[(layer + 1) % 2], self.model.machine.fill_spacing
         fills = [
-            parallel(np.concatenate([skinned.outline, other.take([2, 3, 0, 1], 1)]), across, spacing)
+            parallel(np.concatenate([skinned.segments, other.take(_REVERSED, 1)]), across, spacing)
             for other in (below, above)
         ]
         return VectorLayer(
             index=layer,
-            contours=[np.concatenate([loop, loop[:1]]).round(_DECIMALS) for loop in loops if len(loop) > 2],
-            hatches=np.round(self._hatch(hatched.region, layer, speeds.hatch), _DECIMALS),
-            fills=np.round(np.concatenate(fills), _DECIMALS),
+            contours=Loops(drawn.points.round(_DECIMALS), drawn.starts),
+            hatches=self._hatch(hatched, layer, speeds.hatch).round(_DECIMALS),
+            fills=np.concatenate(fills).round(_DECIMALS),
             speeds=speeds,
             beam_offset=contour,
             thin=next((each.to_polygons()[0][0] for each in thin if _extent(each) > _NOTABLE * contour), None),
         )
 
-    def _hatch(self, region: CrossSection, layer: int, speed: float) -> Floats:
+    def _hatch(self, loops: Loops, layer: int, speed: float) -> Floats:
         machine, spacing = self.model.machine, self.parameters["hatch_spacing"]
         if machine.scan != "auto":
-            return STRATEGIES[machine.scan](region, spacing, layer)
+            return STRATEGIES[machine.scan](loops, spacing, layer)
 
         def seconds(vectors: Floats) -> float:
             return float(lengths(vectors[:, 2:] - vectors[:, :2]).sum() / speed + jumps(vectors) * machine.vector_delay)
 
-        return min((strategy(region, spacing, layer) for strategy in STRATEGIES.values()), key=seconds)
+        return min((strategy(loops, spacing, layer) for strategy in STRATEGIES.values()), key=seconds)
 
 
 def _necks(section: CrossSection, drawn: list[CrossSection], half_width: float) -> list[CrossSection]:

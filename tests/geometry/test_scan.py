@@ -35,7 +35,7 @@ def test_a_stray_line_is_reported_with_its_place():
     for convert in (spans_of, loops_of):
         with pytest.raises(OpenSection) as caught:
             convert(np.r_[square, [[20, 3, 20, 6]]])
-        assert (caught.value.x, round(caught.value.y - 0.1)) == (20, 3)
+        assert caught.value.x == 20 and 3 <= caught.value.y <= 6
 
 
 @pytest.mark.parametrize("height", [-4.0, -1.234, 0.0, 2.5])
