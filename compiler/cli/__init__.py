@@ -5,6 +5,7 @@ import ctypes
 import gc
 import io
 import os
+import signal
 import sys
 from contextlib import suppress
 
@@ -12,6 +13,9 @@ _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # of glibc's malloc.h
 
 
 def main() -> None:
+    # Until a command starts there is nothing to undo, and Ctrl-C need not show a traceback.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     # Our matrices are thin, and BLAS threads would only spin on the cores that slicing needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Loading numba makes many objects that live to the end, and each collection would walk them all.
