@@ -1,7 +1,8 @@
 """Runs G-code as a printer would, with no knowledge of how it was made."""
 
 import re
-from typing import NamedTuple
+from inspect import unwrap
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..geometry.motion import Limits, durations
 # A command's code is its number, plus 1000 for an M and 2000 for a T.
 _M, _WORD, _GARBLED = 1000, -1, -2
 _IDLE, _MACRO, _ALL_OFF = -3, -4, -5
+_WORTH_COMPILING = 20_000  # bytes. A build replays only its start and end code, and so compiles no kernel for that
 _LETTERS = b"XYZEFSPRT"
 _X, _Y, _Z, _E, _F, _S, _P, _R, _T = range(9)
 _CODE, _LINE, _START = 9, 10, 11
@@ -48,7 +50,9 @@ class Replay(NamedTuple):
 def replay(text: bytes) -> Replay:
     columns = np.full(256, -1)
     columns[list(_LETTERS)] = columns[list(_LETTERS.lower())] = np.arange(len(_LETTERS))
-    commands, macros = _commands(np.frombuffer(text + b"\n", np.uint8), columns), []
+    short, macros = len(text) < _WORTH_COMPILING, []
+    data: Any = text + b"\n" if short else np.frombuffer(text + b"\n", np.uint8)
+    commands = (unwrap(_commands) if short else _commands)(data, columns)
     for index in np.flatnonzero(commands[:, _CODE] == _WORD):
         start = int(commands[index, _START])
         name = _NAME.match(text, start)
@@ -57,7 +61,7 @@ def replay(text: bytes) -> Replay:
         commands[index, _CODE] = _IDLE if _KNOWN_WORDS.match(text, start) else known.get(word, _MACRO)
         macros += [word] * bool(commands[index, _CODE] == _MACRO)
     garbled = commands[commands[:, _CODE] == _GARBLED, _LINE].astype(np.int64)
-    return Replay(*_run(commands), list(dict.fromkeys(macros)), garbled)
+    return Replay(*(unwrap(_run) if short else _run)(commands), list(dict.fromkeys(macros)), garbled)
 
 
 @kernel

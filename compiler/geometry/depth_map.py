@@ -5,14 +5,17 @@ each of those costs far less than the same operation on polygons, and none holds
 few hundredths of a millimetre, but for corners, which are cut by up to half a pixel.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, Ints, kernel
+from ..compiled.kernels import lean_kernel
+from .arrays import Flags, Floats, Ints
 from .section import segments_of, straightened
 
 DepthMap: TypeAlias = NDArray[np.int8]
@@ -37,6 +40,10 @@ class Raster:
         columns, rows = np.ceil((bounds[1] + reach - origin) / pixel).astype(int) + 3
         return Raster(origin, (int(rows), int(columns)), pixel, reach)
 
+    @cached_property
+    def _frame(self) -> tuple[float, float, float]:
+        return float(self.origin[0]), float(self.origin[1]), 1 / self.pixel
+
     def level(self, depth: float) -> int:
         return min(max(round(depth / self.reach * _FULL), -_FULL), _FULL)
 
@@ -49,8 +56,9 @@ class Raster:
 
     def within(self, outline: Floats) -> DepthMap:
         """The same for their segments."""
-        in_pixels = ((outline.reshape(-1, 2) - self.origin) / self.pixel).reshape(-1, 4)
-        return _depths(in_pixels, *self.shape, self.reach / self.pixel)
+        depths, winding = np.full(self.shape, _FULL, np.int8), np.zeros(self.shape, np.int8)
+        _depths(np.ascontiguousarray(outline), *self._frame, self.reach / self.pixel, winding, depths)
+        return depths
 
     def distances(self, segments: Floats) -> DepthMap:
         """To segments that need not close."""
@@ -59,15 +67,27 @@ class Raster:
     def grown(self, depths: DepthMap, distance: float) -> DepthMap:
         """A negative distance shrinks."""
         step = self.level(distance)
-        return np.asarray(depths.clip(max(-_FULL - step, -_FULL), min(_FULL - step, _FULL)) + np.int8(step))
+        # Against a row, since numpy is several times slower against one number.
+        limit = np.full(self.shape[1], _FULL - step if step > 0 else -_FULL - step, np.int8)
+        moved: DepthMap = np.minimum(depths, limit) if step > 0 else np.maximum(depths, limit)
+        moved += step
+        return moved
 
     def loops(self, depths: DepthMap, depth: float = 0.0, tolerance: float = 0.025) -> list[Floats]:
         """The outline of what is deeper than `depth`, with that on its left."""
-        points, starts = _contours(depths, depth / self.reach * _FULL + 1e-3)
-        if not len(points):
+        level = depth / self.reach * _FULL + 1e-3
+        inside = depths > math.floor(level)
+        exits = inside.ravel()[:-1] > inside.ravel()[1:]
+        if not len(seeds := exits.nonzero()[0]):
             return []
-        points = points * self.pixel + self.origin
-        loops = (straightened(points[start:end], tolerance) for start, end in pairwise(starts.tolist()))
+        if inside[0].any() or inside[-1].any() or inside[:, :: self.shape[1] - 1].any():
+            raise ValueError("a region reaches the border of its raster")
+        points = np.empty((2 * (len(seeds) + np.count_nonzero(inside[:-1] > inside[1:])), 2))
+        ends = np.zeros(len(seeds) + 1, np.int64)
+        count = _contours(depths, level, seeds, exits, points, ends)
+        points *= self.pixel
+        points.view(np.complex128)[:] += complex(*self.origin)
+        loops = (straightened(points[start:end], tolerance) for start, end in pairwise(ends[: count + 1].tolist()))
         return [each for each in loops if len(each) > 2]
 
     def of_pixels(self, pixels: Ints) -> DepthMap:
@@ -83,87 +103,74 @@ class Raster:
 
     def at(self, depths: DepthMap, points: Floats) -> Floats:
         """The depth in mm at (n, 2) points."""
-        return _bilinear(depths, (points - self.origin) / self.pixel) * (self.reach / _FULL)
+        values = np.empty(len(points))
+        _bilinear(depths, np.ascontiguousarray(points), *self._frame, values)
+        return values * (self.reach / _FULL)
 
 
-@kernel
-def _depths(segments: Floats, rows: int, columns: int, reach: float) -> DepthMap:
-    depths, winding = np.full((rows, columns), _FULL, np.int8), np.zeros((rows, columns + 1), np.int8)
+@lean_kernel
+def _depths(
+    segments: Floats, left: float, front: float, density: float, reach: float, winding: Ints, depths: DepthMap
+) -> None:
+    """`reach` is in pixels."""
+    rows, columns = depths.shape
     for index in range(len(segments)):
-        x, y = segments[index, 0], segments[index, 1]
-        dx, dy = segments[index, 2] - x, segments[index, 3] - y
-        low, high = min(y, segments[index, 3]), max(y, segments[index, 3])
-        inverse, scale = 1 / (dx * dx + dy * dy + 1e-30), _FULL / reach
+        x, y = (segments[index, 0] - left) * density, (segments[index, 1] - front) * density
+        dx, end = (segments[index, 2] - left) * density - x, (segments[index, 3] - front) * density
+        dy, low, high = end - y, min(y, end), max(y, end)
+        # Single precision, so that twice as many pixels go at once.
+        ux, uy, inverse = np.float32(dx), np.float32(dy), np.float32(1 / (dx * dx + dy * dy + 1e-20))
+        scale, zero, one = np.float32(_FULL / reach), np.float32(0), np.float32(1)
         for row in range(max(int(low - reach) + 1, 0), min(int(high + reach) + 1, rows)):
-            if low <= row < high:
-                winding[row, min(max(int(x + (row - y) / dy * dx) + 1, 0), columns)] += 1 if dy < 0 else -1
-            a, b = x, x + dx
-            if abs(dy) > 1:  # only this stretch of the segment is within reach of the row
-                a = x + dx * min(max((row - reach - y) / dy, 0.0), 1.0)
-                b = x + dx * min(max((row + reach - y) / dy, 0.0), 1.0)
+            if (low <= row) & (row < high):
+                winding[row, min(max(int(x + (row - y) / dy * dx) + 1, 0), columns - 1)] += 1 if dy < 0 else -1
+            # Only this stretch of the segment is within reach of the row.
+            a = x + dx * min(max((row - reach - y) / dy, 0.0), 1.0) if dy else x
+            b = x + dx * min(max((row + reach - y) / dy, 0.0), 1.0) if dy else x + dx
             first = max(int(min(a, b) - reach) + 1, 0)
-            line = depths[row, first : max(int(max(a, b) + reach) + 1, 0)]
-            for at in range(len(line)):
-                px, py = first + at - x, row - y
-                share = min(max((px * dx + py * dy) * inverse, 0.0), 1.0)
-                px, py = px - share * dx, py - share * dy
-                line[at] = min(line[at], int(np.sqrt(px * px + py * py) * scale + 0.5))
+            line, start, py = depths[row, first:], np.float32(first - x), np.float32(row - y)
+            for at in range(min(int(max(a, b) + reach) + 1 - first + 7 & -8, len(line))):
+                px = start + np.float32(np.int32(at))
+                share = min(max((px * ux + py * uy) * inverse, zero), one)
+                px, qy = px - share * ux, py - share * uy
+                line[at] = np.int32(min(np.float32(line[at]), math.sqrt(px * px + qy * qy) * scale + np.float32(0.5)))
     for row in range(rows):
         count = 0
         for column in range(columns):
             count += winding[row, column]
-            if count <= 0:
-                depths[row, column] = -depths[row, column]
-    return depths
+            depths[row, column] *= 1 if count > 0 else -1
 
 
-@kernel
-def _contours(depths: DepthMap, level: float) -> tuple[Floats, Ints]:
-    """Walks along the pairs of a pixel inside and one outside. The grid's border must be outside."""
-    rows, columns = depths.shape
-    cut, crossings = np.int8(np.floor(level)), np.zeros(rows, np.int64)
-    total = 0
-    for row in range(rows - 1):
-        along = between = 0
-        for column in range(columns - 1):
-            inside = depths[row, column] > cut
-            along += inside != (depths[row, column + 1] > cut)
-            between += inside != (depths[row + 1, column] > cut)
-        crossings[row], total = along, total + along + between
-    points, starts = np.empty((total, 2)), np.zeros(total // 4 + 1, np.int64)
-    seen, count, loops = np.zeros((rows if total else 0, columns), np.bool_), 0, 0
-    for row in range(1, rows - 1):
-        for column in range(1, columns - 1 if crossings[row] else 0):
-            if depths[row, column] <= cut or depths[row, column + 1] > cut or seen[row, column]:
-                continue
-            x, y, dx, dy = column, row, 1, 0
-            while not (dx == 1 and seen[y, x]):
-                if count == total or not (0 < x < columns - 1 and 0 < y < rows - 1):
-                    raise ValueError("a region reaches the border of its raster")
-                seen[y, x] |= dx == 1
-                here = float(depths[y, x])
-                share = (here - level) / (here - depths[y + dy, x + dx])
-                points[count, 0], points[count, 1] = x + share * dx, y + share * dy
-                count += 1
-                if depths[y + dx, x - dy] <= cut:
-                    dx, dy = -dy, dx
-                elif depths[y + dx + dy, x - dy + dx] > cut:
-                    x, y, dx, dy = x - dy + dx, y + dx + dy, dy, -dx
-                else:
-                    x, y = x - dy, y + dx
-            loops += 1
-            starts[loops] = count
-    return points, starts[: loops + 1]
+@lean_kernel
+def _contours(depths: DepthMap, level: float, seeds: Ints, exits: Flags, points: Floats, ends: Ints) -> int:
+    """Walks along the pairs of a pixel inside and one outside. Returns the count of loops.
+
+    `exits` marks, and `seeds` lists, the flat index of each pixel that is inside and has the next one outside.
+    """
+    columns, count, loops = depths.shape[1], 0, 0
+    for index in range(len(seeds)):
+        x, y, dx, dy = seeds[index] % columns, seeds[index] // columns, 1, 0
+        while (dx != 1) | exits[y * columns + x]:
+            exits[y * columns + x] &= dx != 1
+            share = (depths[y, x] - level) / (depths[y, x] - depths[y + dy, x + dx] * 1.0)
+            points[count, 0], points[count, 1], count = x + share * dx, y + share * dy, count + 1
+            if depths[y + dx, x - dy] <= level:
+                dx, dy = -dy, dx
+            elif depths[y + dx + dy, x - dy + dx] > level:
+                x, y, dx, dy = x - dy + dx, y + dx + dy, dy, -dx
+            else:
+                x, y = x - dy, y + dx
+        loops += count > ends[loops]
+        ends[loops] = count
+    return loops
 
 
-@kernel
-def _bilinear(depths: DepthMap, points: Floats) -> Floats:
-    values = np.empty(len(points))
+@lean_kernel
+def _bilinear(depths: DepthMap, points: Floats, left: float, front: float, density: float, values: Floats) -> None:
     for index in range(len(points)):
-        x = min(max(points[index, 0], 0.0), depths.shape[1] - 1.001)
-        y = min(max(points[index, 1], 0.0), depths.shape[0] - 1.001)
+        x = min(max((points[index, 0] - left) * density, 0.0), depths.shape[1] - 1.001)
+        y = min(max((points[index, 1] - front) * density, 0.0), depths.shape[0] - 1.001)
         column, row = int(x), int(y)
         u, v = x - column, y - row
         near = depths[row, column] * (1 - u) + depths[row, column + 1] * u
         values[index] = near * (1 - v) + (depths[row + 1, column] * (1 - u) + depths[row + 1, column + 1] * u) * v
-    return values

@@ -44,7 +44,7 @@ def footing_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_bridge: 
 
 
 def _bridges(mesh: Mesh, vertices: Floats, rotation: Floats, ceiling: Flags, longest: float) -> Flags:
-    """The level ceilings that walls carry from opposite sides, no further apart than `longest`."""
+    """The level ceilings that walls carry from opposite sides, no further apart than `longest`, with no hole."""
     triangle, side = np.nonzero(ceiling[:, None] & (mesh.edges.across >= 0))
     if not len(triangle):
         return ceiling
@@ -52,9 +52,15 @@ def _bridges(mesh: Mesh, vertices: Floats, rotation: Floats, ceiling: Flags, lon
     inner = ceiling[beyond]
     patch = components(len(ceiling), triangle[inner], beyond[inner].astype(np.int64))
     count = int(patch.max()) + 1
-    along = vertices[mesh.triangles[triangle, (side + 1) % 3]] - vertices[mesh.triangles[triangle, side]]
+    tail, head = mesh.triangles[triangle, side], mesh.triangles[triangle, (side + 1) % 3]
+    along = vertices[head] - vertices[tail]
     carried = ~inner & (np.cross(along, mesh.normals[beyond] @ rotation.T)[:, 2] < -0.2 * lengths(along))
     owner, along = patch[triangle[carried]], along[carried]
     walls, pull = sum_by(owner, lengths(along), count), lengths(sum_by(owner, along, count))
     spans = (pull < _ONE_SIDED * walls) & (2 * sum_by(patch, mesh.areas, count) <= longest * walls)
+    # The wall round a hole has nothing to start from. It is a ring of edges that nothing carries.
+    free = ~inner & ~carried
+    chain = components(len(vertices), tail[free], head[free])
+    ring = np.bincount(chain[tail[free]], minlength=len(vertices)) >= np.bincount(chain, minlength=len(vertices))
+    spans[patch[triangle[free][ring[chain[tail[free]]]]]] = False
     return np.asarray(ceiling & spans[patch])

@@ -1,10 +1,12 @@
 """Which way to span each patch of a layer that has air under it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.arrays import Flags, Floats, Ints, inner_kernel, kernel
+from ...compiled.kernels import lean_kernel
+from ...geometry.arrays import Flags, Floats, Ints
 from ...geometry.depth_map import DepthMap, Raster
 from .strokes import Bead
 
@@ -12,7 +14,7 @@ ANCHOR = 2.5  # how far a skin or a bridge runs on past the place that needs it
 
 _LONGEST_SPAN = 120.0  # looked for in choosing a bridge's direction
 _MOST_ANGLES = 12
-_DIRECTIONS = 60
+_DIRECTIONS = np.arange(60) * np.pi / 60
 _SAMPLES = 120  # of a patch, for each direction
 _STRAY = 0.5  # how far a line may run outside the layer and still count as in it, in mm
 _ANYWHERE = -128  # below every depth
@@ -29,9 +31,28 @@ class Patches(NamedTuple):
 
 
 def patches_of(raster: Raster, hanging: Flags, own: DepthMap, below: DepthMap, longest: float) -> Patches:
-    stray, limit = raster.level(-_STRAY), int(longest / raster.pixel) + 2
-    scale = raster.reach / raster.level(raster.reach) / raster.pixel
-    return Patches(*_patches(hanging.copy().ravel(), np.flatnonzero(hanging), own, below, stray, limit, scale))
+    """`hanging` is used up."""
+    seeds = np.flatnonzero(hanging)
+    pixels, patch = np.empty_like(seeds), np.empty_like(seeds)
+    _gather(hanging.ravel(), seeds, raster.shape[1], pixels, patch)
+    scale, limit = raster.reach / raster.level(raster.reach) / raster.pixel, int(longest / raster.pixel) + 2
+
+    def spans(through: Ints, angles: Floats, stray: int, limit: int) -> Floats:
+        lengths, angles = np.empty(np.broadcast_shapes(through.shape, angles.shape)), angles + 0 * through
+        through = np.broadcast_to(through, lengths.shape).flatten()
+        _spans(own, below, through, angles.ravel(), stray, limit, scale, lengths.ravel())
+        return lengths
+
+    sizes, stray = np.bincount(patch), raster.level(-_STRAY)
+    rank = np.arange(len(patch)) - (sizes.cumsum() - sizes)[patch]
+    sampled = np.flatnonzero(rank % (sizes // _SAMPLES + 1)[patch] == 0)
+    lengths = spans(pixels[sampled, None], _DIRECTIONS, stray, limit)
+    costs = np.add.reduceat(lengths + 8 * limit * (lengths > limit), np.flatnonzero(rank[sampled] == 0))
+    angles = _DIRECTIONS[costs.argmin(axis=1)]
+    spanned, arched = spans(pixels, angles[patch], stray, limit) <= limit, np.zeros(len(pixels), bool)
+    across = spans(pixels[~spanned, None], np.arange(4) * np.pi / 4, _ANYWHERE, limit // 2)
+    arched[~spanned] = (across <= limit // 2).any(axis=1)
+    return Patches(pixels, patch, spanned, arched, angles)
 
 
 def bridge_regions(
@@ -57,61 +78,41 @@ def bridge_regions(
     return found[::-1]
 
 
-@inner_kernel
-def _span(
-    own: DepthMap, below: DepthMap, pixel: int, dx: float, dy: float, stray: int, limit: int, scale: float
-) -> float:
-    """The length of the line through a pixel. Each end that finds nothing to rest on counts as the whole limit."""
+@lean_kernel
+def _gather(left: Flags, seeds: Ints, columns: int, pixels: Ints, patch: Ints) -> None:
+    """Lists the marked pixels patch by patch, and takes their marks off."""
+    count = at = patches = 0
+    for index in range(len(seeds)):
+        if left[seeds[index]]:
+            pixels[count], left[seeds[index]], count = seeds[index], False, count + 1
+            while at < count:
+                for step in range(9):
+                    beside = pixels[at] + (step // 3 - 1) * columns + step % 3 - 1
+                    if left[beside]:
+                        pixels[count], left[beside], count = beside, False, count + 1
+                patch[at], at = patches, at + 1
+            patches += 1
+
+
+@lean_kernel
+def _spans(
+    own: DepthMap, below: DepthMap, pixels: Ints, angles: Floats, stray: int, limit: int, scale: float, lengths: Floats
+) -> None:
+    """The length of a line through each pixel. Each end that finds nothing to rest on counts as the whole limit."""
     rows, columns = own.shape
-    length, row, column = 0.0, pixel // columns, pixel % columns
-    for sign in (-1.0, 1.0):
-        found = limit + 1.0
-        for step in range(1, limit):
-            x, y = int(column + sign * step * dx + 0.5), int(row + sign * step * dy + 0.5)
-            if not (0 <= x < columns and 0 <= y < rows) or own[y, x] < stray:
-                break
-            # A line along the very edge of a bridge rests where both layers have the same outline.
-            if below[y, x] > 0 or (stray > _ANYWHERE and own[y, x] <= 0 and below[y, x] >= own[y, x] - 1):
-                found = np.sqrt((x - column) ** 2 + (y - row) ** 2) - max(below[y, x], 0) * scale
-                break
-        length += found
-    return length
-
-
-@kernel
-def _patches(
-    left: Flags, seeds: Ints, own: DepthMap, below: DepthMap, stray: int, limit: int, scale: float
-) -> tuple[Ints, Ints, Flags, Flags, Floats]:
-    total, columns = len(seeds), own.shape[1]
-    pixels, patch, angles = np.empty(total, np.int64), np.empty(total, np.int64), np.empty(total)
-    spanned, arched, count, patches = np.zeros(total, np.bool_), np.zeros(total, np.bool_), 0, 0
-    for seed in seeds:
-        if not left[seed]:
-            continue
-        first = at = count
-        pixels[count], left[seed], count = seed, False, count + 1
-        while at < count:
-            for step in range(9):
-                beside = pixels[at] + (step // 3 - 1) * columns + step % 3 - 1
-                if left[beside]:
-                    pixels[count], left[beside], count = beside, False, count + 1
-            at += 1
-        best, least = 0.0, np.inf
-        for direction in range(_DIRECTIONS):
-            angle, cost = direction * np.pi / _DIRECTIONS, 0.0
-            dx, dy = np.cos(angle), np.sin(angle)
-            for at in range(first, count, (count - first) // _SAMPLES + 1):
-                length = _span(own, below, pixels[at], dx, dy, stray, limit, scale)
-                cost += length + 8 * limit * (length > limit)
-                if cost >= least:
+    for index in range(len(pixels)):
+        row, column, length = pixels[index] // columns, pixels[index] % columns, 0.0
+        dx, dy = math.cos(angles[index]), math.sin(angles[index])
+        for _ in range(2):
+            found, dx, dy = limit + 1.0, -dx, -dy
+            for step in range(1, limit):
+                x, y = int(column + step * dx + 0.5), int(row + step * dy + 0.5)
+                if (x < 0) | (x >= columns) | (y < 0) | (y >= rows) or own[y, x] < stray:
                     break
-            if cost < least:
-                best, least = angle, cost
-        for at in range(first, count):
-            patch[at] = patches
-            spanned[at] = _span(own, below, pixels[at], np.cos(best), np.sin(best), stray, limit, scale) <= limit
-            for direction in range(0 if spanned[at] else 4):
-                dx, dy = np.cos(direction * np.pi / 4), np.sin(direction * np.pi / 4)
-                arched[at] |= _span(own, below, pixels[at], dx, dy, _ANYWHERE, limit // 2, scale) <= limit // 2
-        angles[patches], patches = best, patches + 1
-    return pixels, patch, spanned, arched, angles[:patches]
+                # A line along the very edge of a bridge rests where both layers have the same outline.
+                here, under = own[y, x] + 0, below[y, x] + 0
+                if (under > 0) | ((stray > _ANYWHERE) & (here <= 0) & (under >= here - 1)):
+                    found = math.sqrt((x - column) * (x - column) + (y - row) * (y - row)) - max(under, 0) * scale
+                    break
+            length += found
+        lengths[index] = length

@@ -1,16 +1,19 @@
 """Fills a region with lines, joined to and fro along its outline. Curved patterns are straight lines, warped."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...geometry.arrays import Floats, kernel
+from ...compiled.kernels import lean_kernel
+from ...geometry.arrays import Flags, Floats, Ints
 from ...geometry.section import segments_of
 from .strokes import divided, middles
 
 IS_LINE = 4  # the column that tells a line from a link along the outline
 
+_MATE = 2  # after the two ways round the outline, the way along a line
 _GYROID_CELL = 2.45  # over the mean distance between its lines: its area in a unit cell, times its mean steepness
 _APART = 0.97  # keeps a gyroid's neighbouring lines from touching where it turns from one axis to the other
 
@@ -25,9 +28,9 @@ class Pattern(Protocol):
 
 
 def _turned(rows: Floats, angle: float) -> Floats:
-    cos, sin, out = np.cos(angle), np.sin(angle), rows.copy()
-    x, y = rows[:, 0:4:2], rows[:, 1:4:2]
-    out[:, 0:4:2], out[:, 1:4:2] = x * cos - y * sin, x * sin + y * cos
+    out = rows.copy()
+    points = out[:, :4].view(np.complex128)
+    points *= complex(math.cos(angle), math.sin(angle))
     return out
 
 
@@ -107,59 +110,64 @@ def graded(loops: list[Floats], pattern: Pattern, share: Callable[[Floats], Floa
     return pattern.restore(flat[share(pattern.restore(centres)[:, :2]) > threshold])
 
 
-@kernel
 def _zigzags(edges: Floats, pitch: float, longest: float) -> Floats:
     """`edges` are closed loops, one after another."""
-    total = 0
-    for edge in range(len(edges)):
-        total += abs(int(np.floor(edges[edge, 3] / pitch + 0.5)) - int(np.floor(edges[edge, 1] / pitch + 0.5)))
-    # The outline as a ring of nodes: its corners, and its crossings with the lines.
+    lines = np.floor(edges[:, 1::2] / pitch + 0.5).astype(np.int64)
+    total = int(np.abs(lines[:, 1] - lines[:, 0]).sum())
     size = total + len(edges)
-    x, y, keys, crossings = np.empty(size), np.empty(size), np.empty(total), np.empty(total, np.int64)
-    beside, mate = np.empty((size, 2), np.int64), np.full(size, -1)
-    nodes = count = opening = 0
+    nodes, links, keys = np.empty((size, 2)), np.full((size, 3), -1), np.full(size, np.inf)
+    _ring(edges, lines, pitch, nodes, links, keys)
+    out = np.empty((size + total, 5))
+    return out[: _walk(nodes, links, keys.argsort(kind="stable")[:total], longest, np.zeros(size, bool), out)]
+
+
+@lean_kernel
+def _ring(edges: Floats, lines: Ints, pitch: float, nodes: Floats, links: Ints, keys: Floats) -> None:
+    """The outline as nodes linked each way: its corners, and its crossings with the lines, which get keys in order."""
+    count = opening = 0
     for edge in range(len(edges)):
         x0, y0, x1, y1 = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
-        x[nodes], y[nodes] = x0, y0
-        nodes += 1
-        low, high = int(np.floor(y0 / pitch + 0.5)), int(np.floor(y1 / pitch + 0.5))
-        for step in range(abs(high - low)):
-            line = low + step if high > low else low - step - 1
-            y[nodes] = (line + 0.5) * pitch
-            x[nodes] = x0 + (x1 - x0) * (y[nodes] - y0) / (y1 - y0)
-            keys[count], crossings[count] = line * 1e5 + x[nodes], nodes
-            count, nodes = count + 1, nodes + 1
+        low, high, x, y = lines[edge, 0], lines[edge, 1], x0, y0
+        for step in range(abs(high - low) + 1):
+            if step:
+                line = low + step - 1 if high > low else low - step
+                y = (line + 0.5) * pitch
+                x = x0 + (x1 - x0) * (y - y0) / (y1 - y0)
+                keys[count] = line * 1e5 + x
+            nodes[count, 0], nodes[count, 1], links[count, 0], links[count, 1] = x, y, count - 1, count + 1
+            count += 1
         if edge + 1 == len(edges) or abs(x1 - edges[edge + 1, 0]) + abs(y1 - edges[edge + 1, 1]) > 1e-7:
-            for node in range(opening, nodes):
-                beside[node, 0], beside[node, 1] = node - 1, node + 1
-            beside[opening, 0], beside[nodes - 1, 1], opening = nodes - 1, opening, nodes
-    order, at = np.argsort(keys), 0
-    while at + 1 < total:
-        one, other = crossings[order[at]], crossings[order[at + 1]]
-        if y[one] == y[other]:
-            mate[one], mate[other] = other, one
-        at += 1 + (y[one] == y[other])
+            links[opening, 0], links[count - 1, 1], opening = count - 1, opening, count
 
-    out, drawn, count = np.empty((size + total, 5)), np.zeros(size, np.bool_), 0
-    for index in range(total):
-        node = crossings[order[index]]
-        if mate[node] < 0 or drawn[node]:
-            continue
-        while node >= 0:
-            end = mate[node]
-            drawn[node] = drawn[end] = True
-            out[count, 0], out[count, 1], out[count, 2], out[count, 3] = x[node], y[node], x[end], y[end]
-            out[count, IS_LINE], count = 1.0, count + 1
-            node, way, best = -1, 0, longest
-            for side in range(2):
-                at, run = end, 0.0
-                while run < best and (at == end or mate[at] < 0):
-                    onward = beside[at, side]
-                    run, at = run + np.sqrt((x[onward] - x[at]) ** 2 + (y[onward] - y[at]) ** 2) + 1e-9, onward
-                if run < best and not drawn[at]:
-                    node, way, best = at, side, run
-            while node >= 0 and end != node:
-                onward = beside[end, way]
-                out[count, 0], out[count, 1], out[count, 2], out[count, 3] = x[end], y[end], x[onward], y[onward]
-                out[count, IS_LINE], count, end = 0.0, count + 1, onward
-    return out[:count]
+
+@lean_kernel
+def _walk(nodes: Floats, links: Ints, crossings: Ints, longest: float, drawn: Flags, out: Floats) -> int:
+    """Along a line, then along the outline to the nearest line not yet drawn. Returns the count of rows."""
+    at = count = 0
+    while at + 1 < len(crossings):
+        one, other = crossings[at], crossings[at + 1]
+        if nodes[one, 1] == nodes[other, 1]:
+            links[one, _MATE], links[other, _MATE], at = other, one, at + 1
+        at += 1
+    for index in range(len(crossings)):
+        node, way = crossings[index], _MATE
+        while way >= 0 and (way < _MATE or (links[node, _MATE] >= 0 and not drawn[node])):
+            end = links[node, way]
+            for axis in range(2):
+                out[count, axis], out[count, 2 + axis] = nodes[node, axis], nodes[end, axis]
+            out[count, IS_LINE], count = way == _MATE, count + 1
+            if way == _MATE:
+                drawn[node] = drawn[end] = True
+                way, best = -1, longest
+                for side in range(2):
+                    at, run = end, 0.0
+                    while (run < best) & ((run == 0) | (links[at, _MATE] < 0)):
+                        onward = links[at, side]
+                        dx, dy = nodes[onward, 0] - nodes[at, 0], nodes[onward, 1] - nodes[at, 1]
+                        run, at = run + math.sqrt(dx * dx + dy * dy) + 1e-9, onward
+                    if run < best and not drawn[at]:
+                        way, best = side, run
+            elif links[end, _MATE] >= 0:
+                way = _MATE
+            node = end
+    return count

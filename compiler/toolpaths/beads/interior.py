@@ -16,6 +16,7 @@ from .sections import Stack
 from .strokes import HANG, ROLE, Bead, Role, divided, joined, middles, reopened, ring_strokes, strokes_of, without_stubs
 
 _OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
+_SHOWN_OVERLAP = 0.15  # more where it shows, which closes the pinholes between its turns
 _SOLID_LINK = 25  # the longest link between two lines, in bead spacings
 _SPARSE_LINK = 4  # the same, in pitches
 _CLOSE_LINES = 3  # infill whose lines are within so many beads carries a skin's edge by itself
@@ -75,7 +76,9 @@ class Interior:
             )
             found.append(strokes_of(rows, bead.spacing, Role.BRIDGE_INFILL))
             found[-1][:, HANG], left = 1, np.minimum(left, -region)
-        solid = raster.loops(left if sparse is None else np.minimum(left, -sparse), edge)
+        shown = self.stack[layer + 1].depths < 0 if layer else np.True_
+        skin = left + shown * np.int8(raster.level(_SHOWN_OVERLAP * bead.spacing))
+        solid = raster.loops(skin if sparse is None else np.minimum(skin, -sparse), edge)
         if solid:
             rows = filled(solid, Lines(angle, bead.spacing), _SOLID_LINK * bead.spacing)
             found.append(self._skin(layer, rows, bead, sparse_below))
@@ -108,7 +111,7 @@ class Interior:
         line = np.cumsum(rows[:, IS_LINE], dtype=np.int64)
         tests = [(Role.TOP_SOLID_INFILL, raster.at(self.stack[layer + 1].depths, points) < 0)] * (layer > 0)
         if sparse_below is not None:
-            tests.append((Role.BRIDGE_INFILL, raster.at(sparse_below, points) > -bead.spacing / 8))
+            tests.append((Role.BRIDGE_INFILL, raster.at(sparse_below, points) > bead.spacing / 4))
         for role, holds in tests:
             strokes[np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0, ROLE] = role
         return strokes

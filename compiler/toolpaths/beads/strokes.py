@@ -1,11 +1,13 @@
 """Beads as a table with a row for each straight stroke. A path is a run of rows that follow on."""
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Ints, kernel
+from ...compiled.kernels import lean_kernel
+from ...geometry.arrays import Floats, Ints
 from ...geometry.section import segments_of
 
 # After x0, y0, x1, y1:
@@ -101,24 +103,25 @@ def divided(rows: Floats, step: float) -> tuple[Floats, Ints]:
     return pieces, source
 
 
-@kernel
 def merged(strokes: Floats) -> Floats:
-    """Strokes that are alike and run straight on, made one."""
-    out, count, ux, uy = np.empty_like(strokes), 0, 0.0, 0.0
+    """Strokes that are alike and run straight on, made one, in place."""
+    return strokes[: _merge(strokes)]
+
+
+@lean_kernel
+def _merge(strokes: Floats) -> int:
+    count, x, y, ux, uy = 0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(strokes)):
-        dx, dy = strokes[index, 2] - strokes[index, 0], strokes[index, 3] - strokes[index, 1]
-        same = count > 0 and strokes[index, OPENS] == 0 and dx * ux + dy * uy > 0
-        for column in range(SPACING, OPENS if same else 0):
-            same &= strokes[index, column] == out[count - 1, column]
-        if (
-            same
-            and abs((strokes[index, 2] - out[count - 1, 0]) * uy - (strokes[index, 3] - out[count - 1, 1]) * ux)
-            < _STRAIGHT
-        ):
-            out[count - 1, 2], out[count - 1, 3] = strokes[index, 2], strokes[index, 3]
+        x0, y0, x1, y1 = strokes[index, 0], strokes[index, 1], strokes[index, 2], strokes[index, 3]
+        dx, dy = x1 - x0, y1 - y0
+        same = (strokes[index, OPENS] == 0) & (dx * ux + dy * uy > 0) & (abs((x1 - x) * uy - (y1 - y) * ux) < _STRAIGHT)
+        for column in range(SPACING, OPENS):
+            same &= strokes[index, column] == strokes[count - 1, column]
+        if same:
+            strokes[count - 1, 2], strokes[count - 1, 3] = x1, y1
             continue
         for column in range(COLUMNS):
-            out[count, column] = strokes[index, column]
-        length = np.sqrt(dx * dx + dy * dy) + 1e-30
-        count, ux, uy = count + 1, dx / length, dy / length
-    return out[:count]
+            strokes[count, column] = strokes[index, column]
+        length = math.sqrt(dx * dx + dy * dy) + 1e-30
+        count, x, y, ux, uy = count + 1, x0, y0, dx / length, dy / length
+    return count
