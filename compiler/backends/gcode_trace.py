@@ -46,7 +46,7 @@ class Trace:
             self._count_in(layer)
             position = layer.moves[-1, :3]
             try:
-                pickle.dump(layer, self._file)
+                pickle.dump(layer, self._file, pickle.HIGHEST_PROTOCOL)
             except OSError as error:
                 message = f"cannot keep toolpaths in `{tempfile.gettempdir()}`: {error.strerror}"
                 raise fail(Code.UNWRITABLE, message, help="make room there, or set TMPDIR") from None
@@ -67,8 +67,8 @@ class Trace:
         for owner, first, end in layer.stretches:
             moves = layer.moves[first:end]
             self.by_role[owner, 1:] += np.bincount(moves[:, ROLE].astype(np.int64), moves[:, FED], len(Role))[1:]
-            low, high = self.boxes[owner]
-            self.boxes[owner] = np.minimum(low, moves[:, :2].min(axis=0)), np.maximum(high, moves[:, :2].max(axis=0))
+            for axis, (low, high) in enumerate(self.boxes[owner].T.tolist()):
+                self.boxes[owner, :, axis] = moves[:, axis].min(initial=low), moves[:, axis].max(initial=high)
 
     def layers(self) -> Iterator[RoutedLayer]:
         self._file.seek(0)

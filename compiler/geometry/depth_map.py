@@ -8,7 +8,6 @@ few hundredths of a millimetre, but for corners, which are cut by up to half a p
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..compiled.kernels import lean_kernel
 from .arrays import Flags, Floats, Ints
-from .section import segments_of, straightened
+from .loops import Loops
 
 DepthMap: TypeAlias = NDArray[np.int8]
 
@@ -44,15 +43,19 @@ class Raster:
     def _frame(self) -> tuple[float, float, float]:
         return float(self.origin[0]), float(self.origin[1]), 1 / self.pixel
 
+    @cached_property
+    def _border(self) -> Ints:
+        return np.flatnonzero(np.pad(np.zeros(np.subtract(self.shape, 2), bool), 1, constant_values=True))
+
     def level(self, depth: float) -> int:
         return min(max(round(depth / self.reach * _FULL), -_FULL), _FULL)
 
     def empty(self) -> DepthMap:
         return np.full(self.shape, -_FULL, np.int8)
 
-    def of(self, loops: list[Floats]) -> DepthMap:
+    def of(self, loops: Loops) -> DepthMap:
         """The region where the loops' winding number is positive. They must not overlap."""
-        return self.within(segments_of(loops))
+        return self.within(loops.segments)
 
     def within(self, outline: Floats) -> DepthMap:
         """The same for their segments."""
@@ -73,22 +76,19 @@ class Raster:
         moved += step
         return moved
 
-    def loops(self, depths: DepthMap, depth: float = 0.0, tolerance: float = 0.025) -> list[Floats]:
+    def loops(self, depths: DepthMap, depth: float = 0.0, tolerance: float = 0.025) -> Loops:
         """The outline of what is deeper than `depth`, with that on its left."""
         level = depth / self.reach * _FULL + 1e-3
         inside = depths > math.floor(level)
         exits = inside.ravel()[:-1] > inside.ravel()[1:]
         if not len(seeds := exits.nonzero()[0]):
-            return []
-        if inside[0].any() or inside[-1].any() or inside[:, :: self.shape[1] - 1].any():
+            return Loops.of([])
+        if inside.take(self._border).any():
             raise ValueError("a region reaches the border of its raster")
         points = np.empty((2 * (len(seeds) + np.count_nonzero(inside[:-1] > inside[1:])), 2))
         ends = np.zeros(len(seeds) + 1, np.int64)
-        count = _contours(depths, level, seeds, exits, points, ends)
-        points *= self.pixel
-        points.view(np.complex128)[:] += complex(*self.origin)
-        loops = (straightened(points[start:end], tolerance) for start, end in pairwise(ends[: count + 1].tolist()))
-        return [each for each in loops if len(each) > 2]
+        count = _contours(depths, level, seeds, exits, *self._frame, points, ends)
+        return Loops(points, ends[: count + 1]).straightened(tolerance)
 
     def of_pixels(self, pixels: Ints) -> DepthMap:
         """The region that some pixels cover, by their flat indices."""
@@ -142,7 +142,17 @@ def _depths(
 
 
 @lean_kernel
-def _contours(depths: DepthMap, level: float, seeds: Ints, exits: Flags, points: Floats, ends: Ints) -> int:
+def _contours(
+    depths: DepthMap,
+    level: float,
+    seeds: Ints,
+    exits: Flags,
+    left: float,
+    front: float,
+    density: float,
+    points: Floats,
+    ends: Ints,
+) -> int:
     """Walks along the pairs of a pixel inside and one outside. Returns the count of loops.
 
     `exits` marks, and `seeds` lists, the flat index of each pixel that is inside and has the next one outside.
@@ -153,7 +163,8 @@ def _contours(depths: DepthMap, level: float, seeds: Ints, exits: Flags, points:
         while (dx != 1) | exits[y * columns + x]:
             exits[y * columns + x] &= dx != 1
             share = (depths[y, x] - level) / (depths[y, x] - depths[y + dy, x + dx] * 1.0)
-            points[count, 0], points[count, 1], count = x + share * dx, y + share * dy, count + 1
+            points[count, 0], points[count, 1] = left + (x + share * dx) / density, front + (y + share * dy) / density
+            count += 1
             if depths[y + dx, x - dy] <= level:
                 dx, dy = -dy, dx
             elif depths[y + dx + dy, x - dy + dx] > level:

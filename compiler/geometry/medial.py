@@ -1,5 +1,7 @@
 """Where a plane region is narrow: the largest disc that touches its outline at a point, and across from there."""
 
+import math
+
 import numpy as np
 
 from ..compiled.kernels import lean_kernel
@@ -18,23 +20,35 @@ def narrow_pieces(segments: Floats, step: float, reach: float) -> Floats:
     Those are the radius of the disc to the left of the piece's middle, or `reach` if it has none so small; the index
     of the piece's segment; and that of the segment across. The disc's centre is on the medial axis.
     """
-    if not len(segments):
-        return np.empty((0, 7))
-    starts, ends = segments[:, :2], segments[:, 2:4]
-    along, blocks = (ends - starts).view(np.complex128)[:, 0], np.arange(0, len(segments), _BLOCK)
-    sizes = np.abs(along) + 1e-12
-    parts = (sizes / step).astype(np.int64) + 1
-    low, high = np.minimum(starts, ends), np.maximum(starts, ends)
-    boxes = np.concatenate([np.minimum.reduceat(low, blocks), np.maximum.reduceat(high, blocks)], axis=1)
-    sides = np.concatenate([starts, (along / sizes)[:, None].view(float), sizes[:, None], low, high], axis=1)
-    pieces = np.empty((int(parts.sum()), 7))
+    sides, parts = np.empty((len(segments), 9)), np.empty(len(segments), np.int64)
+    boxes = np.empty((-(-len(segments) // _BLOCK), 4))
+    pieces = np.empty((_frame(segments, step, sides, boxes, parts), 7))
     _fit_discs(sides, boxes, parts, reach, np.empty_like(parts), pieces)
     return pieces
 
 
 @lean_kernel
-def _fit_discs(sides: Floats, boxes: Floats, parts: Ints, reach: float, near: Ints, pieces: Floats) -> None:
+def _frame(segments: Floats, step: float, sides: Floats, boxes: Floats, parts: Ints) -> int:
     """A side is its start, its direction, its length and its box. `boxes` are those of blocks of sides."""
+    total = 0
+    for index in range(len(segments)):
+        dx, dy = segments[index, 2] - segments[index, 0], segments[index, 3] - segments[index, 1]
+        length, block = math.sqrt(dx * dx + dy * dy) + 1e-12, index // _BLOCK
+        sides[index, 4], parts[index] = length, int(length / step) + 1
+        for axis in range(2):
+            start, end = segments[index, axis], segments[index, 2 + axis]
+            low, high = min(start, end), max(start, end)
+            sides[index, axis], sides[index, 2 + axis] = start, (end - start) / length
+            sides[index, 5 + axis], sides[index, 7 + axis] = low, high
+            if index % _BLOCK:
+                low, high = min(low, boxes[block, axis]), max(high, boxes[block, 2 + axis])
+            boxes[block, axis], boxes[block, 2 + axis] = low, high
+        total += parts[index]
+    return total
+
+
+@lean_kernel
+def _fit_discs(sides: Floats, boxes: Floats, parts: Ints, reach: float, near: Ints, pieces: Floats) -> None:
     at = 0
     for index in range(len(sides)):
         x, y, nx, ny, found = sides[index, 0], sides[index, 1], -sides[index, 3], sides[index, 2], 0

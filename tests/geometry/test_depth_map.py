@@ -3,6 +3,7 @@ import pytest
 import shapely
 
 from sff.geometry.depth_map import Raster
+from sff.geometry.loops import Loops
 from sff.geometry.medial import RADIUS, narrow_pieces
 from sff.geometry.motion import Limits, durations
 from sff.geometry.section import segments_of
@@ -26,7 +27,7 @@ def test_a_level_of_a_depth_map_is_shapelys_offset(seed, depth):
     shape = blobs(seed)
     raster = Raster.around(np.reshape(shape.bounds, (2, 2)), 0.25, 2.0)
     found = shapely.Polygon()
-    for loop in raster.loops(raster.of(loops_of(shape)), depth):
+    for loop in raster.loops(raster.of(Loops.of(loops_of(shape))), depth).listed():
         found ^= shapely.Polygon(loop).buffer(0)
     assert (found ^ shape.buffer(-depth)).area < 0.02 * shape.length
 

@@ -33,6 +33,10 @@ class BodyLayer(NamedTuple):
     strokes: Floats
     thin: Floats | None
 
+    @property
+    def centre(self) -> Floats:
+        return np.array([self.strokes[:, 0].sum(), self.strokes[:, 1].sum()]) / len(self.strokes)
+
 
 class Body:
     """Its coordinates are those of the plate, at `placement`."""
@@ -61,19 +65,20 @@ class Body:
         self._critical = [Sections(Mesh(np.asarray(placed), solid.mesh.triangles[each]), middles) for each in tiers]
 
         self.scaffold = Scaffold(self.stack, machine, build.model.filament, self._ledge)
-        self.columns = [Columns([], [])] * self.stack.count
+        self.columns = [Columns()] * self.stack.count
         if target.supports:
             self.columns = self.scaffold.columns(
                 list(stream(partial(self.scaffold.overhangs, self._walls_in), self.stack.count))
             )
 
     def bead(self, layer: int) -> Bead:
-        return Bead(self._width, float(bead_spacing(self._width, self.stack.thicknesses.take(layer, mode="clip"))))
+        thickness = float(self.stack.thicknesses[min(max(layer, 0), self.stack.count - 1)])
+        return Bead(self._width, float(bead_spacing(self._width, thickness)))
 
     def _walls_in(self, layer: int) -> Walls:
-        stack, section = self.stack, self.stack[layer]
+        stack = self.stack
         below = partial(stack.raster.at, stack[layer - 1].depths) if layer else _on_bed
-        return walls_of(section.region, section.outline, self.bead(layer), self._walls, below, self._ledge)
+        return walls_of(stack[layer].outline, self.bead(layer), self._walls, below, self._ledge)
 
     def layers(self, layers: range) -> list[BodyLayer]:
         stack, found = self.stack, []

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...compiled.kernels import lean_kernel
 from ...geometry.arrays import Flags, Floats, Ints
-from ...geometry.section import segments_of
+from ...geometry.loops import Loops
 from .strokes import divided, middles
 
 IS_LINE = 4  # the column that tells a line from a link along the outline
@@ -92,18 +92,18 @@ class Gyroid(NamedTuple):
         return _turned(rows, self._angle)
 
 
-def filled(loops: list[Floats], pattern: Pattern, longest_link: float) -> Floats:
+def filled(loops: Loops, pattern: Pattern, longest_link: float) -> Floats:
     """(n, 5): segments in the order that they are drawn, and `IS_LINE`."""
-    if not loops:
+    if not len(loops.points):
         return np.empty((0, 5))
-    return pattern.restore(_zigzags(pattern.flatten(segments_of(loops)), pattern.pitch, longest_link))
+    return pattern.restore(_zigzags(pattern.flatten(loops.segments), pattern.pitch, longest_link))
 
 
-def graded(loops: list[Floats], pattern: Pattern, share: Callable[[Floats], Floats], step: float) -> Floats:
+def graded(loops: Loops, pattern: Pattern, share: Callable[[Floats], Floats], step: float) -> Floats:
     """Lines with no links, of which only a share is drawn at each point. Those that stay are evenly spread."""
-    if not loops:
+    if not len(loops.points):
         return np.empty((0, 5))
-    flat = divided(_zigzags(pattern.flatten(segments_of(loops)), pattern.pitch, 0.0), step)[0]
+    flat = divided(_zigzags(pattern.flatten(loops.segments), pattern.pitch, 0.0), step)[0]
     # The golden ratio's multiples are even in every stretch, whatever the share.
     threshold = (np.floor(flat[:, 1] / pattern.pitch) * (np.sqrt(5) - 1) / 2) % 1
     centres = np.column_stack([middles(flat), middles(flat)])

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...geometry.arrays import Floats
 from ...geometry.depth_map import DepthMap
+from ...geometry.loops import Loops
 from ...ir.extrusion import ExtrusionMachine
 from .bridges import ANCHOR, bridge_regions
 from .fill import IS_LINE, Gyroid, Lines, Pattern, filled, graded
 from .sections import Stack
-from .strokes import HANG, ROLE, Bead, Role, divided, joined, middles, reopened, ring_strokes, strokes_of, without_stubs
+from .strokes import HANG, ROLE, Bead, Role, divided, joined, middles, reopened, strokes_of, without_stubs
 
 _OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
 _SHOWN_OVERLAP = 0.15  # more where it shows, which closes the pinholes between its turns
@@ -30,9 +31,14 @@ class Sparse(NamedTuple):
     above: DepthMap | None
 
 
-def _area(loop: Floats) -> float:
-    x, y = (loop - loop[0]).T
-    return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
+def _smaller(loops: Loops, area: float) -> Loops:
+    """The loops that go round less than an area, and are not holes."""
+    if not len(loops.points):
+        return loops
+    x0, y0, x1, y1 = loops.segments.T
+    areas, sizes = np.add.reduceat((x0 - x1) * (y0 + y1), loops.starts[:-1]) / 2, np.diff(loops.starts)
+    small = (areas > 0) & (areas < area)
+    return Loops(loops.points[small.repeat(sizes)], np.append(0, sizes[small].cumsum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +60,13 @@ class Interior:
             covered = reduce(np.minimum, (stack[each].depths for each in near))
             if self.walls > 2 and near[-1] > layer:  # a rim carries two walls that step inward, and no more
                 covered = np.minimum(covered, raster.grown(stack[layer + 1].depths, (2 - self.walls) * bead.spacing))
-            if exposed := raster.loops(np.minimum(inside, -covered), tolerance=0.1):
+            if len((exposed := raster.loops(np.minimum(inside, -covered), tolerance=0.1)).points):
                 inside = np.minimum(inside, -raster.grown(raster.of(exposed), ANCHOR))
         # Sparse lines would leave a small region, such as the core of a pin, all but empty.
-        loops = raster.loops(inside, tolerance=0.1) if self.machine.solid_below and self.density else []
-        if small := [each for each in loops if 0 < _area(each) < self.machine.solid_below]:
-            inside = np.minimum(inside, -raster.grown(raster.of(small), 2 * bead.spacing))
+        if self.machine.solid_below and self.density:
+            small = _smaller(raster.loops(inside, tolerance=0.1), self.machine.solid_below)
+            if len(small.points):
+                inside = np.minimum(inside, -raster.grown(raster.of(small), 2 * bead.spacing))
         return inside
 
     def strokes(self, layer: int, bead: Bead, regions: Sparse) -> Floats:
@@ -79,7 +86,7 @@ class Interior:
         shown = self.stack[layer + 1].depths < 0 if layer else np.True_
         skin = left + shown * np.int8(raster.level(_SHOWN_OVERLAP * bead.spacing))
         solid = raster.loops(skin if sparse is None else np.minimum(skin, -sparse), edge)
-        if solid:
+        if len(solid.points):
             rows = filled(solid, Lines(angle, bead.spacing), _SOLID_LINK * bead.spacing)
             found.append(self._skin(layer, rows, bead, sparse_below))
         if sparse is not None and self.density > 0:
@@ -92,14 +99,12 @@ class Interior:
     def _rim(self, sparse: DepthMap, above: DepthMap, bead: Bead, edge: float) -> Floats:
         """A bead under the edge of the skin or wall that covers sparse infill next, which would else be on air."""
         raster = self.stack.raster
-        if not ((sparse > raster.level(bead.spacing - raster.pixel)) & (above < 0)).any():
+        covered = raster.loops(np.minimum(sparse, -above), edge, 0.06)
+        pieces = divided(strokes_of(covered.segments, bead.spacing, Role.INTERNAL_INFILL), bead.width)[0]
+        if not (needed := raster.at(sparse, middles(pieces)) > bead.spacing).any():
             return joined([])
-        outline = ring_strokes(raster.loops(above, -edge, 0.06), bead.spacing, Role.INTERNAL_INFILL)
-        pieces = divided(outline, bead.width)[0]
-        depth = raster.at(sparse, middles(pieces))
-        needed = depth > bead.spacing
         # A piece more at each end ties it to what is beside it.
-        kept = (needed | np.roll(needed, 1) | np.roll(needed, -1)) & (depth > edge / 2)
+        kept = np.convolve(needed, [True] * 3)[1:-1]
         return without_stubs(reopened(pieces[kept]), bead.width)
 
     def _skin(self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None) -> Floats:
@@ -116,7 +121,7 @@ class Interior:
             strokes[np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0, ROLE] = role
         return strokes
 
-    def _infill(self, layer: int, loops: list[Floats], bead: Bead, angle: float) -> Floats:
+    def _infill(self, layer: int, loops: Loops, bead: Bead, angle: float) -> Floats:
         # The pitch is that of the thickest layers at every height, so that each line lies on those below it.
         thickest = float(self.stack.thicknesses.max())
         pitch = (bead.width - thickest * (1 - np.pi / 4)) / self.density

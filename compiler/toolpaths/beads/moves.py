@@ -1,22 +1,38 @@
 """From strokes in order to the head's moves: travel, retraction, speeds, the flow limit and cooling."""
 
+import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from ...compiled.kernels import lean_kernel
 from ...geometry.arrays import Floats, lengths
 from ...geometry.motion import Limits, durations
 from ...process.extrusion import ExtrusionModel
-from . import strokes as stroke
-from .strokes import Role
+from .strokes import HANG, OPENS, SPACING, Role
+from .strokes import MIX as STROKE_MIX
+from .strokes import ROLE as STROKE_ROLE
 
 # A move has where it ends, the filament that it feeds and its speed; then what the file says before it.
 X, Y, Z, FED, SPEED, ROLE, WIDTH, FAN, MIX = range(9)
 COLUMNS = 9
 
 _SHORTEST = 0.004  # a shorter stroke is lost in the file's rounding
+_BRIDGE = int(Role.BRIDGE_INFILL)
 _SLOW_LAYER = 6  # times the least layer time: from here the fan is at its lowest
 _COOLING_ROUNDS = 4
+
+
+class _Laying(NamedTuple):
+    top: float
+    lifted: float
+    retract_after: float
+    bulge: float  # a bead's width less its spacing
+    feed: float  # filament for each mm2 that is covered
+    most_cover: float  # mm2 a second at the flow limit
+    fastest: float
+    overhang_speed: float
 
 
 class Mover:
@@ -31,8 +47,10 @@ class Mover:
         self._speeds[[Role.TOP_SOLID_INFILL, Role.BRIDGE_INFILL]] = machine.top_speed, machine.bridge_speed
         flat, upright, feed = machine.max_speed
         draw = min(machine.retraction_speed, feed)
-        self._link_speeds = np.array([draw, upright, min(machine.travel_speed, flat), upright, draw])
-        self._link_feeds = np.array([-machine.retraction, 0, 0, 0, machine.retraction])
+        travel = min(machine.travel_speed, flat)
+        self._links = np.array(
+            [[-machine.retraction, 0, 0, 0, machine.retraction], [draw, upright, travel, upright, draw]], float
+        )
 
     def _lifted(self, top: float) -> float:
         return round(max(min(top + self._machine.z_hop, self._machine.build_volume[2]), top), 4)
@@ -43,45 +61,18 @@ class Mover:
         move[0, :5] = *position[:2], self._lifted(top), 0.0, self._machine.max_speed[1]
         return move
 
-    def stretch(self, strokes: Floats, layer: int, top: float, thickness: float) -> Floats:
-        machine, lifted = self._machine, self._lifted(top)
-        strokes[:, :4] = strokes[:, :4].round(3)
-        strokes = strokes.compress(stroke.stroke_lengths(strokes) >= _SHORTEST, 0)
+    def stretch(self, strokes: Floats, shift: Floats, layer: int, top: float, thickness: float) -> Floats:
         if not len(strokes):
             return np.empty((0, COLUMNS))
-        starts, ends = strokes[:, :2], strokes[:, 2:4]
-        jumps = np.abs((starts[1:] - ends[:-1]).view(np.complex128)[:, 0])
-        follows = np.flatnonzero((jumps > 0) & (jumps <= 5 * _SHORTEST))
-        starts[follows + 1], travels = ends[follows], np.flatnonzero(jumps > 5 * _SHORTEST)
-
-        # A travel is up to five moves: draw back, lift, go, lower, feed. The first and the last are each half of one.
-        before, last = np.concatenate([[0], travels + 1, [len(strokes)]]), len(strokes) - 1
-        far = np.concatenate([[True], jumps[travels] > machine.retract_after, [True]])
-        draws, hops = far & (machine.retraction > 0), far & (lifted > top)
-        wanted = np.column_stack([draws, hops, np.ones(len(far), bool), hops, draws])
-        wanted[0, :2] = wanted[-1, 2:] = False
-        wanted[0, 3] = True
-        travel, step = np.nonzero(wanted)
-        row, links = before[travel], np.zeros((len(travel), COLUMNS))
-        links[:, :2] = np.where((step < 2)[:, None], ends[row - 1], starts[np.minimum(row, last)])
-        links[:, Z] = np.where(((step == 1) | (step == 2)) & hops[travel], lifted, top)
-        links[:, FED], links[:, SPEED] = self._link_feeds[step], self._link_speeds[step]
-        return np.insert(self._beads(strokes, layer, top, thickness), row, links, axis=0)
-
-    def _beads(self, strokes: Floats, layer: int, top: float, thickness: float) -> Floats:
-        machine, filament, beads = self._machine, self._filament, np.empty((len(strokes), COLUMNS))
-        role, hang = strokes[:, stroke.ROLE].astype(np.int64), strokes[:, stroke.HANG]
-        section = strokes[:, stroke.SPACING] * thickness * filament.extrusion_factor
-        speed = self._speeds[role]
-        slowing = np.clip(2 * hang - 0.5, 0, 1) * (role != Role.BRIDGE_INFILL)
-        speed -= slowing * np.maximum(speed - machine.overhang_speed, 0)
+        machine, filament = self._machine, self._filament
         fastest = min(machine.max_speed[0], np.inf if layer else machine.first_layer_speed)
-        beads[:, :2], beads[:, Z], beads[:, ROLE], beads[:, MIX] = strokes[:, 2:4], top, role, strokes[:, stroke.MIX]
-        beads[:, FED] = np.maximum(np.round(section * stroke.stroke_lengths(strokes) / machine.filament_area, 5), 1e-5)
-        beads[:, SPEED] = np.minimum(np.minimum(speed, fastest), 0.995 * filament.max_flow / section)
-        beads[:, WIDTH] = np.round(strokes[:, stroke.SPACING] + thickness * (1 - np.pi / 4), 2)
-        beads[:, FAN] = hang >= 0.75
-        return beads
+        section = thickness * filament.extrusion_factor
+        laying = _Laying(
+            *(top, self._lifted(top), machine.retract_after, thickness * (1 - np.pi / 4)),
+            *(section / machine.filament_area, 0.995 * filament.max_flow / section, fastest, machine.overhang_speed),
+        )
+        moves = np.zeros((len(strokes) + 5 * (np.count_nonzero(strokes[:, OPENS]) + 1), COLUMNS))
+        return moves[: _moves(strokes, shift, self._speeds, self._links, _Laying(*map(float, laying)), moves)]
 
     def settle(self, moves: Floats, start: Floats, layer: int) -> float:
         """Slows a layer that would not have time to cool, and sets its fan. Returns its seconds."""
@@ -102,6 +93,42 @@ class Mover:
         fan = np.where(moves[:, FAN] > 0, filament.max_fan, filament.fan + haste * (filament.max_fan - filament.fan))
         moves[:, FAN] = np.round(255 * fan) * (layer >= filament.fanless_layers)
         return total
+
+
+@lean_kernel
+def _moves(strokes: Floats, shift: Floats, speeds: Floats, links: Floats, laying: _Laying, moves: Floats) -> int:
+    """Returns their count. `links` has the feed and the speed of each step of a travel."""
+    count, x, y, opens = 0, 0.0, 0.0, True
+    for index in range(len(strokes) + 1):
+        row, leaves = min(index, len(strokes) - 1), index == len(strokes)
+        opens |= strokes[row, OPENS] > 0
+        x0, y0 = np.rint((strokes[row, 0] + shift[0]) * 1e3) / 1e3, np.rint((strokes[row, 1] + shift[1]) * 1e3) / 1e3
+        x1, y1 = np.rint((strokes[row, 2] + shift[0]) * 1e3) / 1e3, np.rint((strokes[row, 3] + shift[1]) * 1e3) / 1e3
+        jump = math.sqrt((x0 - x) * (x0 - x) + (y0 - y) * (y0 - y))
+        travels = leaves | (count == 0) | (opens & (jump > 5 * _SHORTEST))
+        x0, y0 = (x0, y0) if travels else (x, y)
+        length = math.sqrt((x1 - x0) * (x1 - x0) + (y1 - y0) * (y1 - y0))
+        if (count == 0) if leaves else (length < _SHORTEST):
+            continue
+        # A travel is up to five moves: draw back, lift, go, lower, feed. The first and the last are each half of one.
+        enters, far = count == 0, leaves | (count == 0) | (jump > laying.retract_after)
+        draws, hops = far & (links[0, 4] > 0), far & (laying.lifted > laying.top)
+        for step in range(2 * enters, (2 if leaves else 5) * travels):
+            if (step == 2) | (hops | (enters & (step == 3)) if step % 2 else draws):
+                moves[count, X], moves[count, Y] = (x, y) if step < 2 else (x0, y0)
+                moves[count, Z] = laying.lifted if hops & (step > 0) & (step < 3) else laying.top
+                moves[count, FED], moves[count, SPEED], count = links[0, step], links[1, step], count + 1
+        if not leaves:
+            role, hang, spacing = int(strokes[row, STROKE_ROLE]), strokes[row, HANG], strokes[row, SPACING]
+            slowing = min(max(2 * hang - 0.5, 0.0), 1.0) * (role != _BRIDGE)
+            speed = speeds[role] - slowing * max(speeds[role] - laying.overhang_speed, 0.0)
+            x, y, opens = x1, y1, False
+            moves[count, X], moves[count, Y], moves[count, Z], moves[count, ROLE] = x, y, laying.top, role
+            moves[count, FED] = max(np.rint(laying.feed * spacing * length * 1e5), 1.0) / 1e5
+            moves[count, SPEED] = min(min(speed, laying.fastest), laying.most_cover / spacing)
+            moves[count, WIDTH], moves[count, FAN] = np.rint((spacing + laying.bulge) * 100) / 100, hang >= 0.75
+            moves[count, MIX], count = strokes[row, STROKE_MIX], count + 1
+    return count
 
 
 def _ceiling(steps: Floats, speeds: Floats, extra: float) -> float:

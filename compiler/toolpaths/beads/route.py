@@ -61,8 +61,7 @@ class Route:
             tables, stretches, count = [self._mover.rise(position, top)], [], 1
             for owner, strokes, shift in self._visits(layer, dict(zip(self._bodies, found)), tables):
                 strokes = ordered(strokes, tables[-1][-1, :2] - shift, width)
-                strokes[:, :4] += np.tile(shift, 2)
-                if len(moves := self._mover.stretch(strokes, layer, top, thickness)):
+                if len(moves := self._mover.stretch(strokes, shift, layer, top, thickness)):
                     tables.append(moves)
                     stretches.append((owner, count, count := count + len(moves)))
             moves = np.concatenate(tables)
@@ -78,7 +77,7 @@ class Route:
         """The owner, strokes and shift of each stretch: always the copy nearest to the end of what is `laid`."""
         if layer == 0:
             yield SHARED, adhesion_of(self.copies, self._machine), np.zeros(2)
-        centres = {body: each.strokes[:, :2].mean(axis=0) for body, each in found.items() if len(each.strokes)}
+        centres = {body: each.centre for body, each in found.items() if len(each.strokes)}
         places = np.array([centres.get(body, np.inf) + shift for body, shift in self.copies])
         for _ in range(int(np.isfinite(places[:, 0]).sum())):
             index = int(lengths(places - laid[-1][-1, :2]).argmin())

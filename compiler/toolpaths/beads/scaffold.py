@@ -9,13 +9,14 @@ import numpy as np
 
 from ...geometry.arrays import Floats, Ints
 from ...geometry.depth_map import DepthMap
+from ...geometry.loops import Loops
 from ...ir.extrusion import ExtrusionMachine, Filament
 from ...process.extrusion import SUPPORT_MARGIN
 from .bridges import patches_of
 from .fill import Lines, filled
 from .hanging import unspanned
 from .sections import Stack
-from .strokes import Bead, Role, divided, joined, middles, ring_strokes, strokes_of, without_stubs
+from .strokes import Bead, Role, divided, joined, middles, strokes_of, without_stubs
 from .walls import Walls
 
 _SUSTAINED = 0.8  # a slope must overhang for this height to need support: a narrow ledge needs none
@@ -28,8 +29,8 @@ _FOOT_PITCH = 2.0
 class Columns(NamedTuple):
     """Outlines around what lies under overhangs in one layer, and around the part of that which is close under."""
 
-    whole: list[Floats]
-    interface: list[Floats]
+    whole: Loops | None = None
+    interface: Loops | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ class Scaffold:
     def columns(self, overhangs: list[Ints]) -> list[Columns]:
         """From the top down."""
         stack, machine = self.stack, self.machine
-        found = [Columns([], [])] * stack.count
+        found = [Columns()] * stack.count
         pixels, roofs = np.empty(0, np.int64), np.empty(0)
         before = [pixels, pixels]
         for layer in reversed(range(stack.count - 1)):
@@ -113,24 +114,26 @@ class Scaffold:
             before = now
         return found
 
-    def _around(self, pixels: Ints) -> list[Floats]:
+    def _around(self, pixels: Ints) -> Loops | None:
         """Grown too far, so that shrinking it back closes its notches."""
+        if not len(pixels):
+            return None
         raster = self.stack.raster
         return raster.loops(raster.of_pixels(pixels), -SUPPORT_MARGIN - _SMOOTHING, 0.1)
 
-    def region(self, layer: int, columns: Columns) -> DepthMap:
+    def region(self, layer: int, whole: Loops) -> DepthMap:
         stack, raster, machine = self.stack, self.stack.raster, self.machine
         gap = max(machine.support_gap - stack.thicknesses[layer] / 2, 0)
         near = (stack[each].depths for each in (*stack.under(layer, gap), *stack.above(layer, gap)))
         taken = reduce(np.maximum, near, raster.grown(stack[layer].depths, machine.support_clearance))
-        return np.minimum(raster.grown(raster.of(columns.whole), -_SMOOTHING), -taken)
+        return np.minimum(raster.grown(raster.of(whole), -_SMOOTHING), -taken)
 
     def strokes(self, layer: int, bead: Bead, columns: Columns) -> Floats:
         """A loop round each column keeps it standing. Its lines run one way, and its interface's across them."""
         if not columns.whole:
             return joined([])
-        raster, region, spacing = self.stack.raster, self.region(layer, columns), bead.spacing
-        found = [ring_strokes(raster.loops(region, spacing / 2, 0.06), spacing, Role.SUPPORT_MATERIAL)]
+        raster, region, spacing = self.stack.raster, self.region(layer, columns.whole), bead.spacing
+        found = [strokes_of(raster.loops(region, spacing / 2, 0.06).segments, spacing, Role.SUPPORT_MATERIAL)]
         if columns.interface:
             dense = raster.grown(raster.of(columns.interface), spacing - _SMOOTHING)
             loops = raster.loops(np.minimum(region, dense), 1.5 * spacing, 0.06)

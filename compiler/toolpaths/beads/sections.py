@@ -5,12 +5,11 @@ from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
-from manifold3d import CrossSection
 
 from ...geometry.arrays import Floats
 from ...geometry.depth_map import DepthMap, Raster
-from ...geometry.offset import outline_of
-from ...geometry.section import OpenSection, loops_of, straightened
+from ...geometry.loops import Loops
+from ...geometry.section import OpenSection
 from ..slices import Slices
 
 _CHORD = 0.0125  # outline points that stand out less than this are dropped
@@ -19,8 +18,7 @@ _SLACK = 1e-6
 
 
 class Section(NamedTuple):
-    region: CrossSection
-    outline: Floats
+    outline: Loops
     depths: DepthMap
 
 
@@ -32,7 +30,7 @@ class Stack:
         self._edges = np.r_[0, self.tops]
         self.bottoms = self.tops - self.thicknesses
         self.count = min(int(np.searchsorted(self.bottoms, slices.bounds[1, 2])), len(slices))
-        self._nothing = Section(CrossSection(), np.empty((0, 4)), self.raster.empty())
+        self._nothing = Section(Loops.of([]), self.raster.empty())
         self._blocks: OrderedDict[int, tuple[Lock, list[Section]]] = OrderedDict()
         self._lock, self._most = Lock(), kept // _BLOCK + 2
 
@@ -58,11 +56,10 @@ class Stack:
 
     def _section(self, layer: int, segments: Floats) -> Section:
         try:
-            region = CrossSection([straightened(loop, _CHORD) for loop in loops_of(segments)])
+            outline = Loops.around(segments).straightened(_CHORD).positive()
         except OpenSection as gap:
             raise self.slices.open_section(layer, gap.x, gap.y) from None
-        outline = outline_of(region)
-        return Section(region, outline, self.raster.within(outline))
+        return Section(outline, self.raster.of(outline))
 
     def above(self, layer: int, distance: float) -> range:
         """The layers that start less than a distance over this one. The empty one past the last may be among them."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...compiled.kernels import lean_kernel
 from ...geometry.arrays import Floats, Ints
-from ...geometry.section import segments_of
 
 # After x0, y0, x1, y1:
 SPACING = 4  # the width of the strip that the bead fills; times the layer's thickness, its section
@@ -55,19 +54,27 @@ class Bead(NamedTuple):
 def strokes_of(segments: Floats, spacing: Floats | float, role: Role) -> Floats:
     """A path opens wherever a segment does not start at the end of the one before."""
     strokes = np.zeros((len(segments), COLUMNS))
-    strokes[:, :4], strokes[:, SPACING], strokes[:, ROLE] = segments[:, :4], spacing, role
-    return reopened(strokes)
-
-
-def ring_strokes(loops: list[Floats], spacing: float, role: Role) -> Floats:
-    return strokes_of(segments_of(loops), spacing, role)
+    strokes[:, SPACING] = spacing
+    _describe(np.ascontiguousarray(segments), float(role), strokes)
+    return strokes
 
 
 def reopened(strokes: Floats) -> Floats:
     """Marks the paths anew, in place, after strokes were taken out."""
-    strokes[:1, OPENS] = 1
-    strokes[1:, OPENS] = np.abs(strokes[1:, 0] - strokes[:-1, 2]) + np.abs(strokes[1:, 1] - strokes[:-1, 3]) > 1e-6
+    _describe(strokes, -1.0, strokes)
     return strokes
+
+
+@lean_kernel
+def _describe(segments: Floats, role: float, strokes: Floats) -> None:
+    """A negative role leaves the roles as they are."""
+    for index in range(len(segments)):
+        for column in range(4):
+            strokes[index, column] = segments[index, column]
+        jump = abs(segments[index, 0] - segments[index - 1, 2]) + abs(segments[index, 1] - segments[index - 1, 3])
+        strokes[index, OPENS] = (index == 0) | (jump > 1e-6)
+        if role >= 0:
+            strokes[index, ROLE] = role
 
 
 def joined(tables: list[Floats]) -> Floats:
@@ -75,32 +82,63 @@ def joined(tables: list[Floats]) -> Floats:
 
 
 def middles(strokes: Floats) -> Floats:
-    return (strokes[:, :2] + strokes[:, 2:4]) / 2
+    ends = strokes[:, :4].view(np.complex128)
+    return np.asarray((ends[:, 0] + ends[:, 1]) * 0.5)[:, None].view(float)
 
 
 def stroke_lengths(strokes: Floats) -> Floats:
-    dx, dy = strokes[:, 2] - strokes[:, 0], strokes[:, 3] - strokes[:, 1]
-    return np.asarray(np.sqrt(dx * dx + dy * dy))
+    found = np.empty(len(strokes))
+    _measure(np.ascontiguousarray(strokes), found)
+    return found
+
+
+@lean_kernel
+def _measure(strokes: Floats, found: Floats) -> None:
+    for index in range(len(strokes)):
+        dx, dy = strokes[index, 2] - strokes[index, 0], strokes[index, 3] - strokes[index, 1]
+        found[index] = math.sqrt(dx * dx + dy * dy)
 
 
 def without_stubs(strokes: Floats, shortest: float) -> Floats:
-    """Without the paths that are too short to be worth a travel."""
-    if not len(strokes):
-        return strokes
-    path = strokes[:, OPENS].astype(np.int64).cumsum()
-    return strokes.compress((np.bincount(path, stroke_lengths(strokes)) >= shortest)[path], 0)
+    """Without the paths that are too short to be worth a travel, in place."""
+    return strokes[: _drop_stubs(strokes, shortest)]
+
+
+@lean_kernel
+def _drop_stubs(strokes: Floats, shortest: float) -> int:
+    count, kept, length = 0, 0, 0.0
+    for index in range(len(strokes)):
+        if strokes[index, OPENS]:
+            count, length = kept, 0.0
+        for column in range(COLUMNS if count < index else 0):
+            strokes[count, column] = strokes[index, column]
+        dx, dy = strokes[index, 2] - strokes[index, 0], strokes[index, 3] - strokes[index, 1]
+        count, length = count + 1, length + math.sqrt(dx * dx + dy * dy)
+        kept = count if length >= shortest else kept
+    return kept
 
 
 def divided(rows: Floats, step: float) -> tuple[Floats, Ints]:
     """Rows that start with a segment, cut into pieces of at most `step`; and the row that each piece is from."""
     counts = (stroke_lengths(rows) / step).astype(np.int64) + 1
-    source = np.repeat(np.arange(len(rows)), counts)
-    rank, pieces = np.arange(len(source)) - (np.cumsum(counts) - counts)[source], rows.take(source, 0)
-    start, stride = pieces[:, :2], (pieces[:, 2:4] - pieces[:, :2]) / counts[source, None]
-    pieces[:, :2], pieces[:, 2:4] = start + stride * rank[:, None], start + stride * (rank[:, None] + 1)
-    if rows.shape[1] == COLUMNS:
-        pieces[rank > 0, OPENS] = 0
+    source = np.arange(len(rows)).repeat(counts)
+    pieces = rows.take(source, 0)
+    _divide(pieces, counts)
     return pieces, source
+
+
+@lean_kernel
+def _divide(pieces: Floats, counts: Ints) -> None:
+    """Each row comes as often as it has pieces."""
+    at = 0
+    for index in range(len(counts)):
+        for rank in range(counts[index]):
+            for axis in range(2):
+                start, stride = pieces[at, axis], (pieces[at, 2 + axis] - pieces[at, axis]) / counts[index]
+                pieces[at, axis], pieces[at, 2 + axis] = start + stride * rank, start + stride * (rank + 1)
+            if (rank > 0) & (pieces.shape[1] == COLUMNS):
+                pieces[at, OPENS] = 0
+            at += 1
 
 
 def merged(strokes: Floats) -> Floats:

@@ -8,11 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from manifold3d import CrossSection
 
 from ...geometry.arrays import Floats, lengths, unit
+from ...geometry.loops import Loops
 from ...geometry.medial import ACROSS, RADIUS, SOURCE, narrow_pieces
-from ...geometry.offset import inset
 from .hanging import without_tips
 from .strokes import (
     HANG,
@@ -46,7 +45,7 @@ class Walls(NamedTuple):
     thin: Floats | None  # a point of a feature that is narrower than any bead
 
 
-def walls_of(section: CrossSection, outline: Floats, bead: Bead, count: int, below: Probe, ledge: float) -> Walls:
+def walls_of(outline: Loops, bead: Bead, count: int, below: Probe, ledge: float) -> Walls:
     """The outermost come first. `below` gives the depth of points in the layer under this one.
 
     A bead may stand out by `ledge` from the one under it.
@@ -54,14 +53,14 @@ def walls_of(section: CrossSection, outline: Floats, bead: Bead, count: int, bel
     rings = []
     for ring in range(count):
         # A hair deeper, so that a wall exactly one bead wide is never a loop of no area.
-        edges = inset(section, bead.depth(ring + 0.5) + 1e-3).outline
+        edges = outline.moved_left(bead.depth(ring + 0.5) + 1e-3)[0].positive().segments
         if not len(edges):
             break
         pieces = narrow_pieces(edges, bead.width, bead.spacing / 2)
         squeeze = np.round((bead.spacing / 2 - pieces[:, RADIUS]) / _WIDTH_STEP) * _WIDTH_STEP
         rings.append(strokes_of(pieces, bead.spacing - squeeze, Role.PERIMETER if ring else Role.EXTERNAL_PERIMETER))
         rings[-1][:, RING] = ring + 1
-    gaps, thin = _gap_fill(outline, bead, count)
+    gaps, thin = _gap_fill(outline.segments, bead, count)
     if len(gaps):
         # The bead below lies up to 0.7 of its width in from a corner.
         gaps = without_tips(gaps, lambda points: 0.7 * bead.width - below(points) > ledge, bead.width)
