@@ -1,54 +1,77 @@
-"""Renders the templates of text formats in a sandbox, since a spec may bring its own."""
+"""Renders the templates of text formats. One that a spec brings runs in a sandbox."""
 
+import re
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
-from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, UndefinedError
-from jinja2.sandbox import ImmutableSandboxedEnvironment
+from jinja2 import Environment, StrictUndefined, TemplateError, TemplateSyntaxError, UndefinedError
 
 from ..diagnostics import Code, SffError, Source, Span, fail, listing
 
-_FAULTS = (TemplateError, ArithmeticError, TypeError, ValueError, LookupError, RecursionError)
+MAX_TEMPLATE_BYTES = 1 << 16  # of a template, and of what the lines of a setting make
+
+_FAULTS = (TemplateError, ArithmeticError, AttributeError, TypeError, ValueError, LookupError, RecursionError)
+_LAYOUT: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "keep_trailing_newline": True}
+_TOO_LONG = f"longer than {MAX_TEMPLATE_BYTES >> 10} KiB"
 
 
 def render(name: str, replacement: Path | None = None, /, **values: object) -> Iterator[str]:
     """The built-in template `name`, or its replacement, piece by piece."""
+    if not replacement:
+        environment = Environment(undefined=StrictUndefined, **_LAYOUT)
+        environment.filters["plain"] = plain
+        text = resources.files("sff.templates").joinpath(name).read_text("utf-8")
+        yield from environment.from_string(text).generate(**values)
+        return
+    source = Source(replacement, _read(replacement))
     try:
-        text = (replacement or resources.files("sff.templates").joinpath(name)).read_text("utf-8-sig")
-    except (OSError, UnicodeDecodeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-        raise fail(Code.TEMPLATE, f"cannot read the template `{replacement}`: {reason}") from None
-    source = Source(replacement or Path(name), text, built_in=not replacement)
-    try:
-        yield from _environment().from_string(text).generate(**values)
+        yield from _sandboxed(source.text, values)
     except TemplateSyntaxError as error:
         raise _fault(source, error.lineno, str(error.message)) from None
     except _FAULTS as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == "<template>"]
-        if not replacement:
-            raise
-        raise _fault(source, (lines[-1] if lines else None) or 1, str(error)) from None
+        raise _fault(source, (lines[-1] if lines else None) or 1, _reason(error)) from None
 
 
 def render_lines(key: str, lines: Iterable[str], span: Span, /, **values: object) -> str:
     """The lines of a setting as one template. The text ends with a line end, unless it is empty."""
+    if len((source := "".join(each + "\n" for each in lines)).encode()) > MAX_TEMPLATE_BYTES:
+        raise fail(Code.TEMPLATE, f"`{key}` is {_TOO_LONG}", span)
     try:
-        text = _environment().from_string("".join(each + "\n" for each in lines)).render(**values).strip()
+        text = "".join(_sandboxed(source, values)).strip()
     except _FAULTS as error:
         help = f"it may use {listing(values, 'and')}" if isinstance(error, UndefinedError) else ""
-        raise fail(Code.TEMPLATE, f"`{key}` fails: {error}", span, help=help) from None
+        raise fail(Code.TEMPLATE, f"`{key}` fails: {_reason(error)}", span, help=help) from None
+    if len(text.encode()) > MAX_TEMPLATE_BYTES:
+        raise fail(Code.TEMPLATE, f"what `{key}` makes is {_TOO_LONG}", span)
     return text + "\n" * bool(text)
 
 
-def _environment() -> ImmutableSandboxedEnvironment:
-    environment = ImmutableSandboxedEnvironment(
-        undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
-    )
-    environment.filters["plain"] = plain
-    del environment.globals["lipsum"], environment.filters["random"]  # the same inputs give the same bytes
-    return environment
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            if len(data := file.read(MAX_TEMPLATE_BYTES + 1)) <= MAX_TEMPLATE_BYTES:
+                return re.sub("\r\n?", "\n", data.decode("utf-8-sig"))
+        reason: str | None = f"it is {_TOO_LONG}"
+    except (OSError, UnicodeDecodeError) as error:
+        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
+    raise fail(Code.TEMPLATE, f"cannot read the template `{path}`: {reason}")
+
+
+def _sandboxed(text: str, values: Mapping[str, object]) -> Iterator[str]:
+    from .sandbox import Sandbox
+
+    for piece in Sandbox({"plain": plain}, **_LAYOUT).generate(text, values):
+        if not piece.isascii():
+            piece.encode()  # an escape can spell what is no character
+        yield piece
+
+
+def _reason(error: Exception) -> str:
+    return "it nests too deeply" if isinstance(error, RecursionError) else str(error)[:200]
 
 
 def plain(value: float, decimals: int = 4) -> str:
