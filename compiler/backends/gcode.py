@@ -1,17 +1,16 @@
 """G-code for Marlin, Klipper and RepRapFirmware."""
 
 import base64
-import io
 import math
 import re
 import unicodedata
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from ..diagnostics import Code, Report, SffError, fail
 from ..geometry.picture import picture
@@ -27,6 +26,7 @@ from ..version import VERSION
 from .folder import Stage
 from .gcode_text import Announcer, Formatter
 from .gcode_trace import Trace, TracedBuild
+from .png_chunks import RGBA, framed_png
 from .templates import one_line, plain, render
 
 _LONGEST_NAME = 40
@@ -125,10 +125,13 @@ def _objects(slices: Slices, trace: Trace) -> list[dict[str, Any]]:
 
 
 def _thumbnail(slices: Slices, size: tuple[int, int]) -> dict[str, Any]:
-    side, canvas, data = min(size), Image.new("RGBA", size), io.BytesIO()
-    preview = Image.fromarray(picture(slices.placed, 2 * side)).reduce(2)
-    canvas.paste(preview, ((size[0] - side) // 2, (size[1] - side) // 2))
-    canvas.save(data, "PNG")
-    text = base64.b64encode(data.getvalue()).decode()
+    (width, height), side = size, min(size)
+    fine = picture(slices.placed, 2 * side).reshape(side, 2, side, 2, 4).astype(np.int32)
+    sums = fine[:, 0, :, 0] + fine[:, 0, :, 1] + fine[:, 1, :, 0] + fine[:, 1, :, 1]
+    # A colour is the mean of those that are not clear.
+    preview = np.dstack([255 * sums[..., :3] // np.maximum(sums[..., 3:], 1), sums[..., 3] // 4])
+    rows, top, left = np.zeros((height, 1 + 4 * width), np.uint8), (height - side) // 2, 1 + (width - side) // 2 * 4
+    rows[top : top + side, left : left + 4 * side] = preview.reshape(side, -1)
+    text = base64.b64encode(framed_png(width, height, RGBA, zlib.compress(rows.tobytes()))).decode()
     lines = [text[start : start + _THUMBNAIL_LINE] for start in range(0, len(text), _THUMBNAIL_LINE)]
     return {"width": size[0], "height": size[1], "length": len(text), "lines": lines}

@@ -53,19 +53,21 @@ class Raster:
     def empty(self) -> DepthMap:
         return np.full(self.shape, -_FULL, np.int8)
 
-    def of(self, loops: Loops) -> DepthMap:
-        """The region where the loops' winding number is positive. They must not overlap."""
-        return self.within(loops.segments)
+    def of(self, loops: Loops, near: float = np.inf) -> DepthMap:
+        """The region where the loops' winding number is positive. They must not overlap.
 
-    def within(self, outline: Floats) -> DepthMap:
-        """The same for their segments."""
-        depths, winding = np.full(self.shape, _FULL, np.int8), np.zeros(self.shape, np.int8)
-        _depths(np.ascontiguousarray(outline), *self._frame, self.reach / self.pixel, winding, depths)
-        return depths
+        A distance beyond `near` may come out as any greater one, which saves time.
+        """
+        return self._within(loops.segments, min(near, self.reach))
 
     def distances(self, segments: Floats) -> DepthMap:
         """To segments that need not close."""
-        return np.abs(self.within(segments))
+        return np.abs(self._within(np.ascontiguousarray(segments), self.reach))
+
+    def _within(self, segments: Floats, near: float) -> DepthMap:
+        depths, winding = np.full(self.shape, _FULL, np.int8), np.zeros(self.shape, np.int8)
+        _depths(segments, *self._frame, near / self.pixel, _FULL * self.pixel / self.reach, winding, depths)
+        return depths
 
     def grown(self, depths: DepthMap, distance: float) -> DepthMap:
         """A negative distance shrinks."""
@@ -110,9 +112,16 @@ class Raster:
 
 @lean_kernel
 def _depths(
-    segments: Floats, left: float, front: float, density: float, reach: float, winding: Ints, depths: DepthMap
+    segments: Floats,
+    left: float,
+    front: float,
+    density: float,
+    reach: float,
+    steps: float,
+    winding: Ints,
+    depths: DepthMap,
 ) -> None:
-    """`reach` is in pixels."""
+    """`reach` is in pixels, and a pixel is `steps` of depth."""
     rows, columns = depths.shape
     for index in range(len(segments)):
         x, y = (segments[index, 0] - left) * density, (segments[index, 1] - front) * density
@@ -120,7 +129,7 @@ def _depths(
         dy, low, high = end - y, min(y, end), max(y, end)
         # Single precision, so that twice as many pixels go at once.
         ux, uy, inverse = np.float32(dx), np.float32(dy), np.float32(1 / (dx * dx + dy * dy + 1e-20))
-        scale, zero, one = np.float32(_FULL / reach), np.float32(0), np.float32(1)
+        scale, zero, one = np.float32(steps), np.float32(0), np.float32(1)
         for row in range(max(int(low - reach) + 1, 0), min(int(high + reach) + 1, rows)):
             if (low <= row) & (row < high):
                 winding[row, min(max(int(x + (row - y) / dy * dx) + 1, 0), columns - 1)] += 1 if dy < 0 else -1

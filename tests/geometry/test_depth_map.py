@@ -43,7 +43,7 @@ def test_the_disc_in_a_strip_is_half_as_wide_and_a_corner_has_none():
 @pytest.mark.parametrize("seed", range(5))
 def test_lines_fill_a_region_once_and_stay_in_it(seed):
     shape = blobs(seed)
-    rows = filled(loops_of(shape), Lines(0.7, 0.3), 5.0)
+    rows = filled(Loops.of(loops_of(shape)), Lines(0.7, 0.3), 5.0)
     drawn = shapely.linestrings(rows[:, :4].reshape(-1, 2, 2))
     assert shapely.covers(shape.buffer(1e-6), drawn).all()
     assert shapely.length(drawn[rows[:, IS_LINE] == 1]).sum() * 0.3 == pytest.approx(shape.area, rel=0.01)
@@ -54,7 +54,7 @@ def test_a_gyroid_lies_on_its_surface_at_the_density_asked():
     square, lengths = shapely.box(0, 0, 60, 60), []
     for height in np.arange(0.1, 4.9, 0.3):
         pattern = Gyroid(height, 2.0)
-        rows = filled(loops_of(square), pattern, 0.0)
+        rows = filled(Loops.of(loops_of(square)), pattern, 0.0)
         x, y, z = (each * np.pi / pattern.pitch for each in (rows[:, 0], rows[:, 1], height))
         assert np.abs(np.sin(x) * np.cos(y) + np.sin(y) * np.cos(z) + np.sin(z) * np.cos(x)).max() < 0.04
         assert rows[:, :4].min() > -0.15 and rows[:, :4].max() < 60.15

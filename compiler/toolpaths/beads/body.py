@@ -18,7 +18,7 @@ from ..stream import Stream
 from .bridges import ANCHOR
 from .graded import Density, Mixer
 from .interior import Interior, Sparse
-from .scaffold import Columns, Scaffold
+from .scaffold import Columns, Scaffold, furthest_look
 from .seams import critical_tiers, start_at_seams
 from .sections import Stack
 from .strokes import Bead, joined, merged
@@ -49,9 +49,10 @@ class Body:
         self._ledge = build.model.filament.critical_distance - _DOUBT
         slices = Slices(build, replace(plate, placements=(placement,)))
         pixel = self._width / _PIXELS_IN_BEAD
+        near = max((self._walls + 1) * self._width, furthest_look(machine, build.model.filament, self._width))
         reach = max((self._walls + 1) * self._width, ANCHOR + self._width, machine.support_clearance + self._width)
         skins = int((machine.top_skin + machine.bottom_skin + 1) / slices.thicknesses.min())
-        self.stack = Stack(slices, pixel, reach + pixel, skins + _LAYERS_IN_FLIGHT * (stream.jobs + 1))
+        self.stack = Stack(slices, pixel, near + pixel, reach + pixel, skins + _LAYERS_IN_FLIGHT * (stream.jobs + 1))
 
         solid, middles = build.solids[placement.part], slices.tops - slices.thicknesses / 2
         if isinstance(machine.infill, float):

@@ -33,6 +33,12 @@ class Columns(NamedTuple):
     interface: Loops | None = None
 
 
+def furthest_look(machine: ExtrusionMachine, filament: Filament, width: float) -> float:
+    """How far from a layer's outline a scaffold needs to know the distance."""
+    slope = (_SUSTAINED + machine.layers[-1]) / np.tan(filament.overhang_angle)
+    return float(max(slope, filament.critical_distance + width, machine.support_clearance + 2 * width))
+
+
 @dataclass(frozen=True, eq=False)
 class Scaffold:
     stack: Stack

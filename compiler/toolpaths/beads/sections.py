@@ -23,8 +23,10 @@ class Section(NamedTuple):
 
 
 class Stack:
-    def __init__(self, slices: Slices, pixel: float, reach: float, kept: int) -> None:
-        self._given = slices, pixel, reach, kept
+    def __init__(self, slices: Slices, pixel: float, near: float, reach: float, kept: int) -> None:
+        """Depths are exact as far as `near`, and a region may grow by `reach`."""
+        self._given = slices, pixel, near, reach, kept
+        self._near = near
         self.slices, self.raster = slices, Raster.around(slices.bounds[:, :2], pixel, reach)
         self.tops, self.thicknesses = slices.tops, slices.thicknesses
         self._edges = np.r_[0, self.tops]
@@ -59,7 +61,7 @@ class Stack:
             outline = Loops.around(segments).straightened(_CHORD).positive()
         except OpenSection as gap:
             raise self.slices.open_section(layer, gap.x, gap.y) from None
-        return Section(outline, self.raster.of(outline))
+        return Section(outline, self.raster.of(outline, self._near))
 
     def above(self, layer: int, distance: float) -> range:
         """The layers that start less than a distance over this one. The empty one past the last may be among them."""
