@@ -65,6 +65,8 @@ def _check(model: ExtrusionModel, key: str, before: str, text: str, after: str) 
     skipped = (_MODES + before).count("\n")
     if len(run.garbled):
         raise fail(Code.TEMPLATE, f"line {run.garbled[0] - skipped} of `{key}` is not G-code", span)
+    if run.is_absurd:
+        raise fail(Code.TEMPLATE, f"`{key}` has a length, a speed or a time that no machine could have", span)
     for lines in (run.moves[:, LINE], run.heaters[:, 0]):
         lines[:] = np.clip(lines - skipped, 1, max(text.count("\n"), 1))
     if faults := list(hazards(f"`{key}`", run, safe_limits(model), np.zeros(len(run.moves), bool))):

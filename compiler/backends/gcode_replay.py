@@ -41,6 +41,12 @@ class Replay(NamedTuple):
     def laying(self) -> Flags:
         return np.asarray((self.moves[:, 3] > 0) & self.steps[:, :2].any(axis=1))
 
+    @property
+    def is_absurd(self) -> bool:
+        """Whether it has a length, a speed or a time that no machine could have."""
+        slow = (self.moves[:, 4] < 1e-9) | (self.moves[:, ACCELERATION] < 1e-9)
+        return not ((np.abs(self.moves[:, :5]) < 1e9).all() and self.dwell < 1e12 and not slow.any())
+
     def seconds(self, limits: Limits, acceleration: float) -> float:
         """Without the waits for heaters, homing and probing."""
         asked = np.nan_to_num(self.moves[:, ACCELERATION], nan=acceleration)
@@ -61,7 +67,8 @@ def replay(text: bytes) -> Replay:
         commands[index, _CODE] = _IDLE if _KNOWN_WORDS.match(text, start) else known.get(word, _MACRO)
         macros += [word] * bool(commands[index, _CODE] == _MACRO)
     garbled = commands[commands[:, _CODE] == _GARBLED, _LINE].astype(np.int64)
-    return Replay(*(unwrap(_run) if short else _run)(commands), list(dict.fromkeys(macros)), garbled)
+    with np.errstate(all="ignore"):
+        return Replay(*(unwrap(_run) if short else _run)(commands), list(dict.fromkeys(macros)), garbled)
 
 
 @kernel
@@ -89,7 +96,7 @@ def _commands(text: Bytes, columns: Ints) -> Floats:
                 continue
             if not words:
                 family = 0 if letter & 95 == 71 else 1 if letter & 95 == 77 else 2 if letter & 95 == 84 else -1
-                code = _M * family + int(min(value / scale, 999)) if family >= 0 and digits else _WORD
+                code = _M * family + int(min(999, value / scale)) if family >= 0 and digits else _WORD
                 table[count, _START] = start
             elif 0 <= code <= 1 and not (digits and 65 <= letter & 95 <= 90):
                 code = _GARBLED

@@ -34,6 +34,8 @@ def verify_gcode(file: Examined, stream: Stream, report: Report) -> Figures:
     run, limits = replay(text), _limits(file)
     if len(run.garbled):
         raise file.unreadable(f"line {run.garbled[0]} is not G-code")
+    if run.is_absurd:
+        raise file.unreadable("a move has a length, a speed or a time that no machine could have")
     if not run.laying.any():
         raise file.unreadable("it lays no bead")
     # The layers lie between the start code and the end code, where the file marks those.
@@ -68,6 +70,8 @@ def _limits(file: Examined) -> Mapping[str, Any]:
         items = values if isinstance(values, list) else [values]
         if not all(isinstance(each, int | float) for each in items) or np.shape(values) != np.shape(example):
             raise file.unreadable(f"its plan does not give the machine's `{key}`")
+        if key not in ("overtravel_mm", "bed_degC", "nozzle_degC") and not all(1e-9 < each < 1e12 for each in items):
+            raise file.unreadable(f"its plan gives a `{key}` that no machine could have")
     return dict(limits)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..diagnostics import Code, Report, fail
 from ..geometry.arrays import Floats, Ints
+from ..geometry.files.package import ZIP_FAULTS
 from ..geometry.mesh import Mesh
 from ..passes.assemble import Build
 from ..process.extrusion import ExtrusionModel
@@ -119,7 +120,7 @@ def verify_prusa_project(file: Examined, stream: Stream, report: Report) -> Figu
         meshes = {each.attrib["id"]: _mesh(each) for each in root.iter(f"{_CORE}object")}
         placed = [meshes[each.attrib["objectid"]] for each in root.iter(f"{_CORE}item")]
         volume, height = sum(each.volume for each in placed), max(float(each.bounds[1, 2]) for each in placed)
-    except (OSError, zipfile.BadZipFile, ElementTree.ParseError, LookupError, ValueError) as error:
+    except (OSError, *ZIP_FAULTS, ElementTree.ParseError, LookupError) as error:
         raise file.unreadable(f"it is not a project that sff wrote ({error})") from None
     figures = {"height_mm": round(height, 4), "volume_mm3": round(volume, 2)}
     if file.target and file.plate:
@@ -136,4 +137,6 @@ def _mesh(element: ElementTree.Element) -> Mesh:
     triangles = np.array([[each.attrib[f"v{k}"] for k in "123"] for each in element.iter(f"{_CORE}triangle")], int)
     if triangles.min() < 0 or triangles.max() >= len(vertices):
         raise ValueError("a triangle names no vertex")
-    return Mesh(np.array(vertices, float), triangles)
+    if not (np.abs(points := np.array(vertices, float)) < 1e9).all():
+        raise ValueError("a vertex is out of range")
+    return Mesh(points, triangles)

@@ -134,6 +134,14 @@ def test_the_replay_finds_a_spoiled_file(project, old, new, words):
     assert any(words in each for each in verified(plan, file)[1])
 
 
+@pytest.mark.parametrize("line", ["G1 X{0}", "G4 S{0}", "G1 X1 F0.{0}", "G1 X{0}.{0}", "G{0}.{0}", "G1 X1 E2 F60"])
+def test_a_short_file_is_replayed_as_a_long_one_is(line):
+    text = f"G28\nM109 S200\n{line.format('0' * 20 + '9' * 400)}\n".encode()
+    short, long = replay(text), replay(text + b";" * 30_000)
+    assert short.is_absurd == long.is_absurd == (line in ("G1 X{0}", "G4 S{0}"))
+    np.testing.assert_array_equal(short.moves, long.moves)
+
+
 def test_the_replay_follows_modes_and_names_a_garbled_line():
     run = replay(b"N1 G28*18\r\ng1x10e1 ; one\nG92 E0\nG1 X20 E2\nG91\nG1 Y.5 E1\nG90\nG20\nG1 X1\nG4 P500\nG1 X?\n")
     assert run.moves[:, :4].tolist() == [[10, 0, 0, 1], [20, 0, 0, 2], [20, 0.5, 0, 1], [25.4, 0.5, 0, 0]]
