@@ -81,7 +81,7 @@ def choose(
 
                 pictures[planner.target.name] = parts_of(build, planner, outcome)
             plan = replace(build.plan, parts=tuple(parts), front=options)
-            builds.append(replace(build, plan=plan, outcome=None))  # type: ignore[arg-type, unused-ignore]
+            builds.append(replace(build, plan=plan, outcome=None))
     return Chosen(builds, _inputs(job, prepared), pictures, pareto)
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..backends.folder import MANIFEST
+from ..backends.folder import digest as file_digest
 from ..diagnostics import Code, Diagnostic, Report, fail
 from ..frontend.access import admit_output, confined
 from ..plan.cache import Entry
-from ..plan.graph import file_digest
 from ..plan.inputs import abridged
 from ..plan.storage import Document, to_text
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent

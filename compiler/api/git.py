@@ -7,9 +7,9 @@ import unicodedata
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 
+from ..backends.folder import digest as file_digest
 from ..diagnostics import Code, SffError, fail
 from ..frontend.access import admit_spec, admit_stored
-from ..plan.graph import file_digest
 
 _LINK, _FOLDER, _SUBMODULE = "120000", "040000", "160000"
 _MOST_LINKS = 40

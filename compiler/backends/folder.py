@@ -5,17 +5,18 @@ import hashlib
 import json
 import os
 import shutil
-import signal
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from ..diagnostics import Code, SffError, fail
+from .swapping import behind_twin, exchange, locked, twin_of, uninterrupted
 
 MANIFEST = ".sff-manifest.json"
-_STAGE = ".sff-stage"
+_STAGE, _BOTH = ".sff-stage", ".both"
+_MOST_OTHERS = 1000
 
 
 def digest(path: Path) -> str:
@@ -38,9 +39,27 @@ class Stage:
         return (self._stage / name).open("wb")
 
     def commit(self) -> None:
-        """Files move in the order that they were opened."""
-        folder, written = self._folder, {name: digest(self._stage / name) for name in self._names}
-        sets = sorted({(folder / name).parent for name in written} - {folder})
+        written = {name: digest(self._stage / name) for name in self._names}
+        # One that was edited since is no longer ours to remove.
+        stale = [
+            name
+            for name, hash in self._earlier.items()
+            if name not in written and _is_within(self._folder, name) and digest(self._folder / name) == hash
+        ]
+        self._check(written, stale)
+        self.manifest = _manifest_text(written)
+        (self._stage / _BOTH).write_text(_manifest_text(self._earlier | written), "utf-8", newline="\n")
+        (self._stage / MANIFEST).write_text(self.manifest, "utf-8", newline="\n")
+        others = self._others({*written, *stale})
+        # A twin holds links, which no folder can have, and must not take the current folder's place.
+        can_stand_in = len(others) <= _MOST_OTHERS and not any(each.is_dir() for each in others.values())
+        can_stand_in &= not Path(os.path.realpath(".")).is_relative_to(os.path.realpath(self._folder))
+        shown = others | {name: self._stage / name for name in (*written, MANIFEST)}
+        with uninterrupted(), behind_twin(self._folder, shown) if can_stand_in else nullcontext(self._folder) as home:
+            _move_in(home, self._names, stale, {_top(name) for name in others})
+
+    def _check(self, written: dict[str, str], stale: list[str]) -> None:
+        folder, sets = self._folder, [self._folder / each for each in _sets(written)]
         for path in sets:
             if path.is_symlink() or (path.exists() and not path.is_dir()):
                 raise _in_the_way(path)
@@ -49,37 +68,61 @@ class Stage:
             ours = path.is_file() and not path.is_symlink() and (name in self._earlier or digest(path) == hash)
             if os.path.lexists(path) and not ours:
                 raise _in_the_way(path)
-        # One that was edited since is no longer ours to remove.
-        stale = [
-            folder / name
-            for name, hash in self._earlier.items()
-            if name not in written and _is_within(folder, name) and digest(folder / name) == hash
-        ]
         # A stranger's image in a stack would be printed as a layer.
         kinds = {((folder / name).parent, Path(name).suffix) for name in written}
-        known = {*stale, *(folder / name for name in written)}
+        known = {folder / name for name in (*written, *stale)}
         for path in sorted(each for home in sets if home.exists() for each in home.iterdir()):
             if path not in known and (path.parent, path.suffix.lower()) in kinds and not path.name.startswith("."):
                 raise _in_the_way(path)
-        emptied = sorted({path.parent for path in stale} - {folder})
-        for path in (*sets, *emptied):
+        for path in (folder / each for each in _sets([*written, *stale])):
             if path.exists() and not os.access(path, os.W_OK | os.X_OK):
                 raise PermissionError(errno.EACCES, f"`{path.name}` in it is read-only")
-        for name, manifest in (("both", self._earlier | written), ("new", written)):
-            (self._stage / f".{name}").write_text(json.dumps(manifest, indent=2, sort_keys=True) + "\n", "utf-8")
-        self.manifest = (self._stage / ".new").read_text("utf-8")
-        # From here nothing needs space. Should the power fail, the first manifest still claims every file.
-        with _uninterrupted():
-            (self._stage / ".both").replace(folder / MANIFEST)
-            new = {path.name for path in sets if not path.exists()}
-            for name in dict.fromkeys(top if (top := name.split("/")[0]) in new else name for name in self._names):
-                (self._stage / name).replace(folder / name)
-            for path in stale:
-                path.unlink()
-            for path in emptied:
-                with suppress(OSError):  # it still holds something
-                    path.rmdir()
-            (self._stage / ".new").replace(folder / MANIFEST)
+        if (folder / MANIFEST).is_dir():
+            raise _in_the_way(folder / MANIFEST)
+
+    def _others(self, ours: set[str]) -> dict[str, Path]:
+        """What the build leaves as it is."""
+        sets = [self._folder / each for each in _sets(ours) if (self._folder / each).exists()]
+        found = (each for home in (self._folder, *sets) for each in home.iterdir() if each not in sets)
+        named = {each.relative_to(self._folder).as_posix(): each for each in found}
+        return {name: each for name, each in named.items() if name not in ours and name not in (MANIFEST, _STAGE)}
+
+
+def _move_in(folder: Path, written: list[str], stale: list[str], shared: set[str]) -> None:
+    """In the order of writing. A set moves as one, unless it is `shared` with a stranger's files.
+
+    Nothing here needs space. Should it stop midway, the first manifest still claims every file.
+    """
+    stage = folder / _STAGE
+    (stage / _BOTH).replace(folder / MANIFEST)
+
+    def pieces(names: list[str]) -> list[str]:
+        return list(dict.fromkeys(name if _top(name) in shared else _top(name) for name in names))
+
+    def discard(name: str) -> None:
+        (folder / name).replace(stage / f".old-{name.replace('/', '-')}")
+
+    for name in (moved := pieces(written)):
+        if (folder / name).is_dir():
+            if exchange(stage / name, folder / name):
+                continue
+            discard(name)
+        (stage / name).replace(folder / name)
+    for name in set(pieces(stale)) - set(moved):
+        discard(name)
+    (stage / MANIFEST).replace(folder / MANIFEST)
+
+
+def _top(name: str) -> str:
+    return name.partition("/")[0]
+
+
+def _sets(names: Iterable[str]) -> list[str]:
+    return sorted({_top(name) for name in names if "/" in name})
+
+
+def _manifest_text(digests: dict[str, str]) -> str:
+    return json.dumps(digests, indent=2, sort_keys=True) + "\n"
 
 
 def _in_the_way(path: Path) -> SffError:
@@ -96,69 +139,40 @@ def _is_own_name(name: str) -> bool:
 def _is_within(folder: Path, name: str) -> bool:
     """Whether it is a file, and not reached through a link to some other folder."""
     path = folder / name
-    return path.is_file() and (path.parent == folder or not path.parent.is_symlink())
+    return path.is_file() and not path.is_symlink() and (path.parent == folder or not path.parent.is_symlink())
 
 
 @contextmanager
 def replacing(folder: Path) -> Iterator[Stage]:
     """What the block writes replaces the folder's earlier build, if the block succeeds."""
-    made: list[Path] = []
     try:
         made = [each for each in (folder, *folder.parents) if not each.exists()]
-        folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder):
-            shutil.rmtree(folder / _STAGE, ignore_errors=True)  # of a build that was killed
-            (folder / _STAGE).mkdir()
+        with locked(folder):
+            for left in (folder / _STAGE, twin_of(folder)):  # by a build that was killed
+                shutil.rmtree(left, ignore_errors=True)
             try:
+                (folder / _STAGE).mkdir()
                 stage = Stage(folder)
                 yield stage
                 stage.commit()
                 made = []
             finally:
-                shutil.rmtree(folder / _STAGE, ignore_errors=True)
+                with uninterrupted():
+                    shutil.rmtree(folder / _STAGE, ignore_errors=True)
+                    for each in made:
+                        with suppress(OSError):
+                            each.rmdir()
     except OSError as error:
         reason = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise fail(
             Code.UNWRITABLE, f"cannot write to `{folder}`: {reason}", notes=["an earlier build there is unchanged"]
         ) from None
-    finally:
-        for each in made:
-            with suppress(OSError):
-                each.rmdir()
 
 
 def _read_manifest(folder: Path) -> dict[str, str]:
     try:
-        listed = json.loads((folder / MANIFEST).read_text("utf-8"))
+        plain = stat.S_ISREG((folder / MANIFEST).lstat().st_mode)
+        listed = json.loads((folder / MANIFEST).read_text("utf-8")) if plain else {}
         return {name: hash for name, hash in listed.items() if _is_own_name(name)}
-    except (FileNotFoundError, ValueError, AttributeError):
+    except (FileNotFoundError, ValueError, AttributeError, RecursionError):
         return {}  # then no file is known to be ours, and none is replaced
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """A second build of the same folder waits."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some network disks have no locks
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    if sys.platform == "win32":
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -21,6 +21,13 @@ def on_lattice(build: Build, report: Report) -> Build:
     """The plan with its constituents' volumes, and with each plate's lattice."""
     machine, plates = build.plan.target.machine, []
     assert isinstance(machine, JetMachine)
+    voxel = min(*machine.pel, build.model.thicknesses[0])
+    for part in build.plan.target.parts:
+        mesh = build.solids[part.name].mesh
+        if (thickness := 2 * mesh.volume / mesh.areas.sum()) < voxel:
+            message = f"`{part.name}` is thinner than a voxel of `{machine.name}`, so some or all of it is left out"
+            label = f"{1000 * thickness:.2g} um on average, against {1000 * voxel:.2g} um"
+            report.add(Diagnostic(Code.THIN_FEATURE, message, part.span, label, "check its `units`, or thicken it"))
     build = with_compositions(build, report, np.array(machine.cell_size(build.model.thicknesses[0])))
     for plate in build.plan.plates:
         (band,), lattice = plate.bands, lattice_of(Slices(build, plate))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import PngImagePlugin
 
-from ..diagnostics import Report
+from ..diagnostics import Report, limits
 from ..ir.jet import JetMachine
 from ..passes.assemble import Build
 from ..process.jet import loaded, materials_of
@@ -15,7 +15,7 @@ from ..toolpaths.dithering import Dithering
 from ..toolpaths.slices import Slices
 from ..toolpaths.stream import Stream
 from .colour_png import colour_png
-from .examined import Examined, Figures
+from .examined import PNG_FAULTS, Examined, Figures
 from .folder import Stage
 from .jets import measured, on_lattice
 from .templates import one_line, render
@@ -63,6 +63,7 @@ def verify_stack(file: Examined, stream: Stream, report: Report) -> Figures:
         legend = {(*colour, 255): bound.get(name, name) for name, colour in file.plate["legend"].items()}
     except (AssertionError, KeyError, TypeError, AttributeError):
         raise file.unreadable("a stack needs the `pixels`, `voxel_mm` and `legend` of its plan") from None
+    limits.PIXELS.hold(size[0] * size[1], f"`{file.path}`")
     paths = sorted(e for e in file.path.iterdir() if e.suffix.lower() == ".png" and not e.name.startswith("."))
     for layer, path in enumerate(paths):
         if path.name != layer_name(layer, len(paths)):
@@ -91,7 +92,7 @@ def _colours(file: Examined, path: Path, size: tuple[int, ...]) -> dict[Colour, 
                 found = f"{image.width} x {image.height} {image.mode}"
                 raise file.unreadable(f"`{path.name}` is {found}, and not {size[0]} x {size[1]} RGBA")
             colours = image.getcolors()
-    except (OSError, SyntaxError, ValueError) as error:
+    except PNG_FAULTS as error:
         raise file.unreadable(f"`{path.name}` is not a sound PNG ({error})") from None
     if colours is None:
         raise file.unreadable(f"`{path.name}` has hundreds of colours, and a stack has one for each material")

@@ -26,6 +26,10 @@ def confined(root: str | PathLike[str] | None) -> Iterator[None]:
     if root is not None and not os.path.isdir(root):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         raise fail(Code.OUTSIDE_ROOT, f"the root `{root}` is not a folder")
     with _among(_roots.get() if root is None else (Path(os.path.realpath(root)),)):
+        if root is not None:
+            from ..compiled import store
+
+            store.shun(is_in_reach)
         yield
 
 

@@ -12,11 +12,11 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..backends.folder import digest as file_digest
 from ..compiled.store import user_folder
 from ..diagnostics import Code, Report, SffError, fail
 from ..frontend.access import is_in_reach
 from .codec import Codec, Unstorable
-from .graph import file_digest
 
 T = TypeVar("T")
 

@@ -48,11 +48,6 @@ def paths_in(root: object) -> list[Path]:
     return list(dict.fromkeys(each for each in held if isinstance(each, Path)))
 
 
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def short_digest(data: bytes) -> str:
     """Enough to tell revisions apart in a file that people read."""
     return hashlib.sha256(data).hexdigest()[:16]

@@ -1,0 +1,103 @@
+"""Changing many files of a folder so that no signal, and no other build, finds it half done."""
+
+import ctypes
+import os
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+_AT_FDCWD, _EXCHANGE = -100, 2  # the flag is the same on Linux and macOS
+_HELD = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+def exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step. False where the system or the disk cannot."""
+    first, second = os.fsencode(one), os.fsencode(other)
+    with suppress(OSError, AttributeError):
+        if sys.platform == "linux":
+            return bool(ctypes.CDLL(None).renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _EXCHANGE) == 0)
+        if sys.platform == "darwin":
+            return bool(ctypes.CDLL(None).renamex_np(first, second, _EXCHANGE) == 0)
+    return False
+
+
+def twin_of(folder: Path) -> Path:
+    real = Path(os.path.realpath(folder))
+    return real.parent / f".{real.name}.sff-twin"
+
+
+@contextmanager
+def behind_twin(folder: Path, files: Mapping[str, Path]) -> Iterator[Path]:
+    """Shows `files` at the folder's path in one step. Yields where the folder itself is, to be made the same.
+
+    It then returns to its place, since a shell or a mount may hold it. Where no twin can be made it never leaves.
+    """
+    real, twin = Path(os.path.realpath(folder)), twin_of(folder)
+    with ExitStack() as stack:
+        swapped, linked = False, set[int]()
+        with suppress(OSError):
+            twin.mkdir()
+            stack.callback(shutil.rmtree, twin, ignore_errors=True)
+            stack.enter_context(locked(twin))
+            shutil.copymode(real, twin)
+            for name, path in files.items():
+                (twin / name).parent.mkdir(exist_ok=True)
+                os.link(path, twin / name, follow_symlinks=False)
+            linked = {each.lstat().st_ino for each in twin.iterdir()}
+            swapped = exchange(twin, real)
+        if not swapped:
+            yield folder
+            return
+        with suppress(OSError):  # the twin is whole, and then stays
+            yield twin
+            if exchange(twin, real):
+                for each in twin.iterdir():
+                    if each.lstat().st_ino not in linked:  # someone saved it meanwhile
+                        each.replace(real / each.name)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Makes the folder if it is absent. A second build of it waits."""
+    if sys.platform == "win32":
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+        return
+    import fcntl
+
+    while True:
+        folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            # The build that had it may have removed it, or it may have been that one's twin.
+            try:
+                stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                with suppress(OSError):  # some network disks have no locks
+                    fcntl.flock(handle, fcntl.LOCK_EX)
+                if not os.path.samestat(os.fstat(handle), folder.stat()):
+                    continue
+            except FileNotFoundError:
+                continue
+            yield
+            return
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Signals wait for the end of the block. A mask would not do, since any other thread could take them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    known = [each for each in _HELD if signal.getsignal(each) is not None]
+    before = {each: signal.signal(each, lambda number, _: received.append(number)) for each in known}
+    try:
+        yield
+    finally:
+        for each, handler in before.items():
+            signal.signal(each, handler)
+        for number in received:
+            signal.raise_signal(number)
