@@ -181,3 +181,8 @@ def test_support_fills_the_air_under_the_part_and_steers_its_pose(project):
     table = "box(4 mm, 4 mm, 6 mm) | move(box(12 mm, 12 mm, 2 mm), [0, 0, 6] mm)"
     plan = project.plan(job(table, "", "goals { support = 1 }", machine="stratasys_j850"))
     assert plan["parts"]["p"]["up"] == [0, 0, -1]
+
+
+def test_a_part_thinner_than_a_voxel_is_warned_of(project):
+    project.plan(job("box(3 mm, 3 mm, 1 um)", "orientation = up([1, 2, 3])", machine="mit_alpha"))
+    assert any("thinner than a voxel" in each.message and "1 um on average" in each.label for each in project.warnings)

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from importlib import resources
@@ -11,6 +12,7 @@ import pytest
 
 import sff
 from helpers.project import job
+from sff.cli.commands import app
 
 DOME = job("sphere(12 mm) & box(20 mm, 20 mm, 20 mm)", "face cap = spherical(); finish cap <= 15 um")
 EXAMPLES = sorted(Path(__file__).parents[2].glob("specs/*.sff"))
@@ -129,3 +131,13 @@ def test_every_built_in_machine_is_listed_with_its_settings():
 def test_the_examples_plan(example):
     targets = sff.plan(example, warn=lambda _: None)["targets"]
     assert targets and all(target["plates"] for target in targets.values())
+
+
+def test_the_manual_names_every_public_function_and_option():
+    manual, waiting = (Path(__file__).parents[2] / "docs/commands.md").read_text("utf-8"), [app]
+    for command in waiting:
+        waiting += [command.get_command(None, each) for each in getattr(command, "list_commands", lambda _: ())(None)]
+    options = {each.opts[0] for command in waiting for each in command.params if not getattr(each, "hidden", True)}
+    assert options == set(re.findall(r"--[a-z-]+[a-z]", manual)) - {"--help"}
+    assert all(re.search(rf"`(sff\.)?{name}`", manual) and getattr(sff, name) for name in sff.__all__)
+    assert callable(sff.plan) and set(sff.__all__) <= set(dir(sff))
