@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image, PngImagePlugin
 
 from ..diagnostics import Code, Report, fail
+from ..geometry.files.package import ZIP_FAULTS
 from ..geometry.grid import Grid
 from ..geometry.picture import picture
 from ..geometry.scan import Runs
@@ -18,11 +19,11 @@ from ..toolpaths.masks import images_of
 from ..toolpaths.slices import Slices
 from ..toolpaths.stream import Stream
 from ..version import VERSION
-from .decoded import LONE_WALL, MOST_PIXELS, Decoded
-from .examined import Examined
+from .decoded import LONE_WALL, Decoded
+from .examined import PNG_FAULTS, Examined
 from .folder import Stage
 from .png import grey_png
-from .record import ZIP_FAULTS, undated
+from .record import undated
 from .templates import one_line, render
 from .watch import Watch
 
@@ -123,8 +124,6 @@ class _Archive:
     def decoded(self) -> Decoded:
         names, number = self._names(), self._number
         columns, rows = (int(number(f"display_pixels_{axis}", least=1)) for axis in "xy")
-        if columns * rows > MOST_PIXELS:
-            raise self._file.unreadable(f"its display of {columns} x {rows} pixels is not possible")
         size = np.array([number("display_width"), number("display_height")])
         mirror_x, mirror_y = (bool(number(f"display_mirror_{axis}", 0, 0)) for axis in "xy")
         grid = Grid.display(
@@ -151,7 +150,7 @@ class _Archive:
                 sizes = f"{image.width} x {image.height} pixels, and its display {grid.width} x {grid.height}"
                 raise self._file.unreadable(f"its `{name}` has {sizes}")
             pixels = np.asarray(image if image.mode == "L" else image.convert("L")).ravel()
-        except (OSError, SyntaxError, ValueError):  # Pillow's word for a broken header is SyntaxError
+        except PNG_FAULTS:
             raise self._file.unreadable(f"its `{name}` is not a sound PNG") from None
         starts = np.r_[0, np.flatnonzero(pixels[1:] != pixels[:-1]) + 1]
         return Runs(pixels[starts], np.diff(starts, append=len(pixels)))
