@@ -10,8 +10,9 @@ from inspect import isroutine
 from typing import Any
 
 from jinja2 import StrictUndefined, Template, TemplateSyntaxError, nodes, pass_context
+from jinja2.exceptions import SecurityError
 from jinja2.runtime import Context, LoopContext, Macro
-from jinja2.sandbox import ImmutableSandboxedEnvironment, SecurityError
+from jinja2.sandbox import ImmutableSandboxedEnvironment
 from jinja2.utils import Namespace
 from jinja2.visitor import NodeTransformer
 
@@ -44,8 +45,8 @@ class Sandbox(ImmutableSandboxedEnvironment):
         # One that takes the context is never run early, on constants, as the template is compiled.
         self.filters[_PAY] = pass_context(lambda _, value: self.meter.pay_for(value))
         self.filters[_PAY_FOR_PASS] = pass_context(lambda _, steps: self.meter.pay(abs(int(steps))))
-        for name in ("divisibleby", "even", "odd"):
-            self.tests[name] = partial(_of_numbers, self.tests[name])
+        tests: dict[str, Any] = self.tests
+        tests |= {name: partial(_of_numbers, tests[name]) for name in ("divisibleby", "even", "odd")}
 
     def generate(self, text: str, values: Mapping[str, object]) -> Iterator[str]:
         tree = _Paying().visit(self.parse(text)).set_environment(self)

@@ -55,15 +55,17 @@ def connected(address: str) -> Iterator["Cluster"]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """dask logs with tracebacks what is reported here as a diagnostic, and warns of what is done here on purpose."""
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL + 1)
+    logs = [logging.getLogger(name) for name in ("distributed", "distributed.client")]  # each has a level of its own
+    levels = {log: log.level for log in logs}
+    for log in logs:
+        log.setLevel(logging.CRITICAL + 1)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph|Mismatched versions")
             yield
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 class Cluster:
