@@ -19,12 +19,13 @@ PEER = (
 # A bed that every part fits.
 LARGE_BED = ("--bed-shape", "0x0,350x0,350x350,0x350", "--center", "175,175")
 SPEC = """sff 1
-machine large extends prusa_mk3s {{ build_volume = [350, 350, 350] mm }}
-part p {{ shape = file("{}"); {} }}
+machine large extends prusa_mk3s {{ build_volume = [350, 350, 1600] mm }}
+part p {{ shape = {}; {} }}
 target t {{ machine = large; {} }}
 """
 AS_IT_CAME, PLAIN = "orientation = up(z)", "layers = [0.2] mm; supports = none; brim = 0 mm"
 LIKE_PEER = f"{PLAIN}; walls = 2; infill = 20 %; top_skin = 0.6 mm"  # its default is three solid layers
+CASES = ("speed", "economy", "poses", "growth")
 TRIANGLES = (100_000, 1_000_000)
 TIMES_AS_FAST = 2
 FILAMENT_AREA = math.pi * 1.75**2 / 4
@@ -55,7 +56,7 @@ def speed(shared: Path, folder: Path, triangles: int, runs: int) -> bool:
 
 
 def build(part: Path, folder: Path, pose: str, settings: str) -> Path:
-    (folder / "part.sff").write_text(SPEC.format(part.as_posix(), pose, settings))
+    (folder / "part.sff").write_text(SPEC.format(f'file("{part.as_posix()}")', pose, settings))
     run([*SFF, "build", "part.sff", "-o", "out", "--no-cache"], folder)
     return folder / "out/t.gcode"
 
@@ -95,9 +96,23 @@ def pose(part: Path, folder: Path, seed: int) -> bool:
     return verdict(part, figures, base > 20 and overhang <= 1.15 * designed + 20)
 
 
+def growth(folder: Path) -> bool:
+    """A tower with fins and a roof, so that every layer has supports."""
+    costs = []
+    for height in (150, 1500):
+        tower = f"cone(20 mm, 50 mm, {height} mm) | move(cylinder(60 mm, 1 mm), z * {height} mm)"
+        fins = " | ".join(f"move(box(58 mm, 8 mm, 1 mm), z * {each} mm)" for each in range(10, height, 30))
+        (folder / "tall.sff").write_text(SPEC.format(f"{tower} | {fins}", AS_IT_CAME, "layers = [0.2] mm"))
+        costs.append(run([*SFF, "build", "tall.sff", "--no-cache"], folder))
+    short, tall = costs
+    met = tall.seconds <= 12 * short.seconds and tall.megabytes <= 1.1 * short.megabytes
+    figures = (f"{each.seconds:.1f} s {each.megabytes:.0f} MB" for each in costs)
+    return verdict(Path("750 and 7500 layers"), ", then ".join(figures), met)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["speed", "economy", "poses"], help="speed, economy, poses")
+    parser.add_argument("cases", nargs="*", default=CASES, help=", ".join(CASES))
     parser.add_argument("--shared", type=Path, default=SHARED, help="the folder with bench/, parts/ and tools/")
     parser.add_argument("--runs", type=int, default=3)
     options, results = parser.parse_args(), []
@@ -110,6 +125,8 @@ def main() -> None:
             results += [economy(each, Path(name)) for each in parts]
         if "poses" in options.cases:
             results += [pose(each, Path(name), seed) for seed, each in enumerate(parts)]
+        if "growth" in options.cases:
+            results.append(growth(Path(name)))
     sys.exit(not all(results))
 
 

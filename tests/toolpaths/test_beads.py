@@ -161,6 +161,16 @@ def test_seams_line_up_at_the_rear_and_keep_off_critical_faces(project):
     assert np.ptp(found, axis=0).max() < 0.5 and found[:, 1].max() < 8 * np.cos(np.radians(60))
 
 
+def test_an_outer_wall_stops_short_and_leaves_from_inside(project):
+    _, file = project.build(job(BOX, "orientation = up(z)", "layers = [0.2] mm", machine="prusa_mk3s"))
+    rows = gcode.moves(file)
+    outer = np.flatnonzero((rows["layer"] == 5) & (rows["role"] == "External perimeter") & (rows["fed"] > 0))
+    first, last, step = rows[[outer[0], outer[-1], outer[-1] + 1]]
+    assert np.hypot(last["x1"] - first["x0"], last["y1"] - first["y0"]) == pytest.approx(0.06, abs=0.002)
+    assert (step["fed"], step["drawn_back"]) == pytest.approx((0, 0)) and gcode.length(step) < 0.45
+    assert abs(step["x1"] - 125) < 9.775 and abs(step["y1"] - 105) < 7.775
+
+
 def test_a_small_foot_gets_a_brim_and_everything_a_skirt(project):
     def loops(shape, target=""):
         laid = at(build(project, shape, target)[1], 0.2, "Skirt/Brim")

@@ -68,9 +68,8 @@ class Body:
         self.scaffold = Scaffold(self.stack, machine, build.model.filament, self._ledge)
         self.columns = [Columns()] * self.stack.count
         if target.supports:
-            self.columns = self.scaffold.columns(
-                list(stream(partial(self.scaffold.overhangs, self._walls_in), self.stack.count))
-            )
+            overhangs = stream(partial(self.scaffold.overhangs, self._walls_in), self.stack.count)
+            self.columns = self.scaffold.columns(overhangs)
 
     def bead(self, layer: int) -> Bead:
         thickness = float(self.stack.thicknesses[min(max(layer, 0), self.stack.count - 1)])

@@ -7,14 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.arrays import Floats
+from ...geometry.arrays import Flags, Floats
 from ...geometry.depth_map import DepthMap
 from ...geometry.loops import Loops
 from ...ir.extrusion import ExtrusionMachine
 from .bridges import ANCHOR, bridge_regions
 from .fill import IS_LINE, Gyroid, Lines, Pattern, filled, graded
 from .sections import Stack
-from .strokes import HANG, ROLE, Bead, Role, divided, joined, middles, reopened, strokes_of, without_stubs
+from .strokes import (
+    HANG,
+    ROLE,
+    Bead,
+    Role,
+    divided,
+    joined,
+    middles,
+    reopened,
+    stroke_lengths,
+    strokes_of,
+    without_stubs,
+)
 
 _OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
 _SHOWN_OVERLAP = 0.15  # more where it shows, which closes the pinholes between its turns
@@ -114,11 +126,18 @@ class Interior:
         points = middles(pieces)
         # A link goes with the line before it, so that the speed changes only between lines.
         line = np.cumsum(rows[:, IS_LINE], dtype=np.int64)
-        tests = [(Role.TOP_SOLID_INFILL, raster.at(self.stack[layer + 1].depths, points) < 0)] * (layer > 0)
+
+        def anywhere(holds: Flags) -> Flags:
+            return np.asarray(np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0)
+
+        if layer:
+            strokes[anywhere(raster.at(self.stack[layer + 1].depths, points) < 0), ROLE] = Role.TOP_SOLID_INFILL
         if sparse_below is not None:
-            tests.append((Role.BRIDGE_INFILL, raster.at(sparse_below, points) > bead.spacing / 4))
-        for role, holds in tests:
-            strokes[np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0, ROLE] = role
+            depth = raster.at(sparse_below, points)
+            strokes[anywhere(depth > bead.spacing / 4), ROLE] = Role.BRIDGE_INFILL
+            # The lines below stop short of the tip of their region, so a turn at its very edge may hang too.
+            edge = source[depth > -bead.spacing / 8]
+            strokes[edge[stroke_lengths(strokes[edge]) < 5 * bead.width], ROLE] = Role.BRIDGE_INFILL
         return strokes
 
     def _infill(self, layer: int, loops: Loops, bead: Bead, angle: float) -> Floats:

@@ -10,7 +10,7 @@ from ...compiled.kernels import lean_kernel
 from ...geometry.arrays import Floats, lengths
 from ...geometry.motion import Limits, durations
 from ...process.extrusion import ExtrusionModel
-from .strokes import HANG, OPENS, SPACING, Role
+from .strokes import HANG, OPENS, RING, SPACING, Role
 from .strokes import MIX as STROKE_MIX
 from .strokes import ROLE as STROKE_ROLE
 
@@ -19,6 +19,7 @@ X, Y, Z, FED, SPEED, ROLE, WIDTH, FAN, MIX = range(9)
 COLUMNS = 9
 
 _SHORTEST = 0.004  # a shorter stroke is lost in the file's rounding
+_SEAM_GAP = 0.06
 _BRIDGE = int(Role.BRIDGE_INFILL)
 _SLOW_LAYER = 6  # times the least layer time: from here the fan is at its lowest
 _COOLING_ROUNDS = 4
@@ -71,7 +72,7 @@ class Mover:
             *(top, self._lifted(top), machine.retract_after, thickness * (1 - np.pi / 4)),
             *(section / machine.filament_area, 0.995 * filament.max_flow / section, fastest, machine.overhang_speed),
         )
-        moves = np.zeros((len(strokes) + 5 * (np.count_nonzero(strokes[:, OPENS]) + 1), COLUMNS))
+        moves = np.zeros((len(strokes) + 6 * (np.count_nonzero(strokes[:, OPENS]) + 1), COLUMNS))
         return moves[: _moves(strokes, shift, self._speeds, self._links, _Laying(*map(float, laying)), moves)]
 
     def settle(self, moves: Floats, start: Floats, layer: int) -> float:
@@ -96,14 +97,20 @@ class Mover:
 
 
 @lean_kernel
+def _rounded(place: float) -> float:
+    """As the file has it."""
+    return float(np.rint(place * 1e3) / 1e3)
+
+
+@lean_kernel
 def _moves(strokes: Floats, shift: Floats, speeds: Floats, links: Floats, laying: _Laying, moves: Floats) -> int:
     """Returns their count. `links` has the feed and the speed of each step of a travel."""
     count, x, y, opens = 0, 0.0, 0.0, True
     for index in range(len(strokes) + 1):
         row, leaves = min(index, len(strokes) - 1), index == len(strokes)
         opens |= strokes[row, OPENS] > 0
-        x0, y0 = np.rint((strokes[row, 0] + shift[0]) * 1e3) / 1e3, np.rint((strokes[row, 1] + shift[1]) * 1e3) / 1e3
-        x1, y1 = np.rint((strokes[row, 2] + shift[0]) * 1e3) / 1e3, np.rint((strokes[row, 3] + shift[1]) * 1e3) / 1e3
+        x0, y0 = _rounded(strokes[row, 0] + shift[0]), _rounded(strokes[row, 1] + shift[1])
+        x1, y1 = _rounded(strokes[row, 2] + shift[0]), _rounded(strokes[row, 3] + shift[1])
         jump = math.sqrt((x0 - x) * (x0 - x) + (y0 - y) * (y0 - y))
         travels = leaves | (count == 0) | (opens & (jump > 5 * _SHORTEST))
         x0, y0 = (x0, y0) if travels else (x, y)
@@ -119,6 +126,12 @@ def _moves(strokes: Floats, shift: Floats, speeds: Floats, links: Floats, laying
                 moves[count, Z] = laying.lifted if hops & (step > 0) & (step < 3) else laying.top
                 moves[count, FED], moves[count, SPEED], count = links[0, step], links[1, step], count + 1
         if not leaves:
+            # An outermost wall stops short of its start and the nozzle steps inward, so that ooze leaves no pimple.
+            last = (row + 1 == len(strokes)) | (strokes[(row + 1) % len(strokes), OPENS] > 0)
+            closes = last & (strokes[row, RING] == 1)
+            ux, uy = (x1 - x0) / length, (y1 - y0) / length
+            gap = closes * min(_SEAM_GAP, length - _SHORTEST)
+            x1, y1, length = _rounded(x1 - gap * ux), _rounded(y1 - gap * uy), length - gap
             role, hang, spacing = int(strokes[row, STROKE_ROLE]), strokes[row, HANG], strokes[row, SPACING]
             slowing = min(max(2 * hang - 0.5, 0.0), 1.0) * (role != _BRIDGE)
             speed = speeds[role] - slowing * max(speeds[role] - laying.overhang_speed, 0.0)
@@ -128,6 +141,10 @@ def _moves(strokes: Floats, shift: Floats, speeds: Floats, links: Floats, laying
             moves[count, SPEED] = min(min(speed, laying.fastest), laying.most_cover / spacing)
             moves[count, WIDTH], moves[count, FAN] = np.rint((spacing + laying.bulge) * 100) / 100, hang >= 0.75
             moves[count, MIX], count = strokes[row, STROKE_MIX], count + 1
+            if closes:
+                x, y = _rounded(x - spacing * uy), _rounded(y + spacing * ux)
+                moves[count, X], moves[count, Y], moves[count, Z], moves[count, SPEED] = x, y, laying.top, links[1, 2]
+                count += 1
     return count
 
 

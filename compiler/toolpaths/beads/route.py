@@ -1,5 +1,6 @@
 """A plate's moves, layer after layer. Beads are found on many threads; only their order depends on what came before."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -54,10 +55,15 @@ class Route:
         return advanced(((each, each.moves) for each in layers), machine.melt_volume / machine.filament_area)
 
     def _layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
-        stack, width, thin = self._bodies[0].stack, self._build.plan.parameters["bead_width"], []
+        stack, width = self._bodies[0].stack, self._build.plan.parameters["bead_width"]
+        thin: dict[str, tuple[Body, int, Floats]] = {}  # each part's first
+        thin_layers = Counter[str]()
         for layer, found in enumerate(self._stream(partial(_body_layers, self._bodies), len(stack.tops))):
             top, thickness = float(stack.tops[layer]), float(stack.thicknesses[layer])
-            thin += [(body, layer, each.thin) for body, each in zip(self._bodies, found) if each.thin is not None]
+            slight = [(body, layer, each.thin) for body, each in zip(self._bodies, found) if each.thin is not None]
+            thin_layers.update({each[0].part.name for each in slight})
+            for each in slight:
+                thin.setdefault(each[0].part.name, each)
             tables, stretches, count = [self._mover.rise(position, top)], [], 1
             for owner, strokes, shift in self._visits(layer, dict(zip(self._bodies, found)), tables):
                 strokes = ordered(strokes, tables[-1][-1, :2] - shift, width)
@@ -68,8 +74,8 @@ class Route:
             seconds = self._mover.settle(moves, position, layer)
             position = moves[-1, :3].copy()
             yield RoutedLayer(top, thickness, moves, stretches, seconds)
-        for name in dict.fromkeys(body.part.name for body, _, _ in thin):
-            report.add(self._thin_warning([each for each in thin if each[0].part.name == name]))
+        for name, first in thin.items():
+            report.add(self._thin_warning(*first, thin_layers[name]))
 
     def _visits(
         self, layer: int, found: dict[Body, BodyLayer], laid: list[Floats]
@@ -84,9 +90,8 @@ class Route:
             places[index], (body, shift) = np.inf, self.copies[index]
             yield index, found[body].strokes, shift
 
-    def _thin_warning(self, thin: list[tuple[Body, int, Floats]]) -> Diagnostic:
-        body, layer, (x, y) = thin[0]
-        count = len({each[1] for each in thin})
+    def _thin_warning(self, body: Body, layer: int, place: Floats, count: int) -> Diagnostic:
+        x, y = place
         return Diagnostic(
             Code.THIN_FEATURE,
             f"`{body.part.name}` has a feature narrower than a bead in {count} of `{self._plate.file}`'s layers",

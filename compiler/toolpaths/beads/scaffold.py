@@ -1,6 +1,6 @@
 """Removable supports: columns from each overhang down to the bed or the part, with a dense top and air all round."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import NamedTuple
@@ -26,11 +26,21 @@ _INTERFACE_PITCH = 1.5  # in bead spacings
 _FOOT_PITCH = 2.0
 
 
+class Outline(NamedTuple):
+    """Loops in few bytes, since those of every layer are kept."""
+
+    points: Floats
+    starts: Ints
+
+    def loops(self) -> Loops:
+        return Loops(self.points.astype(float), self.starts)
+
+
 class Columns(NamedTuple):
     """Outlines around what lies under overhangs in one layer, and around the part of that which is close under."""
 
-    whole: Loops | None = None
-    interface: Loops | None = None
+    whole: Outline | None = None
+    interface: Outline | None = None
 
 
 def furthest_look(machine: ExtrusionMachine, filament: Filament, width: float) -> float:
@@ -46,10 +56,10 @@ class Scaffold:
     filament: Filament
     ledge: float  # how far a wall may stand out from the one under it
 
-    def overhangs(self, walls: Callable[[int], Walls], layers: range) -> list[Ints]:
-        """The pixels of each layer that need support."""
-        walls = lru_cache(2)(walls)
-        return [self._overhang(each, walls) if each else np.empty(0, np.int64) for each in layers]
+    def overhangs(self, walls: Callable[[int], Walls], ranks: range) -> list[Ints]:
+        """The pixels that need support in each layer, counted from the top."""
+        walls, layers = lru_cache(2)(walls), [self.stack.count - 1 - each for each in ranks]
+        return [self._overhang(each, walls) if each else np.empty(0, np.int64) for each in layers[::-1]][::-1]
 
     def _overhang(self, layer: int, walls: Callable[[int], Walls]) -> Ints:
         raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
@@ -96,18 +106,18 @@ class Scaffold:
         size = np.bincount(found.patch)[found.patch]
         return np.asarray(found.pixels[(unbridged > 0.01 * size) | (steep & (sagging >= _SPECK))])
 
-    def columns(self, overhangs: list[Ints]) -> list[Columns]:
-        """From the top down."""
+    def columns(self, overhangs: Iterable[Ints]) -> list[Columns]:
+        """For each layer, from the overhangs of each from the top down."""
         stack, machine = self.stack, self.machine
         found = [Columns()] * stack.count
         pixels, roofs = np.empty(0, np.int64), np.empty(0)
         before = [pixels, pixels]
-        for layer in reversed(range(stack.count - 1)):
-            pixels = np.r_[overhangs[layer + 1], pixels]
+        for overhang, layer in zip(overhangs, reversed(range(stack.count - 1))):
+            pixels = np.r_[overhang, pixels]
             if not len(pixels):
                 before = [pixels, pixels]
                 continue
-            roofs = np.r_[np.full(len(overhangs[layer + 1]), stack.tops[layer]), roofs]
+            roofs = np.r_[np.full(len(overhang), stack.tops[layer]), roofs]
             pixels, lowest = np.unique(pixels, return_index=True)
             # One that only grazes a wall ends there too, or it would run down beside it as a sliver.
             free = stack[layer].depths.take(pixels) <= stack.raster.level(-stack.raster.pixel / 2)
@@ -120,19 +130,20 @@ class Scaffold:
             before = now
         return found
 
-    def _around(self, pixels: Ints) -> Loops | None:
+    def _around(self, pixels: Ints) -> Outline | None:
         """Grown too far, so that shrinking it back closes its notches."""
         if not len(pixels):
             return None
         raster = self.stack.raster
-        return raster.loops(raster.of_pixels(pixels), -SUPPORT_MARGIN - _SMOOTHING, 0.1)
+        loops = raster.loops(raster.of_pixels(pixels), -SUPPORT_MARGIN - _SMOOTHING, 0.1)
+        return Outline(loops.points.astype(np.float32), loops.starts.copy())
 
-    def region(self, layer: int, whole: Loops) -> DepthMap:
+    def region(self, layer: int, whole: Outline) -> DepthMap:
         stack, raster, machine = self.stack, self.stack.raster, self.machine
         gap = max(machine.support_gap - stack.thicknesses[layer] / 2, 0)
         near = (stack[each].depths for each in (*stack.under(layer, gap), *stack.above(layer, gap)))
         taken = reduce(np.maximum, near, raster.grown(stack[layer].depths, machine.support_clearance))
-        return np.minimum(raster.grown(raster.of(whole), -_SMOOTHING), -taken)
+        return np.minimum(raster.grown(raster.of(whole.loops()), -_SMOOTHING), -taken)
 
     def strokes(self, layer: int, bead: Bead, columns: Columns) -> Floats:
         """A loop round each column keeps it standing. Its lines run one way, and its interface's across them."""
@@ -141,7 +152,7 @@ class Scaffold:
         raster, region, spacing = self.stack.raster, self.region(layer, columns.whole), bead.spacing
         found = [strokes_of(raster.loops(region, spacing / 2, 0.06).segments, spacing, Role.SUPPORT_MATERIAL)]
         if columns.interface:
-            dense = raster.grown(raster.of(columns.interface), spacing - _SMOOTHING)
+            dense = raster.grown(raster.of(columns.interface.loops()), spacing - _SMOOTHING)
             loops = raster.loops(np.minimum(region, dense), 1.5 * spacing, 0.06)
             rows = filled(loops, Lines(np.pi / 2, _INTERFACE_PITCH * spacing), 8 * spacing)
             found.append(strokes_of(rows, spacing, Role.SUPPORT_MATERIAL_INTERFACE))
