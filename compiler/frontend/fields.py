@@ -28,7 +28,7 @@ def _along(span: Span, direction: Given) -> Value:
 
 
 def _radius(span: Span, axis: Given | None = None, through: Given | None = None) -> Value:
-    point = through.vector(LENGTH) if through else (0.0, 0.0, 0.0)
+    point = through.point() if through else (0.0, 0.0, 0.0)
     return Quantity(formula.Radius(span, axis.direction() if axis else (0.0, 0.0, 1.0), point), LENGTH)
 
 

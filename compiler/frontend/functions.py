@@ -6,7 +6,7 @@ from functools import reduce
 
 from ..diagnostics import Code, Span, fail
 from ..ir import shapes
-from ..ir.dimensions import ANGLE, LENGTH, NUMBER
+from ..ir.dimensions import ANGLE, NUMBER
 from ..ir.job import CRITERIA, Orientation
 from ..ir.shapes import Shape, Vector
 from .operators import apply
@@ -14,13 +14,9 @@ from .text import resolve_path
 from .units import LENGTHS
 from .values import Given, Interval, Quantity, Value
 
-MAX_SIZE = 1e6  # mm
+MAX_SCALE = 1e6
 
 _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
-
-
-def _size(given: Given, *, zero: bool = False) -> float:
-    return given.positive(LENGTH, zero=zero, most=MAX_SIZE)
 
 
 def _matrix(entry: Callable[[int, int], float]) -> tuple[Vector, Vector, Vector]:
@@ -35,24 +31,24 @@ def _file(span: Span, path: Given, units: Given | None = None, object: Given | N
 
 
 def _box(span: Span, dx: Given, dy: Given, dz: Given) -> Value:
-    return shapes.Box(span, (_size(dx), _size(dy), _size(dz)))
+    return shapes.Box(span, (dx.size(), dy.size(), dz.size()))
 
 
 def _cylinder(span: Span, diameter: Given, height: Given) -> Value:
-    return shapes.Frustum(span, _size(diameter), _size(diameter), _size(height))
+    return shapes.Frustum(span, diameter.size(), diameter.size(), height.size())
 
 
 def _cone(span: Span, bottom: Given, top: Given, height: Given) -> Value:
-    lower = _size(bottom, zero=True)
-    return shapes.Frustum(span, lower, _size(top, zero=lower > 0), _size(height))
+    lower = bottom.size(zero=True)
+    return shapes.Frustum(span, lower, top.size(zero=lower > 0), height.size())
 
 
 def _sphere(span: Span, diameter: Given) -> Value:
-    return shapes.Sphere(span, _size(diameter))
+    return shapes.Sphere(span, diameter.size())
 
 
 def _move(span: Span, shape: Given, vector: Given) -> Value:
-    return shapes.Transformed(span, shape.expect(Shape), _IDENTITY, vector.vector(LENGTH))
+    return shapes.Transformed(span, shape.expect(Shape), _IDENTITY, vector.point())
 
 
 def _rotate(span: Span, shape: Given, axis: Given, angle: Given) -> Value:
@@ -65,7 +61,7 @@ def _rotate(span: Span, shape: Given, axis: Given, angle: Given) -> Value:
 
 def _scale(span: Span, shape: Given, factor: Given) -> Value:
     given = factor.items(3) if isinstance(factor.value, tuple) else [factor] * 3
-    factors = [each.positive(NUMBER, most=MAX_SIZE) for each in given]
+    factors = [each.positive(NUMBER, least=1 / MAX_SCALE, most=MAX_SCALE) for each in given]
     return shapes.Transformed(span, shape.expect(Shape), _matrix(lambda i, j: factors[i] * (i == j)))
 
 
@@ -75,16 +71,16 @@ def _mirror(span: Span, shape: Given, normal: Given) -> Value:
 
 
 def _simplify(span: Span, shape: Given, tolerance: Given) -> Value:
-    return shapes.Simplified(span, shape.expect(Shape), _size(tolerance))
+    return shapes.Simplified(span, shape.expect(Shape), tolerance.size())
 
 
 def _thicken(span: Span, shape: Given, thickness: Given) -> Value:
-    return shapes.Thickened(span, shape.expect(Shape), _size(thickness))
+    return shapes.Thickened(span, shape.expect(Shape), thickness.size())
 
 
 def _cut(span: Span, shape: Given, normal: Given, at: Given) -> Value:
     unit = normal.direction()
-    level = sum(a * b for a, b in zip(at.vector(LENGTH), unit)) if isinstance(at.value, tuple) else at.number(LENGTH)
+    level = sum(a * b for a, b in zip(at.point(), unit)) if isinstance(at.value, tuple) else at.coordinate()
     return shapes.Cut(span, shape.expect(Shape), unit, level)
 
 
@@ -97,7 +93,7 @@ def _planar(span: Span, normal: Given | None = None, outermost: Given | None = N
 
 
 def _cylindrical(span: Span, diameter: Given | None = None, axis: Given | None = None) -> Value:
-    return shapes.Round(span, "cylindrical", _size(diameter) if diameter else None, axis.direction() if axis else None)
+    return shapes.Round(span, "cylindrical", diameter.size() if diameter else None, axis.direction() if axis else None)
 
 
 def _conical(span: Span, axis: Given | None = None) -> Value:
@@ -105,7 +101,7 @@ def _conical(span: Span, axis: Given | None = None) -> Value:
 
 
 def _spherical(span: Span, diameter: Given | None = None) -> Value:
-    return shapes.Round(span, "spherical", _size(diameter) if diameter else None)
+    return shapes.Round(span, "spherical", diameter.size() if diameter else None)
 
 
 def _facing(span: Span, direction: Given, within: Given | None = None) -> Value:
@@ -114,7 +110,7 @@ def _facing(span: Span, direction: Given, within: Given | None = None) -> Value:
 
 
 def _nearest(span: Span, point: Given) -> Value:
-    return shapes.Nearest(span, point.vector(LENGTH))
+    return shapes.Nearest(span, point.point())
 
 
 def _id(span: Span, n: Given) -> Value:

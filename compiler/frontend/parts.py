@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..diagnostics import Code, Report, SffError, fail
-from ..ir.dimensions import LENGTH, NUMBER
+from ..ir.dimensions import NUMBER
 from ..ir.job import DATUM_KINDS, TOLERANCE_KINDS, FaceSet, Orientation, Part, Requirement
 from ..ir.shapes import Selector, Shape, uses_rest
 from . import syntax
@@ -77,13 +77,13 @@ def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
         case "repair":
             return word(node, PART_WORDS["repair"], "repair mode")
         case "hollow":
-            return scope.evaluate(node).positive(LENGTH)
+            return scope.evaluate(node).size()
         case "tolerances":
             return word(node, PART_WORDS["tolerances"], "source of tolerances")
         case "place":
             given = scope.evaluate(node)
             pairs = given.items() if isinstance(given.items()[0].value, tuple) else [given]
-            return tuple(tuple(each.number(LENGTH) for each in pair.items(2)) for pair in pairs)
+            return tuple(tuple(each.coordinate() for each in pair.items(2)) for pair in pairs)
     return Scope(scope, {"auto": Orientation()}).evaluate(node).expect(Orientation)
 
 
@@ -118,7 +118,7 @@ def _requirement(statement: syntax.Limit, scope: Scope) -> Requirement:
     with report.recover():
         values["datum"] = _face_set(statement.datum, scope) if statement.datum else None
     with report.recover():
-        values["limit"] = scope.evaluate(statement.limit).positive(LENGTH)
+        values["limit"] = scope.evaluate(statement.limit).size()
     with report.recover():
         if len(statement.weights) > 1:
             raise duplicate("the weight is given twice", statement.weights[1].span, statement.weights[0].span)

@@ -52,18 +52,10 @@ def read_setting(name: str, setting: Setting, node: syntax.Expression, scope: Sc
 
 
 def _single(setting: Setting, given: Given) -> object:
-    show = setting.dimension.show
-
     def number(value: Given) -> float:
-        if setting.signed and -setting.most <= (found := value.number(setting.dimension)) <= 0:
-            return found
-        if setting.signed and value.number(setting.dimension) < 0:
-            raise fail(Code.OUT_OF_RANGE, f"this must be at least {show(-setting.most)}", value.span)
-        found = value.positive(setting.dimension, zero=setting.zero, most=setting.most)
-        if found < setting.least and not (setting.zero or setting.signed):
-            message, label = f"this must be at least {show(setting.least)}", f"it is {show(found)}"
-            raise fail(Code.OUT_OF_RANGE, message, value.span, label=label)
-        return found
+        if setting.signed:
+            return value.between(setting.dimension, -setting.most, setting.most)
+        return value.positive(setting.dimension, zero=setting.zero, least=setting.least, most=setting.most)
 
     match setting.kind:
         case "flag":

@@ -1,14 +1,17 @@
 """How long the lists of a part and of a target may be. The planner's work is their product with the triangles."""
 
+import math
 from collections.abc import Iterable
 
 from ..diagnostics import Code, Span, fail, limits
 from ..ir.formula import Distance, Formula, Inside, Sampled, operands, steps
 from ..ir.job import Part, Target
-from ..ir.machines import MaskMachine
+from ..ir.machines import LaserMachine, MaskMachine, MaskResin, Resin
 from .limits import spend
 
 FINEST_PIXEL = 0.001  # mm
+DEEPEST_CURE = 30  # penetration depths; the light that it takes grows as e to this power
+LONGEST_EXPOSURE = 1000  # s
 
 
 def hold_part(part: Part) -> None:
@@ -25,6 +28,7 @@ def hold_target(target: Target) -> None:
     limits.THICKNESSES.hold(len(machine.layers), whose, machine.origins["layers"].span)
     if isinstance(machine, MaskMachine):
         _hold_display(machine)
+    _hold_cure(target)
     total = 0
     for each in machine.responses:
         total += _written_out(each.error)
@@ -40,6 +44,21 @@ def _hold_display(machine: MaskMachine) -> None:
     if (pixel := min(machine.build_volume[0] / columns, machine.build_volume[1] / rows)) < FINEST_PIXEL:
         label = f"they are {1000 * pixel:.2g} um on this `build_volume`"
         raise fail(Code.OUT_OF_RANGE, f"pixels must be at least {1000 * FINEST_PIXEL:g} um across", span, label=label)
+
+
+def _hold_cure(target: Target) -> None:
+    machine, resin, depth = target.machine, target.material, target.machine.layers[-1]
+    if not isinstance(resin, Resin):
+        return
+    if isinstance(machine, LaserMachine):
+        depth += max(machine.contour_overcure, machine.hatch_overcure.high, machine.fill_overcure.high)
+    deepest, why = DEEPEST_CURE * resin.penetration_depth, f"{DEEPEST_CURE} times its `penetration_depth`"
+    if isinstance(resin, MaskResin):
+        cured = resin.reference_layer + resin.penetration_depth * math.log(LONGEST_EXPOSURE / resin.reference_exposure)
+        deepest, why = min((deepest, why), (max(cured, 0), f"what {LONGEST_EXPOSURE} s of light cures"))
+    if depth > deepest:
+        message, label = f"`{resin.name}` cannot be cured {depth:g} mm deep", f"the limit is {deepest:.3g} mm, {why}"
+        raise fail(Code.OUT_OF_RANGE, message, target.span, label=label, help="use thinner `layers`")
 
 
 def _hold_fields(formulas: Iterable[Formula], whose: str, span: Span) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
 from ..diagnostics import Code, SffError, Span, fail
-from ..ir.dimensions import NUMBER, Dimension
+from ..ir.dimensions import LENGTH, NUMBER, Dimension
 from ..ir.formula import Field, Formula, steps
 from ..ir.job import Orientation
 from ..ir.shapes import Selector, Shape, Vector
@@ -30,6 +30,8 @@ class Interval:
 
 Value: TypeAlias = "Quantity | Interval | Shape | Selector | Orientation | str | bool | tuple[Value, ...]"
 T = TypeVar("T")
+
+SHORTEST, LONGEST, FURTHEST = 1e-6, 1e6, 1e9  # mm; of a size, and of a coordinate
 
 _NOUNS: dict[type, str] = {
     Quantity: "a number",
@@ -91,15 +93,28 @@ class Given:
         # Twelve digits make 4 mil and 0.1016 mm the same number.
         return float(f"{value:.12g}")
 
-    def positive(self, dimension: Dimension, *, zero: bool = False, most: float = math.inf) -> float:
+    def positive(self, dimension: Dimension, *, zero: bool = False, least: float = 0, most: float = math.inf) -> float:
         value = self.number(dimension)
         if value < 0 or (value == 0 and not zero):
             wanted = "must not be negative" if zero else "must be greater than 0"
             raise fail(Code.OUT_OF_RANGE, f"this {wanted}", self.span, label=f"it is {dimension.show(value)}")
-        if value > most:
-            message = f"this must be at most {dimension.show(most)}"
-            raise fail(Code.OUT_OF_RANGE, message, self.span, label=f"it is {dimension.show(value)}")
+        return self.between(dimension, 0 if zero else least, most)
+
+    def between(self, dimension: Dimension, least: float, most: float) -> float:
+        if not least <= (value := self.number(dimension)) <= most:
+            bound = f"most {dimension.show(most)}" if value > most else f"least {dimension.show(least)}"
+            raise fail(Code.OUT_OF_RANGE, f"this must be at {bound}", self.span, label=f"it is {dimension.show(value)}")
         return value
+
+    def size(self, *, zero: bool = False) -> float:
+        return self.positive(LENGTH, zero=zero, least=SHORTEST, most=LONGEST)
+
+    def coordinate(self) -> float:
+        return self.between(LENGTH, -FURTHEST, FURTHEST)
+
+    def point(self) -> Vector:
+        x, y, z = (item.coordinate() for item in self.items(3))
+        return x, y, z
 
     def count(self, *, zero: bool = False, most: float = math.inf) -> int:
         value = self.positive(NUMBER, zero=zero, most=most)
@@ -117,13 +132,10 @@ class Given:
             raise fail(Code.WRONG_TYPE, f"expected {wanted}, found {found}", self.span)
         return [Given(item, self.span) for item in self.value]
 
-    def vector(self, dimension: Dimension) -> Vector:
-        x, y, z = (item.number(dimension) for item in self.items(3))
-        return x, y, z
-
     def direction(self) -> Vector:
         """A unit vector. Only the ratios matter, so any one unit will do."""
-        x, y, z = self.vector(self.items(3)[0].expect(Quantity).dimension)
+        items = self.items(3)
+        x, y, z = (item.number(items[0].expect(Quantity).dimension) for item in items)
         length = math.hypot(x, y, z)
         if length == 0:
             raise fail(Code.OUT_OF_RANGE, "a direction cannot be zero", self.span)

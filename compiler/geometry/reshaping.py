@@ -64,12 +64,16 @@ def pick_shells(shells: Shells, surfaces: Surfaces | None, numbers: Collection[i
         message = f"this shape has no shell {max(numbers)}"
         raise fail(Code.OUT_OF_RANGE, message, label=label, help="`sff inspect` lists the shells of a file")
     picked = mend(shells.surface[np.isin(shells.shell_of, list(numbers))].compact(), chord_error=chord_error).solid
-    assert picked is not None
+    if picked is None:
+        raise fail(Code.EMPTY_SHAPE, "these shells are too thin to enclose a solid")
     return with_faces(picked, surfaces)
 
 
 def thicken(mesh: Mesh, thickness: float) -> Solid:
     """A wall with the surface in its middle."""
+    too_thin = fail(Code.EMPTY_SHAPE, "this wall is too thin to tell from its surface")
+    if thickness < mesh.precision:
+        raise too_thin
     sheet = unlabelled(mesh)
     if not sheet.is_closed:
         sheet, _ = tidied(sheet, Log())
@@ -89,7 +93,7 @@ def thicken(mesh: Mesh, thickness: float) -> Solid:
     triangles = np.r_[mesh.triangles, mesh.triangles[:, ::-1] + count, edge]
     wall = mend(unlabelled(Mesh(np.r_[front.vertices, back.vertices], triangles))).solid
     if wall is None:
-        raise fail(Code.EMPTY_SHAPE, "this wall is too thin to tell from its surface")
+        raise too_thin
     return recognise(wall.mesh)
 
 

@@ -27,7 +27,7 @@ def cells_in(segments: Floats, corner: Floats, cell: Floats) -> Flags:
     """By row and column, the cells whose centres an outline surrounds. It lies above and to the right of `corner`."""
     segments = (segments - np.tile(corner, 2)) / np.tile(cell, 2)
     first, starts, ends = spans_of(np.ascontiguousarray(segments))
-    changes = np.zeros((first + len(starts) - 1, int(ends.max()) + 1), np.int32)
+    changes = np.zeros((first + len(starts) - 1, int(ends.max(initial=0)) + 1), np.int32)
     rows = first + np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     np.add.at(changes, (rows, ends), 1 - 2 * (np.arange(len(ends)) % 2))
     return np.asarray(np.cumsum(changes, axis=1)[:, :-1] > 0)

@@ -224,6 +224,8 @@ class MaskResin(Resin):
 
     reference_layer: float = setting(number(LENGTH, "thickness at which the exposure is known"))
     reference_exposure: float = setting(number(TIME, "exposure that works at that thickness"))
-    exposure_margin: float = setting(number(NUMBER, "that exposure over the least one that cures the layer"))
-    max_dose: float = setting(number(NUMBER, "how many times that exposure the planner may use"))
+    exposure_margin: float = setting(
+        number(NUMBER, "that exposure over the least one that cures the layer", least=1, most=100)
+    )
+    max_dose: float = setting(number(NUMBER, "how many times that exposure the planner may use", most=10))
     bottom_exposure: float = setting(option(TIME, "exposure of the first layers", most=300))

@@ -20,6 +20,7 @@ from ..geometry.tolerances import CHORD_ERROR
 from ..ir import shapes
 from ..ir.job import Part
 
+_LEAST_ACROSS, _LEAST_SHARE = 1e-7, 3e-6  # mm, and of a coordinate; rounding would decide what is smaller
 _FACES_PER_FILE = 1 << 32  # keeps apart the `source` numbers of two CAD files
 
 
@@ -141,6 +142,7 @@ class _Builder:
         if (key := _key(shape, chord)) not in self._built:
             try:
                 made = self._build(shape, chord)
+                _refuse_degenerate(made.solid.mesh)
                 count = len(made.solid.mesh.triangles)  # a boolean may make more than it was given
                 self._count(shape, count, max(count - self._foreseen.get(key, 0), 0))
                 self._built[key] = shape, made
@@ -235,6 +237,16 @@ class _Builder:
             changes = tuple(changes_of(mended).items())
             self._mended[source] = mended, replace(source, flaws=tuple(flaws_of(mended)), changes=changes)
         return model, *self._mended[source]
+
+
+def _refuse_degenerate(mesh: Mesh) -> None:
+    across, reach = float(mesh.size.max()), float(np.abs(mesh.bounds).max())
+    if across < _LEAST_SHARE * reach:
+        label = f"it is {across:.3g} mm across, and {reach:.3g} mm away"
+        raise fail(Code.EMPTY_SHAPE, "this shape is too small for how far it is from the origin", label=label)
+    if across < _LEAST_ACROSS or 2 * mesh.volume < _LEAST_SHARE / 100 * across * mesh.areas.sum():
+        label = f"it is {across:.3g} mm across, and holds {mesh.volume:.3g} mm3"
+        raise fail(Code.EMPTY_SHAPE, "this shape is too small or too thin to be a solid", label=label)
 
 
 def _refuse_far(mesh: Mesh, shape: shapes.Transformed) -> None:

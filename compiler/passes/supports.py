@@ -120,13 +120,20 @@ def _raft(site: Site, feet: Floats) -> Mesh:
     """A pad under each foot, with the gaps between near ones closed, and bars that make it all one piece."""
     radius = site.pose.subject.rules.border
     pad = compass(12)[:, :2] * (radius + _WEB)
-    region = CrossSection([pad + foot for foot in feet[:, :2]]).offset(-_WEB, JoinType.Miter, 2.0)
+    pads = _union([pad + foot for foot in feet[np.argsort(feet[:, 0], kind="stable"), :2]])
+    region = pads.offset(-_WEB, JoinType.Miter, 2.0)
     region = (region + CrossSection(list(_spanning_bars(feet[:, :2], 0.6 * radius)))).simplify(0.05)
     low, high = site.limits
     region = region ^ CrossSection.square(tuple(high - low)).translate(tuple(low))
     if region.is_empty():
         return Mesh(np.zeros((0, 3)), np.zeros((0, 3), np.int32))
     return mesh_of(region.extrude(site.raft_top + site.lift).translate((0, 0, -site.lift)))[0]
+
+
+def _union(outlines: list[Floats]) -> CrossSection:
+    """By halves, since one union of them all would find where every two cross."""
+    half = len(outlines) // 2
+    return _union(outlines[:half]) + _union(outlines[half:]) if half > 16 else CrossSection(outlines)
 
 
 def _spanning_bars(feet: Floats, half_width: float) -> Floats:

@@ -58,14 +58,18 @@ def _seconds(modelled: float, bands: Iterable[Band], target: Target) -> float:
     return max(machine.time_factor * modelled + machine.time_per_layer * sum(each.count for each in bands), 0.0)
 
 
+def _corrections(target: Target) -> list[str]:
+    return [key for key in ("time_factor", "time_per_layer") if key in target.machine.origins]
+
+
 def _time(plan: TargetPlan) -> Document:
     machine, seconds = plan.target.machine, sum(_seconds(e.seconds, e.bands, plan.target) for e in plan.plates)
-    if "time_factor" not in machine.origins:
+    if not (corrections := _corrections(plan.target)):
         return {"time_s": rounded(seconds, 1), "time_basis": plan.time_basis.word}
     within = machine.evidence("time_factor").within * plan.seconds
     return {
         "time_s": rounded(seconds, 1),
-        "time_basis": machine.basis("time_factor").word,
+        "time_basis": machine.basis(*corrections).word,
         **({"time_interval_s": _all((max(seconds - within, 0), seconds + within), 0)} if within else {}),
         "model_time_s": rounded(plan.seconds, 1),
     }
@@ -144,7 +148,7 @@ def _plate(plate: Plate, target: Target) -> Document:
         "file": plate.file,
         "side_file": plate.side_file,
         "time_s": rounded(_seconds(plate.seconds, plate.bands, target), 1),
-        "model_time_s": "time_factor" in target.machine.origins and rounded(plate.seconds, 1),
+        "model_time_s": _corrections(target) and rounded(plate.seconds, 1),
         "layers": _bands(plate.bands),
         "slow_layers": [[each.start + 1, each.stop] for each in plate.slow_layers],
         **plate.details,

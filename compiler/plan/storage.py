@@ -15,7 +15,7 @@ FORMAT = 1
 Document: TypeAlias = dict[str, Any]
 
 _WIDTH = 100
-_LARGEST = 1e50  # sums and products of a plan's figures must stay finite
+_LARGEST = 1e100  # sums and products of a plan's figures must stay finite
 _DEEPEST = 30
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 
