@@ -1,7 +1,6 @@
 """Greyscale PNG straight from runs. A run is a literal and then matches at distance 1, under one fixed Huffman code."""
 
 import struct
-import zlib
 from functools import cache
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..compiled.kernels import kernel, lean_kernel
 from ..geometry.arrays import Bytes, Ints
 from ..geometry.scan import Runs
+from .png_chunks import GREY, framed_png
 
 _END, _LONGEST = 256, 258
 _ADLER = 65521
@@ -19,9 +19,7 @@ def grey_png(runs: Runs, width: int, height: int) -> bytes:
     values, lengths, adler = _with_filter_bytes(runs.values, runs.lengths, width, height)
     words, bits = _deflate(values, lengths, *_code())
     data = b"\x78\x01" + words.astype("<u4", copy=False).tobytes()[: (bits + 7) // 8] + struct.pack(">I", adler)
-    chunks = (b"IHDR" + struct.pack(">2I5B", width, height, 8, 0, 0, 0, 0), b"IDAT" + data, b"IEND")
-    framed = (struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each)) for each in chunks)
-    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+    return framed_png(width, height, GREY, data)
 
 
 @cache

@@ -9,6 +9,7 @@ from .mesh import Mesh
 from .tolerances import SAME_DIRECTION, SMOOTH_FOLD
 
 _GENTLE = np.cos(SMOOTH_FOLD)
+_STRAY_SHARE = 1e-4  # of its facet
 
 
 class Facets(NamedTuple):
@@ -19,6 +20,7 @@ class Facets(NamedTuple):
     facet_of: Ints
     members: Ints  # triangles, by facet
     member_starts: Ints
+    strays: Flags  # slivers that only lie in the plane of their facet, and may belong to the surface beside it
     normals: Floats
     areas: Floats
     fold_starts: Ints  # folds, by facet
@@ -38,7 +40,8 @@ def find_facets(mesh: Mesh) -> Facets:
     members, member_starts = group(facet_of, count)
     folds = _folds(mesh.vertices, mesh.triangles, across, facet_of, members, member_starts, normals)
     areas = sum_by(facet_of, mesh.areas, count)
-    return Facets(mesh.vertices, mesh.triangles, facet_of, members, member_starts, normals, areas, *folds)
+    strays = mesh.slivers & (mesh.areas < _STRAY_SHARE * areas.take(facet_of))
+    return Facets(mesh.vertices, mesh.triangles, facet_of, members, member_starts, strays, normals, areas, *folds)
 
 
 @kernel

@@ -14,6 +14,8 @@ _SEED_POINTS = 48
 _LEAST_TURN = np.cos(np.radians(12))  # a face whose normals turn less says too little about its radius
 _BAND_FOLD = np.radians(24)
 _SEED_BUDGET = 2500  # on a large freeform mesh, about this many seeds fail before all of it has been tried
+# On a very fine mesh nearly any seed fits and grows. So the facets grown in vain are rationed, evenly over the mesh.
+_FINE, _WORK_BUDGET, _SEED_WORK = 250_000, 150_000, 30
 
 
 @lean_kernel
@@ -175,17 +177,18 @@ def _refine(model: Floats, points: Floats, system: Floats, precision: float) -> 
 @lean_kernel
 def _measure(model: Floats, facets: Facets, facet: int) -> tuple[float, float, float, float]:
     """How far a facet's vertices lie inside and outside, how deep its sides sag, and its normal's agreement."""
-    inside = outside = sag = agreement = 0.0
+    inside = outside = sag = agreement = corners = 0.0
     n = facets.normals[facet]
     members = facets.members[facets.member_starts[facet] : facets.member_starts[facet + 1]]
     for triangle in members:
-        for k in range(3):
+        for k in range(0 if facets.strays[triangle] else 3):
+            corners += 1
             p, q = facets.vertices[facets.triangles[triangle, k]], facets.vertices[facets.triangles[triangle, k - 1]]
             distance = _locate(model, p[0], p[1], p[2])[0]
             inside, outside = max(inside, -distance), max(outside, distance)
             distance, x, y, z = _locate(model, (p[0] + q[0]) / 2, (p[1] + q[1]) / 2, (p[2] + q[2]) / 2)
             sag, agreement = max(sag, -distance), agreement + x * n[0] + y * n[1] + z * n[2]
-    return inside, outside, sag, agreement / (3 * len(members))
+    return inside, outside, sag, agreement / corners
 
 
 @lean_kernel
@@ -367,12 +370,14 @@ def find_rounds(facets: Facets, precision: float) -> tuple[Ints, Floats]:
     seed, used, points = np.empty(24, np.int64), np.empty(_SEED_POINTS, np.int64), np.empty((_SEED_POINTS, 3))
     model, system, sample = np.empty(11), np.zeros((7, 7)), np.empty((600, 3))  # the last row of a system is its answer
     region, best_region = np.empty(total, np.int64), np.empty(total, np.int64)
+    whole, credit = 0.0, _WORK_BUDGET / 3
     for facet in range(total):
-        model_of[facet], free[facet] = -1, True
+        model_of[facet], free[facet], whole = -1, True, whole + facets.areas[facet]
     for start in range(total):
-        if tried[start] or not free[start]:
+        credit += _WORK_BUDGET * (facets.areas[start] / whole + 1 / total) / 3
+        if tried[start] or not free[start] or (credit < 0 and total > _FINE):
             continue
-        best_area, best_size = 0.0, 0
+        best_area, best_size, grown = 0.0, 0, 0
         for style in range(3):
             seeded, count = _seed(facets, start, free, style, seed, used, points)
             for kind in range(CYLINDER, SPHERE + 1 if seeded else 0):
@@ -380,7 +385,7 @@ def find_rounds(facets: Facets, precision: float) -> tuple[Ints, Floats]:
                 if not _refine(model, points[:count], system, precision) <= precision:
                     continue
                 size, error = _settle(model, facets, seed[:seeded], free, region, sample, system, precision)
-                area = 0.0
+                area, grown = 0.0, grown + size
                 for facet in region[:size]:
                     area += facets.areas[facet]
                     tried[facet] |= size > 24
@@ -391,7 +396,7 @@ def find_rounds(facets: Facets, precision: float) -> tuple[Ints, Floats]:
                         models[found, column] = model[column]
         for facet in best_region[:best_size]:
             model_of[facet], free[facet] = found, False
-        found += best_size > 0
+        found, credit = found + (best_size > 0), credit - max(_SEED_WORK + grown - 8 * best_size, 0)
         region[0], size, done = start, 1, 0
         while not best_size and done < size < total // _SEED_BUDGET - 2:
             for other in facets.fold_to[facets.fold_starts[region[done]] : facets.fold_starts[region[done] + 1]]:
