@@ -60,9 +60,9 @@ class Raster:
         """
         return self._within(loops.segments, min(near, self.reach))
 
-    def distances(self, segments: Floats) -> DepthMap:
+    def distances(self, segments: Floats, near: float = np.inf) -> DepthMap:
         """To segments that need not close."""
-        return np.abs(self._within(np.ascontiguousarray(segments), self.reach))
+        return np.abs(self._within(np.ascontiguousarray(segments), min(near, self.reach)))
 
     def _within(self, segments: Floats, near: float) -> DepthMap:
         depths, winding = np.full(self.shape, _FULL, np.int8), np.zeros(self.shape, np.int8)

@@ -20,7 +20,7 @@ _ROUND = 48  # sides of a circle
 
 def adhesion_of(copies: Sequence[tuple[Body, Floats]], machine: ExtrusionMachine) -> Floats:
     """Each copy is a body and its shift. What would leave the bed or touch another part is left out."""
-    bead = copies[0][0].bead(0)
+    bead = copies[0][0].stack.bead(0)
     feet = {body: _foot(body, machine) for body, _ in copies}
     taken = _union([feet[body][0].translate(shift) for body, shift in copies])
     brims, reach = [], [taken]

@@ -12,20 +12,18 @@ from ...geometry.mesh import Mesh
 from ...geometry.section import Sections
 from ...ir.plan import Placement, Plate
 from ...passes.assemble import Build
-from ...process.extrusion import ExtrusionModel, bead_spacing
+from ...process.extrusion import ExtrusionModel
 from ..slices import Slices
 from ..stream import Stream
 from .bridges import ANCHOR
 from .graded import Density, Mixer
+from .hanging import Masonry
 from .interior import Interior, Sparse
 from .scaffold import Columns, Scaffold, furthest_look
 from .seams import critical_tiers, start_at_seams
 from .sections import Stack
-from .strokes import Bead, joined, merged
-from .walls import Walls, walls_of
+from .strokes import joined, merged
 
-_PIXELS_IN_BEAD = 1.8
-_DOUBT = 0.03  # of a depth map, in mm
 _LAYERS_IN_FLIGHT = 14  # for each thread
 
 
@@ -46,13 +44,12 @@ class Body:
         target, machine = build.plan.target, build.model.machine
         self.placement, self.part = placement, next(each for each in target.parts if each.name == placement.part)
         self._width, self._walls = build.plan.parameters["bead_width"], round(build.plan.parameters["walls"])
-        self._ledge = build.model.filament.critical_distance - _DOUBT
+        self._ledge = build.model.filament.critical_distance
         slices = Slices(build, replace(plate, placements=(placement,)))
-        pixel = self._width / _PIXELS_IN_BEAD
         near = max((self._walls + 1) * self._width, furthest_look(machine, build.model.filament, self._width))
         reach = max((self._walls + 1) * self._width, ANCHOR + self._width, machine.support_clearance + self._width)
         skins = int((machine.top_skin + machine.bottom_skin + 1) / slices.thicknesses.min())
-        self.stack = Stack(slices, pixel, near + pixel, reach + pixel, skins + _LAYERS_IN_FLIGHT * (stream.jobs + 1))
+        self.stack = Stack(slices, self._width, near, reach, skins + _LAYERS_IN_FLIGHT * (stream.jobs + 1))
 
         solid, middles = build.solids[placement.part], slices.tops - slices.thicknesses / 2
         if isinstance(machine.infill, float):
@@ -65,30 +62,21 @@ class Body:
         placed = solid.mesh.vertices @ np.array(placement.rotation).T + placement.shift if tiers else None
         self._critical = [Sections(Mesh(np.asarray(placed), solid.mesh.triangles[each]), middles) for each in tiers]
 
-        self.scaffold = Scaffold(self.stack, machine, build.model.filament, self._ledge)
+        self.scaffold = Scaffold(self.stack, machine, build.model.filament, self._walls)
         self.columns = [Columns()] * self.stack.count
         if target.supports:
-            overhangs = stream(partial(self.scaffold.overhangs, self._walls_in), self.stack.count)
+            overhangs = stream(self.scaffold.overhangs, self.stack.count)
             self.columns = self.scaffold.columns(overhangs)
 
-    def bead(self, layer: int) -> Bead:
-        thickness = float(self.stack.thicknesses[min(max(layer, 0), self.stack.count - 1)])
-        return Bead(self._width, float(bead_spacing(self._width, thickness)))
-
-    def _walls_in(self, layer: int) -> Walls:
-        stack = self.stack
-        below = partial(stack.raster.at, stack[layer - 1].depths) if layer else _on_bed
-        return walls_of(stack[layer].outline, self.bead(layer), self._walls, below, self._ledge)
-
     def layers(self, layers: range) -> list[BodyLayer]:
-        stack, found = self.stack, []
-        regions = (self._interior.sparse_region(each, self.bead(each)) for each in count(layers.start - 1))
+        stack, masonry, found = self.stack, Masonry(self.stack, self._walls, self._ledge), []
+        regions = (self._interior.sparse_region(each, stack.bead(each)) for each in count(layers.start - 1))
         sparse = Sparse(None, next(regions), next(regions))
         for layer in layers:
             if layer >= stack.count:
                 found.append(BodyLayer(joined([]), None))
                 continue
-            bead, walls = self.bead(layer), self._walls_in(layer)
+            bead, walls = stack.bead(layer), masonry.walls(layer)
             start_at_seams(walls.strokes, partial(self._matters, layer))
             sparse = Sparse(sparse.own, sparse.above, next(regions))
             inside = self._interior.strokes(layer, bead, sparse)
@@ -107,7 +95,3 @@ class Body:
             if len(segments):
                 count += raster.at(raster.distances(segments), points) < 1.5 * self._width
         return count
-
-
-def _on_bed(points: Floats) -> Floats:
-    return np.full(len(points), np.inf)

@@ -56,7 +56,7 @@ def patches_of(raster: Raster, hanging: Flags, own: DepthMap, below: DepthMap, l
 
 
 def bridge_regions(
-    raster: Raster, inside: DepthMap, own: DepthMap, below: DepthMap, bead: Bead
+    raster: Raster, inside: DepthMap, sparse: DepthMap | None, own: DepthMap, below: DepthMap, bead: Bead
 ) -> list[tuple[float, DepthMap]]:
     """Each direction, with the region that is spanned that way. An earlier region comes before a later one."""
     # A line that stands out by less than its own width rests on the edge, whichever way it runs.
@@ -71,6 +71,8 @@ def bridge_regions(
     for angle in np.unique(angles[wide])[::-1]:
         depths = raster.of_pixels(patches.pixels[(wide & (angles == angle))[patches.patch]])
         region = raster.grown(depths, ANCHOR)
+        if sparse is not None:  # it takes in what would be left of a skin that ends about where it does
+            region = np.maximum(region, np.minimum(raster.grown(depths, ANCHOR + bead.width), -sparse))
         if later is not None:  # it ends halfway to the next, on what lies between them, and not over the other's air
             region = raster.of(raster.loops(np.minimum(region, depths // 2 - later // 2), tolerance=0.1))
         later = depths if later is None else np.maximum(later, depths)

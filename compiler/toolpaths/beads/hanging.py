@@ -1,13 +1,15 @@
-"""The stretches of walls that have air under them, and which of those are no bridge."""
+"""The walls of a body's layers, where they have air under them, and which of those stretches are no bridge."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.arrays import Flags, Floats
-from .strokes import OPENS, divided, middles, reopened, stroke_lengths
+from .sections import Stack
+from .strokes import OPENS, RING, divided, joined, middles, reopened, stroke_lengths
+from .walls import Walls, walls_of
 
+_DOUBT = 0.08  # in mm: what a depth map, a seam's gap and the space between samples may hide
 _STRAIGHT = 0.82  # a bridge's chord over its length
 _CORNER = 0.4  # in mm: what a wall may cut off a corner
 
@@ -33,16 +35,47 @@ def _stretches(strokes: Floats, loose: Flags) -> Stretches:
     return Stretches(length, np.hypot(dx, dy), loose & np.isin(label, label[np.r_[first[~closed], last[~closed]]]))
 
 
-def unspanned(strokes: Floats, loose: Flags) -> Flags:
-    """Those of the loose strokes that do not run nearly straight from one rest to another."""
-    length, chord, dangles = _stretches(strokes, loose)
-    return np.asarray(dangles | (loose & (chord < _STRAIGHT * length - _CORNER)))
+class Masonry:
+    """For one run of layers, taken upward. A bead may stand out by `ledge` from the wall under it."""
 
+    def __init__(self, stack: Stack, count: int, ledge: float) -> None:
+        self._stack, self._count, self.ledge = stack, count, ledge - _DOUBT
+        self._kept: dict[int, Walls] = {}
 
-def without_tips(strokes: Floats, is_loose: Callable[[Floats], Flags], longest: float) -> Floats:
-    """Without the short ends that stick out into the air: they would only curl."""
-    if not (is_loose(strokes[:, :2]) | is_loose(strokes[:, 2:4])).any():
-        return strokes
-    pieces = divided(strokes, longest / 4)[0]
-    length, _, dangles = _stretches(pieces, is_loose(middles(pieces)))
-    return reopened(pieces[~(dangles & (length <= longest))])
+    def walls(self, layer: int) -> Walls:
+        """Without the short ends of single beads that stick out into the air: they would only curl."""
+        strokes, thin = self._whole(layer)
+        rings, width = np.count_nonzero(strokes[:, RING]), self._stack.width
+        if not (layer and rings < len(strokes) and self._loose(layer, strokes[rings:]).any()):
+            return Walls(strokes.copy(), thin)
+        pieces = divided(strokes[rings:], width / 4)[0]
+        length, _, dangles = _stretches(pieces, self._loose(layer, pieces))
+        return Walls(joined([strokes[:rings], reopened(pieces[~(dangles & (length <= width))])]), thin)
+
+    def unspanned(self, layer: int) -> Floats:
+        """Points of the walls that are on air and do not run nearly straight from one rest to another."""
+        pieces = divided(self.walls(layer).strokes, self._stack.width / 4)[0]
+        if not (loose := self._loose(layer, pieces)).any():
+            return np.empty((0, 2))
+        length, chord, dangles = _stretches(pieces, loose)
+        return middles(pieces[dangles | (loose & (chord < _STRAIGHT * length - _CORNER))])
+
+    def _whole(self, layer: int) -> Walls:
+        if layer not in self._kept:
+            stack = self._stack
+
+            def below(points: Floats) -> Floats:
+                return stack.raster.at(stack[layer - 1].depths, points) if layer else np.full(len(points), np.inf)
+
+            self._kept = {each: walls for each, walls in self._kept.items() if abs(each - layer) == 1}
+            self._kept[layer] = walls_of(stack[layer].outline, stack.bead(layer), self._count, below)
+        return self._kept[layer]
+
+    def _loose(self, layer: int, strokes: Floats) -> Flags:
+        """Judged by the beads below and not by the outline, whose sharp tips have none."""
+        raster, ends = self._stack.raster, strokes[:, :4].reshape(-1, 2)
+        loose = raster.at(self._stack[layer - 1].depths, ends) < self._stack.width / 2
+        if loose.any():
+            apart = raster.distances(self._whole(layer - 1).strokes, self.ledge + 2 * raster.pixel)
+            loose[loose] = raster.at(apart, ends[loose]) > self.ledge
+        return np.asarray(loose[::2] | loose[1::2])

@@ -87,9 +87,8 @@ class Interior:
         left = raster.grown(self.stack[layer].depths, -bead.depth(self.walls))
         # With their links half a bead inside a region, lines to and fro hold just the region's volume.
         edge, found, infill = bead.spacing * (0.5 - _OVERLAP), [], joined([])
-        for direction, region in (
-            bridge_regions(raster, left, self.stack[layer].depths, self.stack[layer - 1].depths, bead) if layer else []
-        ):
+        own, below = self.stack[layer].depths, self.stack[layer - 1].depths
+        for direction, region in bridge_regions(raster, left, sparse, own, below, bead) if layer else []:
             rows = filled(
                 raster.loops(np.minimum(left, region), edge), Lines(direction, bead.spacing), 4 * bead.spacing
             )
@@ -123,7 +122,6 @@ class Interior:
         """A line that shows anywhere is a top surface, and one that crosses sparse infill anywhere is a bridge."""
         raster, strokes = self.stack.raster, strokes_of(rows, bead.spacing, Role.SOLID_INFILL)
         pieces, source = divided(rows, bead.width)
-        points = middles(pieces)
         # A link goes with the line before it, so that the speed changes only between lines.
         line = np.cumsum(rows[:, IS_LINE], dtype=np.int64)
 
@@ -131,10 +129,12 @@ class Interior:
             return np.asarray(np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0)
 
         if layer:
-            strokes[anywhere(raster.at(self.stack[layer + 1].depths, points) < 0), ROLE] = Role.TOP_SOLID_INFILL
+            strokes[anywhere(raster.at(self.stack[layer + 1].depths, middles(pieces)) < 0), ROLE] = (
+                Role.TOP_SOLID_INFILL
+            )
         if sparse_below is not None:
-            depth = raster.at(sparse_below, points)
-            strokes[anywhere(depth > bead.spacing / 4), ROLE] = Role.BRIDGE_INFILL
+            depth = np.maximum(raster.at(sparse_below, pieces[:, :2]), raster.at(sparse_below, pieces[:, 2:4]))
+            strokes[anywhere(depth > bead.spacing / 8), ROLE] = Role.BRIDGE_INFILL
             # The lines below stop short of the tip of their region, so a turn at its very edge may hang too.
             edge = source[depth > -bead.spacing / 8]
             strokes[edge[stroke_lengths(strokes[edge]) < 5 * bead.width], ROLE] = Role.BRIDGE_INFILL

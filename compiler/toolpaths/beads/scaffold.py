@@ -1,8 +1,8 @@
 """Removable supports: columns from each overhang down to the bed or the part, with a dense top and air all round."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,9 @@ from ...ir.extrusion import ExtrusionMachine, Filament
 from ...process.extrusion import SUPPORT_MARGIN
 from .bridges import patches_of
 from .fill import Lines, filled
-from .hanging import unspanned
+from .hanging import Masonry
 from .sections import Stack
-from .strokes import Bead, Role, divided, joined, middles, strokes_of, without_stubs
-from .walls import Walls
+from .strokes import Bead, Role, joined, strokes_of, without_stubs
 
 _SUSTAINED = 0.8  # a slope must overhang for this height to need support: a narrow ledge needs none
 _SMOOTHING = 1.2
@@ -54,33 +53,24 @@ class Scaffold:
     stack: Stack
     machine: ExtrusionMachine
     filament: Filament
-    ledge: float  # how far a wall may stand out from the one under it
+    walls: int
 
-    def overhangs(self, walls: Callable[[int], Walls], ranks: range) -> list[Ints]:
+    def overhangs(self, ranks: range) -> list[Ints]:
         """The pixels that need support in each layer, counted from the top."""
-        walls, layers = lru_cache(2)(walls), [self.stack.count - 1 - each for each in ranks]
-        return [self._overhang(each, walls) if each else np.empty(0, np.int64) for each in layers[::-1]][::-1]
+        masonry = Masonry(self.stack, self.walls, self.filament.critical_distance)
+        layers = [self.stack.count - 1 - each for each in reversed(ranks)]
+        return [self._overhang(each, masonry) if each else np.empty(0, np.int64) for each in layers][::-1]
 
-    def _overhang(self, layer: int, walls: Callable[[int], Walls]) -> Ints:
+    def _overhang(self, layer: int, masonry: Masonry) -> Ints:
         raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
         # Half a pixel outside too, so that no thin wall slips between the pixels.
         pixels = np.flatnonzero((own > raster.level(-raster.pixel / 2)) & (below < 0) & (own > below))
         beyond = np.minimum(own.take(pixels), 0).astype(np.int64) - below.take(pixels)
         found = self._under_areas(layer, pixels, beyond)
-        if (beyond > raster.level(self.ledge - 1.5 * raster.pixel)).any():
-            found = np.union1d(found, self._under_walls(layer, walls(layer - 1).strokes, walls(layer).strokes))
+        # An area that lines could span may still have a wall that turns in the air, as round a hole in a bridge.
+        if (beyond > raster.level(masonry.ledge - raster.pixel)).any():
+            found = np.union1d(found, raster.pixels_at(masonry.unspanned(layer)))
         return found
-
-    def _under_walls(self, layer: int, lower: Floats, strokes: Floats) -> Ints:
-        """An area that lines could span may still have a wall that turns in the air, as round a hole in a bridge."""
-        if not len(strokes):
-            return np.empty(0, np.int64)
-        raster = self.stack.raster
-        pieces = divided(strokes, raster.pixel / 2)[0]
-        points = middles(pieces)
-        loose = raster.at(self.stack[layer - 1].depths, points) < 0
-        loose[loose] = raster.at(raster.distances(lower[:, :4]), points[loose]) > self.ledge
-        return raster.pixels_at(points[unspanned(pieces, loose)])
 
     def _under_areas(self, layer: int, pixels: Ints, beyond: Ints) -> Ints:
         """Of the pixels with air under them, which stand out `beyond` the layer below."""

@@ -10,9 +10,12 @@ from ...geometry.arrays import Floats
 from ...geometry.depth_map import DepthMap, Raster
 from ...geometry.loops import Loops
 from ...geometry.section import OpenSection
+from ...process.extrusion import bead_spacing
 from ..slices import Slices
+from .strokes import Bead
 
 _CHORD = 0.0125  # outline points that stand out less than this are dropped
+_PIXELS_IN_BEAD = 1.8
 _BLOCK = 6  # layers cut together
 _SLACK = 1e-6
 
@@ -23,11 +26,12 @@ class Section(NamedTuple):
 
 
 class Stack:
-    def __init__(self, slices: Slices, pixel: float, near: float, reach: float, kept: int) -> None:
-        """Depths are exact as far as `near`, and a region may grow by `reach`."""
-        self._given = slices, pixel, near, reach, kept
-        self._near = near
-        self.slices, self.raster = slices, Raster.around(slices.bounds[:, :2], pixel, reach)
+    def __init__(self, slices: Slices, width: float, near: float, reach: float, kept: int) -> None:
+        """For beads of some width. Depths are exact as far as `near`, and a region may grow by `reach`."""
+        self._given = slices, width, near, reach, kept
+        pixel = width / _PIXELS_IN_BEAD
+        self.width, self._near = width, near + pixel
+        self.slices, self.raster = slices, Raster.around(slices.bounds[:, :2], pixel, reach + pixel)
         self.tops, self.thicknesses = slices.tops, slices.thicknesses
         self._edges = np.r_[0, self.tops]
         self.bottoms = self.tops - self.thicknesses
@@ -62,6 +66,10 @@ class Stack:
         except OpenSection as gap:
             raise self.slices.open_section(layer, gap.x, gap.y) from None
         return Section(outline, self.raster.of(outline, self._near))
+
+    def bead(self, layer: int) -> Bead:
+        thickness = float(self.thicknesses[min(max(layer, 0), len(self.thicknesses) - 1)])
+        return Bead(self.width, float(bead_spacing(self.width, thickness)))
 
     def above(self, layer: int, distance: float) -> range:
         """The layers that start less than a distance over this one. The empty one past the last may be among them."""

@@ -12,7 +12,6 @@ import numpy as np
 from ...geometry.arrays import Floats, lengths, unit
 from ...geometry.loops import Loops
 from ...geometry.medial import ACROSS, RADIUS, SOURCE, narrow_pieces
-from .hanging import without_tips
 from .strokes import (
     HANG,
     RING,
@@ -45,11 +44,8 @@ class Walls(NamedTuple):
     thin: Floats | None  # a point of a feature that is narrower than any bead
 
 
-def walls_of(outline: Loops, bead: Bead, count: int, below: Probe, ledge: float) -> Walls:
-    """The outermost come first. `below` gives the depth of points in the layer under this one.
-
-    A bead may stand out by `ledge` from the one under it.
-    """
+def walls_of(outline: Loops, bead: Bead, count: int, below: Probe) -> Walls:
+    """The outermost come first. `below` gives the depth of points in the layer under this one."""
     rings = []
     for ring in range(count):
         # A hair deeper, so that a wall exactly one bead wide is never a loop of no area.
@@ -61,9 +57,6 @@ def walls_of(outline: Loops, bead: Bead, count: int, below: Probe, ledge: float)
         rings.append(strokes_of(pieces, bead.spacing - squeeze, Role.PERIMETER if ring else Role.EXTERNAL_PERIMETER))
         rings[-1][:, RING] = ring + 1
     gaps, thin = _gap_fill(outline.segments, bead, count)
-    if len(gaps):
-        # The bead below lies up to 0.7 of its width in from a corner.
-        gaps = without_tips(gaps, lambda points: 0.7 * bead.width - below(points) > ledge, bead.width)
     strokes = joined([without_stubs(joined(rings), 2 * bead.width), gaps])
 
     hang = np.clip(0.5 - below(middles(strokes)) / bead.width, 0, 1)
