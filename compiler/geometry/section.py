@@ -7,7 +7,7 @@ import numpy as np
 from ..compiled.kernels import kernel, lean_kernel
 from .arrays import Floats, Ints
 from .mesh import Mesh
-from .topology import distinct_rows
+from .topology import first_of_each
 
 _BLOCK = 64  # triangles
 
@@ -112,7 +112,7 @@ def chained(segments: Floats) -> tuple[Floats, Ints]:
 @kernel
 def _chained(ends: Floats, bits: Ints) -> tuple[Floats, Ints, int]:
     """Segment k runs from end 2k to 2k + 1. Also returns an end that leads nowhere, or -1."""
-    count, point_of = len(ends) // 2, distinct_rows(bits)[1]
+    count, point_of = len(ends) // 2, first_of_each(bits, len(bits))[1]
     # The unused segments that start at each point, as a chain from the earliest. They count from 1 here.
     leaving, later = np.zeros(len(ends), np.int64), np.empty(count, np.int64)
     for segment in range(count - 1, -1, -1):

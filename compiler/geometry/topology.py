@@ -8,6 +8,7 @@ from ..compiled.kernels import kernel, lean_kernel
 from .arrays import Floats, Ints, group
 
 _RECENT = 1 << 14
+_LOW_HALF = (1 << 32) - 1
 
 
 class Edges(NamedTuple):
@@ -30,20 +31,28 @@ class Edges(NamedTuple):
 
 def weld(points: Floats) -> tuple[Floats, Ints]:
     """The distinct points of (..., 3) in order of first use, and each point's index among them."""
+    real, whole = (np.float32, np.int32) if points.dtype == np.float32 else (np.float64, np.int64)
     with np.errstate(invalid="ignore"):  # a signalling NaN is for the caller to find
-        points = np.add(points, 0.0, dtype=np.float64, order="C").reshape(-1, 3)  # -0.0 has other bits than 0.0
-    first, index = distinct_rows(points.view(np.int64))
-    return points.take(first, 0), index
+        points = np.add(points, 0.0, dtype=real, order="C").reshape(-1, 3)  # -0.0 has other bits than 0.0
+        first, index = distinct_rows(points.view(whole), len(points) // 5)
+        return points.take(first, 0).astype(np.float64), index
+
+
+def distinct_rows(rows: Ints, expected: int | None = None) -> tuple[Ints, Ints]:
+    """For (n, k) integers: where each distinct row first stands, and each row's index among those."""
+    first, index = first_of_each(rows, len(rows) if expected is None else expected)
+    return (first, index) if len(index) == len(rows) else first_of_each(rows, len(rows))
 
 
 @kernel
-def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
-    """For (n, k) int64: where each distinct row first stands, and each row's index among those."""
+def first_of_each(rows: Ints, room: int) -> tuple[Ints, Ints]:
+    """`distinct_rows`, but it stops short if there are far more than `room`. A smaller table misses the cache less."""
     size = 16
-    while size < len(rows) * 3 // 2:
+    while size < room * 3 // 2:
         size *= 2
-    # A mesh names each vertex several times running, and a small table of the latest stays in the processor's cache.
-    table, latest = np.zeros(size, np.int32), np.zeros(min(size, _RECENT), np.int32)
+    # An entry is the high half of a hash, never 0, and an index. A mesh names each vertex several times running, so
+    # the latest entries are also kept in a table that stays in the processor's cache.
+    table, latest = np.zeros(size, np.int64), np.zeros(min(size, _RECENT), np.int64)
     first, index = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
     count = 0
     for row in range(len(rows)):
@@ -51,15 +60,15 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
         for column in range(rows.shape[1]):
             mixed = (mixed ^ rows[row, column] ^ (rows[row, column] >> 29)) * 0x2545F4914F6CDD1D
             mixed ^= mixed >> 32
-        near, slot = mixed & (len(latest) - 1), mixed & (size - 1)
-        if not (latest[near] and _equal(rows, first[latest[near] - 1], row)):
-            while table[slot] and not _equal(rows, first[table[slot] - 1], row):
-                slot = (slot + 1) & (size - 1)
+        near, slot, mark = mixed & (len(latest) - 1), mixed & (size - 1), mixed & ~_LOW_HALF | _LOW_HALF + 1
+        entry = latest[near]
+        while entry & ~_LOW_HALF != mark or not _equal(rows, first[entry & _LOW_HALF], row):
             if not table[slot]:
-                table[slot], first[count] = count + 1, row
-                count += 1
-            latest[near] = table[slot]
-        index[row] = latest[near] - 1
+                table[slot], first[count], count = mark | count, row, count + 1
+            entry, slot = table[slot], (slot + 1) & (size - 1)
+        latest[near], index[row] = entry, entry & _LOW_HALF
+        if 4 * count > 3 * size:
+            return first[:0], index[:0]
     return first[:count], index
 
 

@@ -152,24 +152,24 @@ def demands_of(solid: Solid, machine: Machine, bound: tuple[Bound, ...]) -> Dema
         # A sliver's normal is noise, and must not decide a face's worst value.
         sound = each.triangles & ~mesh.slivers
         chosen = np.flatnonzero(sound if sound.any() else each.triangles)
-        present = np.bincount(solid.face_of[chosen], minlength=len(planar)) > 0
+        owner = solid.face_of.take(chosen)
+        present = np.bincount(owner, minlength=len(planar)) > 0
         faces = np.flatnonzero(present)
         if len(faces) > MAX_ROWS:
             faces = np.r_[faces[: MAX_ROWS - 1], -1]
-        row = np.minimum(np.cumsum(present) - 1, len(faces) - 1)[solid.face_of[chosen]]
-        order = group(row, len(faces))[0]
-        chosen, owner = chosen[order], solid.face_of[chosen[order]]
+        order, starts = group(np.minimum(np.cumsum(present) - 1, len(faces) - 1).take(owner), len(faces))
+        chosen, owner = chosen.take(order), owner.take(order)
+        row = np.repeat(np.arange(len(faces)) + sum(map(len, face)), np.diff(starts))
 
-        normals, level = solid.true_normals.take(chosen, 0), levels[owner]
-        if each.requirement.kind == "cusp":  # a cusp is defined on the facets themselves
+        normals, is_cusp = solid.true_normals.take(chosen, 0), each.requirement.kind == "cusp"
+        if is_cusp:  # a cusp is defined on the facets themselves
             normals = np.where(planar[owner, None], normals, mesh.normals.take(chosen, 0))
-        else:
-            level = np.where(planar[owner], level, 2.0)
-        samples.append(Samples(row[order] + sum(map(len, face)), normals, mesh.areas[chosen], level))
+        level = np.where(planar | is_cusp, levels, 2.0).take(owner)
+        samples.append(Samples(row, normals, mesh.areas.take(chosen), level))
         requirement.append(np.full(len(faces), index))
         face.append(faces)
         triangles.append(chosen)
-    joined = Samples(*map(np.concatenate, zip(*samples)))
+    joined = samples[1] if len(bound) == 1 else Samples(*map(np.concatenate, zip(*samples)))
     return Demands(
         solid, machine, bound, np.concatenate(requirement), np.concatenate(face), np.concatenate(triangles), joined
     )

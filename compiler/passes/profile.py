@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from manifold3d import CrossSection
 
+from ..compiled.kernels import kernel
 from ..geometry.arrays import Floats, lengths
 from ..geometry.heights import spread
 from ..geometry.mesh import Mesh
@@ -41,9 +42,8 @@ class Profile:
 def mesh_profile(mesh: Mesh, rise: Floats, corners: Floats) -> Profile:
     """From each triangle's nz and corner heights, with the lowest at 0."""
     top = float(corners[:, 2].max())
-    step, upright, flat = top / _BINS, np.sqrt(np.maximum(1 - rise * rise, 0)), np.abs(rise)
-    amounts = np.stack([rise, upright, np.maximum(flat - _SKIN_INSET * upright, 0)]) * mesh.areas
-    facing_up, walls, skin = spread(corners, amounts, step, _BINS)
+    step = top / _BINS
+    facing_up, walls, skin = spread(corners, _amounts(rise, mesh.areas), step, _BINS)
     # What faces up above a height, less what faces down, is the section there.
     inner = np.maximum(np.cumsum(facing_up[::-1])[::-1][1:], 0)
     area, heights = np.r_[inner[0], inner, inner[-1]], np.linspace(0, top, _BINS + 1)
@@ -51,6 +51,17 @@ def mesh_profile(mesh: Mesh, rise: Floats, corners: Floats) -> Profile:
     return Profile(
         heights, area, (np.r_[walls[0], walls] + np.r_[walls, walls[-1]]) / 2 / step, np.r_[0, np.cumsum(skin)]
     )
+
+
+@kernel
+def _amounts(rise: Floats, areas: Floats) -> Floats:
+    """(3, m): how much of each triangle faces up, stands as a wall, and is drawn as a skin."""
+    amounts = np.empty((3, len(rise)))
+    for index in range(len(rise)):
+        up, upright = rise[index], np.sqrt(max(1 - rise[index] * rise[index], 0.0))
+        amounts[0, index], amounts[1, index] = up * areas[index], upright * areas[index]
+        amounts[2, index] = max(abs(up) - _SKIN_INSET * upright, 0.0) * areas[index]
+    return amounts
 
 
 def pillar_profile(floors: Floats, tops: Floats, diameter: float) -> Profile:

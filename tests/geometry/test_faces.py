@@ -83,11 +83,11 @@ def test_a_flat_on_a_shaft_is_a_plane(tmp_path):
     assert kinds(faces_of(tmp_path, shaft)[0]) == {"planar": 3, "cylindrical": 1}
 
 
-@pytest.mark.parametrize("ripple", [0, 0.01], ids=["with slivers at the rims", "with rationed seeds"])
+@pytest.mark.parametrize("ripple", [0, 0.03], ids=["with slivers at the rims", "with rationed seeds"])
 def test_bores_are_found_whole_in_a_very_fine_freeform_mesh(ripple):
     egg = Manifold.sphere(20, 900).warp_batch(lambda at: at * (1 + ripple * np.sin(at[:, ::-1] * 2)) * (1, 1.4, 0.6))
     bores = (Manifold.cylinder(40, 1 + k / 4, 1 + k / 4, 32).translate((0, 8 * k - 16, -20)) for k in range(5))
-    shape = as_mesh(egg - Manifold.compose(list(bores)))
+    shape = as_mesh(egg - sum(bores, Manifold()))
     solid = recognise(Mesh(shape.vertices, shape.faces))
     radii = solid.surfaces.radius[solid.is_hollow & (solid.face_areas > 1)]
     assert sorted(radii) == pytest.approx([1, 1.25, 1.5, 1.75, 2], abs=1e-3)
