@@ -18,7 +18,6 @@ from .examined import Examined, Figures
 
 LONE_WALL = 0.2  # for a mask file that comes with no machine; illustrative
 FINEST_PITCH = 5e-4
-MOST_PIXELS = limits.PIXELS.most
 
 
 @dataclass(frozen=True, eq=False)

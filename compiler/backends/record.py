@@ -12,7 +12,6 @@ from ..diagnostics import Code, fail
 from ..geometry.arrays import Floats
 from ..geometry.files.model import MAX_COORDINATE, Malformed
 from ..geometry.files.npy import read_npy
-from ..geometry.files.package import ZIP_FAULTS as ZIP_FAULTS
 from ..geometry.files.package import Package
 from ..geometry.grid import REACH
 from ..toolpaths.checks import Limits

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ..diagnostics import Code, Span, fail, limits
 from ..ir.formula import Distance, Formula, Inside, Sampled, operands, steps
 from ..ir.job import Part, Target
-from ..ir.machines import LaserMachine, MaskMachine, MaskResin, Resin
+from ..ir.machines import LaserMachine, MaskMachine, MaskResin, Resin, VatMachine
 from .limits import spend
 
 FINEST_PIXEL = 0.001  # mm
@@ -28,6 +28,8 @@ def hold_target(target: Target) -> None:
     limits.THICKNESSES.hold(len(machine.layers), whose, machine.origins["layers"].span)
     if isinstance(machine, MaskMachine):
         _hold_display(machine)
+    if isinstance(machine, VatMachine) and target.supports:
+        _hold_pillars(machine, target)
     _hold_cure(target)
     total = 0
     for each in machine.responses:
@@ -44,6 +46,15 @@ def _hold_display(machine: MaskMachine) -> None:
     if (pixel := min(machine.build_volume[0] / columns, machine.build_volume[1] / rows)) < FINEST_PIXEL:
         label = f"they are {1000 * pixel:.2g} um on this `build_volume`"
         raise fail(Code.OUT_OF_RANGE, f"pixels must be at least {1000 * FINEST_PIXEL:g} um across", span, label=label)
+
+
+def _hold_pillars(machine: VatMachine, target: Target) -> None:
+    """Pillars that crowd one another make a block, and take time as the square of their number."""
+    width, reach = max(machine.support_diameter, machine.support_tip), target.material.critical_distance
+    if reach < width / 2:
+        message = f"pillars that are {width:g} mm wide cannot stand every {reach:g} mm"
+        help = "make `critical_distance` at least half of `support_diameter` and of `support_tip`"
+        raise fail(Code.OUT_OF_RANGE, message, target.span, help=help)
 
 
 def _hold_cure(target: Target) -> None:

@@ -91,7 +91,7 @@ class Machine(Profile):
 class VatMachine(Machine):
     """A machine that cures liquid resin."""
 
-    support_lift: float = setting(option(LENGTH, "least height of a supported part above the plate"))
+    support_lift: float = setting(option(LENGTH, "least height of a supported part above the plate", least=0.1))
     support_diameter: float = setting(option(LENGTH, "diameter of a pillar", most=20))
     support_tip: float = setting(option(LENGTH, "diameter of a pillar where it touches the part", most=20))
     support_load: float = setting(option(AREA, "section area that one tip can hold"))

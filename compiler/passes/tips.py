@@ -21,6 +21,7 @@ from .subject import Subject
 # Shares of the critical distance. Overhangs are sampled at the first, and each sample is held within the second.
 _SAMPLING, _HELD = 0.2, 0.8
 _RIM_HELD, _KEEL_HELD = 0.6, 0.5  # a free edge curls, so it is held closer
+_ESTIMATE_SAMPLES, _COARSEST = 200_000, 0.5
 _LEAST_SPACING = 0.5
 _LEVER = 3.5  # how far any underside may stand out sideways from the nearest tip
 
@@ -105,6 +106,8 @@ def hanging_tips(part: Underside, creases: Creases, drips: Ints) -> Tips:
     rules = part.subject.rules
     step = rules.reach * _SAMPLING * min(max(np.cos(rules.overhang_angle) / 0.75, 0.4), 1)
     hanging = part.normals[:, 2] < -np.cos(rules.overhang_angle)
+    if not rules.pillars:  # the tips then only estimate, and a tray full of parts would take millions of samples
+        step = float(np.clip(np.sqrt(part.mesh.areas @ hanging / _ESTIMATE_SAMPLES), step, _COARSEST * rules.reach))
     level = keels(creases, hanging, part.rotation[2], rules.overhang_angle)
     tails, heads = part.placed(creases.tails[level]), part.placed(creases.heads[level])
     creases = Creases(creases.triangles[level], tails, heads, creases.wings[:, :0])

@@ -1,6 +1,5 @@
 """The checks in a build, and `sff verify` on folders and lone files."""
 
-import hashlib
 import io
 import json
 import shutil
@@ -12,6 +11,7 @@ import pytest
 from PIL import Image
 
 import sff
+from helpers.damaged_files import reseal
 from helpers.decode import Goo, read_cli, read_sheet
 from helpers.project import job, requirement
 from sff.backends.goo import _decode_runs
@@ -45,13 +45,6 @@ def faults(path):
 def measured(project):
     (file,) = sff.verify(project.out, warn=lambda _: None)["files"]
     return {each["kind"]: each["measured_mm"] for each in file["parts"]["p"]["requirements"]}, file["allowance_mm"]
-
-
-def reseal(folder):
-    """Make the manifest vouch for whatever is there, so that only decoding can find a fault."""
-    manifest = folder / ".sff-manifest.json"
-    names = json.loads(manifest.read_text())
-    manifest.write_text(json.dumps({e: hashlib.sha256((folder / e).read_bytes()).hexdigest() for e in names}))
 
 
 def rewrite(file, change):

@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
 
 
 def capped(function, cases, folder, gibibytes=3):
-    """The outcome of `function(*case)`, which is a helper's, for each case. One that ends the process has failed."""
+    """The outcome of `function(*case)` for each case. One that ends the process has failed."""
     pytest.importorskip("resource", reason="this system cannot cap a process")
     paths = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
     environment, outcomes = os.environ | {"PYTHONPATH": paths, "MALLOC_ARENA_MAX": "2"}, []

@@ -102,9 +102,13 @@ def write_cache(folder):
     return [["cached", folder.name, f"cache/{each.name}"] for each in sorted((folder / "cache").iterdir())]
 
 
-def write_calibration(folder, coupons):
+def write_calibration(folder):
     folder.mkdir()
-    rows = [row for row in shop.measure(coupons / "sheet.csv") if row["test"] != "accuracy" or row["kind"] == "profile"]
+    rows = [
+        row
+        for row in shop.measure(shop.blank_sheet(folder / "sheet.csv"))
+        if row["test"] != "accuracy" or row["kind"] == "profile"
+    ]
     sff.calibration_fit(shop.save(rows, folder / "sheet.csv"), **QUIET)
     shutil.rmtree(folder / "calibrated-plots")
     text = job("box(3 mm, 2 mm, 1 mm)", _ASKS, _BARE, machine="sla_250_calibrated", top='import "calibrated.sff"')
@@ -121,6 +125,20 @@ def use_damaged(action, folder, name, seed):
         if action == "verify" and path.name != MANIFEST:
             reseal(Path("out"))
         _ACTIONS[action](path)
+
+
+def use_by_suffix(name):
+    match Path(name).suffixes:
+        case [".json"]:
+            sff.diff(name, name)
+        case [".csv"]:
+            sff.calibration_fit(name)
+        case [".npz"]:
+            _samples(Path(name))
+        case [".part", _] | [".ply" | ".step"]:
+            sff.inspect(name)
+        case _:
+            sff.verify(name, jobs=1)
 
 
 def reseal(folder):

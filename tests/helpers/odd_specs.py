@@ -66,7 +66,7 @@ ASKS = [
     ),
 ]
 POSES = ["up(z)"] * 6 + ["up([1e-300, 1, 1e300])", "up([1, 2, 3])", "auto", "best(fewest_supports)", "among([x, -z])"]
-GOALS = ["", "", "goals { time = 1 }", "goals { accuracy = 1e-300 }", "goals { finish = 1e300; support = 1e300 }"]
+GOALS = ["", "", "goals { time = 1 }", "goals { accuracy = 1e-300 }", "goals { finish = 1e12; support = 1e12 }"]
 FIELDS = [
     *("0", "1", "1e-300", "clamp(depth() / 1e-300 mm, 0, 1)", "where(along(x) < 0 mm, 1, 0)", "inside(sphere(1 um))"),
     *(

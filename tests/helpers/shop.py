@@ -5,6 +5,11 @@ import math
 
 import numpy as np
 
+from sff.calibrate.coupons import coupons_for
+from sff.calibrate.sheet import sheet_text
+from sff.diagnostics import Report
+from sff.frontend.catalogue import Catalogue
+
 HIDDEN = {
     **{"penetration_depth": 0.17, "critical_exposure": 0.09, "shrinkage_xy": 0.008, "shrinkage_z": 0.003},
     **{"roughness_wall": 0.0024, "step_factor_up": 0.7, "step_factor_down": 1.2, "roughness_top": 0.0009},
@@ -53,6 +58,17 @@ def truth(row):
                 row["pose"], *map(number, ("hatch_overcure", "fill_overcure", "sweep_period", "z_wait"))
             )
     return (HIDDEN["time_factor"] * number("planned") + HIDDEN["time_per_layer"] * float(row["layers"])) / 60
+
+
+def blank_sheet(path):
+    """That of `sff calibrate coupons sla_250`, with made-up planned times, which spares planning the coupons."""
+    catalogue, rows = Catalogue(None, Report()), []
+    machine = catalogue.machine("sla_250", None)
+    for number, coupon in enumerate(coupons_for(machine, catalogue.material(machine.material, None), None)):
+        time = {"test": "time", "planned": 900 + 170 * number, "layers": 30 + 70 * (number % 4)}
+        rows += [{"coupon": coupon.name, **row} for row in (*coupon.rows, time)]
+    path.write_text(sheet_text(machine, machine.material, rows), "utf-8")
+    return path
 
 
 def measure(sheet, seed=0, noise=1.0):

@@ -1,25 +1,11 @@
 """A hostile spec is refused within a cap on memory and processor time."""
 
-import json
 import os
-import subprocess
-import sys
-
-import pytest
 
 import sff
+from helpers.capped import capped, failures
+from helpers.hostile_text import doubling, many
 from helpers.project import job
-
-pytest.importorskip("resource", reason="this system cannot cap a process")
-
-
-def doubling(first, step, count=45):
-    return "\n".join([f"let a0 = {first}", *(f"let a{n + 1} = " + step.replace("@", f"a{n}") for n in range(count))])
-
-
-def many(template, count):
-    return "\n".join(template.replace("@+", str(n + 1)).replace("@", str(n)) for n in range(count))
-
 
 RESPONSE = "machine m extends sla_250 { response r {\n%s\nerror = a45 * 1 mm } }"
 HOSTILE = {
@@ -51,20 +37,6 @@ HOSTILE = {
     "loop": ('import "loop"', "cannot read"),
 }
 
-CAPPED = """
-import json, resource, sys
-resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
-resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
-import sff
-said = {}
-for name in sys.argv[1:]:
-    try:
-        sff.check(name + ".sff")
-    except sff.SffError as error:
-        said[name] = str(error)
-print(json.dumps(said))
-"""
-
 
 def write_hostile(project):
     for name, (text, _) in HOSTILE.items():
@@ -77,11 +49,10 @@ def write_hostile(project):
 
 def test_each_is_refused_with_its_limit(project):
     write_hostile(project)
-    result = subprocess.run([sys.executable, "-c", CAPPED, *HOSTILE], cwd=project.folder, capture_output=True)
-    assert result.returncode == 0, result.stderr.decode()[-2000:]
-    said = json.loads(result.stdout)
-    assert [name for name, (_, limit) in HOSTILE.items() if limit not in said.get(name, "")] == []
-    assert max(map(len, said.values())) < 100_000
+    outcomes = capped(sff.check, [[f"{name}.sff"] for name in HOSTILE], project.folder, gibibytes=1)
+    assert not failures(HOSTILE, outcomes)
+    assert [name for (name, (_, limit)), each in zip(HOSTILE.items(), outcomes) if limit not in each.said] == []
+    assert max(len(each.said) for each in outcomes) < 100_000
 
 
 def test_large_honest_specs_pass(project):
