@@ -71,7 +71,7 @@ def _bind_one(solid: Solid, requirement: Requirement, requirements: Sequence[Req
         raise fail(Code.NO_FACE, message, requirement.span, help="remove this requirement")
     triangles = _triangles(solid, requirement.faces, rest)
     datum = np.unique(solid.face_of[_triangles(solid, requirement.datum)]) if requirement.datum else np.empty(0, int)
-    check_suited(solid, requirement, np.unique(solid.face_of[triangles]), datum)
+    check_suited(solid, requirement, np.flatnonzero(np.bincount(solid.face_of[triangles])), datum)
     return Bound(requirement, triangles, datum)
 
 

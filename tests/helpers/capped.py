@@ -37,6 +37,7 @@ def capped(function, cases, folder, gibibytes=3):
         command = [sys.executable, "-c", f"from {__name__} import serve; serve()"]
         run = subprocess.run(command, input=order, capture_output=True, text=True, cwd=folder, env=environment)
         outcomes += [Outcome(*json.loads(line)) for line in run.stdout.splitlines()]
+        assert run.returncode != 1, run.stderr  # a fault of the harness, which the next case would meet again
         if run.returncode:
             outcomes.append(Outcome("failed", f"the process ended with {run.returncode}\n{run.stderr[-6000:]}"))
     return outcomes[: len(cases)]

@@ -2,13 +2,13 @@
 
 import contextlib
 import hashlib
-import io
 import json
 import os
 import shutil
 from pathlib import Path
 
 import numpy as np
+from click.testing import CliRunner
 
 import sff
 from helpers import part_files as files
@@ -159,9 +159,8 @@ def _cache_in(folder):
 
 def _command(*arguments, naming):
     """Through the command, so that what was read is rendered too."""
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as errors:
-        status = app([*map(str, arguments)], standalone_mode=False)
-    said = errors.getvalue()
+    result = CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False)
+    status, said = result.exit_code, result.stderr
     assert "more memory" not in said and len(said) < 100_000, said[:2000]
     assert not status or (status == 1 and "error[" in said and str(naming) in said), said
 

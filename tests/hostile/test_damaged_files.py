@@ -92,7 +92,7 @@ def test_a_small_file_cannot_ask_for_much(tmp_path):
     }
     for name, (data, _) in files.items():
         (tmp_path / name).write_bytes(data)
-    for name, says in {"endless.gcode": "not a plain file", "endless.json": "too many bytes"}.items():
+    for name, says in {"endless.gcode": "not a plain file", "endless.json": "not a file"}.items():
         (tmp_path / name).symlink_to("/dev/zero")
         files[name] = None, says
     outcomes = capped(damaged.use_by_suffix, [[name] for name in files], tmp_path, gibibytes=2)
