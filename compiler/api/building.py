@@ -19,7 +19,7 @@ from .common import Place, Progress, Warn, job_of, python_warning, reporting, si
 from .planning import usable_cores
 
 if TYPE_CHECKING:
-    from ..cluster.connection import Cluster
+    from ..cluster.dispatch import Cluster
     from ..pipeline import Chosen
 
 REPORT = "report.html"
@@ -68,9 +68,10 @@ def cluster_at(scheduler: str | None) -> Iterator["Cluster | None"]:
         help = "install it with `pip install 'sff-compiler[cluster]'`"
         raise fail(Code.MISSING_EXTRA, "`--scheduler` needs the `cluster` extra", help=help)
     from ..cluster.connection import connected
+    from ..cluster.dispatch import Cluster
 
-    with connected(scheduler) as cluster:
-        yield cluster
+    with connected(scheduler) as link:
+        yield Cluster(link)
 
 
 class Order:

@@ -46,7 +46,7 @@ class Record(Mapping[str, Any]):
 
     def __init__(self, source: Any, meter: "Meter") -> None:
         self._source, self._meter = source, meter
-        self._names = source if isinstance(source, Mapping) else _names_of(type(source))
+        self._names = source if isinstance(source, Mapping) else _names_of(source.__class__)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._names:

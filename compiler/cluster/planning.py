@@ -15,7 +15,7 @@ from .. import pipeline
 from ..diagnostics import Diagnostic, Report, SffError
 from ..ir.job import Job
 from ..plan.graph import paths_in
-from .connection import Cluster, Parcel
+from .dispatch import Cluster
 
 _MOST_SENT = 1 << 30  # bytes of one job's files
 
@@ -30,14 +30,10 @@ def start_planning(cluster: Cluster, job: Job, *, scenes: bool) -> Callable[[Rep
         files = [(each, each.read_bytes()) for each in paths]
     except OSError:
         return None
-    parcel = Parcel(cluster, partial(_choose, _pickled(job, paths), files), priority=0)
-    wait = parcel.start(scenes)
+    wait = cluster.start_long(partial(_choose, _pickled(job, paths), files), scenes)
 
     def chosen(report: Report) -> pipeline.Chosen:
-        try:
-            found: tuple[pipeline.Chosen | None, list[Diagnostic]] = _unpickled(wait(), paths)
-        finally:
-            parcel.drop()
+        found: tuple[pipeline.Chosen | None, list[Diagnostic]] = _unpickled(wait(), paths)
         report.add(*found[1])
         if found[0] is None:
             raise SffError()

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import cache
 from importlib import metadata
 from typing import Any
-from weakref import WeakKeyDictionary, WeakValueDictionary
+from weakref import WeakKeyDictionary
 
 from ..diagnostics import Code, SffError, fail
 from ..plan.cache import own_files
@@ -34,18 +34,17 @@ class _Opened:
         self.function: Callable[[Any], object] | None = None
 
 
-# A function lives for as long as dask keeps a parcel of it here.
+# A function lives for as long as dask keeps its parcel here.
 _lock = threading.Lock()
-_by_name: WeakValueDictionary[str, _Opened] = WeakValueDictionary()
 _by_parcel: WeakKeyDictionary[io.BytesIO, _Opened] = WeakKeyDictionary()
 
 
-def run(wanted: dict[str, str], name: str, parcel: io.BytesIO, argument: bytes) -> bytes | dict[str, str]:
+def run(wanted: dict[str, str], parcel: io.BytesIO, argument: bytes) -> bytes | dict[str, str]:
     """The pickled result or fault of the function in a parcel. A worker with other software answers with that."""
     if software() != wanted:
         return software()
     with _lock:
-        opened = _by_parcel[parcel] = _by_name.setdefault(name, _Opened())
+        opened = _by_parcel.setdefault(parcel, _Opened())
     try:
         with opened.lock:
             function = opened.function = opened.function or pickle.loads(parcel.getvalue())

@@ -9,6 +9,7 @@ import sff
 from helpers.cluster import LoopbackCluster, until
 from helpers.project import files_in, job
 from helpers.repository import binary_stl, block
+from sff.api.building import cluster_at
 from sff.diagnostics import Code, fail
 from sff.frontend.check import load_job
 from sff.toolpaths.stream import Stream
@@ -97,19 +98,20 @@ def test_every_format_has_the_bytes_and_the_words_of_a_local_build(cluster, proj
     until(lambda: not any(cluster.client.has_what().values()))
 
 
-def test_a_function_is_sent_once_to_each_worker_and_few_results_wait(cluster):
+def test_a_function_is_sent_once_to_each_worker_and_few_results_wait(cluster, monkeypatch):
     class Token:
         def __reduce__(self):
             return os.urandom, (8,)
 
-    token, started = Token(), []
-    with connection.connected(cluster.address) as workers:
-        fetch, workers.fetch = workers.fetch, lambda *given: started.append(1) or fetch(*given)
+    token, started, fetch = Token(), [], connection.Connection.fetch
+    monkeypatch.setattr(connection.Connection, "fetch", lambda *given: started.append(1) or fetch(*given))
+    before = cluster.transfers()
+    with cluster_at(cluster.address) as workers:
         found = []
         for each in Stream(1, print, workers)(lambda layers: [(k, os.getpid(), token) for k in layers], 240):
             found.append(each)
             assert len(started) <= len(found) // 12 + 6
-    assert [each[0] for each in found] == list(range(240))
+    assert [each[0] for each in found] == list(range(240)) and cluster.transfers() == before + 1
     assert sorted(pid for pid, _ in {each[1:] for each in found}) == sorted(each.pid for each in cluster.workers)
 
 
@@ -127,20 +129,22 @@ def test_a_fault_in_a_layer_is_the_local_one(cluster, specs):
             found.extend(Stream(2, print, workers)(lower, 100))
         return found, caught.value.diagnostics
 
-    with connection.connected(cluster.address) as workers:
+    with cluster_at(cluster.address) as workers:
         assert outcome(workers) == outcome(None) and outcome(None)[0] == list(range(24))
 
 
 def test_a_worker_with_another_version_is_refused_even_if_it_joins_late(cluster, specs, monkeypatch):
+    other = worker.software() | {"sff": "0.0.1"}
+
     def differ(*_):
-        monkeypatch.setattr(worker, "software", lambda ours=worker.software(): ours | {"sff": "0.0.1"})
+        monkeypatch.setattr(worker, "software", lambda: other)
 
     for progress in (differ, print):
         said = refusal(specs[0], scheduler=cluster.address, progress=progress)
         assert "E0509" in said and f"sff: {sff.__version__} there, 0.0.1 here" in said
 
 
-def test_killing_a_worker_changes_no_byte_and_killing_both_is_an_error(cluster, project, specs, monkeypatch):
+def test_killing_workers_changes_no_byte_until_none_is_left(cluster, project, specs, monkeypatch):
     spec, killed = project.write(SPECS["goo"].replace("0.3", "0.6")), []
 
     def kill_one(task, done, total):
@@ -152,7 +156,14 @@ def test_killing_a_worker_changes_no_byte_and_killing_both_is_an_error(cluster, 
     sff.build(spec, "local", cache=False, warn=print)
     sff.build(spec, "out", cache=False, scheduler=cluster.address, warn=print, progress=kill_one)
     assert len(killed) == 1 and files_in(Path("out")) == files_in(Path("local"))
+
+    def replace_the_last(task, done, total):
+        kill_one(task, done, total)
+        cluster.staff(1)
+
+    sff.build(spec, "out", cache=False, scheduler=cluster.address, warn=print, progress=replace_the_last)
+    assert len(killed) == 2 and files_in(Path("out")) == files_in(Path("local"))
     monkeypatch.setattr(connection, "_WITHOUT_WORKERS", 0)
-    monkeypatch.setattr(connection, "_POLL", 0.1)
+    monkeypatch.setattr(connection, "POLL", 0.1)
     assert "has no workers left" in refusal(spec, scheduler=cluster.address, progress=kill_one)
     assert files_in(Path("out")) == files_in(Path("local"))

@@ -54,6 +54,10 @@ class LoopbackCluster:
         """By each worker."""
         return self.client.run(lambda dask_worker: dask_worker.state.executed_count)
 
+    def transfers(self):
+        """Between workers."""
+        return sum(self.client.run(lambda dask_worker: dask_worker.state.transfer_incoming_count_total).values())
+
     def close(self):
         self.client.close()
         for each in (*self.workers, self.scheduler):
