@@ -68,7 +68,8 @@ def replay(text: bytes) -> Replay:
         macros += [word] * bool(commands[index, _CODE] == _MACRO)
     garbled = commands[commands[:, _CODE] == _GARBLED, _LINE].astype(np.int64)
     with np.errstate(all="ignore"):
-        return Replay(*(unwrap(_run) if short else _run)(commands), list(dict.fromkeys(macros)), garbled)
+        moves, heaters, final, dwell = (unwrap(_run) if short else _run)(commands)
+    return Replay(moves, heaters, final, dwell, list(dict.fromkeys(macros)), garbled)
 
 
 @kernel

@@ -171,6 +171,17 @@ def test_an_outer_wall_stops_short_and_leaves_from_inside(project):
     assert abs(step["x1"] - 125) < 9.775 and abs(step["y1"] - 105) < 7.775
 
 
+def test_a_top_is_laid_from_one_side_to_the_other(project):
+    holes = "move(cylinder(5 mm, 2 mm), [5, 3, 0] mm) - move(box(3 mm, 9 mm, 2 mm), [-6, -5, 0] mm)"
+    top = at(build(project, f"box(24 mm, 18 mm, 1 mm) - {holes}")[1], 1, "Top solid infill")
+    ends = np.array([top["x0"] + 1j * top["y0"], top["x1"] + 1j * top["y1"]]) * np.exp(-0.25j * np.pi)
+    ends = ends[:, (np.abs(ends[0].imag - ends[1].imag) < 0.003) & (gcode.length(top) > 0.8)]
+    across, (low, high) = ends[0].imag, np.sort(ends.real, axis=0)
+    beside = np.abs(np.abs(across[:, None] - across) - 0.407) < 0.01
+    earlier, later = np.nonzero(np.triu(beside & (low[:, None] < high) & (high[:, None] > low)))
+    assert len(earlier) > 80 and (across[later] > across[earlier]).all()
+
+
 def test_a_small_foot_gets_a_brim_and_everything_a_skirt(project):
     def loops(shape, target=""):
         laid = at(build(project, shape, target)[1], 0.2, "Skirt/Brim")

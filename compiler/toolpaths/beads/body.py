@@ -33,7 +33,7 @@ class BodyLayer(NamedTuple):
 
     @property
     def centre(self) -> Floats:
-        return np.array([self.strokes[:, 0].sum(), self.strokes[:, 1].sum()]) / len(self.strokes)
+        return np.array([self.strokes[:, 0].mean(), self.strokes[:, 1].mean()])
 
 
 class Body:

@@ -13,7 +13,8 @@ from .strokes import divided, middles
 
 IS_LINE = 4  # the column that tells a line from a link along the outline
 
-_MATE = 2  # after the two ways round the outline, the way along a line
+# A node links to the next each way round the outline, to the far end of its line, and to its rank among the crossings.
+_MATE, _RANK = 2, 3
 _GYROID_CELL = 2.45  # over the mean distance between its lines: its area in a unit cell, times its mean steepness
 _APART = 0.97  # keeps a gyroid's neighbouring lines from touching where it turns from one axis to the other
 
@@ -92,33 +93,37 @@ class Gyroid(NamedTuple):
         return _turned(rows, self._angle)
 
 
-def filled(loops: Loops, pattern: Pattern, longest_link: float) -> Floats:
-    """(n, 5): segments in the order that they are drawn, and `IS_LINE`."""
+def filled(loops: Loops, pattern: Pattern, longest_link: float, *, monotonic: bool = False) -> Floats:
+    """(n, 5): segments in the order that they are drawn, and `IS_LINE`.
+
+    If `monotonic`, each line comes after all that touch one side of it, so that the surface has one sheen.
+    """
     if not len(loops.points):
         return np.empty((0, 5))
-    return pattern.restore(_zigzags(pattern.flatten(loops.segments), pattern.pitch, longest_link))
+    return pattern.restore(_zigzags(pattern.flatten(loops.segments), pattern.pitch, longest_link, monotonic))
 
 
 def graded(loops: Loops, pattern: Pattern, share: Callable[[Floats], Floats], step: float) -> Floats:
     """Lines with no links, of which only a share is drawn at each point. Those that stay are evenly spread."""
     if not len(loops.points):
         return np.empty((0, 5))
-    flat = divided(_zigzags(pattern.flatten(loops.segments), pattern.pitch, 0.0), step)[0]
+    flat = divided(_zigzags(pattern.flatten(loops.segments), pattern.pitch, 0.0, False), step)[0]
     # The golden ratio's multiples are even in every stretch, whatever the share.
     threshold = (np.floor(flat[:, 1] / pattern.pitch) * (np.sqrt(5) - 1) / 2) % 1
     centres = np.column_stack([middles(flat), middles(flat)])
     return pattern.restore(flat[share(pattern.restore(centres)[:, :2]) > threshold])
 
 
-def _zigzags(edges: Floats, pitch: float, longest: float) -> Floats:
+def _zigzags(edges: Floats, pitch: float, longest: float, monotonic: bool) -> Floats:
     """`edges` are closed loops, one after another."""
     lines = np.floor(edges[:, 1::2] / pitch + 0.5).astype(np.int64)
     total = int(np.abs(lines[:, 1] - lines[:, 0]).sum())
     size = total + len(edges)
-    nodes, links, keys = np.empty((size, 2)), np.full((size, 3), -1), np.full(size, np.inf)
+    nodes, links, keys = np.empty((size, 2)), np.full((size, 4), -1), np.full(size, np.inf)
     _ring(edges, lines, pitch, nodes, links, keys)
     out = np.empty((size + total, 5))
-    return out[: _walk(nodes, links, keys.argsort(kind="stable")[:total], longest, np.zeros(size, bool), out)]
+    crossings, behind = keys.argsort(kind="stable")[:total], 1.5 * pitch * monotonic
+    return out[: _walk(nodes, links, crossings, longest, behind, np.zeros(size, bool), out)]
 
 
 @lean_kernel
@@ -141,12 +146,28 @@ def _ring(edges: Floats, lines: Ints, pitch: float, nodes: Floats, links: Ints, 
 
 
 @lean_kernel
-def _walk(nodes: Floats, links: Ints, crossings: Ints, longest: float, drawn: Flags, out: Floats) -> int:
-    """Along a line, then along the outline to the nearest line not yet drawn. Returns the count of rows."""
+def _waits(nodes: Floats, links: Ints, crossings: Ints, drawn: Flags, node: int, behind: float) -> bool:
+    rank = links[node, _RANK]
+    left, right, y = nodes[crossings[rank], 0], nodes[crossings[rank + 1], 0], nodes[node, 1]
+    while rank > 0 and y - nodes[crossings[rank - 1], 1] < behind:
+        rank -= 1
+        other, mate = crossings[rank], links[crossings[rank], _MATE]
+        if (mate >= 0) & (not drawn[other]) & (nodes[other, 0] < right) & (nodes[mate, 0] > left):
+            return True
+    return False
+
+
+@lean_kernel
+def _walk(nodes: Floats, links: Ints, crossings: Ints, longest: float, behind: float, drawn: Flags, out: Floats) -> int:
+    """Along a line, then along the outline to the nearest line that may come next. Returns the count of rows.
+
+    A line waits for those beside it that are less than `behind` lower.
+    """
     at = count = 0
     while at + 1 < len(crossings):
         one, other = crossings[at], crossings[at + 1]
         if nodes[one, 1] == nodes[other, 1]:
+            links[one, _RANK] = links[other, _RANK] = at
             links[one, _MATE], links[other, _MATE], at = other, one, at + 1
         at += 1
     for index in range(len(crossings)):
@@ -165,7 +186,7 @@ def _walk(nodes: Floats, links: Ints, crossings: Ints, longest: float, drawn: Fl
                         onward = links[at, side]
                         dx, dy = nodes[onward, 0] - nodes[at, 0], nodes[onward, 1] - nodes[at, 1]
                         run, at = run + math.sqrt(dx * dx + dy * dy) + 1e-9, onward
-                    if run < best and not drawn[at]:
+                    if run < best and not drawn[at] and not _waits(nodes, links, crossings, drawn, at, behind):
                         way, best = side, run
             elif links[end, _MATE] >= 0:
                 way = _MATE

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.arrays import Flags, Floats
+from ...geometry.arrays import Flags, Floats, sum_by
 from .sections import Stack
 from .strokes import OPENS, RING, divided, joined, middles, reopened, stroke_lengths
 from .walls import Walls, walls_of
@@ -27,11 +27,11 @@ def _stretches(strokes: Floats, loose: Flags) -> Stretches:
     first = np.flatnonzero(opens)
     last = np.append(first[1:], len(strokes)) - 1
     closed = np.abs(strokes[first, :2] - strokes[last, 2:4]).sum(axis=1) < 1e-6
-    label = np.cumsum(opens | ~np.roll(loose, 1)) * loose
+    label = np.where(loose, np.cumsum(opens | ~np.roll(loose, 1)), 0)
     names, wraps = np.arange(len(strokes) + 1), closed & loose[first] & loose[last]
     names[label[last[wraps]]] = label[first[wraps]]
     label, steps = names[label], strokes[:, 2:4] - strokes[:, :2]
-    length, dx, dy = (np.bincount(label, each)[label] for each in (stroke_lengths(strokes), *steps.T))
+    length, dx, dy = (sum_by(label, each, len(names))[label] for each in (stroke_lengths(strokes), *steps.T))
     return Stretches(length, np.hypot(dx, dy), loose & np.isin(label, label[np.r_[first[~closed], last[~closed]]]))
 
 

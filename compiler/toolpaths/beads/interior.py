@@ -16,6 +16,8 @@ from .fill import IS_LINE, Gyroid, Lines, Pattern, filled, graded
 from .sections import Stack
 from .strokes import (
     HANG,
+    IN_TURN,
+    RING,
     ROLE,
     Bead,
     Role,
@@ -30,6 +32,7 @@ from .strokes import (
 
 _OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
 _SHOWN_OVERLAP = 0.15  # more where it shows, which closes the pinholes between its turns
+_LEAST_TOP = 30.0  # mm2 that show in a layer; on less, the order of lines cannot be seen
 _SOLID_LINK = 25  # the longest link between two lines, in bead spacings
 _SPARSE_LINK = 4  # the same, in pitches
 _CLOSE_LINES = 3  # infill whose lines are within so many beads carries a skin's edge by itself
@@ -41,6 +44,15 @@ class Sparse(NamedTuple):
     below: DepthMap | None
     own: DepthMap | None
     above: DepthMap | None
+
+
+def _angle(layer: int) -> float:
+    return np.pi / 4 + np.pi / 2 * (layer % 2)
+
+
+def _edge(bead: Bead) -> float:
+    """With their links half a bead inside a region, lines to and fro hold just the region's volume."""
+    return bead.spacing * (0.5 - _OVERLAP)
 
 
 def _smaller(loops: Loops, area: float) -> Loops:
@@ -82,35 +94,25 @@ class Interior:
         return inside
 
     def strokes(self, layer: int, bead: Bead, regions: Sparse) -> Floats:
-        sparse_below, sparse, sparse_above = regions
-        raster, angle = self.stack.raster, np.pi / 4 + np.pi / 2 * (layer % 2)
-        left = raster.grown(self.stack[layer].depths, -bead.depth(self.walls))
-        # With their links half a bead inside a region, lines to and fro hold just the region's volume.
-        edge, found, infill = bead.spacing * (0.5 - _OVERLAP), [], joined([])
-        own, below = self.stack[layer].depths, self.stack[layer - 1].depths
-        for direction, region in bridge_regions(raster, left, sparse, own, below, bead) if layer else []:
-            rows = filled(
-                raster.loops(np.minimum(left, region), edge), Lines(direction, bead.spacing), 4 * bead.spacing
-            )
+        raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
+        left, found = raster.grown(own, -bead.depth(self.walls)), []
+        for direction, region in bridge_regions(raster, left, regions.own, own, below, bead) if layer else []:
+            loops = raster.loops(np.minimum(left, region), _edge(bead))
+            rows = filled(loops, Lines(direction, bead.spacing), 4 * bead.spacing)
             found.append(strokes_of(rows, bead.spacing, Role.BRIDGE_INFILL))
             found[-1][:, HANG], left = 1, np.minimum(left, -region)
-        shown = self.stack[layer + 1].depths < 0 if layer else np.True_
-        skin = left + shown * np.int8(raster.level(_SHOWN_OVERLAP * bead.spacing))
-        solid = raster.loops(skin if sparse is None else np.minimum(skin, -sparse), edge)
-        if len(solid.points):
-            rows = filled(solid, Lines(angle, bead.spacing), _SOLID_LINK * bead.spacing)
-            found.append(self._skin(layer, rows, bead, sparse_below))
-        if sparse is not None and self.density > 0:
-            rows = self._infill(layer, raster.loops(np.minimum(left, sparse), edge, 0.04), bead, angle)
-            infill = without_stubs(strokes_of(rows, bead.spacing, Role.INTERNAL_INFILL), 4 * bead.width)
-            if sparse_above is not None and (self.field or self.density < 1 / _CLOSE_LINES):
-                infill = joined([infill, self._rim(np.minimum(left, sparse), sparse_above, bead, edge)])
-        return joined([without_stubs(joined(found), bead.width), infill])
+        found = [without_stubs(joined([*found, self._skin(layer, bead, left, regions)]), bead.width)]
+        if regions.own is not None and self.density > 0:
+            sparse = np.minimum(left, regions.own)
+            found.append(self._infill(layer, bead, sparse))
+            if regions.above is not None and (self.field or self.density < 1 / _CLOSE_LINES):
+                found.append(self._rim(sparse, regions.above, bead))
+        return joined(found)
 
-    def _rim(self, sparse: DepthMap, above: DepthMap, bead: Bead, edge: float) -> Floats:
+    def _rim(self, sparse: DepthMap, above: DepthMap, bead: Bead) -> Floats:
         """A bead under the edge of the skin or wall that covers sparse infill next, which would else be on air."""
         raster = self.stack.raster
-        covered = raster.loops(np.minimum(sparse, -above), edge, 0.06)
+        covered = raster.loops(np.minimum(sparse, -above), _edge(bead), 0.06)
         pieces = divided(strokes_of(covered.segments, bead.spacing, Role.INTERNAL_INFILL), bead.width)[0]
         if not (needed := raster.at(sparse, middles(pieces)) > bead.spacing).any():
             return joined([])
@@ -118,7 +120,19 @@ class Interior:
         kept = np.convolve(needed, [True] * 3)[1:-1]
         return without_stubs(reopened(pieces[kept]), bead.width)
 
-    def _skin(self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None) -> Floats:
+    def _skin(self, layer: int, bead: Bead, left: DepthMap, regions: Sparse) -> Floats:
+        raster, shown = self.stack.raster, self.stack[layer + 1].depths < 0 if layer else np.True_
+        solid = left + shown * np.int8(raster.level(_SHOWN_OVERLAP * bead.spacing))
+        loops = raster.loops(solid if regions.own is None else np.minimum(solid, -regions.own), _edge(bead))
+        if not len(loops.points):
+            return joined([])
+        is_top = bool(layer and np.count_nonzero(shown & (left > 0)) * raster.pixel**2 > _LEAST_TOP)
+        rows = filled(loops, Lines(_angle(layer), bead.spacing), _SOLID_LINK * bead.spacing, monotonic=is_top)
+        strokes = self._with_roles(layer, rows, bead, regions.below)
+        strokes[:, RING] = IN_TURN * is_top
+        return strokes
+
+    def _with_roles(self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None) -> Floats:
         """A line that shows anywhere is a top surface, and one that crosses sparse infill anywhere is a bridge."""
         raster, strokes = self.stack.raster, strokes_of(rows, bead.spacing, Role.SOLID_INFILL)
         pieces, source = divided(rows, bead.width)
@@ -140,12 +154,15 @@ class Interior:
             strokes[edge[stroke_lengths(strokes[edge]) < 5 * bead.width], ROLE] = Role.BRIDGE_INFILL
         return strokes
 
-    def _infill(self, layer: int, loops: Loops, bead: Bead, angle: float) -> Floats:
+    def _infill(self, layer: int, bead: Bead, sparse: DepthMap) -> Floats:
+        loops, angle = self.stack.raster.loops(sparse, _edge(bead), 0.04), _angle(layer)
         # The pitch is that of the thickest layers at every height, so that each line lies on those below it.
         thickest = float(self.stack.thicknesses.max())
         pitch = (bead.width - thickest * (1 - np.pi / 4)) / self.density
         height, field = float(self.stack.tops[layer] - self.stack.thicknesses[layer] / 2), self.field
         pattern: Pattern = Gyroid(height, pitch) if self.machine.infill_pattern == "gyroid" else Lines(angle, pitch)
         if field:
-            return graded(loops, pattern, lambda points: field(points, height) / self.density, 3 * bead.width)
-        return filled(loops, pattern, _SPARSE_LINK * pitch)
+            rows = graded(loops, pattern, lambda points: field(points, height) / self.density, 3 * bead.width)
+        else:
+            rows = filled(loops, pattern, _SPARSE_LINK * pitch)
+        return without_stubs(strokes_of(rows, bead.spacing, Role.INTERNAL_INFILL), 4 * bead.width)

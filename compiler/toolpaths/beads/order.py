@@ -4,7 +4,7 @@ import numpy as np
 
 from ...compiled.kernels import lean_kernel
 from ...geometry.arrays import Floats, Ints
-from .strokes import COLUMNS, OPENS, RING, ROLE, Role
+from .strokes import COLUMNS, IN_TURN, OPENS, RING, ROLE, Role
 
 _FIRST_HELPER = int(Role.SKIRT)  # this role and those after it are not the part's
 _PROBES = 8
@@ -65,11 +65,15 @@ def _order(strokes: Floats, paths: Ints, boxes: Floats, x: float, y: float, widt
     """Returns the count of rows."""
     count, current, chosen = 0, -2, -1
     for _ in range(len(paths)):
-        least = np.inf
+        least, waiting, waiting_here = np.inf, False, False
         for path in range(len(paths) if chosen < 0 else 0):
             if paths[path, _DONE]:
                 continue
             first, last, island = paths[path, _FIRST], paths[path, _END] - 1, paths[path, _ISLAND]
+            if paths[path, _RING] == IN_TURN:
+                if waiting_here if island == current else waiting:
+                    continue
+                waiting, waiting_here = True, waiting_here | (island == current)
             ax, ay, bx, by = strokes[first, 0] - x, strokes[first, 1] - y, strokes[last, 2] - x, strokes[last, 3] - y
             square, inner = min(ax * ax + ay * ay, bx * bx + by * by), paths[path, _RING] != 1
             rank = 1 + inner if island == current else 3 + (inner & (island >= 0))
@@ -99,7 +103,8 @@ def _order(strokes: Floats, paths: Ints, boxes: Floats, x: float, y: float, widt
             if square < reach * reach:
                 laid, x, y = path, strokes[first, 0], strokes[first, 1]
 
-        start, size, free = paths[laid, _FIRST], paths[laid, _END] - paths[laid, _FIRST], paths[laid, _RING] != 1
+        start, size = paths[laid, _FIRST], paths[laid, _END] - paths[laid, _FIRST]
+        free = (paths[laid, _RING] != 1) & (paths[laid, _RING] != IN_TURN)
         ax, ay = strokes[start, 0] - x, strokes[start, 1] - y
         bx, by = strokes[start + size - 1, 2] - x, strokes[start + size - 1, 3] - y
         split = free & (abs(ax - bx) + abs(ay - by) < 1e-6)

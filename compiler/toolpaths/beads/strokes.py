@@ -14,9 +14,11 @@ SPACING = 4  # the width of the strip that the bead fills; times the layer's thi
 ROLE = 5
 HANG = 6  # the share of the bead that has air under it
 MIX = 7
-RING = 8  # 1 for the outermost wall, 2 for the next; 0 for anything else
+RING = 8  # 1 for the outermost wall, 2 for the next; `IN_TURN`; or 0
 OPENS = 9  # 1 on a path's first stroke
 COLUMNS = 10
+
+IN_TURN = -1  # for paths that must be laid in the order and the direction that they have
 
 _STRAIGHT = 0.008
 
