@@ -1,10 +1,14 @@
 """Triangles in nested buckets, for exact distances and for telling inside from outside."""
 
+from functools import cached_property, reduce
+
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, inner_kernel, kernel
+from ..compiled.kernels import kernel, lean_kernel
+from .arrays import Flags, Floats, Ints
 
 _BUCKET = 4  # the most items in an innermost bucket
+_FAR = 1e30  # where a triangle stands in for none
 
 
 def bucketed(corners: Floats) -> tuple[Ints, Floats]:
@@ -12,50 +16,99 @@ def bucketed(corners: Floats) -> tuple[Ints, Floats]:
 
     The second half of the heap splits the order evenly, which takes a few repeated items.
     """
-    count, low, high = len(corners), corners.min(axis=1), corners.max(axis=1)
+    count, each = len(corners), corners.transpose(1, 0, 2)
+    low, high = np.array(reduce(np.minimum, each), float), np.array(reduce(np.maximum, each), float)
     levels = max(int(np.ceil(np.log2(count / _BUCKET))), 0)
     size = -(-count >> levels) << levels
-    order, centres = np.arange(size) * count // size, (low + high).T.astype(np.float32)
-    for level in range(levels):
-        groups = order.reshape(1 << level, -1)
-        spread = centres[:, groups]
-        keys = spread[np.ptp(spread, axis=2).argmax(axis=0), np.arange(len(groups))]
-        order = np.take_along_axis(groups, np.argsort(keys, axis=1, kind="stable"), axis=1).ravel()
-    boxes = np.zeros((2 << levels, 6))
-    below = np.c_[low[order], high[order]].reshape(1 << levels, -1, 6)
-    for level in range(levels, -1, -1):
-        below = below.reshape(1 << level, -1, 6)
-        boxes[1 << level : 2 << level] = below = np.c_[below[..., :3].min(axis=1), below[..., 3:].max(axis=1)]
-    return order, boxes
+    order = np.arange(size) * count // size
+    return order, _split(order, (low + high).take(order, 0), low, high, 1 << levels)
+
+
+@kernel
+def _split(order: Ints, centres: Floats, low: Floats, high: Floats, leaves: int) -> Floats:
+    """Halve each bucket at the median of its widest axis, and then box the buckets from the innermost out."""
+    boxes, size = np.zeros((2 * leaves, 6)), len(order)
+    while size > len(order) // leaves:
+        for start in range(0, len(order), size):
+            widest, width = 0, 0.0
+            for axis in range(3):
+                least, most = np.inf, -np.inf
+                for at in range(start, start + size):
+                    least, most = min(least, centres[at, axis]), max(most, centres[at, axis])
+                if most - least > width:
+                    widest, width = axis, most - least
+            _select(order, centres, widest, start, start + size - 1, start + size // 2)
+        size //= 2
+    for node in range(2 * leaves - 1, 0, -1):
+        for axis in range(3):
+            least, most = np.inf, -np.inf
+            for at in range(max(node - leaves, 0) * size, (node - leaves + 1) * size):
+                least, most = min(least, low[order[at], axis]), max(most, high[order[at], axis])
+            for child in range(2 * node, 2 * node + 2 * (node < leaves)):
+                least, most = min(least, boxes[child, axis]), max(most, boxes[child, 3 + axis])
+            boxes[node, axis], boxes[node, 3 + axis] = least, most
+    return boxes
+
+
+@lean_kernel
+def _select(order: Ints, centres: Floats, axis: int, first: int, last: int, middle: int) -> None:
+    """Hoare's FIND. numpy's partition would break ties differently on different processors."""
+    while first < last:
+        pivot, left, right = centres[middle, axis], first, last
+        while left <= right:
+            while centres[left, axis] < pivot:
+                left += 1
+            while pivot < centres[right, axis]:
+                right -= 1
+            if left <= right:
+                order[left], order[right] = order[right], order[left]
+                for k in range(3):
+                    centres[left, k], centres[right, k] = centres[right, k], centres[left, k]
+                left, right = left + 1, right - 1
+        first, last = left if right < middle else first, right if middle < left else last
 
 
 class Buckets:
     def __init__(self, corners: Floats) -> None:
         """From (n, 3, 3) corners."""
-        order, self._boxes = bucketed(corners)
-        corners = corners[order]
-        repeats = np.ones(len(order), bool)
-        repeats[np.unique(order, return_index=True)[1]] = False
-        corners[repeats] = corners[repeats, :1]  # as points, which no ray counts
-        self._triangles = np.ascontiguousarray(corners, np.float64).reshape(-1, 9)
+        corners = corners if len(corners) else np.full((1, 3, 3), _FAR)
+        self._order, self._boxes = bucketed(corners)
+        self._triangles = np.array(corners.take(self._order, 0), np.float64).reshape(-1, 9)
 
-    def nearest(self, points: Floats, limit: float = np.inf) -> tuple[Floats, Floats]:
-        """Each point's distance, and the nearest point. Beyond `limit` the distance is `limit`, which is quicker."""
-        return _nearest(self._triangles, self._boxes, _plain(points), float(limit))
+    def nearest(self, points: Floats, limit: float) -> tuple[Floats, Ints]:
+        """Each point's distance and triangle; the limit and -1 where none is closer than that."""
+        distances, found = _nearest(self._triangles, self._boxes, _plain(points), float(limit))
+        return distances, np.where(found < 0, -1, self._order[found])
 
     def distances(self, points: Floats, limit: float = np.inf) -> Floats:
-        return self.nearest(points, limit)[0]
+        """Beyond `limit` the distance is `limit`, which is quicker."""
+        return _nearest(self._triangles, self._boxes, _plain(points), float(limit))[0]
+
+    def within(self, points: Floats, distance: float) -> Flags:
+        return self.distances(points, distance) < distance
+
+    def feet(self, points: Floats, limit: float) -> tuple[Floats, Floats]:
+        """Each point's distance, and the nearest point if that is within the limit."""
+        distances, found = _nearest(self._triangles, self._boxes, _plain(points), float(limit))
+        return distances, _feet(self._triangles, found, _plain(points))
+
+    @cached_property
+    def _counted(self) -> Flags:
+        """Each triangle once."""
+        counted = np.zeros(len(self._order), bool)
+        counted[np.unique(self._order, return_index=True)[1]] = True
+        return counted
 
     def contains(self, points: Floats) -> Flags:
         """For a closed mesh: where the winding number is positive."""
-        return _windings(self._triangles, self._boxes, _plain(points)) > 0
+        return _windings(self._triangles, self._counted, self._boxes, _plain(points)) > 0
 
 
 def _plain(points: Floats) -> Floats:
-    return np.require(points, np.float64, ["C", "W"])
+    return np.require(points, np.float64, ["C", "W"]).reshape(-1, 3)
 
 
-@inner_kernel
+@lean_kernel
 def _to_box(boxes: Floats, node: int, x: float, y: float, z: float) -> float:
     dx = max(boxes[node, 0] - x, x - boxes[node, 3], 0.0)
     dy = max(boxes[node, 1] - y, y - boxes[node, 4], 0.0)
@@ -63,7 +116,7 @@ def _to_box(boxes: Floats, node: int, x: float, y: float, z: float) -> float:
     return float(dx * dx + dy * dy + dz * dz)
 
 
-@inner_kernel
+@lean_kernel
 def _to_triangle(t: Floats, k: int, x: float, y: float, z: float) -> tuple[float, float, float]:
     """From a point to the nearest one of triangle k, by the region of its plane that the point lies over."""
     ux, uy, uz = t[k, 3] - t[k, 0], t[k, 4] - t[k, 1], t[k, 5] - t[k, 2]
@@ -89,38 +142,56 @@ def _to_triangle(t: Floats, k: int, x: float, y: float, z: float) -> tuple[float
     return a * ux + b * vx - x, a * uy + b * vy - y, a * uz + b * vz - z
 
 
-@kernel
-def _nearest(triangles: Floats, boxes: Floats, points: Floats, limit: float) -> tuple[Floats, Floats]:
-    distances, feet, stack = np.empty(len(points)), np.zeros((len(points), 3)), np.empty(64, np.int64)
+@lean_kernel
+def search(
+    triangles: Floats, boxes: Floats, stack: Ints, x: float, y: float, z: float, limit: float, hint: int
+) -> tuple[float, int]:
+    """The distance and the nearest triangle, or the limit and -1. A triangle that is near rules out most others."""
     leaves = len(boxes) // 2
-    size, last = len(triangles) // leaves, leaves
+    size = len(triangles) // leaves
+    best, found, first, depth = limit * limit, -1, leaves + max(hint, 0) // size, 2
+    stack[0], stack[1] = 1, first
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        gap = _to_box(boxes, node, x, y, z)
+        while gap < best and node < leaves:
+            left, right = _to_box(boxes, 2 * node, x, y, z), _to_box(boxes, 2 * node + 1, x, y, z)
+            node, gap = 2 * node + (right < left), min(left, right)
+            if max(left, right) < best and node ^ 1 != first:
+                stack[depth] = node ^ 1
+                depth += 1
+        if gap < best:
+            for k in range((node - leaves) * size, (node - leaves + 1) * size):
+                dx, dy, dz = _to_triangle(triangles, k, x, y, z)
+                if dx * dx + dy * dy + dz * dz < best:
+                    best, found = dx * dx + dy * dy + dz * dz, k
+    return np.sqrt(best) if found >= 0 else limit, found
+
+
+@kernel
+def _nearest(triangles: Floats, boxes: Floats, points: Floats, limit: float) -> tuple[Floats, Ints]:
+    distances, found, stack = np.empty(len(points)), np.empty(len(points), np.int64), np.empty(64, np.int64)
+    hint = np.int64(0)  # points come in rows
     for index in range(len(points)):
         x, y, z = points[index, 0], points[index, 1], points[index, 2]
-        # Points come in rows, so the last one's bucket goes first and rules out most others.
-        best, first, depth = limit * limit, last, 2
-        stack[0], stack[1] = 1, first
-        while depth:
-            depth -= 1
-            node = stack[depth]
-            gap = _to_box(boxes, node, x, y, z)
-            while gap < best and node < leaves:
-                left, right = _to_box(boxes, 2 * node, x, y, z), _to_box(boxes, 2 * node + 1, x, y, z)
-                node, gap = 2 * node + (right < left), min(left, right)
-                if max(left, right) < best and node ^ 1 != first:
-                    stack[depth] = node ^ 1
-                    depth += 1
-            if gap < best:
-                for k in range((node - leaves) * size, (node - leaves + 1) * size):
-                    dx, dy, dz = _to_triangle(triangles, k, x, y, z)
-                    if dx * dx + dy * dy + dz * dz < best:
-                        best, last = dx * dx + dy * dy + dz * dz, node
-                        feet[index, 0], feet[index, 1], feet[index, 2] = x + dx, y + dy, z + dz
-        distances[index] = limit if best == limit * limit else np.sqrt(best)
-    return distances, feet
+        distances[index], found[index] = search(triangles, boxes, stack, x, y, z, limit, hint)
+        hint = found[index] if found[index] >= 0 else hint
+    return distances, found
 
 
 @kernel
-def _windings(t: Floats, boxes: Floats, points: Floats) -> Ints:
+def _feet(triangles: Floats, found: Ints, points: Floats) -> Floats:
+    feet = np.empty((len(points), 3))
+    for index in range(len(points)):
+        x, y, z = points[index, 0], points[index, 1], points[index, 2]
+        dx, dy, dz = _to_triangle(triangles, found[index], x, y, z)
+        feet[index, 0], feet[index, 1], feet[index, 2] = x + dx, y + dy, z + dz
+    return feet
+
+
+@kernel
+def _windings(t: Floats, counted: Flags, boxes: Floats, points: Floats) -> Ints:
     """Counts crossings of a ray straight up. Both triangles of an edge judge it alike, so none is counted twice."""
     windings, stack, leaves = np.zeros(len(points), np.int64), np.empty(64, np.int64), len(boxes) // 2
     size = len(t) // leaves
@@ -146,6 +217,6 @@ def _windings(t: Floats, boxes: Floats, points: Floats) -> Ints:
                     cross = (t[k, a] - x) * by - ay * (t[k, b] - x)
                     turns += int(ay <= 0 < by and cross > 0) - int(by <= 0 < ay and cross < 0)
                     volume += cross * (t[k, (a + 6) % 9 + 2] - z)
-                if turns * volume > 0:
+                if counted[k] and turns * volume > 0:
                     windings[index] += turns
     return windings

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, inner_kernel, kernel
+from ..compiled.kernels import kernel, lean_kernel
+from .arrays import Flags, Floats, Ints
 from .mesh import Mesh
 
 _PLASTIC = 1.324717957244746  # its powers give an even sequence in two dimensions
@@ -38,7 +39,7 @@ def exposed(body: Mesh, points: Floats, normals: Floats, cosines: Floats, near: 
     return found
 
 
-@inner_kernel
+@lean_kernel
 def _distance(vertices: Floats, corners: Ints, normal: Floats, x: float, y: float, z: float) -> float:
     nearest, inside, height = np.inf, True, 0.0
     for side in range(3):

@@ -80,7 +80,7 @@ class Tetrahedra:
     def at(self, points: Floats) -> Floats:
         found = self._survey(points, np.zeros(len(points)))
         outside = np.flatnonzero(found[0] > found[1])
-        gaps, feet = self._skin.nearest(points[outside], self._margin)
+        gaps, feet = self._skin.feet(points[outside], self._margin)
         found[:, outside] = np.where(gaps < self._margin, self._survey(feet, np.zeros(len(feet))), np.nan)
         return np.asarray(found.mean(axis=0))
 
