@@ -1,12 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: compiled demo test lint bench
 
 demo: .venv/installed
 	$(BIN)/sff build specs/pillow_block.sff -o build/demo
 
-test: .venv/installed
+# pip compiles what it installs, but not a checkout.
+compiled: .venv/installed
+	$(BIN)/python -m compileall -q compiler
+	$(BIN)/python -m sff.compiled
+
+test: compiled
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/installed
@@ -15,10 +20,10 @@ lint: .venv/installed
 	$(BIN)/mypy --strict compiler
 	$(BIN)/lint-imports
 
-bench: .venv/installed .venv-pyslm/installed
+bench: compiled .venv-pyslm/installed
 	status=0; \
 	$(BIN)/python benchmarks/slicing.py --pyslm-python .venv-pyslm/bin/python || status=1; \
-	for name in planning supports filament gradients revisions; do $(BIN)/python benchmarks/$$name.py || status=1; done; \
+	for name in first_run growth planning supports filament gradients revisions; do $(BIN)/python benchmarks/$$name.py || status=1; done; \
 	exit $$status
 
 .venv/installed: pyproject.toml

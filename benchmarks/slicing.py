@@ -10,9 +10,9 @@ from harness import SFF, SHARED, Command, race, report, run
 
 # Target: triangles, the peer, and how many times as fast sff must be.
 CASES = {
-    "sl1s": (1_000_000, "PrusaSlicer", 3),
-    "saturn": (1_000_000, "PrusaSlicer", 20),
-    "laser": (100_000, "PySLM", 10),
+    "sl1s": (1_000_000, "PrusaSlicer", 6),
+    "saturn": (1_000_000, "PrusaSlicer", 40),
+    "laser": (100_000, "PySLM", 25),
 }
 MOST_MEGABYTES = 1000
 

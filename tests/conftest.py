@@ -27,6 +27,22 @@ def cache_folder(_cache_of_shared_fixtures, tmp_path_factory):
     shutil.rmtree(folder, ignore_errors=True)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _every_plan_fits_the_schema():
+    from sff import pipeline
+    from sff.plan.inputs import abridged
+    from sff.plan.storage import schema_fault
+
+    def checked(*arguments, describe=pipeline._describe):
+        document = describe(*arguments)
+        assert schema_fault(abridged(document)) is None
+        return document
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pipeline, "_describe", checked)
+        yield
+
+
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)

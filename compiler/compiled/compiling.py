@@ -10,6 +10,8 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from numba.core.errors import NumbaError
+
 from . import store
 from .kernels import Kernel, Variant
 from .signatures import listed
@@ -56,7 +58,8 @@ def _missing() -> Iterator[Variant]:
 def _compile_unless_taken(variant: Variant, *, wait: bool) -> None:
     with store.claim(variant.name, wait=wait) as mine:
         if mine and not variant.is_stored:
-            variant.compiled()
+            with suppress(NumbaError):  # the list is out of date, and the kernel is not needed with these types
+                variant.compiled()
 
 
 @cache

@@ -3,6 +3,7 @@
 import importlib
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,4 +39,8 @@ def _named(name: str) -> Any:
 
 def listed() -> Iterator[tuple[Any, tuple[Any, ...]]]:
     for name, arguments in json.loads(LISTING.read_text("utf-8")):
-        yield _named(name), tuple(map(_kind, arguments))
+        # While kernels are being edited, the list may name one that has gone or changed. A test finds that.
+        with suppress(ImportError, AttributeError):
+            kernel = _named(name)
+            if kernel.function.__code__.co_argcount == len(arguments):
+                yield kernel, tuple(map(_kind, arguments))

@@ -44,11 +44,6 @@ class Slices:
     def __len__(self) -> int:
         return len(self.tops)
 
-    def affine(self, placement: int) -> Floats:
-        """(3, 4): from a part's frame to the plate's. It includes the scale against shrinkage, so is not rigid."""
-        each = self.plate.placements[placement]
-        return np.column_stack([each.rotation, each.shift])
-
     def offset(self, layer: int) -> float:
         """How far the outlines of a layer stand outside the section of the placed part."""
         return self.machine.compensation(layer)
