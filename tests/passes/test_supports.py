@@ -1,25 +1,27 @@
 """Supports, judged on decoded layers and by other programs' geometry."""
 
-import struct
-import zlib
 from itertools import pairwise
 
 import numpy as np
 import pytest
 import trimesh
 from manifold3d import Manifold, Mesh64, OpType
-from scipy import ndimage
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 import sff
 from helpers.decode import cli_seconds, read_cli, read_masks
 from helpers.project import job, requirement
+from sff.backends import sl1
 from sff.diagnostics import Report
 from sff.frontend.check import load_job
 from sff.pipeline import plan_job
 
 FLAT = "orientation = up(z)"
 MASK = {"machine": "prusa_sl1s"}
+# The same pixels on a smaller display, which is quicker to decode.
+SMALL = {"machine": "m", "top": "machine m extends prusa_sl1s { build_volume = [40, 40, 50] mm; pixels = [800, 800] }"}
 COARSE = "layers = [0.1] mm"
 PIXEL, LIFT, REACH = 0.05, 5.0, 2.5
 TABLE = "box(4 mm, 4 mm, 9 mm) | move(box(18 mm, 14 mm, 1 mm), z * 9 mm)"
@@ -39,33 +41,34 @@ REAL = {
 }
 
 
-def images(path):
-    """Rows with no filter are inflated directly, which is several times as fast as Pillow."""
+def decoded(path):
+    """Each layer of a file as its greys and where each starts, and the width of a row."""
     masks = read_masks(path)
-    for layer, name in enumerate(masks.names):
-        data, chunks, at = masks.archive.read(name), [], 8
-        while at < len(data):
-            size, kind = struct.unpack_from(">I4s", data, at)
-            chunks, at = chunks + [data[at + 8 : at + 8 + size]] * (kind == b"IDAT"), at + size + 12
-        width, height = struct.unpack_from(">2I", data, 16)
-        rows = np.frombuffer(zlib.decompress(b"".join(chunks), bufsize=(width + 1) * height), np.uint8).reshape(
-            height, -1
-        )
-        yield masks.image(layer) if rows[:, 0].any() else rows[:, 1:]
+    for image in map(masks.image, range(len(masks.names))):
+        pixels = image.ravel()
+        starts = np.flatnonzero(np.r_[True, pixels[1:] != pixels[:-1]])
+        yield pixels[starts], starts, image.shape[1]
 
 
-def islands(path, greys=(1, 128)):
-    """The layers with a piece that shares no pixel with the layer below."""
-    found, below = [], None
-    for layer, image in enumerate(images(path)):
-        rows, columns = (np.flatnonzero(image.max(axis=axis)) for axis in (1, 0))
-        if below is not None and len(rows):
-            box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-            for grey in greys:
-                labels, count = ndimage.label(image[box] >= grey)
-                if np.count_nonzero(np.bincount(labels[below[box] >= grey], minlength=1)[1:]) < count:
-                    found.append(layer)
-        below = image
+def sharing(strips, others):
+    """The pairs of a strip and one of the others that have a pixel in common."""
+    first = np.searchsorted(others[:, 1], strips[:, 0], "right")
+    counts = np.searchsorted(others[:, 0], strips[:, 1]) - first
+    own = np.repeat(np.arange(len(strips)), counts)
+    return own, np.arange(len(own)) + (first + counts - np.cumsum(counts))[own]
+
+
+def islands(layers, greys=(1, 128)):
+    """The layers with a piece that shares no pixel with the layer below. The display's border is dark."""
+    found, below = [], {}
+    for layer, (values, starts, width) in enumerate(layers):
+        for grey in greys:
+            strips = starts[np.diff(values >= grey, prepend=False)].reshape(-1, 2)
+            if grey in below and len(strips):
+                links = sharing(strips + width, strips)
+                count, piece = connected_components(coo_array((np.ones(len(links[0])), links), (len(strips),) * 2))
+                found += [layer] * (len(set(piece[sharing(strips, below[grey])[0]])) < count)
+            below[grey] = strips
     return found
 
 
@@ -114,18 +117,26 @@ def furthest_overhang(part, supports):
     ],
 )
 def test_no_layer_has_an_island(project, shape, settings):
-    text = job(shape, FLAT, f"{COARSE}; support_lift = 2 mm; {settings}", **MASK)
-    assert islands(project.build(text)[1]) == []
+    text = job(shape, FLAT, f"{COARSE}; support_lift = 2 mm; {settings}", **SMALL)
+    assert islands(decoded(project.build(text)[1])) == []
 
 
 def test_the_judge_of_islands_finds_them(project):
-    assert islands(project.build(job(SHELF, FLAT, f"{COARSE}; supports = none", **MASK))[1], [128]) == [51]
+    assert islands(decoded(project.build(job(SHELF, FLAT, f"{COARSE}; supports = none", **SMALL))[1]), [128]) == [51]
 
 
 @pytest.mark.parametrize("name", REAL)
-def test_real_parts_have_no_island(project, corpus, name):
-    text = job(f'scale(file("{corpus / name}"), {REAL[name]})', "", COARSE, **MASK)
-    assert islands(project.build(text)[1], [128]) == []
+def test_real_parts_have_no_island(project, corpus, name, monkeypatch):
+    """Judged on the images as they go into the file, since inflating them again takes longer than the build."""
+    layers, encode = [], sl1.grey_png
+
+    def noting(runs, width, height):
+        layers.append((runs.values, np.cumsum(runs.lengths) - runs.lengths, width))
+        return encode(runs, width, height)
+
+    monkeypatch.setattr(sl1, "grey_png", noting)
+    plan, _ = project.build(job(f'scale(file("{corpus / name}"), {REAL[name]})', "", COARSE, **MASK), jobs=1)
+    assert len(layers) == plan["plates"][0]["layers"][0]["count"] and islands(layers, [128]) == []
 
 
 @pytest.mark.parametrize("shape", [TABLE, SHELF, "sphere(24 mm)", "rotate(box(20 mm, 14 mm, 3 mm), [1, 1, 0], 30 deg)"])
