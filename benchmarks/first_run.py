@@ -1,4 +1,4 @@
-"""What a first run costs beyond a later one: the same build with an empty store of kernels, and then with a full one."""
+"""What a first run costs beyond a later one: a build with an empty store of kernels, and again with a full one."""
 
 import argparse
 import os

@@ -80,8 +80,6 @@ def test_only_one_holds_a_claim(tmp_path, monkeypatch):
 def test_the_list_has_just_the_kernels_that_common_builds_use(tmp_path):
     script, found = Path(__file__).parents[1] / "helpers/kernels.py", tmp_path / "used.json"
     subprocess.run([sys.executable, "-P", script, found], check=True)
-    used, listed = (
-        {line.rstrip(",") for line in each.read_text().splitlines()} for each in (found, signatures.LISTING)
-    )
+    used, listed = ({row.rstrip(",") for row in each.read_text().splitlines()} for each in (found, signatures.LISTING))
     assert used == listed, "run `python -P tests/helpers/kernels.py`"
     assert len(list(signatures.listed())) == len(listed) - 2  # the brackets

@@ -97,3 +97,12 @@ def test_nothing_overlaps_on_the_shared_plate(corpus):
     points = (build.bodies[each.part].vertices @ np.transpose(each.rotation) + each.shift for each in plate.placements)
     hulls = [shapely.multipoints(each[:, :2]).convex_hull for each in points]
     assert len(hulls) == 9 and min(a.distance(b) for a, b in combinations(hulls, 2)) >= 3 - 1e-6
+
+
+def test_a_pose_that_cannot_be_placed_gives_way_to_the_next(project):
+    def up(places):
+        part = f"orientation = among([z, x]); copies = 2; place = {places} mm"
+        return project.plan(job("box(20 mm, 10 mm, 6 mm)", part, BARE, **MASK))["parts"]["p"]["up"]
+
+    assert up("[[20, 20], [50, 20]]") == [0, 0, 1]
+    assert up("[[20, 20], [35, 20]]") == [1, 0, 0]
