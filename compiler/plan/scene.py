@@ -16,7 +16,7 @@ from ..passes.compromise import Outcome, Planner
 from ..passes.subject import Subject
 from . import figures
 from .bead_supports import support_mesh
-from .composition_sections import composition_sections
+from .composition_views import composition_sections
 from .document import option_document, rounded
 from .storage import Document
 
