@@ -102,7 +102,8 @@ def test_nothing_overlaps_on_the_shared_plate(corpus):
 def test_a_pose_that_cannot_be_placed_gives_way_to_the_next(project):
     def up(places):
         part = f"orientation = among([z, x]); copies = 2; place = {places} mm"
-        return project.plan(job("box(20 mm, 10 mm, 6 mm)", part, BARE, **MASK))["parts"]["p"]["up"]
+        text = job("box(20 mm, 10 mm, 6 mm)", part, BARE, top="goals { time = 1 }", **MASK)
+        return project.plan(text)["parts"]["p"]["up"]
 
     assert up("[[20, 20], [50, 20]]") == [0, 0, 1]
     assert up("[[20, 20], [35, 20]]") == [1, 0, 0]
