@@ -22,15 +22,13 @@ WALL = "orientation = up(z); tolerance flatness planar(normal: x) <= {}"
 
 
 @pytest.fixture(scope="module")
-def coupons(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("coupons")
-    sff.calibration_coupons("sla_250", folder)
-    return folder
+def blank(tmp_path_factory):
+    return shop.blank_sheet(tmp_path_factory.mktemp("coupons") / "sheet.csv")
 
 
 @pytest.fixture
-def rows(coupons):
-    return shop.measure(coupons / "sheet.csv")
+def rows(blank):
+    return shop.measure(blank)
 
 
 def fit(project, rows):
@@ -41,7 +39,10 @@ def only(rows, *tests):
     return [row for row in rows if row["test"] in tests]
 
 
-def test_a_cure_coupon_gets_the_exposure_that_the_sheet_says(project, coupons, rows):
+def test_a_cure_coupon_gets_the_exposure_that_the_sheet_says(project):
+    sff.calibration_coupons("sla_250", coupons := project.folder / "coupons")
+    rows = shop.measure(coupons / "sheet.csv")
+    assert len(fit(project, rows)["fits"]) == 17
     sff.build(coupons / "cure.sff", project.out, targets=["c03", "c06"], warn=project.warnings.append)
     marks = []
     for name in ("c03", "c06"):
@@ -68,8 +69,8 @@ def test_each_kind_of_coupon_builds(project, machine):
         sff.calibration_coupons(machine, project.folder)
 
 
-def test_the_hidden_coefficients_are_recovered(project, coupons):
-    result = fit(project, shop.measure(coupons / "sheet.csv", noise=0.1))
+def test_the_hidden_coefficients_are_recovered(project, blank):
+    result = fit(project, shop.measure(blank, noise=0.1))
     (target,) = load_job(project.write(job("sphere(9 mm)", machine=MACHINE, top=IMPORT))).targets
     for name, value in shop.HIDDEN.items():
         profile = target.machine if hasattr(target.machine, name) else target.material
@@ -87,10 +88,10 @@ def test_the_hidden_coefficients_are_recovered(project, coupons):
     assert all(ElementTree.parse(each["plot"]).findall(".//{*}circle") for each in result["fits"].values())
 
 
-def test_about_95_percent_of_fresh_cases_lie_in_the_intervals(project, coupons):
+def test_about_95_percent_of_fresh_cases_lie_in_the_intervals(project, blank):
     random, inside = np.random.default_rng(99), {"accuracy": [], "roughness": []}
     for seed in range(6):
-        fit(project, shop.measure(coupons / "sheet.csv", seed))
+        fit(project, shop.measure(blank, seed))
         (target,) = load_job(project.write(job("sphere(9 mm)", machine=MACHINE, top=IMPORT))).targets
         (model,), machine = models_for(target, None), target.machine
         fresh = {name: random.uniform(each.low, each.high, 100) for name, each in model.bounds.items()}
