@@ -8,7 +8,8 @@ from jinja2 import Environment
 
 import sff
 from helpers.project import files_in, job
-from sff.backends.templates import render
+from sff.backends.templates import one_line, render
+from sff.frontend.check import load_job
 
 BOX = "box(6 mm, 6 mm, 1 mm)"
 STEPS, BITS, FIELDS = "more than 500,000 steps", "more than 64 bits", "widths of up to three digits"
@@ -82,6 +83,7 @@ def test_a_runaway_is_refused_under_a_cap_on_memory_and_time(tmp_path):
 
 def test_a_template_reaches_no_path_and_no_python(project):
     spec = project.write(job(BOX, target='template = "mine.j2"', machine="prusa_mk3s"))
+    machine = load_job(spec).targets[0].machine
     for attempt in (
         "machine.template.with_name('written').write_text('x')",
         "machine['template'].read_text()",
@@ -96,7 +98,7 @@ def test_a_template_reaches_no_path_and_no_python(project):
     ):
         (project.folder / "mine.j2").write_text(f"{{% for _ in layers %}}{{% endfor %}}\n{{{{ {attempt} }}}}")
         with pytest.raises(sff.SffError, match=r"(?s)E0503.*mine\.j2:2"):
-            sff.build(spec, project.out, warn=print)
+            list(render("", machine.template, machine=machine, one_line=one_line, layers=(each for each in [1])))
     assert set(files_in(project.folder)) == {"job.sff", "mine.j2"}
 
 
