@@ -3,11 +3,12 @@
 import re
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, StrictUndefined, TemplateError, TemplateSyntaxError, UndefinedError
+from jinja2 import Environment, StrictUndefined, Template, TemplateError, TemplateSyntaxError, UndefinedError
 
 from ..diagnostics import Code, SffError, Source, Span, fail, listing
 
@@ -21,10 +22,7 @@ _TOO_LONG = f"longer than {MAX_TEMPLATE_BYTES >> 10} KiB"
 def render(name: str, replacement: Path | None = None, /, **values: object) -> Iterator[str]:
     """The built-in template `name`, or its replacement, piece by piece."""
     if not replacement:
-        environment = Environment(undefined=StrictUndefined, **_LAYOUT)
-        environment.filters["plain"] = plain
-        text = resources.files("sff.templates").joinpath(name).read_text("utf-8")
-        yield from environment.from_string(text).generate(**values)
+        yield from _built_in(name).generate(**values)
         return
     source = Source(replacement, _read(replacement))
     try:
@@ -48,6 +46,13 @@ def render_lines(key: str, lines: Iterable[str], span: Span, /, **values: object
     if len(text.encode()) > MAX_TEMPLATE_BYTES:
         raise fail(Code.TEMPLATE, f"what `{key}` makes is {_TOO_LONG}", span)
     return text + "\n" * bool(text)
+
+
+@cache
+def _built_in(name: str) -> Template:
+    environment = Environment(undefined=StrictUndefined, **_LAYOUT)
+    environment.filters["plain"] = plain
+    return environment.from_string(resources.files("sff.templates").joinpath(name).read_text("utf-8"))
 
 
 def _read(path: Path) -> str:
