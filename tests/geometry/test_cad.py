@@ -149,6 +149,16 @@ def test_a_crash_of_the_kernel_is_an_error(tmp_path, monkeypatch):
         sff.inspect(tmp_path / "a.step")
 
 
+@needs_cad
+def test_a_file_reads_the_same_after_others_and_from_any_folder(tmp_path, monkeypatch):
+    first = sff.inspect(write(tmp_path / "a.igs", primitive("Cylinder", 5, 8)))
+    (tmp_path / "bad.step").write_text(HEAD + TAIL)
+    with pytest.raises(sff.SffError):
+        sff.inspect(tmp_path / "bad.step")
+    monkeypatch.chdir(tmp_path)
+    assert sff.inspect("a.igs") == first
+
+
 def test_without_the_extra_the_error_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setattr(load, "find_spec", lambda name: None)
     (tmp_path / "a.step").write_text(HEAD + TAIL)

@@ -25,7 +25,7 @@ def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
         help = "install it with `pip install 'sff-compiler[cad]'`"
         raise fail(Code.MISSING_EXTRA, f"reading `{path}` needs the `cad` extra", help=help)
     if file is None:
-        return cast(Model, in_worker("read_iges", path, chord_error))
+        return cast(Model, in_worker("read_iges", path.absolute(), chord_error))
     callouts = pmi.callouts(file)
     result: tuple[Model, dict[int, list[int]]] = in_worker("read_step", data, chord_error, bool(callouts))
     model, rows = result
