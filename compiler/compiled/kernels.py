@@ -57,7 +57,11 @@ class Kernel:
     def _callee(self) -> Any:
         import numba
 
-        return numba.njit(**self._options, no_cpython_wrapper=True)(self.function)
+        callee = numba.njit(**self._options, no_cpython_wrapper=True)(self.function)
+        # Else it is compiled again for each constant that it is given.
+        typed, plain = callee.get_call_template, numba.types.unliteral
+        callee.get_call_template = lambda given, named: typed(tuple(map(plain, given)), named)
+        return callee
 
     @property
     def _numba_type_(self) -> Any:

@@ -50,6 +50,7 @@ def _library() -> tuple[Module, ...]:
 class Catalogue:
     def __init__(self, module: Module | None, report: Report) -> None:
         self._report = report
+        self._machines: dict[str, Machine] = {}
         self._declared: dict[str, dict[str, Declaration]] = {"machine": {}, "material": {}}
         for kind, known in self._declared.items():
             for each in (*_library(), *([module] if module else [])):
@@ -64,6 +65,11 @@ class Catalogue:
         return sorted(name for name in self._declared[kind] if not name.startswith("_"))
 
     def machine(self, name: str, use: Span | None) -> Machine:
+        if name not in self._machines:
+            self._machines[name] = self._machine(name, use)
+        return self._machines[name]
+
+    def _machine(self, name: str, use: Span | None) -> Machine:
         heading, lineage = self._lineage("machine", name, use, blocks=("goals", "response"))
         entries = _entries(lineage)
         process = _family(entries, "process", [process for process, _ in MACHINES], heading)

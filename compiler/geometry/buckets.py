@@ -172,7 +172,7 @@ def search(
 @kernel
 def _nearest(triangles: Floats, boxes: Floats, points: Floats, limit: float) -> tuple[Floats, Ints]:
     distances, found, stack = np.empty(len(points)), np.empty(len(points), np.int64), np.empty(64, np.int64)
-    hint = np.int64(0)  # points come in rows
+    hint = 0  # points come in rows
     for index in range(len(points)):
         x, y, z = points[index, 0], points[index, 1], points[index, 2]
         distances[index], found[index] = search(triangles, boxes, stack, x, y, z, limit, hint)

@@ -28,7 +28,7 @@ def as_obstacle(points: Floats) -> Obstacle:
 @kernel
 def _run(corners: Floats, boxes: Floats, rods: Floats) -> Floats:
     """Each step is as long as the room that the last one had to spare."""
-    reached, stack, hint = np.empty(len(rods)), np.empty(64, np.int64), np.int64(0)
+    reached, stack, hint = np.empty(len(rods)), np.empty(64, np.int64), 0
     for index in range(len(rods)):
         x, y, z, first = rods[index, 0], rods[index, 1], rods[index, 2], rods[index, 6]
         dx, dy, dz, widening = rods[index, 3] - x, rods[index, 4] - y, rods[index, 5] - z, rods[index, 7] - first

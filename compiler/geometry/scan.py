@@ -73,7 +73,7 @@ def _sort(keys: Ints, start: int, end: int) -> None:
         # Unsigned, which spares the test for an index that counts from the end.
         step, least = np.uint64(gap), np.uint64(start + gap)
         for index in range(least, np.uint64(end)):
-            key, at = keys[index], index
+            key, at = keys[index], np.uint64(index)
             while at >= least and keys[at - step] > key:
                 keys[at] = keys[at - step]
                 at -= step

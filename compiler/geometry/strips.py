@@ -99,7 +99,7 @@ def _labels(strips: Ints, slack: int) -> tuple[Ints, int]:
     own = np.empty(len(strips), np.int32)
     for index in range(len(own)):
         own[index] = index
-    here, there = _contacts(strips, own, strips, own, np.int64(STRIDE), slack)
+    here, there = _contacts(strips, own, strips, own, STRIDE, slack)
     return joined(len(strips), here, there)
 
 

@@ -42,7 +42,8 @@ def _vectors(starts: Floats, ends: Floats, left: Floats, along: Floats) -> Float
 def parallel(segments: Floats, along: Floats, spacing: float, first: float | None = None) -> Floats:
     """Parallel lines where the winding number is positive, to and fro."""
     first = spacing / 2 if first is None else first
-    return _to_and_fro(*_spans(segments, along, spacing, first), *along.tolist(), float(spacing), float(first))
+    x, y = along.tolist()
+    return _to_and_fro(*_spans(segments, along, spacing, first), x, y, float(spacing), float(first))
 
 
 @kernel

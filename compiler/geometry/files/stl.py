@@ -28,7 +28,7 @@ def read_stl(data: bytes) -> Mesh:
         raise Malformed(f"its header declares {declared} triangles, but it has room for {held}")
     mesh = Mesh.from_corners(np.frombuffer(data, RECORD, declared, _HEADER)["corners"])
     if not np.isfinite(mesh.vertices).all():
-        triangle = np.flatnonzero(~np.isfinite(mesh.vertices).all(axis=1)[mesh.triangles])[0] // 3
+        triangle = np.flatnonzero(~np.isfinite(mesh.vertices[mesh.triangles]))[0] // 9
         raise Malformed(f"triangle {triangle + 1} has a coordinate that is not a finite number")
     return mesh
 
