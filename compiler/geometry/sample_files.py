@@ -106,7 +106,8 @@ def _tetrahedra(path: Path, points: Floats, cells: Ints, values: Floats) -> Tetr
     if cells.dtype.kind not in "iu" or cells.shape[1:] != (4,) or ((cells < 0) | (cells >= len(points))).any():
         raise _unreadable(path, f"each tetrahedron must be four point numbers from 0 to {len(points) - 1}")
     edges = points[cells[:, 1:]] - points[cells[:, :1]]
-    cells = cells[np.abs(np.linalg.det(edges)) > 1e-9 * lengths(edges).prod(axis=1)]
+    volumes, least = np.abs(np.linalg.det(edges)), _FINEST_SPACING * max(np.abs(points).max(initial=0), 1)
+    cells = cells[volumes > np.maximum(1e-9 * lengths(edges).prod(axis=1), least * lengths(edges).max(axis=1) ** 2)]
     if not len(cells):
         raise _unreadable(path, "no tetrahedron has any volume")
     return Tetrahedra(points, cells.astype(np.int64), values)

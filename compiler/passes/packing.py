@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 from manifold3d import CrossSection, JoinType
@@ -97,8 +97,10 @@ def _pinned(footprints: Mapping[Pose, Footprint], machine: Machine) -> list[Spot
         excess = max(*(machine.margin - low), *(high + machine.margin - machine.build_volume[:2]))
         if excess > FIT_SLACK:
             raise _misplaced(spot, f"reaches {number_text(excess, 2)} mm beyond the usable plate of `{machine.name}`")
-    for one, other in combinations(spots, 2):
-        if np.maximum(boxes[one][0] - boxes[other][1], boxes[other][0] - boxes[one][1]).max() < machine.gap - FIT_SLACK:
+    lows, highs = np.reshape([boxes[each] for each in spots], (-1, 2, 2)).transpose(1, 0, 2)
+    for index, one in enumerate(spots, 1):
+        apart = np.maximum(boxes[one][0] - highs[index:], lows[index:] - boxes[one][1]).max(axis=1)
+        for other in (spots[index + each] for each in np.flatnonzero(apart < machine.gap - FIT_SLACK)):
             a, b = (footprints[each.pose].region.translate(each[1:3]) for each in (one, other))
             if (a.offset(max(machine.gap - SHADOW_ERROR, 0), JoinType.Round) ^ b).area() > 0:
                 fault = "overlaps" if (a ^ b).area() > 0 else f"is within the `gap` of {machine.gap:g} mm of"

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnostics import Code, Diagnostic, Report, SffError, fail, limits
+from ..diagnostics import Code, Diagnostic, Report, SffError, fail
 from ..geometry import loading, modelling, reshaping
 from ..geometry.files.model import MAX_COORDINATE, Callout, Model
 from ..geometry.mesh import Mesh
-from ..geometry.read import embedded_limits, is_cad, read_model
+from ..geometry.read import embedded_limits, read_model
 from ..geometry.repair.account import Flaw, changes_of, changes_text, flaws_of
 from ..geometry.repair.mend import Mended
 from ..geometry.repair.shells import Shells
@@ -18,7 +18,9 @@ from ..geometry.repair.surface import Surface
 from ..geometry.solid import Solid
 from ..geometry.tolerances import CHORD_ERROR
 from ..ir import shapes
+from ..ir.formula import Inside, steps
 from ..ir.job import Part
+from .tally import Tally, file_key, key_of, operands, stretch
 
 _LEAST_ACROSS, _LEAST_SHARE = 1e-7, 3e-6  # mm, and of a coordinate; rounding would decide what is smaller
 _FACES_PER_FILE = 1 << 32  # keeps apart the `source` numbers of two CAD files
@@ -64,7 +66,7 @@ def make_parts(parts: Iterable[Part], report: Report) -> dict[str, Made]:
         with report.recover():
             carried = (limit for file in _files(part.shape) if part.tolerances for limit in embedded_limits(file.path))
             chord = min(chord_error(part), _chord_for(carried))
-            builder.foresee(part.shape, chord)
+            builder.tally.foresee(part.shape, chord)
             found[part.name] = made = builder.made(part.shape, chord)
             for source in made.sources:
                 report.add(*(replace(each, span=source.file.span) for each in source.left_out))
@@ -74,14 +76,10 @@ def make_parts(parts: Iterable[Part], report: Report) -> dict[str, Made]:
     return found
 
 
-def _operands(shape: shapes.Shape) -> list[shapes.Shape]:
-    return [each for each in vars(shape).values() if isinstance(each, shapes.Shape)]
-
-
 def _files(shape: shapes.Shape) -> list[shapes.File]:
     seen, waiting = {id(shape): shape}, [shape]
     while waiting:
-        inner = [each for each in _operands(waiting.pop()) if id(each) not in seen]
+        inner = [each for each in operands(waiting.pop()) if id(each) not in seen]
         seen |= {id(each): each for each in inner}
         waiting += inner
     return [each for each in seen.values() if isinstance(each, shapes.File)]
@@ -106,45 +104,29 @@ def _size_hint(made: Made, shape: shapes.Shape) -> list[Diagnostic]:
     return [replace(each, span=shape.span) for each in hints]
 
 
+def hold_primitives(parts: Iterable[Part]) -> None:
+    """Over a whole job and before any file is read, since its parts may be made apart."""
+    tally = Tally(lambda *_: 0)
+    for part in parts:
+        tally.foresee(part.shape, chord_error(part))
+        for step in steps(each.fraction for each in part.composition if each.fraction is not None):
+            if isinstance(step, Inside):
+                tally.foresee(step.shape, CHORD_ERROR)
+
+
 class _Builder:
     def __init__(self) -> None:
-        # Files are shared by value. Other shapes by identity, since hashing one that `let` reuses is exponential.
         self._built: dict[object, tuple[shapes.Shape, Made]] = {}
         self._read: dict[object, tuple[Model, Source]] = {}
         self._mended: dict[Source, tuple[Mended, Source]] = {}
-        self._foreseen: dict[object, int] = {}
-        self._total = 0
-
-    def foresee(self, shape: shapes.Shape, chord: float) -> int:
-        """Holds a shape to the limits before any of it is made, and returns its triangles. Its files are read."""
-        if (key := _key(shape, chord)) not in self._foreseen:
-            match shape:
-                case shapes.File():
-                    count = sum(len(each.mesh.triangles) for each in self._model(shape, chord)[0].bodies)
-                case shapes.Frustum():
-                    count = modelling.frustum_triangles(max(shape.bottom, shape.top), chord)
-                case shapes.Sphere():
-                    count = modelling.sphere_triangles(shape.diameter, chord)
-                case _:
-                    chord /= _stretch(shape) if isinstance(shape, shapes.Transformed) else 1
-                    count = sum(self.foresee(each, chord) for each in _operands(shape)) or 12
-                    count *= 2 if isinstance(shape, shapes.Thickened) else 1
-            self._count(shape, count, count)
-            self._foreseen[key] = count
-        return self._foreseen[key]
-
-    def _count(self, shape: shapes.Shape, triangles: int, more: int) -> None:
-        limits.TRIANGLES.hold(triangles, "this shape", shape.span)
-        limits.ALL_TRIANGLES.hold(self._total + more, "this job", shape.span)
-        self._total += more
+        self.tally = Tally(lambda *file: sum(len(each.mesh.triangles) for each in self._model(*file)[0].bodies))
 
     def made(self, shape: shapes.Shape, chord: float) -> Made:
-        if (key := _key(shape, chord)) not in self._built:
+        if (key := key_of(shape, chord)) not in self._built:
             try:
                 made = self._build(shape, chord)
                 _refuse_degenerate(made.solid.mesh)
-                count = len(made.solid.mesh.triangles)  # a boolean may make more than it was given
-                self._count(shape, count, max(count - self._foreseen.get(key, 0), 0))
+                self.tally.correct(shape, chord, len(made.solid.mesh.triangles))
                 self._built[key] = shape, made
             except SffError as error:
                 raise error.at(shape.span) from None
@@ -166,10 +148,10 @@ class _Builder:
             case shapes.Sphere():
                 return Made(modelling.sphere(shape.diameter, chord), (), chord)
             case shapes.Transformed():
-                inner = self.made(shape.shape, chord / _stretch(shape))
+                inner = self.made(shape.shape, chord / stretch(shape))
                 _refuse_far(inner.solid.mesh, shape)
                 solid = modelling.transformed(inner.solid, np.array(shape.linear), np.array(shape.shift))
-                return Made(solid, inner.sources, inner.chord_error * _stretch(shape))
+                return Made(solid, inner.sources, inner.chord_error * stretch(shape))
             case shapes.Boolean():
                 left, right = self.made(shape.left, chord), self.made(shape.right, chord)
                 sources = tuple(dict.fromkeys(left.sources + right.sources))
@@ -211,14 +193,14 @@ class _Builder:
                 if not any(each.negative for each in model.bodies):
                     return model.mesh, (source,), source.chord_error or 0.0
             case shapes.Transformed():
-                mesh, sources, error = self._sheet(shape.shape, chord / _stretch(shape))
+                mesh, sources, error = self._sheet(shape.shape, chord / stretch(shape))
                 _refuse_far(mesh, shape)
-                return mesh.transformed(np.array(shape.linear), np.array(shape.shift)), sources, error * _stretch(shape)
+                return mesh.transformed(np.array(shape.linear), np.array(shape.shift)), sources, error * stretch(shape)
         made = self.made(shape, chord)
         return made.solid.mesh, made.sources, made.chord_error
 
     def _model(self, file: shapes.File, chord: float) -> tuple[Model, Source]:
-        if (key := _file_key(file, chord)) not in self._read:
+        if (key := file_key(file, chord)) not in self._read:
             try:
                 model = loading.standardised(read_model(file.path, file.unit_mm, file.object, chord))
             except SffError as error:
@@ -255,15 +237,3 @@ def _refuse_far(mesh: Mesh, shape: shapes.Transformed) -> None:
     if reach > MAX_COORDINATE:
         message, label = "this shape is too far from the origin", f"{reach:.3g} mm, and the limit is {MAX_COORDINATE:g}"
         raise fail(Code.TOO_COMPLEX, message, shape.span, label=label)
-
-
-def _key(shape: shapes.Shape, chord: float) -> object:
-    return _file_key(shape, chord) if isinstance(shape, shapes.File) else (id(shape), chord)
-
-
-def _file_key(file: shapes.File, chord: float) -> object:
-    return file, chord if is_cad(file.path) else None
-
-
-def _stretch(shape: shapes.Transformed) -> float:
-    return round(float(np.linalg.norm(shape.linear, 2)), 9) or 1e-9

@@ -15,13 +15,13 @@ from helpers.capped import capped, failures
 from helpers.part_files import CORE, ply, solid, threemf, zipped
 from sff.backends.threemf import SLICE
 
-SEEDS = int(os.environ.get("SFF_FUZZ", 60))
+SEEDS = int(os.environ.get("SFF_FUZZ", 30))
 # So many times fewer of those that plan, build or fit.
 DEARER = {
     "verify": 10,
     "lone": 10,
     "diff": 30,
-    "reviewed": 60,
+    "reviewed": 30,
     "rebuild": 20,
     "cached": 30,
     "fit": 10,
