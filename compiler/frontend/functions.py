@@ -15,6 +15,7 @@ from .units import LENGTHS
 from .values import Given, Interval, Quantity, Value
 
 MAX_SCALE = 1e6
+_MOST_TURN = math.radians(1e9)
 
 _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
@@ -52,7 +53,7 @@ def _move(span: Span, shape: Given, vector: Given) -> Value:
 
 
 def _rotate(span: Span, shape: Given, axis: Given, angle: Given) -> Value:
-    turn, unit = math.radians(round(math.degrees(angle.number(ANGLE)), 8)), axis.direction()
+    turn, unit = math.radians(round(math.degrees(angle.between(ANGLE, -_MOST_TURN, _MOST_TURN)), 8)), axis.direction()
     cos, sin, (x, y, z) = math.cos(turn), math.sin(turn), unit
     cross = ((0, -z, y), (z, 0, -x), (-y, x, 0))
     linear = _matrix(lambda i, j: cos * (i == j) + sin * cross[i][j] + (1 - cos) * unit[i] * unit[j])

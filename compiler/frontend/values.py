@@ -139,6 +139,8 @@ class Given:
         length = math.hypot(x, y, z)
         if length == 0:
             raise fail(Code.OUT_OF_RANGE, "a direction cannot be zero", self.span)
+        if not 1e-300 < length < math.inf:
+            raise fail(Code.OUT_OF_RANGE, "this direction is too long or too short to compute with", self.span)
         return x / length + 0.0, y / length + 0.0, z / length + 0.0
 
     def _mismatch(self, wanted: str) -> SffError:

@@ -45,7 +45,7 @@ SHAPES = [
 CHANGES = [
     *("scale(@, [1, 1e-4, 1])", "scale(@, 1e-6)", "scale(scale(@, 1e6), 1e-6)", "scale(@, [1e-6, 1, 1])"),
     *("move(@, [1e4, 0, -1e5] mm)", "move(@, x * 9e8 mm)", "move(@, x * 1e6 mm)", "mirror(@, [1, 1e-9, 0])"),
-    *("rotate(@, [1, 2, 3], 1 rad)", "rotate(@, x, 1e-7 deg)", "rotate(@, y, 1e300 rad)", "(@) & (@)", "(@) - (@)"),
+    *("rotate(@, [1, 2, 3], 1 rad)", "rotate(@, x, 1e-7 deg)", "rotate(@, y, 1e7 rad)", "(@) & (@)", "(@) - (@)"),
     *("thicken(@, 0.3 mm)", "thicken(@, 0.1 um)", "thicken(@, 1 m)", "simplify(@, 1 m)", "simplify(@, 1e-6 mm)"),
     *("cut(@, z, 1 mm)", "cut(@, [1, 1, 1e-300], 0 mm)", "cut(@, x, 1 um)", "shells(@, [0])", "shells(@, [1e30])"),
 ]

@@ -1,5 +1,6 @@
 """docs/limits.md gives each limit as the code has it."""
 
+import math
 import re
 from pathlib import Path
 
@@ -48,6 +49,7 @@ RANGES = {
     "a size": [values.SHORTEST, values.LONGEST],
     "a coordinate": [values.FURTHEST],
     "a factor": [1 / functions.MAX_SCALE, functions.MAX_SCALE],
+    "an angle": [round(math.degrees(functions._MOST_TURN))],
     "each side": [VOLUME.least, VOLUME.most],
     "a layer": [LAYERS.least, LAYERS.most],
     "a pixel": [sizes.FINEST_PIXEL],

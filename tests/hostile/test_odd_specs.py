@@ -5,7 +5,7 @@ import os
 from helpers.capped import capped, failures
 from helpers.odd_specs import FAMILIES, HOOK, build_and_verify, extremes, odd_spec, spec_with
 
-SEEDS = range(int(os.environ.get("SFF_FUZZ", 60)) // 15)
+SEEDS = range(2, 2 + int(os.environ.get("SFF_FUZZ", 50)) // 10)
 FLAT = "orientation = up(z)"
 # Each of these once ended in a traceback, or in a file that failed its own check.
 FOUND = [
