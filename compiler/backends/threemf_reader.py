@@ -13,6 +13,7 @@ from ..diagnostics import limits
 from ..geometry.arrays import Floats
 from ..geometry.files.model import MAX_COORDINATE
 from ..geometry.files.package import ZIP_FAULTS
+from ..geometry.files.threemf import UNITS
 from ..geometry.grid import REACH, Grid
 from ..geometry.scan import mapped
 from ..toolpaths.checks import Limits
@@ -21,7 +22,6 @@ from .decoded import Decoded
 from .examined import Examined
 from .threemf import CORE, SLICE, START
 
-_UNITS = {"micron": 1e-3, "millimeter": 1.0, "centimeter": 10.0, "inch": 25.4, "foot": 304.8, "meter": 1e3}
 _IDENTITY = "1 0 0 0 1 0 0 0 1 0 0 0"
 
 
@@ -72,7 +72,7 @@ class _Model:
                 self._stack = self.stacks[values["id"]] = _Stack([float(_numbers(values.get("zbottom", "0")))])
         elif space == CORE:
             if tag == "model":
-                self.unit = _UNITS[values.get("unit", "millimeter")]
+                self.unit = UNITS[values.get("unit", "millimeter")]
             elif tag == "object":
                 self.stack_of[values["id"]] = values.get(f"{SLICE} slicestackid")
             elif tag == "item":

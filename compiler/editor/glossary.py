@@ -1,4 +1,4 @@
-"""A line on each word of the language that no table of the checker describes. A word works without one."""
+"""A line on each word of the language that no table of the checker describes."""
 
 FUNCTION_MEANINGS = {
     "file": "A part file, relative to this spec. `units` is for formats that declare none; `object` picks one by name.",
@@ -10,6 +10,10 @@ FUNCTION_MEANINGS = {
     "rotate": "The shape, turned right-handed about an axis through the origin.",
     "scale": "The shape, scaled about the origin by one factor or three.",
     "mirror": "The shape, mirrored in a plane through the origin.",
+    "simplify": "The shape with fewer triangles, within `tolerance` of itself.",
+    "thicken": "A wall of this thickness, with the surface in its middle. It makes a solid of an open sheet.",
+    "cut": "What lies on the side of a plane that `normal` points to. `at` is a point, or a length along `normal`.",
+    "shells": "The shells that `sff inspect` gives these numbers.",
     "planar": "Flat faces. `outermost: true` keeps those furthest along `normal`.",
     "cylindrical": "Cylindrical faces: bores and bosses.",
     "conical": "Conical faces.",

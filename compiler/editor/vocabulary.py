@@ -1,6 +1,5 @@
 """The words that may stand at a place in a spec. Completion lists them; hover and go-to-definition look one up."""
 
-import inspect
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -205,8 +204,8 @@ def _in_expression(cursor: Cursor) -> Iterator[Word]:
             return
     if not cursor.tail.lstrip().startswith("("):
         yield from _names(cursor)
-    for name, function in FUNCTIONS.items():
-        yield Word(name, "Function", signature(name), FUNCTION_MEANINGS.get(name) or inspect.getdoc(function) or "")
+    for name in FUNCTIONS:
+        yield Word(name, "Function", signature(name), FUNCTION_MEANINGS[name])
     if cursor.blocks and cursor.blocks[0].keyword.word != "part":
         for basis in Basis:
             yield Word(basis.word, "Function", f"{basis.word}(value)", FUNCTION_MEANINGS[basis.word])
@@ -235,7 +234,7 @@ def _argument_names(cursor: Cursor, function: str, written: str) -> Iterator[Wor
     has_colon = cursor.tail.lstrip().startswith(":")
     for each in parameters_of(function):
         if each.kind != each.VAR_POSITIONAL and not re.search(rf"\b{each.name}\s*:", written):
-            meaning = FUNCTION_MEANINGS.get(function, "")
+            meaning = FUNCTION_MEANINGS[function]
             yield Word(each.name, "Field", signature(function), meaning, suffix="" if has_colon else ": ")
 
 

@@ -12,7 +12,7 @@ from .model import Body, Malformed, Model, indexed_mesh
 from .package import Package, children, local, parse_xml
 from .text import floats, indices, numbers
 
-_UNITS = {"micron": 1e-3, "millimeter": 1.0, "centimeter": 10.0, "inch": 25.4, "foot": 304.8, "meter": 1000.0}
+UNITS = {"micron": 1e-3, "millimeter": 1.0, "centimeter": 10.0, "inch": 25.4, "foot": 304.8, "meter": 1000.0}
 _SCHEMAS = "http://schemas.microsoft.com/3dmanufacturing/"
 _PRODUCTION = _SCHEMAS + "production/2015/06"
 # Extensions that leave the shape to the meshes.
@@ -48,9 +48,9 @@ class _File:
             if prefixes.get(prefix) not in _UNDERSTOOD:
                 reason = f"it needs the 3MF extension `{prefixes.get(prefix, prefix)}`"
                 raise Malformed(reason, "export it as a plain mesh")
-        if (unit := self.root.get("unit", "millimeter")) not in _UNITS:
+        if (unit := self.root.get("unit", "millimeter")) not in UNITS:
             raise Malformed(f"`{name}` declares the unknown unit `{unit}`")
-        self.unit = _UNITS[unit]
+        self.unit = UNITS[unit]
         self.objects = {each.get("id", ""): each for each in children(self.root, "resources", "object")}
 
     def _take(self, found: re.Match[bytes]) -> bytes:
