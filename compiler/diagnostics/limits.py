@@ -42,7 +42,7 @@ JUDGED = Limit("triangles under its requirements", 50_000_000, "limit fewer face
 LAYERS = Limit("layers", 100_000, "use thicker `layers`")
 CANDIDATES = Limit("layers to choose among", 1_000_000, "use `layers` that are multiples of one step, such as 0.05 mm")
 PATCHES = Limit("patches of surface", 10_000_000, "raise `critical_distance`")
-TIP_PLACES = Limit("places for support tips", 200_000, "raise `critical_distance` or `support_load`")
+TIP_PLACES = Limit("places for support tips", 1_000_000, "raise `critical_distance` or `support_load`")
 
 # Before a plan is carried out, over all targets.
 PLATES = Limit("plates", 1_000, "plan a plate or a few, and print them several times")
