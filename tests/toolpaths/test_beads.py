@@ -182,6 +182,12 @@ def test_a_top_is_laid_from_one_side_to_the_other(project):
     assert len(earlier) > 80 and (across[later] > across[earlier]).all()
 
 
+def test_a_top_is_not_laid_over_gap_fill(project):
+    _, rows = build(project, "box(10 mm, 10 mm, 1 mm) | box(30 mm, 1.97 mm, 1 mm)")
+    arm = at(rows, 1)[at(rows, 1)["x1"] > 133]
+    assert set(arm["role"]) - set(WALLS) == {"Gap fill"}
+
+
 def test_a_small_foot_gets_a_brim_and_everything_a_skirt(project):
     def loops(shape, target=""):
         laid = at(build(project, shape, target)[1], 0.2, "Skirt/Brim")

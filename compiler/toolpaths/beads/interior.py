@@ -122,11 +122,13 @@ class Interior:
 
     def _skin(self, layer: int, bead: Bead, left: DepthMap, regions: Sparse) -> Floats:
         raster, shown = self.stack.raster, self.stack[layer + 1].depths < 0 if layer else np.True_
-        solid = left + shown * np.int8(raster.level(_SHOWN_OVERLAP * bead.spacing))
-        loops = raster.loops(solid if regions.own is None else np.minimum(solid, -regions.own), _edge(bead))
+        loops = raster.loops(left if regions.own is None else np.minimum(left, -regions.own), _edge(bead))
         if not len(loops.points):
             return joined([])
         is_top = bool(layer and np.count_nonzero(shown & (left > 0)) * raster.pixel**2 > _LEAST_TOP)
+        if is_top or not layer:  # grown from its own outline, so that it does not spread over gap fill
+            depths = raster.of(loops, 3 * raster.pixel)
+            loops = raster.loops(np.where(shown, raster.grown(depths, _SHOWN_OVERLAP * bead.spacing), depths))
         rows = filled(loops, Lines(_angle(layer), bead.spacing), _SOLID_LINK * bead.spacing, monotonic=is_top)
         strokes = self._with_roles(layer, rows, bead, regions.below)
         strokes[:, RING] = IN_TURN * is_top
