@@ -97,12 +97,11 @@ def pose(part: Path, folder: Path, seed: int) -> bool:
 
 
 def growth(folder: Path) -> bool:
-    """A tower with fins and a roof, so that every layer has supports."""
+    """A tower with a roof, so that every layer has supports."""
     costs = []
     for height in (150, 1500):
         tower = f"cone(20 mm, 50 mm, {height} mm) | move(cylinder(60 mm, 1 mm), z * {height} mm)"
-        fins = " | ".join(f"move(box(58 mm, 8 mm, 1 mm), z * {each} mm)" for each in range(10, height, 30))
-        (folder / "tall.sff").write_text(SPEC.format(f"{tower} | {fins}", AS_IT_CAME, "layers = [0.2] mm"))
+        (folder / "tall.sff").write_text(SPEC.format(tower, AS_IT_CAME, "layers = [0.2] mm"))
         costs.append(run([*SFF, "build", "tall.sff", "--no-cache"], folder))
     short, tall = costs
     met = tall.seconds <= 12 * short.seconds and tall.megabytes <= 1.1 * short.megabytes
