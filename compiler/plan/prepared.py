@@ -5,17 +5,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..diagnostics import Report
+from ..diagnostics import Report, limits
 from ..geometry.read import is_cad
 from ..ir import shapes
 from ..ir.job import Job, Orientation, Part
 from ..passes.prepare import Prepared, prepare
+from ..passes.solids import hold_primitives
 from .cache import remembered
 from .graph import fields_of, nodes, paths_in
 
 
 def prepare_cached(job: Job, report: Report, *, cache: bool) -> Prepared:
     parts = {part.name: part for target in job.targets for part in target.parts}
+    hold_primitives(parts.values())
     solids, details, faults = {}, {}, Report()
     for group in _sharing_files(parts.values()):
         bare = tuple(map(_bare, group))
@@ -24,6 +26,7 @@ def prepare_cached(job: Job, report: Report, *, cache: bool) -> Prepared:
             for part, given, (solid, detail, read) in zip(group, bare, found):
                 solids[part.name], details[part.name] = solid, detail
                 parts[part.name] = _restored(part, given, read)
+        limits.ALL_TRIANGLES.hold(sum(len(each.mesh.triangles) for each in solids.values()), "this job", group[0].span)
     faults.stop_on_errors()
     report.add(*faults.diagnostics)
     return Prepared(_with_parts(job, parts), solids, details)

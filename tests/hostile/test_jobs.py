@@ -75,6 +75,7 @@ EXCESSIVE = [
     ("at least 5 um", job(CUBE, UP, "hatch_spacing = 1e-9 mm")),
     ("at least 5 um", job(CUBE, UP, "fill_spacing = 1e-9 mm")),
     ("at most 1e+09 deg", job(f"rotate({CUBE}, x, 1e308 rad)")),
+    ("steps of its shapes", job(CUBE, top=many(f"part q@ {{ shape = {FINE} }}", 999))),
     ("at most 2000 mm", job(CUBE, machine="m", top="machine m extends sla_250 { build_volume = [9, 9, 9] m }")),
     ("cannot be cured", job(CUBE, UP, "material = r", top="material r extends sl_5170 { penetration_depth = 1 um }")),
 ]
