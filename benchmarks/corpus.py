@@ -19,7 +19,6 @@ from helpers.project import Project, job
 ROOM = np.array([110, 70, 70])  # mm
 
 
-
 def cpu_seconds() -> float:
     """With the process that reads CAD files."""
     return sum(os.times()[:4])

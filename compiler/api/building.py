@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 from ..backends.folder import MANIFEST
 from ..backends.folder import digest as file_digest
+from ..cores import usable_cores
 from ..diagnostics import Code, Diagnostic, Report, fail
 from ..frontend.access import admit_output, confined
 from ..plan.cache import Entry
 from ..plan.inputs import abridged
 from ..plan.storage import Document, to_text
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
-from .planning import usable_cores
 
 if TYPE_CHECKING:
     from ..cluster.dispatch import Cluster

@@ -1,16 +1,11 @@
 """Planning through the cache. On a hit, nothing that handles geometry is imported."""
 
-import os
-
+from ..cores import usable_cores
 from ..diagnostics import Report
 from ..ir.job import Job
 from ..plan.cache import remembered
 from ..plan.storage import Document
 from .common import Progress
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def planned(

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from ..cores import usable_cores
 from ..diagnostics import Report
 from ..plan.storage import Document
 from .common import Place, Progress, Warn, python_warning, silent, summaries
-from .planning import usable_cores
 
 
 def verify(

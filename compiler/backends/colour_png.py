@@ -9,7 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from ..geometry.arrays import Bytes, Ints, kernel
+from ..compiled.kernels import kernel
+from ..geometry.arrays import Bytes, Ints
 
 _LONGEST = 258
 _REACH = 256  # pixels back that a match may look

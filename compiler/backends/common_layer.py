@@ -6,8 +6,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..compiled.kernels import kernel
 from ..diagnostics import Code, Diagnostic, Report, SffError
-from ..geometry.arrays import Bytes, Floats, kernel
+from ..geometry.arrays import Bytes, Floats
 from ..toolpaths.checks import Survey
 from ..toolpaths.cured import around_contours
 from ..toolpaths.slices import Slices
@@ -83,9 +84,8 @@ def _settings(layer: VectorLayer, slices: Slices, vectors: Vectors) -> dict[str,
 
 def _polylines(layer: VectorLayer) -> Iterator[tuple[bool, Floats]]:
     """Whether each contour is an outer one, and its points with the first repeated."""
-    x0, y0, x1, y1 = layer.contours.segments.T
-    areas = np.add.reduceat((x0 - x1) * (y0 + y1), layer.contours.starts[:-1])
-    return zip((areas > 0).tolist(), (np.concatenate([each, each[:1]]) for each in layer.contours.listed()))
+    closed = (np.concatenate([each, each[:1]]) for each in layer.contours.listed())
+    return zip((layer.contours.areas > 0).tolist(), closed)
 
 
 def _binary_layer(layer: VectorLayer, row: dict[str, float]) -> bytes:

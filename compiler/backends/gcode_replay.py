@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..geometry.arrays import Bytes, Flags, Floats, Ints, kernel
+from ..compiled.kernels import kernel
+from ..geometry.arrays import Bytes, Flags, Floats, Ints
 from ..geometry.motion import Limits, durations
 
 # A command's code is its number, plus 1000 for an M and 2000 for a T.

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 import numpy as np
 from PIL import Image
 
+from ..compiled.kernels import kernel
 from ..diagnostics import Report
-from ..geometry.arrays import Bytes, Ints, kernel
+from ..geometry.arrays import Bytes, Ints
 from ..geometry.grid import Grid
 from ..geometry.picture import picture
 from ..geometry.scan import Runs

@@ -9,8 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from ..compiled.kernels import kernel
 from ..diagnostics import Code, Diagnostic, Report, limits
-from ..geometry.arrays import Bytes, Ints, kernel
+from ..geometry.arrays import Bytes, Ints
 from ..toolpaths.stream import Stream
 from .examined import Examined, Figures
 from .jets import measured

@@ -9,14 +9,13 @@ from typing import IO
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
-from manifold3d import CrossSection
 from PIL import Image
 
 from ..diagnostics import Report
 from ..geometry.arrays import Floats, Ints
+from ..geometry.loops import Loops
 from ..geometry.mesh import Mesh
 from ..geometry.picture import picture
-from ..geometry.section import loops_of, straightened
 from ..ir.plan import Placement
 from ..toolpaths.masks import images_of
 from ..toolpaths.slices import Slices
@@ -113,8 +112,7 @@ def _slices(slices: Slices, stream: Stream) -> Iterator[str]:
 
 def _slice(top: float, segments: Floats) -> str:
     """A part and its supports as one region, since not every reader fills overlapping polygons by their winding."""
-    region = CrossSection([straightened(loop, _CHORD) for loop in loops_of(segments)])
-    rounded = (np.array(loop).round(4) + 0.0 for loop in region.to_polygons())
+    rounded = (loop.round(4) + 0.0 for loop in Loops.around(segments).straightened(_CHORD).positive().listed())
     loops = [loop for each in rounded if len(loop := each[(each != np.roll(each, 1, 0)).any(axis=1)]) > 2]
     if not loops:
         return f'<s:slice ztop="{plain(top, 6)}"/>\n'

@@ -12,15 +12,12 @@ from typing import Any
 
 from numba.core.errors import NumbaError
 
+from ..cores import usable_cores
 from . import store
 from .kernels import Kernel, Variant
 from .signatures import listed
 
 _MOST_HELPERS = 3
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def provided(wanted: Variant) -> Any:

@@ -5,10 +5,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled.kernels import kernel as kernel
-from ..compiled.kernels import lean_kernel
-
-inner_kernel = lean_kernel
+from ..compiled.kernels import kernel
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, group, inner_kernel, kernel
+from ..compiled.kernels import kernel, lean_kernel
+from .arrays import Flags, Floats, Ints, group
 
 _LEVEL = 0.05  # a point this little lower is built in much the same layer
 
@@ -24,7 +25,7 @@ def cover(points: Floats, patches: Ints, reach: Floats, merit: Floats, given: Fl
     return _cover(table, given.copy(), cell, order, starts, rows, float(slope)) & ~given
 
 
-@inner_kernel
+@lean_kernel
 def _holds(table: Floats, holder: int, held: int, slope: float) -> bool:
     rise = table[held, 2] - table[holder, 2]
     run = (table[held, 0] - table[holder, 0]) ** 2 + (table[held, 1] - table[holder, 1]) ** 2

@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .arrays import Floats, Ints, inner_kernel, kernel
+from ..compiled.kernels import kernel, lean_kernel
+from .arrays import Floats, Ints
 
 OCTANTS = np.array(list(product((0, 1), repeat=3)))
 _BATCH = 1 << 14
@@ -52,7 +53,7 @@ class DistanceTransform:
         return self.plane(z)[index[:, 1], index[:, 0]], self.error + np.sqrt(x * x + y * y)
 
 
-@inner_kernel
+@lean_kernel
 def _spread(values: Floats, start: int, stride: int, count: int, pitch: float, work: Floats) -> None:
     """One line becomes the lower envelope of the parabolas that stand on its values."""
     kept = 0  # rows of `work`: a parabola's place and height, and where it starts to be the lowest

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, group, kernel, sum_by, unit
+from ..compiled.kernels import kernel
+from .arrays import Flags, Floats, Ints, group, sum_by, unit
 from .mesh import Mesh
 from .tolerances import SAME_DIRECTION, SMOOTH_FOLD
 

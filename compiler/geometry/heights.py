@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints, kernel
+from ..compiled.kernels import kernel
+from .arrays import Floats, Ints
 
 
 @kernel

@@ -11,8 +11,9 @@ from manifold3d import CrossSection
 
 from ..compiled.kernels import kernel
 from .arrays import Floats, Ints
-from .offset import moved_left
-from .section import OpenSection, chained, straightened
+from .offset import moved_left, straightened
+from .section import OpenSection
+from .topology import first_of_each
 from .winding import positive_outline
 
 
@@ -28,8 +29,17 @@ class Loops:
         return Loops(np.concatenate([np.empty((0, 2)), *loops]), np.cumsum([0, *map(len, loops)]))
 
     @staticmethod
+    def bounding(region: CrossSection) -> "Loops":
+        return Loops.of(region.to_polygons())
+
+    @staticmethod
     def around(segments: Floats) -> "Loops":
-        return Loops(*chained(segments))
+        """Directed segments, chained. Where loops touch, any pairing gives the same winding numbers."""
+        ends = np.add(segments, 0.0, order="C").reshape(-1, 2)  # -0.0 has other bits than 0.0
+        corners, starts, loose = _chained(ends, ends.view(np.int64))
+        if loose >= 0:
+            raise OpenSection(*ends[loose].tolist())
+        return Loops(corners, starts)
 
     def listed(self) -> list[Floats]:
         return [self.points[start:end] for start, end in pairwise(self.starts.tolist())]
@@ -46,18 +56,30 @@ class Loops:
     def length(self) -> float:
         return self._sides[1]
 
+    @property
+    def areas(self) -> Floats:
+        """Of each loop; negative for a hole."""
+        x0, y0, x1, y1 = self.segments.T
+        return np.asarray(np.add.reduceat((x0 - x1) * (y0 + y1), self.starts[:-1]) / 2)
+
     @cached_property
     def region(self) -> CrossSection:
         return CrossSection(self.listed())
 
     def straightened(self, tolerance: float) -> "Loops":
         """A loop that is left with fewer than three corners is dropped."""
-        return Loops(*_straightened(self.points, self.starts, tolerance))
+        return Loops(*straightened(self.points, self.starts, tolerance))
 
     def moved_left(self, distance: float) -> tuple["Loops", float]:
         """With the length that they would have if nothing collided."""
-        points, starts, expected = _moved_left(self.points, self.starts, distance)
+        points, starts, expected = moved_left(self.points, self.starts, distance)
         return Loops(points, starts), expected
+
+    def inset(self, distance: float) -> tuple["Loops", float]:
+        """With the length lost beyond what corners explain. Unless that is near 0, a narrow feature has gone."""
+        moved, expected = self.moved_left(distance)
+        inner = moved.positive()
+        return inner, expected - inner.length
 
     def reversed(self) -> "Loops":
         return Loops(self.points[::-1].copy(), self.starts[-1] - self.starts[::-1])
@@ -67,7 +89,7 @@ class Loops:
         if (outline := positive_outline(self.segments, self.starts)) is not None:
             with suppress(OpenSection):  # three sides cross in one point
                 return Loops.around(outline)
-        return Loops.of(self.region.to_polygons())
+        return Loops.bounding(self.region)
 
 
 @kernel
@@ -83,24 +105,26 @@ def _sides(points: Floats, starts: Ints) -> tuple[Floats, float]:
 
 
 @kernel
-def _straightened(points: Floats, starts: Ints, tolerance: float) -> tuple[Floats, Ints]:
-    kept, new_starts, count, size = np.empty((len(points), 2)), np.zeros(len(starts), np.int64), 0, 0
-    for loop in range(len(starts) - 1):
-        corners = straightened(points[starts[loop] : starts[loop + 1]], tolerance)
-        if len(corners) > 2:
-            for at in range(len(corners)):
-                kept[size + at, 0], kept[size + at, 1] = corners[at, 0], corners[at, 1]
-            count, size = count + 1, size + len(corners)
-            new_starts[count] = size
-    return kept[:size], new_starts[: count + 1]
-
-
-@kernel
-def _moved_left(points: Floats, starts: Ints, distance: float) -> tuple[Floats, Ints, float]:
-    moved, new_starts, expected = np.empty((14 * len(points), 2)), np.zeros(len(starts), np.int64), 0.0
-    for loop in range(len(starts) - 1):
-        corners, length = moved_left(points[starts[loop] : starts[loop + 1]], distance)
-        for at in range(len(corners)):
-            moved[new_starts[loop] + at, 0], moved[new_starts[loop] + at, 1] = corners[at, 0], corners[at, 1]
-        new_starts[loop + 1], expected = new_starts[loop] + len(corners), expected + length
-    return moved[: new_starts[-1]], new_starts, expected
+def _chained(ends: Floats, bits: Ints) -> tuple[Floats, Ints, int]:
+    """Segment k runs from end 2k to 2k + 1. Also returns an end that leads nowhere, or -1."""
+    count, point_of = len(ends) // 2, first_of_each(bits, len(bits))[1]
+    # The unused segments that start at each point, as a chain from the earliest. They count from 1 here.
+    leaving, later = np.zeros(len(ends), np.int64), np.empty(count, np.int64)
+    for segment in range(count - 1, -1, -1):
+        later[segment], leaving[point_of[2 * segment]] = leaving[point_of[2 * segment]], segment + 1
+    corners, starts, size, loops = np.empty((count, 2)), np.zeros(count + 1, np.int64), 0, 0
+    for opening in range(count):
+        home = point = point_of[2 * opening]
+        going = leaving[home] == opening + 1
+        while going:
+            segment = leaving[point] - 1
+            corners[size, 0], corners[size, 1], size = ends[2 * segment, 0], ends[2 * segment, 1], size + 1
+            leaving[point], point = later[segment], point_of[2 * segment + 1]
+            going = point != home
+            if going and not leaving[point]:
+                return corners, starts, 2 * segment + 1
+        if size - starts[loops] > 2:
+            loops += 1
+            starts[loops] = size
+        size = starts[loops]
+    return corners[:size], starts[: loops + 1], -1

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, dots, kernel
+from ..compiled.kernels import kernel
+from .arrays import Flags, Floats, Ints, dots
 from .tolerances import ON_SURFACE
 from .topology import Edges, pair_edges, weld
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import Bytes, Floats, Ints, kernel, unit
+from ..compiled.kernels import kernel
+from .arrays import Bytes, Floats, Ints, unit
 from .mesh import Mesh
 
 _COLOUR = np.array([235, 140, 50, 255])

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, dots, kernel, min_by, sum_by, unit
+from ..compiled.kernels import kernel
+from .arrays import Flags, Floats, Ints, dots, min_by, sum_by, unit
 from .mesh import Mesh
 from .topology import components
 

@@ -8,7 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Floats, Ints, kernel, lengths
+from ..compiled.kernels import kernel
+from .arrays import Floats, Ints, lengths
 from .buckets import Buckets, bucketed
 
 _TOUCH = 1e-9

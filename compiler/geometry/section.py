@@ -7,7 +7,6 @@ import numpy as np
 from ..compiled.kernels import kernel, lean_kernel
 from .arrays import Floats, Ints
 from .mesh import Mesh
-from .topology import first_of_each
 
 _BLOCK = 64  # triangles
 
@@ -93,71 +92,3 @@ def _cut(vertices: Floats, table: Ints, reaches: Ints, heights: Floats, low: int
                 segments[at, 0], segments[at, 1], segments[at, 2], segments[at, 3] = x0, y0, x1, y1
                 starts[cut - low + 1] += 1
     return segments, starts[:-1]
-
-
-def loops_of(segments: Floats) -> list[Floats]:
-    corners, starts = chained(segments)
-    return [corners[start:end] for start, end in pairwise(starts.tolist())]
-
-
-def chained(segments: Floats) -> tuple[Floats, Ints]:
-    """The corners of closed loops, and where each starts. Where loops touch, any pairing gives the same winding."""
-    ends = np.add(segments, 0.0, order="C").reshape(-1, 2)  # -0.0 has other bits than 0.0
-    corners, starts, loose = _chained(ends, ends.view(np.int64))
-    if loose >= 0:
-        raise OpenSection(*ends[loose].tolist())
-    return corners, starts
-
-
-@kernel
-def _chained(ends: Floats, bits: Ints) -> tuple[Floats, Ints, int]:
-    """Segment k runs from end 2k to 2k + 1. Also returns an end that leads nowhere, or -1."""
-    count, point_of = len(ends) // 2, first_of_each(bits, len(bits))[1]
-    # The unused segments that start at each point, as a chain from the earliest. They count from 1 here.
-    leaving, later = np.zeros(len(ends), np.int64), np.empty(count, np.int64)
-    for segment in range(count - 1, -1, -1):
-        later[segment], leaving[point_of[2 * segment]] = leaving[point_of[2 * segment]], segment + 1
-    corners, starts, size, loops = np.empty((count, 2)), np.zeros(count + 1, np.int64), 0, 0
-    for opening in range(count):
-        home = point = point_of[2 * opening]
-        going = leaving[home] == opening + 1
-        while going:
-            segment = leaving[point] - 1
-            corners[size, 0], corners[size, 1], size = ends[2 * segment, 0], ends[2 * segment, 1], size + 1
-            leaving[point], point = later[segment], point_of[2 * segment + 1]
-            going = point != home
-            if going and not leaving[point]:
-                return corners, starts, 2 * segment + 1
-        if size - starts[loops] > 2:
-            loops += 1
-            starts[loops] = size
-        size = starts[loops]
-    return corners[:size], starts[: loops + 1], -1
-
-
-@kernel
-def straightened(loop: Floats, tolerance: float) -> Floats:
-    """A loop without the points that lie within a tolerance of the chord between those that stay."""
-    kept, count, start, size = np.empty((len(loop), 2)), 0, 0, len(loop)
-    while start < size:
-        x, y = loop[start, 0], loop[start, 1]
-        kept[count, 0], kept[count, 1], end, straight = x, y, start + 1, True
-        while straight and end < min(size, start + 32):
-            after = end + 1 if end + 1 < size else 0
-            dx, dy = loop[after, 0] - x, loop[after, 1] - y
-            for point in range(start + 1, end + 1):
-                px, py = loop[point, 0] - x, loop[point, 1] - y
-                share = min(max((px * dx + py * dy) / (dx * dx + dy * dy + 1e-30), 0.0), 1.0)
-                straight &= (px - share * dx) ** 2 + (py - share * dy) ** 2 <= tolerance**2
-            end += straight
-        count, start = count + 1, end
-    return kept[:count]
-
-
-def segments_of(loops: list[Floats]) -> Floats:
-    if not loops:
-        return np.empty((0, 4))
-    corners, ends = np.concatenate(loops), np.cumsum([len(loop) for loop in loops])
-    following = np.arange(1, len(corners) + 1)
-    following[ends - 1] = [0, *ends[:-1]]
-    return np.concatenate([corners, corners.take(following, 0)], axis=1)

@@ -4,9 +4,9 @@ import numpy as np
 from manifold3d import CrossSection
 
 from .arrays import Flags, Floats
+from .loops import Loops
 from .mesh import Mesh
 from .scan import spans_of
-from .section import loops_of, straightened
 
 SHADOW_ERROR = 0.02
 
@@ -20,7 +20,7 @@ def shadow_of(mesh: Mesh) -> CrossSection:
     low, high = np.divmod(np.repeat(keys, np.abs(net)), count)
     tails, heads = np.where(np.repeat(net > 0, np.abs(net)), [low, high], [high, low])
     segments = np.column_stack([mesh.vertices[tails, :2], mesh.vertices[heads, :2]])
-    return CrossSection([straightened(loop, SHADOW_ERROR / 2) for loop in loops_of(segments)])
+    return Loops.around(segments).straightened(SHADOW_ERROR / 2).region
 
 
 def cells_in(segments: Floats, corner: Floats, cell: Floats) -> Flags:

@@ -15,16 +15,13 @@ from ..geometry.samples import Samples
 from ..geometry.solid import Solid
 from ..ir import formula as ir
 from ..ir.job import FaceSet, Part
+from ..process.model import OPERATIONS
 from .bind import bind
 from .intervals import Between, bounded
 from .select import select
 from .solids import build_solids
 
 _BATCH = 1 << 15  # points at once: every step's values are held for that many
-_OPERATIONS: dict[str, np.ufunc] = {
-    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide},
-    **{"^": np.power, "min": np.minimum, "max": np.maximum},
-}
 
 
 class Spread(NamedTuple):
@@ -147,7 +144,7 @@ class Fields:
 def _value(step: ir.Formula, *operands: Any) -> Any:
     match step:
         case ir.Operation():
-            return _OPERATIONS[step.operator](*operands)
+            return OPERATIONS[step.operator](*operands)
         case ir.Ramp():
             return np.interp(operands[0], step.inputs, step.outputs)
         case ir.Below():

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..geometry.arrays import Flags, Floats, Ints, kernel, min_by
+from ..compiled.kernels import kernel
+from ..geometry.arrays import Flags, Floats, Ints, min_by
 from ..process.model import Parameters
 from .caps import choose_caps
 from .layout import Layout

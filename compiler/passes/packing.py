@@ -11,8 +11,8 @@ from manifold3d import CrossSection, JoinType
 from ..diagnostics import Code, SffError, fail
 from ..geometry.arrays import Flags, Floats
 from ..geometry.mesh import Mesh
-from ..geometry.offset import outline_of
 from ..geometry.poses import spin
+from ..geometry.regions import outline_of
 from ..geometry.shadow import SHADOW_ERROR, cells_in, shadow_of
 from ..geometry.tolerances import FIT_SLACK
 from ..ir.machines import Machine

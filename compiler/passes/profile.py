@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from manifold3d import CrossSection
 
 from ..compiled.kernels import kernel
-from ..geometry.arrays import Floats, lengths
+from ..geometry.arrays import Floats
 from ..geometry.heights import spread
+from ..geometry.loops import Loops
 from ..geometry.mesh import Mesh
-from ..geometry.offset import inset
-from ..geometry.section import Sections, loops_of
+from ..geometry.section import Sections
 
 _BINS = 512
 _SECTIONS = 96
@@ -43,7 +42,7 @@ def mesh_profile(mesh: Mesh, rise: Floats, corners: Floats) -> Profile:
     """From each triangle's nz and corner heights, with the lowest at 0."""
     top = float(corners[:, 2].max())
     step = top / _BINS
-    facing_up, walls, skin = spread(corners, _amounts(rise, mesh.areas), step, _BINS)
+    facing_up, walls, skin = spread(corners, _amounts(np.ascontiguousarray(rise), mesh.areas), step, _BINS)
     # What faces up above a height, less what faces down, is the section there.
     inner = np.maximum(np.cumsum(facing_up[::-1])[::-1][1:], 0)
     area, heights = np.r_[inner[0], inner, inner[-1]], np.linspace(0, top, _BINS + 1)
@@ -95,9 +94,8 @@ def drawn_profile(supports: Mesh, raft_top: float, tops: Floats, beam_offsets: F
     offsets = beam_offsets[np.minimum(np.searchsorted(tops, heights), len(tops) - 1)]
     rows = []
     for segments, offset in zip(Sections(supports, heights).cut(range(len(heights))), offsets):
-        inner = inset(CrossSection(loops_of(segments) if len(segments) else []), float(offset))
-        perimeter = lengths(inner.outline[:, 2:] - inner.outline[:, :2]).sum()
-        rows.append((inner.region.area() + offset * perimeter, perimeter))
+        inner = Loops.around(segments).positive().inset(float(offset))[0]
+        rows.append((inner.areas.sum() + offset * inner.length, inner.length))
     edges = np.repeat(np.r_[bottom, raft_top + np.arange(count + 1) * step], 2)[1:-1]
     area, perimeter = np.repeat(rows, 2, axis=0).T
     return Profile(edges, area, perimeter, np.where(edges > bottom, 2 * area[0] - offsets[0] * perimeter[0], 0))

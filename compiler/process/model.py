@@ -116,7 +116,7 @@ class Model(ABC):
         return np.asarray(np.clip(np.nan_to_num(table, nan=1e3), 0, 1e3))
 
 
-_OPERATIONS: dict[str, np.ufunc] = {
+OPERATIONS: dict[str, np.ufunc] = {
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide},
     **{"^": np.power, "min": np.minimum, "max": np.maximum},
 }
@@ -124,5 +124,5 @@ _OPERATIONS: dict[str, np.ufunc] = {
 
 def _evaluate(formula: Formula, variables: Parameters) -> Amount:
     if isinstance(formula, Operation):
-        return _OPERATIONS[formula.operator](_evaluate(formula.left, variables), _evaluate(formula.right, variables))
+        return OPERATIONS[formula.operator](_evaluate(formula.left, variables), _evaluate(formula.right, variables))
     return variables[formula.name] if isinstance(formula, Variable) else formula

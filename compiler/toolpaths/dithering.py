@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..geometry.arrays import Bytes, Ints, kernel
+from ..compiled.kernels import kernel
+from ..geometry.arrays import Bytes, Ints
 from ..ir.jet import JetMachine
 from .slices import Slices
 from .thresholds import levels_of

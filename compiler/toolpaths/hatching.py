@@ -8,7 +8,7 @@ from manifold3d import CrossSection
 from ..compiled.kernels import kernel
 from ..geometry.arrays import Floats, Ints, lengths
 from ..geometry.loops import Loops
-from ..geometry.offset import inset, narrow_parts, outline_of
+from ..geometry.regions import narrow_parts, outline_of
 from ..geometry.scan import Spans, mapped, spans_of
 
 AXES = np.eye(2)
@@ -135,11 +135,11 @@ def medial(loops: Loops, spacing: float, layer: int) -> Floats:
     for piece in loops.region.decompose():
         left, rings = piece.simplify(_STRAIGHT), list[Floats]()
         while not left.is_empty():
-            ring = inset(left, spacing / 2)
+            ring, lost = Loops.bounding(left).inset(spacing / 2)
             rings.append(outline_of(ring.region.simplify(spacing / 20)))
-            if ring.lost > 2 * spacing:  # somewhere there is room for one line, but not for a ring's two
+            if lost > 2 * spacing:  # somewhere there is room for one line, but not for a ring's two
                 rings += map(_spine, narrow_parts(left, ring.region, spacing / 2, least_width=spacing / 4))
-            left = inset(ring.region, spacing / 2).region.simplify(_STRAIGHT)
+            left = ring.inset(spacing / 2)[0].region.simplify(_STRAIGHT)
         found += rings[::-1]
     return _joined(found)
 

@@ -7,7 +7,7 @@ from manifold3d import CrossSection, JoinType
 
 from ..geometry.arrays import Floats, lengths
 from ..geometry.loops import Loops
-from ..geometry.offset import narrow_parts, outline_of
+from ..geometry.regions import narrow_parts, outline_of
 from ..geometry.section import OpenSection
 from ..process.laser import LaserModel, Speeds
 from .hatching import AXES, STRATEGIES, jumps, parallel
@@ -49,17 +49,15 @@ class Vectors:
         speeds = self.model.speeds(float(self._slices.thicknesses[layer]), self.parameters)
         contour, hatch, fill = (float(self.model.half_width(speed)) for speed in speeds)
         section = Loops.around(own).straightened(_CHORD).positive()
-        moved, expected = section.moved_left(contour)
-        drawn = inner = moved.positive()
-        thin: list[CrossSection] = []
-        # Outline that the corners do not explain is a narrow feature that vanished. Better too wide than missing.
-        if (lost := expected - inner.length) > 2 * contour:
+        inner, lost = section.inset(contour)
+        drawn, thin = inner, list[CrossSection]()
+        if lost > 2 * contour:  # better a little too wide than missing
             thin = narrow_parts(section.region, inner.region, contour) if lost > 4 * contour else []
             added = thin + _necks(section.region, [inner.region, *thin], contour)
             drawn = Loops.of([*inner.listed(), *(loop for each in added for loop in each.to_polygons())])
         drawn = drawn.straightened(_CHORD / 2)
 
-        hatched, skinned = (section.moved_left(e)[0].positive() if e > contour else inner for e in (hatch, fill))
+        hatched, skinned = (section.inset(each)[0] if each > contour else inner for each in (hatch, fill))
         # A skin is what no neighbour covers: the reversed outline of one takes its winding number away.
         across, spacing = AXES[(layer + 1) % 2], self.model.machine.fill_spacing
         fills = [

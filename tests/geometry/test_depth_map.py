@@ -6,7 +6,6 @@ from sff.geometry.depth_map import Raster
 from sff.geometry.loops import Loops
 from sff.geometry.medial import RADIUS, narrow_pieces
 from sff.geometry.motion import Limits, durations
-from sff.geometry.section import segments_of
 from sff.toolpaths.beads.fill import IS_LINE, Gyroid, Lines, filled
 
 
@@ -33,11 +32,11 @@ def test_a_level_of_a_depth_map_is_shapelys_offset(seed, depth):
 
 
 def test_the_disc_in_a_strip_is_half_as_wide_and_a_corner_has_none():
-    pieces = narrow_pieces(segments_of(loops_of(shapely.box(0, 0, 10, 0.6))), 0.2, 1.0)
+    pieces = narrow_pieces(Loops.of(loops_of(shapely.box(0, 0, 10, 0.6))).segments, 0.2, 1.0)
     x = (pieces[:, 0] + pieces[:, 2]) / 2
     assert pieces[(x > 0.4) & (x < 9.6), RADIUS] == pytest.approx(0.3)
     assert (pieces[(x < 0.2) | (x > 9.8), RADIUS] == 1.0).all()
-    assert (narrow_pieces(segments_of(loops_of(shapely.box(0, 0, 5, 5))), 0.2, 1.0)[:, RADIUS] == 1.0).all()
+    assert (narrow_pieces(Loops.of(loops_of(shapely.box(0, 0, 5, 5))).segments, 0.2, 1.0)[:, RADIUS] == 1.0).all()
 
 
 @pytest.mark.parametrize("seed", range(5))

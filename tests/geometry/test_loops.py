@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import shapely
+from manifold3d import CrossSection
 
 from sff.geometry.loops import Loops
 from sff.geometry.winding import positive_outline
@@ -28,17 +29,28 @@ def test_the_positive_part_winds_once_just_where_the_loops_wind_positively(step)
     assert 0 < sure < 300  # some are untied here, and some by Clipper
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_an_inset_agrees_with_shapely(seed):
+@pytest.mark.parametrize("seed", range(30))
+def test_an_inset_equals_shapelys(seed):
     random = np.random.default_rng(seed)
-    blobs = shapely.union_all(
-        shapely.buffer(shapely.points(random.uniform(0, 20, (25, 2))), random.uniform(0.3, 3, 25))
+    blobs = [
+        shapely.Point(random.uniform(0, 10, 2)).buffer(random.uniform(0.1, 3), random.integers(1, 30))
+        for _ in range(16)
+    ]
+    shape, distance = shapely.union_all(blobs[:10]) - shapely.union_all(blobs[10:]), random.uniform(0.05, 0.8)
+    polygons = map(shapely.geometry.polygon.orient, shapely.get_parts(shape))
+    region = CrossSection(
+        [np.array(ring.coords)[:-1] for each in polygons for ring in (each.exterior, *each.interiors)]
     )
-    rings = [ring for each in shapely.get_parts(blobs) for ring in shapely.get_rings(shapely.orient_polygons(each))]
-    inner = Loops.of([np.array(each.coords)[:-1] for each in rings]).moved_left(0.5)[0].positive()
-    expected = blobs.buffer(-0.5)
-    assert inner.region.area() == pytest.approx(expected.area, rel=2e-3)
-    assert inner.length == pytest.approx(expected.length, rel=5e-3)
+    found = shapely.Polygon()
+    for loop in Loops.bounding(region).inset(distance)[0].listed():
+        found ^= shapely.Polygon(loop).buffer(0)
+    assert (found ^ shape.buffer(-distance)).area < 0.005 * distance * shape.length
+
+
+def test_a_vanished_wall_shows_as_lost_length():
+    block = CrossSection.square((5, 5))
+    assert Loops.bounding(block).inset(0.1)[1] == pytest.approx(0, abs=1e-6)
+    assert Loops.bounding(block + CrossSection.square((9, 0.15))).inset(0.1)[1] == pytest.approx(8, abs=0.3)
 
 
 def test_loops_that_share_corners_are_chained_whole():

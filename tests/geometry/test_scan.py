@@ -5,10 +5,11 @@ import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sff.geometry.loops import Loops
 from sff.geometry.mesh import Mesh
 from sff.geometry.relief import relief_of
 from sff.geometry.scan import SUB_COLUMNS, SUB_ROWS, runs_of, spans_of
-from sff.geometry.section import OpenSection, Sections, loops_of, segments_of
+from sff.geometry.section import OpenSection, Sections
 
 WIDTH, HEIGHT = 24, 16
 POINTS = st.tuples(st.integers(0, WIDTH * 7), st.integers(0, HEIGHT * 7))
@@ -19,7 +20,7 @@ POINTS = st.tuples(st.integers(0, WIDTH * 7), st.integers(0, HEIGHT * 7))
 def test_coverage_equals_that_of_the_union_on_each_sub_row(clouds):
     hulls = [shapely.MultiPoint(np.array(cloud) / 7).convex_hull for cloud in clouds]
     polygons = [shapely.geometry.polygon.orient(each) for each in hulls if each.area]
-    segments = segments_of([np.array(each.exterior.coords)[:-1] for each in polygons])
+    segments = Loops.of([np.array(each.exterior.coords)[:-1] for each in polygons]).segments
     runs = runs_of(spans_of(segments * np.tile([SUB_COLUMNS, SUB_ROWS], 2)), WIDTH, HEIGHT)
 
     x, y = np.meshgrid(np.arange(WIDTH), (np.arange(HEIGHT * SUB_ROWS) + 0.5) / SUB_ROWS)
@@ -31,8 +32,8 @@ def test_coverage_equals_that_of_the_union_on_each_sub_row(clouds):
 
 
 def test_a_stray_line_is_reported_with_its_place():
-    square = segments_of([np.array([[0, 0], [9, 0], [9, 9], [0, 9]], float)])
-    for convert in (spans_of, loops_of):
+    square = Loops.of([np.array([[0, 0], [9, 0], [9, 9], [0, 9]], float)]).segments
+    for convert in (spans_of, Loops.around):
         with pytest.raises(OpenSection) as caught:
             convert(np.r_[square, [[20, 3, 20, 6]]])
         assert caught.value.x == 20 and 3 <= caught.value.y <= 6
@@ -42,7 +43,7 @@ def test_a_stray_line_is_reported_with_its_place():
 def test_sections_of_a_torus_close_even_through_vertices(height):
     torus = trimesh.creation.torus(20, 5, 200, 200)
     (segments,) = Sections(Mesh(torus.vertices, torus.faces), np.array([height])).cut(range(1))
-    rings = [shapely.LinearRing(loop) for loop in loops_of(segments)]
+    rings = [shapely.LinearRing(loop) for loop in Loops.around(segments).listed()]
     areas = sorted(shapely.Polygon(ring).area * (1 if ring.is_ccw else -1) for ring in rings)
     half = np.sqrt(25 - height**2)
     assert areas == pytest.approx([-np.pi * (20 - half) ** 2, np.pi * (20 + half) ** 2], rel=1e-3)

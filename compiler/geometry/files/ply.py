@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Bytes, Floats, Ints, kernel
+from ...compiled.kernels import kernel
+from ..arrays import Bytes, Floats, Ints
 from .model import Body, Malformed, Model, indexed_mesh
 from .polygons import triangulated
 from .text import indices, plain_lines, ranges, rows

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, dots, kernel, lengths, unit
+from ...compiled.kernels import kernel
+from ..arrays import Floats, Ints, dots, lengths, unit
 from ..files.polygons import flat_triangles
 
 _EXACT = 200  # corners up to which the cubic search is used

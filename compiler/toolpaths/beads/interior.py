@@ -59,8 +59,7 @@ def _smaller(loops: Loops, area: float) -> Loops:
     """The loops that go round less than an area, and are not holes."""
     if not len(loops.points):
         return loops
-    x0, y0, x1, y1 = loops.segments.T
-    areas, sizes = np.add.reduceat((x0 - x1) * (y0 + y1), loops.starts[:-1]) / 2, np.diff(loops.starts)
+    areas, sizes = loops.areas, np.diff(loops.starts)
     small = (areas > 0) & (areas < area)
     return Loops(loops.points[small.repeat(sizes)], np.append(0, sizes[small].cumsum()))
 

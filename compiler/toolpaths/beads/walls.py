@@ -49,7 +49,7 @@ def walls_of(outline: Loops, bead: Bead, count: int, below: Probe) -> Walls:
     rings = []
     for ring in range(count):
         # A hair deeper, so that a wall exactly one bead wide is never a loop of no area.
-        edges = outline.moved_left(bead.depth(ring + 0.5) + 1e-3)[0].positive().segments
+        edges = outline.inset(bead.depth(ring + 0.5) + 1e-3)[0].segments
         if not len(edges):
             break
         pieces = narrow_pieces(edges, bead.width, bead.spacing / 2)
