@@ -4,7 +4,6 @@ import base64
 import math
 import re
 import unicodedata
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
@@ -26,7 +25,7 @@ from ..version import VERSION
 from .folder import Stage
 from .gcode_text import Announcer, Formatter
 from .gcode_trace import Trace, TracedBuild
-from .png_chunks import RGBA, framed_png
+from .png_chunks import centred_png
 from .templates import one_line, plain, render
 
 _LONGEST_NAME = 40
@@ -130,8 +129,6 @@ def _thumbnail(slices: Slices, size: tuple[int, int]) -> dict[str, Any]:
     sums = fine[:, 0, :, 0] + fine[:, 0, :, 1] + fine[:, 1, :, 0] + fine[:, 1, :, 1]
     # A colour is the mean of those that are not clear.
     preview = np.dstack([255 * sums[..., :3] // np.maximum(sums[..., 3:], 1), sums[..., 3] // 4])
-    rows, top, left = np.zeros((height, 1 + 4 * width), np.uint8), (height - side) // 2, 1 + (width - side) // 2 * 4
-    rows[top : top + side, left : left + 4 * side] = preview.reshape(side, -1)
-    text = base64.b64encode(framed_png(width, height, RGBA, zlib.compress(rows.tobytes()))).decode()
+    text = base64.b64encode(centred_png(preview, width, height)).decode()
     lines = [text[start : start + _THUMBNAIL_LINE] for start in range(0, len(text), _THUMBNAIL_LINE)]
     return {"width": size[0], "height": size[1], "length": len(text), "lines": lines}

@@ -16,8 +16,7 @@ _AT_ONCE = 10  # longest matches, of three bits each
 
 
 def grey_png(runs: Runs, width: int, height: int) -> bytes:
-    values, lengths, adler = _with_filter_bytes(runs.values, runs.lengths, width, height)
-    words, bits = _deflate(values, lengths, *_code())
+    words, bits, adler = _deflate(runs.values, runs.lengths, width, height, *_code())
     data = b"\x78\x01" + words.astype("<u4", copy=False).tobytes()[: (bits + 7) // 8] + struct.pack(">I", adler)
     return framed_png(width, height, GREY, data)
 
@@ -88,11 +87,12 @@ def _put(words: Ints, at: int, held: int, bits: int, count: int) -> tuple[int, i
 
 
 @kernel
-def _deflate(values: Bytes, lengths: Ints, header: Ints, symbols: Ints, matches: Ints) -> tuple[Ints, int]:
-    """Words of 32 bits, and how many bits are used."""
-    pixels = at = held = 0
-    for length in lengths:
-        pixels += length
+def _deflate(
+    values: Bytes, lengths: Ints, width: int, height: int, header: Ints, symbols: Ints, matches: Ints
+) -> tuple[Ints, int, int]:
+    """Words of 32 bits, how many bits are used, and the checksum."""
+    values, lengths, adler = _with_filter_bytes(values, lengths, width, height)
+    pixels, at, held = (width + 1) * height, 0, 0
     words = np.empty(len(header) + len(values) + pixels // 2000 + 4, np.uint32)
     for row in range(len(header)):
         at, held = _put(words, at, held, header[row, 0], header[row, 1])
@@ -111,4 +111,4 @@ def _deflate(values: Bytes, lengths: Ints, header: Ints, symbols: Ints, matches:
             at, held = _put(words, at, held, literal | literal * (left - 1) << count, count * left)
     at, held = _put(words, at, held, symbols[_END, 0], symbols[_END, 1])
     words[at >> 5] = held
-    return words[: (at >> 5) + 1], at
+    return words[: (at >> 5) + 1], at, adler

@@ -4,9 +4,9 @@ import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import BinaryIO
 
 import numpy as np
-from PIL import Image, PngImagePlugin
 
 from ..diagnostics import Code, Report, fail
 from ..geometry.files.package import ZIP_FAULTS
@@ -23,6 +23,7 @@ from .decoded import LONE_WALL, Decoded
 from .examined import PNG_FAULTS, Examined
 from .folder import Stage
 from .png import grey_png
+from .png_chunks import centred_png
 from .record import undated
 from .templates import one_line, render
 from .watch import Watch
@@ -31,6 +32,7 @@ from .watch import Watch
 _JOB = "layer"
 _MOST_LAYERS = 100_000
 _LEAST_EXPOSURE = 1.0
+_BATCH = 1 << 20  # bytes
 
 
 def write_sl1(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
@@ -47,10 +49,11 @@ def write_sl1(slices: Slices, stream: Stream, stage: Stage, report: Report) -> N
             zip((grey_png(e, watch.grid.width, watch.grid.height) for e in images), watch.survey(layers, images))
         )
 
-    with stage.open(slices.plate.file) as file, zipfile.ZipFile(file, "w") as archive:
+    with stage.open(slices.plate.file) as file, _Batched(file) as batch, zipfile.ZipFile(batch, "w") as archive:
         for index, (png, survey) in enumerate(stream(lower, len(slices))):
             _add(archive, f"{_JOB}{index:05}.png", png)
             watch.add(survey)
+            batch.pass_on(_BATCH)
         volume, slow = watch.volume, sum(area > model.slow_area() for area in watch.areas)
         values = {
             **{"job": _JOB, "version": VERSION, "layer_count": len(slices), "slow_count": slow},
@@ -60,13 +63,33 @@ def write_sl1(slices: Slices, stream: Stream, stage: Stage, report: Report) -> N
         }
         for name in ("config.ini", "prusaslicer.ini"):
             _add(archive, name, "".join(render(f"sl1_{name}.j2", **values)).encode())
-        preview = Image.fromarray(picture(slices.placed, 400))
+        preview = picture(slices.placed, 400)
         for width, height in ((400, 400), (800, 480)):
-            canvas, data = Image.new("RGBA", (width, height)), io.BytesIO()
-            canvas.paste(preview, ((width - 400) // 2, (height - 400) // 2))
-            canvas.save(data, "PNG", compress_level=3)
-            _add(archive, f"thumbnail/thumbnail{width}x{height}.png", data.getvalue())
+            _add(archive, f"thumbnail/thumbnail{width}x{height}.png", centred_png(preview, width, height))
     watch.finish(stage, report)
+
+
+class _Batched(io.BytesIO):
+    """The end of a file, held in memory. zipfile goes back over each entry, and a disk stalls the threads."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._passed = file, 0
+
+    def tell(self) -> int:
+        return self._passed + super().tell()
+
+    def seek(self, offset: int, whence: int = 0, /) -> int:
+        return self._passed + super().seek(offset - self._passed * (not whence), whence)
+
+    def pass_on(self, least: int) -> None:
+        """Only between entries."""
+        if super().tell() >= least:
+            self._passed += self._file.write(self.getvalue())
+            self.truncate(super().seek(0))
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if not kind:
+            self.pass_on(0)
 
 
 def _add(archive: zipfile.ZipFile, name: str, data: bytes) -> None:
@@ -144,6 +167,8 @@ class _Archive:
         )
 
     def _image(self, name: str, grid: Grid) -> Runs:
+        from PIL import PngImagePlugin  # a build needs none of Pillow
+
         try:
             image = PngImagePlugin.PngImageFile(io.BytesIO(self._read(name)))
             if image.size != (grid.width, grid.height):

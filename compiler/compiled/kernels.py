@@ -17,6 +17,8 @@ from . import store
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_LAYOUT = 1  # of an entry in the store
+
 
 def kernel(function: F) -> F:
     """It takes arrays, numbers and tuples of them, runs without Python's lock, and may call any other kernel."""
@@ -103,7 +105,9 @@ class Variant:
         types = hashlib.sha256(repr((signature, self._context.codegen().magic_tuple())).encode()).hexdigest()[:16]
         fields = [getattr(each, "fields", ()) for each in signature]
         self.name = f"{kernel.name}-{types}"
-        self._version = repr((kernel.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK, fields))
+        self._version = repr(
+            (_LAYOUT, kernel.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK, fields)
+        )
 
     @property
     def is_stored(self) -> bool:
@@ -125,8 +129,18 @@ class Variant:
         fresh.compile(self._signature)
         result = fresh.overloads[self._signature]
         assert not result.library.has_dynamic_globals, self.name
-        store.write(self.name, self._version, dumps(result._reduce()))
+        store.write(self.name, self._version, dumps(_slim(result)))
         return result._replace(metadata=None)  # as a loaded one has
+
+
+def _slim(result: Any) -> tuple[Any, ...]:
+    """What numba would store, less the code for linking it into other kernels, which is half the time of loading."""
+    from llvmlite.binding import parse_assembly
+
+    (name, kind, (machine_code, _)), *rest = result._reduce()
+    entries = result.fndesc.llvm_func_name, result.fndesc.llvm_cpython_wrapper_name
+    names = parse_assembly("".join(f'define void @"{each}"() {{ ret void }}\n' for each in entries))
+    return (name, kind, (machine_code, names.as_bitcode())), *rest
 
 
 class _Supplier:

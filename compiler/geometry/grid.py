@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats
-from .scan import SUB_COLUMNS, SUB_ROWS, Runs, mapped, runs_of, spans_of, total_grey
+from .scan import SUB_COLUMNS, SUB_ROWS, Runs, runs_of
 from .section import OpenSection
 
 REACH = 2500.0  # of a boundless grid, each way from the origin
@@ -48,9 +48,8 @@ class Grid:
         return float(self.pitch.prod())
 
     @cached_property
-    def _fine(self) -> tuple[bool, Floats, Floats]:
-        # A mapping that mirrors puts the material on the other side of each segment.
-        return bool(np.linalg.det(self.matrix) < 0), self.matrix * _SUB[:, None], self.origin * _SUB
+    def _fine(self) -> tuple[Floats, Floats]:
+        return self.matrix * _SUB[:, None], self.origin * _SUB
 
     def to_pixels(self, points: Floats) -> Floats:
         return np.asarray(points @ self.matrix.T + self.origin)
@@ -60,15 +59,10 @@ class Grid:
 
     def runs(self, segments: Floats) -> Runs:
         """The image of directed segments in mm."""
-        mirrored, matrix, origin = self._fine
         try:
-            fine = mapped(np.ascontiguousarray(segments), matrix, origin)
-            return runs_of(spans_of(fine, mirrored=mirrored), self.width, self.height)
+            return runs_of(segments, *self._fine, self.width, self.height)
         except OpenSection as gap:
             raise OpenSection(*self.to_plate(np.array([gap.x, gap.y]) / _SUB)) from None
-
-    def lit_area(self, runs: Runs) -> float:
-        return total_grey(runs.values, runs.lengths) / 255 * self.pixel_area
 
     def greys(self, runs: Runs, points: Floats) -> Floats:
         """From 0 to 1 at (..., 2) points in mm, interpolated between the centres of pixels."""

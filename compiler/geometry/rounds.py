@@ -15,7 +15,7 @@ _LEAST_TURN = np.cos(np.radians(12))  # a face whose normals turn less says too 
 _BAND_FOLD = np.radians(24)
 _SEED_BUDGET = 2500  # on a large freeform mesh, about this many seeds fail before all of it has been tried
 # On a very fine mesh nearly any seed fits and grows. So the facets grown in vain are rationed, evenly over the mesh.
-_FINE, _WORK_BUDGET, _SEED_WORK = 250_000, 150_000, 30
+_FINE, _WORK_BUDGET, _SEED_WORK = 250_000, 120_000, 30
 
 
 @lean_kernel

@@ -29,27 +29,32 @@ class Runs(NamedTuple):
     lengths: Ints
 
 
-def spans_of(segments: Floats, *, mirrored: bool = False) -> Spans:
-    """Where the winding number is positive, or negative if they are `mirrored`, with x rounded to whole numbers."""
-    if not len(segments):
-        return Spans(0, np.zeros(1, np.int64), np.empty(0, np.int64))
-    first, starts, ends, open_line, open_x = _spans(segments, mirrored)
+def spans_of(segments: Floats) -> Spans:
+    """Where the winding number is positive, with x rounded to whole numbers."""
+    first, starts, ends, open_line, open_x = _spans(segments, False)
     if open_line >= 0:
         raise OpenSection(open_x, first + open_line + 0.5)
     return Spans(first, starts, ends)
 
 
-def runs_of(spans: Spans, width: int, height: int) -> Runs:
-    """Spans in sub-pixel units, all inside the image, as each pixel's covered share."""
-    return Runs(*_runs(spans.first, spans.starts, spans.ends, width, height))
+def runs_of(segments: Floats, matrix: Floats, shift: Floats, width: int, height: int) -> Runs:
+    """Each pixel's covered share. The matrix and the shift lead to sub-pixel units, in which a gap is reported."""
+    values, lengths, open_x, open_y = _image(np.ascontiguousarray(segments), matrix, shift, width, height)
+    if not len(values):
+        raise OpenSection(open_x, open_y)
+    return Runs(values, lengths)
 
 
 @kernel
-def total_grey(values: Bytes, lengths: Ints) -> int:
-    total = 0
-    for index in range(len(values)):
-        total += values[index] * lengths[index]
-    return total
+def _image(segments: Floats, matrix: Floats, shift: Floats, width: int, height: int) -> tuple[Bytes, Ints, int, float]:
+    """One call for a layer, since threads wait for Python's lock after each."""
+    # A mapping that mirrors puts the material on the other side of each segment.
+    mirrored = matrix[0, 0] * matrix[1, 1] < matrix[0, 1] * matrix[1, 0]
+    first, starts, ends, open_line, open_x = _spans(mapped(segments, matrix, shift), mirrored)
+    if open_line >= 0:
+        return np.empty(0, np.uint8), ends, open_x, first + open_line + 0.5
+    values, lengths = _runs(first, starts, ends, width, height)
+    return values, lengths, 0, 0.0
 
 
 @kernel
@@ -86,7 +91,7 @@ def _sort(keys: Ints, start: int, end: int) -> None:
 @kernel
 def _spans(segments: Floats, mirrored: bool) -> tuple[int, Ints, Ints, int, int]:
     lines = np.empty((len(segments), 2), np.int64)
-    first, last = 1 << 60, -(1 << 60)
+    first, last = (1 << 60, -(1 << 60)) if len(segments) else (0, 0)
     for index in range(len(segments)):
         a, b = int(np.ceil(segments[index, 1] - 0.5)), int(np.ceil(segments[index, 3] - 0.5))
         lines[index, 0], lines[index, 1] = min(a, b), max(a, b)

@@ -40,13 +40,44 @@ def centres(places: Ints) -> Floats:
 
 
 def at_least(runs: Runs, width: int, height: int, grey: int) -> Ints:
-    return _at_least(runs.values, runs.lengths, width, height, grey).reshape(-1, 2)
+    return _at_least(runs.values, runs.lengths, width, height, grey)
 
 
+@kernel
 def complement(strips: Ints) -> Ints:
-    edges = np.empty(strips.size + 2, np.int64)
-    edges[0], edges[1:-1], edges[-1] = -_FAR, strips.ravel(), _FAR
-    return edges.reshape(-1, 2)
+    gaps = np.empty((len(strips) + 1, 2), np.int64)
+    gaps[0, 0], gaps[-1, 1] = -_FAR, _FAR
+    for index in range(len(strips)):
+        gaps[index, 1], gaps[index + 1, 0] = strips[index, 0], strips[index, 1]
+    return gaps
+
+
+class Dissection(NamedTuple):
+    area: float  # in whole pixels
+    lit: Pieces  # of any grey, joined at corners too
+    solid: Ints
+    gaps: Pieces  # of what is not solid
+    columns: tuple[int, int]  # the first that is lit, and the one after the last
+
+
+def dissect(runs: Runs, width: int, height: int, solid_grey: int) -> Dissection:
+    greys, lit, solid, gaps, columns = _dissect(runs.values, runs.lengths, width, height, solid_grey)
+    return Dissection(greys / 255, Pieces(*lit), solid, Pieces(*gaps), columns)
+
+
+@kernel
+def _dissect(
+    values: Bytes, lengths: Ints, width: int, height: int, solid_grey: int
+) -> tuple[int, tuple[Ints, Ints, int], Ints, tuple[Ints, Ints, int], tuple[int, int]]:
+    """One call for a layer, since threads wait for Python's lock after each."""
+    lit, solid = _at_least(values, lengths, width, height, 1), _at_least(values, lengths, width, height, solid_grey)
+    gaps, greys, left, right = complement(solid), 0, STRIDE, 0
+    for index in range(len(values)):
+        greys += values[index] * lengths[index]
+    for index in range(len(lit)):
+        left, right = min(left, lit[index, 0] & STRIDE - 1), max(right, lit[index, 1] & STRIDE - 1)
+    (lit_labels, lit_count), (gap_labels, gap_count) = _labels(lit, 1), _labels(gaps, 0)
+    return greys, (lit, lit_labels, lit_count), solid, (gaps, gap_labels, gap_count), (left, right)
 
 
 def pieces_of(strips: Ints, diagonal: bool) -> Pieces:
@@ -91,7 +122,7 @@ def _at_least(values: Bytes, lengths: Ints, width: int, height: int, grey: int) 
             stop = min(end, (row + 1) * width)
             edges[size], edges[size + 1] = start + row * (STRIDE - width), stop + row * (STRIDE - width)
             start, size = stop, size + 2
-    return edges[:size]
+    return edges[:size].reshape(-1, 2)
 
 
 @kernel

@@ -86,12 +86,11 @@ class Checks:
         grid = self.grid
         found: list[Survey] = []
         for layer, runs in zip(layers, images):
-            solid = strips.at_least(runs, grid.width, grid.height, _CURES)
-            lit = strips.pieces_of(strips.at_least(runs, grid.width, grid.height, 1), diagonal=True)
-            gaps = strips.pieces_of(strips.complement(solid), diagonal=False)
+            area, lit, solid, gaps, columns = strips.dissect(runs, grid.width, grid.height, _CURES)
             links = _links(lit, gaps, found[-1]) if found else None
             walls = self._thin_stretches(lit.strips, solid) if self._looked_at[layer] else None
-            found.append(Survey(grid.lit_area(runs), lit, solid, gaps, links, walls, self._stray(layer, lit.strips)))
+            stray = self._stray(layer, lit.strips, columns)
+            found.append(Survey(area * grid.pixel_area, lit, solid, gaps, links, walls, stray))
         return found
 
     def add(self, survey: Survey) -> None:
@@ -180,17 +179,18 @@ class Checks:
         self._found("thin_wall", layer, layer, new[:, 4:], np.hypot(*(new[:, 2:4] - new[:, :2]).T))
         self._walls, self._known_walls = walls, np.asarray(near.any(axis=1))
 
-    def _stray(self, layer: int, lit: Ints) -> Floats | None:
+    def _stray(self, layer: int, lit: Ints, reach: tuple[int, int]) -> Floats | None:
         if not len(lit):
             return None
         if self.limits.ceiling is not None and self.tops[layer] > self.limits.ceiling:
             return self.grid.to_plate(strips.centres(lit[0, 0]))
         if self._room is None:
             return None
-        columns, (left, front, right, back) = lit & (strips.STRIDE - 1), self._room.ravel().tolist()
+        left, front, right, back = self._room.ravel().tolist()
         rows = int(lit[0, 0]) // strips.STRIDE, int(lit[-1, 0]) // strips.STRIDE + 1
-        if front <= rows[0] and rows[1] <= back and left <= int(columns.min()) and int(columns.max()) <= right:
+        if front <= rows[0] and rows[1] <= back and left <= reach[0] and reach[1] <= right:
             return None
+        columns = lit & (strips.STRIDE - 1)
         places = lit[0, 0], lit[-1, 0], lit[columns[:, 0].argmin(), 0], lit[columns[:, 1].argmax(), 1] - 1
         points = strips.centres(np.array(places))
         outside = points[((points < self._room[0]) | (points > self._room[1])).any(axis=1)]

@@ -21,7 +21,7 @@ def test_coverage_equals_that_of_the_union_on_each_sub_row(clouds):
     hulls = [shapely.MultiPoint(np.array(cloud) / 7).convex_hull for cloud in clouds]
     polygons = [shapely.geometry.polygon.orient(each) for each in hulls if each.area]
     segments = Loops.of([np.array(each.exterior.coords)[:-1] for each in polygons]).segments
-    runs = runs_of(spans_of(segments * np.tile([SUB_COLUMNS, SUB_ROWS], 2)), WIDTH, HEIGHT)
+    runs = runs_of(segments, np.diag([SUB_COLUMNS, SUB_ROWS]) * 1.0, np.zeros(2), WIDTH, HEIGHT)
 
     x, y = np.meshgrid(np.arange(WIDTH), (np.arange(HEIGHT * SUB_ROWS) + 0.5) / SUB_ROWS)
     lines = shapely.linestrings(np.stack([x, y, x + 1, y], axis=-1).reshape(-1, 2, 2))
