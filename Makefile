@@ -12,7 +12,7 @@ compiled: .venv/installed
 	$(BIN)/python -m sff.compiled
 
 test: compiled
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -8,7 +8,9 @@ from typing import NamedTuple, TypeAlias
 
 from .backends.folder import replacing
 from .backends.formats import format_of
+from .compiled.kernels import foreseen
 from .diagnostics import Report
+from .geometry.read import is_cad
 from .ir.job import Job
 from .passes.alternatives import pareto_front
 from .passes.assemble import Build, assemble, option_of
@@ -17,6 +19,7 @@ from .passes.feasibility import feasible_outcomes
 from .passes.prepare import Prepared
 from .passes.workload import Output, hold_planning
 from .plan.document import document_of
+from .plan.graph import paths_in
 from .plan.inputs import part_inputs, target_inputs
 from .plan.likeness import likeness_of
 from .plan.prepared import prepare_cached
@@ -62,6 +65,7 @@ def choose(
     job: Job, report: Report, progress: Progress, *, cache: bool = False, pareto: bool = False, scenes: bool = False
 ) -> Chosen:
     """All of planning that cuts no layers. With `cache`, parts that were read before are not read again."""
+    foreseen.update(_kinds_of_work(job))
     progress("reading parts", 0, None)
     prepared, output, builds, pictures = prepare_cached(job, report, cache=cache), Output(), [], {}
     for planner in planners(prepared, report, progress):
@@ -83,6 +87,16 @@ def choose(
             plan = replace(build.plan, parts=tuple(parts), front=options)
             builds.append(replace(build, plan=plan, outcome=None))
     return Chosen(builds, _inputs(job, prepared), pictures, pareto)
+
+
+def _kinds_of_work(job: Job) -> Iterator[str]:
+    for target in job.targets:
+        yield target.machine.format
+        for part in target.parts:
+            if any(not is_cad(each) for each in paths_in(part.shape)):
+                yield "mesh"
+            if part.hollow:
+                yield "hollow"
 
 
 def _inputs(job: Job, prepared: Prepared) -> Document:

@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 
 from helpers.project import Project
+from sff.cli import tune_process
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+tune_process()
 
 
 @pytest.fixture(scope="session", autouse=True)

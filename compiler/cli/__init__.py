@@ -16,18 +16,23 @@ def main() -> None:
     # Until a command starts there is nothing to undo, and Ctrl-C need not show a traceback.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    # Our matrices are thin, and BLAS threads would only spin on the cores that slicing needs.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Loading numba makes many objects that live to the end, and each collection would walk them all.
-    gc.set_threshold(100_000, 20, 100)
-    atexit.register(gc.freeze)
-    _keep_freed_memory()
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     from .commands import app
 
     app(prog_name="sff")
+
+
+def tune_process() -> None:
+    """Settings that a library must leave to the program."""
+    # Our matrices are thin, and BLAS threads would only spin on the cores that slicing needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading numba makes many objects that live to the end, and each collection would walk them all.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
+    _keep_freed_memory()
 
 
 def _keep_freed_memory() -> None:

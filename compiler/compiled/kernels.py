@@ -19,6 +19,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _LAYOUT = 1  # of an entry in the store
 
+# What this process means to make, by the names in signatures.json. It tells a first run what to compile ahead.
+foreseen: set[str] = set()
+
 
 def kernel(function: F) -> F:
     """It takes arrays, numbers and tuples of them, runs without Python's lock, and may call any other kernel."""
@@ -105,9 +108,8 @@ class Variant:
         types = hashlib.sha256(repr((signature, self._context.codegen().magic_tuple())).encode()).hexdigest()[:16]
         fields = [getattr(each, "fields", ()) for each in signature]
         self.name = f"{kernel.name}-{types}"
-        self._version = repr(
-            (_LAYOUT, kernel.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK, fields)
-        )
+        tools = _LAYOUT, numba.__version__, np.__version__, numba.config.BOUNDSCHECK
+        self._version = repr((kernel.version, tools, fields))
 
     @property
     def is_stored(self) -> bool:

@@ -1,8 +1,8 @@
-"""The kernels that builds use, with their argument types, in about the order that they are needed."""
+"""The kernels that builds use, with their argument types, and the kinds of work that need each."""
 
 import importlib
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -37,8 +37,10 @@ def _named(name: str) -> Any:
     return getattr(importlib.import_module(module), own)
 
 
-def listed() -> Iterator[tuple[Any, tuple[Any, ...]]]:
-    for name, arguments in json.loads(LISTING.read_text("utf-8")):
+def listed(kinds: Collection[str]) -> Iterator[tuple[Any, tuple[Any, ...]]]:
+    """The kernels for some kinds of work, or for all if none is given, in about the order that they are needed."""
+    rows = json.loads(LISTING.read_text("utf-8"))
+    for name, _, arguments in (row for row in rows if not kinds or set(row[1].split()) & set(kinds)):
         # While kernels are being edited, the list may name one that has gone or changed. A test finds that.
         with suppress(ImportError, AttributeError):
             kernel = _named(name)

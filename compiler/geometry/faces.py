@@ -9,7 +9,7 @@ from .mesh import Mesh
 from .rounds import find_rounds
 from .solid import CONE, CYLINDER, PLANE, SMOOTH, Solid, Surfaces, numbered
 from .tolerances import HORIZONTAL
-from .topology import joined
+from .topology import components
 
 # A facet among others that it joins gently is a plane when it is this many times their size, or this share of all.
 _OUTSIZED = 6
@@ -31,7 +31,7 @@ def recognise(mesh: Mesh) -> Solid:
     flat = facets.areas > np.minimum(_LARGE_SHARE * total, np.maximum(_LEAST_SHARE * total, _OUTSIZED * typical))
     for _ in range(3):
         loose &= ~flat
-        patch = _patches(facets.fold_starts, facets.fold_to, loose)
+        patch = components(len(loose), *_joins(facets.fold_starts, facets.fold_to, loose))
         # A few facets with gentle folds between them are a roof, not a curve.
         flat = facets.areas > _ROOF_SHARE * np.bincount(patch, facets.areas)[patch]
         if not (flat & (np.bincount(patch) > 1)[patch]).any():
@@ -61,11 +61,11 @@ def _neighbours_areas(fold_starts: Ints, fold_to: Ints, areas: Floats, loose: Fl
 
 
 @kernel
-def _patches(fold_starts: Ints, fold_to: Ints, loose: Flags) -> Ints:
-    """Labels for the loose facets that gentle folds join. Each other facet has its own."""
+def _joins(fold_starts: Ints, fold_to: Ints, loose: Flags) -> tuple[Ints, Ints]:
+    """The pairs of loose facets with a gentle fold between them."""
     here, there, count = np.empty(len(fold_to), np.int32), np.empty(len(fold_to), np.int32), 0
     for facet in range(len(loose)):
         for fold in range(fold_starts[facet], fold_starts[facet + 1]):
             here[count], there[count] = facet, fold_to[fold]
             count += loose[facet] & loose[fold_to[fold]] & (fold_to[fold] < facet)
-    return joined(len(loose), here[:count], there[:count])[0]
+    return here[:count], there[:count]

@@ -13,7 +13,7 @@ from ..compiled.kernels import kernel
 from .arrays import Floats, Ints
 from .offset import moved_left, straightened
 from .section import OpenSection
-from .topology import first_of_each
+from .topology import distinct_rows
 from .winding import positive_outline
 
 
@@ -36,7 +36,7 @@ class Loops:
     def around(segments: Floats) -> "Loops":
         """Directed segments, chained. Where loops touch, any pairing gives the same winding numbers."""
         ends = np.add(segments, 0.0, order="C").reshape(-1, 2)  # -0.0 has other bits than 0.0
-        corners, starts, loose = _chained(ends, ends.view(np.int64))
+        corners, starts, loose = _chained(ends, distinct_rows(ends.view(np.int64))[1])
         if loose >= 0:
             raise OpenSection(*ends[loose].tolist())
         return Loops(corners, starts)
@@ -105,9 +105,9 @@ def _sides(points: Floats, starts: Ints) -> tuple[Floats, float]:
 
 
 @kernel
-def _chained(ends: Floats, bits: Ints) -> tuple[Floats, Ints, int]:
+def _chained(ends: Floats, point_of: Ints) -> tuple[Floats, Ints, int]:
     """Segment k runs from end 2k to 2k + 1. Also returns an end that leads nowhere, or -1."""
-    count, point_of = len(ends) // 2, first_of_each(bits, len(bits))[1]
+    count = len(ends) // 2
     # The unused segments that start at each point, as a chain from the earliest. They count from 1 here.
     leaving, later = np.zeros(len(ends), np.int64), np.empty(count, np.int64)
     for segment in range(count - 1, -1, -1):

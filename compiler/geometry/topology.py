@@ -40,12 +40,12 @@ def weld(points: Floats) -> tuple[Floats, Ints]:
 
 def distinct_rows(rows: Ints, expected: int | None = None) -> tuple[Ints, Ints]:
     """For (n, k) integers: where each distinct row first stands, and each row's index among those."""
-    first, index = first_of_each(rows, len(rows) if expected is None else expected)
-    return (first, index) if len(index) == len(rows) else first_of_each(rows, len(rows))
+    first, index = _distinct(rows, len(rows) if expected is None else expected)
+    return (first, index) if len(index) == len(rows) else _distinct(rows, len(rows))
 
 
 @kernel
-def first_of_each(rows: Ints, room: int) -> tuple[Ints, Ints]:
+def _distinct(rows: Ints, room: int) -> tuple[Ints, Ints]:
     """`distinct_rows`, but it stops short if there are far more than `room`. A smaller table misses the cache less."""
     size = 16
     while size < room * 3 // 2:

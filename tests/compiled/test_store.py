@@ -1,5 +1,6 @@
 """Kernels in real processes, each with a store of its own."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import sff
+from helpers.kernels import listing
 from sff.compiled import signatures, store
 
 NOTICE = "compiling kernels"
@@ -78,8 +80,6 @@ def test_only_one_holds_a_claim(tmp_path, monkeypatch):
 
 
 def test_the_list_has_just_the_kernels_that_common_builds_use(tmp_path):
-    script, found = Path(__file__).parents[1] / "helpers/kernels.py", tmp_path / "used.json"
-    subprocess.run([sys.executable, "-P", script, found], check=True)
-    used, listed = ({row.rstrip(",") for row in each.read_text().splitlines()} for each in (found, signatures.LISTING))
-    assert used == listed, "run `python -P tests/helpers/kernels.py`"
-    assert len(list(signatures.listed())) == len(listed) - 2  # the brackets
+    shipped = signatures.LISTING.read_text()
+    assert listing(tmp_path) == shipped, "run `python -P tests/helpers/kernels.py`"
+    assert len(list(signatures.listed(()))) == len(json.loads(shipped)) > len(list(signatures.listed(["goo"]))) > 0
