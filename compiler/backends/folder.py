@@ -17,6 +17,7 @@ from .swapping import behind_twin, exchange, locked, twin_of, uninterrupted
 MANIFEST = ".sff-manifest.json"
 _STAGE, _BOTH = ".sff-stage", ".both"
 _MOST_OTHERS = 1000
+_BUFFER = 1 << 20  # after each write to the disk, this thread waits for the others to free Python's lock
 
 
 def digest(path: Path) -> str:
@@ -36,7 +37,7 @@ class Stage:
         assert _is_own_name(name), name
         self._names.append(name)
         (self._stage / name).parent.mkdir(exist_ok=True)
-        return (self._stage / name).open("wb")
+        return (self._stage / name).open("wb", buffering=_BUFFER)
 
     def commit(self) -> None:
         written = {name: digest(self._stage / name) for name in self._names}

@@ -44,9 +44,11 @@ class Loops:
     def listed(self) -> list[Floats]:
         return [self.points[start:end] for start, end in pairwise(self.starts.tolist())]
 
-    @cached_property
+    @property
     def _sides(self) -> tuple[Floats, float]:
-        return _sides(self.points, self.starts)
+        # Before Python 3.12, threads would queue for the one lock of a cached_property.
+        kept: dict[str, tuple[Floats, float]] = vars(self)
+        return kept.get("sides") or kept.setdefault("sides", _sides(self.points, self.starts))
 
     @property
     def segments(self) -> Floats:
@@ -87,6 +89,8 @@ class Loops:
     def positive(self) -> "Loops":
         """Around where these wind positively. The new loops neither cross nor overlap."""
         if (outline := positive_outline(self.segments, self.starts)) is not None:
+            if outline is self.segments:
+                return self
             with suppress(OpenSection):  # three sides cross in one point
                 return Loops.around(outline)
         return Loops.bounding(self.region)

@@ -15,12 +15,16 @@ _EFFORT = 48  # entries in cells, and pairs tested, for each side
 
 
 def positive_outline(sides: Floats, starts: Ints) -> Floats | None:
-    """From the (n, 4) sides of loops, of which loop k has `starts[k]` up to `starts[k + 1]`. None if in doubt."""
+    """From the (n, 4) sides of loops, of which loop k has `starts[k]` up to `starts[k + 1]`.
+
+    None if in doubt, and `sides` itself if they are the outline.
+    """
     if not 0 < len(starts) - 1 <= _MOST_LOOPS:
         return None
-    crossings, latest = _crossings(sides, starts)
-    outline = _outline(sides, starts, crossings, latest) if len(latest) else sides[:0]
-    return outline if len(outline) else None
+    crossings, first = _crossings(sides, starts)
+    if not len(first) or not len(outline := _outline(sides, starts, crossings, first)):
+        return None
+    return sides if not len(crossings) and len(outline) == len(sides) else outline
 
 
 @lean_kernel
@@ -86,7 +90,7 @@ def _crossings(sides: Floats, starts: Ints) -> tuple[Floats, Ints]:
                         _insert(rows, first, found, own, x, y, a / (a - b), 1.0 if b > 0 else -1.0)
                         _insert(rows, first, found + 1, other, x, y, c / (c - d), 1.0 if d > 0 else -1.0)
                         found += 2
-    return rows, first
+    return rows[:found], first
 
 
 @lean_kernel

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from manifold3d import CrossSection, JoinType
 
+from ..compiled.kernels import kernel
 from ..geometry.arrays import Floats, lengths
 from ..geometry.loops import Loops
 from ..geometry.regions import narrow_parts, outline_of
@@ -14,7 +15,6 @@ from .hatching import AXES, STRATEGIES, jumps, parallel
 from .slices import Slices
 
 _DECIMALS = 3
-_REVERSED = np.array([2, 3, 0, 1])  # the columns of a segment
 _NOTABLE = 16  # beam offsets: a shorter thin feature is the tip of a corner, and not worth a warning
 _CHORD = 0.002  # contour points that stand out less than this are dropped
 
@@ -34,6 +34,8 @@ class Vectors:
     def __init__(self, slices: Slices) -> None:
         assert isinstance(slices.build.model, LaserModel)
         self._slices, self.model, self.parameters = slices, slices.build.model, slices.build.plan.parameters
+        self._speeds = {each: self.model.speeds(each, self.parameters) for each in set(slices.thicknesses.tolist())}
+        self._half_widths = {key: [float(self.model.half_width(e)) for e in each] for key, each in self._speeds.items()}
 
     def layers(self, layers: range) -> list[VectorLayer]:
         outlines = self._slices.outlines(range(layers.start - 1, layers.stop + 1))
@@ -46,8 +48,8 @@ class Vectors:
         return found
 
     def _layer(self, layer: int, below: Floats, own: Floats, above: Floats) -> VectorLayer:
-        speeds = self.model.speeds(float(self._slices.thicknesses[layer]), self.parameters)
-        contour, hatch, fill = (float(self.model.half_width(speed)) for speed in speeds)
+        speeds = self._speeds[thickness := float(self._slices.thicknesses[layer])]
+        contour, hatch, fill = self._half_widths[thickness]
         section = Loops.around(own).straightened(_CHORD).positive()
         inner, lost = section.inset(contour)
         drawn, thin = inner, list[CrossSection]()
@@ -58,12 +60,9 @@ class Vectors:
         drawn = drawn.straightened(_CHORD / 2)
 
         hatched, skinned = (section.inset(each)[0] if each > contour else inner for each in (hatch, fill))
-        # A skin is what no neighbour covers: the reversed outline of one takes its winding number away.
+        # A skin is what no neighbour covers.
         across, spacing = AXES[(layer + 1) % 2], self.model.machine.fill_spacing
-        fills = [
-            parallel(np.concatenate([skinned.segments, other.take(_REVERSED, 1)]), across, spacing)
-            for other in (below, above)
-        ]
+        fills = [parallel(_less(skinned.segments, other), across, spacing) for other in (below, above)]
         return VectorLayer(
             index=layer,
             contours=Loops(drawn.points.round(_DECIMALS), drawn.starts),
@@ -83,6 +82,16 @@ class Vectors:
             return float(lengths(vectors[:, 2:] - vectors[:, :2]).sum() / speed + jumps(vectors) * machine.vector_delay)
 
         return min((strategy(loops, spacing, layer) for strategy in STRATEGIES.values()), key=seconds)
+
+
+@kernel
+def _less(outline: Floats, other: Floats) -> Floats:
+    """An outline with another reversed, which takes its winding number away."""
+    both = np.empty((len(outline) + len(other), 4))
+    for row in range(len(both)):
+        for column in range(4):
+            both[row, column] = outline[row, column] if row < len(outline) else other[row - len(outline), column ^ 2]
+    return both
 
 
 def _necks(section: CrossSection, drawn: list[CrossSection], half_width: float) -> list[CrossSection]:
