@@ -53,7 +53,9 @@ def explain(
     using = tuple(target for target in job.targets if any(each.name == part for each in target.parts))
     if not using:
         known = {each.name for target in job.targets for each in target.parts}
-        raise fail(Code.UNKNOWN_NAME, f"no target of `{spec}` builds a part `{part}`", help=did_you_mean(part, known))
+        owner = next((each.name for each in job.parts if any(named.name == face for named in each.faces)), None)
+        help = f"did you mean `{owner}.{face}`?" if owner else did_you_mean(part, known)
+        raise fail(Code.UNKNOWN_NAME, f"no target of `{spec}` builds a part `{part}`", help=help)
     from .. import pipeline
     from ..plan.explanation import explanation_of
     from ..plan.prepared import prepare_cached

@@ -16,6 +16,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from jinja2.utils import Namespace
 from jinja2.visitor import NodeTransformer
 
+from ..diagnostics import did_you_mean
 from .sandbox_costs import FILTERS, METHODS, Meter, Record
 
 _PAY, _PAY_FOR_PASS = "(pay)", "(pass)"  # filters that are put into its syntax tree
@@ -77,6 +78,8 @@ class Sandbox(ImmutableSandboxedEnvironment):
                 return obj[argument]
             except (TypeError, LookupError):
                 pass
+        if isinstance(obj, Record) and isinstance(argument, str):
+            return self.undefined(f"there is no `{argument[:40]}`; {did_you_mean(argument[:40], list(obj))}")
         return self.undefined(obj=obj, name=argument)
 
     def call(__self, __context: Context, __obj: Any, *args: Any, **kwargs: Any) -> Any:

@@ -219,7 +219,5 @@ def check_machine(machine: Machine) -> None:
 
 def check_pairing(machine: Machine, material: Material, span: Span) -> None:
     if machine.process != material.process:
-        message = (
-            f"`{material.name}` is a {material.process} material, and `{machine.name}` a {machine.process} machine"
-        )
+        message = f"`{material.name}` is for {material.process} machines, and `{machine.name}` is not one"
         raise fail(Code.INCOMPATIBLE, message, span)

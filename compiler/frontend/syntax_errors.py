@@ -44,6 +44,8 @@ def describe(error: UnexpectedInput, source: Source, text: str) -> tuple[Diagnos
         return diagnostic("this string is never closed", 'end it with `"` on the same line')
     if found == "," and re.fullmatch(r"\d,\d", text[position - 1 : position + 2]):
         return diagnostic("a number cannot have a decimal comma", "write a decimal point, and no thousands separator")
+    if found == "." and re.search(r"(\bfile\(|\bimport\s)[\w\s/-]*$", code[max(position - 200, 0) : position]):
+        return diagnostic("a file's name needs quotes", 'write it as `"part.stl"`')
     if text.startswith("//", position) or text.startswith("//", position - 1):
         return diagnostic("`//` does not start a comment", "comments start with `#`")
 

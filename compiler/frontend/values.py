@@ -144,4 +144,5 @@ class Given:
         return x / length + 0.0, y / length + 0.0, z / length + 0.0
 
     def _mismatch(self, wanted: str) -> SffError:
-        return fail(Code.WRONG_TYPE, f"expected {wanted}, found {noun(self.value)}", self.span)
+        help = "write `auto`, `up(z)`, `among([...])` or `best(...)`" if wanted == _NOUNS[Orientation] else ""
+        return fail(Code.WRONG_TYPE, f"expected {wanted}, found {noun(self.value)}", self.span, help=help)

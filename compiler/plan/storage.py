@@ -2,7 +2,7 @@
 
 import json
 import re
-from functools import partial
+from functools import cache, partial
 from importlib import resources
 from itertools import islice
 from pathlib import Path
@@ -33,15 +33,20 @@ def to_text(value: object, indent: str = "") -> str:
     return line[0] + "\n" + ",\n".join(items) + "\n" + indent + line[-1]
 
 
-def schema_fault(document: object) -> str | None:
+@cache
+def _validator() -> Any:
     from jsonschema import Draft202012Validator, validators  # slow to import
-    from jsonschema.exceptions import best_match
 
     schema = json.loads(resources.files("sff.grammar").joinpath("plan.schema.json").read_text("utf-8"))
     # The standard takes 3.0 for a whole number, and Python does not.
     types = Draft202012Validator.TYPE_CHECKER.redefine("integer", lambda _, value: type(value) is int)
-    validator = validators.extend(Draft202012Validator, type_checker=types)  # type: ignore[no-untyped-call]
-    error = best_match(validator(schema).iter_errors(document))
+    return validators.extend(Draft202012Validator, type_checker=types)(schema)  # type: ignore[no-untyped-call]
+
+
+def schema_fault(document: object) -> str | None:
+    from jsonschema.exceptions import best_match
+
+    error = best_match(_validator().iter_errors(document))
     return error and f"at {'.'.join(map(str, error.absolute_path)) or 'the top'}: {error.message[:200]}"
 
 

@@ -58,6 +58,8 @@ def test_accents_may_be_composed_or_not(folder, on_disk):
         (job("sphere(9 mm)", target="layers = [0,05] mm"), "write `0.05`"),
         (job("sphere(9 mm)", target="z_wait = range(5 s, 7,5 s)"), "write `7.5`"),
         (job("sphere((2,5) mm)"), "decimal comma"),
+        (job("file(parts/bracket.stl)"), "needs quotes"),
+        (job("sphere(9 mm)", "orientation = z"), "`up(z)`"),
         (job("file(\u201ca.stl\u201d)"), "curly quote"),
         (job('file("a.stl\u201d)'), "curly quote"),
         (job("move(sphere(9 mm), \u2212z * 1 mm)"), "dash"),
