@@ -219,5 +219,5 @@ def check_machine(machine: Machine) -> None:
 
 def check_pairing(machine: Machine, material: Material, span: Span) -> None:
     if machine.process != material.process:
-        message = f"`{material.name}` is for {material.process} machines, and `{machine.name}` is not one"
+        message = f"the {machine.process} machine `{machine.name}` cannot use the {material.process} material `{material.name}`"
         raise fail(Code.INCOMPATIBLE, message, span)
