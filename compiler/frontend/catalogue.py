@@ -219,5 +219,6 @@ def check_machine(machine: Machine) -> None:
 
 def check_pairing(machine: Machine, material: Material, span: Span) -> None:
     if machine.process != material.process:
-        message = f"the {machine.process} machine `{machine.name}` cannot use the {material.process} material `{material.name}`"
+        user = f"the {machine.process} machine `{machine.name}`"
+        message = f"{user} cannot use the {material.process} material `{material.name}`"
         raise fail(Code.INCOMPATIBLE, message, span)
