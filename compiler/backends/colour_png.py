@@ -4,13 +4,13 @@ A dithered row repeats with its tile, so the only matches tried are one tile bac
 """
 
 import struct
-import zlib
 from functools import cache
 
 import numpy as np
 
 from ..compiled.kernels import kernel
 from ..geometry.arrays import Bytes, Ints
+from .png_chunks import RGBA, framed_png
 
 _LONGEST = 258
 _REACH = 256  # pixels back that a match may look
@@ -21,9 +21,7 @@ def colour_png(image: Bytes, palette: Bytes, period: int) -> bytes:
     """`image` holds rows of `palette`, which is (n, 4) RGBA. Its last row is the top of the picture."""
     body, adler = _deflate(image, palette.astype(np.int64), min(period, _REACH), *_code())
     data = b"\x78\x01" + body.tobytes() + struct.pack(">I", adler)
-    chunks = (b"IHDR" + struct.pack(">2I5B", *image.shape[::-1], 8, 6, 0, 0, 0), b"IDAT" + data, b"IEND")
-    framed = (struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each)) for each in chunks)
-    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+    return framed_png(image.shape[1], image.shape[0], RGBA, data)
 
 
 def _huffman(bits: int, count: int) -> tuple[int, int]:

@@ -83,8 +83,8 @@ class Kernel:
 
 
 def _pieces(code: CodeType) -> list[object]:
-    constants = [_pieces(each) if isinstance(each, CodeType) else [repr(each)] for each in code.co_consts]
-    nested = [name for each in code.co_consts if isinstance(each, CodeType) for name in _pieces(each)]
+    constants = [[repr(each)] for each in code.co_consts if not isinstance(each, CodeType)]
+    nested = [piece for each in code.co_consts if isinstance(each, CodeType) for piece in _pieces(each)]
     return [code.co_code, constants, *code.co_names, *nested]
 
 
