@@ -29,7 +29,7 @@ def tune_process() -> None:
     """Settings that a library must leave to the program."""
     # Our matrices are thin, and BLAS threads would only spin on the cores that slicing needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Loading numba makes many objects that live to the end, and each collection would walk them all.
+    # Imports make many objects that live to the end, and each collection would walk them all.
     gc.set_threshold(100_000, 20, 100)
     atexit.register(gc.freeze)
     _keep_freed_memory()

@@ -8,7 +8,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from typing import Any
 
 from numba.core.errors import NumbaError
 
@@ -20,17 +19,17 @@ from .signatures import listed
 _MOST_HELPERS = 3
 
 
-def provided(wanted: Variant) -> Any:
+def provided(wanted: Variant) -> bytes:
     """A kernel that was not in the store. While another process is at it, this one does the next on the list."""
     _begin()
     others = _missing()
     while True:
         with store.claim(wanted.name, wait=False) as mine:
             if mine:
-                return wanted.loaded() or wanted.compiled()
+                return wanted.stored() or wanted.compiled()
         if (other := next(others, None)) is None:
             with store.claim(wanted.name, wait=True):
-                return wanted.loaded() or wanted.compiled()
+                return wanted.stored() or wanted.compiled()
         _compile_unless_taken(other, wait=False)
 
 

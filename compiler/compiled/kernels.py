@@ -6,7 +6,8 @@ misses a change to a constant in another file, fails on a full disk, and lets tw
 
 import hashlib
 import pickle
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Hashable
 from functools import cached_property, update_wrapper
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
@@ -14,10 +15,13 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from . import store
+from .signatures import fields, fingerprint, spelled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_LAYOUT = 1  # of an entry in the store
+_LAYOUT = 2  # of an entry in the store, and of the code that translation.py puts around a kernel
+
+_loading = threading.RLock()
 
 # What this process means to make, by the names in signatures.json. It tells a first run what to compile ahead.
 foreseen: set[str] = set()
@@ -37,49 +41,33 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], *, allocates: bool) -> None:
         update_wrapper(self, function)
         self.function, self.name = function, f"{function.__module__}.{function.__qualname__}"
-        self._options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
-        self._options["_nrt"] = allocates
+        self.allocates = allocates
+        self._entries: dict[Hashable, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.dispatcher(*arguments)
+        types = fingerprint(arguments)
+        if types not in self._entries:
+            with _loading:
+                if types not in self._entries:
+                    self._entries[types] = Variant(self, spelled(arguments)).function()
+        return self._entries[types](*arguments)
 
     def __reduce__(self) -> str:
         return self.function.__qualname__
 
-    def entry(self) -> Any:
-        """A new dispatcher that Python can call. Taking an array from Python needs reference counts."""
-        import numba
-
-        return numba.njit(**self._options | {"_nrt": True})(self.function)
-
-    @cached_property
-    def dispatcher(self) -> Any:
-        dispatcher = self.entry()
-        dispatcher._cache = _Supplier(self)
-        return dispatcher
-
-    @cached_property
-    def _callee(self) -> Any:
-        import numba
-
-        callee = numba.njit(**self._options, no_cpython_wrapper=True)(self.function)
-        # Else it is compiled again for each constant that it is given.
-        typed, plain = callee.get_call_template, numba.types.unliteral
-        callee.get_call_template = lambda given, named: typed(tuple(map(plain, given)), named)
-        return callee
-
     @property
     def _numba_type_(self) -> Any:
-        """What another kernel sees: a copy with no entry from Python, which would double its compile time."""
-        return self._callee._numba_type_
+        from .translation import callee
+
+        return callee(self)._numba_type_
 
     @cached_property
     def version(self) -> str:
         """A digest of its code, and of every constant and kernel that the code names."""
         names = self.function.__globals__
         code = list(_pieces(self.function.__code__))
-        named = [_spelled(names[each]) for each in code if isinstance(each, str) and each in names]
-        return hashlib.sha256(repr((code, named, self.function.__defaults__, self._options)).encode()).hexdigest()
+        named = [_content(names[each]) for each in code if isinstance(each, str) and each in names]
+        return hashlib.sha256(repr((code, named, self.function.__defaults__, self.allocates)).encode()).hexdigest()
 
 
 def _pieces(code: CodeType) -> list[object]:
@@ -88,7 +76,7 @@ def _pieces(code: CodeType) -> list[object]:
     return [code.co_code, constants, *code.co_names, *nested]
 
 
-def _spelled(value: object) -> object:
+def _content(value: object) -> object:
     if isinstance(value, Kernel):
         return value.version
     if isinstance(value, np.ndarray):
@@ -101,62 +89,32 @@ def _spelled(value: object) -> object:
 class Variant:
     """A kernel for some types of argument, on this processor."""
 
-    def __init__(self, kernel: Kernel, signature: tuple[Any, ...]) -> None:
-        import numba
+    def __init__(self, kernel: Kernel, signature: list[Any]) -> None:
+        from .linking import processor, toolchain
 
-        self._kernel, self._signature, self._context = kernel, signature, kernel.dispatcher.targetctx
-        types = hashlib.sha256(repr((signature, self._context.codegen().magic_tuple())).encode()).hexdigest()[:16]
-        fields = [getattr(each, "fields", ()) for each in signature]
-        self.name = f"{kernel.name}-{types}"
-        tools = _LAYOUT, numba.__version__, np.__version__, numba.config.BOUNDSCHECK
-        self._version = repr((kernel.version, tools, fields))
+        self._kernel, self._signature = kernel, signature
+        self.name = f"{kernel.name}-{hashlib.sha256(repr((signature, processor())).encode()).hexdigest()[:16]}"
+        self._version = repr((_LAYOUT, kernel.version, toolchain(), fields(signature)))
 
     @property
     def is_stored(self) -> bool:
-        return store.read(self.name, self._version) is not None
+        return self.stored() is not None
 
-    def loaded(self) -> Any:
-        from numba.core.compiler import CompileResult
-        from numba.core.runtime import rtsys
+    def stored(self) -> bytes | None:
+        return store.read(self.name, self._version)
 
-        if (payload := store.read(self.name, self._version)) is None:
-            return None
-        rtsys.initialize(self._context)
-        return CompileResult._rebuild(self._context, *pickle.loads(payload))
+    def compiled(self) -> bytes:
+        from .translation import translated
 
-    def compiled(self) -> Any:
-        from numba.core.serialize import dumps
+        payload = pickle.dumps(translated(self._kernel, self._signature))
+        store.write(self.name, self._version, payload)
+        return payload
 
-        fresh = self._kernel.entry()
-        fresh.compile(self._signature)
-        result = fresh.overloads[self._signature]
-        assert not result.library.has_dynamic_globals, self.name
-        store.write(self.name, self._version, dumps(_slim(result)))
-        return result._replace(metadata=None)  # as a loaded one has
+    def function(self) -> Callable[..., Any]:
+        from .linking import linked
 
+        if (payload := self.stored()) is None:
+            from .compiling import provided
 
-def _slim(result: Any) -> tuple[Any, ...]:
-    """What numba would store, less the code for linking it into other kernels, which is half the time of loading."""
-    from llvmlite.binding import parse_assembly
-
-    (name, kind, (machine_code, _)), *rest = result._reduce()
-    entries = result.fndesc.llvm_func_name, result.fndesc.llvm_cpython_wrapper_name
-    names = parse_assembly("".join(f'define void @"{each}"() {{ ret void }}\n' for each in entries))
-    return (name, kind, (machine_code, names.as_bitcode())), *rest
-
-
-class _Supplier:
-    """Stands as a dispatcher's cache, and never misses."""
-
-    cache_path = None
-
-    def __init__(self, owner: Kernel) -> None:
-        self._owner = owner
-
-    def load_overload(self, signature: tuple[Any, ...], context: Any) -> Any:
-        variant = Variant(self._owner, signature)
-        if found := variant.loaded():
-            return found
-        from .compiling import provided
-
-        return provided(variant)
+            payload = provided(self)
+        return linked(pickle.loads(payload), self._kernel.name)

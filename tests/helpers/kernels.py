@@ -4,7 +4,6 @@ import json
 import tempfile
 from pathlib import Path
 
-import numba
 import trimesh
 
 import sff
@@ -32,7 +31,7 @@ def used_by(folder, part, target):
     used, call = {}, kernels.Kernel.__call__
 
     def noted(kernel, *arguments):
-        used[json.dumps([kernel.name, [signatures.spelled(numba.typeof(each)) for each in arguments]])] = None
+        used[json.dumps([kernel.name, signatures.spelled(arguments)])] = None
         return call(kernel, *arguments)
 
     (folder / "job.sff").write_text(f"sff 1\npart p {{ {part} }}\ntarget t {{ {target} }}")

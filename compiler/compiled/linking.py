@@ -1,0 +1,93 @@
+"""Machine code to a function that Python can call. It takes numba's C helpers, but not numba, which is slow to load."""
+
+import atexit
+import builtins
+import ctypes
+import importlib.machinery
+import importlib.util
+import math
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+
+ENTRY, ENVIRONMENT = "sff_entry", "sff_environment"
+
+
+class MachineCode(NamedTuple):
+    object_file: bytes
+    constants: list[object]  # the Python objects that it names: dtypes and classes of results
+
+
+@cache
+def processor() -> str:
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on some systems
+        features = ""
+    return f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {features}"
+
+
+@cache
+def toolchain() -> str:
+    """All but the source and the processor that decides what machine code numba makes."""
+    settings = [each for each in os.environ.items() if each[0].startswith("NUMBA_") and each[0] != "NUMBA_CACHE_DIR"]
+    release = (_numba_folder() / "_version.py").read_bytes()
+    return repr((release, llvmlite.__version__, np.__version__, sorted(settings)))
+
+
+def linked(code: MachineCode, name: str) -> Callable[..., Any]:
+    functions = _runtime()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+    engine.finalize_object()
+    environment = functions.Environment({})
+    environment.consts[:] = code.constants
+    ctypes.c_void_p.from_address(engine.get_global_value_address(ENVIRONMENT)).value = id(environment)
+    entry = engine.get_function_address(ENTRY)
+    function: Callable[..., Any] = functions.make_function(sys.modules[__name__], name, "", entry, environment, engine)
+    return function
+
+
+@cache
+def _runtime() -> Any:
+    """Tells LLVM the symbols that numba's code calls, and returns numba's maker of functions."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    helpers, functions, memory = map(_extension, ("_helperlib", "_dynfunc", "core.runtime._nrt_python"))
+    memory.memsys_use_cpython_allocator()
+    atexit.register(memory.memsys_shutdown)
+    addresses = {name: address for name, address in helpers.c_helpers.items() if name.removesuffix("f") in vars(math)}
+    addresses |= {f"numba_{name}": address for name, address in (helpers.c_helpers | functions.c_helpers).items()}
+    addresses |= {name if name[0] == "_" else f"NRT_{name}": address for name, address in memory.c_helpers.items()}
+    addresses |= {f"PyExc_{name}": id(each) for name, each in vars(builtins).items() if isinstance(each, type)}
+    for name, address in (addresses | {"_Py_NoneStruct": id(None)}).items():
+        llvm.add_symbol(name, address)
+    return functions
+
+
+def _numba_folder() -> Path:
+    spec = importlib.util.find_spec("numba")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("No module named 'numba'", name="numba")
+    return Path(spec.origin).parent
+
+
+def _extension(within_numba: str) -> Any:
+    name = f"numba.{within_numba}"
+    if "numba" in sys.modules:
+        return importlib.import_module(name)
+    folder = _numba_folder().joinpath(*within_numba.split(".")[:-1])
+    spec = importlib.machinery.PathFinder.find_spec(name, [str(folder)])
+    assert spec and spec.loader, name
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    sys.modules.pop(name, None)  # so that importing numba later binds it as usual
+    return module

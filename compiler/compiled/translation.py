@@ -1,0 +1,137 @@
+"""Python to machine code, by numba. Only a first run imports this.
+
+Left to itself, numba optimises and assembles every function that a kernel calls, down to those behind `np.empty`, and
+then does it again inside each caller. Here only the finished kernel gets that work.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numba
+import numpy as np
+from llvmlite.binding import address_of_symbol
+from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.pythonapi import PythonAPI
+from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.runtime import rtsys
+
+from .linking import ENTRY, ENVIRONMENT, MachineCode
+from .signatures import named
+
+if TYPE_CHECKING:
+    from .kernels import Kernel
+
+_OPTIONS = dict.fromkeys(("nopython", "no_rewrites", "no_cfunc_wrapper", "no_cpython_wrapper"), True)
+
+
+def translated(kernel: "Kernel", signature: list[Any]) -> MachineCode:
+    context, arguments = cpu_target.target_context, tuple(map(_numba_type, signature))
+    with global_compiler_lock:
+        context.refresh()
+        with _drafting(context.codegen()):
+            callee(kernel).compile(arguments)
+        body = callee(kernel).overloads[arguments]
+        library = _Finished(context.codegen(), kernel.name)
+        library.exports = {body.fndesc.llvm_cpython_wrapper_name: ENTRY, body.fndesc.env_name: ENVIRONMENT}
+        # Taking an array from Python needs reference counts, even where the body does without.
+        outside = context.subtarget(enable_nrt=True)
+        outside.get_python_api = lambda builder: _Boxing(outside, builder)
+        outside.create_cpython_wrapper(library, body.fndesc, body.environment, body.call_helper, release_gil=True)
+        library.add_linking_library(body.library)
+        library.add_linking_library(rtsys.library)
+        library.finalize()
+        return MachineCode(library.object_file, list(body.environment.consts))
+
+
+@cache
+def callee(kernel: "Kernel") -> Any:
+    """What one kernel sees of another."""
+    options = _OPTIONS | {"error_model": "numpy", "_nrt": kernel.allocates}
+    dispatcher = CPUDispatcher(kernel.function, targetoptions=options)
+    # Else it is compiled again for each constant that it is given.
+    typed = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, keywords: typed(tuple(map(types.unliteral, given)), keywords)
+    return dispatcher
+
+
+def _numba_type(spelling: Any) -> Any:
+    if isinstance(spelling, dict):
+        ((name, items),) = spelling.items()
+        return types.BaseTuple.from_types([_numba_type(each) for each in items], named(name))
+    if isinstance(spelling, list):
+        return types.BaseTuple.from_types([_numba_type(each) for each in spelling])
+    element, *shape = spelling.split()
+    scalar = numba.from_dtype(np.dtype(element))
+    return types.Array(scalar, int(shape[0]), shape[1], readonly=len(shape) > 2) if shape else scalar
+
+
+@contextmanager
+def _drafting(codegen: Any) -> Iterator[None]:
+    """Under the compiler's lock, so that the functions of a program that uses numba itself are made as usual."""
+    codegen._library_class, codegen.set_env = _Draft, lambda *_: None
+    try:
+        yield
+    finally:
+        del codegen._library_class, codegen.set_env
+
+
+class _Draft(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into other code."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _Finished(_Draft):
+    """A kernel with all that it calls, as an object file."""
+
+    exports: dict[str, str]
+
+    def _optimize_final_module(self) -> None:
+        module = self._final_module
+        for each in (*module.functions, *module.global_variables):
+            if each.name in self.exports:
+                each.name, each.linkage = self.exports[each.name], "external"
+            elif not each.is_declaration:
+                each.linkage = "internal"
+        JITCodeLibrary._optimize_final_module(self)
+
+    def _finalize_final_module(self) -> None:
+        module = self._final_module
+        self._finalize_dynamic_globals()
+        assert not self._dynamic_globals, f"{self.name} holds an address of this process"
+        for each in (*module.functions, *module.global_variables):
+            found = not each.is_declaration or each.name.startswith("llvm.") or address_of_symbol(each.name)
+            assert found, f"{self.name} needs {each.name}, which LLVM would silently link to nothing"
+        self.object_file = self._codegen._tm.emit_object(module)
+
+
+class _Boxing(PythonAPI):  # type: ignore[misc]
+    """Keeps the classes of results among the constants. numba would unpickle them, and import itself to do so."""
+
+    def get_env_manager(self, *arguments: Any) -> Any:
+        self._constants = super().get_env_manager(*arguments)
+        return self._constants
+
+    def serialize_object(self, value: object) -> Any:
+        return value if isinstance(value, type) else super().serialize_object(value)
+
+    def unserialize(self, value: Any) -> Any:
+        if not isinstance(value, type):
+            return super().unserialize(value)
+        constant = self._constants.read_const(self._constants.add_const(value))
+        self.incref(constant)
+        return constant
