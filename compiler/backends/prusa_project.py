@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..diagnostics import Code, Report, fail
+from ..diagnostics import Report
 from ..geometry.arrays import Floats, Ints
 from ..geometry.files.package import ZIP_FAULTS
 from ..geometry.mesh import Mesh
@@ -41,16 +41,7 @@ _STEP = 1e-4  # the width of a jump in the profile of heights
 def complete_project(build: Build, stream: Stream, report: Report) -> Build:
     assert isinstance(build.model, ExtrusionModel)
     plan, machine = build.plan, build.model.machine
-    help = "use `format = gcode`"
-    if plan.target.materials or not isinstance(machine.infill, float):
-        what = "a composition" if plan.target.materials else "infill that varies"
-        raise fail(
-            Code.FORMAT_LIMIT, f"a PrusaSlicer project cannot hold {what}", machine.origins["format"].span, help=help
-        )
-    if machine.template:
-        raise fail(
-            Code.INCOMPATIBLE, "a PrusaSlicer project has no template", machine.origins["template"].span, help=help
-        )
+    assert isinstance(machine.infill, float)
     volume = 0.0
     for each in plan.parts:  # a shell and sparse infill; the slicer has the last word
         skin = build.solids[each.part.name].mesh.areas.sum() * plan.parameters["walls"] * plan.parameters["bead_width"]

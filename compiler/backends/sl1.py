@@ -31,7 +31,6 @@ from .watch import Watch
 # The firmware prints every PNG whose name starts with this, so it is never a name that the user chose.
 _JOB = "layer"
 _MOST_LAYERS = 100_000
-_LEAST_EXPOSURE = 1.0
 _BATCH = 1 << 20  # bytes
 
 
@@ -39,9 +38,10 @@ def write_sl1(slices: Slices, stream: Stream, stage: Stage, report: Report) -> N
     watch, model, plan = Watch(slices, on_display=True), slices.build.model, slices.build.plan
     assert isinstance(model, TiltModel)
     thickness, exposure = float(slices.thicknesses[0]), plan.parameters["exposure"]
-    if exposure < _LEAST_EXPOSURE or len(slices) > _MOST_LAYERS:
-        message = f"an SL1 takes exposures from {_LEAST_EXPOSURE:g} s and up to {_MOST_LAYERS} layers"
-        raise fail(Code.FORMAT_LIMIT, message, plan.target.span, label=f"this has {len(slices)} of {exposure:g} s")
+    assert exposure >= model.machine.shortest_exposure
+    if len(slices) > _MOST_LAYERS:
+        message = f"an SL1 file takes up to {_MOST_LAYERS} layers"
+        raise fail(Code.FORMAT_LIMIT, message, plan.target.span, label=f"this has {len(slices)}")
 
     def lower(layers: range) -> list[tuple[bytes, Survey]]:
         images = images_of(slices, watch.grid, layers)

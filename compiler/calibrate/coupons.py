@@ -101,7 +101,8 @@ def _cure(model: Model) -> Iterator[Coupon]:
             passes = 1 / (speeds.hatch * parameters["hatch_spacing"]) + 2 / (speeds.fill * machine.fill_spacing)
             exposure = float(machine.laser_power * passes)
         elif isinstance(model, MaskModel):
-            exposure = parameters["exposure"] = round(model.nominal * math.exp(0.35 * step), 2)
+            first = max(model.nominal, model.machine.shortest_exposure)
+            exposure = parameters["exposure"] = round(first * math.exp(0.35 * step), 2)
         else:
             return
         yield _coupon("cure", model, parameters, [{**row, "exposure": exposure}], supports="none")

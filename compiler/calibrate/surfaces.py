@@ -10,7 +10,6 @@ from ..diagnostics import Report
 from ..ir.dimensions import LENGTH, NUMBER, TIME, Dimension
 from ..ir.job import TOLERANCE_KINDS
 from ..ir.machines import POSES, SURFACES, Machine, MaskResin, Material
-from ..process.mask import nominal_exposure
 from .fits import Fit, range_text, rise_of, show
 from .regression import regress
 from .sheet import Row
@@ -31,7 +30,7 @@ def _variables(machine: Machine, material: Material) -> dict[str, tuple[Dimensio
         del variables["exposure"]
         variables["dose"] = (
             NUMBER,
-            lambda row: row.value("exposure", TIME) / nominal_exposure(material, row.value("layer", LENGTH)),
+            lambda row: row.value("exposure", TIME) / material.nominal_exposure(row.value("layer", LENGTH)),
         )
     return variables
 

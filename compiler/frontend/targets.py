@@ -17,6 +17,7 @@ from .blocks import Body, name_of, read_body, read_goals
 from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entries
 from .composition import read_bindings
 from .evaluate import Scope, word, words
+from .formats import check_format
 from .jets import check_jet_target
 from .sizes import hold_target
 
@@ -63,6 +64,7 @@ def read_target(
     if isinstance(machine, JetMachine):
         check_jet_target(target, body)
     hold_target(target)
+    check_format(target)
     return target
 
 

@@ -1,5 +1,6 @@
 """The settings of each family of machines and materials. The values live in .sff files."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -147,14 +148,24 @@ class MaskMachine(VatMachine):
         parameter(TIME, 0.01, "exposure of a layer; by default from the material", most=120), None
     )
 
-    def first_layer_share(self, layer: int) -> float:
-        """The flare comes from the bottom exposure, so its correction fades as that does."""
+    def first_layer_share(self, layer: float) -> float:
+        """How much of the bottom exposure a layer gets, and so of the correction for its flare."""
         faded = (layer + 1 - self.layers_at_bottom_exposure) / (self.fade_layers + 1)
         return float(1 - min(max(faded, 0), 1))
 
     @property
     def layers_at_bottom_exposure(self) -> int:
         return 3  # fixed in a tilt machine's firmware
+
+    @property
+    def shortest_exposure(self) -> float:
+        """That its file format takes."""
+        return 1.0 if self.format in ("sl1", "sl1s") else 0.0
+
+    def exposures(self, resin: "MaskResin", thickness: float) -> Bounds:
+        """Those that the spec asks for, or else those that the resin does."""
+        nominal = resin.nominal_exposure(thickness)
+        return self.exposure or Bounds(nominal, round(nominal * max(resin.max_dose, 1), 2))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -229,3 +240,7 @@ class MaskResin(Resin):
     )
     max_dose: float = setting(number(NUMBER, "how many times that exposure the planner may use", most=10))
     bottom_exposure: float = setting(option(TIME, "exposure of the first layers", most=300))
+
+    def nominal_exposure(self, thickness: float) -> float:
+        growth = math.exp((thickness - self.reference_layer) / self.penetration_depth)
+        return max(round(self.reference_exposure * growth, 2), 0.01)

@@ -17,11 +17,6 @@ from .vat import vat_rules
 _ENOUGH_DOSE = 0.85
 
 
-def nominal_exposure(resin: MaskResin, thickness: float) -> float:
-    growth = np.exp((thickness - resin.reference_layer) / resin.penetration_depth)
-    return max(round(float(resin.reference_exposure * growth), 2), 0.01)
-
-
 class MaskModel(Model):
     """`exposure` is that of the thinnest layer. A thicker one gets the same overcure."""
 
@@ -31,14 +26,11 @@ class MaskModel(Model):
         super().__init__(target, thicknesses)
         assert isinstance(target.machine, MaskMachine) and isinstance(target.material, MaskResin)
         self.machine, self.resin = target.machine, target.material
-        self.nominal = nominal_exposure(self.resin, thicknesses[0])
-        asked = self.machine.exposure or Bounds(self.nominal, round(self.nominal * max(self.resin.max_dose, 1), 2))
-        least = round(self.nominal / self.resin.exposure_margin, 2)
-        self.bounds["exposure"] = Bounds(min(max(asked.low, least), asked.high), asked.high)
-
-    @property
-    @abstractmethod
-    def bottom_layers(self) -> int: ...
+        self.nominal = self.resin.nominal_exposure(thicknesses[0])
+        self.asked = asked = self.machine.exposures(self.resin, thicknesses[0])
+        least, shortest = round(self.nominal / self.resin.exposure_margin, 2), self.machine.shortest_exposure
+        low = min(max(asked.low, least), asked.high)
+        self.bounds["exposure"] = Bounds(max(low, shortest), max(asked.high, shortest))
 
     @abstractmethod
     def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
@@ -46,8 +38,7 @@ class MaskModel(Model):
 
     def exposure(self, thickness: float, parameters: Parameters, layer: float = np.inf) -> Amount:
         usual = parameters["exposure"] * np.exp((thickness - self.thicknesses[0]) / self.resin.penetration_depth)
-        faded = np.clip((layer + 1 - self.bottom_layers) / (self.machine.fade_layers + 1), 0, 1)
-        return usual + (1 - faded) * np.maximum(self.resin.bottom_exposure - usual, 0)
+        return usual + self.machine.first_layer_share(layer) * np.maximum(self.resin.bottom_exposure - usual, 0)
 
     def _cycle(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
         return self.exposure(thickness, parameters, layer) + self.motion_seconds(layer, thickness, parameters)
@@ -56,7 +47,7 @@ class MaskModel(Model):
         return work.layers * self._cycle(np.inf, thickness, parameters)
 
     def start_seconds(self, thicknesses: Floats, parameters: Parameters) -> Amount:
-        first = enumerate(thicknesses[: self.bottom_layers + self.machine.fade_layers])
+        first = enumerate(thicknesses[: self.machine.layers_at_bottom_exposure + self.machine.fade_layers])
         return sum(self._cycle(k, each, parameters) - self._cycle(np.inf, each, parameters) for k, each in first)
 
     def variables(self, parameters: Parameters) -> Parameters:
@@ -72,10 +63,6 @@ class MaskModel(Model):
 
 class TiltModel(MaskModel):
     machine: TiltMachine
-
-    @property
-    def bottom_layers(self) -> int:
-        return 3  # fixed by the firmware
 
     def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
         return self.machine.fast_tilt + thickness / self.machine.tower_speed
@@ -101,10 +88,6 @@ class Lift(NamedTuple):
 class LiftModel(MaskModel):
     machine: LiftMachine
 
-    @property
-    def bottom_layers(self) -> int:
-        return self.machine.bottom_layers
-
     def lift(self, layer: float, parameters: Parameters) -> Lift:
         machine = self.machine
         if layer < machine.bottom_layers:
@@ -124,6 +107,8 @@ class LiftModel(MaskModel):
 def mask_models(target: Target, choices: list[tuple[float, ...]], report: Report) -> list[Model]:
     kind = TiltModel if isinstance(target.machine, TiltMachine) else LiftModel
     models: list[MaskModel] = [kind(target, each) for each in choices]
+    # A spec with no such thickness was refused; a coupon of one takes the shortest exposure that there is.
+    models = [each for each in models if each.asked.high >= each.machine.shortest_exposure] or models
     models = [each for each in models if each.bounds["exposure"].high >= _ENOUGH_DOSE * each.nominal] or models[:1]
     first = models[0]
     if (longest := first.bounds["exposure"].high) < first.nominal / first.resin.exposure_margin - 0.005:

@@ -135,3 +135,34 @@ def test_layers_agree_with_prusa_slicer(project, prusa_slicer):
 
 def test_layers_of_a_real_part_agree_with_prusa_slicer(project, prusa_slicer, corpus):
     assert min(overlap_with_prusa_slicer(project, prusa_slicer, corpus / "mechanical/prusa_y_rod_holder.stl")) >= 0.99
+
+
+def fast(seconds, target=""):
+    """A job on an SL1S, with a resin that takes this long at 0.05 mm."""
+    top = f"material r extends prusament_tough_sl1s {{ reference_exposure = {seconds} s }}\ngoals {{ time = 1 }}"
+    return job(
+        "box(4 mm, 4 mm, 0.4 mm)", FLAT, f"material = r; supports = none\n{target}", machine="prusa_sl1s", top=top
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "place", "cause"),
+    [
+        (fast(2, "exposure = 0.8 s"), "0.8 s", "0.8 s at most"),
+        (fast(2, "format = sl1; exposure = range(0.5 s, 0.99 s)"), "range(0.5 s, 0.99 s)", "0.99 s at most"),
+        (fast(0.3), "target t", "`r` takes 0.55 s at most"),
+    ],
+    ids=range(3),
+)
+def test_check_refuses_an_exposure_that_an_sl1_file_cannot_hold(project, text, place, cause):
+    (fault,) = project.errors(text)
+    assert (fault.code, fault.span.text) == ("E0505", place) and cause in fault.label
+
+
+@pytest.mark.parametrize("target", ["", "exposure = range(0.5 s, 2 s)"])
+def test_the_planner_keeps_to_exposures_that_an_sl1_file_holds(project, target):
+    assert float(Sl1(project.build(fast(0.7, target))[1]).keys["expTime"]) == 1
+
+
+def test_a_format_with_no_exposure_takes_a_short_one(project):
+    assert project.plan(fast(0.7, "format = threemf; exposure = 0.8 s"))["parameters"]["exposure_s"] == 0.8

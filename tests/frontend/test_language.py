@@ -91,6 +91,7 @@ def test_goals_are_normalised_and_a_target_may_have_its_own(project):
         (job(CUBE, target="layers = [5] mm"), "E0108", "cannot make layers of 5 mm"),
         (job(CUBE, target="material = standard_resin"), "E0205", "mask material"),
         (job(CUBE, target="format = goo"), "E0101", "`cli`"),
+        (job(CUBE, target="format = prusa_project; infill = depth() / 9 mm", machine="prusa_mk3s"), "E0505", "varies"),
         (job(CUBE, target="parts = [q]"), "E0101", "unknown part `q`"),
         (job(CUBE, target="variable_layers = true", machine="prusa_sl1s"), "E0205", "one layer thickness"),
         (job(CUBE, top="goals { time = 0 }"), "E0108", "no goal has any weight"),
