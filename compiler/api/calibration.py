@@ -13,6 +13,7 @@ from ..frontend.catalogue import Catalogue, check_pairing
 from ..frontend.check import load_catalogue, load_job
 from ..ir.machines import Machine, Material
 from ..ir.plan import TargetPlan
+from ..plan.saving import save
 from ..plan.storage import Document
 from .common import Place, Progress, Warn, python_warning, reporting, silent
 
@@ -160,10 +161,4 @@ def _refuse_existing(paths: Iterable[Path]) -> None:
 
 def _write(files: Mapping[Path, str]) -> None:
     for path, text in files.items():
-        draft = path.with_name(f".sff-{os.urandom(6).hex()}")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_text(text, "utf-8", newline="\n")
-            draft.replace(path)
-        except OSError as error:
-            raise fail(Code.UNWRITABLE, f"cannot write `{path}`: {error.strerror}") from None
+        save(path, text.encode())

@@ -1,18 +1,17 @@
 """Writing specs: starting one, formatting, the meaning of a diagnostic, and the language server."""
 
 import os
-import shutil
-import tempfile
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..diagnostics import Code, Report, SffError, fail
+from ..diagnostics import Code, Report, fail
 from ..diagnostics.explanations import explanations
 from ..frontend.access import admit_given, admit_spec, confined
 from ..frontend.catalogue import Catalogue
 from ..frontend.formatter import formatted
 from ..frontend.text import read_saved
+from ..plan.saving import save, unwritable
 from ..plan.starter import fits, identifier, machine_for, main_faces, starter_spec
 from ..plan.storage import Document
 from .common import Place, Warn, python_warning
@@ -47,13 +46,13 @@ def init(
         path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("x", encoding="utf-8", newline="\n")
     except OSError as error:
-        raise taken if os.path.lexists(path) else _unwritable(path, error) from None
+        raise taken if os.path.lexists(path) else unwritable(path, error) from None
     try:
         with file:
             file.write(starter_spec(name, shape, facts, faces, chosen))
     except OSError as error:
         path.unlink()
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     room = fits(facts["size_mm"], chosen)
     return {"spec": str(path), "part": name, "faces": faces, "machine": chosen.name, "fits": room}
 
@@ -107,25 +106,9 @@ def _specs_in(path: Path) -> Iterator[Path]:
 
 
 def _rewrite(path: Path, data: bytes) -> None:
-    """The old text stays until the new one is whole on the disk."""
-    real = Path(os.path.realpath(path))
-    if not (real.is_file() and os.access(real, os.W_OK)):
+    if not (path.is_file() and os.access(path, os.W_OK)):
         raise fail(Code.UNWRITABLE, f"cannot write `{path}`: it is read-only, or not a plain file")
-    try:
-        with tempfile.TemporaryDirectory(prefix=".sff-", dir=real.parent) as folder:
-            draft = Path(folder, real.name)
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            shutil.copymode(real, draft)
-            draft.replace(real)
-    except OSError as error:
-        raise _unwritable(path, error) from None
-
-
-def _unwritable(path: Path, error: OSError) -> SffError:
-    return fail(Code.UNWRITABLE, f"cannot write `{path}`: {error.strerror}")
+    save(path, data, through_link=True)
 
 
 def explain_code(code: str | None = None) -> Document:

@@ -1,12 +1,12 @@
 """Part files."""
 
 import os
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..diagnostics import Code, Report, did_you_mean, fail, listing
 from ..frontend.units import LENGTHS
+from ..plan.saving import save
 from ..plan.storage import Document
 from .common import Place, Warn, python_warning, reporting
 
@@ -55,7 +55,7 @@ def repair(
         _spare(part, output)
         if (mended := mended_model(model)).solid is None:
             raise not_a_solid(part, mended)
-        _replace(output, WRITERS[output.suffix.lower()](mended.solid.mesh))
+        save(output, WRITERS[output.suffix.lower()](mended.solid.mesh), through_link=True)
         written = {"file": str(output), "triangles": len(mended.solid)}
         document = repair_of(model, mended) | {"written": written}
     return document
@@ -77,17 +77,3 @@ def _read(path: Path, units: str | None, object: str | None, report: Report) -> 
 def _spare(part: Path, output: Path) -> None:
     if os.path.exists(output) and output.samefile(part):  # noqa: PTH110 (Path.exists raises on a name too long)
         raise fail(Code.FOREIGN_FILE, f"`{output}` is the part itself", help="name another file to write")
-
-
-def _replace(path: Path, data: bytes) -> None:
-    """A file that is there stays until the new one is whole."""
-    real = Path(os.path.realpath(path))
-    try:
-        if real.exists() and not real.is_file():
-            raise fail(Code.UNWRITABLE, f"cannot write `{path}`: it is not a plain file")
-        real.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".sff-", dir=real.parent) as folder:
-            (draft := Path(folder, real.name)).write_bytes(data)
-            draft.replace(real)
-    except OSError as error:
-        raise fail(Code.UNWRITABLE, f"cannot write `{path}`: {error.strerror}") from None

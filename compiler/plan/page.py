@@ -2,8 +2,6 @@
 
 import base64
 import hashlib
-import os
-from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -13,6 +11,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from ..diagnostics import Code, fail
 from . import charts, figures
 from .difference import sections, tally
+from .saving import save, unwritable
 from .storage import Document
 
 _SIGNATURE = '<!doctype html>\n<meta name="generator" content="sff">'
@@ -100,20 +99,12 @@ def _render(template: str, **values: object) -> str:
 
 def write_page(path: Path, page: str) -> None:
     """Replaces only a page of sff's own, so that a slip in the arguments cannot cost a spec or a part."""
-    draft = path.parent / f".sff-{os.urandom(6).hex()}"
     try:
         if path.is_file() and path.stat().st_size:
             with path.open("rb") as file:
                 if file.read(len(_SIGNATURE)) != _SIGNATURE.encode():
                     message = f"`{path}` is in the way, and sff did not write it"
                     raise fail(Code.FOREIGN_FILE, message, help="move it, or name another file")
-        elif path.exists() and not path.is_file():
-            raise fail(Code.UNWRITABLE, f"cannot write `{path}`: it is not a plain file")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(page.encode())
-        draft.replace(path)
     except OSError as error:
-        raise fail(Code.UNWRITABLE, f"cannot write `{path}`: {error.strerror}") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+        raise unwritable(path, error) from None
+    save(path, page.encode())
