@@ -117,6 +117,8 @@ def test_an_object_is_picked_by_name(read):
     assert read("two.obj", text, object="small lid")["volume_mm3"] == 48
     with pytest.raises(sff.SffError, match="did you mean `base`"):
         read("two.obj", text, object="bass")
+    text = "g Group#1\n" + obj() + "g Group#2 # the lid\n" + obj(SMALL, shift=9)
+    assert read("numbered.obj", text, object="Group#2")["volume_mm3"] == 48
 
 
 def test_units_are_only_for_a_file_that_declares_none(read, project):

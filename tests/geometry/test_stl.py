@@ -29,8 +29,9 @@ def inspect(tmp_path, data, **options):
         TEXT.replace(b" ", b"\t"),
         b"\xef\xbb\xbf" + TEXT,
         TEXT.decode().encode("utf-16"),
+        TEXT.replace(b"solid", b"solid frame vertex foot"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_every_spelling_gives_the_same_solid(tmp_path, data):
     part = inspect(tmp_path, data)

@@ -8,7 +8,8 @@ from .model import Body, Malformed, Model, indexed_mesh
 from .polygons import triangulated
 from .text import indices, plain_lines, rows
 
-_STATEMENT = re.compile(rb"^[ \t]*([vfog])(?:[ \t]+([^\n#]*)|$)", re.M)
+_STATEMENT = re.compile(rb"^[ \t]*([vfog])((?<=[vf])[ \t][^\n#]*|[ \t][^\n]*|$)", re.M)
+_AFTER_NAME = re.compile(rb"\s#.*")  # a `#` inside a name, as in `Group#2`, starts no comment
 
 
 def read_obj(data: bytes, wanted: str | None = None) -> Model:
@@ -49,7 +50,7 @@ def read_obj(data: bytes, wanted: str | None = None) -> Model:
     chosen = np.zeros(len(faces), bool)
     for letter in (b"o", b"g"):
         heads = np.flatnonzero(kinds == letter)
-        titles = [each.strip().decode(errors="replace") for each in arguments[heads]]
+        titles = [_AFTER_NAME.sub(b"", each).strip().decode(errors="replace") for each in arguments[heads]]
         names |= dict.fromkeys(filter(None, titles))
         chosen |= np.array([False, *(each == wanted for each in titles)])[np.searchsorted(heads, faces)]
     if wanted in names:

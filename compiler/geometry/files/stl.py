@@ -50,7 +50,7 @@ def _text_corners(text: bytes) -> Floats:
         found = list(_VERTEX.finditer(text))[np.flatnonzero(~np.isfinite(points).all(axis=1))[0]]
         line = text.count(b"\n", 0, found.start()) + 1
         raise Malformed(f"line {line}: a vertex needs three finite numbers")
-    if text.rfind(b"endsolid") < text.rfind(b"endfacet") or text.rfind(b"endfacet") < text.rfind(b"vertex "):
+    if text.rfind(b"endsolid") < (last := text.rfind(b"endfacet")) or _VERTEX.search(text, max(last, 0)):
         raise Malformed(f"it ends at line {len(text.splitlines())}, before `endsolid`")
     if len(points) != 3 * (facets := text.count(b"endfacet")):
         raise Malformed(f"its {facets} facets have {len(points)} vertices, where each needs three")
