@@ -7,10 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..diagnostics import Code, Report, SffError, fail
+from ..diagnostics import Code, Report, SffError, Source, fail
 from ..frontend.access import admit_given, admit_output, confined, widened
 from ..frontend.catalogue import Catalogue, check_pairing
 from ..frontend.check import load_catalogue, load_job
+from ..frontend.modules import Read
+from ..frontend.text import read_source
 from ..ir.machines import Machine, Material
 from ..ir.plan import TargetPlan
 from ..plan.saving import save
@@ -53,7 +55,10 @@ def calibration_coupons(
     with TemporaryDirectory() as scratch, confined(root), widened(Path(scratch)):
         _write({Path(scratch, name): text for name, text in specs(Path(scratch)).items()})
         for name in by_spec:
-            builds = pipeline.plan_job(load_job(Path(scratch, f"{name}.sff")), Report(), progress)
+            try:
+                builds = pipeline.plan_job(load_job(Path(scratch, f"{name}.sff")), Report(), progress)
+            except SffError as error:
+                raise _unbuildable(error, name, own_machine) from None
             plans |= {build.plan.target.name: build.plan for build in builds}
     rows: list[Cells] = []
     for coupon in coupons:
@@ -99,8 +104,15 @@ def calibration_fit(
             message = f"`{sheet}` names {' and '.join(names) or 'nothing'} as its {column}"
             raise fail(Code.UNREADABLE_SHEET, message, help=f"keep a sheet for each, or say which with `--{column}`")
         named[column] = given or (names[0] if names else "")
+
+    def read_other(file: Path) -> Source:
+        if os.path.realpath(file) == os.path.realpath(path):
+            message = f"`{path}` is part of `--spec`, so the fit that extends it cannot replace it"
+            raise fail(Code.FOREIGN_FILE, message, help="name another file with `-o`")
+        return read_source(file)
+
     with confined(root):
-        own_machine, own_material = _equipment(named["machine"], named["material"], spec)
+        own_machine, own_material = _equipment(named["machine"], named["material"], spec, read_other)
     with reporting(warn) as report:
         fits, absent = fit_all(rows, own_machine, own_material, report)
     if not fits:
@@ -132,9 +144,11 @@ def calibration_fit(
     }
 
 
-def _equipment(machine: str, material: str | None, spec: Place | None) -> tuple[Machine, Material]:
+def _equipment(
+    machine: str, material: str | None, spec: Place | None, read: Read = read_source
+) -> tuple[Machine, Material]:
     report = Report()
-    catalogue = load_catalogue(Path(spec), report)[1] if spec else Catalogue(None, report)
+    catalogue = load_catalogue(Path(spec), report, read)[1] if spec else Catalogue(None, report)
     try:
         found = catalogue.machine(machine, None)
         resin = catalogue.material(material or found.material, None)
@@ -146,6 +160,13 @@ def _equipment(machine: str, material: str | None, spec: Place | None) -> tuple[
     check_pairing(found, resin, resin.origins["process"].span)
     report.stop_on_errors()
     return found, resin
+
+
+def _unbuildable(error: SffError, coupons: str, machine: Machine) -> SffError:
+    """Without its place and remedy, which are in a spec that the user never sees."""
+    fault = next((each for each in error.diagnostics if each.is_error), error.diagnostics[0])
+    message = f"`{machine.name}` cannot build the coupons of `{coupons}.sff`: {fault.message}"
+    return fail(fault.code, message, notes=[*filter(None, [fault.label]), *fault.notes])
 
 
 def _relative(spec: Place | None, folder: Path) -> str | None:

@@ -39,9 +39,8 @@ def accuracy_groups(rows: list[Row], report: Report) -> dict[tuple[str, str, str
     groups = defaultdict(list)
     for row in rows:
         with report.recover():
-            groups[row.word("kind", TOLERANCE_KINDS), row.word("surface", SURFACES), row.word("pose", POSES)].append(
-                row
-            )
+            group = row.word("kind", TOLERANCE_KINDS), row.word("surface", SURFACES), row.word("pose", POSES)
+            groups[group].append(row)
     return dict(sorted(groups.items()))
 
 
@@ -79,7 +78,7 @@ def fit_accuracy(
         f"{name}: {range_text(map(read, found.rows), dimension)}" for name, (dimension, read) in variables.items()
     ]
     ranges.append(f"layer: {range_text((row.value('layer', LENGTH) for row in found.rows), LENGTH)}")
-    formula = [" ".join(summands[start : start + 8]) for start in range(0, len(summands), 8)]
+    formula = ["  " * bool(start) + " ".join(summands[start : start + 8]) for start in range(0, len(summands), 8)]
     formula[0] = "(" + formula[0].removeprefix("+ ")
     formula[-1] += ") um,"
     body = [f"kinds = {kind}; surfaces = {surface}; poses = {pose}"]

@@ -16,7 +16,8 @@ _SCATTER = 1.324717957244746 ** -np.arange(1.0, 3.0)  # multiples of these fill 
 
 def materials_of(target: Target) -> dict[str, JetMaterial]:
     """By constituent. A part with no composition is one constituent, named after the target's material."""
-    plain = {} if all(part.composition for part in target.parts) else {target.material.name: target.material}
+    graded = target.parts and all(part.composition for part in target.parts)
+    plain = {} if graded else {target.material.name: target.material}
     return {name: each for name, each in (dict(target.materials) | plain).items() if isinstance(each, JetMaterial)}
 
 

@@ -12,7 +12,10 @@ import sff
 from helpers import shop
 from helpers.decode import Sl1, read_cli, read_sheet
 from helpers.project import job, requirement
+from sff.calibrate.coupons import coupons_for
 from sff.calibrate.table import csv_text
+from sff.diagnostics import Report
+from sff.frontend.catalogue import Catalogue
 from sff.frontend.check import load_job
 from sff.process import models_for
 
@@ -69,6 +72,21 @@ def test_each_kind_of_coupon_builds(project, machine):
         sff.calibration_coupons(machine, project.folder)
 
 
+def test_every_built_in_machine_has_coupons():
+    catalogue = Catalogue(None, Report())
+    for name in sff.machines()["machines"]:
+        machine = catalogue.machine(name, None)
+        coupons = coupons_for(machine, catalogue.material(machine.material, None), None)
+        assert {"slopes", "gauge", "accuracy"} <= {each.spec for each in coupons}, name
+
+
+def test_a_machine_too_small_for_a_coupon_is_named(project):
+    spec = project.write("machine small extends prusa_mk3s { build_volume = [60, 60, 60] mm }")
+    with pytest.raises(sff.SffError, match=r"`small` cannot build the coupons of `slopes\.sff`") as caught:
+        sff.calibration_coupons("small", project.out, spec=spec)
+    assert "-->" not in str(caught.value) and not project.out.exists()
+
+
 def test_the_hidden_coefficients_are_recovered(project, blank):
     result = fit(project, shop.measure(blank, noise=0.1))
     (target,) = load_job(project.write(job("sphere(9 mm)", machine=MACHINE, top=IMPORT))).targets
@@ -85,6 +103,7 @@ def test_the_hidden_coefficients_are_recovered(project, blank):
     }.items():
         assert 1000 * wall["coefficients"][term] == pytest.approx(micrometres, abs=0.6)
     assert len(result["fits"]) == 17 and not project.warnings
+    assert not sff.fmt(result["file"], check=True)["changed"]
     assert all(ElementTree.parse(each["plot"]).findall(".//{*}circle") for each in result["fits"].values())
 
 
@@ -234,3 +253,13 @@ def test_a_fit_never_replaces_a_file_that_it_did_not_write(project, rows):
     (project.folder / "calibrated.sff").write_text("sff 1\n")
     with pytest.raises(sff.SffError, match="is in the way"):
         fit(project, only(rows, "cure"))
+
+
+@pytest.mark.parametrize("spec", ["calibrated.sff", "job.sff"])
+def test_a_fit_never_replaces_the_one_that_it_extends(project, rows, spec):
+    fit(project, only(rows, "cure"))
+    project.write(IMPORT)
+    before = (project.folder / "calibrated.sff").read_bytes()
+    with pytest.raises(sff.SffError, match="the fit that extends it cannot replace it"):
+        sff.calibration_fit(project.folder / "sheet.csv", machine=MACHINE, spec=project.folder / spec)
+    assert (project.folder / "calibrated.sff").read_bytes() == before
