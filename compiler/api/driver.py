@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from ..diagnostics import SffError
+from ..diagnostics import Code, SffError, fail
 from .git import Revision, git_text, root_of
 from .revisions import Version
 
@@ -22,7 +22,10 @@ def driver_versions(arguments: list[str]) -> tuple[Version, Version]:
 def _version(root: Path, name: str, file: Path, commit: str | None) -> Version:
     if str(file) in ("/dev/null", "nul"):
         return Version("nothing", None)
-    data = file.read_bytes()
+    try:
+        data = file.read_bytes()
+    except OSError as error:
+        raise fail(Code.REVISION, f"cannot read `{file}`: {error.strerror}") from None
     if commit:
         return Version(f"{commit}:{name}", root / name, Revision(root, commit), data)
     if (root / name).is_file() and (root / name).read_bytes() == data:

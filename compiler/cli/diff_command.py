@@ -47,7 +47,9 @@ def diff(
     Each side is a spec, a plan.json, a build folder or REV:path. One alone is compared with itself in HEAD.
     """
     if git_driver:
-        return _drive(list(sides), root, cache=not no_cache)
+        if as_json or markdown or html or exit_code or fail_on_regression:
+            raise click.UsageError("--git-driver goes with --target, --root and --no-cache only")
+        return _drive(list(sides), targets, root, cache=not no_cache)
     if len(sides) > 2:
         raise click.UsageError("give one side or two")
     if as_json and markdown:
@@ -62,7 +64,7 @@ def diff(
     return None
 
 
-def _drive(arguments: list[str], root: Path | None, *, cache: bool) -> None:
+def _drive(arguments: list[str], targets: tuple[str, ...], root: Path | None, *, cache: bool) -> None:
     """Git gives up on all files if a driver fails, so a spec that cannot be planned is no failure here."""
     if len(arguments) not in (1, 7, 9):
         raise click.UsageError("--git-driver takes the 7 arguments that git passes to `diff.<driver>.command`")
@@ -80,7 +82,7 @@ def _drive(arguments: list[str], root: Path | None, *, cache: bool) -> None:
     try:
         with confined(root):
             before, after = driver_versions(arguments)
-            document = revisions.diff_versions(before, after, cache=cache, warn=lambda _: None)
+            document = revisions.diff_versions(before, after, targets=targets, cache=cache, warn=lambda _: None)
         click.echo(f"\nplans of {printable(before.name)} and {printable(after.name)}\n{diff_text(document)}\n")
     except SffError as error:
         click.echo(f"\nno plans to compare: {error.diagnostics[0].message}\n")

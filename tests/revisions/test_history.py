@@ -197,6 +197,15 @@ def test_the_git_diff_driver(repository):
     assert "+ target t" in repository.git("show", "--ext-diff", "start", "--", SPEC)
 
 
+def test_the_driver_names_a_missing_file_and_ignores_no_option(repository, project):
+    arguments = ["diff", "--git-driver", SPEC, "gone", "0", "100644", SPEC, "0", "100644"]
+    done = project.run(*arguments, cwd=repository.folder)
+    assert "no plans to compare: cannot read `gone`" in done.stdout and not done.stderr
+    assert project.run(*arguments, "--json", cwd=repository.folder).returncode == 2
+    arguments[3] = SPEC
+    assert "`other`" in project.run(*arguments, "--target", "other", cwd=repository.folder).stdout
+
+
 def test_the_documented_review_script(repository):
     manual = (Path(__file__).parents[2] / "docs/revisions.md").read_text("utf-8")
     script = manual.partition("```sh\n#!/bin/sh\n")[2].partition("```")[0].replace("origin/main", "start")
