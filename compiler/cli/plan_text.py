@@ -47,8 +47,7 @@ def _target(name: str, target: Document) -> Iterator[str]:
     yield f"target {name}: {', '.join([target['machine'], *materials])}"
     yield from _field("goals", weights + " (the machine's defaults)" * target["default_goals"])
     yield from _field("deviation", f"{target['deviation']['total']:.3f} ({deviations})")
-    interval = f", {' to '.join(map(duration, target['time_interval_s']))}" if "time_interval_s" in target else ""
-    yield from _field("time", f"{duration(target['time_s'])} ({target['time_basis']}{interval})")
+    yield from _field("time", f"{duration(target['time_s'])} ({figures.time_basis(target)})")
     yield from _field("material", f"{target['material_mm3'] / 1000:.2f} ml")
     yield from _field("parameters", figures.settings(target["parameters"]))
     for part_name, part in target["parts"].items():
@@ -96,7 +95,7 @@ def _part(name: str, part: Document, target: Document) -> Iterator[str]:
             [
                 _heading(each),
                 small_length(each["limit_mm"]),
-                _predicted(each),
+                figures.predicted(each),
                 _verdict(each),
                 each["basis"],
             ]
@@ -107,11 +106,6 @@ def _part(name: str, part: Document, target: Document) -> Iterator[str]:
 
 def _heading(each: Document) -> str:
     return figures.requirement(each) + "".join(f" ({key})" for key in ("required", "default") if each[key])
-
-
-def _predicted(each: Document) -> str:
-    interval = f" ({' to '.join(map(small_length, each['interval_mm']))})" if "interval_mm" in each else ""
-    return small_length(each["predicted_mm"]) + interval
 
 
 def _verdict(each: Document) -> str:
@@ -154,7 +148,7 @@ def _brief(option: Document) -> str:
 
 
 def _explained(each: Document, plan: Document) -> Iterator[str]:
-    limit, predicted = small_length(each["limit_mm"]), _predicted(each)
+    limit, predicted = small_length(each["limit_mm"]), figures.predicted(each)
     yield f"  {_heading(each)} <= {limit}: {_verdict(each)}, at {predicted} ({each['basis']})"
     terms = sorted(each["terms_mm"].items(), key=lambda item: -item[1])
     yield from table(([small_length(value), _TERMS[name]] for name, value in terms), "    ")

@@ -56,3 +56,13 @@ def settings(values: dict[str, float]) -> str:
 
 def requirement(each: dict[str, Any]) -> str:
     return f"{each['kind']} {each['face']}" + (f" to {each['datum']}" if "datum" in each else "")
+
+
+def predicted(each: dict[str, Any]) -> str:
+    interval = f" ({' to '.join(map(small_length, each['interval_mm']))})" if "interval_mm" in each else ""
+    return small_length(each["predicted_mm"]) + interval
+
+
+def time_basis(target: dict[str, Any]) -> str:
+    interval = f", {' to '.join(map(duration, target['time_interval_s']))}" if "time_interval_s" in target else ""
+    return f"{target.get('time_basis', '')}{interval}"

@@ -134,3 +134,18 @@ def test_a_face_leads_to_its_selector_and_back(project, browser):
     browser.point(f"tr:nth-child({row + 2})", click=True)
     assert reds_and_blues(browser.pixels(".solid"))[0] / top == pytest.approx(6 / 14, rel=0.03)
     assert browser.faults() == []
+
+
+def test_a_page_shows_the_intervals_of_a_calibrated_machine(project):
+    top = "machine m extends sla_250 { roughness_wall = measured(3 um, within: 1 um) }"
+    spec = project.write(
+        job(
+            "box(5 mm, 5 mm, 1 mm)",
+            "orientation = up(z); finish planar(normal: x) <= 9 um",
+            "layers = [4] mil",
+            machine="m",
+            top=top,
+        )
+    )
+    sff.build(spec, project.out, report=True, warn=print)
+    assert "3 um (2 um to 4 um)" in (project.out / "report.html").read_text("utf-8")
