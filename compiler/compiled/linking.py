@@ -38,7 +38,7 @@ def processor() -> str:
 def toolchain() -> str:
     """All but the source and the processor that decides what machine code numba makes."""
     settings = [each for each in os.environ.items() if each[0].startswith("NUMBA_") and each[0] != "NUMBA_CACHE_DIR"]
-    release = (_numba_folder() / "_version.py").read_bytes()
+    release = _part_of_numba("_version").get_versions()
     return repr((release, llvmlite.__version__, np.__version__, sorted(settings)))
 
 
@@ -61,7 +61,7 @@ def _runtime() -> Any:
     """Tells LLVM the symbols that numba's code calls, and returns numba's maker of functions."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    helpers, functions, memory = map(_extension, ("_helperlib", "_dynfunc", "core.runtime._nrt_python"))
+    helpers, functions, memory = map(_part_of_numba, ("_helperlib", "_dynfunc", "core.runtime._nrt_python"))
     memory.memsys_use_cpython_allocator()
     atexit.register(memory.memsys_shutdown)
     addresses = {name: address for name, address in helpers.c_helpers.items() if name.removesuffix("f") in vars(math)}
@@ -73,18 +73,12 @@ def _runtime() -> Any:
     return functions
 
 
-def _numba_folder() -> Path:
-    spec = importlib.util.find_spec("numba")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("No module named 'numba'", name="numba")
-    return Path(spec.origin).parent
-
-
-def _extension(within_numba: str) -> Any:
-    name = f"numba.{within_numba}"
-    if "numba" in sys.modules:
+def _part_of_numba(within: str) -> Any:
+    """A module that imports no other of numba's, without the package around it."""
+    name, package = f"numba.{within}", importlib.util.find_spec("numba")
+    if "numba" in sys.modules or not (package and package.origin):
         return importlib.import_module(name)
-    folder = _numba_folder().joinpath(*within_numba.split(".")[:-1])
+    folder = Path(package.origin).parent.joinpath(*within.split(".")[:-1])
     spec = importlib.machinery.PathFinder.find_spec(name, [str(folder)])
     assert spec and spec.loader, name
     module = importlib.util.module_from_spec(spec)

@@ -4,7 +4,8 @@ Left to itself, numba optimises and assembles every function that a kernel calls
 then does it again inside each caller. Here only the finished kernel gets that work.
 """
 
-from collections.abc import Iterator
+import operator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.pythonapi import PythonAPI
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
+from numba.core.types.functions import BaseFunction
 
 from .linking import ENTRY, ENVIRONMENT, MachineCode
 from .signatures import named
@@ -72,11 +74,27 @@ def _numba_type(spelling: Any) -> Any:
 @contextmanager
 def _drafting(codegen: Any) -> Iterator[None]:
     """Under the compiler's lock, so that the functions of a program that uses numba itself are made as usual."""
-    codegen._library_class, codegen.set_env = _Draft, lambda *_: None
+    codegen._library_class, codegen.set_env, types.Function.get_call_type = _Draft, lambda *_: None, _call_type
     try:
         yield
     finally:
-        del codegen._library_class, codegen.set_env
+        del codegen._library_class, codegen.set_env, types.Function.get_call_type
+
+
+def _call_type(function: Any, context: Any, arguments: Sequence[Any], keywords: Any) -> Any:
+    """numba tries dozens of templates for each `+` or `[]`, however often it has seen those types.
+
+    Other calls are typed afresh, since their code depends on whether the caller counts references.
+    """
+    is_operator = getattr(function.typing_key, "__module__", None) == operator.add.__module__
+    if not keywords and (is_operator or all(isinstance(each, types.Number) for each in arguments)):
+        return _plain_call_type(function, context, tuple(arguments))
+    return BaseFunction.get_call_type(function, context, arguments, keywords)
+
+
+@cache
+def _plain_call_type(function: Any, context: Any, arguments: tuple[Any, ...]) -> Any:
+    return BaseFunction.get_call_type(function, context, arguments, {})
 
 
 class _Draft(JITCodeLibrary):  # type: ignore[misc]
