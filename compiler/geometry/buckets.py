@@ -117,7 +117,7 @@ def _to_box(boxes: Floats, node: int, x: float, y: float, z: float) -> float:
 
 
 @lean_kernel
-def _to_triangle(t: Floats, k: int, x: float, y: float, z: float) -> tuple[float, float, float]:
+def to_triangle(t: Floats, k: int, x: float, y: float, z: float) -> tuple[float, float, float]:
     """From a point to the nearest one of triangle k, by the region of its plane that the point lies over."""
     ux, uy, uz = t[k, 3] - t[k, 0], t[k, 4] - t[k, 1], t[k, 5] - t[k, 2]
     vx, vy, vz = t[k, 6] - t[k, 0], t[k, 7] - t[k, 1], t[k, 8] - t[k, 2]
@@ -163,7 +163,7 @@ def search(
                 depth += 1
         if gap < best:
             for k in range((node - leaves) * size, (node - leaves + 1) * size):
-                dx, dy, dz = _to_triangle(triangles, k, x, y, z)
+                dx, dy, dz = to_triangle(triangles, k, x, y, z)
                 if dx * dx + dy * dy + dz * dz < best:
                     best, found = dx * dx + dy * dy + dz * dz, k
     return np.sqrt(best) if found >= 0 else limit, found
@@ -185,7 +185,7 @@ def _feet(triangles: Floats, found: Ints, points: Floats) -> Floats:
     feet = np.empty((len(points), 3))
     for index in range(len(points)):
         x, y, z = points[index, 0], points[index, 1], points[index, 2]
-        dx, dy, dz = _to_triangle(triangles, found[index], x, y, z)
+        dx, dy, dz = to_triangle(triangles, found[index], x, y, z)
         feet[index, 0], feet[index, 1], feet[index, 2] = x + dx, y + dy, z + dz
     return feet
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..compiled.kernels import kernel, lean_kernel
+from ..compiled.kernels import kernel
 from .arrays import Flags, Floats, Ints
+from .buckets import to_triangle
 from .mesh import Mesh
 
 _PLASTIC = 1.324717957244746  # its powers give an even sequence in two dimensions
@@ -39,19 +40,6 @@ def exposed(body: Mesh, points: Floats, normals: Floats, cosines: Floats, near: 
     return found
 
 
-@lean_kernel
-def _distance(vertices: Floats, corners: Ints, normal: Floats, x: float, y: float, z: float) -> float:
-    nearest, inside, height = np.inf, True, 0.0
-    for side in range(3):
-        a, b = vertices[corners[side - 1]], vertices[corners[side]]
-        ex, ey, ez, px, py, pz = b[0] - a[0], b[1] - a[1], b[2] - a[2], x - a[0], y - a[1], z - a[2]
-        along = min(max((px * ex + py * ey + pz * ez) / (ex * ex + ey * ey + ez * ez + 1e-30), 0.0), 1.0)
-        nearest = min(nearest, (px - along * ex) ** 2 + (py - along * ey) ** 2 + (pz - along * ez) ** 2)
-        turn = normal[0] * (ey * pz - ez * py) + normal[1] * (ez * px - ex * pz) + normal[2] * (ex * py - ey * px)
-        inside, height = inside and turn > 0, px * normal[0] + py * normal[1] + pz * normal[2]
-    return abs(height) if inside else float(np.sqrt(nearest))
-
-
 @kernel
 def _surroundings(
     vertices: Floats,
@@ -65,7 +53,7 @@ def _surroundings(
     far: float,
 ) -> Ints:
     """For each point: the triangles that it lies on, those that block it, and the winding number just outside it."""
-    counts = np.zeros((len(points), 3), np.int64)
+    counts, corners = np.zeros((len(points), 3), np.int64), np.empty((1, 9))
     for index in range(len(triangles)):
         i, j, k = triangles[index, 0], triangles[index, 1], triangles[index, 2]
         ax, ay, az, bx, by = vertices[i, 0], vertices[i, 1], vertices[i, 2], vertices[j, 0], vertices[j, 1]
@@ -78,7 +66,10 @@ def _surroundings(
                 continue
             nx, ny, nz = points[at, 3], points[at, 4], points[at, 5]
             if min(az, bz, cz) - far <= z <= max(az, bz, cz) + far:
-                distance = _distance(vertices, triangles[index], normals[index], x, y, z)
+                for column in range(9):
+                    corners[0, column] = vertices[triangles[index, column // 3], column % 3]
+                dx, dy, dz = to_triangle(corners, 0, x, y, z)
+                distance = np.sqrt(dx * dx + dy * dy + dz * dz)
                 agreement = nx * normals[index, 0] + ny * normals[index, 1] + nz * normals[index, 2]
                 counts[at, 0] += distance < _ON_SURFACE and agreement >= points[at, 6]
                 counts[at, 1] += distance < (far if agreement < -0.05 else near if agreement < points[at, 6] else 0.0)
