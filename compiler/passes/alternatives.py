@@ -6,12 +6,14 @@ from itertools import product
 
 import numpy as np
 
+from ..geometry.arrays import Floats
 from ..ir.goals import Goals
 from .compromise import NEGLIGIBLE, Outcome, Planner
 from .objective import Objective
 
 _RUNNERS_UP = 4
 _SAME = 0.002  # deviations closer than this describe one plan
+_BURDENS = "needs more support", "traps more resin", "peels a larger section"  # as in a pose's `Burden`
 
 
 def runners_up(objective: Objective, outcomes: Sequence[Outcome]) -> Iterator[tuple[Outcome, str]]:
@@ -40,12 +42,18 @@ def _reason(objective: Objective, outcome: Outcome, best: Outcome) -> str:
     if losses.sum() < NEGLIGIBLE / 4:
         return "as good, within rounding"
     goal = Goals._fields[int(losses.argmax())]
-    if goal in ("time", "support"):
-        return "slower" if goal == "time" else "needs more support"
+    if goal == "time":
+        return "slower"
+    if goal == "support":
+        return _BURDENS[int(np.argmax(_burdens(outcome) - _burdens(best)))]
     rises = objective.losses(outcome.values) - objective.losses(best.values)
     worst = np.bincount(objective.requirement, rises * (objective.is_tolerance == (goal == "accuracy"))).argmax()
     requirement = objective.requirements[worst][1]
     return f"worse {requirement.kind} of `{requirement.faces.name}`"
+
+
+def _burdens(outcome: Outcome) -> Floats:
+    return np.asarray(sum(np.multiply(pose.burden, pose.subject.part.copies) for pose in outcome.layout.poses))
 
 
 def pareto_front(planner: Planner, chosen: Outcome) -> list[tuple[Outcome, Goals]]:

@@ -75,7 +75,7 @@ class Planner:
         return objective_of(subjects, self.target.goals, Bounds(min(times), max(times)), support)
 
     def _burden(self, poses: Sequence[Pose]) -> float:
-        return sum(pose.burden * pose.subject.part.copies for pose in poses) if self._has_choice else 0.0
+        return sum(sum(pose.burden) * pose.subject.part.copies for pose in poses) if self._has_choice else 0.0
 
     def solve(self, objective: Objective) -> list[Outcome]:
         """Every plan that was examined, the best first."""

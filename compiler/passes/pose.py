@@ -36,6 +36,14 @@ class Pillars(NamedTuple):
     needed: int  # the first so many hold what hangs; the rest carry the load and steady the part
 
 
+class Burden(NamedTuple):
+    """The support goal minimises the sum. Trapped resin and the largest peeled area count at their worth in support."""
+
+    support: float
+    trapped: float
+    peeled: float
+
+
 class Landings(NamedTuple):
     """Level faces whose distance from the nearest layer boundary counts against a row."""
 
@@ -138,13 +146,12 @@ class Pose:
         return tree_profile(pillars.floors, tops, subject.rules.pillar_diameter, raft, machine.raft_thickness)
 
     @cached_property
-    def burden(self) -> float:
-        """What the support goal minimises: pillars, with trapped resin and peeled area at their worth in pillars."""
+    def burden(self) -> Burden:
         rules = self.subject.rules
         if rules.burden:
-            return rules.burden(self.subject.solid.mesh, self.rotation)
-        pillars = (self.pillars.tips[:, 2] - self.pillars.floors).sum() * rules.pillar_area
-        return float(pillars + rules.trap_cost * self.relief.trapped + rules.peel_cost * self.profile.area.max())
+            return Burden(rules.burden(self.subject.solid.mesh, self.rotation), 0.0, 0.0)
+        pillars = float((self.pillars.tips[:, 2] - self.pillars.floors).sum() * rules.pillar_area)
+        return Burden(pillars, rules.trap_cost * self.relief.trapped, float(rules.peel_cost * self.profile.area.max()))
 
     @cached_property
     def _contacts(self) -> Ints:
@@ -155,7 +162,7 @@ class Pose:
         subject = self.subject
         if not (subject.target.supports and subject.protected):
             return True
-        if subject.rules.burden and not self.burden:  # nothing is built under it, as in a bed of powder
+        if subject.rules.burden and not self.burden.support:  # nothing is built under it, as in a bed of powder
             return True
         if not subject.has_pillars:
             return not subject.keep_clear[self._contacts].any()

@@ -164,6 +164,12 @@ def test_runners_up_are_worse_and_say_why(project):
     assert modelled["reason"] == "worse finish of `narrow`"
 
 
+def test_a_pose_that_needs_no_support_is_not_said_to(project):
+    plan = project.plan(job("box(20 mm, 10 mm, 6 mm)", target="supports = none", machine="prusa_sl1s"))
+    reasons = {tuple(each["parts"]["p"]["up"]): each["reason"] for each in plan["alternatives"]}
+    assert reasons[0, 0, 1] == "peels a larger section" and "needs more support" not in reasons.values()
+
+
 def test_the_pareto_front_has_no_beaten_point(project):
     front = project.plan(job("sphere(8 mm) | cylinder(5 mm, 9 mm)", f"{FLAT}; finish all <= 9 um"), pareto=True)[
         "pareto"
