@@ -119,6 +119,8 @@ def test_an_object_is_picked_by_name(read):
         read("two.obj", text, object="bass")
     text = "g Group#1\n" + obj() + "g Group#2 # the lid\n" + obj(SMALL, shift=9)
     assert read("numbered.obj", text, object="Group#2")["volume_mm3"] == 48
+    text = "g base\n" + obj() + "g lid moving\n" + obj(SMALL, shift=9)
+    assert [read("groups.obj", text, object=each)["volume_mm3"] for each in ("lid", "lid moving")] == [48, 48]
 
 
 def test_units_are_only_for_a_file_that_declares_none(read, project):

@@ -30,8 +30,9 @@ def inspect(tmp_path, data, **options):
         b"\xef\xbb\xbf" + TEXT,
         TEXT.decode().encode("utf-16"),
         TEXT.replace(b"solid", b"solid frame vertex foot"),
+        TEXT.replace(b"end", b"end "),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_every_spelling_gives_the_same_solid(tmp_path, data):
     part = inspect(tmp_path, data)

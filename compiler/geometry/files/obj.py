@@ -51,8 +51,10 @@ def read_obj(data: bytes, wanted: str | None = None) -> Model:
     for letter in (b"o", b"g"):
         heads = np.flatnonzero(kinds == letter)
         titles = [_AFTER_NAME.sub(b"", each).strip().decode(errors="replace") for each in arguments[heads]]
-        names |= dict.fromkeys(filter(None, titles))
-        chosen |= np.array([False, *(each == wanted for each in titles)])[np.searchsorted(heads, faces)]
+        # By the standard `g a b` is two groups, but exporters also write one name with a space.
+        readings = [[each, *(each.split() if letter == b"g" else ())] for each in titles]
+        names |= dict.fromkeys(name for each in readings for name in each if name)
+        chosen |= np.array([False, *(wanted in each for each in readings)])[np.searchsorted(heads, faces)]
     if wanted in names:
         triangles = triangles[chosen[face_of]]
     return Model((Body(indexed_mesh(vertices, triangles), tuple(names)),))

@@ -37,7 +37,7 @@ def _as_text(data: bytes) -> bytes | None:
     start = plain_lines(data[:1024])
     if b"\0" in start[80:].rstrip(b"\0") or not re.match(rb"\s*(solid|facet)", start, re.I):
         return None
-    return plain_lines(data).lower()
+    return plain_lines(data).lower().replace(b"end facet", b"endfacet").replace(b"end solid", b"endsolid")
 
 
 def _text_corners(text: bytes) -> Floats:
