@@ -112,6 +112,15 @@ def _closed(ls: _Server, params: lsp.DidCloseTextDocumentParams) -> None:
     ls.touch(params.text_document.uri)
 
 
+def _watch(ls: _Server, _: lsp.InitializedParams) -> None:
+    """An editor reports changes on the disk, such as a checkout's, only if it is asked to."""
+    workspace = ls.client_capabilities.workspace
+    if workspace and workspace.did_change_watched_files and workspace.did_change_watched_files.dynamic_registration:
+        specs = lsp.DidChangeWatchedFilesRegistrationOptions([lsp.FileSystemWatcher("**/*.sff")])
+        watch = lsp.Registration("specs", lsp.WORKSPACE_DID_CHANGE_WATCHED_FILES, specs)
+        ls.client_register_capability(lsp.RegistrationParams([watch]))
+
+
 def _changed_on_disk(ls: _Server, params: lsp.DidChangeWatchedFilesParams) -> None:
     for each in params.changes:
         ls.touch(each.uri)
@@ -162,6 +171,7 @@ def serve() -> None:
     for method in (lsp.TEXT_DOCUMENT_DID_OPEN, lsp.TEXT_DOCUMENT_DID_CHANGE, lsp.TEXT_DOCUMENT_DID_SAVE):
         server.feature(method)(_edited)
     server.feature(lsp.TEXT_DOCUMENT_DID_CLOSE)(_closed)
+    server.feature(lsp.INITIALIZED)(_watch)
     server.feature(lsp.WORKSPACE_DID_CHANGE_WATCHED_FILES)(_changed_on_disk)
     server.feature(lsp.TEXT_DOCUMENT_COMPLETION, lsp.CompletionOptions(trigger_characters=["("]))(_complete)
     server.feature(lsp.TEXT_DOCUMENT_HOVER)(_hover)

@@ -26,10 +26,22 @@ target t {
 class Editor:
     def __init__(self):
         self.client, self.published, self.texts, self.version = LanguageClient("test", "1"), {}, {}, 0
+        self.watched = []
 
         @self.client.feature(lsp.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS)
         def receive(params):
             self.published[params.uri].put_nowait(params.diagnostics)
+
+        @self.client.feature(lsp.CLIENT_REGISTER_CAPABILITY)
+        def register(params):
+            for each in params.registrations:
+                self.watched += [watcher["globPattern"] for watcher in each.register_options["watchers"]]
+
+    def save_elsewhere(self, path, text):
+        path.write_text(text)
+        if any(path.match(each) for each in self.watched):
+            change = lsp.FileEvent(path.as_uri(), lsp.FileChangeType.Changed)
+            self.client.workspace_did_change_watched_files(lsp.DidChangeWatchedFilesParams([change]))
 
     def write(self, uri, text):
         self.version += 1
@@ -63,7 +75,9 @@ def edit(scenario):
     async def run():
         editor = Editor()
         await editor.client.start_io(sys.executable, "-m", "sff", "lsp", "--stdio")
-        await editor.client.initialize_async(lsp.InitializeParams(lsp.ClientCapabilities()))
+        watching = lsp.DidChangeWatchedFilesClientCapabilities(dynamic_registration=True)
+        workspace = lsp.WorkspaceClientCapabilities(did_change_watched_files=watching)
+        await editor.client.initialize_async(lsp.InitializeParams(lsp.ClientCapabilities(workspace=workspace)))
         editor.client.initialized(lsp.InitializedParams())
         try:
             await asyncio.wait_for(scenario(editor), 120)
@@ -110,6 +124,19 @@ def test_diagnostics_follow_unsaved_text_across_files(tmp_path):
 
     edit(scenario)
     assert not (folder / "job.sff").exists()
+
+
+def test_an_import_that_changes_on_the_disk_is_checked_again(tmp_path):
+    shop, job = tmp_path / "shop.sff", (tmp_path / "job.sff").as_uri()
+    shop.write_text(SHOP)
+
+    async def scenario(editor):
+        editor.write(job, JOB)
+        assert not await editor.faults(job)
+        editor.save_elsewhere(shop, SHOP.replace("let bore", "let boar"))
+        assert ["bore" in each.message for each in await editor.faults(job)] == [True]
+
+    edit(scenario)
 
 
 def test_completion_hover_definition_and_formatting(tmp_path):
