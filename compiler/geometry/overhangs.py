@@ -1,11 +1,12 @@
-"""Where a part hangs: Lan's supportless edges and faces as points, and what lies under them."""
+"""Where a part hangs: Lan's supportless edges and faces, as points."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, dots, group, lengths, unit
+from .arrays import Flags, Floats, Ints, dots, lengths, unit
 from .mesh import Mesh
+from .plumb import lattice
 from .topology import components, distinct_rows
 
 WALL, KEEL, RIM, AREA = range(4)
@@ -82,67 +83,7 @@ def overhang_samples(
 
 def _along(tails: Floats, heads: Floats, step: float) -> tuple[Floats, Ints]:
     counts = np.ceil(lengths(heads - tails) / step).astype(np.int64) + 1
-    owner, rank = _expand(counts)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
     share = rank / np.maximum(counts[owner] - 1, 1)
     return tails[owner] + (heads - tails)[owner] * share[:, None], owner
-
-
-def _expand(counts: Ints) -> tuple[Ints, Ints]:
-    """For sum(counts) items: which count each belongs to, and its rank there."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-
-
-def lattice(corners: Floats, step: float) -> tuple[Floats, Ints]:
-    """The points of (m, 3, 3) triangles that stand over a square lattice, and their triangles."""
-    least, most = _boxes(corners)
-    low = np.ceil(least / step).astype(np.int64)
-    size = np.floor(most / step).astype(np.int64) + 1 - low
-    owner, rank = _expand(size[:, 0] * size[:, 1])
-    places = (low[owner] + np.column_stack(np.divmod(rank, size[owner, 1]))) * step
-    z = _height_over(corners[owner], places)
-    inside = np.isfinite(z)
-    return np.column_stack([places, z])[inside], owner[inside]
-
-
-def _boxes(corners: Floats) -> tuple[Floats, Floats]:
-    """Each triangle's least and greatest x and y. numpy reduces a short axis slowly."""
-    a, b, c = (np.ascontiguousarray(corners[:, k, :2]) for k in range(3))
-    return np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
-
-
-def _height_over(corners: Floats, places: Floats) -> Floats:
-    """Row by row, a triangle's z over a place; NaN where it is not over it."""
-    (x0, x1, x2), (y0, y1, y2) = ([corners[:, k, axis] - places[:, axis] for k in range(3)] for axis in range(2))
-    a, b, c = x1 * y2 - x2 * y1, x2 * y0 - x0 * y2, x0 * y1 - x1 * y0
-    total = np.where(np.abs(a + b + c) > 1e-12, a + b + c, np.nan)
-    a, b, c = a / total, b / total, c / total
-    z = a * corners[:, 0, 2] + b * corners[:, 1, 2] + c * corners[:, 2, 2]
-    return np.where(np.minimum(np.minimum(a, b), c) >= -1e-9, z, np.nan)
-
-
-def floors_under(mesh: Mesh, linear: Floats, points: Floats) -> tuple[Floats, Ints]:
-    """Under a linear map, the z and the triangle of the part straight under each point; -inf and -1 for none."""
-    floor, hit = np.full(len(points), -np.inf), np.full(len(points), -1)
-    if not len(points):
-        return floor, hit
-    origin = points[:, :2].min(axis=0)
-    step = max(float(np.ptp(points[:, :2], axis=0).max()) / np.sqrt(4 * len(points)), 1e-3)
-    cells = np.floor((points[:, :2] - origin) / step).astype(np.int64)
-    shape = cells.max(axis=0) + 1
-    order, starts = group(cells[:, 0] * shape[1] + cells[:, 1], int(shape.prod()))
-
-    vertices, facing_up = mesh.vertices @ linear.T, np.flatnonzero(mesh.normals @ linear[2] > 1e-6)
-    triangles = mesh.triangles.take(facing_up, 0)
-    least, most = _boxes(np.floor((vertices[:, :2] - origin) / step).take(triangles, 0))
-    low = np.maximum(least, 0).astype(np.int64)
-    size = np.minimum(most + 1, shape).astype(np.int64) - low
-    owner, rank = _expand(np.where(size[:, 1] > 0, np.maximum(size[:, 0], 0), 0))
-    first = (low[owner, 0] + rank) * shape[1] + low[owner, 1]
-    strip, rank = _expand(starts[first + size[owner, 1]] - starts[first])
-    triangle, point = owner[strip], order[starts[first[strip]] + rank]
-    z = _height_over(vertices.take(triangles.take(triangle, 0), 0), points[point, :2])
-    under = np.flatnonzero(z < points[point, 2] - 10 * mesh.precision)
-    under = under[np.argsort(z[under], kind="stable")]
-    floor[point[under]], hit[point[under]] = z[under], facing_up[triangle[under]]
-    return floor, hit

@@ -9,7 +9,8 @@ import numpy as np
 from ..geometry.arrays import Flags, Floats, Ints, max_by, min_by, sum_by
 from ..geometry.heights import corner_heights, raise_ranges
 from ..geometry.mesh import Mesh
-from ..geometry.overhangs import creases_of, floors_under
+from ..geometry.overhangs import creases_of
+from ..geometry.plumb import floors_under
 from ..geometry.poses import spin, spin_to_fit, standing
 from ..geometry.relief import Relief, relief_of
 from ..geometry.solid import PLANE

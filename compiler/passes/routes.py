@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.arrays import Flags, Floats, Ints, lengths, unit
-from ..geometry.overhangs import floors_under
+from ..geometry.plumb import floors_under
 from ..geometry.struts import compass
 from .site import CLEARANCE, Site
 

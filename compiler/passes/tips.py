@@ -11,7 +11,8 @@ from ..geometry.arrays import Floats, Ints, lengths
 from ..geometry.clearance import as_obstacle
 from ..geometry.covering import cover
 from ..geometry.mesh import Mesh
-from ..geometry.overhangs import AREA, KEEL, RIM, WALL, Creases, Samples, keels, lattice, overhang_samples
+from ..geometry.overhangs import AREA, KEEL, RIM, WALL, Creases, Samples, keels, overhang_samples
+from ..geometry.plumb import lattice
 from ..geometry.poses import spin
 from ..geometry.struts import compass
 from ..ir.machines import VatMachine

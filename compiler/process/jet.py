@@ -4,7 +4,7 @@ import numpy as np
 
 from ..geometry.arrays import Floats
 from ..geometry.mesh import Mesh
-from ..geometry.overhangs import floors_under
+from ..geometry.plumb import floors_under
 from ..ir.jet import JetMachine, JetMaterial
 from ..ir.job import Target
 from ..ir.settings import Basis
