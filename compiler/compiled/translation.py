@@ -75,9 +75,12 @@ def _numba_type(spelling: Any) -> Any:
 def _drafting(codegen: Any) -> Iterator[None]:
     """Under the compiler's lock, so that the functions of a program that uses numba itself are made as usual."""
     codegen._library_class, codegen.set_env, types.Function.get_call_type = _Draft, lambda *_: None, _call_type
+    # Kernels cannot run as Python: they would take days, and their integers would not wrap.
+    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
     try:
         yield
     finally:
+        numba.config.DISABLE_JIT = disabled
         del codegen._library_class, codegen.set_env, types.Function.get_call_type
 
 

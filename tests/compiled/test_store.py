@@ -62,6 +62,10 @@ def test_a_full_disk_only_costs_the_compiling(run, tmp_path):
     assert all(each.suffix == ".lock" for each in tmp_path.glob("store/*/*"))
 
 
+def test_kernels_are_compiled_even_where_numba_is_turned_off(run):
+    assert run(NUMBA_DISABLE_JIT="1") == (42, True)
+
+
 def test_an_install_that_cannot_be_written_keeps_its_kernels_in_the_users_cache(run, tmp_path):
     install = shutil.copytree(Path(sff.__file__).parent, tmp_path / "sff", ignore=shutil.ignore_patterns("__pycache__"))
     (install / "compiled/__pycache__").touch()  # which stops even root from making the folder
