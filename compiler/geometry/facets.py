@@ -86,9 +86,9 @@ def _coplanar(
             for other in across[queue[waiting]]:
                 if other < 0 or facet_of[other] >= 0:
                     continue
-                flat = (
-                    slivers[other] or x * normals[other, 0] + y * normals[other, 1] + z * normals[other, 2] > parallel
-                )
+                agreement, flat = x * normals[other, 0] + y * normals[other, 1] + z * normals[other, 2], True
+                if not (agreement > parallel or slivers[other]):
+                    continue
                 for vertex in triangles[other]:
                     height = x * vertices[vertex, 0] + y * vertices[vertex, 1] + z * vertices[vertex, 2]
                     flat &= abs(height - level) <= precision

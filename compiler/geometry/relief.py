@@ -21,19 +21,19 @@ def relief_of(mesh: Mesh, up: Floats) -> Relief:
     lowest = _lowest_neighbours(z, mesh.triangles)
     sink = z[lowest] > z - slack
     # Each vertex drains to its lowest neighbour; level ground with no way down is one sink.
-    tails, heads = _sides(mesh.triangles[_count_corners(sink, mesh.triangles) > 1])
+    at_sinks = _straddling(np.where(sink, np.arange(len(z), dtype=np.int32), -1), mesh.triangles)
+    tails, heads = _sides(mesh.triangles[at_sinks])
     level = sink[tails] & sink[heads]
     draining = np.flatnonzero(~sink)
     basin = components(len(z), np.r_[draining, tails[level]], np.r_[lowest[draining], heads[level]])
     count = int(basin.max()) + 1
     bottom = min_by(basin, z, count)
 
-    a, b, c = (basin.take(corner) for corner in mesh.triangles.T)
-    tails, heads = _sides(mesh.triangles[(a != b) | (b != c)])
+    tails, heads = _sides(mesh.triangles[_straddling(basin, mesh.triangles)])
     between = basin[tails] != basin[heads]
     here, there, saddle = basin[tails[between]], basin[heads[between]], np.maximum(z[tails], z[heads])[between]
     closed = min_by(here, saddle, count) > bottom + slack
-    hangs = closed & (_pseudo_normals(mesh, sink, basin, count) @ up < 0)
+    hangs = closed & (_pseudo_normals(mesh, at_sinks, sink, basin, count) @ up < 0)
 
     bottoms = np.flatnonzero(z == bottom[basin])
     drips = bottoms[np.unique(basin[bottoms], return_index=True)[1]][hangs]
@@ -49,8 +49,15 @@ def _sides(triangles: Ints) -> tuple[Ints, Ints]:
     return triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
 
 
-def _count_corners(marked: Flags, triangles: Ints) -> Ints:
-    return np.asarray(sum(marked.take(corner).astype(np.int8) for corner in triangles.T))
+@kernel
+def _straddling(labels: Ints, triangles: Ints) -> Ints:
+    """The triangles whose corners do not all have one label."""
+    found, count = np.empty(len(triangles), np.int64), 0
+    for index in range(len(triangles)):
+        a, b, c = labels[triangles[index, 0]], labels[triangles[index, 1]], labels[triangles[index, 2]]
+        found[count] = index
+        count += (a != b) | (b != c)
+    return found[:count]
 
 
 @kernel
@@ -63,9 +70,10 @@ def _lowest_neighbours(z: Floats, triangles: Ints) -> Ints:
     return lowest
 
 
-def _pseudo_normals(mesh: Mesh, sink: Flags, basin: Ints, count: int) -> Floats:
+def _pseudo_normals(mesh: Mesh, at_sinks: Ints, sink: Flags, basin: Ints, count: int) -> Floats:
     """Normals around each basin's sink, weighted by angle: only that weighting always tells outside from inside."""
-    triangle, corner = np.nonzero(sink[mesh.triangles])
+    row, corner = np.nonzero(sink[mesh.triangles[at_sinks]])
+    triangle = at_sinks[row]
     at, after, before = (mesh.triangles[triangle, (corner + step) % 3] for step in range(3))
     spokes = (unit(mesh.vertices[end] - mesh.vertices[at]) for end in (after, before))
     angles = np.arccos(np.clip(dots(*spokes), -1, 1))

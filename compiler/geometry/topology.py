@@ -7,7 +7,7 @@ import numpy as np
 from ..compiled.kernels import kernel, lean_kernel
 from .arrays import Floats, Ints, group
 
-_RECENT = 1 << 14
+_BATCH = 256
 _LOW_HALF = (1 << 32) - 1
 
 
@@ -50,25 +50,30 @@ def _distinct(rows: Ints, room: int) -> tuple[Ints, Ints]:
     size = 16
     while size < room * 3 // 2:
         size *= 2
-    # An entry is the high half of a hash, never 0, and an index. A mesh names each vertex several times running, so
-    # the latest entries are also kept in a table that stays in the processor's cache.
-    table, latest = np.zeros(size, np.int64), np.zeros(min(size, _RECENT), np.int64)
+    table = np.zeros(size, np.int64)  # an entry is the high half of a hash, never 0, and an index
     first, index = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
-    count = 0
-    for row in range(len(rows)):
-        mixed = 0
-        for column in range(rows.shape[1]):
-            mixed = (mixed ^ rows[row, column] ^ (rows[row, column] >> 29)) * 0x2545F4914F6CDD1D
-            mixed ^= mixed >> 32
-        near, slot, mark = mixed & (len(latest) - 1), mixed & (size - 1), mixed & ~_LOW_HALF | _LOW_HALF + 1
-        entry = latest[near]
-        while entry & ~_LOW_HALF != mark or not _equal(rows, first[entry & _LOW_HALF], row):
-            if not table[slot]:
-                table[slot], first[count], count = mark | count, row, count + 1
-            entry, slot = table[slot], (slot + 1) & (size - 1)
-        latest[near], index[row] = entry, entry & _LOW_HALF
-        if 4 * count > 3 * size:
-            return first[:0], index[:0]
+    hashes, entries, count = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64), 0
+    for start in range(0, len(rows), _BATCH):
+        for at in range(min(_BATCH, len(rows) - start)):
+            mixed = 0
+            for column in range(rows.shape[1]):
+                value = rows[np.uint64(start + at), column]
+                mixed = (mixed ^ value ^ (value >> 29)) * 0x2545F4914F6CDD1D
+                mixed ^= mixed >> 32
+            hashes[at] = mixed
+        # With no branch between them, these reads wait for memory together.
+        for at in range(min(_BATCH, len(rows) - start)):
+            entries[at] = table[np.uint64(hashes[at] & (size - 1))]
+        for at in range(min(_BATCH, len(rows) - start)):
+            row, entry = start + at, entries[at]
+            slot, mark = hashes[at] & (size - 1), hashes[at] & ~_LOW_HALF | _LOW_HALF + 1
+            while entry & ~_LOW_HALF != mark or not _equal(rows, first[entry & _LOW_HALF], row):
+                if not table[slot]:
+                    table[slot], first[count], count = mark | count, row, count + 1
+                entry, slot = table[slot], (slot + 1) & (size - 1)
+            index[row] = entry & _LOW_HALF
+            if 4 * count > 3 * size:
+                return first[:0], index[:0]
     return first[:count], index
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled.kernels import kernel, lean_kernel
+from ..geometry.arrays import Ints
 from ..geometry.mesh import Mesh
 from ..geometry.solid import CYLINDER, KINDS, PLANE, SPHERE, Solid
 from ..ir import shapes
@@ -53,19 +55,30 @@ def _named_face(solid: Solid, selector: shapes.Selector, marks: NDArray[np.uint6
     }
 
 
-def _mixed(values: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """SplitMix64's finaliser."""
-    values = (values ^ values >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    values = (values ^ values >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return values ^ values >> np.uint64(31)
-
-
 def _triangle_marks(mesh: Mesh) -> NDArray[np.uint64]:
     """A hash of each triangle at the precision of a binary STL, the same from whichever corner it starts."""
-    x, y, z = np.rint(mesh.vertices.astype(np.float32) / _GRID).astype(np.int64).view(np.uint64).T
-    a, b, c = _mixed(_mixed(_mixed(x + np.uint64(0x9E3779B97F4A7C15)) + y) + z).take(mesh.triangles.T)
-    three = np.uint64(3)
-    return _mixed(_mixed(a * three + b) + _mixed(b * three + c) + _mixed(c * three + a))
+    points = np.rint(mesh.vertices.astype(np.float32) / _GRID).astype(np.int64).view(np.uint64)
+    return _marks(points, mesh.triangles)
+
+
+@lean_kernel
+def _mixed(value: np.uint64) -> np.uint64:
+    """SplitMix64's finaliser."""
+    value = (value ^ value >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ value >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return value ^ value >> np.uint64(31)
+
+
+@kernel
+def _marks(points: NDArray[np.uint64], triangles: Ints) -> NDArray[np.uint64]:
+    corners, marks, three = np.empty(len(points), np.uint64), np.empty(len(triangles), np.uint64), np.uint64(3)
+    for index in range(len(points)):
+        x, y, z = points[index, 0], points[index, 1], points[index, 2]
+        corners[index] = _mixed(_mixed(_mixed(x + np.uint64(0x9E3779B97F4A7C15)) + y) + z)
+    for index in range(len(triangles)):
+        a, b, c = corners[triangles[index, 0]], corners[triangles[index, 1]], corners[triangles[index, 2]]
+        marks[index] = _mixed(_mixed(a * three + b) + _mixed(b * three + c) + _mixed(c * three + a))
+    return marks
 
 
 def _digest(marks: NDArray[np.uint64]) -> str:
