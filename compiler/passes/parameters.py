@@ -1,5 +1,7 @@
 """The third pass: the process parameters, by a grid that closes in on the best of them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..geometry.arrays import Floats, Ints, max_by
@@ -52,6 +54,7 @@ def choose_parameters(layout: Layout, objective: Objective, stack: Ints) -> dict
     return best
 
 
+@lru_cache(4096)  # most poses close in along the same windows
 def _ticks(window: Bounds, bounds: Bounds, step: float, count: int) -> Floats:
     """Values that an operator could set: whole steps, or an end of the range."""
     even = np.linspace(window.low, window.high, count)

@@ -19,13 +19,15 @@ def fields_of(node: Any) -> dict[str, Any]:
 
 def leaves(value: object) -> Iterator[Any]:
     """What collections hold, however they nest."""
-    if isinstance(value, Mapping):
-        value = list(value.items())
-    if isinstance(value, tuple | list):
-        for item in value:
-            yield from leaves(item)
-    else:
-        yield value
+    waiting = [value]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, (tuple, list)):
+            waiting += item[::-1]
+        elif not isinstance(item, (str, float)) and isinstance(item, Mapping):  # asking an abstract class is slow
+            waiting += list(item.items())[::-1]
+        else:
+            yield item
 
 
 def nodes(root: object) -> list[Any]:

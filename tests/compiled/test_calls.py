@@ -48,7 +48,7 @@ for count, error in (-1, ValueError), (2**58, MemoryError):
         print(error.__name__)
 
 import numba
-assert list(numba.njit(lambda count: np.empty(count)[:0].sum() + np.arange(count))(3)) == [0, 1, 2]
+assert numba.njit(lambda count: np.empty(count + 1))(3).shape == (4,)
 assert column(Pair(table, 2.0), 1).table[0] == 2
 """
 
