@@ -31,8 +31,9 @@ def inspect(tmp_path, data, **options):
         TEXT.decode().encode("utf-16"),
         TEXT.replace(b"solid", b"solid frame vertex foot"),
         TEXT.replace(b"end", b"end "),
+        TEXT.replace(b"solid", b"solid rear end facet endfacet"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_every_spelling_gives_the_same_solid(tmp_path, data):
     part = inspect(tmp_path, data)

@@ -11,6 +11,7 @@ from .text import plain_lines
 
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _HEADER = 84
+_NAMED = re.compile(rb"solid[ \t][^\n]*")
 _VERTEX = re.compile(rb"^[ \t]*(?:outer[ \t]+loop[ \t]+)?vertex\b([^\n]*)", re.M)
 
 
@@ -37,7 +38,8 @@ def _as_text(data: bytes) -> bytes | None:
     start = plain_lines(data[:1024])
     if b"\0" in start[80:].rstrip(b"\0") or not re.match(rb"\s*(solid|facet)", start, re.I):
         return None
-    return plain_lines(data).lower().replace(b"end facet", b"endfacet").replace(b"end solid", b"endsolid")
+    nameless = _NAMED.sub(b"solid", plain_lines(data).lower())  # a name may hold any keyword
+    return nameless.replace(b"end facet", b"endfacet").replace(b"end solid", b"endsolid")
 
 
 def _text_corners(text: bytes) -> Floats:
