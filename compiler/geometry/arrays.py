@@ -55,6 +55,12 @@ def min_by(labels: Ints, values: Floats, count: int, initial: float = np.inf) ->
     return -max_by(labels, -values, count, -initial)
 
 
+def expanded(counts: Ints) -> tuple[Ints, Ints]:
+    """For sum(counts) items: which count each belongs to, and its rank there."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
 def group(labels: Ints, count: int) -> tuple[Ints, Ints]:
     """`order, starts` such that `order[starts[k]:starts[k + 1]]` are the indices with label k, ascending."""
     return _group(np.require(labels, np.int64, ["C", "W"]), count)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, dots, lengths, unit
+from .arrays import Flags, Floats, Ints, dots, expanded, lengths, unit
 from .mesh import Mesh
 from .plumb import lattice
 from .topology import components, distinct_rows
@@ -83,7 +83,6 @@ def overhang_samples(
 
 def _along(tails: Floats, heads: Floats, step: float) -> tuple[Floats, Ints]:
     counts = np.ceil(lengths(heads - tails) / step).astype(np.int64) + 1
-    owner = np.repeat(np.arange(len(counts)), counts)
-    rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    owner, rank = expanded(counts)
     share = rank / np.maximum(counts[owner] - 1, 1)
     return tails[owner] + (heads - tails)[owner] * share[:, None], owner

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.arrays import Floats, Ints, dots, lengths, max_by, unit
+from ..geometry.arrays import Floats, Ints, dots, expanded, lengths, max_by, unit
 from ..geometry.struts import compass
 from .routes import HEAD, Trunks
 from .site import Site
@@ -35,8 +35,7 @@ def braces_of(site: Site, trunks: Trunks) -> Braces:
     pitch = np.maximum(rise, _FREE_LENGTH * diameter)
     low, high = np.maximum(bottoms[one], bottoms[other]), np.minimum(tops[one], tops[other])
     counts = np.maximum((high - low - rise) // pitch + 1, 0).astype(np.int64)
-    pair = np.repeat(np.arange(len(one)), counts)
-    rank = np.arange(len(pair)) - (np.cumsum(counts) - counts)[pair]
+    pair, rank = expanded(counts)
     lower, upper = np.where(rank % 2, [one[pair], other[pair]], [other[pair], one[pair]])
     z = high[pair] - rank * pitch[pair]
     # Each end stays just inside its trunk, so that the two overlap no more than they must.
