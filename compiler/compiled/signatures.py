@@ -63,6 +63,6 @@ def listed(kinds: Collection[str]) -> Iterator[tuple[Any, list[Any]]]:
         # While kernels are being edited, the list may name one that has gone or changed. A test finds that.
         with suppress(ImportError, AttributeError):
             kernel = named(name)
-            fields(signature)
+            fields(signature)  # which raises if a named tuple has gone
             if kernel.function.__code__.co_argcount == len(signature):
                 yield kernel, signature

@@ -20,8 +20,9 @@ def relief_of(mesh: Mesh, up: Floats) -> Relief:
     z, slack = mesh.vertices @ up, mesh.precision
     lowest = _lowest_neighbours(z, mesh.triangles)
     sink = z[lowest] > z - slack
-    # Each vertex drains to its lowest neighbour; level ground with no way down is one sink.
+    # With a label for each sink and one for all the rest, these are the triangles with a sink at some corner.
     at_sinks = _straddling(np.where(sink, np.arange(len(z), dtype=np.int32), -1), mesh.triangles)
+    # Each vertex drains to its lowest neighbour; level ground with no way down is one sink.
     tails, heads = _sides(mesh.triangles[at_sinks])
     level = sink[tails] & sink[heads]
     draining = np.flatnonzero(~sink)

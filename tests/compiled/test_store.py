@@ -49,7 +49,7 @@ def run(tmp_path):
 
 
 def test_a_kernel_is_compiled_once_and_again_when_anything_that_it_names_changes(run, tmp_path):
-    light = "import atexit; atexit.register(lambda: 'numba' in sys.modules and os._exit(9))"
+    light = "import atexit; atexit.register(lambda: {'numba', 'scipy.linalg'} & set(sys.modules) and os._exit(9))"
     assert [run(), run(before=light)] == [(42, True), (42, False)]
     assert [run(factor=4), run(factor=4, body="x + x + 1")] == [(56, True), (60, True)]
     (entry,) = (each for each in tmp_path.glob("store/*/loops.answer-*") if each.suffix != ".lock")
