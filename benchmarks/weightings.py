@@ -8,7 +8,7 @@ from pathlib import Path
 from harness import SHARED
 
 import sff
-from sff.plan.figures import band_totals, direction, duration
+from sff.plan.display import band_totals, direction, duration
 
 WEIGHTINGS = [
     (0.9, 0.05, 0.05),

@@ -6,26 +6,26 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from .backends.folder import replacing
-from .backends.formats import format_of
+from .backends.output.build_folder import replacing
+from .backends.registry import format_of
+from .cache.solids import prepare_cached
 from .compiled.kernels import foreseen
 from .diagnostics import Report
-from .geometry.read import is_cad
+from .geometry.read_part import is_cad
 from .ir.job import Job
-from .passes.alternatives import pareto_front
-from .passes.assemble import Build, assemble, option_of
-from .passes.compromise import Planner
-from .passes.feasibility import feasible_outcomes
-from .passes.prepare import Prepared
-from .passes.workload import Output, hold_planning
-from .plan.document import document_of
-from .plan.graph import paths_in
+from .ir.walk import paths_in
+from .passes.limits import Output, hold_planning
+from .passes.make_plan import Build, assemble, option_of
+from .passes.search.alternatives import pareto_front
+from .passes.search.feasibility import feasible_outcomes
+from .passes.search.planner import Planner
+from .passes.solids.prepare import Prepared
+from .plan.fingerprint import likeness_of
 from .plan.inputs import part_inputs, target_inputs
-from .plan.likeness import likeness_of
-from .plan.prepared import prepare_cached
-from .plan.storage import Document
-from .toolpaths.slices import Slices
-from .toolpaths.stream import Stream, Workers
+from .plan.schema import Document
+from .plan.to_json import document_of
+from .toolpaths.core.parallel import Stream, Workers
+from .toolpaths.core.slices import Slices
 
 # Told what is being done, how many steps of it are done, and how many there are if that is known.
 Progress: TypeAlias = Callable[[str, int, int | None], None]
@@ -81,7 +81,7 @@ def choose(
             front = pareto_front(planner, outcome) if pareto or scenes else []
             options = tuple(replace(option_of(each), weights=weights) for each, weights in front)
             if scenes:
-                from .plan.scene import parts_of
+                from .report.scene import parts_of
 
                 pictures[planner.target.name] = parts_of(build, planner, outcome)
             plan = replace(build.plan, parts=tuple(parts), front=options)
@@ -119,7 +119,7 @@ def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, clus
             stream = Stream(jobs, partial(progress, f"tracing {target.name}"), cluster)
             build = format_of(target.machine.format).complete(build, stream, report)
             if target.name in chosen.pictures:
-                from .plan.scene import scene_of
+                from .report.scene import scene_of
 
                 scenes[target.name] = scene_of(build, chosen.pictures[target.name])
             builds.append(build if chosen.pareto else replace(build, plan=replace(build.plan, front=())))

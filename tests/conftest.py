@@ -32,7 +32,7 @@ def cache_folder(_cache_of_shared_fixtures, tmp_path_factory):
 def _every_plan_fits_the_schema():
     from sff import pipeline
     from sff.plan.inputs import abridged
-    from sff.plan.storage import schema_fault
+    from sff.plan.schema import schema_fault
 
     def checked(*arguments, describe=pipeline._describe):
         document = describe(*arguments)

@@ -8,14 +8,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..backends.folder import MANIFEST
-from ..backends.folder import digest as file_digest
+from ..backends.output.build_folder import MANIFEST
+from ..backends.output.build_folder import digest as file_digest
+from ..cache.store import Entry
 from ..cores import usable_cores
 from ..diagnostics import Code, Diagnostic, Report, fail
 from ..frontend.access import admit_output, confined
-from ..plan.cache import Entry
 from ..plan.inputs import abridged
-from ..plan.storage import Document, to_text
+from ..plan.schema import Document, to_text
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ class Order:
             refuse_unless_same(self._reviewed, result.document, self._plan, self._spec, self._job)
         texts = {}
         if self._title:
-            from ..plan.page import report_page
+            from ..report.pages import report_page
 
             texts[REPORT] = report_page(self._title, document, result.scenes)
         texts["plan.json"] = to_text(document) + "\n"

@@ -15,8 +15,8 @@ from ..frontend.modules import Read
 from ..frontend.text import read_source
 from ..ir.machines import Machine, Material
 from ..ir.plan import TargetPlan
-from ..plan.saving import save
-from ..plan.storage import Document
+from ..plan.atomic_write import save
+from ..plan.schema import Document
 from .common import Place, Progress, Warn, python_warning, reporting, silent
 
 
@@ -34,7 +34,7 @@ def calibration_coupons(
         own_machine, own_material = _equipment(machine, material, spec)
         folder = admit_output(Path(output))
     from .. import pipeline
-    from ..backends.templates import render
+    from ..backends.templating.render import render
     from ..calibrate.coupons import Cells, coupons_for
     from ..calibrate.sheet import sheet_text
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from ..frontend.access import confined
 from ..frontend.catalogue import Catalogue
 from ..frontend.check import load_catalogue
-from ..plan.listing import describe_profile, list_profiles
-from ..plan.storage import Document
+from ..plan.schema import Document
 from .common import Place, python_warning, reporting
+from .machine_listing import describe_profile, list_profiles
 
 
 def machines(name: str | None = None, *, spec: Place | None = None, root: Place | None = None) -> Document:

@@ -12,7 +12,7 @@ from ..diagnostics import Code, Diagnostic, SffError, Span, fail
 from ..frontend.access import admit_named, current_root, widened
 from ..frontend.text import read_source
 from ..ir.job import Job
-from ..plan.graph import paths_in
+from ..ir.walk import paths_in
 from .git import Revision
 
 _STRING_OR_COMMENT = re.compile(r'(\bimport\s*)?"([^"\n]*)"|#[^\n]*')

@@ -10,7 +10,7 @@ from ..frontend.access import admit_output, confined
 from ..frontend.check import load_job
 from ..frontend.units import LENGTHS
 from ..ir.job import Part
-from ..plan.storage import Document
+from ..plan.schema import Document
 from .common import Place, Warn, python_warning, reporting
 
 _LENGTH = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\w*)\s*")
@@ -37,10 +37,10 @@ def composition(
         raise fail(Code.ARGUMENTS, "a section and the PNG file to draw it in go together", help=help)
     with confined(root):
         chosen, picture = _graded_part(Path(spec), part), None if output is None else admit_output(Path(output))
-    from ..passes.blend import Blend
     from ..passes.composition import survey
-    from ..passes.solids import build_solids
-    from ..plan.composition_views import fractions_at, section_of
+    from ..passes.fields.fractions import Blend
+    from ..passes.solids.build import build_solids
+    from ..report.composition_views import fractions_at, section_of
 
     with reporting(warn) as report:
         blend = Blend(chosen, build_solids([chosen], report)[chosen.name])

@@ -11,10 +11,10 @@ from ..frontend.access import admit_given, admit_spec, confined
 from ..frontend.catalogue import Catalogue
 from ..frontend.formatter import formatted
 from ..frontend.text import read_saved
-from ..plan.saving import save, unwritable
-from ..plan.starter import fits, identifier, machine_for, main_faces, starter_spec
-from ..plan.storage import Document
+from ..plan.atomic_write import save, unwritable
+from ..plan.schema import Document
 from .common import Place, Warn, python_warning
+from .init_spec import fits, identifier, machine_for, main_faces, starter_spec
 from .parts import inspect
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..diagnostics import Code, Diagnostic, Report, SffError, fail
 from ..frontend.access import confined
-from ..plan.storage import Document
+from ..plan.schema import Document
 from .building import Order, cluster_at, folder_name
 from .common import Place, Progress, Warn, python_warning, silent, summaries
 

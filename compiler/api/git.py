@@ -7,7 +7,7 @@ import unicodedata
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 
-from ..backends.folder import digest as file_digest
+from ..backends.output.build_folder import digest as file_digest
 from ..diagnostics import Code, SffError, fail
 from ..frontend.access import admit_spec, admit_stored
 

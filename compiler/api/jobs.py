@@ -8,7 +8,7 @@ from ..frontend.access import confined
 from ..frontend.check import load_job
 from ..ir.job import Job
 from ..plan.inputs import abridged
-from ..plan.storage import Document
+from ..plan.schema import Document
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
 from .planning import planned
 
@@ -57,8 +57,8 @@ def explain(
         help = f"did you mean `{owner}.{face}`?" if owner else did_you_mean(part, known)
         raise fail(Code.UNKNOWN_NAME, f"no target of `{spec}` builds a part `{part}`", help=help)
     from .. import pipeline
+    from ..cache.solids import prepare_cached
     from ..plan.explanation import explanation_of
-    from ..plan.prepared import prepare_cached
 
     with confined(root), reporting(lambda _: None) as report:
         planners = pipeline.planners(prepare_cached(Job(job.parts, using), report, cache=cache), report, progress)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from ..diagnostics import Code, Report, did_you_mean, fail, listing
 from ..frontend.units import LENGTHS
-from ..plan.saving import save
-from ..plan.storage import Document
+from ..plan.atomic_write import save
+from ..plan.schema import Document
 from .common import Place, Warn, python_warning, reporting
 
 if TYPE_CHECKING:
@@ -23,8 +23,8 @@ def inspect(
     warn: Warn = python_warning,
 ) -> Document:
     """A part file's size, shells, flaws, faces and tolerances. With `html`, also write a page that shows its faces."""
-    from ..geometry.loading import mended_model, standardised, with_faces
-    from ..plan.inspection import inspection_of
+    from ..geometry.load_solid import mended_model, standardised, with_faces
+    from .inspection import inspection_of
 
     with reporting(warn) as report:
         model = standardised(_read(Path(part), units, object, report))
@@ -32,7 +32,7 @@ def inspect(
         solid = None if mended.solid is None else with_faces(mended.solid, model.surfaces)
         document = inspection_of(model, mended, solid)
         if html is not None:
-            from ..plan.part_page import write_part_page
+            from ..report.part_page import write_part_page
 
             _spare(Path(part), Path(html))
             write_part_page(Path(html), Path(part).name, document, solid or model.mesh)
@@ -44,8 +44,8 @@ def repair(
 ) -> Document:
     """Write the mended mesh, in mm and in the format that `output` ends in. Returns what was found and changed."""
     from ..geometry.files.write import WRITERS
-    from ..geometry.loading import mended_model, not_a_solid
-    from ..plan.inspection import repair_of
+    from ..geometry.load_solid import mended_model, not_a_solid
+    from .inspection import repair_of
 
     part, output = Path(part), Path(output)
     if output.suffix.lower() not in WRITERS:
@@ -62,8 +62,8 @@ def repair(
 
 
 def _read(path: Path, units: str | None, object: str | None, report: Report) -> "Model":
-    from ..geometry.loading import left_out, size_hint
-    from ..geometry.read import read_model
+    from ..geometry.load_solid import left_out, size_hint
+    from ..geometry.read_part import read_model
 
     if units is not None and units not in LENGTHS:
         raise fail(Code.UNKNOWN_UNIT, f"unknown unit `{units}`", help=did_you_mean(units, LENGTHS))

@@ -1,10 +1,10 @@
 """Planning through the cache. On a hit, nothing that handles geometry is imported."""
 
+from ..cache.store import remembered
 from ..cores import usable_cores
 from ..diagnostics import Report
 from ..ir.job import Job
-from ..plan.cache import remembered
-from ..plan.storage import Document
+from ..plan.schema import Document
 from .common import Progress
 
 

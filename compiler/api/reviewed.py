@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..diagnostics import Code, SffError, did_you_mean, fail, listing
+from ..diff.document import difference, line_of
 from ..frontend.access import admit_given
 from ..frontend.check import load_job
 from ..ir.job import Job
-from ..plan.difference import difference, line_of
 from ..plan.inputs import narrowed, target_inputs
-from ..plan.storage import Document, read_plan
+from ..plan.schema import Document, read_plan
 
 _MOST_NOTES = 12
 

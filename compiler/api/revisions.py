@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..diagnostics import Code, Diagnostic, Report, did_you_mean, fail
+from ..diff.document import difference
 from ..frontend.access import admit_given, admit_output, confined, current_root
 from ..ir.job import Job
-from ..plan.difference import difference
 from ..plan.inputs import narrowed
-from ..plan.storage import FORMAT, Document, read_plan
+from ..plan.schema import FORMAT, Document, read_plan
 from .checkout import Checkout, checked_out
 from .common import Place, Progress, Warn, job_of, python_warning, silent
 from .git import Revision, root_of
@@ -88,7 +88,7 @@ def diff_versions(
         if "at" in cause:
             cause["at"] = new.told(cause["at"])
     if html is not None:
-        from ..plan.page import diff_page, write_page
+        from ..report.pages import diff_page, write_page
 
         write_page(admit_output(Path(html)), diff_page(document, (old.plan, old.scenes), (new.plan, new.scenes)))
     for each in new.warnings:  # those of the earlier side are history

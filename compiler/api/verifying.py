@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..cores import usable_cores
 from ..diagnostics import Report
-from ..plan.storage import Document
+from ..plan.schema import Document
 from .common import Place, Progress, Warn, python_warning, silent, summaries
 
 
@@ -20,7 +20,7 @@ def verify(
 
     A file that fails raises `SffError`. With `strict=False` its errors go to `warn`, and `ok` is false in the result.
     """
-    from ..plan.verification import verification_of
+    from .verification import verification_of
 
     report = Report()
     document: Document = {"files": []}

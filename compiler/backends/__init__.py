@@ -1,1 +1,1 @@
-"""One module for each machine format."""
+"""Stage 8: a writer and a verifier for each machine format."""

@@ -2,16 +2,16 @@
 
 from functools import partial
 
-from .common_layer_reader import read_cli
-from .examined import Verifier
-from .gcode_verify import verify_gcode
-from .goo import read_goo
-from .nozzle_replay import verify_nozzles
-from .png_stack import verify_stack
-from .prusa_project import verify_prusa_project
-from .sl1 import read_sl1
-from .threemf_reader import read_threemf
-from .vat_verifier import verify_vat
+from .filament.prusa_project import verify_prusa_project
+from .filament.verify import verify_gcode
+from .jet.nozzle_simulator import verify_nozzles
+from .jet.png_stack import verify_stack
+from .resin.cli_reader import read_cli
+from .resin.goo import read_goo
+from .resin.sl1 import read_sl1
+from .resin.threemf_reader import read_threemf
+from .resin.verify import verify_vat
+from .verifier import Verifier
 
 FOLDER = "/"
 

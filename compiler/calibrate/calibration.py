@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..backends.templates import render
+from ..backends.templating.render import render
 from ..diagnostics import Report
 from ..ir.dimensions import NUMBER
 from ..ir.machines import Machine, MaskResin, Material

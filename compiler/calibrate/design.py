@@ -4,7 +4,7 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from ..geometry.arrays import Floats
+from ..geometry.core.arrays import Floats
 
 _SPARE_RUNS = 5
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from ..diagnostics import Code, Diagnostic, Report, fail
-from ..geometry.arrays import Floats
+from ..geometry.core.arrays import Floats
 from .sheet import Row
 
 # Beyond one row for each coefficient: with fewer, the scatter is too poorly known to give an interval.

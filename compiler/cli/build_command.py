@@ -7,8 +7,8 @@ import click
 
 from ..api import building
 from ..frontend.access import confined
-from ..plan.figures import duration, table
-from ..plan.storage import Document
+from ..plan.display import duration, table
+from ..plan.schema import Document
 from . import options
 from .plan_text import plan_text
 from .terminal import terminal

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from ..api.calibration import calibration_coupons, calibration_fit
-from ..plan.figures import duration, table
-from ..plan.storage import Document
+from ..plan.display import duration, table
+from ..plan.schema import Document
 from . import options
 from .terminal import terminal
 

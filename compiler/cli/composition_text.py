@@ -1,7 +1,7 @@
 """Compositions in `inspect`, `plan` and `verify`."""
 
-from ..plan.figures import table
-from ..plan.storage import Document
+from ..plan.display import table
+from ..plan.schema import Document
 
 
 def composition_text(document: Document) -> str:

@@ -11,7 +11,7 @@ from ..api.driver import driver_versions
 from ..diagnostics import SffError
 from ..frontend.access import confined
 from ..frontend.text import read_source
-from ..plan.storage import to_text
+from ..plan.schema import to_text
 from . import options
 from .diff_text import diff_markdown, diff_text, printable
 from .terminal import terminal

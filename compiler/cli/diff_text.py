@@ -4,8 +4,8 @@ import re
 
 import click
 
-from ..plan.difference import line_of, sections, tally
-from ..plan.storage import Document
+from ..diff.document import line_of, sections, tally
+from ..plan.schema import Document
 
 _COLOURS = {"+": "green", "-": "red", "~": "yellow"}
 

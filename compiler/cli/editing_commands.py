@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ..api import editing
-from ..plan.storage import Document
+from ..plan.schema import Document
 from . import options
 from .terminal import terminal
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from ..api import editing, jobs
-from ..plan.figures import table
-from ..plan.storage import Document
+from ..plan.display import table
+from ..plan.schema import Document
 from . import options
 from .plan_text import explanation_text
 from .terminal import terminal

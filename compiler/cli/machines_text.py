@@ -1,7 +1,7 @@
 """Machines and materials as text, rendered from their JSON."""
 
-from ..plan.figures import size, table
-from ..plan.storage import Document
+from ..plan.display import size, table
+from ..plan.schema import Document
 
 
 def machines_text(document: Document) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from ..diagnostics import Code, fail
-from ..plan.storage import Document, to_text
+from ..plan.schema import Document, to_text
 from .terminal import terminal
 
 # What is wrong with a file is for its reader to say.

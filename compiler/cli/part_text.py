@@ -1,7 +1,7 @@
 """A part as text, rendered from its JSON."""
 
-from ..plan.figures import size, table
-from ..plan.storage import Document
+from ..plan.display import size, table
+from ..plan.schema import Document
 
 _CHANGES = {
     "moved_mm": ("moved", "at most {:g} mm"),

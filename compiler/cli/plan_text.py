@@ -3,9 +3,9 @@
 import textwrap
 from collections.abc import Iterator
 
-from ..plan import figures
-from ..plan.figures import direction, duration, small_length, table
-from ..plan.storage import Document
+from ..plan import display
+from ..plan.display import direction, duration, small_length, table
+from ..plan.schema import Document
 from .composition_text import constituent_lines
 
 _GOALS = ("accuracy", "finish", "time", "support")
@@ -47,9 +47,9 @@ def _target(name: str, target: Document) -> Iterator[str]:
     yield f"target {name}: {', '.join([target['machine'], *materials])}"
     yield from _field("goals", weights + " (the machine's defaults)" * target["default_goals"])
     yield from _field("deviation", f"{target['deviation']['total']:.3f} ({deviations})")
-    yield from _field("time", f"{duration(target['time_s'])} ({figures.time_basis(target)})")
+    yield from _field("time", f"{duration(target['time_s'])} ({display.time_basis(target)})")
     yield from _field("material", f"{target['material_mm3'] / 1000:.2f} ml")
-    yield from _field("parameters", figures.settings(target["parameters"]))
+    yield from _field("parameters", display.settings(target["parameters"]))
     for part_name, part in target["parts"].items():
         yield ""
         yield from _part(part_name, part, target)
@@ -57,7 +57,7 @@ def _target(name: str, target: Document) -> Iterator[str]:
         count, copies = sum(band["count"] for band in plate["layers"]), len(plate["placements"])
         yield ""
         yield f"  plate {plate['file']}: {copies} part{'s' * (copies > 1)}, {count} layers, {duration(plate['time_s'])}"
-        yield from _field("layers", figures.bands(plate["layers"]), "    ")
+        yield from _field("layers", display.bands(plate["layers"]), "    ")
         if slow := plate.get("slow_layers"):
             yield from _field("recoat", "slower in layers " + ", ".join(f"{a}-{b}" for a, b in slow), "    ")
     if target["alternatives"]:
@@ -95,7 +95,7 @@ def _part(name: str, part: Document, target: Document) -> Iterator[str]:
             [
                 _heading(each),
                 small_length(each["limit_mm"]),
-                figures.predicted(each),
+                display.predicted(each),
                 _verdict(each),
                 each["basis"],
             ]
@@ -105,7 +105,7 @@ def _part(name: str, part: Document, target: Document) -> Iterator[str]:
 
 
 def _heading(each: Document) -> str:
-    return figures.requirement(each) + "".join(f" ({key})" for key in ("required", "default") if each[key])
+    return display.requirement(each) + "".join(f" ({key})" for key in ("required", "default") if each[key])
 
 
 def _verdict(each: Document) -> str:
@@ -116,7 +116,7 @@ def _verdict(each: Document) -> str:
 def _option(option: Document) -> list[str]:
     ups = {name: direction(part["up"]) for name, part in option["parts"].items()}
     up = ", ".join(ups.values() if len(ups) == 1 else (f"{name} {each}" for name, each in ups.items()))
-    return [up, figures.band_totals(option["layers"]), duration(option["time_s"])]
+    return [up, display.band_totals(option["layers"]), duration(option["time_s"])]
 
 
 def _criteria(target: Document) -> Iterator[str]:
@@ -148,7 +148,7 @@ def _brief(option: Document) -> str:
 
 
 def _explained(each: Document, plan: Document) -> Iterator[str]:
-    limit, predicted = small_length(each["limit_mm"]), figures.predicted(each)
+    limit, predicted = small_length(each["limit_mm"]), display.predicted(each)
     yield f"  {_heading(each)} <= {limit}: {_verdict(each)}, at {predicted} ({each['basis']})"
     terms = sorted(each["terms_mm"].items(), key=lambda item: -item[1])
     yield from table(([small_length(value), _TERMS[name]] for name, value in terms), "    ")
@@ -157,7 +157,7 @@ def _explained(each: Document, plan: Document) -> Iterator[str]:
         changed = {key: value for key, value in other["parameters"].items() if value != plan["parameters"][key]}
         yield f"    `required` would meet it with {_brief(other)}"
         if changed:
-            yield f"    and {figures.settings(changed)}"
+            yield f"    and {display.settings(changed)}"
         change = f"{duration(abs(seconds))} {'more' if seconds >= 0 else 'less'}"
         yield f"    that takes {change}, and moves the deviation by {rise:+.3f}"
         if each["then_missed"]:

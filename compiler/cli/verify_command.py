@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from ..api import verifying
-from ..plan.figures import duration, requirement, small_length, table
-from ..plan.storage import Document
+from ..plan.display import duration, requirement, small_length, table
+from ..plan.schema import Document
 from . import options
 from .composition_text import achieved_lines
 from .terminal import terminal

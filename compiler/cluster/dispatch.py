@@ -23,7 +23,7 @@ from dask.task_spec import Task
 from distributed import KilledWorker
 
 from ..diagnostics import Code, SffError, fail
-from ..toolpaths.stream import Start
+from ..toolpaths.core.parallel import Start
 from . import connection, worker
 
 T = TypeVar("T")

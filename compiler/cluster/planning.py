@@ -14,7 +14,7 @@ from distributed import get_worker
 from .. import pipeline
 from ..diagnostics import Diagnostic, Report, SffError
 from ..ir.job import Job
-from ..plan.graph import paths_in
+from ..ir.walk import paths_in
 from .dispatch import Cluster
 
 _MOST_SENT = 1 << 30  # bytes of one job's files

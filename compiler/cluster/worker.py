@@ -11,8 +11,8 @@ from importlib import metadata
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from ..cache.store import own_files
 from ..diagnostics import Code, SffError, fail
-from ..plan.cache import own_files
 from ..version import VERSION
 
 _LIBRARIES = ("llvmlite", "manifold3d", "numba", "numpy", "scipy")

@@ -1,1 +1,1 @@
-"""Pure functions from a Job towards a Plan."""
+"""The passes from a checked Job to a Plan. They ask the process model, never which machine it is."""

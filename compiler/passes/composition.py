@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..diagnostics import Code, Diagnostic, Report
-from ..geometry.arrays import Flags, Floats
-from ..geometry.distance_transform import OCTANTS
+from ..geometry.core.arrays import Flags, Floats
+from ..geometry.spatial.distance_transform import OCTANTS
 from ..ir.job import FRACTION_SLACK
-from .assemble import Build
-from .blend import Blend
-from .fields import Spread, radius_of
-from .naming import number_text
+from .faces.selector_text import number_text
+from .fields.evaluate import Spread, radius_of
+from .fields.fractions import Blend
+from .make_plan import Build
 
 _CELLS = 15_000  # the most that one level of the survey splits, of those that vary and of those on the surface
 _LEVELS = 12

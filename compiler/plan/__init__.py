@@ -1,1 +1,1 @@
-"""The documents that users keep and compare: plan.json, diffs and part descriptions."""
+"""plan.json: how it is written, read and shown."""

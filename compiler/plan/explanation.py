@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..diagnostics import Code, did_you_mean, fail
-from ..passes.assemble import option_of
-from ..passes.compromise import Outcome, Planner
-from ..passes.feasibility import feasible_outcomes, insisting, value_of
-from ..passes.predictions import predictions_of
-from ..passes.select import select
-from ..passes.subject import Subject
-from .document import option_document, prediction_document, rounded
-from .storage import Document
+from ..passes.candidates.bound_part import Subject
+from ..passes.faces.select import select
+from ..passes.make_plan import option_of
+from ..passes.search.feasibility import feasible_outcomes, insisting, value_of
+from ..passes.search.planner import Outcome, Planner
+from ..passes.search.predictions import predictions_of
+from .schema import Document
+from .to_json import option_document, prediction_document, rounded
 
 
 def explanation_of(planner: Planner, part: str, face: str | None) -> Document:

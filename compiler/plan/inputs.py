@@ -13,9 +13,9 @@ from ..ir.formula import Operation, Variable
 from ..ir.goals import Goals
 from ..ir.job import Constituent, FaceSet, Orientation, Part, Target
 from ..ir.settings import Profile
-from . import figures
-from .graph import is_node, nodes, paths_in, short_digest
-from .storage import Document
+from ..ir.walk import is_node, nodes, paths_in, short_digest
+from . import display
+from .schema import Document
 
 LISTED_FACES = 16  # the largest of each part
 
@@ -137,7 +137,7 @@ def spelled(root: object, *, files: bool = True) -> str:
                 return f"({f' {node.operator} '.join(sorted(sides) if node.operator in '|&' else sides)})"
             case Orientation(directions, None) if directions:
                 words = sorted(
-                    text(each) if max(map(abs, each)) < 1 else figures.direction(each) for each in directions
+                    text(each) if max(map(abs, each)) < 1 else display.direction(each) for each in directions
                 )
                 return f"up({words[0]})" if len(words) == 1 else f"among([{', '.join(words)}])"
             case Orientation((), criterion):

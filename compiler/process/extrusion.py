@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.arrays import Floats
-from ..geometry.footing import footing_of
-from ..geometry.mesh import Mesh
+from ..geometry.core.arrays import Floats
+from ..geometry.core.mesh import Mesh
+from ..geometry.printability.bed_contact import footing_of
 from ..ir.extrusion import ExtrusionMachine, Filament
 from ..ir.job import Target
 from ..ir.settings import Basis

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..geometry.arrays import Floats
-from ..geometry.mesh import Mesh
-from ..geometry.plumb import floors_under
+from ..geometry.core.arrays import Floats
+from ..geometry.core.mesh import Mesh
+from ..geometry.spatial.vertical_rays import floors_under
 from ..ir.jet import JetMachine, JetMaterial
 from ..ir.job import Target
 from ..ir.settings import Basis

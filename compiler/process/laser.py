@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.arrays import Floats
+from ..geometry.core.arrays import Floats
 from ..ir.job import Target
 from ..ir.machines import LaserMachine, LaserResin
 from ..ir.settings import Basis

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..diagnostics import Code, Diagnostic, Report
-from ..geometry.arrays import Floats
+from ..geometry.core.arrays import Floats
 from ..ir.job import Target
 from ..ir.machines import LiftMachine, MaskMachine, MaskResin, TiltMachine
 from ..ir.settings import Basis, Bounds

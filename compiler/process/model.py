@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..geometry.arrays import Flags, Floats, Ints
-from ..geometry.mesh import Mesh
+from ..geometry.core.arrays import Flags, Floats, Ints
+from ..geometry.core.mesh import Mesh
 from ..ir.formula import Formula, Operation, Variable
 from ..ir.job import Target
 from ..ir.settings import Basis, Bounds

@@ -1,1 +1,1 @@
-"""What a layer holds: contours, hatches and masks."""
+"""Stage 7: what each layer holds, by process: scan paths, masks, voxels or extrusions."""

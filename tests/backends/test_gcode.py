@@ -11,11 +11,11 @@ from PIL import Image
 
 from helpers import gcode
 from helpers.project import job, thicknesses
-from sff.backends.examined import Examined
-from sff.backends.gcode import object_names
-from sff.backends.gcode_replay import replay
-from sff.backends.gcode_verify import verify_gcode
-from sff.backends.prusa_project import verify_prusa_project
+from sff.backends.filament.gcode_writer import object_names
+from sff.backends.filament.prusa_project import verify_prusa_project
+from sff.backends.filament.simulator import replay
+from sff.backends.filament.verify import verify_gcode
+from sff.backends.verifier import Examined
 from sff.diagnostics import Report
 
 BOX = "box(14 mm, 12 mm, 2 mm)"

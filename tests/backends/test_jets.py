@@ -8,12 +8,12 @@ from PIL import Image
 import sff
 from helpers import jets
 from helpers.project import job
-from sff.backends.colour_png import colour_png
+from sff.backends.png.colour import colour_png
 from sff.diagnostics import Code
-from sff.geometry.mesh import Mesh
-from sff.geometry.modelling import box
+from sff.geometry.core.mesh import Mesh
+from sff.geometry.modelling.csg import box
 from sff.process.jet import space_beneath
-from sff.toolpaths.thresholds import threshold_matrix
+from sff.toolpaths.jet.thresholds import threshold_matrix
 
 MOULD = "box(6 mm, 5 mm, 2.7 mm) - move(sphere(4 mm), [0, 0, 3.7] mm)"
 HARD = "a = ramp(distance(spherical()), [[0 mm, 60 %], [1.5 mm, 0 %]]); b = rest"

@@ -8,9 +8,9 @@ from PIL import Image
 
 from helpers.decode import Goo, Sl1, mask_volume, read_masks
 from helpers.project import job, thicknesses
-from sff.backends.goo import encode_runs
-from sff.backends.png import grey_png
-from sff.geometry.scan import Runs
+from sff.backends.png.grey import grey_png
+from sff.backends.resin.goo import encode_runs
+from sff.geometry.slicing.scan_conversion import Runs
 
 # An L that no mirror or turn maps to itself: 30 mm along x, 12 mm along y, and 4 mm wide.
 ELL = "move(box(30 mm, 4 mm, 1 mm), [15, 2, 0] mm) | move(box(4 mm, 12 mm, 1 mm), [2, 6, 0] mm)"

@@ -8,7 +8,7 @@ from jinja2 import Environment
 
 import sff
 from helpers.project import files_in, job
-from sff.backends.templates import one_line, render
+from sff.backends.templating.render import one_line, render
 from sff.frontend.check import load_job
 
 BOX = "box(6 mm, 6 mm, 1 mm)"

@@ -11,10 +11,11 @@ import pytest
 from PIL import Image
 
 import sff
-from helpers.damaged_files import reseal
 from helpers.decode import Goo, read_cli, read_sheet
+from helpers.fuzzing.damaged_files import reseal
 from helpers.project import job, requirement
-from sff.backends.goo import _decode_runs
+from sff.backends.resin.goo import _decode_runs
+from sff.toolpaths.core.slices import Slices
 
 FLAT, BARE = "orientation = up(z)", "supports = none; layers = [0.1] mm"
 # A small display keeps these tests quick.
@@ -87,12 +88,12 @@ def test_an_island_is_named_with_its_part_layer_and_place(project, machine, form
 
 def test_an_island_fails_a_supported_build_and_leaves_the_earlier_one(project, monkeypatch):
     _, file = build(project, "box(2 mm, 2 mm, 1 mm)")
-    before, outlines = file.read_bytes(), sff.toolpaths.slices.Slices.outlines
+    before, outlines = file.read_bytes(), Slices.outlines
 
     def with_a_gap(self, layers):
         return [each[:0] if layer == 30 else each for layer, each in zip(layers, outlines(self, layers))]
 
-    monkeypatch.setattr(sff.toolpaths.slices.Slices, "outlines", with_a_gap)
+    monkeypatch.setattr(Slices, "outlines", with_a_gap)
     with pytest.raises(sff.SffError, match=r"(?s)E0603.*`p`.*layer 32"):
         build(project, HOOK, target="layers = [0.1] mm")
     assert file.read_bytes() == before
@@ -141,7 +142,7 @@ def test_a_hollowed_part_fails_once_its_drains_are_shut(project, monkeypatch):
     hollowed = "box(16 mm, 16 mm, 12 mm)", f"{FLAT}; hollow = 2 mm; cusp all <= 0.1 mm", "layers = [0.1] mm"
     build(project, *hollowed)
     assert verify(project.out)["files"][0]["checks"]["sealed"] == 0
-    outlines = sff.toolpaths.slices.Slices.outlines
+    outlines = Slices.outlines
 
     def boxed_in(self, layers):
         corners = np.array([[2, 2], [38, 2], [38, 28], [2, 28]], float)
@@ -149,7 +150,7 @@ def test_a_hollowed_part_fails_once_its_drains_are_shut(project, monkeypatch):
         walls = [outer if layer == len(self) - 1 else np.r_[outer, inner] for layer in layers]
         return list(map(np.vstack, zip(outlines(self, layers), walls)))
 
-    monkeypatch.setattr(sff.toolpaths.slices.Slices, "outlines", boxed_in)
+    monkeypatch.setattr(Slices, "outlines", boxed_in)
     shutil.rmtree(project.out)  # or it would be up to date
     with pytest.raises(sff.SffError, match=r"E0604.*`p`.*is hollowed"):
         build(project, *hollowed)

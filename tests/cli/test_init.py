@@ -2,7 +2,7 @@ import pytest
 import trimesh
 
 import sff
-from sff.plan.starter import identifier
+from sff.api.init_spec import identifier
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from helpers.repository import binary_stl, block
 from sff.api.building import cluster_at
 from sff.diagnostics import Code, fail
 from sff.frontend.check import load_job
-from sff.toolpaths.stream import Stream
+from sff.toolpaths.core.parallel import Stream
 
 pytest.importorskip("distributed", reason="the `cluster` extra is not installed")
 
@@ -91,7 +91,7 @@ def test_every_format_has_the_bytes_and_the_words_of_a_local_build(cluster, proj
     assert local[0] == [True] * 2 + [False] * 3 + [True] * 5 and "`parts/block.stl` was repaired" in "".join(local[1])
     planned_here, choose = [], sff.pipeline.choose
     monkeypatch.setattr(sff.pipeline, "choose", lambda job, *a, **k: planned_here.append(job) or choose(job, *a, **k))
-    monkeypatch.setattr("sff.toolpaths.stream.Threads", None)
+    monkeypatch.setattr("sff.toolpaths.core.parallel.Threads", None)
     assert outcome(specs, "remote", scheduler=cluster.address) == local
     assert len(planned_here) == 1  # the one whose file is absent
     assert all(count > before[name] + 5 for name, count in cluster.tasks_done().items())

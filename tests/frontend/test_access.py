@@ -10,9 +10,9 @@ from click.testing import CliRunner
 import sff
 from helpers.project import files_in, job
 from helpers.repository import JOB, Repository, binary_stl, block
+from sff.cache.codec import Codec
 from sff.cli.commands import app
 from sff.geometry.cad import load
-from sff.plan.codec import Codec
 
 BOX = "box(3 mm, 3 mm, 1 mm)"
 NAMINGS = {

@@ -8,7 +8,7 @@ from pathlib import Path
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers.random_specs import EXAMPLES, NUMBERS, Writer
+from helpers.fuzzing.random_specs import EXAMPLES, NUMBERS, Writer
 from sff import SffError
 from sff.frontend import syntax
 from sff.frontend.check import load_job

@@ -6,9 +6,9 @@ from scipy.ndimage import distance_transform_edt
 from scipy.spatial import Delaunay
 
 from sff import SffError
-from sff.geometry.buckets import Buckets
-from sff.geometry.distance_transform import DistanceTransform
-from sff.geometry.sample_files import read_samples
+from sff.geometry.read_field import read_samples
+from sff.geometry.spatial.bvh import Buckets
+from sff.geometry.spatial.distance_transform import DistanceTransform
 
 
 @pytest.mark.parametrize("count", [1, 5, 137])

@@ -7,8 +7,8 @@ from manifold3d import Manifold
 from scipy.spatial.transform import Rotation
 
 import sff
-from sff.geometry.faces import recognise
-from sff.geometry.mesh import Mesh
+from sff.geometry.core.mesh import Mesh
+from sff.geometry.features.segmentation import recognise
 
 
 def as_mesh(shape):

@@ -49,16 +49,16 @@ def signal_at(number, is_moment):
 
 def each_step_of_a_commit(old, new, others, can_exchange):
     """A SIGKILL before each change to the disk in turn. Yields what is left, and what the next build makes of it."""
-    from sff.backends import folder, swapping
+    from sff.backends.output import atomic_swap, build_folder
 
     if not can_exchange:
-        folder.exchange = swapping.exchange = lambda *_: False
+        build_folder.exchange = atomic_swap.exchange = lambda *_: False
 
     def put(names, text, step=None):
         count = itertools.count()
         if step is not None:
             signal_at(signal.SIGKILL, lambda event, _: event in _CHANGES and next(count) == step)
-        with folder.replacing(Path("home/out")) as stage:
+        with build_folder.replacing(Path("home/out")) as stage:
             for name in names:
                 with stage.open(name) as file:
                     file.write(text)

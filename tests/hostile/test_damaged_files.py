@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import sff
-from helpers import damaged_files as damaged
-from helpers.capped import capped, failures
+from helpers.fuzzing import damaged_files as damaged
+from helpers.fuzzing.capped import capped, failures
 from helpers.part_files import CORE, ply, solid, threemf, zipped
-from sff.backends.threemf import SLICE
+from sff.backends.resin.threemf_writer import SLICE
 
 SEEDS = int(os.environ.get("SFF_FUZZ", 30))
 # So many times fewer of those that plan, build or fit.

@@ -5,9 +5,9 @@ import re
 import pytest
 
 import sff
-from helpers.capped import capped, failures
-from helpers.hostile_text import doubling, many
-from helpers.odd_specs import build_and_verify
+from helpers.fuzzing.capped import capped, failures
+from helpers.fuzzing.hostile_text import doubling, many
+from helpers.fuzzing.odd_specs import build_and_verify
 from helpers.project import job
 
 CUBE, UP = "box(10 mm, 10 mm, 10 mm)", "orientation = up(z)"
@@ -108,6 +108,6 @@ def test_real_work_is_admitted(project, shape, part, target, machine, layers):
 
 
 def test_a_lack_of_memory_is_an_error(project, monkeypatch):
-    monkeypatch.setattr("sff.geometry.modelling.box", lambda size: bytearray(1 << 60))
+    monkeypatch.setattr("sff.geometry.modelling.csg.box", lambda size: bytearray(1 << 60))
     with pytest.raises(sff.SffError, match=r"E0005.*needs more memory than there is"):
         project.plan(job(CUBE))

@@ -4,16 +4,16 @@ import math
 import re
 from pathlib import Path
 
-from sff.backends import sandbox_costs, templates
+from sff.backends.templating import render, sandbox_costs
 from sff.calibrate import table
 from sff.diagnostics import limits
 from sff.frontend import functions, jets, modules, parse, parts, sizes, text, values
 from sff.frontend import limits as spec
-from sff.geometry import modelling
 from sff.geometry.files import model
+from sff.geometry.modelling import csg
 from sff.ir import settings
 from sff.ir.machines import Machine
-from sff.passes import hollow
+from sff.passes.hollow import cavity
 
 PAGE = (Path(__file__).parents[2] / "docs/limits.md").read_text("utf-8")
 COUNTS = {
@@ -30,8 +30,8 @@ COUNTS = {
     "errors of syntax": parse.MAX_SYNTAX_ERRORS,
     "copies of a part": parts.MAX_COPIES,
     "dots in a dither cell": jets._MOST_LEVELS,
-    "sides of a primitive": modelling._MOST_SEGMENTS,
-    "voxels of a `hollow`": hollow._MOST_VOXELS,
+    "sides of a primitive": csg._MOST_SEGMENTS,
+    "voxels of a `hollow`": cavity._MOST_VOXELS,
     "bytes of a part file": model.MAX_BYTES,
     "times its size": model.MAX_PACKING,
     "free bytes of a zipped part": model.FREE_BYTES,
@@ -39,7 +39,7 @@ COUNTS = {
     "placed objects": model.MAX_INSTANCES,
     "levels of components": model.MAX_NESTING,
     "bytes of a calibration sheet": table.MAX_SHEET_BYTES,
-    "bytes of [a template]": templates.MAX_TEMPLATE_BYTES,
+    "bytes of [a template]": render.MAX_TEMPLATE_BYTES,
     "steps of a template": sandbox_costs.MAX_STEPS,
     "width of a template": sandbox_costs.MAX_WIDTH,
     "bits of a whole number": sandbox_costs.MAX_BITS,

@@ -2,8 +2,8 @@
 
 import os
 
-from helpers.capped import capped, failures
-from helpers.odd_specs import FAMILIES, HOOK, build_and_verify, extremes, odd_spec, spec_with
+from helpers.fuzzing.capped import capped, failures
+from helpers.fuzzing.odd_specs import FAMILIES, HOOK, build_and_verify, extremes, odd_spec, spec_with
 
 SEEDS = range(2, 2 + int(os.environ.get("SFF_FUZZ", 50)) // 10)
 FLAT = "orientation = up(z)"

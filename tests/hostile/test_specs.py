@@ -3,8 +3,8 @@
 import os
 
 import sff
-from helpers.capped import capped, failures
-from helpers.hostile_text import doubling, many
+from helpers.fuzzing.capped import capped, failures
+from helpers.fuzzing.hostile_text import doubling, many
 from helpers.project import job
 
 RESPONSE = "machine m extends sla_250 { response r {\n%s\nerror = a45 * 1 mm } }"

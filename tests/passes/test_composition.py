@@ -9,8 +9,8 @@ import sff
 from helpers.project import job
 from sff.diagnostics import Code, Report
 from sff.frontend.check import load_job
-from sff.passes.blend import Blend
-from sff.passes.solids import build_solids
+from sff.passes.fields.fractions import Blend
+from sff.passes.solids.build import build_solids
 
 BOX = "box(4 mm, 4 mm, 2 mm)"
 BOUND = "materials { a = vero_cyan; b = vero_magenta }"

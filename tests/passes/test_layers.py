@@ -9,9 +9,9 @@ from helpers.decode import mask_volume, read_cli
 from helpers.project import job, requirement, thicknesses
 from sff.diagnostics import Report
 from sff.frontend.check import load_job
-from sff.passes.compromise import Planner
-from sff.passes.layout import Layout
-from sff.passes.solids import build_solids
+from sff.passes.candidates.layout import Layout
+from sff.passes.search.planner import Planner
+from sff.passes.solids.build import build_solids
 
 FLAT = "orientation = up(z)"
 FIXED = "hatch_overcure = 0.1 mm; fill_overcure = 0.15 mm; sweep_period = 8 s; z_wait = 10 s"

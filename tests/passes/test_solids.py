@@ -6,8 +6,8 @@ import sff
 from helpers.project import job, requirement
 from sff.diagnostics import Report
 from sff.frontend.check import load_job
-from sff.passes.select import select
-from sff.passes.solids import build_solids
+from sff.passes.faces.select import select
+from sff.passes.solids.build import build_solids
 
 # A step with two bores of one size, a cross bore and a dome.
 STEP = (

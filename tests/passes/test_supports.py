@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 import sff
 from helpers.decode import cli_seconds, read_cli, read_masks
 from helpers.project import job, requirement
-from sff.backends import sl1
+from sff.backends.resin import sl1
 from sff.diagnostics import Report
 from sff.frontend.check import load_job
 from sff.pipeline import plan_job

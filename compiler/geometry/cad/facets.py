@@ -16,11 +16,11 @@ from OCP.TopExp import TopExp_Explorer
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS, TopoDS_Compound
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
+from ..core.mesh import Mesh
+from ..core.solid import CONE, CYLINDER, PLANE, SMOOTH, SPHERE, Surfaces
+from ..core.topology import weld
 from ..files.model import MAX_COORDINATE, MAX_TRIANGLES, Body, Malformed, Model
-from ..mesh import Mesh
-from ..solid import CONE, CYLINDER, PLANE, SMOOTH, SPHERE, Surfaces
-from ..topology import weld
 
 Shape: TypeAlias = Any
 

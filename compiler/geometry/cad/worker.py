@@ -14,8 +14,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..core.topology import weld
 from ..files.model import Malformed
-from ..topology import weld
 
 _HELP = "it may be damaged; export it again"
 _lock = threading.Lock()

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from .assembly import Node, flattened
 from .model import Body, Malformed, Model, indexed_mesh
 from .package import Package, children, local, parse_xml

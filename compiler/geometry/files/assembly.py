@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from .model import MAX_INSTANCES, MAX_NESTING, MAX_TRIANGLES, Body, Malformed
 
 Key = TypeVar("Key", bound=Hashable)

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ...diagnostics import limits
-from ..arrays import Floats, Ints
-from ..mesh import Mesh
-from ..solid import Surfaces
+from ..core.arrays import Floats, Ints
+from ..core.mesh import Mesh
+from ..core.solid import Surfaces
 
 MAX_BYTES = 2 << 30  # of a file, and of all that is unpacked from it
 MAX_PACKING = 200  # times that an entry may grow when unpacked; meshes reach about 20

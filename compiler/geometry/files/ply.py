@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...compiled.kernels import kernel
-from ..arrays import Bytes, Floats, Ints
+from ..core.arrays import Bytes, Floats, Ints
 from .model import Body, Malformed, Model, indexed_mesh
 from .polygons import triangulated
 from .text import indices, plain_lines, ranges, rows

@@ -3,7 +3,7 @@
 import manifold3d
 import numpy as np
 
-from ..arrays import Floats, Ints, dots, sum_by, unit
+from ..core.arrays import Floats, Ints, dots, sum_by, unit
 from .model import Malformed, refuse_far
 from .text import ranges
 

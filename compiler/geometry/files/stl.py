@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ..arrays import Floats
-from ..mesh import Mesh
+from ..core.arrays import Floats
+from ..core.mesh import Mesh
 from .model import Malformed
 from .text import plain_lines
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 
 _CHUNK = 1 << 21
 _SPACE = re.compile(rb"\s")

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Ints, sum_by, unit
-from ..mesh import Mesh
-from ..topology import weld
+from ..core.arrays import Floats, Ints, sum_by, unit
+from ..core.mesh import Mesh
+from ..core.topology import weld
 from .stl import RECORD
 
 _OPC = "http://schemas.openxmlformats.org/package/2006"

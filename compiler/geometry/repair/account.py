@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from .mend import Mended
 
 # Each kind of flaw, in the order of repair, with what is done about it.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, dots, lengths, sum_by, unit
+from ..core.arrays import Flags, Floats, Ints, dots, lengths, sum_by, unit
 from ..files.polygons import flat_triangles
 from .spans import area_of, least_area, ribbon, two_planes
 from .surface import Surface

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, dots, sum_by
-from ..mesh import Mesh
-from ..tolerances import SMOOTH_FOLD
-from ..topology import components
+from ..core.arrays import Flags, Floats, Ints, dots, sum_by
+from ..core.mesh import Mesh
+from ..core.tolerances import SMOOTH_FOLD
+from ..core.topology import components
 from .holes import Patch, patches
 from .pairing import oriented, parted, partners, shells_of
 from .shells import Shells, from_manifold, nesting, to_manifold, united

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, dots, lengths, sum_by, unit
-from ..mesh import Mesh
+from ..core.arrays import Floats, dots, lengths, sum_by, unit
+from ..core.mesh import Mesh
 
 _LONGEST_MITRE = 3.0
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Flags, Ints, dots, lengths, sum_by, unit
-from ..mesh import Mesh
-from ..topology import components
+from ..core.arrays import Flags, Ints, dots, lengths, sum_by, unit
+from ..core.mesh import Mesh
+from ..core.topology import components
 from .surface import Surface
 
 _MOST_ROUNDS = 200

@@ -7,9 +7,9 @@ from functools import cached_property
 import manifold3d
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, group, sum_by
-from ..mesh import Mesh
-from ..topology import components
+from ..core.arrays import Flags, Floats, Ints, group, sum_by
+from ..core.mesh import Mesh
+from ..core.topology import components
 from .mitres import mitres
 from .surface import NEW, Log, Surface
 

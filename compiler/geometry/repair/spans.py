@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...compiled.kernels import kernel
-from ..arrays import Floats, Ints, dots, lengths, unit
+from ..core.arrays import Floats, Ints, dots, lengths, unit
 from ..files.polygons import flat_triangles
 
 _EXACT = 200  # corners up to which the cubic search is used

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Ints, dots, lengths, min_by, sum_by
-from ..topology import components, distinct_rows
+from ..core.arrays import Ints, dots, lengths, min_by, sum_by
+from ..core.topology import components, distinct_rows
 from .surface import Log, Surface
 
 # Open edges are joined across the smaller of these: in mm, and as a share of the diagonal.

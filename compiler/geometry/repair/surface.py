@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
-from ..mesh import Mesh
-from ..topology import components, distinct_rows
+from ..core.arrays import Flags, Floats, Ints
+from ..core.mesh import Mesh
+from ..core.topology import components, distinct_rows
 
 NEW = -1  # the label of a triangle that repair added
 

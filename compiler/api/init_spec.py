@@ -1,0 +1,93 @@
+"""The first spec for a part, written from what `sff inspect` tells of it."""
+
+import math
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from ..ir.machines import Machine
+from ..plan.schema import Document
+
+_USUAL_MACHINE = "prusa_sl1s"
+_SIDES = {
+    "base": (0, 0, -1),
+    "top": (0, 0, 1),
+    "front": (0, -1, 0),
+    "back": (0, 1, 0),
+    "left": (-1, 0, 0),
+    "right": (1, 0, 0),
+}
+_ROUND_NAMES = {
+    ("cylindrical", True): "bore",
+    ("cylindrical", False): "round",
+    ("spherical", True): "socket",
+    ("spherical", False): "ball",
+}
+_MOST_PLANES = _MOST_ROUNDS = 3
+# The least share of the surface that a main face has. A bore matters though it is small.
+_LEAST_PLANE, _LEAST_ROUND = 0.02, 0.004
+_ROOM_FOR_SUPPORTS = 8.0  # mm
+
+
+def identifier(stem: str) -> str:
+    """A file's name as a name in a spec."""
+    name = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", stem).lower())[:60].strip("_")
+    return name if re.match(r"[^\W\d]", name) and name not in ("all", "extends") else f"part_{name}".rstrip("_")
+
+
+def fits(size: Sequence[float], machine: Machine, spare: float = 0.0) -> bool:
+    """Whether the part's box does, square to the plate."""
+    return all(side + spare <= most for side, most in zip(sorted(size), sorted(machine.build_volume)))
+
+
+def machine_for(size: Sequence[float], machines: list[Machine]) -> Machine:
+    """The usual machine if the part fits it, or else the smallest that it fits, or else the largest."""
+    by_volume = sorted(machines, key=lambda each: (math.prod(each.build_volume), each.name))
+    roomy = [each for each in by_volume if fits(size, each, _ROOM_FOR_SUPPORTS)]
+    return min(roomy, key=lambda each: (each.name != _USUAL_MACHINE, each.process == "jet"), default=by_volume[-1])
+
+
+def main_faces(part: Document) -> dict[str, str]:
+    """Selectors by name: the largest flat faces, and the round ones by diameter."""
+    total = sum(face["area_mm2"] for face in part["faces"])
+    faces = sorted(part["faces"], key=lambda face: (-face["area_mm2"], face["id"]))
+    named: dict[str, str] = {}
+    for name, selector in (*_planes(faces, _LEAST_PLANE * total), *_rounds(faces, _LEAST_ROUND * total)):
+        candidates = (name, *(f"{name}_{number}" for number in range(2, len(named) + 2)))
+        named[next(each for each in candidates if each not in named)] = selector
+    return named
+
+
+def _planes(faces: list[Document], least: float) -> list[tuple[str, str]]:
+    sides: dict[str, str] = {}
+    for face in faces:
+        # A face's number may change with the next export.
+        if face["kind"] == "planar" and face["area_mm2"] >= least and not face["selector"].startswith("id("):
+            facing = (name for name, way in _SIDES.items() if sum(a * b for a, b in zip(way, face["normal"])) > 0.9999)
+            sides.setdefault(next(facing, "flat"), face["selector"])
+    return sorted(list(sides.items())[:_MOST_PLANES], key=lambda each: [*_SIDES, "flat"].index(each[0]))
+
+
+def _rounds(faces: list[Document], least: float) -> Iterator[tuple[str, str]]:
+    groups: defaultdict[tuple[str, float], list[Document]] = defaultdict(list)
+    for face in faces:
+        if "diameter_mm" in face and face["diameter_mm"] >= 0.01:
+            groups[face["kind"], round(face["diameter_mm"], 2)].append(face)
+    areas = {key: sum(face["area_mm2"] for face in group) for key, group in groups.items()}
+    largest = sorted((key for key in groups if areas[key] >= least), key=lambda key: -areas[key])
+    for kind, diameter in largest[:_MOST_ROUNDS]:
+        yield _ROUND_NAMES[kind, groups[kind, diameter][0]["hollow"]], f"{kind}(diameter: {diameter:g} mm)"
+
+
+def starter_spec(name: str, shape: str, part: Document, faces: dict[str, str], machine: Machine) -> str:
+    size = " x ".join(f"{each:.4g}" for each in part["size_mm"])
+    flat = next((face for face in faces if face in (*_SIDES, "flat")), None)
+    smooth = next((face for face in faces if face not in (*_SIDES, "flat")), None)
+    advice = ["# Say what the part needs, for example:", f"# finish {smooth or 'all'} <= {6.3 if smooth else 12.5} um"]
+    advice += [f"# tolerance flatness {flat} <= 0.1 mm required"] if flat else []
+    advice += [f"# tolerances = embedded  # the file carries {len(part['tolerances'])}"] if part["tolerances"] else []
+    paragraphs = [[f"shape = {shape}  # {size} mm"], [f"face {face} = {text}" for face, text in faces.items()], advice]
+    body = "\n\n".join("\n".join(f"  {line}" for line in lines) for lines in paragraphs if lines)
+    target = f"target main {{ machine = {machine.name} }}  # `sff machines` lists the others"
+    return f"sff 1\n\npart {name} {{\n{body}\n}}\n\n{target}\n"

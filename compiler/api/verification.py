@@ -1,0 +1,97 @@
+"""`sff verify`: a build folder against its manifest and its plan, or a lone machine file against itself."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ..backends.output.build_folder import MANIFEST, digest
+from ..backends.verifier import Examined, plain_file
+from ..backends.verifiers import FOLDER, VERIFIERS
+from ..diagnostics import Code, Diagnostic, Report, fail, listing
+from ..geometry.files.model import Malformed
+from ..geometry.files.package import check_zip
+from ..plan.schema import Document, read_plan
+from ..toolpaths.core.parallel import Stream
+
+_AGAIN = "build it again"
+_MOST_NAMED = 5
+
+
+def verification_of(
+    path: Path, jobs: int, report: Report, progress: Callable[[str, int, int | None], None]
+) -> Document:
+    """Faults of single files go in the report, and the other files are still read."""
+
+    def examine(file: Examined, name: str) -> Document:
+        own, figures = Report(), {}
+        with own.recover():
+            figures = _figures(file, Stream(jobs, partial(progress, f"reading {name}")), own)
+        report.add(*own.diagnostics)
+        return {"file": name, "ok": not any(each.is_error for each in own.diagnostics), **figures}
+
+    if not path.exists():
+        raise fail(Code.UNREADABLE_FILE, f"cannot read `{path}`: there is no such file or folder")
+    if not path.is_dir():
+        return {"files": [examine(Examined(path), path.name)]}
+    if not ((path / "plan.json").exists() or (path / MANIFEST).exists()):
+        help = "name the folder that `sff build` wrote, or one machine file"
+        raise fail(Code.UNREADABLE_PLAN, f"`{path}` holds no plan.json", help=help)
+    listed, changed = _check_manifest(path, report)
+    files = []
+    for name, target in read_plan(path / "plan.json")["targets"].items():
+        for plate in target["plates"]:
+            file = plate["file"]
+            if not _is_within(file) or Path(file).name != file:
+                raise fail(Code.UNREADABLE_PLAN, f"the plan in `{path}` names a file elsewhere, `{file}`", help=_AGAIN)
+            own = {each for each in listed if Path(each).parts[0] in (file, plate.get("side_file"))}
+            if listed and not own:
+                report.add(Diagnostic(Code.STALE_FILE, f"`{path / file}` is not of this build", help=_AGAIN))
+            missing = file in changed and not (path / file).exists()
+            found = {"file": file} if missing else examine(Examined(path / file, target, plate), file)
+            files.append({"target": name, **found, "ok": bool(found.get("ok") and own and not own & changed)})
+    known = {Path(each).parts[0] for each in listed} | {each["file"] for each in files}
+    others = sorted(e.name for e in path.iterdir() if e.suffix.lower() in VERIFIERS and e.name not in known)
+    return {"files": files, "not_in_plan": others}
+
+
+def _figures(file: Examined, stream: Stream, report: Report) -> Document:
+    kind = FOLDER if file.path.is_dir() else file.path.suffix.lower()
+    if file.target and file.target.get("file_format") in VERIFIERS:
+        kind = file.target["file_format"]
+    if kind not in VERIFIERS:
+        raise file.unreadable(f"sff verifies files that end in {listing(e for e in VERIFIERS if e[0] == '.')}")
+    try:
+        if not file.path.is_dir():
+            check_zip(plain_file(file.path))
+        return VERIFIERS[kind](file, stream, report)
+    except Malformed as error:
+        raise file.unreadable(str(error)) from None
+    except OSError as error:
+        raise file.unreadable(error.strerror or "it is damaged") from None
+
+
+def _is_within(name: str) -> bool:
+    return name.isprintable() and not Path(name).anchor and Path(name).parts != () and ".." not in Path(name).parts
+
+
+def _check_manifest(folder: Path, report: Report) -> tuple[set[str], set[str]]:
+    """The files that the build wrote, and those of them that are no longer as it wrote them."""
+    try:
+        digests = json.loads(plain_file(folder / MANIFEST).read_bytes())
+        if not (isinstance(digests, dict) and "plan.json" in digests and all(map(_is_within, digests))):
+            raise ValueError
+    except (OSError, ValueError, RecursionError):
+        message = f"`{folder / MANIFEST}` is missing or damaged, so the files cannot be tied to the plan"
+        report.add(Diagnostic(Code.STALE_FILE, message, help="build again, or move the folder with its hidden files"))
+        return set(), set()
+    faults: dict[str, str] = {}
+    for name, wanted in digests.items():
+        try:
+            faults |= {} if digest(plain_file(folder / name)) == wanted else {name: "has changed since it was built"}
+        except OSError as error:
+            faults[name] = "is missing" if isinstance(error, FileNotFoundError) else f"is unreadable: {error.strerror}"
+    for number, (name, fault) in enumerate(list(faults.items())[:_MOST_NAMED], 1):
+        more = (f"and so for {len(faults) - number} more files",) * (len(faults) > number == _MOST_NAMED)
+        report.add(Diagnostic(Code.STALE_FILE, f"`{folder / name}` {fault}", help=_AGAIN, notes=more))
+    return set(digests), set(faults)

@@ -1,0 +1,81 @@
+"""Moves as lines of G-code, formatted in bulk."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...compiled.kernels import lean_kernel
+from ...geometry.core.arrays import Bytes, Floats, Ints
+from ...toolpaths.filament.moves import FED, ROLE, SPEED, Y, Z
+
+_LONGEST_LINE = 72
+# For each of a move's first columns: its letter, its decimals, and the count of the last decimal in one of its units.
+_LETTERS = np.frombuffer(b"XYZEF", np.uint8).copy()
+_DECIMALS = np.array([3, 3, 4, 5, 0])
+_SCALES = 10.0**_DECIMALS * [1, 1, 1, 1, 60]
+
+# A column of the moves, and the lines that announce a value of it.
+Announcer = tuple[int, Callable[[float], str]]
+
+
+class Formatter:
+    """Says only what changes. Each stretch says all anew, since the firmware may have skipped the one before."""
+
+    def __init__(self, announcers: Sequence[Announcer]) -> None:
+        self._announcers, self._numbers = announcers, [dict[float, int]() for _ in announcers]
+        self._text, self._ends = bytearray(), [0, 0]  # note 0 says nothing
+
+    def blocks(self, moves: Floats, stretches: Sequence[tuple[int, int]]) -> list[str]:
+        laying, notes = np.flatnonzero(moves[:, ROLE]), np.zeros((len(moves), len(self._announcers)), np.int64)
+        firsts = laying.searchsorted([first for first, _ in stretches])
+        for channel, (column, _) in enumerate(self._announcers):
+            values, fresh = moves[:, column].take(laying), np.ones(len(laying) + 1, bool)
+            fresh[1:-1], fresh[firsts] = values[1:] != values[:-1], True
+            changes = np.flatnonzero(fresh[:-1])
+            distinct = np.unique(values[changes])
+            numbers = np.array([self._note(channel, each) for each in distinct.tolist()], np.int64)
+            notes[laying[changes], channel] = numbers[distinct.searchsorted(values[changes])]
+        table, ends = np.frombuffer(self._text + b" ", np.uint8), np.array(self._ends)
+        text = np.empty(_LONGEST_LINE * len(moves) + np.count_nonzero(notes) * np.diff(ends).max(), np.uint8)
+        return [str(text[: _lines(moves[a:b], notes[a:b], table, ends, text)].data, "ascii") for a, b in stretches]
+
+    def _note(self, channel: int, value: float) -> int:
+        known = self._numbers[channel]
+        if value not in known:
+            known[value] = len(self._ends) - 1
+            self._text += self._announcers[channel][1](value).encode()
+            self._ends.append(len(self._text))
+        return known[value]
+
+
+@lean_kernel
+def _lines(moves: Floats, notes: Ints, table: Bytes, ends: Ints, text: Bytes) -> int:
+    """Returns the length of the text. Decimals have no trailing zeros."""
+    at = 0
+    for index in range(len(moves)):
+        for channel in range(notes.shape[1]):
+            for place in range(ends[notes[index, channel]], ends[notes[index, channel] + 1]):
+                text[at], at = table[place], at + 1
+        text[at], text[at + 1], at = 71, 49, at + 2
+        moved = (index == 0) | (moves[index, 0] != moves[index - 1, 0]) | (moves[index, Y] != moves[index - 1, Y])
+        for column in range(SPEED + 1):
+            value = moves[index, column]
+            changed = (index == 0) | (value != moves[index - 1, column])
+            # The first move stays at the height that it finds, and the second goes down to the layer.
+            changed = (index == 1) | (changed & (index > 0)) if column == Z else changed
+            if not (moved if column <= Y else value != 0 if column == FED else changed):
+                continue
+            number, decimals = int(abs(value) * _SCALES[column] + 0.5), _DECIMALS[column]
+            text[at], text[at + 1], text[at + 2] = 32, _LETTERS[column], 45
+            at += 2 + ((value < 0) & (number > 0))
+            while (decimals > 0) & (number % 10 == 0):
+                number, decimals = number // 10, decimals - 1
+            digits, rest = 1, number // 10
+            while (rest > 0) | (digits <= decimals):
+                digits, rest = digits + 1, rest // 10
+            at += digits + (decimals > 0)
+            text[at - 1 - decimals] = 46
+            for digit in range(digits):
+                text[at - 1 - digit - (0 < decimals <= digit)], number = 48 + number % 10, number // 10
+        text[at], at = 10, at + 1
+    return at

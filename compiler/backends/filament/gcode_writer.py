@@ -1,0 +1,134 @@
+"""G-code for Marlin, Klipper and RepRapFirmware."""
+
+import base64
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...diagnostics import Code, Report, SffError, fail
+from ...geometry.thumbnail import picture
+from ...ir.extrusion import ExtrusionMachine
+from ...process.extrusion import ExtrusionModel
+from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.slices import Slices
+from ...toolpaths.filament.gradients import shares_of
+from ...toolpaths.filament.moves import FAN, MIX, ROLE, SPEED, WIDTH, Z
+from ...toolpaths.filament.plate_paths import SHARED
+from ...toolpaths.filament.strokes import Role
+from ...version import VERSION
+from ..output.build_folder import Stage
+from ..png.chunks import centred_png
+from ..templating.render import one_line, plain, render
+from .gcode_text import Announcer, Formatter
+from .timing import Trace, TracedBuild
+
+_LONGEST_NAME = 40
+_THUMBNAIL_LINE = 78
+
+
+def write_gcode(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
+    build, plate, model = slices.build, slices.plate, slices.build.model
+    assert isinstance(build, TracedBuild) and isinstance(model, ExtrusionModel)
+    machine, filament, trace = model.machine, model.filament, build.traces[plate.file]
+    objects, volume = _objects(slices, trace), trace.filament * machine.filament_area
+    seconds = max(machine.time_factor * trace.seconds + machine.time_per_layer * trace.count, 0.0)
+    layers = _layers(trace, machine, objects, seconds, stream)
+    values = {
+        **{"version": VERSION, "machine": machine, "material": filament, "one_line": one_line},
+        **{"firmware": machine.firmware, "objects": objects, "layers": layers, "layer_count": trace.count},
+        **{
+            "start_code": trace.start.text,
+            "end_code": trace.end.text,
+            "thumbnail": _thumbnail(slices, machine.thumbnail),
+        },
+        "first_mix": _mix_lines(machine, trace.first_mix) if machine.inputs > 1 else "",
+        **{
+            "seconds": seconds,
+            "filament_mm": trace.filament,
+            "filament_mm3": volume,
+            "grams": volume * filament.density,
+        },
+    }
+    span = machine.origins.get("template", machine.origins["format"]).span
+    with stage.open(plate.file) as file:
+        try:
+            file.writelines(each.encode() for each in render("gcode.j2", machine.template, **values))
+        except SffError as error:
+            raise error.at(span) from None
+    if next(layers, None):
+        message = f"the template `{machine.template}` does not write every layer"
+        raise fail(Code.TEMPLATE, message, span, help="loop over `layers`")
+
+
+def _layers(
+    trace: Trace, machine: ExtrusionMachine, objects: list[dict[str, Any]], seconds: float, stream: Stream
+) -> Iterator[dict[str, Any]]:
+    announcers: list[Announcer] = [
+        (ROLE, lambda role: f";TYPE:{Role(int(role)).label}\n"),
+        (WIDTH, lambda width: f";WIDTH:{plain(width)}\n"),
+        (FAN, lambda fan: f"M106 S{fan:.0f}\n" if fan else "M107\n"),
+    ]
+    if machine.inputs > 1:
+        announcers.append((MIX, partial(_mix_lines, machine)))
+    formatter, elapsed = Formatter(announcers), trace.start.seconds
+    for index, layer in enumerate(trace.layers()):
+        blocks, done = formatter.blocks(layer.moves, [each[1:] for each in layer.stretches]), elapsed / trace.seconds
+        owners = (None if owner == SHARED else objects[owner] for owner, _, _ in layer.stretches)
+        yield {
+            **{"index": index, "z": layer.top, "thickness": layer.thickness},
+            **{"percent": int(100 * done), "minutes_left": math.ceil(seconds * (1 - done) / 60)},
+            "rise": f"G1 Z{plain(layer.moves[0, Z])} F{layer.moves[0, SPEED] * 60:.0f}\n",
+            "stretches": [{"object": owner, "moves": block} for owner, block in zip(owners, blocks)],
+        }
+        elapsed += layer.seconds
+        stream.progress(index + 1, trace.count)
+
+
+def _mix_lines(machine: ExtrusionMachine, mix: float) -> str:
+    shares = [plain(each) for each in shares_of(np.array(mix), machine.inputs)]
+    if machine.firmware == "reprap":
+        return f"M567 P0 E{':'.join(shares)}\n"
+    return "".join(f"M163 S{index} P{share}\n" for index, share in enumerate(shares)) + "M164 S0\n"
+
+
+def object_names(parts: list[str]) -> list[str]:
+    """A name for each copy, of ASCII letters, digits and `_` only, so that no firmware can take any of it for more."""
+    names: list[str] = []
+    seen, total, used = Counter[str](), Counter(parts), set[str]()
+    for part in parts:
+        seen[part] += 1
+        letters = unicodedata.normalize("NFKD", part).encode("ascii", "ignore").decode()
+        name = (re.sub(r"\W", "_", letters)[:_LONGEST_NAME] or "part") + f"_{seen[part]}" * (total[part] > 1)
+        while name.upper() in used:  # Klipper ignores case
+            name += f"_{len(names) + 1}"
+        used.add(name.upper())
+        names.append(name)
+    return names
+
+
+def _objects(slices: Slices, trace: Trace) -> list[dict[str, Any]]:
+    objects = []
+    names = object_names([each.part for each in slices.plate.placements])
+    for index, (name, box) in enumerate(zip(names, trace.boxes)):
+        (left, front), (right, back) = ([plain(value, 2) for value in corner] for corner in box)
+        polygon = f"[[{left},{front}],[{right},{front}],[{right},{back}],[{left},{back}]]"
+        centre = ",".join(plain(each, 2) for each in box.mean(axis=0))
+        objects.append({"index": index, "name": name, "centre": centre, "polygon": polygon})
+    return objects
+
+
+def _thumbnail(slices: Slices, size: tuple[int, int]) -> dict[str, Any]:
+    (width, height), side = size, min(size)
+    fine = picture(slices.placed, 2 * side).reshape(side, 2, side, 2, 4).astype(np.int32)
+    sums = fine[:, 0, :, 0] + fine[:, 0, :, 1] + fine[:, 1, :, 0] + fine[:, 1, :, 1]
+    # A colour is the mean of those that are not clear.
+    preview = np.dstack([255 * sums[..., :3] // np.maximum(sums[..., 3:], 1), sums[..., 3] // 4])
+    text = base64.b64encode(centred_png(preview, width, height)).decode()
+    lines = [text[start : start + _THUMBNAIL_LINE] for start in range(0, len(text), _THUMBNAIL_LINE)]
+    return {"width": size[0], "height": size[1], "length": len(text), "lines": lines}

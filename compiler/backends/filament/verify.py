@@ -1,0 +1,90 @@
+"""`sff verify` for G-code: replays the file, and holds it to the machine's limits and to the plan."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...diagnostics import Report
+from ...geometry.core.arrays import Floats, lengths
+from ...process.kinematics import Limits
+from ...toolpaths.core.parallel import Stream
+from ..verifier import Examined, Figures
+from .safety import ROUNDING, flow_of, hazards
+from .simulator import OFFSET, replay
+
+_TIME_SLACK = 0.02
+_FILAMENT_SLACK = 0.002
+
+# All that can be asked of a file whose machine is unknown.
+_ANY_MACHINE: Mapping[str, Any] = {
+    **{"build_volume_mm": [np.inf] * 3, "overtravel_mm": np.inf, "filament_diameter_mm": 1.75},
+    **{"nozzle_degC": [170, np.inf], "bed_degC": np.inf, "flow_mm3_s": np.inf},
+    **{"speed_mm_s": [1e3] * 3, "acceleration_mm_s2": [1e5] * 2, "jerk_mm_s": 8},
+}
+
+
+def verify_gcode(file: Examined, stream: Stream, report: Report) -> Figures:
+    try:
+        text = file.path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    except OSError as error:
+        raise file.unreadable(error.strerror or "it cannot be opened") from None
+    if text.startswith(b"GCDE"):
+        raise file.unreadable("it is binary G-code")
+    run, limits = replay(text), _limits(file)
+    if len(run.garbled):
+        raise file.unreadable(f"line {run.garbled[0]} is not G-code")
+    if run.is_absurd:
+        raise file.unreadable("a move has a length, a speed or a time that no machine could have")
+    if not run.laying.any():
+        raise file.unreadable("it lays no bead")
+    # The layers lie between the start code and the end code, where the file marks those.
+    first, last = text.find(b"\n;LAYER_CHANGE"), text.rfind(b"\n;TYPE:Custom")
+    in_layers = (run.moves[:, OFFSET] > first) & (run.moves[:, OFFSET] < (last if last > first >= 0 else len(text)))
+    area = np.pi * limits["filament_diameter_mm"] ** 2 / 4
+    flow = flow_of(run, area)
+    report.add(*hazards(f"`{file.path}`", run, limits, in_layers & (file.target is not None)))
+
+    motion = Limits(limits["speed_mm_s"], limits["acceleration_mm_s2"], limits["jerk_mm_s"])
+    heights = np.unique(np.round(run.moves[run.laying & in_layers, 2], 4))
+    filament, seconds = float(run.moves[run.laying, 3].sum()), run.seconds(motion, 1000.0)
+    figures = {
+        **{"layers": len(heights), "height_mm": float(heights.max(initial=0)), "time_s": round(seconds, 1)},
+        **{"volume_mm3": round(filament * area, 2), "filament_mm": round(filament, 1)},
+        "travel_mm": round(float(lengths(run.steps[~run.laying, :2]).sum()), 1),
+        **{"max_flow_mm3_s": round(float(flow.max()), 2), "macros": run.macros},
+    }
+    if file.plate:
+        planned = file.plate.get("filament_mm", 0.0), file.plate.get("model_time_s") or file.plate.get("time_s", 0.0)
+        figures |= {"planned_mm3": round(planned[0] * area, 2), "planned_s": planned[1]}
+        report.add(*map(file.differs, _differences(file.plate, heights, (filament, seconds), planned)))
+    return figures
+
+
+def _limits(file: Examined) -> Mapping[str, Any]:
+    if file.target is None:
+        return _ANY_MACHINE
+    limits = file.target.get("limits", {})
+    for key, example in _ANY_MACHINE.items():
+        values: Any = limits.get(key) if isinstance(limits, dict) else None
+        items = values if isinstance(values, list) else [values]
+        if not all(isinstance(each, int | float) for each in items) or np.shape(values) != np.shape(example):
+            raise file.unreadable(f"its plan does not give the machine's `{key}`")
+        if key not in ("overtravel_mm", "bed_degC", "nozzle_degC") and not all(1e-9 < each < 1e12 for each in items):
+            raise file.unreadable(f"its plan gives a `{key}` that no machine could have")
+    return dict(limits)
+
+
+def _differences(
+    plate: Mapping[str, Any], heights: Floats, found: tuple[float, float], planned: tuple[float, float]
+) -> Iterator[str]:
+    bands = plate["layers"]
+    tops = np.cumsum(np.repeat([band["thickness_mm"] for band in bands], [band["count"] for band in bands]))
+    # A layer with nothing wide enough for a bead may be missing, but the filament then still agrees.
+    stray = heights[np.abs(np.r_[tops, np.inf][np.searchsorted(tops, heights - ROUNDING)] - heights) > ROUNDING]
+    if len(stray):
+        yield f"it lays beads at z = {stray[0]:g} mm, where the plan has no layer"
+    if abs(found[0] - planned[0]) > _FILAMENT_SLACK * planned[0] + 0.1:
+        yield f"it feeds {found[0]:.1f} mm of filament, not {planned[0]:.1f} mm"
+    elif abs(found[1] - planned[1]) > _TIME_SLACK * planned[1] + 5:
+        yield f"it takes {found[1]:.0f} s, not {planned[1]:.0f} s"

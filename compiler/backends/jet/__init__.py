@@ -1,0 +1,1 @@
+"""PNG voxel stacks and nozzle instructions."""

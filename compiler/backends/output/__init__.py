@@ -1,0 +1,1 @@
+"""The build folder, replaced as a whole."""

@@ -1,0 +1,1 @@
+"""PNG encoders that work straight from runs."""

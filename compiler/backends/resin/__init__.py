@@ -1,0 +1,1 @@
+"""CLI, SL1, GOO and sliced 3MF."""

@@ -1,0 +1,86 @@
+"""The checks as a vat format's writer runs them, and the record that it leaves for `sff verify`."""
+
+from collections import Counter
+
+import numpy as np
+
+from ...checks.findings import Findings, Judgement, Likeness, Owners
+from ...checks.layer_checks import Checks, Limits
+from ...checks.probes import probes_of
+from ...diagnostics import Code, Report, Span
+from ...geometry.slicing.pixel_grid import Grid
+from ...geometry.spatial.surface_sampling import scatter
+from ...ir.machines import LaserMachine, MaskMachine
+from ...toolpaths.core.slices import Slices
+from ...toolpaths.mask.images import display_of
+from ..output.build_folder import Stage
+from .probe_file import Record, Terms, record_name, write_record
+
+_MARKS = 256
+_FINEST = 0.005  # pitch at which the rows of a boundless grid still fit their stride
+
+
+class Watch(Checks):
+    """A writer passes each range's images to `survey`, each result in order to `add`, and then calls `finish`."""
+
+    def __init__(self, slices: Slices, *, on_display: bool) -> None:
+        machine, self._slices = slices.machine, slices
+        width, depth, height = machine.build_volume
+        if isinstance(machine, MaskMachine):
+            pitches = display_of(machine).pitch
+            self._pitch, self._allowance, wall = float(pitches.min()), float(pitches.max()), machine.thinnest_wall
+        else:
+            assert isinstance(machine, LaserMachine)
+            self._pitch, self._allowance, wall = machine.beam_diameter / 4, machine.beam_diameter / 2, 0.0
+        # Nothing can be lit beyond a display, so there the sign is light in its outermost pixels.
+        edge = -2 * self._allowance
+        if on_display and machine.margin >= 2 * self._allowance:
+            edge = self._allowance
+        self._pitch = max(self._pitch, _FINEST)
+        grid = display_of(machine) if on_display and isinstance(machine, MaskMachine) else Grid.boundless(self._pitch)
+        limits = Limits(wall, (edge, edge, width - edge, depth - edge), height + 1e-3)
+        super().__init__(grid, slices.tops, slices.thicknesses, limits)
+
+        self._copies = Counter(each.part for each in slices.plate.placements)
+        self._parts = [each for each in slices.build.plan.parts if each.part.name in self._copies]
+        bodies = {name: slices.build.bodies[name] for name in self._copies}
+        self.owners = Owners(
+            {name: Likeness(each.bounds, scatter(each, each.areas, _MARKS)[1]) for name, each in bodies.items()},
+            [(e.part, np.r_[np.c_[e.rotation, e.shift], [[0, 0, 0, 1]]]) for e in slices.plate.placements],
+        )
+
+    def finish(self, stage: Stage, report: Report) -> None:
+        """Report the findings. An error ends the build, and so leaves the earlier one in place."""
+        target, file = self._slices.build.plan.target, self._slices.plate.file
+        judgement = Judgement(target.supports, tuple(each.part.name for each in self._parts if each.part.hollow))
+        spans: dict[str | None, Span] = {each.part.name: each.part.span for each in self._parts}
+        # The planner foresaw these from the mesh. The layers now tell.
+        report.diagnostics = [
+            each
+            for each in report.diagnostics
+            if each.code not in (Code.UNSUPPORTED_ISLANDS, Code.TRAPPED_RESIN)
+            or f"target `{target.name}`" not in each.message
+        ]
+        report.add(*Findings(self, self.owners, judgement).diagnostics(file, spans))
+        report.stop_on_errors()
+        with stage.open(record_name(file)) as side:
+            write_record(self._record(judgement), side)
+
+    def _record(self, judgement: Judgement) -> Record:
+        build, machine, allowance = self._slices.build, self._slices.machine, self._allowance
+        offsets = np.array([machine.compensation(layer) for layer in range(len(self.tops))])
+        thickest, moved = float(self.thicknesses.max()), float(np.abs(offsets).max())
+        reach, near = thickest + 2 * allowance, thickest + 1.5 * allowance + 2 * moved
+        probes, volume, slack = {}, 0.0, 0.0
+        for each in self._parts:
+            name, body = each.part.name, build.bodies[each.part.name]
+            requirements = [prediction.requirement for prediction in each.predictions]
+            probes[name] = probes_of(each.part, requirements, build.solids[name], body, near, near + reach)
+            level = float(np.abs(body.normals @ np.array(each.stance.up)) @ body.areas)
+            doubt = level * thickest / 2 + body.areas.sum() * (allowance / 4 + moved) + each.support_volume / 2
+            volume, slack = volume + self._copies[name] * body.volume, slack + self._copies[name] * float(doubt)
+        whole = sum(build.bodies[each.part.name].volume * each.part.copies for each in build.plan.parts)
+        own_template = bool(getattr(machine, "template", None))
+        terms = Terms(self._pitch, allowance, reach, build.plan.material_volume, volume / whole, slack, own_template)
+        likenesses = dict(self.owners.likenesses)
+        return Record(terms, self.limits, judgement, np.array(self.areas), offsets, likenesses, probes)

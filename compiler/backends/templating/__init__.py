@@ -1,0 +1,1 @@
+"""Sandboxed jinja2 templates for the text formats."""

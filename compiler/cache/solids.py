@@ -1,0 +1,79 @@
+"""Parts read through the cache, each under a key that leaves out what only the planner uses."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ..diagnostics import Report, limits
+from ..geometry.read_part import is_cad
+from ..ir import shapes
+from ..ir.job import Job, Orientation, Part
+from ..ir.walk import fields_of, nodes, paths_in
+from ..passes.solids.build import hold_primitives
+from ..passes.solids.prepare import Prepared, prepare
+from .store import remembered
+
+
+def prepare_cached(job: Job, report: Report, *, cache: bool) -> Prepared:
+    parts = {part.name: part for target in job.targets for part in target.parts}
+    hold_primitives(parts.values())
+    solids, details, faults = {}, {}, Report()
+    for group in _sharing_files(parts.values()):
+        bare = tuple(map(_bare, group))
+        with faults.recover():
+            found = remembered("geometry", bare, partial(_read, job, bare), faults, enabled=cache)
+            for part, given, (solid, detail, read) in zip(group, bare, found):
+                solids[part.name], details[part.name] = solid, detail
+                parts[part.name] = _restored(part, given, read)
+        limits.ALL_TRIANGLES.hold(sum(len(each.mesh.triangles) for each in solids.values()), "this job", group[0].span)
+    faults.stop_on_errors()
+    report.add(*faults.diagnostics)
+    return Prepared(_with_parts(job, parts), solids, details)
+
+
+def _sharing_files(parts: Iterable[Part]) -> list[list[Part]]:
+    """Parts that share a file stay together, so that it is read once."""
+    groups: list[list[Part]] = []
+    for part in parts:
+        own = set(paths_in(part.shape))
+        linked = [group for group in groups if own & set(paths_in([each.shape for each in group]))]
+        groups = [group for group in groups if not any(group is each for each in linked)]
+        groups.append([*(each for group in linked for each in group), part])
+    return groups
+
+
+def _is_faceted(shape: shapes.Shape) -> bool:
+    """Whether sff may make some of its triangles from curved surfaces."""
+    exact = (shapes.Box, shapes.Transformed, shapes.Boolean)
+    return any(is_cad(each.path) if isinstance(each, shapes.File) else type(each) not in exact for each in nodes(shape))
+
+
+def _bare(part: Part) -> Part:
+    """Tolerances stay where they decide how finely a surface is faceted."""
+    tolerances = [each for each in part.requirements if each.is_tolerance] * _is_faceted(part.shape)
+    requirements = tuple(replace(each, weight=1.0, required=False) for each in tolerances)
+    unused: dict[str, Any] = dict.fromkeys(("faces", "keep_clear", "places", "composition"), ())
+    return replace(part, requirements=requirements, copies=1, orientation=Orientation(), hollow=None, **unused)
+
+
+def _read(job: Job, parts: tuple[Part, ...], report: Report) -> list[tuple[Any, ...]]:
+    prepared = prepare(_with_parts(job, {each.name: each for each in parts}), report)
+    read = {part.name: part for target in prepared.job.targets for part in target.parts}
+    return [(prepared.solids[each.name], prepared.details[each.name], read[each.name]) for each in parts]
+
+
+def _restored(part: Part, bare: Part, read: Part) -> Part:
+    """The spec's part with what reading added to it, such as the tolerances in its file."""
+    changes = {}
+    for key, value in fields_of(read).items():
+        if value is not (given := getattr(bare, key)) and value != given:
+            if key in ("requirements", "faces", "keep_clear"):
+                value = (*getattr(part, key), *(each for each in value if not any(each is old for old in given)))
+            changes[key] = value
+    return replace(part, **changes)
+
+
+def _with_parts(job: Job, parts: dict[str, Part]) -> Job:
+    targets = (replace(t, parts=tuple(parts[p.name] for p in t.parts if p.name in parts)) for t in job.targets)
+    return replace(job, parts=tuple(parts.values()), targets=tuple(each for each in targets if each.parts))

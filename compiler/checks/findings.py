@@ -1,0 +1,113 @@
+"""What the checks found, told to the user: each finding is laid to a part, and like ones are told together."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..diagnostics import Code, Diagnostic, Span
+from ..geometry.core.arrays import Floats, lengths
+from .layer_checks import KINDS, Checks, Finding
+
+_LISTED = 4
+_SIZES = {"island": "area_mm2", "sealed": "volume_mm3", "cup": "volume_mm3", "thin_wall": "length_mm"}
+
+
+class Likeness(NamedTuple):
+    """Enough of a part with its supports to tell it from its neighbours, in its own frame."""
+
+    box: Floats
+    points: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Owners:
+    likenesses: Mapping[str, Likeness]
+    placements: Sequence[tuple[str, Floats]]  # each part's name and 4 x 4 matrix
+
+    def of(self, points: Floats) -> list[str | None]:
+        """The part that each point of the plate lies in, or nearest to."""
+        if len(self.likenesses) < 2:
+            return [next(iter(self.likenesses), None)] * len(points)
+        best, owners = np.full(len(points), np.inf), np.zeros(len(points), int)
+        for index, (part, matrix) in enumerate(self.placements):
+            (low, high), marks = self.likenesses[part]
+            own = (points - matrix[:3, 3]) @ np.linalg.inv(matrix[:3, :3]).T
+            outside = lengths(own - np.clip(own, low, high))
+            near = np.flatnonzero(100 * outside < best)
+            distances = 100 * outside[near] + lengths(own[near, None] - marks).min(axis=1)
+            owners[near] = np.where(distances < best[near], index, owners[near])
+            best[near] = np.minimum(best[near], distances)
+        return [self.placements[each][0] for each in owners]
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """Which findings are errors."""
+
+    islands_fail: bool
+    hollowed: tuple[str | None, ...] = ()  # the parts in which resin must not be sealed; None for a lone file's
+
+
+class Findings:
+    def __init__(self, checks: Checks, owners: Owners, judgement: Judgement) -> None:
+        self._checks, self._judgement = checks, judgement
+        found = sorted(checks.findings, key=lambda each: (each.layer, KINDS.index(each.kind)))
+        points = np.array([(each.x, each.y, checks.tops[each.layer]) for each in found]).reshape(-1, 3)
+        self._found = list(zip(found, owners.of(points)))
+
+    def figures(self) -> dict[str, object]:
+        listed = [
+            {
+                "kind": each.kind,
+                **({"part": part} if part else {}),
+                "layer": each.layer + 1,
+                **({"last_layer": each.last_layer + 1} if each.kind in ("sealed", "cup") else {}),
+                "position_mm": [round(float(value), 3) for value in (each.x, each.y, self._checks.tops[each.layer])],
+                **({_SIZES[each.kind]: round(each.size, 4)} if each.kind in _SIZES else {}),
+            }
+            for each, part in self._found
+        ]
+        return {"checks": {kind: self._checks.counts[kind] for kind in KINDS}, "findings": listed}
+
+    def diagnostics(self, file: str, spans: Mapping[str | None, Span]) -> Iterator[Diagnostic]:
+        groups = defaultdict(list)
+        for each, part in self._found:
+            groups[each.kind, part].append(each)
+        for (kind, part), found in groups.items():
+            more = self._checks.counts[kind] > sum(each.kind == kind for each, _ in self._found)
+            code, what, help = self._verdict(kind, part, len(found), "at least " * more)
+            first, *others = map(self._place, found[:_LISTED])
+            others += [f"and {len(found) - _LISTED} more"] * (len(found) > _LISTED)
+            subject = f"`{part}` in `{file}`" if part else f"`{file}`"
+            yield Diagnostic(code, f"{subject} {what}", spans.get(part), first, help, tuple(others))
+
+    def _verdict(self, kind: str, part: str | None, count: int, qualifier: str) -> tuple[Code, str, str]:
+        def some(noun: str) -> str:
+            return f"{qualifier}{count} {noun}{'s' * (count > 1)}"
+
+        if kind == "island":
+            what = f"has {some('island')}, with nothing below to hold {'them' if count > 1 else 'it'}"
+            if self._judgement.islands_fail:
+                return Code.ISLAND, what, "choose another orientation, or put a support there"
+            return Code.UNSUPPORTED_ISLANDS, what, "add supports, or choose another orientation"
+        if kind == "sealed":
+            if part in self._judgement.hollowed:
+                return Code.SEALED_RESIN, f"is hollowed, and seals resin in {some('pocket')}", "give each a drain hole"
+            return Code.SEALED_VOID, f"seals resin in {some('void')}", "give each a drain hole; the plate is a seal"
+        if kind == "cup":
+            return Code.SUCTION_CUP, f"forms {some('cup')}", "turn the part, or add a vent at each cup's first layer"
+        if kind == "thin_wall":
+            what = f"has {some('wall')} thinner than {self._checks.limits.thinnest_wall:.2g} mm"
+            return Code.THIN_FEATURE, what, "such a wall may tear or come out wider; thicken it"
+        return Code.OUT_OF_BOUNDS, f"reaches out of bounds at {some('place')}", "move or turn the part"
+
+    def _place(self, finding: Finding) -> str:
+        size = {"island": "{:.3g} mm2 in ", "thin_wall": "{:.1f} mm long in ", "out_of_bounds": "in "}
+        layers = f"layer {finding.layer + 1}"
+        if finding.last_layer > finding.layer:
+            layers = f"layers {finding.layer + 1} to {finding.last_layer + 1}"
+        place = f"x = {finding.x:.2f}, y = {finding.y:.2f}, z = {self._checks.tops[finding.layer]:.2f} mm"
+        return f"{size.get(finding.kind, '{:.1f} mm3 in ').format(finding.size)}{layers}, at {place}"

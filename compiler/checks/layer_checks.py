@@ -1,0 +1,206 @@
+"""Checks of final layers. They see images alone, and nothing of the code that made supports or drains.
+
+`Checks.survey` is a pure function of a range of layers and does nearly all the work. `Checks.add` takes its results in
+order, and keeps only the layer before.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry.core.arrays import Flags, Floats, Ints, max_by, min_by
+from ..geometry.core.topology import components
+from ..geometry.slicing import run_sets
+from ..geometry.slicing.pixel_grid import Grid
+from ..geometry.slicing.run_sets import Pieces
+from ..geometry.slicing.scan_conversion import Runs
+
+KINDS = ("island", "sealed", "cup", "thin_wall", "out_of_bounds")
+
+_CURES = 128  # the grey from which a pixel is solid
+_SPECK = 4  # a piece with fewer solid pixels is no island
+_LEAST_SEALED, _LEAST_CUP = 1.0, 500.0  # mm3
+_WALL_STEP, _WALL_LENGTH = 0.5, 1.0  # walls are looked at every so many mm of height, and are at least so long
+_MOST_WALLS = 500  # followed at once
+_MOST_KEPT = 1000  # findings of a kind; the rest are only counted
+
+
+class Finding(NamedTuple):
+    """`size` is an island's area, a pocket's volume or a wall's length. Layers count from 0."""
+
+    kind: str
+    layer: int
+    last_layer: int
+    x: float
+    y: float
+    size: float = 0.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    thinnest_wall: float = 0.0
+    room: tuple[float, float, float, float] | None = None  # least x and y, greatest x and y
+    ceiling: float | None = None
+    floating_start: bool = False  # whether the first layer that holds anything counts as the one on the plate
+
+
+class Links(NamedTuple):
+    """Pairs of a piece and one in the layer below."""
+
+    lit: tuple[Ints, Ints]
+    gaps: tuple[Ints, Ints]
+
+
+class Survey(NamedTuple):
+    area: float
+    lit: Pieces
+    solid: Ints
+    gaps: Pieces  # of what is not solid; piece 0 is the open vat
+    links: Links | None  # unknown at the start of a range
+    walls: Floats | None  # (n, 6): the box and a point of each thin stretch, in a layer that is looked at
+    stray: Floats | None
+
+
+class Checks:
+    def __init__(self, grid: Grid, tops: Floats, thicknesses: Floats, limits: Limits) -> None:
+        self.grid, self.tops, self.thicknesses, self.limits = grid, tops, thicknesses, limits
+        self.findings: list[Finding] = []
+        self.counts: Counter[str] = Counter()
+        self.areas: list[float] = []
+        self._wall = np.floor(limits.thinnest_wall / grid.pitch + 1e-6).astype(int).tolist()
+        self._looked_at = (np.diff(np.floor(tops / _WALL_STEP + 1e-6), prepend=0) > 0) & (min(self._wall) > 1)
+        self._room = limits.room and np.sort(grid.to_pixels(np.reshape(limits.room, (2, 2))), axis=0)
+        self._below: Survey | None = None
+        self._held: Flags = np.zeros(0, bool)
+        self._walls: Floats = np.empty((0, 6))
+        self._known_walls: Flags = np.zeros(0, bool)
+        self._outside = False
+        # Pockets that reach the last layer, oldest first, as first layer, x, y and volume. Pocket 0 is the open vat.
+        self._pockets: Floats = np.zeros((1, 4))
+        self._pocket_of: Ints = np.zeros(1, np.int64)
+
+    def survey(self, layers: range, images: Sequence[Runs]) -> list[Survey]:
+        grid = self.grid
+        found: list[Survey] = []
+        for layer, runs in zip(layers, images):
+            area, lit, solid, gaps, columns = run_sets.dissect(runs, grid.width, grid.height, _CURES)
+            links = _links(lit, gaps, found[-1]) if found else None
+            walls = self._thin_stretches(lit.strips, solid) if self._looked_at[layer] else None
+            stray = self._stray(layer, lit.strips, columns)
+            found.append(Survey(area * grid.pixel_area, lit, solid, gaps, links, walls, stray))
+        return found
+
+    def add(self, survey: Survey) -> None:
+        layer, below = len(self.areas), self._below
+        links = (survey.links or _links(survey.lit, survey.gaps, below)) if below else None
+        if below and links:
+            self._find_islands(layer, survey, below, links.lit)
+        else:
+            self._held = np.ones(survey.lit.number, bool)
+        if survey.gaps.number > 1 or len(self._pockets) > 1:
+            self._follow_pockets(layer, survey.gaps, links.gaps if links else (np.zeros(1, np.int32),) * 2)
+        if survey.walls is not None:
+            self._follow_walls(layer, survey.walls)
+        if survey.stray is not None and not self._outside:
+            self._found("out_of_bounds", layer, layer, survey.stray[None], 0.0)
+        self._outside = survey.stray is not None
+        self._below = survey if below or survey.lit.number or not self.limits.floating_start else None
+        self.areas.append(survey.area)
+        if len(self.areas) == len(self.tops):
+            self._end_pockets("cup", self._pockets[1:], layer)
+
+    @property
+    def volume(self) -> float:
+        return float(np.dot(self.areas, self.thicknesses))
+
+    def _found(self, kind: str, first: Floats | int, last: int, points: Floats, sizes: Floats | float) -> None:
+        rows = np.column_stack(np.broadcast_arrays(first, *points.T, sizes))[: max(_MOST_KEPT - self.counts[kind], 0)]
+        self.findings += [Finding(kind, int(layer), last, x, y, size) for layer, x, y, size in rows.tolist()]
+        self.counts[kind] += len(points)
+
+    def _find_islands(self, layer: int, survey: Survey, below: Survey, links: tuple[Ints, Ints]) -> None:
+        lit, held = survey.lit, np.zeros(survey.lit.number, bool)
+        held[links[0][self._held[links[1]]]] = True
+        if not held.all():
+            for rows in (-1, 1):
+                own, under = run_sets.contacts(lit, below.lit, rows, diagonal=True)
+                held[own[self._held[under]]] = True
+            within = np.searchsorted(lit.strips[:, 0], survey.solid[:, 0], "right") - 1
+            pixels = Pieces(survey.solid, lit.labels[within], lit.number).sizes()
+            # A speck holds nothing, so what grows from one is found. An island does, so it is found once.
+            if (loose := np.flatnonzero(~held & (pixels >= _SPECK))).size:
+                places = self.grid.to_plate(lit.middles(loose))
+                self._found("island", layer, layer, places, pixels[loose] * self.grid.pixel_area)
+                held[loose] = True
+        self._held = held
+
+    def _follow_pockets(self, layer: int, gaps: Pieces, links: tuple[Ints, Ints]) -> None:
+        old, count = self._pockets, len(self._pockets)
+        here, under = np.append(links[0], 0) + count, np.append(self._pocket_of[links[1]], 0)
+        joined = components(count + gaps.number, here, under)
+        going_on = np.bincount(joined[count:], minlength=len(joined)) > 0
+        self._end_pockets("cup", old[1:][joined[1:count] == 0], layer - 1)
+        self._end_pockets("sealed", old[~going_on[joined[:count]]], layer - 1)
+
+        nodes = np.zeros((len(joined), 4))
+        nodes[:count], nodes[count:, 0] = old, layer
+        nodes[count + 1 :, 3] = gaps.sizes()[1:] * self.grid.pixel_area * self.thicknesses[layer]
+        # Labels come in the order of their first nodes, so each pocket keeps the place of its oldest member.
+        oldest = np.flatnonzero(np.diff(np.maximum.accumulate(joined), prepend=-1))
+        if (new := oldest[oldest >= count]).size:
+            nodes[new, 1:3] = self.grid.to_plate(gaps.middles(new - count))
+        merged = nodes[oldest]
+        merged[:, 3] = np.bincount(joined, nodes[:, 3])
+        self._pockets, self._pocket_of = merged[going_on[: len(merged)]], (np.cumsum(going_on) - 1)[joined[count:]]
+
+    def _end_pockets(self, kind: str, pockets: Floats, last: int) -> None:
+        if len(notable := pockets[pockets[:, 3] >= (_LEAST_CUP if kind == "cup" else _LEAST_SEALED)]):
+            self._found(kind, notable[:, 0], last, notable[:, 1:3], notable[:, 3])
+
+    def _thin_stretches(self, lit: Ints, solid: Ints) -> Floats:
+        thin = run_sets.pieces_of(run_sets.narrower_than(lit, solid, *self._wall), diagonal=True)
+        if not thin.number:
+            return np.empty((0, 6))
+        first, last = (run_sets.centres(thin.strips[:, end] - end) * self.grid.pitch for end in (0, 1))
+        low = np.column_stack([min_by(thin.labels, each, thin.number) for each in first.T])
+        high = np.column_stack([max_by(thin.labels, each, thin.number) for each in last.T])
+        long = np.flatnonzero(np.hypot(*(high - low).T) >= _WALL_LENGTH)[:_MOST_WALLS]
+        return np.column_stack([low[long], high[long], self.grid.to_plate(thin.middles(long))])
+
+    def _follow_walls(self, layer: int, walls: Floats) -> None:
+        """The ridge of a roof is thin in one layer. A wall is thin again a step higher."""
+        own, before = walls[:, None], self._walls
+        apart = np.maximum(own[..., :2] - before[:, 2:4], before[:, :2] - own[..., 2:4]).max(axis=-1)
+        near = apart <= _WALL_STEP
+        new = walls[near.any(axis=1) & ~(near & self._known_walls).any(axis=1)]
+        self._found("thin_wall", layer, layer, new[:, 4:], np.hypot(*(new[:, 2:4] - new[:, :2]).T))
+        self._walls, self._known_walls = walls, np.asarray(near.any(axis=1))
+
+    def _stray(self, layer: int, lit: Ints, reach: tuple[int, int]) -> Floats | None:
+        if not len(lit):
+            return None
+        if self.limits.ceiling is not None and self.tops[layer] > self.limits.ceiling:
+            return self.grid.to_plate(run_sets.centres(lit[0, 0]))
+        if self._room is None:
+            return None
+        left, front, right, back = self._room.ravel().tolist()
+        rows = int(lit[0, 0]) // run_sets.STRIDE, int(lit[-1, 0]) // run_sets.STRIDE + 1
+        if front <= rows[0] and rows[1] <= back and left <= reach[0] and reach[1] <= right:
+            return None
+        columns = lit & (run_sets.STRIDE - 1)
+        places = lit[0, 0], lit[-1, 0], lit[columns[:, 0].argmin(), 0], lit[columns[:, 1].argmax(), 1] - 1
+        points = run_sets.centres(np.array(places))
+        outside = points[((points < self._room[0]) | (points > self._room[1])).any(axis=1)]
+        return self.grid.to_plate(outside[0]) if len(outside) else None
+
+
+def _links(lit: Pieces, gaps: Pieces, below: Survey) -> Links:
+    none = np.empty(0, np.int32)
+    pockets = gaps.number > 1 or below.gaps.number > 1
+    return Links(
+        run_sets.contacts(lit, below.lit, diagonal=True),
+        run_sets.contacts(gaps, below.gaps) if pockets else (none, none),
+    )

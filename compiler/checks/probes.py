@@ -1,0 +1,56 @@
+"""Where to measure a part: points on each requirement's faces, in the part's frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geometry.core.arrays import Flags, Floats, dots, lengths
+from ..geometry.core.mesh import Mesh
+from ..geometry.core.solid import PLANE, SMOOTH, SPHERE, Solid
+from ..geometry.spatial.surface_sampling import exposed, scatter
+from ..ir.job import Part, Requirement
+from ..passes.faces.bind import bind
+
+# `sag` is how far the mesh stands out from the true cylinder, cone or sphere. A datum's points have `datum` set.
+PROBE = np.dtype(
+    [
+        *(("point", "<f4", 3), ("normal", "<f4", 3), ("sag", "<f4")),
+        *(("face", "<i4"), ("requirement", "<i4"), ("planar", "?"), ("datum", "?")),
+    ]
+)
+
+_POINTS, _FEWER_POINTS, _MOST_POINTS = 2000, 400, 30_000  # for a requirement; a datum or a default; a part
+_PLANE_FOLD, _CURVE_FOLD = np.cos(np.radians([5, 25]))
+
+
+def probes_of(
+    part: Part, requirements: Sequence[Requirement], solid: Solid, body: Mesh, near: float, far: float
+) -> np.ndarray:
+    """Rows of PROBE. Near an edge, a support or a drain the layers show those and not the face, so none are there."""
+    found, share = [np.empty(0, PROBE)], _MOST_POINTS // max(len(requirements), 1)
+    # Between even by area and even by face, so that a small face gets points too.
+    weights = solid.mesh.areas * (1 / np.sqrt(solid.face_areas + 1e-30))[solid.face_of]
+    for index, bound in enumerate(bind(part, solid, requirements).requirements):
+        count = _FEWER_POINTS if bound.requirement.is_default else max(min(_POINTS, share), _FEWER_POINTS)
+        found.append(_on(solid, bound.triangles, weights, count, index, datum=False))
+        if len(bound.datum_faces):
+            found.append(_on(solid, np.isin(solid.face_of, bound.datum_faces), weights, _FEWER_POINTS, index, True))
+    probes = np.concatenate(found)
+    if not len(probes):
+        return probes
+    cosines = np.where(probes["planar"], _PLANE_FOLD, _CURVE_FOLD)
+    return probes[exposed(body, probes["point"].astype(float), probes["normal"].astype(float), cosines, near, far)]
+
+
+def _on(solid: Solid, chosen: Flags, weights: Floats, count: int, requirement: int, datum: bool) -> np.ndarray:
+    triangles, points = scatter(solid.mesh, weights * chosen, count)
+    faces, normals, probes = solid.face_of[triangles], solid.mesh.normals[triangles], np.zeros(count, PROBE)
+    surfaces = solid.surfaces[faces]
+    offset = points - surfaces.origin
+    along = dots(offset, surfaces.direction) * (surfaces.kind != SPHERE)
+    radial = offset - along[:, None] * surfaces.direction
+    sag = (lengths(radial) - surfaces.radius) * np.cos(surfaces.half_angle) - along * np.sin(surfaces.half_angle)
+    probes["sag"] = np.where(np.isin(surfaces.kind, (PLANE, SMOOTH)), 0, sag * np.sign(dots(radial, normals)))
+    probes["point"], probes["normal"], probes["face"] = points, normals, faces
+    probes["requirement"], probes["planar"], probes["datum"] = requirement, surfaces.kind == PLANE, datum
+    return probes[~solid.mesh.slivers[triangles]]

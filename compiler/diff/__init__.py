@@ -1,0 +1,1 @@
+"""Two plans to the causes and effects of a revision."""

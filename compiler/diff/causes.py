@@ -1,0 +1,164 @@
+"""The changes between two plans that someone made, as against those that the planner made of them."""
+
+from collections.abc import Iterator, Sequence
+
+from ..diagnostics import Span
+from ..ir.job import Job
+from ..plan import display
+from ..plan.schema import Document
+from .compare import Change
+from .geometry_changes import changed_faces, geometry_summary, only_refaceted
+from .wording import arrow, count, entry, lengths, plain
+
+_TERMS = {"limit_mm": "limit", "weight": "weight", "required": "required", "default": "default"}
+
+
+def is_cause(change: Change) -> bool:
+    match change.path:
+        case ("inputs", *_) | ("targets", _) | ("targets", _, "parts", _) | ("targets", _, "parts", _, "copies"):
+            return True
+        case ("targets", _, "parts", _, "repair" | "unused_tolerances", *_):  # facts of the part's file
+            return True
+        case ("targets", _, key, *_) if key != "parts":
+            return key in (
+                "machine",
+                "material",
+                "file_format",
+                "methods",
+                "supports",
+                "goals",
+                "default_goals",
+                "materials",
+            )
+        case ("targets", _, "parts", _, "requirements", _, *rest):
+            return not rest or rest[0] in _TERMS
+    return False
+
+
+def causes_of(changes: Sequence[Change], before: Document, after: Document, job: Job | None) -> list[Document]:
+    """Of two aligned plans. One edit that reaches several targets is one cause. `job` is that of `after`."""
+    causes: dict[tuple[str, ...], Document] = {}
+    for change in filter(is_cause, changes):
+        for cause in _described(change, changes, before, after):
+            kept = causes.setdefault(tuple(cause[key] for key in ("mark", "subject", "text")), cause | {"targets": []})
+            kept["targets"] = sorted({*kept["targets"], *_targets(change, after)})
+            if job and change.after is not None and (span := _span(change, job)) and not span.source.built_in:
+                kept.setdefault("at", f"{span.source.name}:{span.line}")
+    return list(causes.values())
+
+
+def _targets(change: Change, plan: Document) -> list[str]:
+    match change.path:
+        case ("inputs", "parts", part, *_):
+            return [name for name, target in plan["targets"].items() if part in target["parts"]]
+        case ("inputs", _, name, *_) | (_, name, *_):
+            return [name]
+    return []
+
+
+def _described(change: Change, changes: Sequence[Change], before: Document, after: Document) -> Iterator[Document]:
+    path, old, new = change
+    match path:
+        case ("targets", name):
+            target = old or new
+            text = f"{target['machine']}, {display.duration(target['time_s'])}"
+            yield entry("target", change._replace(**_briefly(change, "machine")), f"target {name}", text)
+        case ("targets", _, "parts", part):
+            text = f"{(old or new)['volume_mm3'] / 1000:.2f} ml"
+            yield entry("part", change._replace(**_briefly(change, "volume_mm3")), f"part {part}", text)
+        case ("targets", _, "parts", part, "copies" | "repair" | "unused_tolerances", *_):
+            yield entry("part", change, f"part {part}: {' '.join(path[4:])}", arrow(old, new))
+        case ("targets", name, "parts", part, "requirements", key, *term):
+            each = (old or new) if not term else after["targets"][name]["parts"][part]["requirements"][key]
+            yield _requirement(
+                change, f"part {part}: {display.requirement(each)}", each, _TERMS[term[0]] if term else ""
+            )
+        case ("targets", name, "goals", *_):
+            old, new = (side["targets"][name].get("goals", {}) for side in (before, after))
+            moved = (f"{goal} {arrow(old.get(goal), new[goal])}" for goal in new if old.get(goal) != new[goal])
+            yield entry("weight", Change(path[:3], old, new), "goal weights", ", ".join(moved))
+        case ("targets", _, "default_goals"):
+            yield entry(
+                "weight", change, "goals", arrow(old, new, lambda own: "the machine's" if own else "the spec's")
+            )
+        case ("targets", name, "machine" | "material" as kind):
+            settings = (each for each in changes if each.path[:4] == ("inputs", "targets", name, kind))
+            details = [f"{each.mark} {'.'.join(each.path[4:])}: {arrow(each.before, each.after)}" for each in settings]
+            text = arrow(old, new) + f" (differing in {count(len(details), 'setting')})" * ("inputs" in after)
+            yield entry(kind, change, kind, text, details)
+        case ("targets", _, "materials", *constituent):
+            yield entry("material", change, " of ".join(["material", *constituent]), arrow(old, new))
+        case ("inputs", "targets", name, "materials", *rest):
+            owners = [side["targets"][name].get("materials", {}).get(rest[0]) for side in (before, after) if rest]
+            if rest[1:] and owners[0] == owners[1]:
+                yield entry("setting", change, f"material {owners[0]}: {' '.join(rest[1:])}", arrow(old, new))
+        case ("targets", _, key, *rest):
+            if key == "supports" or "inputs" not in after:  # the others are among the machine's settings
+                yield entry("setting", change, " ".join([key, *rest]), arrow(old, new))
+        case ("inputs", "targets", name, "machine" | "material" as kind, *key):
+            if (owner := after["targets"][name].get(kind)) == before["targets"][name].get(kind):
+                yield entry("setting", change, f"{kind} {owner}: {' '.join(key)}", arrow(old, new))
+        case ("inputs", "parts", part, "geometry", "digest"):
+            old, new = (side["inputs"]["parts"][part] for side in (before, after))
+            if not only_refaceted(old["geometry"], new["geometry"]):
+                sides = (
+                    {key: each["geometry"][key] for key in ("volume_mm3", "size_mm", "digest")} for each in (old, new)
+                )
+                summary, faces = geometry_summary(old["geometry"], new["geometry"]), changed_faces(old, new)
+                yield entry("geometry", Change(path[:4], *sides), f"part {part}: geometry", summary, faces)
+        case ("inputs", "parts", _, "geometry", *_):
+            pass
+        case ("inputs", "parts", part, "faces", face):
+            yield entry("face", change, f"part {part}: face {face}", arrow(old, new))
+        case ("inputs", "parts", part, *key):
+            yield entry(
+                "composition" if key[0] == "composition" else "part",
+                change,
+                f"part {part}: {' '.join(key)}",
+                arrow(old, new),
+            )
+        case ("inputs", *key):
+            yield entry("setting", change, " ".join(key[2:] or key), arrow(old, new))
+
+
+def _briefly(change: Change, key: str) -> Document:
+    return {side: value and {key: value[key]} for side, value in (("before", change.before), ("after", change.after))}
+
+
+def _requirement(change: Change, subject: str, requirement: Document, term: str) -> Document:
+    if term == "limit":
+        return entry("limit", change, subject, "limit " + lengths(change.before, change.after))
+    if term == "weight":
+        return entry("weight", change, subject, "weight " + arrow(change.before, change.after))
+    if term:
+        return entry("requirement", change, subject, f"{'now' if change.after else 'no longer'} {term}")
+    flags = "".join(f" ({key})" for key in ("required", "default") if requirement.get(key))
+    weight = f" weight {plain(requirement['weight'])}" if requirement.get("weight", 1) != 1 else ""
+    return entry("requirement", change, subject, f"<= {display.small_length(requirement['limit_mm'])}{weight}{flags}")
+
+
+def _span(change: Change, job: Job) -> Span | None:
+    targets, parts = {each.name: each for each in job.targets}, {each.name: each for each in job.parts}
+    match change.path:
+        case ("inputs", "targets", name, "machine" | "material" as kind, key, *_):
+            origin = getattr(targets[name], kind).origins.get(key)
+            return origin.span if origin else None
+        case ("targets", _, "parts", part, "requirements", key, *_):
+            found = [
+                each
+                for each in parts[part].requirements
+                if key.startswith(f"{each.kind}({each.faces.name}{f' to {each.datum.name}' if each.datum else ''})")
+            ]
+            found.sort(key=lambda each: each.required != key.endswith(" required"))
+            return found[0].span if found else None
+        case ("inputs", "parts", part, "geometry", *_):
+            return parts[part].shape.span
+        case ("inputs", "parts", part, "faces", face):
+            return next((each.selector.span for each in parts[part].faces if each.name == face), None)
+        case ("inputs", "parts", part, "composition", name):
+            return next(each.span for each in parts[part].composition if each.name == name)
+        case ("inputs", "parts", part, *_) | ("targets", _, "parts", part, *_):
+            return parts[part].span
+        case ("targets", name) | ("targets", name, "machine" | "material" | "supports"):
+            return targets[name].span
+    return None

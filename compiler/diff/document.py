@@ -1,0 +1,72 @@
+"""The document of `sff diff`: every change, and the same again as causes and effects."""
+
+from collections.abc import Iterator
+
+from ..ir.job import Job
+from ..plan.schema import Document
+from .causes import causes_of
+from .compare import aligned, changes_between
+from .effects import effects_of
+from .wording import count
+
+_DETAILS_SHOWN = 8
+
+
+def difference(before: Document, after: Document, job: Job | None = None) -> Document:
+    """With the job of `after`, causes say where in the spec they stand."""
+    old, new = aligned(before, after)
+    changes = changes_between(old, new)
+    causes, effects = causes_of(changes, old, new, job), effects_of(changes, old, new)
+    notes = []
+    if "inputs" not in new and changes:
+        notes.append("a plan does not record its inputs, so changes to geometry and settings are not among the causes")
+    elif effects and not causes:
+        notes.append(
+            "the inputs are the same: a plan was edited, is from another sff, or had a large mesh in another order"
+        )
+    touched = {each["target"] for each in effects} | {name for each in causes for name in each["targets"]}
+    return {
+        "regressions": sum(each["regression"] for each in effects),
+        "causes": causes,
+        "effects": effects,
+        "unchanged_targets": [name for name in after["targets"] if name not in touched],
+        "notes": notes,
+        "changes": [{"address": each.address, "before": each.before, "after": each.after} for each in changes],
+    }
+
+
+def sections(document: Document) -> Iterator[tuple[str, list[Document]]]:
+    """Headings with their entries, in the order that every rendering has. An entry's `aside` says where it applies."""
+    effects, causes = document["effects"], document["causes"]
+    targets = {*document["unchanged_targets"], *(each["target"] for each in effects)}
+    targets |= {name for each in causes for name in each["targets"]}
+    if regressions := [each | {"aside": f"target {each['target']}"} for each in effects if each["regression"]]:
+        yield "regressions", regressions
+    if causes:
+        yield "causes", [_shown(each, len(targets)) for each in causes]
+    for name in sorted({each["target"] for each in effects if not each["regression"]}):
+        own = (each for each in effects if each["target"] == name and not each["regression"])
+        yield f"effects on target {name}", [each | {"aside": ""} for each in own]
+
+
+def _shown(cause: Document, targets: int) -> Document:
+    narrow = len(cause["targets"]) < targets and cause["kind"] != "target"
+    aside = [f"target {', '.join(cause['targets'])}"] * narrow + ([cause["at"]] if "at" in cause else [])
+    details = cause["details"]
+    if len(details) > _DETAILS_SHOWN + 1:
+        details = [*details[:_DETAILS_SHOWN], f"and {len(details) - _DETAILS_SHOWN} more"]
+    return cause | {"aside": "; ".join(aside), "details": details}
+
+
+def tally(document: Document) -> str:
+    if not document["changes"]:
+        return "no changes"
+    counts = [count(len(document[f"{noun}s"]), noun) for noun in ("cause", "effect")]
+    text = ", ".join([*counts, count(document["regressions"], "regression")])
+    return text + f"; unchanged: target {', '.join(document['unchanged_targets'])}" * bool(
+        document["unchanged_targets"]
+    )
+
+
+def line_of(entry: Document) -> str:
+    return f"{entry['mark']} {entry['subject']}: {entry['text']}"

@@ -1,0 +1,1 @@
+"""Meshes, solids, connectivity and the geometric tolerances."""

@@ -1,0 +1,1 @@
+"""Feature recognition: planes, cylinders, cones and spheres in a mesh."""

@@ -1,0 +1,1 @@
+"""Making meshes: primitives, booleans, isosurfaces and struts."""

@@ -1,0 +1,1 @@
+"""Plane regions: offsets, unions, medial axes and distance fields."""

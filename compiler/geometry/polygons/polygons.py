@@ -1,0 +1,134 @@
+"""The closed loops of a plane region, in two arrays, so that a layer takes a few calls however many loops it has."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from manifold3d import CrossSection
+
+from ...compiled.kernels import kernel
+from ..core.arrays import Floats, Ints
+from ..core.topology import distinct_rows
+from ..slicing.section import OpenSection
+from .offset import moved_left, straightened
+from .self_union import positive_outline
+
+
+@dataclass(frozen=True, eq=False)
+class Loops:
+    """Loop k has the corners `points[starts[k]:starts[k + 1]]`, and the material on its left."""
+
+    points: Floats
+    starts: Ints
+
+    @staticmethod
+    def of(loops: Sequence[Floats]) -> "Loops":
+        return Loops(np.concatenate([np.empty((0, 2)), *loops]), np.cumsum([0, *map(len, loops)]))
+
+    @staticmethod
+    def bounding(region: CrossSection) -> "Loops":
+        return Loops.of(region.to_polygons())
+
+    @staticmethod
+    def around(segments: Floats) -> "Loops":
+        """Directed segments, chained. Where loops touch, any pairing gives the same winding numbers."""
+        ends = np.add(segments, 0.0, order="C").reshape(-1, 2)  # -0.0 has other bits than 0.0
+        corners, starts, loose = _chained(ends, distinct_rows(ends.view(np.int64))[1])
+        if loose >= 0:
+            raise OpenSection(*ends[loose].tolist())
+        return Loops(corners, starts)
+
+    def listed(self) -> list[Floats]:
+        return [self.points[start:end] for start, end in pairwise(self.starts.tolist())]
+
+    @property
+    def _sides(self) -> tuple[Floats, float]:
+        # Before Python 3.12, threads would queue for the one lock of a cached_property.
+        kept: dict[str, tuple[Floats, float]] = vars(self)
+        return kept.get("sides") or kept.setdefault("sides", _sides(self.points, self.starts))
+
+    @property
+    def segments(self) -> Floats:
+        return self._sides[0]
+
+    @property
+    def length(self) -> float:
+        return self._sides[1]
+
+    @property
+    def areas(self) -> Floats:
+        """Of each loop; negative for a hole."""
+        x0, y0, x1, y1 = self.segments.T
+        return np.asarray(np.add.reduceat((x0 - x1) * (y0 + y1), self.starts[:-1]) / 2)
+
+    @cached_property
+    def region(self) -> CrossSection:
+        return CrossSection(self.listed())
+
+    def straightened(self, tolerance: float) -> "Loops":
+        """A loop that is left with fewer than three corners is dropped."""
+        return Loops(*straightened(self.points, self.starts, tolerance))
+
+    def moved_left(self, distance: float) -> tuple["Loops", float]:
+        """With the length that they would have if nothing collided."""
+        points, starts, expected = moved_left(self.points, self.starts, distance)
+        return Loops(points, starts), expected
+
+    def inset(self, distance: float) -> tuple["Loops", float]:
+        """With the length lost beyond what corners explain. Unless that is near 0, a narrow feature has gone."""
+        moved, expected = self.moved_left(distance)
+        inner = moved.positive()
+        return inner, expected - inner.length
+
+    def reversed(self) -> "Loops":
+        return Loops(self.points[::-1].copy(), self.starts[-1] - self.starts[::-1])
+
+    def positive(self) -> "Loops":
+        """Around where these wind positively. The new loops neither cross nor overlap."""
+        if (outline := positive_outline(self.segments, self.starts)) is not None:
+            if outline is self.segments:
+                return self
+            with suppress(OpenSection):  # three sides cross in one point
+                return Loops.around(outline)
+        return Loops.bounding(self.region)
+
+
+@kernel
+def _sides(points: Floats, starts: Ints) -> tuple[Floats, float]:
+    sides, length = np.empty((len(points), 4)), 0.0
+    for loop in range(len(starts) - 1):
+        for at in range(starts[loop], starts[loop + 1]):
+            after = at + 1 if at + 1 < starts[loop + 1] else starts[loop]
+            x0, y0, x1, y1 = points[at, 0], points[at, 1], points[after, 0], points[after, 1]
+            sides[at, 0], sides[at, 1], sides[at, 2], sides[at, 3] = x0, y0, x1, y1
+            length += np.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
+    return sides, length
+
+
+@kernel
+def _chained(ends: Floats, point_of: Ints) -> tuple[Floats, Ints, int]:
+    """Segment k runs from end 2k to 2k + 1. Also returns an end that leads nowhere, or -1."""
+    count = len(ends) // 2
+    # The unused segments that start at each point, as a chain from the earliest. They count from 1 here.
+    leaving, later = np.zeros(len(ends), np.int64), np.empty(count, np.int64)
+    for segment in range(count - 1, -1, -1):
+        later[segment], leaving[point_of[2 * segment]] = leaving[point_of[2 * segment]], segment + 1
+    corners, starts, size, loops = np.empty((count, 2)), np.zeros(count + 1, np.int64), 0, 0
+    for opening in range(count):
+        home = point = point_of[2 * opening]
+        going = leaving[home] == opening + 1
+        while going:
+            segment = leaving[point] - 1
+            corners[size, 0], corners[size, 1], size = ends[2 * segment, 0], ends[2 * segment, 1], size + 1
+            leaving[point], point = later[segment], point_of[2 * segment + 1]
+            going = point != home
+            if going and not leaving[point]:
+                return corners, starts, 2 * segment + 1
+        if size - starts[loops] > 2:
+            loops += 1
+            starts[loops] = size
+        size = starts[loops]
+    return corners[:size], starts[: loops + 1], -1

@@ -1,0 +1,196 @@
+"""Plane regions as grids of signed distance to their outline, positive inside.
+
+Intersection is then a minimum, complement a negation, and an offset a change of level. Values are single bytes, so
+each of those costs far less than the same operation on polygons, and none holds the GIL. Outlines come back within a
+few hundredths of a millimetre, but for corners, which are cut by up to half a pixel.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...compiled.kernels import lean_kernel
+from ..core.arrays import Flags, Floats, Ints
+from .polygons import Loops
+
+DepthMap: TypeAlias = NDArray[np.int8]
+
+_FULL = 127
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Pixel (row, column) lies at `origin + (column, row) * pixel`. Distances level off at `reach`."""
+
+    origin: Floats
+    shape: tuple[int, int]
+    pixel: float
+    reach: float
+
+    @staticmethod
+    def around(bounds: Floats, pixel: float, reach: float) -> "Raster":
+        """With room for anything within the (2, 2) bounds to grow by `reach`."""
+        # An odd offset keeps the pixels off the round coordinates where parts have their edges.
+        origin = bounds[0] - reach - 2.37 * pixel
+        columns, rows = np.ceil((bounds[1] + reach - origin) / pixel).astype(int) + 3
+        return Raster(origin, (int(rows), int(columns)), pixel, reach)
+
+    @cached_property
+    def _frame(self) -> tuple[float, float, float]:
+        return float(self.origin[0]), float(self.origin[1]), 1 / self.pixel
+
+    @cached_property
+    def _border(self) -> Ints:
+        return np.flatnonzero(np.pad(np.zeros(np.subtract(self.shape, 2), bool), 1, constant_values=True))
+
+    def level(self, depth: float) -> int:
+        return min(max(round(depth / self.reach * _FULL), -_FULL), _FULL)
+
+    def empty(self) -> DepthMap:
+        return np.full(self.shape, -_FULL, np.int8)
+
+    def of(self, loops: Loops, near: float = np.inf) -> DepthMap:
+        """The region where the loops' winding number is positive. They must not overlap.
+
+        A distance beyond `near` may come out as any greater one, which saves time.
+        """
+        return self._within(loops.segments, min(near, self.reach))
+
+    def distances(self, segments: Floats, near: float = np.inf) -> DepthMap:
+        """To segments that need not close."""
+        return np.abs(self._within(np.ascontiguousarray(segments), min(near, self.reach)))
+
+    def _within(self, segments: Floats, near: float) -> DepthMap:
+        depths, winding = np.full(self.shape, _FULL, np.int8), np.zeros(self.shape, np.int8)
+        _depths(segments, *self._frame, near / self.pixel, _FULL * self.pixel / self.reach, winding, depths)
+        return depths
+
+    def grown(self, depths: DepthMap, distance: float) -> DepthMap:
+        """A negative distance shrinks."""
+        step = self.level(distance)
+        # Against a row, since numpy is several times slower against one number.
+        limit = np.full(self.shape[1], _FULL - step if step > 0 else -_FULL - step, np.int8)
+        moved: DepthMap = np.minimum(depths, limit) if step > 0 else np.maximum(depths, limit)
+        moved += step
+        return moved
+
+    def loops(self, depths: DepthMap, depth: float = 0.0, tolerance: float = 0.025) -> Loops:
+        """The outline of what is deeper than `depth`, with that on its left."""
+        level = depth / self.reach * _FULL + 1e-3
+        inside = depths > math.floor(level)
+        exits = inside.ravel()[:-1] > inside.ravel()[1:]
+        if not len(seeds := exits.nonzero()[0]):
+            return Loops.of([])
+        if inside.take(self._border).any():
+            raise ValueError("a region reaches the border of its raster")
+        points = np.empty((2 * (len(seeds) + np.count_nonzero(inside[:-1] > inside[1:])), 2))
+        ends = np.zeros(len(seeds) + 1, np.int64)
+        count = _contours(depths, level, seeds, exits, *self._frame, points, ends)
+        return Loops(points, ends[: count + 1]).straightened(tolerance)
+
+    def of_pixels(self, pixels: Ints) -> DepthMap:
+        """The region that some pixels cover, by their flat indices."""
+        marked = np.zeros(self.shape, np.int8)
+        marked.flat[pixels] = 1
+        return self.of(self.loops(marked, 0.5 * self.reach / _FULL, self.pixel / 3))
+
+    def pixels_at(self, points: Floats) -> Ints:
+        """The flat index of the nearest to each of (n, 2) points."""
+        columns, rows = np.round((points - self.origin) / self.pixel).astype(np.int64).T
+        return np.asarray(rows * self.shape[1] + columns)
+
+    def at(self, depths: DepthMap, points: Floats) -> Floats:
+        """The depth in mm at (n, 2) points."""
+        values = np.empty(len(points))
+        _bilinear(depths, np.ascontiguousarray(points), *self._frame, values)
+        return values * (self.reach / _FULL)
+
+
+@lean_kernel
+def _depths(
+    segments: Floats,
+    left: float,
+    front: float,
+    density: float,
+    reach: float,
+    steps: float,
+    winding: Ints,
+    depths: DepthMap,
+) -> None:
+    """`reach` is in pixels, and a pixel is `steps` of depth."""
+    rows, columns = depths.shape
+    for index in range(len(segments)):
+        x, y = (segments[index, 0] - left) * density, (segments[index, 1] - front) * density
+        dx, end = (segments[index, 2] - left) * density - x, (segments[index, 3] - front) * density
+        dy, low, high = end - y, min(y, end), max(y, end)
+        # Single precision, so that twice as many pixels go at once.
+        ux, uy, inverse = np.float32(dx), np.float32(dy), np.float32(1 / (dx * dx + dy * dy + 1e-20))
+        scale, zero, one = np.float32(steps), np.float32(0), np.float32(1)
+        for row in range(max(int(low - reach) + 1, 0), min(int(high + reach) + 1, rows)):
+            if (low <= row) & (row < high):
+                winding[row, min(max(int(x + (row - y) / dy * dx) + 1, 0), columns - 1)] += 1 if dy < 0 else -1
+            # Only this stretch of the segment is within reach of the row.
+            a = x + dx * min(max((row - reach - y) / dy, 0.0), 1.0) if dy else x
+            b = x + dx * min(max((row + reach - y) / dy, 0.0), 1.0) if dy else x + dx
+            first = max(int(min(a, b) - reach) + 1, 0)
+            line, start, py = depths[row, first:], np.float32(first - x), np.float32(row - y)
+            for at in range(min(int(max(a, b) + reach) + 1 - first + 7 & -8, len(line))):
+                px = start + np.float32(np.int32(at))
+                share = min(max((px * ux + py * uy) * inverse, zero), one)
+                px, qy = px - share * ux, py - share * uy
+                line[at] = np.int32(min(np.float32(line[at]), math.sqrt(px * px + qy * qy) * scale + np.float32(0.5)))
+    for row in range(rows):
+        count = 0
+        for column in range(columns):
+            count += winding[row, column]
+            depths[row, column] *= 1 if count > 0 else -1
+
+
+@lean_kernel
+def _contours(
+    depths: DepthMap,
+    level: float,
+    seeds: Ints,
+    exits: Flags,
+    left: float,
+    front: float,
+    density: float,
+    points: Floats,
+    ends: Ints,
+) -> int:
+    """Walks along the pairs of a pixel inside and one outside. Returns the count of loops.
+
+    `exits` marks, and `seeds` lists, the flat index of each pixel that is inside and has the next one outside.
+    """
+    columns, count, loops = depths.shape[1], 0, 0
+    for index in range(len(seeds)):
+        x, y, dx, dy = seeds[index] % columns, seeds[index] // columns, 1, 0
+        while (dx != 1) | exits[y * columns + x]:
+            exits[y * columns + x] &= dx != 1
+            share = (depths[y, x] - level) / (depths[y, x] - depths[y + dy, x + dx] * 1.0)
+            points[count, 0], points[count, 1] = left + (x + share * dx) / density, front + (y + share * dy) / density
+            count += 1
+            if depths[y + dx, x - dy] <= level:
+                dx, dy = -dy, dx
+            elif depths[y + dx + dy, x - dy + dx] > level:
+                x, y, dx, dy = x - dy + dx, y + dx + dy, dy, -dx
+            else:
+                x, y = x - dy, y + dx
+        loops += count > ends[loops]
+        ends[loops] = count
+    return loops
+
+
+@lean_kernel
+def _bilinear(depths: DepthMap, points: Floats, left: float, front: float, density: float, values: Floats) -> None:
+    for index in range(len(points)):
+        x = min(max((points[index, 0] - left) * density, 0.0), depths.shape[1] - 1.001)
+        y = min(max((points[index, 1] - front) * density, 0.0), depths.shape[0] - 1.001)
+        column, row = int(x), int(y)
+        u, v = x - column, y - row
+        near = depths[row, column] * (1 - u) + depths[row, column + 1] * u
+        values[index] = near * (1 - v) + (depths[row + 1, column] * (1 - u) + depths[row + 1, column + 1] * u) * v

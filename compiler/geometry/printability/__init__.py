@@ -1,0 +1,1 @@
+"""What a build direction does to a mesh: overhangs, islands, pools and bed contact."""

@@ -1,0 +1,1 @@
+"""Sections of a mesh, and their scan conversion to pixels."""

@@ -1,0 +1,1 @@
+"""Spatial queries: distances, ray casts, sampling and interpolation."""

@@ -1,0 +1,222 @@
+"""Triangles in nested buckets, for exact distances and for telling inside from outside."""
+
+from functools import cached_property, reduce
+
+import numpy as np
+
+from ...compiled.kernels import kernel, lean_kernel
+from ..core.arrays import Flags, Floats, Ints
+
+_BUCKET = 4  # the most items in an innermost bucket
+_FAR = 1e30  # where a triangle stands in for none
+
+
+def bucketed(corners: Floats) -> tuple[Ints, Floats]:
+    """For (n, k, 3) corners of items: their order, and a heap of (low, high) boxes whose root is row 1.
+
+    The second half of the heap splits the order evenly, which takes a few repeated items.
+    """
+    count, each = len(corners), corners.transpose(1, 0, 2)
+    low, high = np.array(reduce(np.minimum, each), float), np.array(reduce(np.maximum, each), float)
+    levels = max(int(np.ceil(np.log2(count / _BUCKET))), 0)
+    size = -(-count >> levels) << levels
+    order = np.arange(size) * count // size
+    return order, _split(order, (low + high).take(order, 0), low, high, 1 << levels)
+
+
+@kernel
+def _split(order: Ints, centres: Floats, low: Floats, high: Floats, leaves: int) -> Floats:
+    """Halve each bucket at the median of its widest axis, and then box the buckets from the innermost out."""
+    boxes, size = np.zeros((2 * leaves, 6)), len(order)
+    while size > len(order) // leaves:
+        for start in range(0, len(order), size):
+            widest, width = 0, 0.0
+            for axis in range(3):
+                least, most = np.inf, -np.inf
+                for at in range(start, start + size):
+                    least, most = min(least, centres[at, axis]), max(most, centres[at, axis])
+                if most - least > width:
+                    widest, width = axis, most - least
+            _select(order, centres, widest, start, start + size - 1, start + size // 2)
+        size //= 2
+    for node in range(2 * leaves - 1, 0, -1):
+        for axis in range(3):
+            least, most = np.inf, -np.inf
+            for at in range(max(node - leaves, 0) * size, (node - leaves + 1) * size):
+                least, most = min(least, low[order[at], axis]), max(most, high[order[at], axis])
+            for child in range(2 * node, 2 * node + 2 * (node < leaves)):
+                least, most = min(least, boxes[child, axis]), max(most, boxes[child, 3 + axis])
+            boxes[node, axis], boxes[node, 3 + axis] = least, most
+    return boxes
+
+
+@lean_kernel
+def _select(order: Ints, centres: Floats, axis: int, first: int, last: int, middle: int) -> None:
+    """Hoare's FIND. numpy's partition would break ties differently on different processors."""
+    while first < last:
+        pivot, left, right = centres[middle, axis], first, last
+        while left <= right:
+            while centres[left, axis] < pivot:
+                left += 1
+            while pivot < centres[right, axis]:
+                right -= 1
+            if left <= right:
+                order[left], order[right] = order[right], order[left]
+                for k in range(3):
+                    centres[left, k], centres[right, k] = centres[right, k], centres[left, k]
+                left, right = left + 1, right - 1
+        first, last = left if right < middle else first, right if middle < left else last
+
+
+class Buckets:
+    def __init__(self, corners: Floats) -> None:
+        """From (n, 3, 3) corners."""
+        corners = corners if len(corners) else np.full((1, 3, 3), _FAR)
+        self._order, self._boxes = bucketed(corners)
+        self._triangles = np.array(corners.take(self._order, 0), np.float64).reshape(-1, 9)
+
+    def nearest(self, points: Floats, limit: float) -> tuple[Floats, Ints]:
+        """Each point's distance and triangle; the limit and -1 where none is closer than that."""
+        distances, found = _nearest(self._triangles, self._boxes, _plain(points), float(limit))
+        return distances, np.where(found < 0, -1, self._order[found])
+
+    def distances(self, points: Floats, limit: float = np.inf) -> Floats:
+        """Beyond `limit` the distance is `limit`, which is quicker."""
+        return _nearest(self._triangles, self._boxes, _plain(points), float(limit))[0]
+
+    def within(self, points: Floats, distance: float) -> Flags:
+        return self.distances(points, distance) < distance
+
+    def feet(self, points: Floats, limit: float) -> tuple[Floats, Floats]:
+        """Each point's distance, and the nearest point if that is within the limit."""
+        distances, found = _nearest(self._triangles, self._boxes, _plain(points), float(limit))
+        return distances, _feet(self._triangles, found, _plain(points))
+
+    @cached_property
+    def _counted(self) -> Flags:
+        """Each triangle once."""
+        counted = np.zeros(len(self._order), bool)
+        counted[np.unique(self._order, return_index=True)[1]] = True
+        return counted
+
+    def contains(self, points: Floats) -> Flags:
+        """For a closed mesh: where the winding number is positive."""
+        return _windings(self._triangles, self._counted, self._boxes, _plain(points)) > 0
+
+
+def _plain(points: Floats) -> Floats:
+    return np.require(points, np.float64, ["C", "W"]).reshape(-1, 3)
+
+
+@lean_kernel
+def _to_box(boxes: Floats, node: int, x: float, y: float, z: float) -> float:
+    dx = max(boxes[node, 0] - x, x - boxes[node, 3], 0.0)
+    dy = max(boxes[node, 1] - y, y - boxes[node, 4], 0.0)
+    dz = max(boxes[node, 2] - z, z - boxes[node, 5], 0.0)
+    return float(dx * dx + dy * dy + dz * dz)
+
+
+@lean_kernel
+def to_triangle(t: Floats, k: int, x: float, y: float, z: float) -> tuple[float, float, float]:
+    """From a point to the nearest one of triangle k, by the region of its plane that the point lies over."""
+    ux, uy, uz = t[k, 3] - t[k, 0], t[k, 4] - t[k, 1], t[k, 5] - t[k, 2]
+    vx, vy, vz = t[k, 6] - t[k, 0], t[k, 7] - t[k, 1], t[k, 8] - t[k, 2]
+    x, y, z = x - t[k, 0], y - t[k, 1], z - t[k, 2]
+    uu, uv, vv = ux * ux + uy * uy + uz * uz, ux * vx + uy * vy + uz * vz, vx * vx + vy * vy + vz * vz
+    pu, pv = ux * x + uy * y + uz * z, vx * x + vy * y + vz * z
+    a, b, area = vv * pu - uv * pv, uu * pv - uv * pu, uu * vv - uv * uv
+    if a >= 0 and b >= 0 and a + b < area and area > 1e-14 * uu * vv:
+        a, b = a / area, b / area
+    else:
+        on_u, on_v = min(max(pu / (uu + 1e-300), 0.0), 1.0), min(max(pv / (vv + 1e-300), 0.0), 1.0)
+        ww, pw = max(uu - 2 * uv + vv, 1e-300), pv - pu + uu - uv
+        on_w = min(max(pw / ww, 0.0), 1.0)
+        # Squared distances to the three sides, less that to the first corner.
+        to_u, to_v = on_u * (on_u * uu - 2 * pu), on_v * (on_v * vv - 2 * pv)
+        if uu - 2 * pu + on_w * (on_w * ww - 2 * pw) < min(to_u, to_v):
+            a, b = 1 - on_w, on_w
+        elif to_u < to_v:
+            a, b = on_u, 0.0
+        else:
+            a, b = 0.0, on_v
+    return a * ux + b * vx - x, a * uy + b * vy - y, a * uz + b * vz - z
+
+
+@lean_kernel
+def search(
+    triangles: Floats, boxes: Floats, stack: Ints, x: float, y: float, z: float, limit: float, hint: int
+) -> tuple[float, int]:
+    """The distance and the nearest triangle, or the limit and -1. A triangle that is near rules out most others."""
+    leaves = len(boxes) // 2
+    size = len(triangles) // leaves
+    best, found, first, depth = limit * limit, -1, leaves + max(hint, 0) // size, 2
+    stack[0], stack[1] = 1, first
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        gap = _to_box(boxes, node, x, y, z)
+        while gap < best and node < leaves:
+            left, right = _to_box(boxes, 2 * node, x, y, z), _to_box(boxes, 2 * node + 1, x, y, z)
+            node, gap = 2 * node + (right < left), min(left, right)
+            if max(left, right) < best and node ^ 1 != first:
+                stack[depth] = node ^ 1
+                depth += 1
+        if gap < best:
+            for k in range((node - leaves) * size, (node - leaves + 1) * size):
+                dx, dy, dz = to_triangle(triangles, k, x, y, z)
+                if dx * dx + dy * dy + dz * dz < best:
+                    best, found = dx * dx + dy * dy + dz * dz, k
+    return np.sqrt(best) if found >= 0 else limit, found
+
+
+@kernel
+def _nearest(triangles: Floats, boxes: Floats, points: Floats, limit: float) -> tuple[Floats, Ints]:
+    distances, found, stack = np.empty(len(points)), np.empty(len(points), np.int64), np.empty(64, np.int64)
+    hint = 0  # points come in rows
+    for index in range(len(points)):
+        x, y, z = points[index, 0], points[index, 1], points[index, 2]
+        distances[index], found[index] = search(triangles, boxes, stack, x, y, z, limit, hint)
+        hint = found[index] if found[index] >= 0 else hint
+    return distances, found
+
+
+@kernel
+def _feet(triangles: Floats, found: Ints, points: Floats) -> Floats:
+    feet = np.empty((len(points), 3))
+    for index in range(len(points)):
+        x, y, z = points[index, 0], points[index, 1], points[index, 2]
+        dx, dy, dz = to_triangle(triangles, found[index], x, y, z)
+        feet[index, 0], feet[index, 1], feet[index, 2] = x + dx, y + dy, z + dz
+    return feet
+
+
+@kernel
+def _windings(t: Floats, counted: Flags, boxes: Floats, points: Floats) -> Ints:
+    """Counts crossings of a ray straight up. Both triangles of an edge judge it alike, so none is counted twice."""
+    windings, stack, leaves = np.zeros(len(points), np.int64), np.empty(64, np.int64), len(boxes) // 2
+    size = len(t) // leaves
+    for index in range(len(points)):
+        x, y, z = points[index, 0], points[index, 1], points[index, 2]
+        stack[0], depth = 1, 1
+        while depth:
+            depth -= 1
+            node = stack[depth]
+            if not (boxes[node, 0] <= x <= boxes[node, 3] and boxes[node, 1] <= y <= boxes[node, 4]):
+                continue
+            if z > boxes[node, 5]:
+                continue
+            if node < leaves:
+                stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
+                depth += 2
+                continue
+            for k in range((node - leaves) * size, (node - leaves + 1) * size):
+                turns, volume = 0, 0.0
+                for a in range(0, 9, 3):
+                    b = (a + 3) % 9
+                    ay, by = t[k, a + 1] - y, t[k, b + 1] - y
+                    cross = (t[k, a] - x) * by - ay * (t[k, b] - x)
+                    turns += int(ay <= 0 < by and cross > 0) - int(by <= 0 < ay and cross < 0)
+                    volume += cross * (t[k, (a + 6) % 9 + 2] - z)
+                if counted[k] and turns * volume > 0:
+                    windings[index] += turns
+    return windings

@@ -1,0 +1,96 @@
+"""Where vertical lines meet triangles."""
+
+import numpy as np
+
+from ...compiled.kernels import kernel, lean_kernel
+from ..core.arrays import Floats, Ints, group
+from ..core.mesh import Mesh
+
+
+def lattice(corners: Floats, step: float) -> tuple[Floats, Ints]:
+    """The points of (m, 3, 3) triangles that stand over a square lattice, and their triangles."""
+    return _lattice(np.require(corners, np.float64, ["C", "W"]).reshape(-1, 3), float(step))
+
+
+def floors_under(mesh: Mesh, linear: Floats, points: Floats) -> tuple[Floats, Ints]:
+    """Under a linear map, the z and the triangle of the part straight under each point; -inf and -1 for none."""
+    floor, hit = np.full(len(points), -np.inf), np.full(len(points), -1)
+    if not len(points):
+        return floor, hit
+    x, y = origin = points[:, :2].min(axis=0)
+    step = max(float(np.ptp(points[:, :2], axis=0).max()) / np.sqrt(4 * len(points)), 1e-3)
+    cells = np.floor((points[:, :2] - origin) / step).astype(np.int64)
+    columns, rows = cells.max(axis=0) + 1
+    order, starts = group(cells[:, 0] * rows + cells[:, 1], columns * rows)
+    facing_up = np.flatnonzero(mesh.normals @ linear[2] > 1e-6)
+    lowered = points[order] - [0, 0, 10 * mesh.precision]
+    floor[order], hit[order] = _floors(
+        mesh.vertices @ linear.T, mesh.triangles, facing_up, lowered, starts, x, y, step, rows
+    )
+    return floor, hit
+
+
+@lean_kernel
+def _height_over(vertices: Floats, i: int, j: int, k: int, x: float, y: float) -> float:
+    """The z of a triangle over a place; NaN if it is not over it."""
+    x0, x1, x2 = vertices[i, 0] - x, vertices[j, 0] - x, vertices[k, 0] - x
+    y0, y1, y2 = vertices[i, 1] - y, vertices[j, 1] - y, vertices[k, 1] - y
+    a, b, c = x1 * y2 - x2 * y1, x2 * y0 - x0 * y2, x0 * y1 - x1 * y0
+    total = a + b + c
+    a, b, c = a / total, b / total, c / total
+    is_over = abs(total) > 1e-12 and min(a, b, c) >= -1e-9
+    return a * vertices[i, 2] + b * vertices[j, 2] + c * vertices[k, 2] if is_over else np.nan
+
+
+@lean_kernel
+def _span(vertices: Floats, i: int, j: int, k: int, axis: int, origin: float, step: float) -> tuple[float, float]:
+    """A triangle's least and greatest coordinate, in steps."""
+    a, b, c = vertices[i, axis], vertices[j, axis], vertices[k, axis]
+    return (min(a, b, c) - origin) / step, (max(a, b, c) - origin) / step
+
+
+@kernel
+def _lattice(corners: Floats, step: float) -> tuple[Floats, Ints]:
+    count = 0
+    for filling in range(2):  # the first time round only counts
+        points, owners, count = np.empty((count, 3)), np.empty(count, np.int64), 0
+        for i in range(0, len(corners), 3):
+            left, right = _span(corners, i, i + 1, i + 2, 0, 0.0, step)
+            front, back = _span(corners, i, i + 1, i + 2, 1, 0.0, step)
+            for column in range(int(np.ceil(left)), int(np.floor(right)) + 1):
+                for row in range(int(np.ceil(front)), int(np.floor(back)) + 1):
+                    z = _height_over(corners, i, i + 1, i + 2, column * step, row * step)
+                    if not np.isnan(z):
+                        if filling:
+                            points[count, 0], points[count, 1], points[count, 2] = column * step, row * step, z
+                            owners[count] = i // 3
+                        count += 1
+    return points, owners
+
+
+@kernel
+def _floors(
+    vertices: Floats,
+    triangles: Ints,
+    chosen: Ints,
+    points: Floats,
+    starts: Ints,
+    x: float,
+    y: float,
+    step: float,
+    rows: int,
+) -> tuple[Floats, Ints]:
+    """The points are in order of their cells, column by column from (x, y). Of equal floors the last counts."""
+    floor, hit, columns = np.empty(len(points)), np.empty(len(points), np.int64), (len(starts) - 1) // rows
+    for point in range(len(points)):
+        floor[point], hit[point] = -np.inf, -1
+    for triangle in chosen:
+        i, j, k = triangles[triangle, 0], triangles[triangle, 1], triangles[triangle, 2]
+        (left, right), (front, back) = _span(vertices, i, j, k, 0, x, step), _span(vertices, i, j, k, 1, y, step)
+        first, end = int(min(max(front, 0.0), rows)), int(min(max(back + 1, 0.0), rows))
+        for column in range(int(max(left, 0.0)), int(min(right + 1, columns))):
+            for point in range(starts[column * rows + first], starts[column * rows + end]):
+                z = _height_over(vertices, i, j, k, points[point, 0], points[point, 1])
+                if floor[point] <= z < points[point, 2]:
+                    floor[point], hit[point] = z, triangle
+    return floor, hit

@@ -1,0 +1,49 @@
+"""Shaded pictures of meshes, for the previews in machine files."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..compiled.kernels import kernel
+from .core.arrays import Bytes, Floats, Ints, unit
+from .core.mesh import Mesh
+
+_COLOUR = np.array([235, 140, 50, 255])
+
+
+def picture(placed: Iterable[tuple[Mesh, Floats]], size: int, eye: Iterable[float] = (0.5, -1.0, 0.6)) -> Bytes:
+    """(size, size, 4) RGBA of meshes, each moved by a vector, on a clear ground."""
+    toward = unit(np.array(list(eye), float))
+    right = unit(np.cross([0, 0, 1], toward))
+    view = np.array([right, np.cross(right, toward), toward])
+    placed = list(placed)
+    projected = {mesh: view @ mesh.vertices.T for mesh, _ in placed}
+    boxes = {mesh: np.array([each.min(axis=1), each.max(axis=1)]) for mesh, each in projected.items()}
+    corners = np.concatenate([boxes[mesh] + view @ shift for mesh, shift in placed])
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    scale = 0.94 * size / max((high - low)[:2].max(), 1e-9)
+    depth, light = np.full((size, size), -np.inf), np.zeros((size, size))
+    for mesh, shift in placed:
+        points = (projected[mesh] + (view @ shift - (low + high) / 2)[:, None]) * scale + size / 2
+        _draw(points, mesh.triangles, depth, light)
+    shade = np.stack([light, light, light, light > 0], axis=-1)
+    return np.asarray(shade * _COLOUR, np.uint8)
+
+
+@kernel
+def _draw(points: Floats, triangles: Ints, depth: Floats, light: Floats) -> None:
+    for triangle in triangles:
+        x, y, z = points[0, triangle[0]], points[1, triangle[0]], points[2, triangle[0]]
+        ux, uy, uz = points[0, triangle[1]] - x, points[1, triangle[1]] - y, points[2, triangle[1]] - z
+        vx, vy, vz = points[0, triangle[2]] - x, points[1, triangle[2]] - y, points[2, triangle[2]] - z
+        nx, ny, nz = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
+        if nz >= 0:  # rows run down, so a triangle that faces the eye is clockwise
+            continue
+        shade = 0.3 + 0.7 * max((0.3 * nx + 0.45 * ny - 0.84 * nz) / np.sqrt(nx * nx + ny * ny + nz * nz), 0.0)
+        for row in range(max(int(np.ceil(y + min(0.0, uy, vy))), 0), min(int(y + max(0.0, uy, vy)) + 1, len(depth))):
+            for column in range(
+                max(int(np.ceil(x + min(0.0, ux, vx))), 0), min(int(x + max(0.0, ux, vx)) + 1, len(depth))
+            ):
+                u, v = ((column - x) * vy - (row - y) * vx) / nz, ((row - y) * ux - (column - x) * uy) / nz
+                if u >= 0 and v >= 0 and u + v <= 1 and z + u * uz + v * vz > depth[row, column]:
+                    depth[row, column], light[row, column] = z + u * uz + v * vz, min(shade, 1.0)

@@ -1,0 +1,109 @@
+"""A part as one target sees it, before a pose is chosen."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...diagnostics import Code, fail
+from ...geometry.core.arrays import Flags, Floats, dots
+from ...geometry.core.solid import Solid
+from ...geometry.core.tolerances import SMOOTH_FOLD
+from ...geometry.printability.overhangs import Creases, creases_of
+from ...geometry.printability.rotations import Hull
+from ...geometry.spatial.capsule_queries import Obstacle
+from ...ir.job import FaceSet, Part, Requirement, Target
+from ...ir.machines import VatMachine
+from ...ir.shapes import AllFaces
+from ...process.model import SupportRules
+from ..faces.bind import bind
+from .error_terms import Demands, demands_of
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    part: Part
+    target: Target
+    solid: Solid
+    demands: Demands
+    untouchable: Flags  # by triangle: what `keep_clear` names
+    rules: SupportRules
+
+    @cached_property
+    def keep_clear(self) -> Flags:
+        """What bears on the pose: nothing, where there are no supports to keep off."""
+        return self.untouchable & self.target.supports
+
+    @property
+    def oversize(self) -> Floats:
+        return np.array(self.target.material.oversize)
+
+    @property
+    def border(self) -> float:
+        """How far what is built may stand out beyond the part."""
+        return self.rules.border + self.target.machine.growth
+
+    @property
+    def room(self) -> Floats:
+        """The size that the part may have as drawn."""
+        machine = self.target.machine
+        edge = 2 * (machine.margin + self.border)
+        return np.asarray(np.subtract(machine.build_volume, [edge, edge, self.rules.lift]) / self.oversize)
+
+    @property
+    def is_pinned(self) -> bool:
+        return len(self.part.orientation.directions) == 1
+
+    @cached_property
+    def hull(self) -> Hull:
+        return Hull(self.solid.mesh)
+
+    @cached_property
+    def creases(self) -> Creases:
+        return creases_of(self.solid.mesh)
+
+    @property
+    def has_pillars(self) -> bool:
+        return self.target.supports and self.rules.pillars
+
+    @property
+    def tip_radius(self) -> float:
+        machine = self.target.machine
+        return machine.support_tip / 2 if isinstance(machine, VatMachine) else 0.0
+
+    @cached_property
+    def sharp_edges(self) -> Obstacle:
+        creases, normals = self.creases, self.solid.mesh.normals
+        sharp = dots(*(normals[each] for each in creases.triangles.T)) < np.cos(SMOOTH_FOLD)
+        return Obstacle(np.stack([creases.tails, creases.heads, creases.heads], axis=1)[sharp])
+
+    @cached_property
+    def protected(self) -> Obstacle | None:
+        """The faces that are kept clear."""
+        return self._obstacle(self.untouchable)
+
+    @cached_property
+    def finished(self) -> Obstacle | None:
+        """The faces with a finish to meet, where there are others for supports to go to."""
+        marked = np.zeros(len(self.keep_clear), bool)
+        for each in self.demands.bound:
+            marked |= each.triangles & (each.requirement.kind == "finish")
+        return None if marked.all() else self._obstacle(marked)
+
+    def _obstacle(self, marked: Flags) -> Obstacle | None:
+        return Obstacle(self.solid.mesh.vertices[self.solid.mesh.triangles[marked]]) if marked.any() else None
+
+
+def subject_of(part: Part, solid: Solid, target: Target, rules: SupportRules) -> Subject:
+    if part.hollow and not isinstance(target.machine, VatMachine):
+        message = (
+            f"`{part.name}` is `hollow`, which needs a laser or mask machine, and `{target.machine.name}` is not one"
+        )
+        raise fail(Code.INCOMPATIBLE, message, part.span, help=f"leave it out of the `parts` of `{target.name}`")
+    requirements = part.requirements
+    if target.default_goals and all(each.is_tolerance for each in requirements):
+        faces = FaceSet(AllFaces(part.span), "all")
+        requirements += (Requirement("finish", faces, target.machine.default_finish, part.span, is_default=True),)
+    binding = bind(part, solid, requirements)
+    demands = demands_of(solid, target.machine, binding.requirements)
+    return Subject(part, target, solid, demands, binding.keep_clear, rules)

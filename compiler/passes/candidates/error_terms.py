@@ -1,0 +1,175 @@
+"""A part's requirements as arrays.
+
+A row is one face under one requirement. A group is what the goals score: one row of a finish or a cusp, or all rows of
+a tolerance. A row's value is  base + support contact + response + thickness x slope + landing.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.core.arrays import Flags, Floats, Ints, dots, group, max_by, sum_by, unit
+from ...geometry.core.solid import CONE, CYLINDER, KINDS, PLANE, SMOOTH, SPHERE, Solid
+from ...geometry.core.tolerances import HORIZONTAL, SAME_DIRECTION
+from ...geometry.core.topology import distinct_rows
+from ...ir.machines import POSES, Machine
+from ..faces.bind import Bound
+
+# Faces of one requirement beyond this many, the smallest, share a row. That can only overstate their values.
+MAX_ROWS = 400
+_NORMAL_BINS = 10  # for each unit of a normal's component: about 6 degrees
+_UP, _DOWN, _VERTICAL, _HORIZONTAL, _INCLINED = range(len(POSES))
+
+
+class Samples(NamedTuple):
+    """Pieces of surface, sorted by row: triangles, or clusters of them."""
+
+    row: Ints
+    normals: Floats
+    areas: Floats
+    level: Floats  # a piece is level, and has no steps, when |nz| reaches this
+
+
+class Terms(NamedTuple):
+    """(rows, directions)."""
+
+    base: Floats
+    slope: Floats
+    response: Ints
+    level: Flags
+
+
+def clusters(keys: Ints, normals: Floats) -> tuple[Ints, Ints]:
+    """The first of each set of pieces with one key and nearly one normal, and each piece's set."""
+    bins = np.rint(normals * _NORMAL_BINS).astype(np.int64) @ [1, 64, 4096]
+    return distinct_rows(np.column_stack([keys, bins]).astype(np.int64))
+
+
+def level_cosines(solid: Solid) -> Floats:
+    """For each face. A small plane's normal is less sure than a large one's."""
+    doubt = np.clip(solid.mesh.precision / 10 / np.sqrt(solid.face_areas + 1e-30), HORIZONTAL, SAME_DIRECTION)
+    return np.asarray(np.cos(np.where(solid.surfaces.kind == PLANE, doubt, HORIZONTAL)))
+
+
+@dataclass(frozen=True, eq=False)
+class Demands:
+    solid: Solid
+    machine: Machine
+    bound: tuple[Bound, ...]
+    requirement: Ints  # by row
+    face: Ints  # by row; -1 for a shared one
+    triangles: Ints  # by sample
+    samples: Samples
+
+    def is_kind(self, *kinds: str) -> Flags:
+        return np.array([each.requirement.kind in kinds for each in self.bound], bool)[self.requirement]
+
+    @cached_property
+    def is_finish(self) -> Flags:
+        return self.is_kind("finish")
+
+    @cached_property
+    def is_tolerance(self) -> Flags:
+        return ~self.is_kind("finish", "cusp")
+
+    @cached_property
+    def areas(self) -> Floats:
+        return sum_by(self.samples.row, self.samples.areas, len(self.face))
+
+    @cached_property
+    def opens_group(self) -> Flags:
+        return np.asarray(~self.is_tolerance | (np.diff(self.requirement, prepend=-1) != 0))
+
+    @cached_property
+    def coarse(self) -> Samples:
+        row, normals, areas, level = self.samples
+        first, cluster = clusters(row, normals)
+        mean = unit(sum_by(cluster, normals * (areas[:, None] + 1e-30), len(first)))
+        return Samples(row[first], mean, sum_by(cluster, areas, len(first)), level[first])
+
+    @cached_property
+    def faceting(self) -> Floats:
+        """For each row, how far a round face's own facets are out of form: the file has them too."""
+        gain = self.is_kind("circularity", "cylindricity") + 2.0 * self.is_kind("profile")
+        pieces = np.flatnonzero((gain * np.isin(self._kinds, (CYLINDER, CONE, SPHERE)))[self.samples.row])
+        triangles, mesh = self.triangles[pieces], self.solid.mesh
+        surfaces, corners = self.solid.surfaces[self.solid.face_of[triangles]], mesh.vertices[mesh.triangles[triangles]]
+        sag = np.zeros(len(pieces))
+        for points in (mesh.centroids[triangles], *((corners[:, k] + corners[:, k - 1]) / 2 for k in range(3))):
+            reach = dots(points - surfaces.origin, surfaces.normals_at(points))
+            sag = np.maximum(sag, np.abs(reach - surfaces.radius * np.cos(surfaces.half_angle)))
+        return np.asarray(gain * max_by(self.samples.row[pieces], sag, len(self.face)))
+
+    def slopes(self, samples: Samples, rise: Floats) -> Floats:
+        """Error for each unit of thickness, from (samples, directions) nz. Ideal steps have Ra = cusp / 4."""
+        factor = np.where(rise > 0, self.machine.step_factor_up / 4, self.machine.step_factor_down / 4)
+        steepness = np.abs(rise)
+        steepness[(steepness >= samples.level[:, None]) | (steepness < 1e-6)] = 0
+        return np.asarray(steepness * np.where(self.is_finish[samples.row, None], factor, 1))
+
+    def terms(self, samples: Samples, rise: Floats, ups: Floats) -> Terms:
+        machine, starts = self.machine, np.searchsorted(samples.row, np.arange(len(self.face)))
+        level = np.abs(rise) >= samples.level[:, None]
+        flat = np.where(rise > 0, machine.roughness_top, machine.roughness_bottom)
+        base = np.maximum.reduceat(np.where(level, flat, machine.roughness_wall), starts) * self.is_finish[:, None]
+        base += self.faceting[:, None]
+        all_level = np.logical_and.reduceat(level, starts) & (self._kinds == PLANE)[:, None]
+
+        along = self.solid.surfaces.direction[self.face] @ ups.T
+        square, aligned = np.abs(along) < np.sin(SAME_DIRECTION), np.abs(along) > np.cos(SAME_DIRECTION)
+        planar, axial = (self._kinds == PLANE)[:, None], np.isin(self._kinds, (CYLINDER, CONE))[:, None]
+        pose = np.select(
+            [all_level & (along > 0), all_level, (planar & square) | (axial & aligned), axial & square],
+            [_UP, _DOWN, _VERTICAL, _HORIZONTAL],
+            _INCLINED,
+        )
+        slope = np.maximum.reduceat(self.slopes(samples, rise), starts)
+        return Terms(base, slope, np.take_along_axis(self._responses, pose, axis=1), all_level)
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        return np.where(self.face >= 0, self.solid.surfaces.kind[self.face], SMOOTH)
+
+    @cached_property
+    def _responses(self) -> Ints:
+        """(rows, poses): the machine's first response that matches, or -1."""
+        table = np.full((len(self.face), len(POSES)), -1)
+        for index, response in reversed(list(enumerate(self.machine.responses))):
+            rows = self.is_kind(*response.kinds) if response.kinds else self.is_tolerance
+            rows = rows & np.isin(np.array(KINDS)[self._kinds], response.surfaces or KINDS)
+            table[np.ix_(rows, np.isin(POSES, response.poses or POSES))] = index
+        return table
+
+
+def demands_of(solid: Solid, machine: Machine, bound: tuple[Bound, ...]) -> Demands:
+    mesh, levels, planar = solid.mesh, level_cosines(solid), solid.surfaces.kind == PLANE
+    empty = np.empty(0, np.int64)
+    requirement, face, triangles = [empty], [empty], [empty]
+    samples = [Samples(empty, np.empty((0, 3)), np.empty(0), np.empty(0))]
+    for index, each in enumerate(bound):
+        # A sliver's normal is noise, and must not decide a face's worst value.
+        sound = each.triangles & ~mesh.slivers
+        chosen = np.flatnonzero(sound if sound.any() else each.triangles)
+        owner = solid.face_of.take(chosen)
+        present = np.bincount(owner, minlength=len(planar)) > 0
+        faces = np.flatnonzero(present)
+        if len(faces) > MAX_ROWS:
+            faces = np.r_[faces[: MAX_ROWS - 1], -1]
+        order, starts = group(np.minimum(np.cumsum(present) - 1, len(faces) - 1).take(owner), len(faces))
+        chosen, owner = chosen.take(order), owner.take(order)
+        row = np.repeat(np.arange(len(faces)) + sum(map(len, face)), np.diff(starts))
+
+        normals, is_cusp = solid.true_normals.take(chosen, 0), each.requirement.kind == "cusp"
+        if is_cusp:  # a cusp is defined on the facets themselves
+            normals = np.where(planar[owner, None], normals, mesh.normals.take(chosen, 0))
+        level = np.where(planar | is_cusp, levels, 2.0).take(owner)
+        samples.append(Samples(row, normals, mesh.areas.take(chosen), level))
+        requirement.append(np.full(len(faces), index))
+        face.append(faces)
+        triangles.append(chosen)
+    joined = samples[1] if len(bound) == 1 else Samples(*map(np.concatenate, zip(*samples)))
+    return Demands(
+        solid, machine, bound, np.concatenate(requirement), np.concatenate(face), np.concatenate(triangles), joined
+    )

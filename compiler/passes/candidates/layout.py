@@ -1,0 +1,198 @@
+"""Posed parts on their plates under one process model: what any stack of layers would give.
+
+Heights count from the parts' common underside, in steps of `grid`. A stack is an array of indices into the model's
+thicknesses, from there up; the layers that lift the parts are not in it.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...geometry.core.arrays import Flags, Floats, Ints, sum_by
+from ...geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
+from ...process.model import Amount, Model, Parameters, Work
+from .posed_part import Landings, Pose, Slopes
+from .section_profile import Profile
+from .shelf_packing import Spot, nest
+
+_UNIT = 1e-4  # every thickness is a whole number of these
+_MOST_CELLS = 32768
+
+
+class Layout:
+    def __init__(self, poses: Sequence[Pose], model: Model, required: Flags | None = None) -> None:
+        """A group that is `required` is valued at the unfavourable end of its interval."""
+        self.poses, self.model = tuple(poses), model
+        self.plates = nest(poses)
+        self.height = max(pose.height for pose in poses)
+        self.thicknesses = np.array(model.thicknesses)
+        units = [round(each / _UNIT) for each in model.thicknesses]
+        self.grid = math.gcd(*units) * _UNIT
+        self.steps = np.array(units) // math.gcd(*units)
+        self.lift_layers = math.ceil(model.support_rules.lift / model.thicknesses[-1] - 1e-9)
+        self.lift = round(self.lift_layers * model.thicknesses[-1], 6)
+        # A layer may start at any of these steps: above them, even the thinnest would be cut above the parts.
+        self.starts = max(math.ceil((self.height - model.thicknesses[0] / 2) / self.grid - 1e-6), 0)
+        self.stride = self.starts // _MOST_CELLS + 1  # steps in a cell
+
+        demands = [pose.subject.demands for pose in poses]
+        self._offsets = np.cumsum([0, *(len(each.face) for each in demands)])
+        opens = np.concatenate([each.opens_group for each in demands])
+        self.group_starts, self.group = np.flatnonzero(opens), np.cumsum(opens) - 1
+        self.base = np.concatenate([pose.terms.base for pose in poses])
+        self.contact = np.concatenate([pose.contact for pose in poses])
+        self.steepest = np.concatenate([pose.terms.slope for pose in poses])
+        self.response = np.concatenate([pose.terms.response for pose in poses])
+        self.is_finish = np.concatenate([each.is_finish for each in demands])
+        self.margin = model.margins(self.response, self.is_finish)
+        self.caution = self.margin * (0 if required is None else required[self.group])
+
+    @property
+    def is_adaptive(self) -> bool:
+        return len(self.steps) > 1
+
+    @cached_property
+    def landings(self) -> Landings:
+        parts = [pose.landings._replace(row=pose.landings.row + at) for pose, at in zip(self.poses, self._offsets)]
+        return Landings(*map(np.concatenate, zip(*parts)))
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        tables = (pose.slopes(self.grid * self.stride) for pose in self.poses)
+        parts = [each._replace(row=each.row + at) for each, at in zip(tables, self._offsets)]
+        return Slopes(*map(np.concatenate, zip(*parts)))
+
+    @cached_property
+    def _stepped_rows(self) -> tuple[Ints, Ints]:
+        """The rows that have slopes, and where those of each start."""
+        starts = np.flatnonzero(np.diff(self.slopes.row, prepend=-1))
+        return self.slopes.row[starts], starts
+
+    @cached_property
+    def cells(self) -> int:
+        return max((self.starts + int(self.steps[-1])) // self.stride, int(self.slopes.cell.max(initial=0))) + 1
+
+    @cached_property
+    def possible(self) -> Flags:
+        """(thicknesses, starts): layers that hold something and end within the machine."""
+        bottoms, thickness = np.arange(self.starts) * self.grid, self.thicknesses[:, None]
+        ceiling = self.model.target.machine.build_volume[2] - self.lift + FIT_SLACK
+        possible = (bottoms + thickness / 2 - CUT_NUDGE < self.height) & (bottoms + thickness <= ceiling)
+        possible[:, :1] &= thickness >= min(self.model.least_first_layer(), self.thicknesses[-1])
+        return np.asarray(possible)
+
+    def slow_layers(self, spots: Sequence[Spot], bottoms: Floats, thickness: Floats | float) -> Flags:
+        slow = np.zeros(len(bottoms), bool)
+        for pose in dict.fromkeys(spot.pose for spot in spots):
+            for low, high in self.model.slow_bands(pose.flats):
+                slow |= (bottoms + thickness > low + 1e-6) & (bottoms < high - 1e-6)
+        return slow
+
+    def plate_work(
+        self, spots: Sequence[Spot], bottoms: Floats, thickness: Floats | float, supports: dict[Pose, Profile]
+    ) -> Floats:
+        """(5, n): the Work of each layer on one plate."""
+        counts = Counter(spot.pose for spot in spots)
+        profiles = [(each, n) for pose, n in counts.items() for each in (pose.profile, supports.get(pose)) if each]
+        area, perimeter, skin = np.sum([n * profile.at(bottoms, thickness) for profile, n in profiles], axis=0)
+        present = bottoms + thickness / 2 - CUT_NUDGE < max(pose.height for pose in counts)
+        slow = self.slow_layers(spots, bottoms, thickness) | (area > self.model.slow_area())
+        return np.stack([present, area, perimeter, skin, slow & present])
+
+    def _work(self, bottoms: Floats, thickness: float) -> Floats:
+        supports = {pose: pose.support_profile for pose in self.poses if self.model.target.supports}
+        kinds = Counter(tuple(spot.pose for spot in plate) for plate in self.plates)
+        plates = (([Spot(pose, 0, 0) for pose in kind], count) for kind, count in kinds.items())
+        return np.asarray(sum(count * self.plate_work(spots, bottoms, thickness, supports) for spots, count in plates))
+
+    @cached_property
+    def work(self) -> Floats:
+        """(thicknesses, 5, starts): the Work of every layer that a stack could have."""
+        return np.stack([self._work(np.arange(self.starts) * self.grid, each) for each in self.model.thicknesses])
+
+    @cached_property
+    def _lift_work(self) -> Floats:
+        thickness = self.model.thicknesses[-1]
+        return np.asarray(self._work(np.arange(-self.lift_layers, 0) * thickness, thickness).sum(axis=1))
+
+    def boundaries(self, stack: Ints) -> Ints:
+        return np.concatenate([[0], np.cumsum(self.steps[stack])])
+
+    def all_thicknesses(self, stack: Ints) -> Floats:
+        """From the plate up."""
+        return np.concatenate([np.full(self.lift_layers, self.thicknesses[-1]), self.thicknesses[stack]])
+
+    def uniform(self, choice: int) -> Ints:
+        """A stack of one thickness, finished with thinner layers if the top needs them; it may end too high."""
+        stack, at = [], 0
+        for index in range(choice, -1, -1):
+            count = max(math.ceil((self.starts - at - (self.steps[index] - self.steps[0]) / 2) / self.steps[index]), 0)
+            stack += [index] * count
+            at += count * self.steps[index]
+        return np.array(stack, np.int64)
+
+    def is_possible(self, stack: Ints) -> bool:
+        return bool(len(stack) and self.possible[stack, self.boundaries(stack)[:-1]].all())
+
+    def totals(self, stack: Ints) -> Floats:
+        """(thicknesses, 5): the Work of a stack and its lift."""
+        totals = sum_by(stack, self.work[stack, :, self.boundaries(stack)[:-1]], len(self.steps))
+        totals[-1] += self._lift_work
+        return totals
+
+    def work_seconds(self, thickness: float, work: Floats, parameters: Parameters) -> Amount:
+        """With a calibrated machine's extra time for a layer. Its factor scales all plans alike, and is left out."""
+        machine, amounts = self.model.target.machine, Work(*work)
+        extra = machine.time_per_layer / machine.time_factor * amounts.layers
+        return self.model.seconds(thickness, amounts, parameters) + extra
+
+    def seconds(self, stack: Ints, parameters: Parameters, totals: Floats | None = None) -> Amount:
+        model, totals = self.model, self.totals(stack) if totals is None else totals
+        start = len(self.plates) * model.start_seconds(self.all_thicknesses(stack), parameters)
+        return start + sum(self.work_seconds(t, work, parameters) for t, work in zip(model.thicknesses, totals))
+
+    def stairs(self, stack: Ints) -> Floats:
+        """Each row's error from steps: its worst over the layers that it spans."""
+        if not self.is_adaptive:
+            return np.asarray(self.steepest * self.thicknesses[0])
+        by_step = np.zeros(self.cells * self.stride)
+        covered = np.repeat(self.thicknesses[stack], self.steps[stack])
+        by_step[: len(covered)] = covered
+        thickest = by_step.reshape(-1, self.stride).max(axis=1)
+        worst, (rows, starts) = np.zeros(len(self.base)), self._stepped_rows
+        worst[rows] = np.maximum.reduceat(self.slopes.slope * thickest.take(self.slopes.cell), starts)
+        return worst
+
+    def _moves(self, stack: Ints, z: Floats) -> Floats:
+        """From each height to the nearest layer boundary. A tie goes up, since layers are cut just under the middle."""
+        boundaries = self.boundaries(stack) * self.grid
+        above = np.clip(np.searchsorted(boundaries, z), 1, len(stack))
+        up, down = boundaries[above] - z, boundaries[above - 1] - z
+        return np.where(up + down < 2 * CUT_NUDGE, up, down)
+
+    def misses(self, stack: Ints, z: Floats) -> Floats:
+        return np.abs(self._moves(stack, z))
+
+    def swellings(self, stack: Ints) -> list[float]:
+        """For each part, the share of its volume that is gained when its level planes move to layer boundaries."""
+        return [float(self._moves(stack, z) @ rates) for z, rates in (pose.ledges for pose in self.poses)]
+
+    def landing(self, stack: Ints) -> Floats:
+        row, z, gain = self.landings
+        return sum_by(row, gain * self.misses(stack, z), len(self.base))
+
+    def floor(self, parameters: Parameters) -> Floats:
+        """(..., rows): what no choice of layers changes."""
+        return np.asarray(
+            self.base + self.contact + self.caution + self.model.responses(parameters)[..., self.response]
+        )
+
+    def worst(self, rows: Floats) -> Floats:
+        """From (..., rows) to (..., groups)."""
+        return np.maximum.reduceat(rows, self.group_starts, axis=-1)
+
+    def values(self, stack: Ints, parameters: Parameters) -> Floats:
+        return self.worst(self.floor(parameters) + self.stairs(stack) + self.landing(stack))

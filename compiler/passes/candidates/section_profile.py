@@ -1,0 +1,101 @@
+"""How much there is to build at each height."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...compiled.kernels import kernel
+from ...geometry.core.arrays import Floats
+from ...geometry.core.mesh import Mesh
+from ...geometry.polygons.polygons import Loops
+from ...geometry.slicing.height_sums import spread
+from ...geometry.slicing.section import Sections
+
+_BINS = 512
+_SECTIONS = 96
+_SECTION_BUDGET = 4_000_000  # sections x triangles: a forest of supports gets fewer sections
+# On a slope, a skin narrower than the line that borders it is not drawn. That line is about this many layers wide.
+_SKIN_INSET = 1.3
+# Pillars run alone for about this many mm under their tips. Below, trunks and braces come to this share of them.
+_BRANCH, _SHARED = 5.0, 0.55
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Functions of z, linear between `heights` and 0 outside them."""
+
+    heights: Floats
+    area: Floats
+    perimeter: Floats
+    skin_below: Floats
+
+    def at(self, bottoms: Floats, thickness: Floats | float) -> Floats:
+        """(3, n): the area, perimeter and skin of layers."""
+        middles, tops = bottoms + thickness / 2, bottoms + thickness
+        area, perimeter = (np.interp(middles, self.heights, each, 0, 0) for each in (self.area, self.perimeter))
+        tops = np.where(tops + thickness / 2 >= self.heights[-1], np.inf, tops)  # the last layer takes what is left
+        skin = np.interp(tops, self.heights, self.skin_below) - np.interp(bottoms, self.heights, self.skin_below)
+        return np.stack([area, perimeter, skin * (area > 0)])
+
+
+def mesh_profile(mesh: Mesh, rise: Floats, corners: Floats) -> Profile:
+    """From each triangle's nz and corner heights, with the lowest at 0."""
+    top = float(corners[:, 2].max())
+    step = top / _BINS
+    facing_up, walls, skin = spread(corners, _amounts(np.ascontiguousarray(rise), mesh.areas), step, _BINS)
+    # What faces up above a height, less what faces down, is the section there.
+    inner = np.maximum(np.cumsum(facing_up[::-1])[::-1][1:], 0)
+    area, heights = np.r_[inner[0], inner, inner[-1]], np.linspace(0, top, _BINS + 1)
+    area *= mesh.volume / max(float(np.trapezoid(area, heights)), 1e-30)  # bins blur each step
+    return Profile(
+        heights, area, (np.r_[walls[0], walls] + np.r_[walls, walls[-1]]) / 2 / step, np.r_[0, np.cumsum(skin)]
+    )
+
+
+@kernel
+def _amounts(rise: Floats, areas: Floats) -> Floats:
+    """(3, m): how much of each triangle faces up, stands as a wall, and is drawn as a skin."""
+    amounts = np.empty((3, len(rise)))
+    for index in range(len(rise)):
+        up, upright = rise[index], np.sqrt(max(1 - rise[index] * rise[index], 0.0))
+        amounts[0, index], amounts[1, index] = up * areas[index], upright * areas[index]
+        amounts[2, index] = max(abs(up) - _SKIN_INSET * upright, 0.0) * areas[index]
+    return amounts
+
+
+def pillar_profile(floors: Floats, tops: Floats, diameter: float) -> Profile:
+    heights = np.linspace(floors.min(initial=0), tops.max(initial=0) + 1e-9, _BINS + 1)
+    count = np.searchsorted(np.sort(floors), heights, "right") - np.searchsorted(np.sort(tops), heights, "right")
+    return Profile(heights, count * np.pi * diameter**2 / 4, count * np.pi * diameter, np.zeros(len(heights)))
+
+
+def tree_profile(floors: Floats, tops: Floats, diameter: float, raft: float, raft_thickness: float) -> Profile:
+    """An estimate of pillars that branch from shared trunks, on a raft of some area."""
+    heights = np.linspace(floors.min(initial=0), tops.max(initial=0) + 1e-9, _BINS + 1)
+
+    def above(ends: Floats) -> Floats:
+        return np.asarray(len(ends) - np.searchsorted(np.sort(ends), heights, "right"), float)
+
+    count = above(tops) - _SHARED * above(floors) - (1 - _SHARED) * above(np.maximum(floors, tops - _BRANCH))
+    in_raft = heights < heights[0] + raft_thickness
+    area, perimeter = count * 0.7 * diameter**2 + in_raft * raft, count * 3 * diameter
+    return Profile(heights, area, perimeter, raft * np.interp(heights - heights[0], [0, raft_thickness], [0, 2]))
+
+
+def drawn_profile(supports: Mesh, raft_top: float, tops: Floats, beam_offsets: Floats) -> Profile:
+    """Supports as a beam draws them, from some of their sections. Layers end at `tops`, each with its offset.
+
+    Sums over facets would not do: rods overlap where they join, and their outlines shrink a lot when set in.
+    """
+    bottom, top = supports.bounds[:, 2]
+    count = int(np.clip(_SECTION_BUDGET // len(supports.triangles), _SECTIONS // 4, _SECTIONS))
+    step = (top - raft_top) / count
+    heights = np.r_[(bottom + raft_top) / 2, raft_top + (np.arange(count) + 0.5) * step]
+    offsets = beam_offsets[np.minimum(np.searchsorted(tops, heights), len(tops) - 1)]
+    rows = []
+    for segments, offset in zip(Sections(supports, heights).cut(range(len(heights))), offsets):
+        inner = Loops.around(segments).positive().inset(float(offset))[0]
+        rows.append((inner.areas.sum() + offset * inner.length, inner.length))
+    edges = np.repeat(np.r_[bottom, raft_top + np.arange(count + 1) * step], 2)[1:-1]
+    area, perimeter = np.repeat(rows, 2, axis=0).T
+    return Profile(edges, area, perimeter, np.where(edges > bottom, 2 * area[0] - offsets[0] * perimeter[0], 0))

@@ -1,0 +1,237 @@
+"""Where supports touch a posed part: first where it hangs, and then where its load and its balance ask for more."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...geometry.core.arrays import Floats, Ints, lengths
+from ...geometry.core.mesh import Mesh
+from ...geometry.modelling.struts import compass
+from ...geometry.printability.overhangs import AREA, KEEL, RIM, WALL, Creases, Samples, keels, overhang_samples
+from ...geometry.printability.rotations import spin
+from ...geometry.spatial.capsule_queries import as_obstacle
+from ...geometry.spatial.set_cover import cover
+from ...geometry.spatial.vertical_rays import lattice
+from ...ir.machines import VatMachine
+from .bound_part import Subject
+from .section_profile import Profile
+
+# Shares of the critical distance. Overhangs are sampled at the first, and each sample is held within the second.
+_SAMPLING, _HELD = 0.2, 0.8
+_RIM_HELD, _KEEL_HELD = 0.6, 0.5  # a free edge curls, so it is held closer
+_ESTIMATE_SAMPLES, _COARSEST = 200_000, 0.5
+_LEAST_SPACING = 0.5
+_LEVER = 3.5  # how far any underside may stand out sideways from the nearest tip
+
+_UNDERSIDE = -0.12  # nz from which a face can take a tip
+_STANCE = 0.4  # tips reach this share of the way from the centre of mass to each side of the part
+_LOAD_STEP = 0.5  # mm of height
+_ON_FINISH = 0.1  # the merit of a place on a face that has a finish to meet
+_OFF_GRID = 0.0137  # mm: keeps the edges of a symmetric part off the lines of the lattice
+_CROWDED = 0.5  # mm: of lowest points this close together, the lowest stands for all
+
+
+class Tips(NamedTuple):
+    """In the frame of an Underside. The first `needed` are Lan's support points; the rest steady the part."""
+
+    points: Floats
+    touched: Ints
+    needed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Underside:
+    """A posed mesh in a frame of its own, so that how its file was turned has no bearing on where tips go.
+
+    Heights are the pose's. The centre of mass is on the z axis, and the part's longest spread runs along x.
+    """
+
+    subject: Subject
+    mesh: Mesh
+    rotation: Floats
+    shift: Floats
+
+    @staticmethod
+    def of(subject: Subject, mesh: Mesh, rotation: Floats, bottom: float) -> "Underside":
+        # Each triangle's share of the volume is a pyramid from the middle of the mesh's box.
+        middle = mesh.bounds.mean(axis=0)
+        centre = middle + 0.75 * mesh.volumes @ (mesh.centroids - middle) / mesh.volume
+        flat = (mesh.centroids - centre) @ (rotation[0] + 1j * rotation[1])
+        # The first of these that a symmetry does not cancel gives the axis, and the first odd one its sense.
+        squared = flat * flat
+        harmonics = ((2, squared), (3, squared * flat), (4, squared * squared))
+        strong = (np.angle(moment) / order for order, each in harmonics if (moment := _moment(each, mesh.areas)))
+        turn = next(strong, 0.0)
+        along = flat * np.exp(-1j * turn)
+        lean = _moment(along.real**2 * along.real, mesh.areas) or _moment(along.imag**2 * along.imag, mesh.areas)
+        rotation = spin(np.pi * (lean.real < 0) - turn) @ rotation
+        x, y, _ = subject.oversize * (rotation @ centre)
+        return Underside(subject, mesh, rotation, np.array([_OFF_GRID - x, _OFF_GRID - y, -bottom]))
+
+    def placed(self, points: Floats) -> Floats:
+        return np.asarray(points @ self.rotation.T * self.subject.oversize + self.shift)
+
+    def drawn(self, points: Floats) -> Floats:
+        return np.asarray((points - self.shift) / self.subject.oversize @ self.rotation)
+
+    @cached_property
+    def vertices(self) -> Floats:
+        return self.placed(self.mesh.vertices)
+
+    @cached_property
+    def normals(self) -> Floats:
+        return self.mesh.normals @ self.rotation.T
+
+    def merit(self, points: Floats) -> Floats:
+        """0 where no tip may be, and up to 1 where one does no harm."""
+        subject, drawn = self.subject, self.drawn(points)
+        merit = np.ones(len(points))
+        if subject.finished:
+            merit[subject.finished.within(drawn, subject.tip_radius)] = _ON_FINISH
+        if subject.protected:
+            merit[subject.protected.within(drawn, 2 * subject.tip_radius)] = 0
+        return merit
+
+
+def _moment(values: NDArray[Any], weights: Floats) -> complex:
+    """Their weighted sum, or 0 where they nearly cancel."""
+    total = complex(values @ weights)
+    return total if abs(total) > 0.01 * float(np.abs(values) @ weights) else 0j
+
+
+def hanging_tips(part: Underside, creases: Creases, drips: Ints) -> Tips:
+    """At every lowest point, and so that no overhang or keel is beyond the critical distance of a tip or a wall."""
+    rules = part.subject.rules
+    step = rules.reach * _SAMPLING * min(max(np.cos(rules.overhang_angle) / 0.75, 0.4), 1)
+    hanging = part.normals[:, 2] < -np.cos(rules.overhang_angle)
+    if not rules.pillars:  # the tips then only estimate, and a tray full of parts would take millions of samples
+        step = float(np.clip(np.sqrt(part.mesh.areas @ hanging / _ESTIMATE_SAMPLES), step, _COARSEST * rules.reach))
+    level = keels(creases, hanging, part.rotation[2], rules.overhang_angle)
+    tails, heads = part.placed(creases.tails[level]), part.placed(creases.heads[level])
+    creases = Creases(creases.triangles[level], tails, heads, creases.wings[:, :0])
+    samples = overhang_samples(part.mesh, part.vertices, part.normals, hanging, creases, step)
+    # Lowest first, so that what holds a point is built before it; on one level, rims come before areas.
+    x, y, z = np.round(samples.points, 2).T
+    order = np.lexsort((x, y, samples.kinds, z))
+    samples = Samples._make(each[order] for each in samples)
+    merit = part.merit(samples.points) * _inside(samples.points, samples.kinds, part.subject.tip_radius + step / 2)
+
+    lowest = _lowest_points(part, drips, samples, merit)
+    points, touched, kinds, patches = Samples._make(map(np.concatenate, zip(lowest, samples)))
+    is_lowest = np.arange(len(points)) < len(lowest.points)
+    reach = rules.reach * np.select([kinds == RIM, kinds == KEEL], [_RIM_HELD, _KEEL_HELD], _HELD)
+    merit = np.r_[np.ones(len(lowest.points)), merit]
+    chosen = is_lowest | cover(points, patches, reach, merit, is_lowest | (kinds == WALL), np.tan(rules.overhang_angle))
+    return Tips(points[chosen], touched[chosen], int(chosen.sum()))
+
+
+def _inside(points: Floats, kinds: Ints, inset: float) -> Floats:
+    """Up to 1 for a point that is far enough from every rim and wall for a whole tip."""
+    room = as_obstacle(points[(kinds == RIM) | (kinds == WALL)]).nearest(points, inset)[0]
+    return np.where(kinds == KEEL, 1.0, 0.01 + (room / inset) ** 4)
+
+
+def _lowest_points(part: Underside, drips: Ints, samples: Samples, merit: Floats) -> Samples:
+    """A lowest point that is the corner of a level face or the end of a level keel moves in along it."""
+    mesh, at_vertex = part.mesh, np.zeros(len(part.vertices), np.int64)
+    around = np.unique(np.flatnonzero(np.isin(mesh.triangles, drips)) // 3)
+    around = around[np.argsort(-part.normals[around, 2], kind="stable")]
+    at_vertex[mesh.triangles[around]] = around[:, None]  # the triangle there that faces furthest down
+    drips = drips[np.argsort(part.vertices[drips, 2], kind="stable")]
+    points, touched = part.vertices[drips], at_vertex[drips]
+    patches = np.full(len(points), -1)
+
+    reach = part.subject.rules.reach * _RIM_HELD
+    if len(points) and len(samples.points):
+        nearest = as_obstacle(samples.points).nearest(points, reach * _SAMPLING)[1]
+        patches = np.where(nearest >= 0, samples.patches[nearest], -1)
+        for least in (0.5 * _ON_FINISH, 0.9):
+            good = np.flatnonzero((merit > least) & (samples.kinds != WALL))
+            # With heights stretched, only a sample on the same level is near.
+            stretch = [1, 1, reach / 0.01]
+            found = as_obstacle(samples.points[good] * stretch).nearest(part.vertices[drips] * stretch, reach)[1]
+            moved = np.flatnonzero(found >= 0)
+            moved = moved[samples.patches[good[found[moved]]] == patches[moved]]
+            points[moved], touched[moved] = samples.points[good[found[moved]]], samples.touched[good[found[moved]]]
+    count = len(points)
+    merit = np.zeros(count)
+    kept = cover(points, np.zeros(count, np.int64), np.full(count, _CROWDED), merit, np.zeros(count, bool), 1.0)
+    return Samples(points[kept], touched[kept], np.full(kept.sum(), AREA), patches[kept])
+
+
+def steadied(part: Underside, tips: Tips, profile: Profile) -> Tips:
+    """With more tips on any face that looks down, until they carry each section and surround the centre of mass."""
+    machine, reach = part.subject.target.machine, part.subject.rules.reach
+    assert isinstance(machine, VatMachine)
+    faces = np.flatnonzero(part.normals[:, 2] < _UNDERSIDE)
+    corners = part.vertices.take(part.mesh.triangles.take(faces, 0), 0)
+    places, owner = lattice(
+        corners, min(reach * 0.3, float(min(np.ptp(part.vertices[:, 0]), np.ptp(part.vertices[:, 1]))) / 4 + 0.2)
+    )
+    merit = part.merit(places)
+    places, touched, merit = places[merit > 0], faces[owner[merit > 0]], merit[merit > 0]
+    order = np.argsort(np.round(places[:, 2], 2), kind="stable")
+    places, touched, merit = places[order], touched[order], merit[order]
+    if not (len(places) and len(tips.points)):
+        return tips
+    on_edge = part.subject.sharp_edges.within(part.drawn(places), 1.5 * part.subject.tip_radius)
+    merit = np.sqrt(merit) * np.where(on_edge, 0.02, 1.0)
+    growing = _Growing(places, tips.points, reach * _LEAST_SPACING)
+    _balance(growing, part, merit)
+    _shorten_levers(growing, merit, reach * _LEVER)
+    _carry(growing, merit, profile, machine.support_load)
+    return Tips(np.r_[tips.points, places[growing.added]], np.r_[tips.touched, touched[growing.added]], tips.needed)
+
+
+class _Growing:
+    """Places in order of height, and each one's distance from the nearest tip so far."""
+
+    def __init__(self, places: Floats, tips: Floats, spacing: float) -> None:
+        self.places, self.spacing, self._tips = places, spacing, tips
+        self.added: list[int] = []
+        self.room = as_obstacle(tips).nearest(places, 20 * spacing)[0]
+
+    @property
+    def tips(self) -> Floats:
+        return np.concatenate([self._tips, self.places[self.added]])
+
+    def add(self, score: Floats) -> bool:
+        """The best of the first places, if any of them scores and has room."""
+        score = score * (self.room[: len(score)] >= self.spacing)
+        if not score.max(initial=0) > 0:
+            return False
+        self.added.append(int(np.round(score / score.max(), 6).argmax()))
+        self.room = np.minimum(self.room, lengths(self.places - self.places[self.added[-1]]))
+        return True
+
+
+def _balance(growing: _Growing, part: Underside, merit: Floats) -> None:
+    places = growing.places
+    height = places[:, 2] - places[0, 2] + growing.spacing
+    for direction in compass(8)[[0, 4, 2, 6, 1, 5, 3, 7]]:
+        out = places @ direction
+        wanted = min(_STANCE * (part.vertices @ direction).max(), 0.8 * out.max())
+        if (growing.tips @ direction).max() < wanted - growing.spacing / 2:
+            growing.add((out >= wanted) * merit / height)
+
+
+def _shorten_levers(growing: _Growing, merit: Floats, lever: float) -> None:
+    flat = growing.places * [1, 1, 0]
+    out = as_obstacle(growing.tips * [1, 1, 0]).nearest(flat, 1.01 * lever)[0]
+    while growing.add((out > lever) * merit / (growing.places[:, 2] + 1)):
+        out = np.minimum(out, lengths(flat - flat[growing.added[-1]]))
+
+
+def _carry(growing: _Growing, merit: Floats, profile: Profile, load: float) -> None:
+    """Peeling and recoating pull on a section in proportion to its area, and only the tips below it resist."""
+    heights = np.arange(_LOAD_STEP, profile.heights[-1] + _LOAD_STEP, _LOAD_STEP)
+    wanted = np.ceil(np.interp(heights, profile.heights, np.maximum.accumulate(profile.area)) / load - 1e-6)
+    present = np.searchsorted(np.sort(growing.tips[:, 2]), heights, "right")
+    below, count = np.searchsorted(growing.places[:, 2], heights, "right"), 0
+    for level in np.flatnonzero(wanted > present):
+        end = below[level]
+        while present[level] + count < wanted[level] and growing.add(growing.room[:end] * merit[:end]):
+            count += 1

@@ -1,0 +1,1 @@
+"""Scalar fields over a part, for compositions and graded infill."""

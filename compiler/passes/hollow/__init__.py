@@ -1,0 +1,1 @@
+"""Stage 4: cavities, with their drains and vents."""

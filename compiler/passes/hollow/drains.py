@@ -1,0 +1,97 @@
+"""Where to drill a hollow part."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.core.arrays import Flags, Floats, dots, lengths, unit
+from ...geometry.core.mesh import Mesh
+from ...geometry.modelling.struts import compass
+from ...geometry.printability.rotations import standing
+from ...geometry.spatial.capsule_queries import Obstacle
+from ..candidates.posed_part import Pose
+
+_WAYS = unit(np.array([each for each in product((0.0, -1.0, 1.0), repeat=3) if any(each)]))
+_NEAREST, _SPREAD = 100, 300  # mouths tried: those at the wanted end, and a spread of the rest
+_TRIES = 200
+_RAY = 0.01
+_SQUARELY = 0.85  # a hole meets the surface with at least this cosine
+_ON_FINISH = 20.0  # mm of height that it is worth to miss a face with a finish to meet
+_ABOVE_PLATE = 0.3
+
+
+class Hole(NamedTuple):
+    """In the pose's frame. It runs from its mouth in the cavity, through the surface at `exit`, to its end."""
+
+    kind: str  # "drain" at a low end of a cavity, "vent" at its top
+    mouth: Floats
+    exit: Floats
+    end: Floats
+
+    @property
+    def way(self) -> Floats:
+        return unit(self.end - self.mouth)
+
+
+@dataclass(frozen=True, eq=False)
+class Drill:
+    pose: Pose
+    mesh: Mesh  # in the pose's frame
+    surface: Obstacle
+    radius: float
+    depth: float  # of a mouth under the surface
+    on_plate: bool
+    open_air: Flags  # by voxel
+    origin: Floats
+    step: float
+
+    def hole(self, kind: str, mouths: Floats, others: list[Hole]) -> Hole | None:
+        """The lowest drain or the highest vent from one of some mouths, if there can be one."""
+        sign = 1 if kind == "drain" else -1
+        if not len(mouths):
+            return None
+        off_centre = lengths(mouths[:, :2] - mouths[:, :2].mean(axis=0))
+        mouths = mouths[np.lexsort((np.round(off_centre, 6), sign * mouths[:, 2]))]
+        mouths = np.r_[mouths[:_NEAREST], mouths[_NEAREST :: len(mouths) // _SPREAD + 1]]
+        square = self.mesh.normals[self.surface.nearest(mouths, 3 * self.depth)[1]]
+        ways = np.concatenate([square[:, None], np.broadcast_to(_WAYS, (len(mouths), *_WAYS.shape))], axis=1)
+        mouth, way = np.nonzero(sign * ways[..., 2] < 0.05)
+        starts, ways = mouths[mouth], ways[mouth, way]
+        run = self.surface.run(starts, starts + 2 * self.depth * ways, _RAY, _RAY)
+        starts, ways, run = (each[np.isfinite(run)] for each in (starts, ways, run))
+        exits = starts + run[:, None] * ways
+        facing = dots(self.mesh.normals[self.surface.nearest(exits, 3 * _RAY)[1]], ways)
+        cost = sign * (starts[:, 2] + 2 * ways[:, 2]) + run / 2 + 10 * (1 - facing)
+        if finished := self.pose.subject.finished:
+            cost += _ON_FINISH * finished.within(self.pose.drawn(exits), self.radius)
+        usable = np.flatnonzero((facing > _SQUARELY) & self._is_open(starts, exits, ways, others))
+        for index in usable[np.argsort(np.round(cost[usable], 3), kind="stable")[:_TRIES]]:
+            if (end := self._end(starts[index], ways[index], run[index])) is not None:
+                return Hole(kind, starts[index], exits[index], end)
+        return None
+
+    def _is_open(self, starts: Floats, exits: Floats, ways: Floats, others: list[Hole]) -> Flags:
+        """Whether each would lead to the open air, clear of the plate, of other holes and of protected faces."""
+        voxels = np.rint((exits + 1.5 * self.step * ways - self.origin) / self.step).astype(np.int64)
+        usable = self.open_air[tuple(np.clip(voxels, 0, np.subtract(self.open_air.shape, 1)).T)]
+        if self.on_plate:
+            usable &= exits[:, 2] > self.radius + _ABOVE_PLATE
+        for other in others:
+            usable &= lengths(exits - other.exit) > 3 * self.radius
+        if protected := self.pose.subject.protected:
+            reach = 1.1 * self.radius
+            usable &= protected.clears(self.pose.drawn(starts), self.pose.drawn(exits + ways * reach / 2), reach, reach)
+        return np.asarray(usable)
+
+    def _end(self, mouth: Floats, way: Floats, run: float) -> Floats | None:
+        """Just outside, if the whole rim breaks through near the axis's exit and the drill then meets nothing."""
+        rim = mouth + compass(12) @ standing(way) * 1.1 * self.radius
+        runs = self.surface.run(rim, rim + way * (run + self.radius), _RAY, _RAY)
+        if not (np.abs(runs - run) < self.radius).all():
+            return None
+        length = max(runs.max(), run) + 0.1 * self.radius
+        rays, left = np.r_[rim, [mouth]], np.r_[runs, run][:, None] + 0.1
+        clear = self.surface.clears(rays + left * way, rays + (length + self.radius / 2) * way, _RAY, _RAY).all()
+        return mouth + length * way if clear else None

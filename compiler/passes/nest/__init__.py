@@ -1,0 +1,1 @@
+"""Stage 6: parts are packed on plates by their outlines."""

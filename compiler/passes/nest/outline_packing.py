@@ -1,0 +1,247 @@
+"""The final places of parts: by their real outlines, around those that are pinned."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from manifold3d import CrossSection, JoinType
+
+from ...diagnostics import Code, SffError, fail
+from ...geometry.core.arrays import Flags, Floats
+from ...geometry.core.mesh import Mesh
+from ...geometry.core.tolerances import FIT_SLACK
+from ...geometry.polygons.clipper import outline_of
+from ...geometry.polygons.silhouette import SHADOW_ERROR, cells_in, shadow_of
+from ...geometry.printability.rotations import spin
+from ...ir.machines import Machine
+from ..candidates.posed_part import Pose
+from ..candidates.shelf_packing import Spot, in_rows, pitch_of
+from ..faces.selector_text import number_text
+
+_CELLS = 250_000  # on a plate, about
+_QUARTER = np.pi / 2
+# Sets of quarter turns. Each is tried by rows and by columns, until so many parts have been fitted to a plate.
+_TURNS, _MOST_FITTINGS = ((0,), (0, 1, 2, 3), (1,), (0, 2), (1, 3), (0.5,), (1.5,)), 300
+
+
+@dataclass(frozen=True, eq=False)
+class Footprint:
+    """What a pose and its supports cover, in the pose's frame."""
+
+    pose: Pose
+    supports: Mesh | None
+
+    @property
+    def _border(self) -> float:
+        """Room for what the toolpaths add."""
+        subject = self.pose.subject
+        return subject.target.machine.growth if subject.rules.pillars else subject.border
+
+    @cached_property
+    def box(self) -> Floats:
+        corners = np.r_[[[0, 0, 0], self.pose.size], self.supports.bounds if self.supports else np.zeros((0, 3))]
+        return np.array([corners.min(axis=0) - self._border, corners.max(axis=0) + self._border])[:, :2]
+
+    @cached_property
+    def region(self) -> CrossSection:
+        region = shadow_of(Mesh(self.pose.placed(self.pose.mesh.vertices), self.pose.mesh.triangles))
+        region = region + shadow_of(self.supports) if self.supports else region
+        return region.offset(self._border, JoinType.Miter, 2.0) if self._border else region
+
+    @cached_property
+    def _hull(self) -> Floats:
+        return np.array(self.region.hull().to_polygons()[0])
+
+    def box_at(self, turn: float) -> Floats:
+        quarters = turn / _QUARTER
+        exact = abs(quarters - round(quarters)) < 1e-9
+        points = (self.box if exact else self._hull) @ spin(turn)[:2, :2].T
+        slack = 0 if exact else SHADOW_ERROR
+        return np.array([points.min(axis=0) - slack, points.max(axis=0) + slack])
+
+    @cached_property
+    def snug_turn(self) -> float:
+        """The turn that gives the smallest box, if that is much smaller than the one it has."""
+        sides = np.roll(self._hull, -1, axis=0) - self._hull
+        turns = np.unique(np.r_[0, np.round(-np.arctan2(sides[:, 1], sides[:, 0]) % _QUARTER, 4)])
+        cos, sin = np.cos(turns), np.sin(turns)
+        areas = np.ptp(self._hull @ [cos, -sin], axis=0) * np.ptp(self._hull @ [sin, cos], axis=0)
+        return float(turns[np.round(areas, 3).argmin()]) if areas.min() < 0.9 * areas[0] else 0.0
+
+
+def pack(footprints: Sequence[Footprint]) -> list[list[Spot]]:
+    """Plain rows where they need no more plates, since each further turn of a part is sliced apart."""
+    by_pose, machine = {each.pose: each for each in footprints}, footprints[0].pose.subject.target.machine
+    pinned = _pinned(by_pose, machine)
+    if len(pinned) == sum(pose.subject.part.copies for pose in by_pose):
+        return [pinned]
+    best = None if pinned else in_rows({pose: each.box for pose, each in by_pose.items()})
+    if best is None or len(best) > 1:
+        packer = _Packer(by_pose, machine, pinned)
+        starts = (False, True) if any(each.snug_turn for each in footprints) else (False,)
+        for quarters, snug, by_column in product(_TURNS, starts, (False, True)):
+            if best is None or (len(best) > packer.fewest and packer.fittings < _MOST_FITTINGS):
+                best = packer.fill(quarters, snug, by_column, len(best) - 1 if best else None) or best
+    assert best
+    return best if pinned else _centred(best, by_pose, machine)
+
+
+def _pinned(footprints: Mapping[Pose, Footprint], machine: Machine) -> list[Spot]:
+    spots = [
+        Spot(pose, *(place - pose.size[:2] / 2).tolist()) for pose in footprints for place in pose.subject.part.places
+    ]
+    boxes = {spot: footprints[spot.pose].box + spot[1:3] for spot in spots}
+    for spot, (low, high) in boxes.items():
+        excess = max(*(machine.margin - low), *(high + machine.margin - machine.build_volume[:2]))
+        if excess > FIT_SLACK:
+            raise _misplaced(spot, f"reaches {number_text(excess, 2)} mm beyond the usable plate of `{machine.name}`")
+    lows, highs = np.reshape([boxes[each] for each in spots], (-1, 2, 2)).transpose(1, 0, 2)
+    for index, one in enumerate(spots, 1):
+        apart = np.maximum(boxes[one][0] - highs[index:], lows[index:] - boxes[one][1]).max(axis=1)
+        for other in (spots[index + each] for each in np.flatnonzero(apart < machine.gap - FIT_SLACK)):
+            a, b = (footprints[each.pose].region.translate(each[1:3]) for each in (one, other))
+            if (a.offset(max(machine.gap - SHADOW_ERROR, 0), JoinType.Round) ^ b).area() > 0:
+                fault = "overlaps" if (a ^ b).area() > 0 else f"is within the `gap` of {machine.gap:g} mm of"
+                raise _misplaced(other, f"{fault} {_name(one)}")
+    return spots
+
+
+def _name(spot: Spot) -> str:
+    x, y = (number_text(each, 2) for each in spot[1:3] + spot.pose.size[:2] / 2)
+    return f"`{spot.pose.subject.part.name}` at [{x}, {y}] mm"
+
+
+def _misplaced(spot: Spot, fault: str) -> SffError:
+    subject = spot.pose.subject
+    return fail(
+        Code.CANNOT_PLACE,
+        f"{_name(spot)} {fault} on target `{subject.target.name}`",
+        subject.part.span,
+        label="its supports count too" if subject.target.supports else "",
+        help="move its `place`, which is the centre of its box, or drop that to have it nested",
+    )
+
+
+def _centred(plates: list[list[Spot]], footprints: Mapping[Pose, Footprint], machine: Machine) -> list[list[Spot]]:
+    """Each plate's parts in its middle, as far as their supports allow."""
+    size, pitch, moved, first = np.array(machine.build_volume[:2]), pitch_of(machine), [], None
+    for spots in plates:
+        boxes = np.concatenate([footprints[each.pose].box_at(each.turn) + each[1:3] for each in spots])
+        least, most = machine.margin - boxes.min(axis=0), size - machine.margin - boxes.max(axis=0)
+        if not any(each.turn for each in spots):
+            boxes = np.concatenate([np.array([[0, 0], each.pose.size[:2]]) + each[1:3] for each in spots])
+        shift = np.clip((size - boxes.min(axis=0) - boxes.max(axis=0)) / 2, least, most)
+        first = shift if first is None else first
+        alike = first + np.trunc((shift - first) / pitch) * pitch
+        dx, dy = np.where((least <= alike) & (alike <= most), alike, shift).tolist()
+        moved.append([each._replace(x=each.x + dx, y=each.y + dy) for each in spots])
+    return moved
+
+
+@dataclass(frozen=True, eq=False)
+class _Shape:
+    """A turned footprint, grown by half the gap. At cell (0, 0) its box is in the usable plate's corner."""
+
+    origin: Floats  # of the pose's frame, there
+    turn: float
+    cells: Flags
+    places: tuple[int, int]  # how many rows and columns it may start in
+
+
+def _overlaps(fixed: Flags, moving: Flags) -> Flags:
+    """At [r, c], whether the two share a cell with `moving` shifted by r + 1 - its rows and c + 1 - its columns."""
+    rows, columns = np.add(fixed.shape, moving.shape) - 1
+    size = (-(-rows // 64) * 64, -(-columns // 64) * 64)
+    product = np.fft.rfft2(fixed, size) * np.fft.rfft2(moving[::-1, ::-1], size)
+    return np.fft.irfft2(product, size)[:rows, :columns] > 0.5
+
+
+def _first_free(barred: Flags, by_column: bool) -> tuple[int, int]:
+    """Its row and column, or those of a barred place if there is none."""
+    table = barred.T if by_column else barred
+    major, minor = divmod(int(table.argmin()), table.shape[1])
+    return (minor, major) if by_column else (major, minor)
+
+
+def _stamp(table: Flags, cells: Flags, row: int, column: int) -> None:
+    part = table[max(row, 0) : max(row + cells.shape[0], 0), max(column, 0) : max(column + cells.shape[1], 0)]
+    part |= cells[max(-row, 0) :, max(-column, 0) :][: part.shape[0], : part.shape[1]]
+
+
+class _Packer:
+    """Fills plates on a grid of cells, the largest part first, each copy as near the corner as it goes."""
+
+    def __init__(self, footprints: Mapping[Pose, Footprint], machine: Machine, pinned: list[Spot]) -> None:
+        self._footprints, self._machine, self._pinned = footprints, machine, pinned
+        self._room, pitch = np.subtract(machine.build_volume[:2], 2 * machine.margin), pitch_of(machine)
+        self._cell = np.ceil(np.sqrt(self._room.prod() / _CELLS) / pitch) * pitch
+        # Two outlines that are closer than the gap then share the centre of a cell.
+        self._halo = machine.gap / 2 + float(np.hypot(*self._cell)) / 2 + 2 * SHADOW_ERROR
+        self._grown = {
+            pose: each.region.offset(self._halo, JoinType.Round, 2.0, 48) for pose, each in footprints.items()
+        }
+        self._shapes: dict[tuple[Pose, float], _Shape] = {}
+        self._clashes: dict[tuple[_Shape, _Shape], Flags] = {}
+        covered = sum(each.region.area() * pose.subject.part.copies for pose, each in footprints.items())
+        self.fittings, self.fewest = 0, int(np.ceil(covered / self._room.prod()))
+
+    def _cells(self, pose: Pose, turn: float, origin: Floats) -> Flags:
+        corner = self._machine.margin - self._halo - 1 - origin
+        return cells_in(outline_of(self._grown[pose].rotate(np.degrees(turn))), corner, self._cell)
+
+    def _shape(self, pose: Pose, turn: float) -> _Shape:
+        if (pose, turn) not in self._shapes:
+            low, high = self._footprints[pose].box_at(turn)
+            columns, rows = np.maximum((self._room + FIT_SLACK - (high - low)) // self._cell + 1, 0).astype(int)
+            origin = self._machine.margin - low
+            self._shapes[pose, turn] = _Shape(origin, turn, self._cells(pose, turn, origin), (rows, columns))
+        return self._shapes[pose, turn]
+
+    def fill(self, quarters: Sequence[float], snug: bool, by_column: bool, most: int | None) -> list[list[Spot]] | None:
+        """With `snug`, turns count from the one that gives the smallest box. None if it takes over `most` plates."""
+        order = sorted(self._footprints, key=lambda pose: -round(self._grown[pose].area(), 3))
+        left = {pose: pose.subject.part.copies - len(pose.subject.part.places) for pose in order}
+        columns, rows = ((self._room + 2 * self._halo + 2) // self._cell + 2).astype(int)
+        plates: list[list[Spot]] = []
+        while any(left.values()):
+            if len(plates) == most:
+                return None
+            taken, spots = np.zeros((rows, columns), bool), [] if plates else list(self._pinned)
+            for spot in spots:
+                _stamp(taken, self._cells(spot.pose, 0.0, np.array(spot[1:3])), 0, 0)
+            for pose in filter(left.get, order):
+                turns = (snug * self._footprints[pose].snug_turn + each * _QUARTER for each in quarters)
+                shapes = [each for turn in turns if all((each := self._shape(pose, turn)).places)]
+                placed = self._place(pose, shapes or [self._shape(pose, 0.0)], left[pose], taken, by_column)
+                spots, left[pose] = spots + placed, left[pose] - len(placed)
+            assert spots, "a pose that was chosen fits an empty plate"
+            plates.append(spots)
+        return plates
+
+    def _place(self, pose: Pose, shapes: list[_Shape], count: int, taken: Flags, by_column: bool) -> list[Spot]:
+        barred, order = {}, slice(None, None, -1 if by_column else 1)
+        for shape in shapes:
+            (rows, columns), (high, wide) = shape.places, shape.cells.shape
+            barred[shape] = np.zeros(shape.places, bool, "F" if by_column else "C")
+            if taken.any():
+                barred[shape][:] = _overlaps(taken, shape.cells)[high - 1 :, wide - 1 :][:rows, :columns]
+            self.fittings += 1
+        spots: list[Spot] = []
+        while len(spots) < count:
+            firsts = {shape: _first_free(table, by_column) for shape, table in barred.items()}
+            free = [shape for shape in shapes if not barred[shape][firsts[shape]]]
+            if not free:
+                break
+            shape = min(free, key=lambda each: tuple(np.add(firsts[each], each.cells.shape)[order]))
+            row, column = firsts[shape]
+            x, y = (shape.origin + self._cell * [column, row]).tolist()
+            spots.append(Spot(pose, x, y, shape.turn))
+            _stamp(taken, shape.cells, row, column)
+            for other, table in barred.items():
+                if (shape, other) not in self._clashes:
+                    self._clashes[shape, other] = _overlaps(shape.cells, other.cells)
+                high, wide = other.cells.shape
+                _stamp(table, self._clashes[shape, other], row + 1 - high, column + 1 - wide)
+        return spots

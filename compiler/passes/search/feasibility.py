@@ -1,0 +1,92 @@
+"""Says which `required` limits cannot be met, alone or together."""
+
+from dataclasses import replace
+
+from ...diagnostics import Code, Diagnostic, SffError
+from ...ir.dimensions import LENGTH
+from ...ir.goals import Goals
+from ...ir.job import Requirement
+from ..candidates.objective import Objective
+from ..faces.selector_text import direction_text
+from .planner import Outcome, Planner
+
+
+def value_of(requirement: int, objective: Objective, outcome: Outcome) -> float:
+    return float(outcome.values[objective.requirement == requirement].max())
+
+
+def insisting(planner: Planner, requirements: list[int]) -> Outcome:
+    """The plan that comes closest to some requirements, with nothing else at stake."""
+    return planner.solve(replace(planner.objective.requiring(requirements), weights=Goals()))[0]
+
+
+def feasible_outcomes(planner: Planner, objective: Objective) -> list[Outcome]:
+    """The ranked plans under an objective, the first of which meets every `required`."""
+    outcomes = planner.solve(objective)
+    broken = objective.broken(outcomes[0].values)
+    if not broken:
+        return outcomes
+    required = sorted(set(objective.requirement[objective.required].tolist()))
+    # The weights steer the search, so look once without them before giving up.
+    rescue = insisting(planner, required)
+    if not objective.broken(rescue.values):
+        return [planner.outcome(rescue.layout, objective, rescue.stack, rescue.parameters), *outcomes]
+
+    alone = {each: rescue if len(required) == 1 else insisting(planner, [each]) for each in broken}
+    hopeless = [each for each, outcome in alone.items() if each in objective.broken(outcome.values)]
+    if hopeless:
+        raise SffError(*(_unreachable(planner, each, alone[each]) for each in hopeless))
+    conflict = required
+    for each in sorted(required, key=lambda index: index in broken):
+        others = [other for other in conflict if other != each]
+        if others and objective.requiring(others).broken(insisting(planner, others).values):
+            conflict = others
+    if len(conflict) == 1:
+        raise SffError(_unreachable(planner, conflict[0], insisting(planner, conflict)))
+    raise SffError(_conflict(planner, conflict))
+
+
+def _name(requirement: Requirement) -> str:
+    return f"{requirement.kind} of `{requirement.faces.name}`"
+
+
+def length_text(value: float) -> str:
+    """Rounded up in its third digit, so that a limit set to it can be met."""
+    rounded = float(f"{value:.3g}")
+    step = 10.0 ** (int(f"{value:e}".split("e")[1]) - 2)
+    return LENGTH.show(rounded if rounded >= value * (1 - 1e-10) else rounded + step)
+
+
+def _unreachable(planner: Planner, index: int, best: Outcome) -> Diagnostic:
+    subject, requirement = planner.objective.requirements[index]
+    pose = next(each for each in best.layout.poses if each.subject is subject)
+    value, thinnest = length_text(value_of(index, planner.objective, best)), best.layout.thicknesses[best.stack].min()
+    return Diagnostic(
+        Code.UNREACHABLE,
+        f"{_name(requirement)} cannot be met on `{planner.target.machine.name}`",
+        requirement.span,
+        f"the best reachable is {value} (up = {direction_text(pose.up, '+')}, {thinnest:g} mm layers)",
+        f"raise the limit to {value}, or drop `required` to trade it against time",
+    )
+
+
+def _conflict(planner: Planner, conflict: list[int]) -> Diagnostic:
+    objective = planner.objective
+    requirements = [objective.requirements[each][1] for each in conflict]
+    notes = []
+    for index, requirement in zip(conflict, requirements):
+        others = [each for each in conflict if each != index]
+        # Under a heavy weight and with the others required, this one comes as close as it can.
+        own = objective.requirement == index
+        weights = Goals(accuracy=1.0) if requirement.is_tolerance else Goals(finish=1.0)
+        best = planner.solve(replace(objective.requiring(others), weights=weights, share=own / own.sum()))[0]
+        reach = length_text(value_of(index, objective, best))
+        notes.append(f"{_name(requirement)} ({requirement.span}) reaches {reach} while the rest are met")
+    return Diagnostic(
+        Code.CONFLICT,
+        f"{' and '.join(map(_name, requirements))} cannot be met together on `{planner.target.machine.name}`",
+        requirements[-1].span,
+        "each can be met without the other" + "s" * (len(conflict) > 2),
+        "raise one of the limits, or drop its `required`",
+        tuple(notes),
+    )

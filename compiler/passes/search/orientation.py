@@ -1,0 +1,214 @@
+"""The first pass: from a part's candidate orientations to a few finalists."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations, islice
+
+import numpy as np
+
+from ...diagnostics import Code, SffError, fail
+from ...geometry.core.arrays import Flags, Floats, lengths, unit
+from ...geometry.core.solid import CONE, CYLINDER, PLANE
+from ...geometry.core.tolerances import HORIZONTAL
+from ...geometry.printability.rotations import distinct, ring_around, sphere_samples, standing
+from ...ir.goals import Goals
+from ...process.model import Model
+from ..candidates.bound_part import Subject
+from ..candidates.objective import Objective
+from ..candidates.posed_part import Pose, stand
+from ..faces.selector_text import direction_text, number_text
+from .orientation_criteria import Patches, best_by, patches_of
+from .orientation_estimate import Table, estimate_costs, estimate_seconds, join, tabulate
+
+ISLAND_COST = 2.0  # without supports, a pose with an island loses to any pose without one
+
+_SPHERE_SAMPLES = 500
+_HULL_FACES = 40
+_AXES = 16
+_DISTINCT = np.radians(12)  # tilted finalists differ by at least this
+_LEAST_TILT = np.radians(3)
+_REFINEMENT = np.radians([5, 2.5, 1.2])
+_FIRM_FOOTING = 0.05  # without supports, a pose stands on at least this share of the largest footing
+_ATTEMPTS = 40  # poses examined, for each one wanted, before a list is given up
+
+
+class Survey:
+    """The orientations that a part may have on a target. Nothing here depends on the weights until `finalists`."""
+
+    def __init__(self, subject: Subject, models: list[Model]) -> None:
+        self.subject, self._models = subject, models
+        self._poses: dict[tuple[float, ...], Pose | None] = {}
+        self.ties: list[Pose] = []
+        orientation = subject.part.orientation
+        self._stands = subject.rules.stands or not subject.target.supports
+        self._tilts = not self._stands and not orientation.directions and not orientation.criterion
+        self._listed = self._usable(np.array(orientation.directions)) if orientation.directions else []
+        if orientation.criterion:
+            self._listed = self.ties = best_by(orientation.criterion, self._usable(self._table.ups))
+
+    def _pose(self, up: Floats) -> Pose | None:
+        key = tuple(np.round(up, 9) + 0.0)
+        if key not in self._poses:
+            self._poses[key] = stand(self.subject, up)
+        return self._poses[key]
+
+    def _usable(self, ups: Iterable[Floats], most: int | None = None) -> list[Pose]:
+        """The first that fit and keep clear. With no limit, having none is an error."""
+        fitting = (pose for pose in map(self._pose, ups) if pose)
+        usable = list(islice((pose for pose in fitting if pose.is_clear), most))
+        if not usable and most is None:
+            raise self._no_pose()
+        return usable
+
+    @cached_property
+    def _patches(self) -> Patches:
+        return patches_of(self.subject, coarse=True)
+
+    @cached_property
+    def _special(self) -> Floats:
+        """The pose as modelled, those that lie on a hull face, and those that set faces level or upright."""
+        subject, surfaces = self.subject, self.subject.solid.surfaces
+        demands = subject.demands
+        faces = np.r_[demands.face[np.argsort(~demands.is_tolerance, kind="stable")], np.arange(len(surfaces))]
+        faces = faces[(faces >= 0) & np.isin(surfaces.kind[faces], (PLANE, CYLINDER, CONE))]
+        axes = np.r_[_distinct_axes(surfaces.direction[faces]), _distinct_axes(surfaces.direction[np.unique(faces)])]
+        upright = np.array([np.cross(a, b) for a, b in combinations(_distinct_axes(axes)[:6], 2)]).reshape(-1, 3)
+        axes = np.r_[axes, unit(upright[lengths(upright) > 0.1])]
+        hull = subject.hull.normals[:_HULL_FACES]
+        if not self._stands:  # on supports, a hull face just beside an axis is only a worse form of that pose
+            hull = hull[np.abs(hull @ axes.T).max(axis=1, initial=0) < np.cos(_LEAST_TILT)]
+        ups = _snapped(np.r_[[[0.0, 0.0, 1.0]], axes, -axes, -hull])
+        return ups[distinct(ups, 10 * HORIZONTAL)]
+
+    @cached_property
+    def _table(self) -> Table:
+        subject = self.subject
+        if subject.part.orientation.directions:
+            return tabulate(subject, self._patches, np.array([pose.up for pose in self._listed]))
+        ups = np.r_[self._special, sphere_samples(_SPHERE_SAMPLES)] if self._tilts else self._special
+        table = tabulate(subject, self._patches, ups)
+        table = table.take(table.fits)
+        if self._stands and table.footing.max(initial=0) > 0:
+            table = table.take(table.footing >= _FIRM_FOOTING * table.footing.max())
+        if not len(table.ups):
+            raise self._no_pose()
+        return table
+
+    @cached_property
+    def _choices(self) -> Table:
+        if self.ties:
+            return tabulate(self.subject, self._patches, np.array([pose.up for pose in self.ties]))
+        return self._table
+
+    def _is_special(self, ups: Floats) -> Flags:
+        return (ups @ self._special.T).max(axis=1) > 1 - 1e-12 if self._tilts else np.ones(len(ups), bool)
+
+    def _ranked(self, table: Table, score: Floats, count: int) -> list[Pose]:
+        """The best few by a score, skipping mirror images of one already taken and tilts next to one."""
+        special = self._is_special(table.ups)
+        looks = np.round(np.column_stack([table.height, table.pillars, table.walls, table.base.sum(axis=1)]), 2)
+
+        def candidates() -> Iterator[Floats]:
+            taken: list[int] = []
+            for index in np.lexsort((np.round(score, 9), ~table.clear)):
+                twin = (looks[taken] == looks[index]).all(axis=1) & (np.abs(score[taken] - score[index]) < 1e-6)
+                near = not special[index] and (table.ups[taken] @ table.ups[index] > np.cos(_DISTINCT)).any()
+                if not (near or (twin.any() and not self.subject.keep_clear.any())):
+                    taken.append(index)
+                    yield table.ups[index]
+
+        return self._usable(islice(candidates(), _ATTEMPTS * count), count)
+
+    @cached_property
+    def extremes(self) -> list[Pose]:
+        """Poses that span the time and the support that the job can take, the quickest first."""
+        if len(self._listed) == 1:
+            return self._listed
+        table, model = self._choices, self._models[-1]
+        seconds = estimate_seconds(self.subject, table, model, model.thicknesses[-1])
+        seconds, pillars = seconds / seconds.max(), table.pillars / max(table.pillars.max(), 1e-9)
+        scores = ((seconds, 1), (-seconds, 1), (pillars + 0.01 * seconds, 2), (-pillars, 2))
+        poses = [pose for score, count in scores for pose in self._ranked(table, score, count)]
+        return list(dict.fromkeys(poses or self._usable(table.ups)))
+
+    def finalists(self, objective: Objective, floor: float, count: int) -> list[Pose]:
+        """About `count` poses, the most promising first. `floor` is the height that other parts need in any case."""
+        if 0 < len(self._listed) <= max(count, 1) and (len(self._listed) == 1 or count > 4):
+            return self._listed
+        objective, table = objective.within(self.subject), self._choices
+        if self._tilts:
+            table = self._refined(table, objective, floor)
+        single, hopeful = self._costs(table, objective, floor)
+        special = self._is_special(table.ups)
+        # The estimate knows nothing of trapped resin or of what walls carry, so each kind of pose gets its places.
+        lists = [
+            self._ranked(table, single, max(count // 4, 1)),
+            self._ranked(table.take(special), single[special], count // 2),
+            self._ranked(table, hopeful, count // 4),
+            self._usable(table.ups[table.ups[:, 2] == 1], 1),
+        ]
+        if count > 4:
+            for goals in (Goals(accuracy=0.9, time=0.1), Goals(finish=0.9, time=0.1), Goals(0.3, 0.3, 0.3, 0.1)):
+                lists.append(self._ranked(table, self._costs(table, replace(objective, weights=goals), floor)[0], 1))
+            lists.append(self.extremes)
+        return list(dict.fromkeys(pose for poses in lists for pose in poses)) or self.extremes
+
+    def _costs(self, table: Table, objective: Objective, floor: float) -> tuple[Floats, Floats]:
+        costs = np.min([estimate_costs(self.subject, table, model, objective, floor) for model in self._models], axis=0)
+        if not self.subject.target.supports:
+            costs += [ISLAND_COST * bool(pose and len(pose.islands)) for pose in map(self._pose, table.ups)]
+        return costs[0], costs[1]
+
+    def _refined(self, table: Table, objective: Objective, floor: float) -> Table:
+        """The table with closer and closer rings of directions around its best tilts."""
+        for angle in _REFINEMENT:
+            order = np.lexsort((self._costs(table, objective, floor)[0], ~table.clear))
+            best = table.ups[order[~self._is_special(table.ups[order])][:40]]
+            rings = [ring_around(up, angle, 8) for up in best[distinct(best, _DISTINCT)][:4]]
+            if rings:
+                closer = tabulate(self.subject, self._patches, np.concatenate(rings))
+                # A tilt of a degree or two only spoils the faces that the pose beside it has level or upright.
+                apart = (closer.ups @ self._special.T).max(axis=1) < np.cos(_LEAST_TILT)
+                table = join([table, closer.take(closer.fits & apart)])
+        return table
+
+    def _no_pose(self) -> SffError:
+        subject, part, machine = self.subject, self.subject.part, self.subject.target.machine
+        if any(self._poses.values()):
+            return fail(
+                Code.NO_CLEAR_POSE,
+                f"no allowed pose of `{part.name}` on `{machine.name}` keeps supports off `{part.keep_clear[0].name}`"
+                + " and the other faces kept clear" * (len(part.keep_clear) > 1),
+                part.keep_clear[0].selector.span,
+                help="keep fewer faces clear, or allow more orientations",
+            )
+        directions = part.orientation.directions
+        up = np.array(directions[0] if directions else (0.0, 0.0, 1.0))
+        size = np.ptp(subject.solid.mesh.vertices @ standing(up).T, axis=0)
+        notes = [f"there is room for {_size_text(subject.room)}" + " between the supports" * subject.target.supports]
+        return fail(
+            Code.DOES_NOT_FIT,
+            f"`{part.name}` does not fit `{machine.name}`" + (" as oriented" if directions else " in any pose"),
+            part.span,
+            label=f"it is {_size_text(size)} with {direction_text(up, '+')} up",
+            notes=notes,
+            help="check its `units`, scale it, "
+            + "free its `orientation`, " * bool(directions)
+            + "or use a larger machine",
+        )
+
+
+def _size_text(size: Floats) -> str:
+    return " x ".join(number_text(each, 2) for each in size) + " mm"
+
+
+def _distinct_axes(directions: Floats) -> Floats:
+    directions = directions[:1000]
+    repeated = np.tril(np.abs(directions @ directions.T) > np.cos(10 * HORIZONTAL), -1).any(axis=1)
+    return np.asarray(directions[~repeated][:_AXES])
+
+
+def _snapped(directions: Floats) -> Floats:
+    """Fitted directions that are an axis but for rounding, made exactly that."""
+    return unit(np.where(np.abs(directions) < HORIZONTAL / 5, 0.0, directions))

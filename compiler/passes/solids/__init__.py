@@ -1,0 +1,1 @@
+"""Stage 1: shapes and part files become repaired solids with faces."""

@@ -1,0 +1,50 @@
+"""The tolerances that a STEP file carries, as requirements. Each one that cannot be is named, with the reason."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...diagnostics import SffError, Span
+from ...geometry.core.solid import Solid
+from ...geometry.files.model import Callout
+from ...ir.job import DATUM_KINDS, TOLERANCE_KINDS, FaceSet, Requirement
+from ...ir.shapes import FaceIds
+from ..faces.bind import check_suited
+
+
+def faces_of(solid: Solid, rows: Iterable[int], first_face: int = 0) -> tuple[int, ...]:
+    """The solid's faces that are, or are pieces of, these faces of its file."""
+    return tuple(np.flatnonzero(np.isin(solid.surfaces.source - first_face, list(rows))).tolist())
+
+
+def requirement_for(callout: Callout, solid: Solid, span: Span, first_face: int = 0) -> Requirement | str:
+    """Or why there can be none. Of several datums the primary one counts, and no modifier widens the limit."""
+    if callout.kind not in TOLERANCE_KINDS:
+        return f"sff does not predict {callout.kind.replace('_', ' ')}"
+    if not callout.limit or callout.limit < 0:
+        return "its zone has no width but what a modifier adds" if callout.limit == 0 else "the file gives it no limit"
+    if not callout.faces:
+        return "it is on curves or construction geometry, not on a face of the solid"
+    if callout.lost:
+        return f"it names faces that are not on the solid: {callout.lost}"
+    if not (faces := faces_of(solid, callout.faces, first_face)):
+        return "the shape has lost its faces"
+    datum, datum_faces = None, tuple[int, ...]()
+    if callout.kind in DATUM_KINDS:
+        if not callout.datums:
+            return "it names no datum"
+        label, rows = callout.datums[0]
+        if not (datum_faces := faces_of(solid, rows, first_face)):
+            return f"the shape has lost datum {label}" if rows else f"datum {label} is not on a face of the solid"
+        datum = FaceSet(FaceIds(span, datum_faces), label)
+    requirement = Requirement(callout.kind, FaceSet(FaceIds(span, faces), callout.name), callout.limit, span, datum)
+    try:
+        check_suited(solid, requirement, np.array(faces), np.array(datum_faces, int))
+    except SffError as error:
+        return error.diagnostics[0].message
+    return requirement
+
+
+def described(callout: Callout) -> str:
+    limit = f" {callout.limit:.6g} mm" if callout.limit is not None else ""
+    return f"{callout.kind.replace('_', ' ')}{limit} (`{callout.name}`)"

@@ -1,0 +1,82 @@
+"""What keeps tall trunks from swaying: diagonals between neighbours, and props for one that stands alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.core.arrays import Floats, Ints, dots, expanded, lengths, max_by, unit
+from ...geometry.modelling.struts import compass
+from .free_space import Site
+from .routing import HEAD, Trunks
+
+# In diameters of a pillar.
+_FREE_LENGTH = 9.0  # between braces
+_LONE_LENGTH = 20.0  # above the highest brace, from which a trunk gets props
+_NEAREST, _FURTHEST = 1.5, 10.0
+_PROP_SPREAD = 0.15  # run for a rise
+_ROWS = 256  # of the table of distances, at once
+
+
+class Braces(NamedTuple):
+    """(n, 2, 3): lower and upper ends."""
+
+    diagonals: Floats
+    props: Floats
+
+
+def braces_of(site: Site, trunks: Trunks) -> Braces:
+    diameter = 2 * site.pillar
+    bottoms, tops = trunks.feet[:, 2] + np.where(trunks.on_raft, 0.5, HEAD), trunks.elbows[:, 2] - 0.2
+    tall = np.flatnonzero(tops - bottoms > _FREE_LENGTH * diameter)
+    places = trunks.elbows * [1, 1, 0]
+    one, other = tall[_neighbours(places[tall], diameter)].T
+
+    rise = lengths(places[one] - places[other]) / site.lean
+    pitch = np.maximum(rise, _FREE_LENGTH * diameter)
+    low, high = np.maximum(bottoms[one], bottoms[other]), np.minimum(tops[one], tops[other])
+    counts = np.maximum((high - low - rise) // pitch + 1, 0).astype(np.int64)
+    pair, rank = expanded(counts)
+    lower, upper = np.where(rank % 2, [one[pair], other[pair]], [other[pair], one[pair]])
+    z = high[pair] - rank * pitch[pair]
+    # Each end stays just inside its trunk, so that the two overlap no more than they must.
+    inward = unit(places[upper] - places[lower]) * 0.9 * (site.pillar - site.brace)
+    starts, ends = places[lower] + inward, places[upper] - inward
+    starts[:, 2], ends[:, 2] = z - rise[pair], z
+    clear = site.clears(starts, ends, site.brace)
+
+    held = max_by(np.r_[lower[clear], upper[clear]], np.tile(z[clear], 2), len(tops), -np.inf)
+    lone = np.flatnonzero(tops - np.maximum(held, bottoms) > _LONE_LENGTH * diameter)
+    return Braces(np.stack([starts, ends], axis=1)[clear], _props(site, trunks.elbows[lone[trunks.on_raft[lone]]]))
+
+
+def _neighbours(places: Floats, diameter: float) -> Ints:
+    """(n, 2): each place with its nearest, and with the nearest that lies across that direction."""
+    pairs = [np.zeros((0, 2), np.int64)]
+    for start in range(0, len(places), _ROWS):
+        own = np.arange(start, min(start + _ROWS, len(places)))
+        offsets = places[None] - places[own, None]
+        distances = np.round(lengths(offsets), 6)
+        distances[(distances < _NEAREST * diameter) | (distances > _FURTHEST * diameter)] = np.inf
+        for _ in range(2):
+            nearest = distances.argmin(axis=1)
+            pairs.append(np.column_stack([own, nearest])[np.isfinite(distances.min(axis=1))])
+            along = unit(offsets[own - start, nearest])
+            distances[np.abs(dots(offsets, along[:, None])) > 0.8 * distances] = np.inf
+            distances[own - start, nearest] = np.inf
+    return np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0)
+
+
+def _props(site: Site, tops: Floats) -> Floats:
+    """For each trunk, up to two legs that are about square to each other, from the raft to near its top."""
+    ways = compass(8)
+    heads = np.repeat((tops - [0, 0, 3 * site.pillar])[:, None], len(ways), axis=1)
+    spread = np.clip((heads[..., 2:] - site.raft_top) * min(_PROP_SPREAD, site.lean), 4 * site.pillar, 6.0)
+    feet = site.on_raft(heads + ways * spread)
+    clear = site.clears(feet.reshape(-1, 3), heads.reshape(-1, 3), site.branch).reshape(-1, len(ways))
+    clear &= site.has_room(feet)
+    first = clear.argmax(axis=1)
+    across = np.where(clear, np.round(1.01 - np.abs(ways[first] @ ways.T), 6), 0)
+    across[np.arange(len(tops)), first] = 0
+    trunk = np.r_[np.flatnonzero(clear.any(axis=1)), np.flatnonzero(across.any(axis=1))]
+    way = np.r_[first[clear.any(axis=1)], across.argmax(axis=1)[across.any(axis=1)]]
+    return np.stack([feet[trunk, way], heads[trunk, way]], axis=1)

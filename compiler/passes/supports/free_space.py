@@ -1,0 +1,98 @@
+"""The space around a posed part in which its supports must find their way."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...geometry.core.arrays import Flags, Floats
+from ...geometry.core.mesh import Mesh
+from ...geometry.spatial.capsule_queries import Obstacle
+from ...ir.machines import MaskMachine, VatMachine
+from ..candidates.posed_part import Pose
+
+CLEARANCE = 0.3  # between a pillar and the part
+_OUTREACH = 8.0  # how far beyond the part's box supports may stand, where the plate has room
+_BRANCH, _BRACE = 0.8, 0.6  # over a pillar's width
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """In the pose's frame, with the plate at z = -lift."""
+
+    pose: Pose
+    lift: float
+    layer: float  # the thickest
+    openings: Mesh | None = None  # the cores of drain holes, which no pillar may enter
+
+    @property
+    def machine(self) -> VatMachine:
+        machine = self.pose.subject.target.machine
+        assert isinstance(machine, VatMachine)
+        return machine
+
+    @cached_property
+    def tip(self) -> float:
+        """A radius, as are the next three. None is so small that pixels or compensation could erase it."""
+        machine = self.machine
+        pixel = max(np.divide(machine.build_volume[:2], machine.pixels)) if isinstance(machine, MaskMachine) else 0.05
+        return float(max(machine.support_tip / 2, 2 * pixel - min(machine.xy_compensation, 0)))
+
+    @property
+    def pillar(self) -> float:
+        return max(self.machine.support_diameter / 2, self.tip)
+
+    @property
+    def branch(self) -> float:
+        return max(_BRANCH * self.pillar, self.tip)
+
+    @property
+    def brace(self) -> float:
+        return max(_BRACE * self.pillar, self.tip)
+
+    @property
+    def lean(self) -> float:
+        """The most run for a rise: 45 degrees, or less where a tip's layers would hardly overlap."""
+        return min(1.0, 1.2 * (self.tip + min(self.machine.xy_compensation, 0)) / self.layer)
+
+    @property
+    def raft_top(self) -> float:
+        return min(self.machine.raft_thickness, self.lift / 2) - self.lift
+
+    @cached_property
+    def limits(self) -> Floats:
+        """(2, 2): the corners of what may be built on, wherever on the plate the part is to stand."""
+        machine, size, places = self.machine, self.pose.size[:2], self.pose.subject.part.places
+        plate, edge = np.array(machine.build_volume[:2]), machine.margin + machine.growth
+        centres = np.array(places or [plate / 2])
+        spare = np.array([centres.min(axis=0), plate - centres.max(axis=0)]) - size / 2 - edge
+        spare = np.clip(spare, self.pose.subject.rules.border, _OUTREACH + self.pose.subject.rules.border)
+        return np.array([-spare[0], size + spare[1]])
+
+    def has_room(self, points: Floats) -> Flags:
+        """Whether a pillar and its foot could stand at these."""
+        low, high = self.limits + np.array([[1], [-1]]) * (2 * self.pillar - 1e-6)
+        return np.asarray(((points[..., :2] >= low) & (points[..., :2] <= high)).all(axis=-1))
+
+    @cached_property
+    def obstacle(self) -> Obstacle:
+        mesh = Mesh(self.pose.placed(self.pose.mesh.vertices), self.pose.mesh.triangles)
+        mesh = Mesh.joined([mesh, self.openings]) if self.openings else mesh
+        return Obstacle(mesh.vertices[mesh.triangles])
+
+    def clears(self, starts: Floats, ends: Floats, radius: float) -> Flags:
+        return self.obstacle.clears(starts, ends, radius + CLEARANCE, radius + CLEARANCE)
+
+    def on_raft(self, points: Floats) -> Floats:
+        return np.asarray(points * [1, 1, 0] + [0, 0, self.raft_top])
+
+    def harm(self, points: Floats) -> Floats:
+        """What it costs to stand on the part at these, in mm of pillar; infinite where that is forbidden."""
+        subject, drawn, harm = self.pose.subject, self.pose.drawn(points), np.zeros(len(points))
+        if subject.finished:
+            harm[subject.finished.within(drawn, self.tip)] = 100.0
+        if subject.protected:
+            harm[subject.protected.within(drawn, 1.5 * self.tip)] = np.inf
+        if self.openings:
+            harm[Obstacle(self.openings.vertices[self.openings.triangles]).within(points, self.tip)] = np.inf
+        return harm

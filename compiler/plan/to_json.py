@@ -1,0 +1,169 @@
+"""Plans as plan.json has them: stable order, rounded figures, units in the keys."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..ir.goals import Goals
+from ..ir.job import Target
+from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Prediction, Stance, TargetPlan
+from .schema import FORMAT, Document
+
+
+def rounded(value: float, decimals: int) -> float | int:
+    """Whole numbers are written without a point, and zero without a sign."""
+    result = round(float(value), decimals)
+    return int(result) if result.is_integer() else result
+
+
+def _all(values: Iterable[float], decimals: int) -> list[float | int]:
+    return [rounded(each, decimals) for each in values]
+
+
+def document_of(plans: Iterable[TargetPlan]) -> Document:
+    return {"format": FORMAT, "targets": {plan.target.name: _target(plan) for plan in plans}}
+
+
+def _target(plan: TargetPlan) -> Document:
+    target = plan.target
+    body = {
+        "machine": target.machine.name,
+        "material": target.material.name,
+        "file_format": target.machine.format,
+        "supports": "auto" if target.supports else "none",
+        "goals": _goals(target.goals),
+        "default_goals": target.default_goals,
+        **_time(plan),
+        "material_mm3": rounded(plan.material_volume, 2),
+        "deviation": _deviation(plan.deviation, target.goals),
+        "parameters": _parameters(plan.parameters, target),
+        "methods": {key: getattr(target.machine, key) for key in ("outlines", "scan") if hasattr(target.machine, key)},
+        "layer_settings": [
+            {
+                "thickness_mm": thickness,
+                **{key: rounded(value, 4 if key.endswith("_mm") else 2) for key, value in each.items()},
+            }
+            for thickness, each in plan.layer_settings.items()
+        ],
+        **plan.details,
+        "parts": {each.part.name: _part(each) for each in plan.parts},
+        "plates": [_plate(each, target) for each in plan.plates],
+        "alternatives": [option_document(each, target) for each in plan.alternatives],
+    }
+    return body | ({"pareto": [option_document(each, target) for each in plan.front]} if plan.front else {})
+
+
+def _seconds(modelled: float, bands: Iterable[Band], target: Target) -> float:
+    """A model's time with the machine's correction, which is 1 and 0 until it is calibrated."""
+    machine = target.machine
+    return max(machine.time_factor * modelled + machine.time_per_layer * sum(each.count for each in bands), 0.0)
+
+
+def _corrections(target: Target) -> list[str]:
+    return [key for key in ("time_factor", "time_per_layer") if key in target.machine.origins]
+
+
+def _time(plan: TargetPlan) -> Document:
+    machine, seconds = plan.target.machine, sum(_seconds(e.seconds, e.bands, plan.target) for e in plan.plates)
+    if not (corrections := _corrections(plan.target)):
+        return {"time_s": rounded(seconds, 1), "time_basis": plan.time_basis.word}
+    within = machine.evidence("time_factor").within * plan.seconds
+    return {
+        "time_s": rounded(seconds, 1),
+        "time_basis": machine.basis(*corrections).word,
+        **({"time_interval_s": _all((max(seconds - within, 0), seconds + within), 0)} if within else {}),
+        "model_time_s": rounded(plan.seconds, 1),
+    }
+
+
+def _goals(goals: Goals) -> Document:
+    return dict(zip(goals._fields, _all(goals, 4)))
+
+
+def _deviation(deviation: Goals, weights: Goals) -> Document:
+    return _goals(deviation) | {"total": rounded(weights.total(deviation), 4)}
+
+
+def _parameters(parameters: Mapping[str, float], target: Target) -> Document:
+    units = {name: each.dimension.unit.replace("/", "_") for name, each in target.machine.settings().items()}
+    return {f"{name}_{units[name]}".rstrip("_"): rounded(parameters[name], 6) for name in sorted(parameters)}
+
+
+def _stance(stance: Stance) -> Document:
+    criteria = (
+        {"criteria": {key: rounded(value, 2) for key, value in stance.criteria.items()}} if stance.criteria else {}
+    )
+    return {"up": _all(stance.up, 6), "height_mm": rounded(stance.height, 4), **criteria}
+
+
+def _part(part: PartPlan) -> Document:
+    ties = (
+        {"best_by": part.part.orientation.criterion, "ties": [_all(each, 6) for each in part.ties]} if part.ties else {}
+    )
+    return {
+        **_stance(part.stance),
+        **ties,
+        "copies": part.part.copies,
+        "size_mm": _all(part.size, 3),
+        "volume_mm3": rounded(part.volume, 2),
+        "support_points": part.support_points,
+        "support_mm3": rounded(part.support_volume, 1),
+        "trapped_mm3": rounded(part.trapped_volume, 0),
+        **part.details,
+        "requirements": [prediction_document(each) for each in part.predictions],
+    }
+
+
+def prediction_document(prediction: Prediction) -> Document:
+    requirement = prediction.requirement
+    interval = max(prediction.value - prediction.within, 0), prediction.value + prediction.within
+    return {
+        "kind": requirement.kind,
+        "face": requirement.faces.name,
+        **({"datum": requirement.datum.name} if requirement.datum else {}),
+        "limit_mm": rounded(requirement.limit, 9),
+        "predicted_mm": rounded(prediction.value, 7),
+        **({"interval_mm": _all(interval, 7)} if prediction.within else {}),
+        "met": prediction.met,
+        "basis": prediction.basis.word,
+        "weight": rounded(requirement.weight, 9),
+        "required": requirement.required,
+        "default": requirement.is_default,
+        "faces": prediction.faces,
+        "faces_missed": prediction.faces_missed,
+        "terms_mm": {name: rounded(value, 7) for name, value in prediction.terms.items()},
+    }
+
+
+def _bands(bands: Iterable[Band]) -> list[Document]:
+    return [{"count": each.count, "thickness_mm": each.thickness} for each in bands]
+
+
+def _matrix(placement: Placement) -> list[list[float | int]]:
+    rows = [[*_all(row, 9), rounded(shift, 7)] for row, shift in zip(placement.rotation, placement.shift)]
+    return [*rows, [0, 0, 0, 1]]
+
+
+def _plate(plate: Plate, target: Target) -> Document:
+    body: dict[str, Any] = {
+        "file": plate.file,
+        "side_file": plate.side_file,
+        "time_s": rounded(_seconds(plate.seconds, plate.bands, target), 1),
+        "model_time_s": _corrections(target) and rounded(plate.seconds, 1),
+        "layers": _bands(plate.bands),
+        "slow_layers": [[each.start + 1, each.stop] for each in plate.slow_layers],
+        **plate.details,
+        "placements": [{"part": each.part, "matrix": _matrix(each)} for each in plate.placements],
+    }
+    return {key: value for key, value in body.items() if value or key == "time_s"}
+
+
+def option_document(option: Option, target: Target) -> Document:
+    return {
+        **({"reason": option.reason} if option.reason else {}),
+        **({"goals": _goals(option.weights)} if option.weights else {}),
+        "deviation": _deviation(option.deviation, target.goals),
+        "time_s": rounded(_seconds(option.seconds, option.bands, target), 1),
+        "parts": {name: _stance(each) for name, each in option.stances.items()},
+        "layers": _bands(option.bands),
+        "parameters": _parameters(option.parameters, target),
+    }

@@ -1,0 +1,109 @@
+"""What a page draws in 3D, as JSON: meshes with a number for each triangle, which picks its colour and its label."""
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..backends.filament.timing import TracedBuild
+from ..geometry.core.arrays import Ints
+from ..geometry.core.mesh import Mesh
+from ..geometry.core.solid import KINDS
+from ..passes.candidates.bound_part import Subject
+from ..passes.make_plan import Build
+from ..passes.search.planner import Outcome, Planner
+from ..plan import display
+from ..plan.schema import Document
+from ..plan.to_json import option_document, rounded
+from .composition_views import composition_sections
+from .filament_supports import support_mesh
+
+_SHOWN = 5  # decimals of a margin
+
+
+def packed(values: NDArray[Any], dtype: str) -> str:
+    return base64.b64encode(zlib.compress(values.astype(dtype).tobytes(), 4)).decode()
+
+
+def mesh_document(mesh: Mesh, groups: Ints) -> Document:
+    """Indices go as differences, which compress better."""
+    return {
+        "vertices": packed(mesh.vertices, "<f4"),
+        "triangles": packed(np.diff(mesh.triangles.ravel(), prepend=0), "<i4"),
+        "groups": packed(groups, "<i4"),
+    }
+
+
+def parts_of(build: Build, planner: Planner, outcome: Outcome) -> Document:
+    """A body's triangles that are not of the part as drawn are supports, or the walls of its hollow."""
+    parts, start = {}, 0
+    for survey in planner.surveys:
+        subject = survey.subject
+        rows = outcome.layout.group[start : start + len(subject.demands.face)]
+        start += len(rows)
+        groups, labels = _margins(subject, outcome.values[rows], planner.objective.limit[rows])
+        body, drawn = build.bodies[subject.part.name], subject.solid.mesh
+        count = len(drawn.triangles)
+        if not np.array_equal(body.vertices[body.triangles[:count]], drawn.vertices[drawn.triangles]):
+            groups = _carried_over(drawn, groups, body, len(labels))
+        groups = np.r_[groups, np.full(len(body.triangles) - len(groups), len(labels))]
+        parts[subject.part.name] = mesh_document(body, groups) | {"labels": [*labels, {"added": True}]}
+    return parts
+
+
+def scene_of(build: Build, parts: Document) -> Document:
+    target, traces = build.plan.target, build.traces if isinstance(build, TracedBuild) else {}
+    return {
+        "supports": {
+            file: mesh_document(mesh, np.zeros(len(mesh.triangles), int)) | {"labels": [{"added": True}]}
+            for file, trace in traces.items()
+            if (mesh := support_mesh(trace))
+        },
+        "volume_mm": list(target.machine.build_volume),
+        "parts": parts,
+        "compositions": [
+            composition_sections(each, build.solids[each.name], target) for each in target.parts if each.composition
+        ],
+        "front": [option_document(each, target) for each in build.plan.front],
+    }
+
+
+def _margins(subject: Subject, values: NDArray[Any], limits: NDArray[Any]) -> tuple[Ints, list[Document]]:
+    """Triangles in groups by their face and their tightest requirement. A margin is the share of a limit to spare."""
+    demands, solid = subject.demands, subject.solid
+    margins, tightest = np.r_[1 - values / limits, np.inf], np.full(len(solid.face_of), len(values))
+    for index, bound in enumerate(demands.bound):
+        rows = np.flatnonzero(demands.requirement == index)
+        # The smallest faces share the last row, whose face is -1.
+        row_of = np.full(len(solid.surfaces) + 1, rows[-1] if demands.face[rows[-1]] < 0 else len(values))
+        row_of[demands.face[rows]] = rows
+        own = row_of[solid.face_of]
+        tightest = np.where(bound.triangles & (margins[own] < margins[tightest]), own, tightest)
+    used, groups = np.unique(tightest, return_inverse=True)
+    labels: list[Document] = []
+    for row in used:
+        if row == len(values):
+            labels.append({"text": "no requirement"})
+            continue
+        requirement, face = demands.bound[demands.requirement[row]].requirement, demands.face[row]
+        where = f"{KINDS[solid.surfaces.kind[face]]} face {face}" if face >= 0 else "small faces"
+        figure = f"{display.small_length(values[row])} against {display.small_length(limits[row])}"
+        text = f"{where}: {requirement.kind} {requirement.faces.name}, {figure}"
+        labels.append({"text": text, "margin": rounded(margins[row], _SHOWN)})
+    return groups, labels
+
+
+def _carried_over(drawn: Mesh, groups: Ints, body: Mesh, added: int) -> Ints:
+    """For a body that a boolean has triangulated anew: the group of a nearby drawn triangle in the same plane."""
+    from scipy.spatial import KDTree
+
+    def planes(mesh: Mesh) -> NDArray[Any]:
+        # A plane counts for far more than a place in it.
+        offsets = np.einsum("ij,ij->i", mesh.normals, mesh.centroids - drawn.bounds.mean(axis=0))
+        return np.column_stack([mesh.normals * drawn.size.max(), offsets, mesh.centroids * 1e-3])
+
+    distance, nearest = KDTree(planes(drawn)).query(planes(body), distance_upper_bound=2e-3 * drawn.size.max())
+    within = (np.abs(body.centroids - drawn.bounds.mean(axis=0)) <= drawn.size / 2 + drawn.precision).all(axis=1)
+    return np.where(within & np.isfinite(distance), np.r_[groups, added][nearest], added)

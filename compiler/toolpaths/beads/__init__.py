@@ -1,1 +1,0 @@
-"""Beads of filament: walls, skins, infill and supports, put in order and timed."""

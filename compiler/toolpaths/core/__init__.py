@@ -1,0 +1,1 @@
+"""Layer outlines, and the parallel map over ranges of layers."""

@@ -1,0 +1,1 @@
+"""Extrusion paths: walls, skins, infill and supports, put in order and timed."""

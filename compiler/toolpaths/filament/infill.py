@@ -1,0 +1,169 @@
+"""What lies inside the walls: bridges, solid skins near a surface, and sparse infill."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.core.arrays import Flags, Floats
+from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.signed_distance import DepthMap
+from ...ir.extrusion import ExtrusionMachine
+from .bridges import ANCHOR, bridge_regions
+from .infill_patterns import IS_LINE, Gyroid, Lines, Pattern, filled, graded
+from .sections import Stack
+from .strokes import (
+    HANG,
+    IN_TURN,
+    RING,
+    ROLE,
+    Bead,
+    Role,
+    divided,
+    joined,
+    middles,
+    reopened,
+    stroke_lengths,
+    strokes_of,
+    without_stubs,
+)
+
+_OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
+_SHOWN_OVERLAP = 0.15  # more where it shows, which closes the pinholes between its turns
+_LEAST_TOP = 30.0  # mm2 that show in a layer; on less, the order of lines cannot be seen
+_SOLID_LINK = 25  # the longest link between two lines, in bead spacings
+_SPARSE_LINK = 4  # the same, in pitches
+_CLOSE_LINES = 3  # infill whose lines are within so many beads carries a skin's edge by itself
+
+
+class Sparse(NamedTuple):
+    """The sparse regions of three layers in a row."""
+
+    below: DepthMap | None
+    own: DepthMap | None
+    above: DepthMap | None
+
+
+def _angle(layer: int) -> float:
+    return np.pi / 4 + np.pi / 2 * (layer % 2)
+
+
+def _edge(bead: Bead) -> float:
+    """With their links half a bead inside a region, lines to and fro hold just the region's volume."""
+    return bead.spacing * (0.5 - _OVERLAP)
+
+
+def _smaller(loops: Loops, area: float) -> Loops:
+    """The loops that go round less than an area, and are not holes."""
+    if not len(loops.points):
+        return loops
+    areas, sizes = loops.areas, np.diff(loops.starts)
+    small = (areas > 0) & (areas < area)
+    return Loops(loops.points[small.repeat(sizes)], np.append(0, sizes[small].cumsum()))
+
+
+@dataclass(frozen=True, eq=False)
+class Interior:
+    stack: Stack
+    machine: ExtrusionMachine
+    walls: int
+    density: float  # the most, if it is a field
+    field: Callable[[Floats, float], Floats] | None  # the density at points of a height
+
+    def sparse_region(self, layer: int, bead: Bead) -> DepthMap | None:
+        """What is far enough from every surface above and below to need no skin. None if nothing is."""
+        stack, raster = self.stack, self.stack.raster
+        if not 0 <= layer < stack.count or (self.density >= 1 and not self.field):
+            return None
+        inside = raster.grown(stack[layer].depths, -bead.depth(self.walls))
+        near = [*stack.under(layer, self.machine.bottom_skin), *stack.above(layer, self.machine.top_skin)]
+        if near:
+            covered = reduce(np.minimum, (stack[each].depths for each in near))
+            if self.walls > 2 and near[-1] > layer:  # a rim carries two walls that step inward, and no more
+                covered = np.minimum(covered, raster.grown(stack[layer + 1].depths, (2 - self.walls) * bead.spacing))
+            if len((exposed := raster.loops(np.minimum(inside, -covered), tolerance=0.1)).points):
+                inside = np.minimum(inside, -raster.grown(raster.of(exposed), ANCHOR))
+        # Sparse lines would leave a small region, such as the core of a pin, all but empty.
+        if self.machine.solid_below and self.density:
+            small = _smaller(raster.loops(inside, tolerance=0.1), self.machine.solid_below)
+            if len(small.points):
+                inside = np.minimum(inside, -raster.grown(raster.of(small), 2 * bead.spacing))
+        return inside
+
+    def strokes(self, layer: int, bead: Bead, regions: Sparse) -> Floats:
+        raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
+        left, found = raster.grown(own, -bead.depth(self.walls)), []
+        for direction, region in bridge_regions(raster, left, regions.own, own, below, bead) if layer else []:
+            loops = raster.loops(np.minimum(left, region), _edge(bead))
+            rows = filled(loops, Lines(direction, bead.spacing), 4 * bead.spacing)
+            found.append(strokes_of(rows, bead.spacing, Role.BRIDGE_INFILL))
+            found[-1][:, HANG], left = 1, np.minimum(left, -region)
+        found = [without_stubs(joined([*found, self._skin(layer, bead, left, regions)]), bead.width)]
+        if regions.own is not None and self.density > 0:
+            sparse = np.minimum(left, regions.own)
+            found.append(self._infill(layer, bead, sparse))
+            if regions.above is not None and (self.field or self.density < 1 / _CLOSE_LINES):
+                found.append(self._rim(sparse, regions.above, bead))
+        return joined(found)
+
+    def _rim(self, sparse: DepthMap, above: DepthMap, bead: Bead) -> Floats:
+        """A bead under the edge of the skin or wall that covers sparse infill next, which would else be on air."""
+        raster = self.stack.raster
+        covered = raster.loops(np.minimum(sparse, -above), _edge(bead), 0.06)
+        pieces = divided(strokes_of(covered.segments, bead.spacing, Role.INTERNAL_INFILL), bead.width)[0]
+        if not (needed := raster.at(sparse, middles(pieces)) > bead.spacing).any():
+            return joined([])
+        # A piece more at each end ties it to what is beside it.
+        kept = np.convolve(needed, [True] * 3)[1:-1]
+        return without_stubs(reopened(pieces[kept]), bead.width)
+
+    def _skin(self, layer: int, bead: Bead, left: DepthMap, regions: Sparse) -> Floats:
+        raster, shown = self.stack.raster, self.stack[layer + 1].depths < 0 if layer else np.True_
+        loops = raster.loops(left if regions.own is None else np.minimum(left, -regions.own), _edge(bead))
+        if not len(loops.points):
+            return joined([])
+        is_top = bool(layer and np.count_nonzero(shown & (left > 0)) * raster.pixel**2 > _LEAST_TOP)
+        if is_top or not layer:  # grown from its own outline, so that it does not spread over gap fill
+            depths = raster.of(loops, 3 * raster.pixel)
+            loops = raster.loops(np.where(shown, raster.grown(depths, _SHOWN_OVERLAP * bead.spacing), depths))
+        rows = filled(loops, Lines(_angle(layer), bead.spacing), _SOLID_LINK * bead.spacing, monotonic=is_top)
+        strokes = self._with_roles(layer, rows, bead, regions.below)
+        strokes[:, RING] = IN_TURN * is_top
+        return strokes
+
+    def _with_roles(self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None) -> Floats:
+        """A line that shows anywhere is a top surface, and one that crosses sparse infill anywhere is a bridge."""
+        raster, strokes = self.stack.raster, strokes_of(rows, bead.spacing, Role.SOLID_INFILL)
+        pieces, source = divided(rows, bead.width)
+        # A link goes with the line before it, so that the speed changes only between lines.
+        line = np.cumsum(rows[:, IS_LINE], dtype=np.int64)
+
+        def anywhere(holds: Flags) -> Flags:
+            return np.asarray(np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0)
+
+        if layer:
+            strokes[anywhere(raster.at(self.stack[layer + 1].depths, middles(pieces)) < 0), ROLE] = (
+                Role.TOP_SOLID_INFILL
+            )
+        if sparse_below is not None:
+            depth = np.maximum(raster.at(sparse_below, pieces[:, :2]), raster.at(sparse_below, pieces[:, 2:4]))
+            strokes[anywhere(depth > bead.spacing / 8), ROLE] = Role.BRIDGE_INFILL
+            # The lines below stop short of the tip of their region, so a turn at its very edge may hang too.
+            edge = source[depth > -bead.spacing / 8]
+            strokes[edge[stroke_lengths(strokes[edge]) < 5 * bead.width], ROLE] = Role.BRIDGE_INFILL
+        return strokes
+
+    def _infill(self, layer: int, bead: Bead, sparse: DepthMap) -> Floats:
+        loops, angle = self.stack.raster.loops(sparse, _edge(bead), 0.04), _angle(layer)
+        # The pitch is that of the thickest layers at every height, so that each line lies on those below it.
+        thickest = float(self.stack.thicknesses.max())
+        pitch = (bead.width - thickest * (1 - np.pi / 4)) / self.density
+        height, field = float(self.stack.tops[layer] - self.stack.thicknesses[layer] / 2), self.field
+        pattern: Pattern = Gyroid(height, pitch) if self.machine.infill_pattern == "gyroid" else Lines(angle, pitch)
+        if field:
+            rows = graded(loops, pattern, lambda points: field(points, height) / self.density, 3 * bead.width)
+        else:
+            rows = filled(loops, pattern, _SPARSE_LINK * pitch)
+        return without_stubs(strokes_of(rows, bead.spacing, Role.INTERNAL_INFILL), 4 * bead.width)

@@ -1,0 +1,122 @@
+"""The order of a layer's paths: supports, then island by island, each wall from the inside out before the infill."""
+
+import numpy as np
+
+from ...compiled.kernels import lean_kernel
+from ...geometry.core.arrays import Floats, Ints
+from .strokes import COLUMNS, IN_TURN, OPENS, RING, ROLE, Role
+
+_FIRST_HELPER = int(Role.SKIRT)  # this role and those after it are not the part's
+_PROBES = 8
+
+# The columns of a table of paths.
+_FIRST, _END, _RING, _ISLAND, _DONE = range(5)
+
+
+def ordered(strokes: Floats, position: Floats, width: float) -> Floats:
+    """Always the nearest path that may come next, from its nearer end. An outermost wall starts at its seam."""
+    if not len(strokes):
+        return strokes
+    starts = np.flatnonzero(strokes[:, OPENS])
+    paths, boxes = np.zeros((len(starts), 5), np.int64), np.empty((len(starts), 4))
+    paths[:, _FIRST], paths[:-1, _END], paths[-1, _END] = starts, starts[1:], len(strokes)
+    paths[:, _RING], paths[:, _ISLAND] = strokes[starts, RING], -1
+    np.minimum.reduceat(strokes[:, :2], starts, out=boxes[:, :2])
+    np.maximum.reduceat(strokes[:, :2], starts, out=boxes[:, 2:])
+    _find_islands(strokes, paths, boxes)
+    out = np.empty((len(strokes) + len(paths), COLUMNS))
+    return out[: _order(strokes, paths, boxes, float(position[0]), float(position[1]), width, out)]
+
+
+@lean_kernel
+def _find_islands(strokes: Floats, paths: Ints, boxes: Floats) -> None:
+    """An island is named by the wall around it: the narrowest that runs anticlockwise about the path."""
+    for wall in range(len(paths)):
+        for path in range(len(paths) if paths[wall, _RING] == 1 else 0):
+            x, y, held = strokes[paths[path, _FIRST], 0], strokes[paths[path, _FIRST], 1], paths[path, _ISLAND]
+            within = (boxes[wall, 0] < x) & (x < boxes[wall, 2]) & (boxes[wall, 1] < y) & (y < boxes[wall, 3])
+            narrower = (held < 0) | (boxes[wall, 2] - boxes[wall, 0] < boxes[held, 2] - boxes[held, 0])
+            area, winding = 0.0, 0
+            for index in range(paths[wall, _FIRST], paths[wall, _END] * ((path == wall) | (within & narrower))):
+                x0, y0, x1, y1 = strokes[index, 0], strokes[index, 1], strokes[index, 2], strokes[index, 3]
+                area += (x0 - x1) * (y0 + y1)
+                if (y0 > y) != (y1 > y) and x0 + (y - y0) / (y1 - y0) * (x1 - x0) > x:
+                    winding += 1 if y1 > y0 else -1
+            if (area > 0) & ((path == wall) | (winding > 0)):
+                paths[path, _ISLAND] = wall
+
+
+@lean_kernel
+def _nearest(strokes: Floats, start: int, end: int, x: float, y: float) -> tuple[int, float, float, float]:
+    """The stroke of a path that passes nearest to a point, the squared distance, and the place."""
+    best, least, bx, by = start, np.inf, x, y
+    for index in range(start, end):
+        ax, ay = strokes[index, 0] - x, strokes[index, 1] - y
+        dx, dy = strokes[index, 2] - x - ax, strokes[index, 3] - y - ay
+        share = min(max(-(ax * dx + ay * dy) / (dx * dx + dy * dy + 1e-30), 0.0), 1.0)
+        ax, ay = ax + share * dx, ay + share * dy
+        if ax * ax + ay * ay < least:
+            best, least, bx, by = index, ax * ax + ay * ay, ax + x, ay + y
+    return best, least, bx, by
+
+
+@lean_kernel
+def _order(strokes: Floats, paths: Ints, boxes: Floats, x: float, y: float, width: float, out: Floats) -> int:
+    """Returns the count of rows."""
+    count, current, chosen = 0, -2, -1
+    for _ in range(len(paths)):
+        least, waiting, waiting_here = np.inf, False, False
+        for path in range(len(paths) if chosen < 0 else 0):
+            if paths[path, _DONE]:
+                continue
+            first, last, island = paths[path, _FIRST], paths[path, _END] - 1, paths[path, _ISLAND]
+            if paths[path, _RING] == IN_TURN:
+                if waiting_here if island == current else waiting:
+                    continue
+                waiting, waiting_here = True, waiting_here | (island == current)
+            ax, ay, bx, by = strokes[first, 0] - x, strokes[first, 1] - y, strokes[last, 2] - x, strokes[last, 3] - y
+            square, inner = min(ax * ax + ay * ay, bx * bx + by * by), paths[path, _RING] != 1
+            rank = 1 + inner if island == current else 3 + (inner & (island >= 0))
+            if strokes[first, ROLE] >= _FIRST_HELPER:
+                rank = 0
+                square = _nearest(strokes, first, last + 1, x, y)[1] if (ax == bx) & (ay == by) else square
+            if rank * 1e8 + square < least:
+                chosen, least = path, rank * 1e8 + square
+        first, end, island = paths[chosen, _FIRST], paths[chosen, _END], paths[chosen, _ISLAND]
+        current = island if (island >= 0) & (strokes[first, ROLE] < _FIRST_HELPER) else -2
+
+        # Before an outermost wall come those beside it, the deepest first, each from near its seam.
+        laid = chosen
+        for path in range(len(paths) if paths[chosen, _RING] == 1 else 0):
+            depth, a, b = paths[path, _RING], paths[path, _FIRST], paths[path, _END]
+            if (paths[path, _DONE] > 0) | (depth <= paths[laid, _RING]) | (paths[path, _ISLAND] != island):
+                continue
+            reach = (depth - 0.5) * width
+            square = _nearest(strokes, first, end, strokes[a, 0], strokes[a, 1])[1]
+            for probe in range(first, end, (end - first) // _PROBES + 1):
+                px, py = strokes[probe, 0], strokes[probe, 1]
+                apart = max(
+                    max(boxes[path, 0] - px, px - boxes[path, 2]), max(boxes[path, 1] - py, py - boxes[path, 3])
+                )
+                if (square >= reach * reach) & (apart < reach):
+                    square = _nearest(strokes, a, b, px, py)[1]
+            if square < reach * reach:
+                laid, x, y = path, strokes[first, 0], strokes[first, 1]
+
+        start, size = paths[laid, _FIRST], paths[laid, _END] - paths[laid, _FIRST]
+        free = (paths[laid, _RING] != 1) & (paths[laid, _RING] != IN_TURN)
+        ax, ay = strokes[start, 0] - x, strokes[start, 1] - y
+        bx, by = strokes[start + size - 1, 2] - x, strokes[start + size - 1, 3] - y
+        split = free & (abs(ax - bx) + abs(ay - by) < 1e-6)
+        backward = free & (not split) & (bx * bx + by * by < ax * ax + ay * ay)
+        first, _, x, y = _nearest(strokes, start, start + size * split, x, y)
+        for step in range(size + split):
+            source = start + (size - 1 - step if backward else (first - start + step) % size)
+            for column in range(COLUMNS):
+                out[count + step, column] = strokes[source, column ^ 2 * (backward & (column < 4))]
+            out[count + step, OPENS] = step == 0
+        if split:
+            out[count, 0], out[count, 1], out[count + size, 2], out[count + size, 3] = x, y, x, y
+        count, paths[laid, _DONE], chosen = count + size + split, 1, -1 if laid == chosen else chosen
+        x, y = out[count - 1, 2], out[count - 1, 3]
+    return count

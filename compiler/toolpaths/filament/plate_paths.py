@@ -1,0 +1,101 @@
+"""A plate's moves, layer after layer. Beads are found on many threads; only their order depends on what came before."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...diagnostics import Code, Diagnostic, Report
+from ...geometry.core.arrays import Floats, lengths
+from ...ir.plan import Plate
+from ...passes.make_plan import Build
+from ...process.extrusion import ExtrusionModel
+from ..core.parallel import Stream
+from .gradients import advanced
+from .moves import Mover
+from .order import ordered
+from .part_paths import Body, BodyLayer
+from .skirt_brim import adhesion_of
+
+SHARED = -1  # the owner of a skirt or a brim
+
+
+class RoutedLayer(NamedTuple):
+    top: float
+    thickness: float
+    moves: Floats  # the first rises to the layer
+    stretches: list[tuple[int, int, int]]  # the index of a placement, and its first and end move
+    seconds: float
+
+
+def _body_layers(bodies: list[Body], layers: range) -> list[tuple[BodyLayer, ...]]:
+    return list(zip(*(body.layers(layers) for body in bodies)))
+
+
+class Route:
+    def __init__(self, build: Build, plate: Plate, stream: Stream) -> None:
+        assert isinstance(build.model, ExtrusionModel)
+        self._build, self._plate, self._stream, self._machine = build, plate, stream, build.model.machine
+        self._mover = Mover(build.model, build.plan.parameters)
+        bodies: dict[object, Body] = {}
+        self.copies: list[tuple[Body, Floats]] = []
+        for each in plate.placements:
+            key = each.part, each.rotation, each.shift[2]
+            body = bodies[key] = bodies.get(key) or Body(build, plate, each, stream)
+            self.copies.append((body, np.subtract(each.shift, body.placement.shift)[:2]))
+        self._bodies = list(bodies.values())
+
+    def layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
+        """From where the start code leaves the head."""
+        layers, machine = self._layers(position, report), self._machine
+        if machine.inputs == 1:
+            return layers
+        return advanced(((each, each.moves) for each in layers), machine.melt_volume / machine.filament_area)
+
+    def _layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
+        stack, width = self._bodies[0].stack, self._build.plan.parameters["bead_width"]
+        thin: dict[str, tuple[Body, int, Floats]] = {}  # each part's first
+        thin_layers = Counter[str]()
+        for layer, found in enumerate(self._stream(partial(_body_layers, self._bodies), len(stack.tops))):
+            top, thickness = float(stack.tops[layer]), float(stack.thicknesses[layer])
+            slight = [(body, layer, each.thin) for body, each in zip(self._bodies, found) if each.thin is not None]
+            thin_layers.update({each[0].part.name for each in slight})
+            for each in slight:
+                thin.setdefault(each[0].part.name, each)
+            tables, stretches, count = [self._mover.rise(position, top)], [], 1
+            for owner, strokes, shift in self._visits(layer, dict(zip(self._bodies, found)), tables):
+                strokes = ordered(strokes, tables[-1][-1, :2] - shift, width)
+                if len(moves := self._mover.stretch(strokes, shift, layer, top, thickness)):
+                    tables.append(moves)
+                    stretches.append((owner, count, count := count + len(moves)))
+            moves = np.concatenate(tables)
+            seconds = self._mover.settle(moves, position, layer)
+            position = moves[-1, :3].copy()
+            yield RoutedLayer(top, thickness, moves, stretches, seconds)
+        for name, first in thin.items():
+            report.add(self._thin_warning(*first, thin_layers[name]))
+
+    def _visits(
+        self, layer: int, found: dict[Body, BodyLayer], laid: list[Floats]
+    ) -> Iterator[tuple[int, Floats, Floats]]:
+        """The owner, strokes and shift of each stretch: always the copy nearest to the end of what is `laid`."""
+        if layer == 0:
+            yield SHARED, adhesion_of(self.copies, self._machine), np.zeros(2)
+        centres = {body: each.centre for body, each in found.items() if len(each.strokes)}
+        places = np.array([centres.get(body, np.inf) + shift for body, shift in self.copies])
+        for _ in range(int(np.isfinite(places[:, 0]).sum())):
+            index = int(lengths(places - laid[-1][-1, :2]).argmin())
+            places[index], (body, shift) = np.inf, self.copies[index]
+            yield index, found[body].strokes, shift
+
+    def _thin_warning(self, body: Body, layer: int, place: Floats, count: int) -> Diagnostic:
+        x, y = place
+        return Diagnostic(
+            Code.THIN_FEATURE,
+            f"`{body.part.name}` has a feature narrower than a bead in {count} of `{self._plate.file}`'s layers",
+            body.part.span,
+            f"the first is in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
+            "each is laid along its middle and comes out wider; one under a tenth of a bead is left out",
+        )

@@ -1,0 +1,54 @@
+"""Where each outermost wall starts and ends."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...geometry.core.arrays import Flags, Floats
+from ...geometry.core.solid import Solid
+from ...ir.job import Part
+from ...passes.faces.bind import bind
+from .strokes import HANG, OPENS, RING
+
+_REAR = 0.2 + 1j  # seams go this way, and so line up
+_MOST_TIERS = 3
+
+# What a seam would rather do, in mm towards the rear.
+_HOLLOW_CORNER, _SHARP_CORNER, _ON_OVERHANG, _ON_CRITICAL_FACE = 12.0, 5.0, -500.0, -2000.0
+
+
+def start_at_seams(walls: Floats, critical: Callable[[Floats], Floats]) -> None:
+    """In place: in a corner if one is near, at the rear, and off overhangs and the points where `critical` is high."""
+    loops = walls[: np.count_nonzero(walls[:, RING] == 1)]
+    if not len(loops):
+        return
+    starts = np.flatnonzero(loops[:, OPENS])
+    sizes = np.diff(starts, append=len(loops))
+    first, size = starts.repeat(sizes), sizes.repeat(sizes)
+    rank = np.arange(len(loops)) - first
+
+    # Over two strokes each way, since a wall goes round a hollow corner in an arc.
+    corners, (before, after) = loops[:, 0] + 1j * loops[:, 1], (first + (rank + step) % size for step in (-2, 2))
+    turn = np.angle((corners[after] - corners) * (corners - corners[before]).conj())
+    sharpness = np.minimum(np.maximum(np.abs(turn) - 0.6, 0), 1)
+    score = (corners * _REAR.conjugate()).real + sharpness * np.where(turn < 0, _HOLLOW_CORNER, _SHARP_CORNER)
+    score += _ON_OVERHANG * (np.maximum(loops[:, HANG], loops[before, HANG]) >= 0.5)
+    score += _ON_CRITICAL_FACE * critical(loops[:, :2])
+    best = score == np.maximum.reduceat(score, starts).repeat(sizes)
+    seams = np.maximum.reduceat(rank * best, starts)
+    loops[:, :OPENS] = loops.take(first + (rank + seams.repeat(sizes)) % size, 0)[:, :OPENS]
+
+
+def critical_tiers(part: Part, solid: Solid) -> list[Flags]:
+    """Sets of triangles that a seam should avoid. A face with a tighter finish is in more of them."""
+    if not (part.requirements or part.keep_clear):
+        return []
+    binding, tiers = bind(part, solid, part.requirements), []
+    for kind in ("finish", "cusp"):
+        limits = np.full(len(solid.face_of), np.inf)
+        for each in binding.requirements:
+            if each.requirement.kind == kind:
+                limits[each.triangles] = np.minimum(limits[each.triangles], each.requirement.limit)
+        tiers += [limits <= limit for limit in np.unique(limits)[:-1][:_MOST_TIERS]]
+    held = np.any([binding.keep_clear, *(e.triangles for e in binding.requirements if e.requirement.is_tolerance)], 0)
+    return tiers + [held] * bool(held.any() and not held.all())

@@ -1,0 +1,1 @@
+"""Dithered voxels and head passes for a jet machine."""

@@ -1,0 +1,1 @@
+"""Contours and hatches for a scanning laser."""

@@ -1,0 +1,1 @@
+"""Layer images for a mask machine."""

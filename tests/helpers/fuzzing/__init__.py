@@ -1,0 +1,1 @@
+"""Generators of damaged files and odd specs, and a runner with a memory cap."""
