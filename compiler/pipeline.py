@@ -1,4 +1,15 @@
-"""The whole compiler: Job -> solids -> poses, layers, parameters -> supports, plates -> Plan -> machine files."""
+"""The compiler's stages, in order.
+
+    read        files and shapes to repaired solids                        prepare_cached
+    bind        requirements to faces, and each target to process models   Planner
+    search      orientation, layers and parameters, by the compromise DSP  feasible_candidates
+    finish      hollowing, supports and nesting, for the winner alone      FINISHING
+    plan        the decisions and predictions, as plan.json has them       make_plan
+    trace       what only a format's toolpaths can tell, such as the time  complete
+    write       layers to machine files, checked as they go                write_builds
+
+Orientation, layers and parameters are one stage, since each changes what the others are worth.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -7,28 +18,33 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from .backends.output.build_folder import replacing
-from .backends.registry import format_of
+from .backends.registry import backend_of
 from .cache.solids import prepare_cached
-from .compiled.kernels import foreseen
+from .compiled.kernels import expected_work
 from .diagnostics import Report
 from .geometry.read_part import is_cad
 from .ir.job import Job
 from .ir.walk import paths_in
-from .passes.limits import Output, hold_planning
-from .passes.make_plan import Build, assemble, option_of
+from .passes.build import Build
+from .passes.built import BuiltPlates
+from .passes.finishing import add_supports, first_buildable, hollow_parts, nest, rescore_support_marks, tie_islands
+from .passes.limits import Output, check_planning_limits
+from .passes.make_plan import make_plan, option_of
 from .passes.search.alternatives import pareto_front
-from .passes.search.feasibility import feasible_outcomes
+from .passes.search.feasibility import feasible_candidates
 from .passes.search.planner import Planner
 from .passes.solids.prepare import Prepared
-from .plan.fingerprint import likeness_of
+from .plan.fingerprint import fingerprint_of
 from .plan.inputs import part_inputs, target_inputs
 from .plan.schema import Document
 from .plan.to_json import document_of
-from .toolpaths.core.parallel import Stream, Workers
+from .toolpaths.core.parallel import LayerMap, Workers
 from .toolpaths.core.slices import Slices
 
 # Told what is being done, how many steps of it are done, and how many there are if that is known.
 Progress: TypeAlias = Callable[[str, int, int | None], None]
+
+FINISHING = (hollow_parts, add_supports, nest, tie_islands, rescore_support_marks)
 
 
 class Chosen(NamedTuple):
@@ -46,7 +62,7 @@ class Planned(NamedTuple):
 
 def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator[Planner]:
     """A planner for each target that is sound; the faults of the others are in the report."""
-    hold_planning(prepared)
+    check_planning_limits(prepared)
     for target in prepared.job.targets:
         tick = partial(progress, f"planning {target.name}", 0, None)
         tick()
@@ -57,6 +73,13 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
             yield planner
 
 
+def plan_target(planner: Planner, prepared: Prepared, output: Output, report: Report) -> tuple[Build, BuiltPlates]:
+    ranked = feasible_candidates(planner, planner.objective)
+    output.add(ranked[0])  # refuses a job that is too large to write, before the slow steps
+    built, others = first_buildable(planner, ranked, FINISHING)
+    return make_plan(built, others, prepared.details, report), built
+
+
 def plan_job(job: Job, report: Report, progress: Progress) -> list[Build]:
     return complete(choose(job, report, progress), 1, report, progress).builds
 
@@ -65,28 +88,24 @@ def choose(
     job: Job, report: Report, progress: Progress, *, cache: bool = False, pareto: bool = False, scenes: bool = False
 ) -> Chosen:
     """All of planning that cuts no layers. With `cache`, parts that were read before are not read again."""
-    foreseen.update(_kinds_of_work(job))
+    expected_work.update(_kinds_of_work(job))
     progress("reading parts", 0, None)
     prepared, output, builds, pictures = prepare_cached(job, report, cache=cache), Output(), [], {}
     for planner in planners(prepared, report, progress):
         with report.recover():
-            outcomes = feasible_outcomes(planner, planner.objective)
-            output.add(outcomes[0])
-            build = assemble(planner, outcomes, report)
-            outcome = build.outcome
-            assert outcome
-            parts = (
-                replace(each, details={**prepared.details[each.part.name], **each.details}) for each in build.plan.parts
-            )
-            front = pareto_front(planner, outcome) if pareto or scenes else []
-            options = tuple(replace(option_of(each), weights=weights) for each, weights in front)
+            build, built = plan_target(planner, prepared, output, report)
             if scenes:
                 from .report.scene import parts_of
 
-                pictures[planner.target.name] = parts_of(build, planner, outcome)
-            plan = replace(build.plan, parts=tuple(parts), front=options)
-            builds.append(replace(build, plan=plan, outcome=None))
+                pictures[planner.target.name] = parts_of(build, planner, built.candidate)
+            builds.append(_with_front(build, built) if pareto or scenes else build)
     return Chosen(builds, _inputs(job, prepared), pictures, pareto)
+
+
+def _with_front(build: Build, built: BuiltPlates) -> Build:
+    front = pareto_front(built.planner, built.candidate)
+    options = tuple(replace(option_of(candidate), weights=weights) for candidate, weights in front)
+    return replace(build, plan=replace(build.plan, front=options))
 
 
 def _kinds_of_work(job: Job) -> Iterator[str]:
@@ -103,7 +122,7 @@ def _inputs(job: Job, prepared: Prepared) -> Document:
     parts = sorted({part.name: part for target in job.targets for part in target.parts}.items())
     return {
         "parts": {
-            name: likeness_of(part, prepared.solids[name], prepared.details[name]) | part_inputs(part)
+            name: fingerprint_of(part, prepared.solids[name], prepared.details[name]) | part_inputs(part)
             for name, part in parts
         },
         "targets": {target.name: target_inputs(target) for target in job.targets},
@@ -116,8 +135,8 @@ def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, clus
     for build in chosen.builds:
         target = build.plan.target
         with report.recover():
-            stream = Stream(jobs, partial(progress, f"tracing {target.name}"), cluster)
-            build = format_of(target.machine.format).complete(build, stream, report)
+            layer_map = LayerMap(jobs, partial(progress, f"tracing {target.name}"), cluster)
+            build = backend_of(target.machine.format).complete(build, layer_map, report)
             if target.name in chosen.pictures:
                 from .report.scene import scene_of
 
@@ -141,14 +160,14 @@ def write_builds(
     cluster: Workers | None = None,
 ) -> str:
     """The machine files, and `texts` such as plan.json by their names. Returns the manifest."""
-    with replacing(folder) as stage:
+    with replacing(folder) as staging:
         for build in builds:
             for plate in build.plan.plates:
                 slices = Slices(build, plate)
-                stream = Stream(jobs, partial(progress, f"writing {plate.file}"), cluster)
-                format_of(build.plan.target.machine.format).write(slices, stream, stage, report)
+                layer_map = LayerMap(jobs, partial(progress, f"writing {plate.file}"), cluster)
+                backend_of(build.plan.target.machine.format).write(slices, layer_map, staging, report)
         for name, text in texts.items():
-            with stage.open(name) as file:
+            with staging.open(name) as file:
                 file.write(text.encode())
         report.stop_on_errors()
-    return stage.manifest
+    return staging.manifest

@@ -46,9 +46,11 @@ def build(
     """
     folder = default_output(spec) if output is None else Path(output)
     with confined(root):
-        order = Order(Path(spec), folder, targets, None if plan is None else Path(plan), report=report, cache=cache)
+        request = BuildRequest(
+            Path(spec), folder, targets, None if plan is None else Path(plan), report=report, cache=cache
+        )
         with cluster_at(scheduler) as cluster:
-            return order.fill(jobs, cluster, warn, progress)
+            return request.run(jobs, cluster, warn, progress)
 
 
 def default_output(spec: Place) -> Path:
@@ -74,7 +76,7 @@ def cluster_at(scheduler: str | None) -> Iterator["Cluster | None"]:
         yield Cluster(link)
 
 
-class Order:
+class BuildRequest:
     """A checked spec, and the folder that it is to be built in."""
 
     def __init__(
@@ -99,7 +101,7 @@ class Order:
             self._as_plan = Entry("plan", self._job.targets, enabled=self._cache)
             self._chosen = start_planning(cluster, self._job, scenes=bool(self._title))
 
-    def fill(self, jobs: int | None, cluster: "Cluster | None", warn: Warn, progress: Progress) -> Document:
+    def run(self, jobs: int | None, cluster: "Cluster | None", warn: Warn, progress: Progress) -> Document:
         with reporting(warn) as report:
             document, diagnostics = self._earlier() or (self._build(jobs, cluster, report, progress), [])
             report.add(*diagnostics)

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..diagnostics import Code, Diagnostic, Report, SffError, fail
 from ..frontend.access import confined
 from ..plan.schema import Document
-from .building import Order, cluster_at, folder_name
+from .building import BuildRequest, cluster_at, folder_name
 from .common import Place, Progress, Warn, python_warning, silent, summaries
 
 
@@ -39,21 +39,23 @@ def build_all(
     errors: list[Diagnostic] = []
     with confined(root), cluster_at(scheduler) as cluster:
 
-        def started(spec: Path) -> tuple[Order | None, Report]:
+        def started(spec: Path) -> tuple[BuildRequest | None, Report]:
             own = Report()
             with own.recover():
-                order = Order(spec, folders[spec], targets, None, report=report, cache=cache)
+                request = BuildRequest(spec, folders[spec], targets, None, report=report, cache=cache)
                 if cluster:
-                    order.plan_on(cluster)
-                return order, own
+                    request.plan_on(cluster)
+                return request, own
             return None, own
 
-        waiting, orders = iter(folders), deque[tuple[Order | None, Report]]()
+        waiting, requests = iter(folders), deque[tuple[BuildRequest | None, Report]]()
         for spec, folder in folders.items():
-            orders.extend(map(started, islice(waiting, max((cluster.threads if cluster else 0) + 1 - len(orders), 0))))
-            (order, own), plan = orders.popleft(), None
+            requests.extend(
+                map(started, islice(waiting, max((cluster.threads if cluster else 0) + 1 - len(requests), 0)))
+            )
+            (request, own), plan = requests.popleft(), None
             with own.recover():
-                plan = order and order.fill(jobs, cluster, own.add, _of_spec(progress, spec))
+                plan = request and request.run(jobs, cluster, own.add, _of_spec(progress, spec))
             found = list(_attributed(own.diagnostics, spec))
             for each in found:
                 (errors.append if strict and each.is_error else warn)(each)

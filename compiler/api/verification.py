@@ -6,16 +6,18 @@ from functools import partial
 from pathlib import Path
 
 from ..backends.output.build_folder import MANIFEST, digest
-from ..backends.verifier import Examined, plain_file
-from ..backends.verifiers import FOLDER, VERIFIERS
+from ..backends.registry import backend_of
+from ..backends.verifier import FileToVerify, plain_file
 from ..diagnostics import Code, Diagnostic, Report, fail, listing
 from ..geometry.files.model import Malformed
 from ..geometry.files.package import check_zip
+from ..ir.formats import FORMATS
 from ..plan.schema import Document, read_plan
-from ..toolpaths.core.parallel import Stream
+from ..toolpaths.core.parallel import LayerMap
 
 _AGAIN = "build it again"
 _MOST_NAMED = 5
+_SUFFIXES = sorted({each.suffix for each in FORMATS.values() if each.suffix})
 
 
 def verification_of(
@@ -23,17 +25,17 @@ def verification_of(
 ) -> Document:
     """Faults of single files go in the report, and the other files are still read."""
 
-    def examine(file: Examined, name: str) -> Document:
+    def examine(file: FileToVerify, name: str) -> Document:
         own, figures = Report(), {}
         with own.recover():
-            figures = _figures(file, Stream(jobs, partial(progress, f"reading {name}")), own)
+            figures = _figures(file, LayerMap(jobs, partial(progress, f"reading {name}")), own)
         report.add(*own.diagnostics)
         return {"file": name, "ok": not any(each.is_error for each in own.diagnostics), **figures}
 
     if not path.exists():
         raise fail(Code.UNREADABLE_FILE, f"cannot read `{path}`: there is no such file or folder")
     if not path.is_dir():
-        return {"files": [examine(Examined(path), path.name)]}
+        return {"files": [examine(FileToVerify(path), path.name)]}
     if not ((path / "plan.json").exists() or (path / MANIFEST).exists()):
         help = "name the folder that `sff build` wrote, or one machine file"
         raise fail(Code.UNREADABLE_PLAN, f"`{path}` holds no plan.json", help=help)
@@ -48,23 +50,24 @@ def verification_of(
             if listed and not own:
                 report.add(Diagnostic(Code.STALE_FILE, f"`{path / file}` is not of this build", help=_AGAIN))
             missing = file in changed and not (path / file).exists()
-            found = {"file": file} if missing else examine(Examined(path / file, target, plate), file)
+            found = {"file": file} if missing else examine(FileToVerify(path / file, target, plate), file)
             files.append({"target": name, **found, "ok": bool(found.get("ok") and own and not own & changed)})
     known = {Path(each).parts[0] for each in listed} | {each["file"] for each in files}
-    others = sorted(e.name for e in path.iterdir() if e.suffix.lower() in VERIFIERS and e.name not in known)
+    others = sorted(e.name for e in path.iterdir() if e.suffix.lower() in _SUFFIXES and e.name not in known)
     return {"files": files, "not_in_plan": others}
 
 
-def _figures(file: Examined, stream: Stream, report: Report) -> Document:
-    kind = FOLDER if file.path.is_dir() else file.path.suffix.lower()
-    if file.target and file.target.get("file_format") in VERIFIERS:
-        kind = file.target["file_format"]
-    if kind not in VERIFIERS:
-        raise file.unreadable(f"sff verifies files that end in {listing(e for e in VERIFIERS if e[0] == '.')}")
+def _figures(file: FileToVerify, layer_map: LayerMap, report: Report) -> Document:
+    suffix = "" if file.path.is_dir() else file.path.suffix.lower() or None
+    formats = [name for name, each in FORMATS.items() if each.suffix == suffix]
+    if not formats:
+        raise file.unreadable(f"sff verifies files that end in {listing(_SUFFIXES)}")
+    planned = file.target.get("file_format") if file.target else None
+    backend = backend_of(planned if planned in formats else formats[0])
     try:
         if not file.path.is_dir():
             check_zip(plain_file(file.path))
-        return VERIFIERS[kind](file, stream, report)
+        return backend.verify(file, layer_map, report)
     except Malformed as error:
         raise file.unreadable(str(error)) from None
     except OSError as error:

@@ -17,14 +17,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..diagnostics import Code, Diagnostic, Report, SffError, fail
-from ..toolpaths.core.parallel import Stream
+from ..toolpaths.core.parallel import LayerMap
 
 # What Pillow raises on a damaged image.
 PNG_FAULTS = (OSError, SyntaxError, ValueError, IndexError, EOFError, struct.error)
 
 
 @dataclass(frozen=True)
-class Examined:
+class FileToVerify:
     """`target` and `plate` are the file's entries in plan.json. A lone file has neither."""
 
     path: Path
@@ -46,4 +46,4 @@ def plain_file(path: Path) -> Path:
 
 
 Figures: TypeAlias = dict[str, Any]
-Verifier: TypeAlias = Callable[[Examined, Stream, Report], Figures]
+Verifier: TypeAlias = Callable[[FileToVerify, LayerMap, Report], Figures]

@@ -10,14 +10,14 @@ from ..geometry.read_part import is_cad
 from ..ir import shapes
 from ..ir.job import Job, Orientation, Part
 from ..ir.walk import fields_of, nodes, paths_in
-from ..passes.solids.build import hold_primitives
+from ..passes.solids.build import check_primitive_limits
 from ..passes.solids.prepare import Prepared, prepare
 from .store import remembered
 
 
 def prepare_cached(job: Job, report: Report, *, cache: bool) -> Prepared:
     parts = {part.name: part for target in job.targets for part in target.parts}
-    hold_primitives(parts.values())
+    check_primitive_limits(parts.values())
     solids, details, faults = {}, {}, Report()
     for group in _sharing_files(parts.values()):
         bare = tuple(map(_bare, group))
@@ -26,7 +26,7 @@ def prepare_cached(job: Job, report: Report, *, cache: bool) -> Prepared:
             for part, given, (solid, detail, read) in zip(group, bare, found):
                 solids[part.name], details[part.name] = solid, detail
                 parts[part.name] = _restored(part, given, read)
-        limits.ALL_TRIANGLES.hold(sum(len(each.mesh.triangles) for each in solids.values()), "this job", group[0].span)
+        limits.ALL_TRIANGLES.check(sum(len(each.mesh.triangles) for each in solids.values()), "this job", group[0].span)
     faults.stop_on_errors()
     report.add(*faults.diagnostics)
     return Prepared(_with_parts(job, parts), solids, details)

@@ -10,7 +10,8 @@ import numpy as np
 from ..backends.templating.render import render
 from ..diagnostics import Report
 from ..ir.dimensions import NUMBER
-from ..ir.machines import Machine, MaskResin, Material
+from ..ir.machines import Machine, Material
+from ..ir.vat import MaskResin
 from .fits import Fit, fit_cure, fit_roughness, fit_size, fit_time, show
 from .sheet import Row
 from .surfaces import accuracy_groups, fit_accuracy, group_title

@@ -101,7 +101,7 @@ def _cure(model: Model) -> Iterator[Coupon]:
             passes = 1 / (speeds.hatch * parameters["hatch_spacing"]) + 2 / (speeds.fill * machine.fill_spacing)
             exposure = float(machine.laser_power * passes)
         elif isinstance(model, MaskModel):
-            first = max(model.nominal, model.machine.shortest_exposure)
+            first = max(model.nominal, model.machine.file_format.shortest_exposure)
             exposure = parameters["exposure"] = round(first * math.exp(0.35 * step), 2)
         else:
             return

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from ..diagnostics import Code, Report, fail
 from ..ir.dimensions import ANGLE, EXPOSURE, LENGTH, NUMBER, TIME, Dimension
-from ..ir.machines import MaskResin, Material, Resin
+from ..ir.machines import Material
+from ..ir.vat import MaskResin, Resin
 from .regression import Regression, regress
 from .sheet import Row
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from ..diagnostics import SffError, did_you_mean
 from ..frontend.units import UNITS, parse_unit
 from ..ir.dimensions import ANGLE, EXPOSURE, LENGTH, NUMBER, TIME, Dimension
-from ..ir.machines import LaserMachine, Machine
+from ..ir.machines import Machine
+from ..ir.vat import LaserMachine
 from .table import Record, Table, csv_text
 
 TESTS = ("cure", "roughness", "size", "accuracy", "time")

@@ -8,8 +8,9 @@ from itertools import combinations_with_replacement
 
 from ..diagnostics import Report
 from ..ir.dimensions import LENGTH, NUMBER, TIME, Dimension
-from ..ir.job import TOLERANCE_KINDS
-from ..ir.machines import POSES, SURFACES, Machine, MaskResin, Material
+from ..ir.kinds import TOLERANCE_KINDS
+from ..ir.machines import POSES, SURFACES, Machine, Material
+from ..ir.vat import MaskResin
 from .fits import Fit, range_text, rise_of, show
 from .regression import regress
 from .sheet import Row

@@ -47,7 +47,7 @@ class Table:
         if twice := [name for name, count in Counter(self.columns).items() if name and count > 1]:
             raise fail(Code.UNREADABLE_SHEET, f"two columns of `{path}` are named `{twice[0]}`", header.span)
         self.records = [each for each in records if any(each.cells) and each.cells != header.cells]
-        limits.SHEET_ROWS.hold(len(self.records), f"`{path}`")
+        limits.SHEET_ROWS.check(len(self.records), f"`{path}`")
         for record in self.records:
             if any(record.cells[len(self.columns) :]):
                 message = f"row {record.number} has more cells than there are headings"

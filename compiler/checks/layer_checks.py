@@ -54,7 +54,7 @@ class Links(NamedTuple):
     gaps: tuple[Ints, Ints]
 
 
-class Survey(NamedTuple):
+class LayerSummary(NamedTuple):
     area: float
     lit: Pieces
     solid: Ints
@@ -73,7 +73,7 @@ class Checks:
         self._wall = np.floor(limits.thinnest_wall / grid.pitch + 1e-6).astype(int).tolist()
         self._looked_at = (np.diff(np.floor(tops / _WALL_STEP + 1e-6), prepend=0) > 0) & (min(self._wall) > 1)
         self._room = limits.room and np.sort(grid.to_pixels(np.reshape(limits.room, (2, 2))), axis=0)
-        self._below: Survey | None = None
+        self._below: LayerSummary | None = None
         self._held: Flags = np.zeros(0, bool)
         self._walls: Floats = np.empty((0, 6))
         self._known_walls: Flags = np.zeros(0, bool)
@@ -82,18 +82,18 @@ class Checks:
         self._pockets: Floats = np.zeros((1, 4))
         self._pocket_of: Ints = np.zeros(1, np.int64)
 
-    def survey(self, layers: range, images: Sequence[Runs]) -> list[Survey]:
+    def survey(self, layers: range, images: Sequence[Runs]) -> list[LayerSummary]:
         grid = self.grid
-        found: list[Survey] = []
+        found: list[LayerSummary] = []
         for layer, runs in zip(layers, images):
             area, lit, solid, gaps, columns = run_sets.dissect(runs, grid.width, grid.height, _CURES)
             links = _links(lit, gaps, found[-1]) if found else None
             walls = self._thin_stretches(lit.strips, solid) if self._looked_at[layer] else None
             stray = self._stray(layer, lit.strips, columns)
-            found.append(Survey(area * grid.pixel_area, lit, solid, gaps, links, walls, stray))
+            found.append(LayerSummary(area * grid.pixel_area, lit, solid, gaps, links, walls, stray))
         return found
 
-    def add(self, survey: Survey) -> None:
+    def add(self, survey: LayerSummary) -> None:
         layer, below = len(self.areas), self._below
         links = (survey.links or _links(survey.lit, survey.gaps, below)) if below else None
         if below and links:
@@ -121,7 +121,7 @@ class Checks:
         self.findings += [Finding(kind, int(layer), last, x, y, size) for layer, x, y, size in rows.tolist()]
         self.counts[kind] += len(points)
 
-    def _find_islands(self, layer: int, survey: Survey, below: Survey, links: tuple[Ints, Ints]) -> None:
+    def _find_islands(self, layer: int, survey: LayerSummary, below: LayerSummary, links: tuple[Ints, Ints]) -> None:
         lit, held = survey.lit, np.zeros(survey.lit.number, bool)
         held[links[0][self._held[links[1]]]] = True
         if not held.all():
@@ -197,7 +197,7 @@ class Checks:
         return self.grid.to_plate(outside[0]) if len(outside) else None
 
 
-def _links(lit: Pieces, gaps: Pieces, below: Survey) -> Links:
+def _links(lit: Pieces, gaps: Pieces, below: LayerSummary) -> Links:
     none = np.empty(0, np.int32)
     pockets = gaps.number > 1 or below.gaps.number > 1
     return Links(

@@ -7,7 +7,7 @@ import numpy as np
 from ..geometry.core.arrays import Flags, Floats, dots, lengths
 from ..geometry.core.mesh import Mesh
 from ..geometry.core.solid import PLANE, SMOOTH, SPHERE, Solid
-from ..geometry.spatial.surface_sampling import exposed, scatter
+from ..geometry.spatial.surface_sampling import exposed, sample_surface
 from ..ir.job import Part, Requirement
 from ..passes.faces.bind import bind
 
@@ -43,7 +43,7 @@ def probes_of(
 
 
 def _on(solid: Solid, chosen: Flags, weights: Floats, count: int, requirement: int, datum: bool) -> np.ndarray:
-    triangles, points = scatter(solid.mesh, weights * chosen, count)
+    triangles, points = sample_surface(solid.mesh, weights * chosen, count)
     faces, normals, probes = solid.face_of[triangles], solid.mesh.normals[triangles], np.zeros(count, PROBE)
     surfaces = solid.surfaces[faces]
     offset = points - surfaces.origin

@@ -1,17 +1,20 @@
 """Measures a layered solid as a coordinate machine would: along each probe's normal, and then by fitting."""
 
+from typing import assert_never
+
 import numpy as np
 
 from ..geometry.core.arrays import Floats, Ints, dots, group, unit
 from ..geometry.slicing.pixel_grid import Grid
 from ..geometry.slicing.scan_conversion import Runs
+from ..ir.kinds import KINDS, Kind
 
 _STEPS = np.linspace(0, 1, 13)
 _FIRM = 0.15  # a motion that a face resists less than this, as a short arc does a shift along itself, is not fitted
 _LEAST_POINTS = 12  # for a fit
 
 
-class Gauge:
+class VirtualCmm:
     """The material on each probe's line, from `reach` inside the drawn surface to `reach` outside it."""
 
     def __init__(self, points: Floats, normals: Floats, reach: float) -> None:
@@ -54,35 +57,46 @@ def _solid_shares(grid: Grid, runs: Runs, starts: Floats, directions: Floats, al
 
 def error_of(kind: str, probes: np.ndarray, deviations: Floats) -> float | None:
     """One requirement's worst face, from its probes on one copy of the part. None if no face has enough of them."""
-    datum = probes["datum"]
-    if kind in ("position", "concentricity") and datum.sum() >= _LEAST_POINTS:
+    datum, traits = probes["datum"], KINDS[kind]
+    if traits.measure == "offset" and datum.sum() >= _LEAST_POINTS:
         normals = probes["normal"].astype(float)
         deviations = deviations - normals @ _fit(probes[datum], deviations[datum], turning=False)[0]
     probes, deviations = probes[~datum], deviations[~datum]
     faces, face_of = np.unique(probes["face"], return_inverse=True)
     order, starts = group(face_of, len(faces))
     members = (each for each in np.split(order, starts[1:-1]) if len(each) > 1)
-    errors = [_face_error(kind, probes[each], deviations[each]) for each in members]
+    errors = [_face_error(traits, probes[each], deviations[each]) for each in members]
     return max((each for each in errors if each is not None), default=None)
 
 
-def _face_error(kind: str, probes: np.ndarray, deviations: Floats) -> float | None:
-    planar, spread = probes["planar"][0], float(np.ptp(deviations))
-    if kind == "cusp":
-        return spread
-    if kind == "finish":
-        return float(np.abs(deviations - deviations.mean()).mean()) if len(probes) >= _LEAST_POINTS else None
-    if kind == "profile" or (kind == "position" and planar):
-        return 2 * float(np.abs(deviations).max())
-    if kind in ("parallelism", "perpendicularity") and planar:
-        return spread
-    form = kind in ("flatness", "circularity", "cylindricity")
-    if len(probes) < _LEAST_POINTS:
-        return spread if form else None
+def _face_error(kind: Kind, probes: np.ndarray, deviations: Floats) -> float | None:
+    measure = (kind.measure_on_plane if probes["planar"][0] else None) or kind.measure
+    spread, enough = float(np.ptp(deviations)), len(probes) >= _LEAST_POINTS
+    match measure:
+        case "spread":
+            return spread
+        case "zone":
+            return 2 * float(np.abs(deviations).max())
+        case "mean":
+            return float(np.abs(deviations - deviations.mean()).mean()) if enough else None
+        case "form":
+            # Any zone that holds the points bounds the least one, and least squares does not always find the narrower.
+            return (
+                min(spread, float(np.ptp(deviations - _motion(probes, deviations, shifting=True))))
+                if enough
+                else spread
+            )
+        case "lean" | "offset":
+            return (
+                2 * float(np.abs(_motion(probes, deviations, shifting=measure == "offset")).max()) if enough else None
+            )
+    assert_never(measure)
+
+
+def _motion(probes: np.ndarray, deviations: Floats, shifting: bool) -> Floats:
+    """How far the best fit moves each probe along its normal."""
     shift, turned = _fit(probes, deviations, turning=True)
-    moved = turned + (0 if kind in ("parallelism", "perpendicularity") else probes["normal"] @ shift)
-    # Any zone that holds the points bounds the least one, and least squares does not always find the narrower.
-    return min(spread, float(np.ptp(deviations - moved))) if form else 2 * float(np.abs(moved).max())
+    return turned + probes["normal"] @ shift if shifting else turned
 
 
 def _fit(probes: np.ndarray, deviations: Floats, turning: bool) -> tuple[Floats, Floats]:

@@ -3,12 +3,12 @@
 import textwrap
 from collections.abc import Iterator
 
+from ..ir.goals import GOALS
 from ..plan import display
 from ..plan.display import direction, duration, small_length, table
 from ..plan.schema import Document
 from .composition_text import constituent_lines
 
-_GOALS = ("accuracy", "finish", "time", "support")
 _WIDTH = 116
 _TERMS = {
     "steps": "stair steps: layer thickness x slope",
@@ -40,8 +40,8 @@ def _field(label: str, text: str, indent: str = "  ") -> list[str]:
 
 
 def _target(name: str, target: Document) -> Iterator[str]:
-    weights = ", ".join(f"{goal} {target['goals'][goal]:.3g}" for goal in _GOALS)
-    deviations = ", ".join(f"{goal} {target['deviation'][goal]:.3f}" for goal in _GOALS)
+    weights = ", ".join(f"{goal} {target['goals'][goal]:.3g}" for goal in GOALS)
+    deviations = ", ".join(f"{goal} {target['deviation'][goal]:.3f}" for goal in GOALS)
     graded = "materials" in target and all("constituents_mm3" in part for part in target["parts"].values())
     materials = dict.fromkeys(target["materials"].values()) if graded else [target["material"]]
     yield f"target {name}: {', '.join([target['machine'], *materials])}"
@@ -70,10 +70,10 @@ def _target(name: str, target: Document) -> Iterator[str]:
     if "pareto" in target:
         yield "\n  Pareto front"
         rows = (
-            [*(f"{each['deviation'][goal]:.3f}" for goal in _GOALS), *_option(each), _weights(each["goals"])]
+            [*(f"{each['deviation'][goal]:.3f}" for goal in GOALS), *_option(each), _weights(each["goals"])]
             for each in target["pareto"]
         )
-        yield from table([[*_GOALS, "up", "layers", "time", "best for"], *rows], "    ")
+        yield from table([[*GOALS, "up", "layers", "time", "best for"], *rows], "    ")
 
 
 def _weights(goals: Document) -> str:

@@ -13,7 +13,7 @@ from numba.core.errors import NumbaError
 
 from ..cores import usable_cores
 from . import store
-from .kernels import Kernel, Variant, foreseen
+from .kernels import Kernel, Variant, expected_work
 from .signatures import listed
 
 _MOST_HELPERS = 3
@@ -45,7 +45,7 @@ def compile_listed(*, helped: bool) -> None:
 
 
 def _missing() -> Iterator[Variant]:
-    for kernel, signature in listed(foreseen):
+    for kernel, signature in listed(expected_work):
         assert isinstance(kernel, Kernel)
         if not (variant := Variant(kernel, signature)).is_stored:
             yield variant
@@ -68,7 +68,7 @@ def _begin() -> None:
     # A helper would read the folders that this process shuns.
     if sys.platform != "win32" and sys.executable and not hasattr(sys, "frozen") and not store.shunned:
         # -P, so that nothing is imported from the folder of someone else's spec.
-        command, quiet = [sys.executable, "-P", "-m", str(__package__), "--helper", *foreseen], subprocess.DEVNULL
+        command, quiet = [sys.executable, "-P", "-m", str(__package__), "--helper", *expected_work], subprocess.DEVNULL
         for _ in range(min(usable_cores() - 1, _MOST_HELPERS)):
             with suppress(OSError):
                 atexit.register(_stop, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))

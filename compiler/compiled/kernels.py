@@ -24,7 +24,7 @@ _LAYOUT = 2  # of an entry in the store, and of the code that translation.py put
 _loading = threading.RLock()
 
 # What this process means to make, by the names in signatures.json. It tells a first run what to compile ahead.
-foreseen: set[str] = set()
+expected_work: set[str] = set()
 
 
 def kernel(function: F) -> F:

@@ -40,7 +40,7 @@ def folders() -> list[Path]:
     return found
 
 
-def shun(is_untrusted: Callable[[Path], bool]) -> None:
+def distrust(is_untrusted: Callable[[Path], bool]) -> None:
     """From now on, this process avoids folders that a stranger could have filled. The install's own is code."""
     if found := [each for each in folders() if not each.is_relative_to(_HERE) and is_untrusted(each)]:
         shunned.extend(found)

@@ -21,6 +21,7 @@ class Diagnostic:
     label: str = ""
     help: str = ""
     notes: tuple[str, ...] = ()
+    forecast_for: str = ""  # a target: the warning comes from its meshes, and a check of its layers supersedes it
 
     @property
     def is_error(self) -> bool:
@@ -82,6 +83,9 @@ class Report:
 
     def add(self, *diagnostics: Diagnostic) -> None:
         self.diagnostics += [each for each in diagnostics if each not in self.diagnostics]
+
+    def drop_forecasts(self, target: str) -> None:
+        self.diagnostics = [each for each in self.diagnostics if each.forecast_for != target]
 
     @contextmanager
     def recover(self) -> Iterator[None]:

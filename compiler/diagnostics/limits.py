@@ -13,7 +13,7 @@ class Limit:
     most: int
     help: str = ""
 
-    def hold(self, figure: float, whose: str, span: Span | None = None) -> None:
+    def check(self, figure: float, whose: str, span: Span | None = None) -> None:
         if figure > self.most:
             label = f"it has {f'{figure:,.0f}' if figure < 1e15 else f'{figure:.3g}'}, and the limit is {self.most:,}"
             raise fail(Code.TOO_COMPLEX, f"{whose} has too many {self.what}", span, label=label, help=self.help)

@@ -1,5 +1,8 @@
 """A line on each word of the language that no table of the checker describes."""
 
+from ..diagnostics import listing
+from ..ir.goals import GOALS
+
 FUNCTION_MEANINGS = {
     "file": "A part file, relative to this spec. `units` is for formats that declare none; `object` picks one by name.",
     "box": "A box that stands on z = 0, around the z axis.",
@@ -54,10 +57,7 @@ KEY_MEANINGS = {
     "target.material": "By default, the machine's own.",
     "target.parts": "The parts to build; by default all.",
     "target.supports": "`auto` or `none`.",
-    "goals.accuracy": "The weight of meeting the tolerances.",
-    "goals.finish": "The weight of meeting the `finish` and `cusp` limits.",
-    "goals.time": "The weight of a short build.",
-    "goals.support": "The weight of needing few supports.",
+    **{f"goals.{name}": goal.doc for name, goal in GOALS.items()},
     "response.kinds": "The tolerances that this response is for; by default all.",
     "response.surfaces": "The surfaces that this response is for; by default all.",
     "response.poses": "The poses of a face that this response is for; by default all.",
@@ -74,7 +74,7 @@ WORD_MEANINGS = {
     "machine": "A printer of your own, as a rule one that `extends` a built-in one.",
     "material": "A material of your own, as a rule one that `extends` a built-in one.",
     "extends": "Starts from the settings of another.",
-    "goals": "Weights for `accuracy`, `finish`, `time` and `support`. They are normalised; an omitted goal weighs 0.",
+    "goals": f"Weights for {listing(GOALS, 'and')}. They are normalised; an omitted goal weighs 0.",
     "response": "The part of a tolerance's error that the process parameters cause.",
     "composition": "Each constituent's fraction, as a field in the part's frame. One may be `rest`.",
     "materials": "The material for each constituent of a composition.",

@@ -17,7 +17,7 @@ from ..frontend.parse import parse_around_errors
 from ..frontend.syntax_errors import open_brackets
 from ..frontend.text import code_only, read_source, resolve_path
 from ..ir.families import MACHINES, MATERIALS
-from ..ir.settings import Profile, Setting
+from ..ir.settings import Preset, Setting
 from .buffers import identity
 
 Statements = tuple[syntax.Statement, ...]
@@ -120,7 +120,7 @@ class Outline:
         process = self._word(next(iter(self.equipment(block)), None), "process")
         return process in ("", self._word(material, "process"))
 
-    def _families(self, block: syntax.Block) -> list[type[Profile]]:
+    def _families(self, block: syntax.Block) -> list[type[Preset]]:
         process, separation = self._word(block, "process"), self._word(block, "separation")
         if block.keyword.word == "material":
             return [kind for each, kind in MATERIALS.items() if process in ("", each)]

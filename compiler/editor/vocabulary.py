@@ -17,7 +17,7 @@ from ..frontend.text import STRING_OR_COMMENT
 from ..frontend.units import UNITS
 from ..ir.families import MACHINES
 from ..ir.goals import Goals
-from ..ir.job import DATUM_KINDS, TOLERANCE_KINDS
+from ..ir.kinds import DATUM_KINDS, TOLERANCE_KINDS
 from ..ir.machines import POSES, SURFACES
 from ..ir.settings import Basis, Setting
 from .glossary import FUNCTION_MEANINGS, KEY_MEANINGS, WORD_MEANINGS

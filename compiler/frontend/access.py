@@ -29,7 +29,7 @@ def confined(root: str | PathLike[str] | None) -> Iterator[None]:
         if root is not None:
             from ..compiled import store
 
-            store.shun(is_in_reach)
+            store.distrust(is_in_reach)
         yield
 
 

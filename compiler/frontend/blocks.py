@@ -24,7 +24,7 @@ _EXTENSIBLE = ("machine", "material")
 
 
 @dataclass
-class Body:
+class BlockBody:
     scope: Scope
     keys: dict[str, syntax.Assignment] = field(default_factory=dict)
     blocks: list[syntax.Block] = field(default_factory=list)
@@ -49,9 +49,9 @@ def read_body(
     *,
     blocks: Collection[str] = (),
     is_part: bool = False,
-) -> Body:
+) -> BlockBody:
     """Sort statements, defining their names in `scope`. `blocks` are the kinds that may stand here."""
-    body = Body(scope)
+    body = BlockBody(scope)
     for statement in statements:
         with report.recover():
             match statement:
@@ -72,7 +72,7 @@ def read_body(
     return body
 
 
-def _add_definition(body: Body, definition: syntax.Definition, is_part: bool) -> None:
+def _add_definition(body: BlockBody, definition: syntax.Definition, is_part: bool) -> None:
     keyword = definition.keyword
     # Defined even under a wrong keyword, so that each use is not a further error.
     body.scope.define(definition)
@@ -85,7 +85,7 @@ def _add_definition(body: Body, definition: syntax.Definition, is_part: bool) ->
         body.faces.append(definition)
 
 
-def _add_block(body: Body, block: syntax.Block, allowed: Collection[str]) -> None:
+def _add_block(body: BlockBody, block: syntax.Block, allowed: Collection[str]) -> None:
     kind, span = block.keyword.word, block.keyword.span
     if kind not in HOMES:
         raise fail(Code.UNKNOWN_NAME, f"unknown kind of block `{kind}`", span, help=did_you_mean(kind, allowed))

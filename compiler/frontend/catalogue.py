@@ -11,11 +11,12 @@ from ..diagnostics import Code, Report, SffError, Source, Span, did_you_mean, fa
 from ..ir.dimensions import ANGLE, LENGTH, NUMBER, Dimension
 from ..ir.families import MACHINES, MATERIALS
 from ..ir.formula import Variable
-from ..ir.job import TOLERANCE_KINDS
-from ..ir.machines import POSES, SURFACES, Machine, Material, Response, TiltMachine
-from ..ir.settings import Basis, Origin, Profile
+from ..ir.kinds import TOLERANCE_KINDS
+from ..ir.machines import POSES, SURFACES, Machine, Material, Response
+from ..ir.settings import Basis, Origin, Preset
+from ..ir.vat import TiltMachine
 from . import syntax
-from .blocks import Body, name_of, read_body, read_goals
+from .blocks import BlockBody, name_of, read_body, read_goals
 from .evaluate import Scope, word, words
 from .modules import Declaration, Loader, Module
 from .settings import read_evidence, read_setting, untag
@@ -104,9 +105,9 @@ class Catalogue:
 
     def _lineage(
         self, kind: str, name: str, use: Span | None, blocks: tuple[str, ...] = ()
-    ) -> tuple[Span, dict[str, Body]]:
+    ) -> tuple[Span, dict[str, BlockBody]]:
         """The heading of `name`, and its body followed by those that it extends."""
-        lineage: dict[str, Body] = {}
+        lineage: dict[str, BlockBody] = {}
         headings = []
         while True:
             if name in lineage:
@@ -128,7 +129,7 @@ class Catalogue:
             name, use = declaration.block.parent.word, declaration.block.parent.span
 
     def _values(
-        self, kind: type[Profile], entries: Mapping[str, Entry], heading: Span
+        self, kind: type[Preset], entries: Mapping[str, Entry], heading: Span
     ) -> tuple[dict[str, Any], dict[str, Origin]]:
         settings = kind.settings()
         for name, entry in entries.items():
@@ -163,7 +164,7 @@ class Catalogue:
         return response, Origin(node.span, owner, basis, evidence)
 
 
-def _entries(lineage: Mapping[str, Body]) -> dict[str, Entry]:
+def _entries(lineage: Mapping[str, BlockBody]) -> dict[str, Entry]:
     return {
         name: Entry(assignment, body.scope, owner)
         for owner, body in reversed(list(lineage.items()))
@@ -179,7 +180,7 @@ def _family(entries: Mapping[str, Entry], key: str, choices: list[str], heading:
 
 
 def read_entries(
-    kind: type[Profile], entries: Mapping[str, Entry], report: Report
+    kind: type[Preset], entries: Mapping[str, Entry], report: Report
 ) -> tuple[dict[str, Any], dict[str, Origin]]:
     """The values and origins of those entries that are settings of `kind`."""
     settings = {name: setting for name, setting in kind.settings().items() if name in entries}
@@ -213,8 +214,10 @@ def check_machine(machine: Machine) -> None:
     if isinstance(machine, TiltMachine) and machine.variable_layers:
         message = f"the `{machine.format}` format has one layer thickness for a build"
         raise fail(Code.INCOMPATIBLE, message, machine.origins["variable_layers"].span)
-    if machine.format in ("cli_binary", "threemf") and "template" in machine.origins:
-        raise fail(Code.INCOMPATIBLE, "a binary format has no template", machine.origins["template"].span)
+    if "template" in machine.origins and not machine.file_format.takes_template:
+        raise fail(
+            Code.INCOMPATIBLE, f"the `{machine.format}` format has no template", machine.origins["template"].span
+        )
 
 
 def check_pairing(machine: Machine, material: Material, span: Span) -> None:

@@ -3,13 +3,13 @@
 from ..diagnostics import Code, SffError, Span, fail, listing
 from ..ir.jet import NOZZLE_SETTINGS, JetMachine, JetMaterial
 from ..ir.job import Target
-from .blocks import Body
+from .blocks import BlockBody
 
 _PATTERN_DOTS = 8
 _MOST_LEVELS = 4096
 
 
-def check_jet_target(target: Target, body: Body) -> None:
+def check_jet_target(target: Target, body: BlockBody) -> None:
     machine = target.machine
     assert isinstance(machine, JetMachine)
     _check_machine(machine)

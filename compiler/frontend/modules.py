@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from ..diagnostics import Code, Report, SffError, Source, Span, fail
 from . import syntax
-from .blocks import Body, name_of, read_body
+from .blocks import BlockBody, name_of, read_body
 from .evaluate import Scope, duplicate
 from .limits import spend, spend_on, spend_steps
 from .parse import parse
@@ -33,7 +33,7 @@ class Module:
     """A file with what it imports. The goals and targets of an imported file stay its own."""
 
     source: Source
-    body: Body
+    body: BlockBody
     declarations: dict[str, dict[str, Declaration]] = field(default_factory=lambda: {kind: {} for kind in _EXPORTED})
 
     def declare(self, declaration: Declaration) -> None:

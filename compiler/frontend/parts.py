@@ -4,14 +4,15 @@ from typing import Any
 
 from ..diagnostics import Code, Report, SffError, fail
 from ..ir.dimensions import NUMBER
-from ..ir.job import DATUM_KINDS, TOLERANCE_KINDS, FaceSet, Orientation, Part, Requirement
+from ..ir.job import FaceSet, Orientation, Part, Requirement
+from ..ir.kinds import DATUM_KINDS, TOLERANCE_KINDS
 from ..ir.shapes import Selector, Shape, uses_rest
 from . import syntax
-from .blocks import Body, name_of, read_body
+from .blocks import BlockBody, name_of, read_body
 from .composition import read_composition
 from .evaluate import Scope, duplicate, word
 from .modules import Declaration
-from .sizes import hold_part
+from .sizes import check_part_limits
 
 MAX_COPIES = 10_000
 
@@ -63,7 +64,7 @@ def read_part(declaration: Declaration, report: Report) -> Part:
         keep_clear=tuple(keep_clear),
         **values,
     )
-    hold_part(part)
+    check_part_limits(part)
     return part
 
 
@@ -87,7 +88,7 @@ def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
     return Scope(scope, {"auto": Orientation()}).evaluate(node).expect(Orientation)
 
 
-def _check_places(values: dict[str, Any], body: Body) -> None:
+def _check_places(values: dict[str, Any], body: BlockBody) -> None:
     places, copies = len(values["places"]), values.get("copies", MAX_COPIES if "copies" in body.keys else 1)
     if places > copies:
         message = f"there are {places} places for {copies} {'copy' if copies == 1 else 'copies'}"

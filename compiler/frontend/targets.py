@@ -5,26 +5,32 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ..diagnostics import Code, Report, SffError, did_you_mean, fail
-from ..ir.extrusion import ExtrusionMachine, Filament, check_extrusion
 from ..ir.families import MACHINES, MATERIALS
 from ..ir.goals import Goals
-from ..ir.jet import JetMachine
 from ..ir.job import Part, Target
 from ..ir.machines import Machine, Material
-from ..ir.settings import Profile
+from ..ir.settings import Preset
 from . import syntax
-from .blocks import Body, name_of, read_body, read_goals
+from .blocks import BlockBody, name_of, read_body, read_goals
 from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entries
 from .composition import read_bindings
 from .evaluate import Scope, word, words
-from .formats import check_format
+from .filaments import check_filament_target
 from .jets import check_jet_target
-from .sizes import hold_target
+from .sizes import check_target_limits
+from .vats import check_laser_target, check_mask_target
 
-P = TypeVar("P", bound=Profile)
+P = TypeVar("P", bound=Preset)
 
 TARGET_KEYS = ("machine", "material", "parts", "supports")
 TARGET_WORDS = {"supports": ("auto", "none")}
+# The rules that span several settings.
+_PROCESS_CHECKS = {
+    "laser": check_laser_target,
+    "mask": check_mask_target,
+    "extrusion": check_filament_target,
+    "jet": check_jet_target,
+}
 
 
 def read_target(
@@ -61,14 +67,12 @@ def read_target(
     target = Target(
         name, block.heading, machine, material, members, goals or machine.goals, not goals, supports == "auto", bound
     )
-    if isinstance(machine, JetMachine):
-        check_jet_target(target, body)
-    hold_target(target)
-    check_format(target)
+    check_target_limits(target)
+    _PROCESS_CHECKS[machine.process](target, body)
     return target
 
 
-def _equipment(block: syntax.Block, body: Body, catalogue: Catalogue, report: Report) -> tuple[Machine, Material]:
+def _equipment(block: syntax.Block, body: BlockBody, catalogue: Catalogue, report: Report) -> tuple[Machine, Material]:
     if "machine" not in body.keys:
         body.refuse_other_keys((*TARGET_KEYS, *_every_setting()), "a target", report)
         help = "add `machine = NAME`; `sff machines` lists them"
@@ -94,8 +98,6 @@ def _equipment(block: syntax.Block, body: Body, catalogue: Catalogue, report: Re
     machine = _overridden(machine, entries, report)
     check_machine(machine)
     material = _overridden(material, entries, report)
-    if isinstance(machine, ExtrusionMachine) and isinstance(material, Filament):
-        check_extrusion(machine, material)
     return machine, material
 
 

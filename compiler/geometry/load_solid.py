@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ..diagnostics import Code, Diagnostic, SffError, fail
-from .core.canonical_order import in_standard_form
+from .core.canonical_order import canonicalise
 from .core.solid import SMOOTH, Solid, Surfaces, numbered
 from .core.topology import components
 from .features.segmentation import recognise
-from .files.model import Body, Model
+from .files.model import FileBody, Model
 from .repair.account import flaws_of
 from .repair.mend import Mended, mend
 from .repair.shells import from_manifold, to_manifold
@@ -21,7 +21,7 @@ _MOST_SORTED = 300_000  # triangles
 _SMALLEST, _LARGEST = 3.0, 2000.0  # mm across, of a plausible part
 
 
-def surface_of(bodies: Sequence[Body]) -> Surface:
+def surface_of(bodies: Sequence[FileBody]) -> Surface:
     """Labelled by the file's own faces."""
     labels = [np.zeros(len(e.mesh.triangles), np.int32) if e.face_of is None else e.face_of for e in bodies]
     return Surface.joined([Surface(each.mesh, faces) for each, faces in zip(bodies, labels)])
@@ -30,7 +30,7 @@ def surface_of(bodies: Sequence[Body]) -> Surface:
 def standardised(model: Model) -> Model:
     """So that the order of a file's triangles decides nothing. A very large mesh is spared the sort."""
     bodies = (
-        replace(each, mesh=in_standard_form(each.mesh))
+        replace(each, mesh=canonicalise(each.mesh))
         if each.face_of is None and len(each.mesh.triangles) <= _MOST_SORTED
         else each
         for each in model.bodies

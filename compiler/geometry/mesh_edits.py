@@ -16,7 +16,7 @@ from .repair.mitres import mitres
 from .repair.pairing import parted, partners
 from .repair.shells import Shells, from_manifold, to_manifold
 from .repair.surface import Log, Surface
-from .spatial.bvh import Buckets
+from .spatial.bvh import Bvh
 
 _MOST_FOLDED = 0.1  # the share of an offset's area that may turn over
 
@@ -42,7 +42,7 @@ def simplify(solid: Solid, tolerance: float) -> Solid:
 
 def _is_near(mesh: Mesh, other: Mesh, distance: float) -> bool:
     """Judged at the vertices and centroids of `mesh`."""
-    gaps = Buckets(other.vertices[other.triangles]).distances(np.r_[mesh.vertices, mesh.centroids], 2 * distance)
+    gaps = Bvh(other.vertices[other.triangles]).distances(np.r_[mesh.vertices, mesh.centroids], 2 * distance)
     return bool(gaps.max() <= distance)
 
 

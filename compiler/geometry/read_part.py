@@ -9,7 +9,7 @@ import numpy as np
 
 from ..diagnostics import Code, SffError, did_you_mean, fail
 from .core.tolerances import CHORD_ERROR
-from .files.model import MAX_BYTES, MAX_COORDINATE, MAX_TRIANGLES, Body, Malformed, Model
+from .files.model import MAX_BYTES, MAX_COORDINATE, MAX_TRIANGLES, FileBody, Malformed, Model
 from .files.stl import read_stl
 
 _FORMATS = {
@@ -93,7 +93,7 @@ def _bytes(path: Path) -> bytes:
 
 def _parse(path: Path, kind: str, data: bytes, object: str | None, chord_error: float) -> Model:
     if kind == "STL":
-        return Model((Body(read_stl(data)),))
+        return Model((FileBody(read_stl(data)),))
     from .files import amf, obj, off, ply, threemf
 
     if kind == "OBJ":
@@ -105,7 +105,7 @@ def _parse(path: Path, kind: str, data: bytes, object: str | None, chord_error: 
     return {"PLY": ply.read_ply, "OFF": off.read_off, "3MF": threemf.read_3mf, "AMF": amf.read_amf}[kind](data)
 
 
-def _named(path: Path, model: Model, object: str | None) -> list[Body]:
+def _named(path: Path, model: Model, object: str | None) -> list[FileBody]:
     if object is None:
         return list(model.bodies)
     names = {name for each in model.bodies for name in each.names}

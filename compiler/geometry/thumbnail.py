@@ -11,7 +11,9 @@ from .core.mesh import Mesh
 _COLOUR = np.array([235, 140, 50, 255])
 
 
-def picture(placed: Iterable[tuple[Mesh, Floats]], size: int, eye: Iterable[float] = (0.5, -1.0, 0.6)) -> Bytes:
+def render_thumbnail(
+    placed: Iterable[tuple[Mesh, Floats]], size: int, eye: Iterable[float] = (0.5, -1.0, 0.6)
+) -> Bytes:
     """(size, size, 4) RGBA of meshes, each moved by a vector, on a clear ground."""
     toward = unit(np.array(list(eye), float))
     right = unit(np.cross([0, 0, 1], toward))

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..diagnostics import Code, fail
 from .dimensions import AREA, LENGTH, NUMBER, SPEED, TEMPERATURE, TIME, VOLUME
 from .formula import Formula
-from .machines import Machine, Material
+from .machines import Machine, Material, format_setting
 from .settings import Bounds, Setting, number, option, parameter, setting
 from .shapes import Vector
 
@@ -22,7 +21,7 @@ def _lines(doc: str) -> Setting:
 
 @dataclass(frozen=True, kw_only=True)
 class ExtrusionMachine(Machine):
-    format: str = setting(Setting("word", "machine file format", choices=("gcode", "prusa_project"), per_target=True))
+    format: str = setting(format_setting("extrusion"))
     firmware: str = setting(Setting("word", "dialect of G-code", choices=FIRMWARES, per_target=True))
     template: Path | None = setting(Setting("path", "jinja2 template of the whole file", per_target=True), None)
     start_code: tuple[str, ...] = setting(_lines("lines that heat, home and prime; a jinja2 template"))
@@ -80,9 +79,6 @@ class ExtrusionMachine(Machine):
     retract_after: float = setting(option(LENGTH, "shortest travel that retracts", zero=True))
     z_hop: float = setting(option(LENGTH, "lift of the nozzle while retracted", zero=True, most=5))
 
-    def file_names(self, stem: str) -> tuple[str, str | None]:
-        return f"{stem}.{'gcode' if self.format == 'gcode' else '3mf'}", None
-
     @property
     def filament_area(self) -> float:
         return math.pi * self.filament_diameter**2 / 4
@@ -108,33 +104,3 @@ class Filament(Material):
         """Of the nozzle and the bed, in the first layer."""
         bed = self.bed_temperature if self.first_bed_temperature is None else self.first_bed_temperature
         return self.first_nozzle_temperature or self.nozzle_temperature, bed
-
-
-def check_extrusion(machine: ExtrusionMachine, filament: Filament) -> None:
-    """The rules that span several settings, once a target has set its own."""
-
-    def require(holds: bool, owner: Machine | Material, key: str, message: str, help: str = "") -> None:
-        if not holds:
-            raise fail(Code.OUT_OF_RANGE, message, owner.origins[key].span, help=help)
-
-    walls, width, name = machine.walls, machine.bead_width, machine.name
-    require(walls.low % 1 == walls.high % 1 == 0, machine, "walls", "`walls` must be a whole number")
-    least, most = 0.75 * machine.nozzle, 2 * machine.nozzle
-    message = f"a nozzle of {machine.nozzle:g} mm lays beads from {least:g} to {most:g} mm wide"
-    require(least - 1e-9 <= width.low and width.high <= most + 1e-9, machine, "bead_width", message, "set `bead_width`")
-    message = f"a bead {width.low:g} mm wide cannot be {machine.layers[-1]:g} mm thick"
-    require(machine.layers[-1] < width.low, machine, "layers", message, "use thinner layers or a wider bead")
-    message = f"lines of {width.high:g} mm cannot be {machine.support_spacing:g} mm apart"
-    require(machine.support_spacing >= width.high, machine, "support_spacing", message)
-    message = f"`{name}` accelerates at up to {machine.max_acceleration[0]:g} mm/s2"
-    require(machine.acceleration <= machine.max_acceleration[0], machine, "acceleration", message)
-    require(filament.fan <= filament.max_fan, filament, "fan", "`fan` is above `max_fan`", "raise `max_fan` too")
-    limits = {
-        "nozzle": (machine.min_extrusion_temperature, machine.max_nozzle_temperature),
-        "bed": (0.0, machine.max_bed_temperature),
-    }
-    for heater, (low, high) in limits.items():
-        for key in (f"{heater}_temperature", f"first_{heater}_temperature"):
-            if (value := getattr(filament, key)) is not None:
-                message = f"the {heater} of `{name}` works from {low:g} to {high:g} degC, not at {value:g} degC"
-                require(low <= value <= high, filament, key, message, f"set `{key}` in the target")

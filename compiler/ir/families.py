@@ -2,7 +2,8 @@
 
 from .extrusion import ExtrusionMachine, Filament
 from .jet import JetMachine, JetMaterial
-from .machines import LaserMachine, LaserResin, LiftMachine, Machine, MaskResin, Material, TiltMachine
+from .machines import Machine, Material
+from .vat import LaserMachine, LaserResin, LiftMachine, MaskResin, TiltMachine
 
 MACHINES: dict[tuple[str, str | None], type[Machine]] = {
     ("laser", None): LaserMachine,

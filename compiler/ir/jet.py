@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .dimensions import LENGTH, SPEED, TIME
-from .machines import Machine, Material
+from .machines import Machine, Material, format_setting
 from .settings import Setting, number, setting
 from .shapes import Vector
 
@@ -13,7 +13,7 @@ NOZZLE_SETTINGS = ("nozzles", "pattern_slots", "pattern_load")
 
 @dataclass(frozen=True, kw_only=True)
 class JetMachine(Machine):
-    format: str = setting(Setting("word", "machine file format", choices=("png_stack", "nozzles"), per_target=True))
+    format: str = setting(format_setting("jet"))
     medium: str = setting(Setting("word", "resin that stands by itself, or binder into powder", choices=MEDIA))
     inputs: int = setting(Setting("count", "materials that one build may use", most=8))
     pel: tuple[float, float] = setting(
@@ -33,9 +33,6 @@ class JetMachine(Machine):
     nozzles: int | None = setting(Setting("count", "nozzles, one row apart and fed in pairs", most=64), None)
     pattern_slots: int | None = setting(Setting("count", "patterns that each nozzle remembers", most=255), None)
     pattern_load: float | None = setting(number(TIME, "time to write one pattern", zero=True), None)
-
-    def file_names(self, stem: str) -> tuple[str, str | None]:
-        return (stem, f"{stem}.legend.txt") if self.format == "png_stack" else (f"{stem}.nozzles", None)
 
     def cell_size(self, thickness: float) -> Vector:
         dots, rows, layers = self.dither_cell

@@ -1,16 +1,15 @@
 """A checked spec."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ..diagnostics import Span
 from .formula import Formula
 from .goals import Goals
+from .kinds import KINDS, TOLERANCE_KINDS, Kind
 from .machines import Machine, Material
 from .shapes import Selector, Shape, Vector
 
-FORM_KINDS = ("flatness", "circularity", "cylindricity", "profile")
-DATUM_KINDS = ("parallelism", "perpendicularity", "concentricity", "position")
-TOLERANCE_KINDS = FORM_KINDS + DATUM_KINDS
 CRITERIA = ("non_stepped_area", "critical_area", "worst_quality", "min_height", "fewest_supports")
 FRACTION_SLACK = 1e-4  # by which rounding may take a fraction, or the sum of them, out of range
 
@@ -23,7 +22,7 @@ class FaceSet:
 
 @dataclass(frozen=True)
 class Requirement:
-    kind: str  # "finish", "cusp" or one of TOLERANCE_KINDS
+    kind: str  # a key of KINDS
     faces: FaceSet
     limit: float
     span: Span = field(compare=False)
@@ -31,6 +30,10 @@ class Requirement:
     weight: float = 1.0
     required: bool = False
     is_default: bool = False
+
+    @property
+    def traits(self) -> Kind:
+        return KINDS[self.kind]
 
     @property
     def is_tolerance(self) -> bool:
@@ -67,6 +70,7 @@ class Part:
     tolerances: str | None = None  # "embedded": those that the part's file carries
     places: tuple[tuple[float, float], ...] = ()  # the centre of the box of each of the first copies, on the plate
     composition: tuple[Constituent, ...] = ()  # as written, but with the rest last
+    settings: tuple[tuple[str, Any], ...] = ()  # its own values for `supports`, and for machine and material settings
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,14 @@ class Target:
     default_goals: bool
     supports: bool
     materials: tuple[tuple[str, Material], ...] = ()  # by constituent, as written
+
+    def for_part(self, part: Part) -> "Target":
+        """The target with a part's own settings in place of its defaults. Look up whatever may differ here."""
+        if not part.settings:
+            return self
+        own = dict(part.settings)
+        machine, material = self.machine.overridden(own), self.material.overridden(own)
+        return replace(self, machine=machine, material=material, supports=own.get("supports", self.supports))
 
 
 @dataclass(frozen=True)

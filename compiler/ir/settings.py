@@ -1,9 +1,9 @@
 """How a machine or a material declares what a spec may set."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from ..diagnostics import Span
 from .dimensions import NUMBER, Dimension
@@ -84,7 +84,7 @@ class Origin:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Profile:
+class Preset:
     """A machine or a material, with `extends` resolved."""
 
     name: str
@@ -97,6 +97,10 @@ class Profile:
     @classmethod
     def mandatory(cls) -> list[str]:
         return [each.name for each in fields(cls) if "setting" in each.metadata and each.default is MISSING]
+
+    def overridden(self, values: Mapping[str, Any]) -> Self:
+        """With those of some values that are its settings."""
+        return replace(self, **{key: values[key] for key in self.settings() if key in values})
 
     def basis(self, *keys: str) -> Basis:
         """The weakest basis among some settings. A figure that states none is taken for a stand-in."""

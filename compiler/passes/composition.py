@@ -10,10 +10,10 @@ from ..diagnostics import Code, Diagnostic, Report
 from ..geometry.core.arrays import Flags, Floats
 from ..geometry.spatial.distance_transform import OCTANTS
 from ..ir.job import FRACTION_SLACK
+from .build import Build
 from .faces.selector_text import number_text
 from .fields.evaluate import Spread, radius_of
 from .fields.fractions import Blend
-from .make_plan import Build
 
 _CELLS = 15_000  # the most that one level of the survey splits, of those that vary and of those on the surface
 _LEVELS = 12

@@ -1,145 +1,106 @@
-"""What is done once, for the chosen plan alone: hollowing, the supports' structure, and nesting."""
+"""The steps that are too slow to search over, and so are done once, for the chosen candidate.
 
-from collections.abc import Sequence
-from copy import copy
-from dataclasses import dataclass, replace
+Each takes a BuiltPlates and returns a new one. pipeline.py gives their order.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import TypeAlias
 
 import numpy as np
 
-from ..diagnostics import Code, Diagnostic, SffError, fail
-from ..geometry.core.arrays import Floats
-from ..geometry.core.mesh import Mesh
-from ..geometry.spatial.capsule_queries import Obstacle, as_obstacle
-from ..ir.plan import Details
-from .candidates.layout import Layout
+from ..diagnostics import Code, SffError, fail
+from .built import BuiltPart, BuiltPlates
 from .candidates.posed_part import Pose
-from .candidates.shelf_packing import Spot
-from .hollow.cavity import Hollow, hollow
+from .hollow.cavity import hollow
 from .nest.outline_packing import Footprint, pack
-from .search.planner import Outcome, Planner
-from .supports.free_space import Site
-from .supports.islands import tied_down
-from .supports.meshing import Supports, build_supports
+from .search.planner import Candidate, Planner
+from .supports.free_space import FreeSpace
+from .supports.islands import tie_down
+from .supports.meshing import build_supports
+
+Step: TypeAlias = Callable[[BuiltPlates], BuiltPlates]
 
 _ATTEMPTS = 6  # sets of poses
-_POSE_FAULTS = (Code.CANNOT_SUPPORT, Code.CANNOT_PLACE)
+_POSE_FAULTS = (Code.CANNOT_SUPPORT, Code.CANNOT_PLACE)  # which another pose may not have
 
 
-@dataclass(frozen=True, eq=False)
-class Body:
-    """A part as it is built. Its pose has the hollowed mesh, if there is one."""
-
-    pose: Pose
-    hollow: Hollow | None
-    site: Site
-    supports: Supports | None
-
-    @property
-    def mesh(self) -> Mesh:
-        """In the part's frame, the part first."""
-        if not self.supports:
-            return self.pose.mesh
-        own = self.supports.mesh
-        return Mesh.joined([self.pose.mesh, Mesh(self.pose.drawn(own.vertices), own.triangles)])
-
-    @property
-    def details(self) -> Details:
-        if not self.hollow:
-            return {}
-        pose, holes = self.pose, self.hollow.holes
-        places = [(hole.kind, pose.drawn(hole.exit), hole.way @ pose.rotation) for hole in holes]
-        return {
-            "hollow": {
-                "wall_mm": pose.subject.part.hollow,
-                "removed_mm3": round(pose.subject.solid.mesh.volume - pose.mesh.volume, 1),
-                "hole_diameter_mm": self.site.machine.drain_diameter,
-                "holes": [
-                    {"kind": kind, "at_mm": (at.round(2) + 0.0).tolist(), "direction": (way.round(3) + 0.0).tolist()}
-                    for kind, at, way in places
-                ],
-            }
-        }
-
-    @property
-    def contact(self) -> Floats:
-        """Each row's penalty for the marks that the supports really leave, where that is more than was foreseen."""
-        pose, drawn = self.pose, self.pose.subject.solid.mesh
-        if not (self.supports and pose.subject.demands.is_finish.any()):
-            return np.zeros(len(pose.subject.demands.face))
-        marks = np.r_[self.supports.tips, self.supports.landings]
-        surface = self.site.obstacle if not pose.hollowed else Obstacle(pose.placed(drawn.vertices)[drawn.triangles])
-        touched = surface.nearest(marks, self.site.tip)[1]
-        if not pose.hollowed:
-            # A mark on an edge counts against the face that looks down, as the estimate has it.
-            foreseen = as_obstacle(pose.pillars.tips).nearest(marks, 1e-6)[1]
-            touched = np.where(foreseen >= 0, pose.pillars.touched[foreseen], touched)
-        return pose.penalty(touched[touched >= 0])
-
-
-@dataclass(frozen=True, eq=False)
-class Realised:
-    outcome: Outcome
-    bodies: list[Body]
-    plates: list[list[Spot]]
-
-    @property
-    def warnings(self) -> list[Diagnostic]:
-        return [each for body in self.bodies if body.hollow for each in body.hollow.warnings]
-
-
-def realise(planner: Planner, outcomes: Sequence[Outcome]) -> tuple[Realised, list[Outcome]]:
-    """The best plan that can be built, and the plans ranked after it. A pose that cannot be built is passed over."""
+def first_buildable(
+    planner: Planner, candidates: Sequence[Candidate], steps: Sequence[Step]
+) -> tuple[BuiltPlates, list[Candidate]]:
+    """The best candidate that no step refuses, and the candidates ranked after it."""
     tried: list[tuple[Pose, ...]] = []
     faults = []
-    for rank, outcome in enumerate(outcomes):
-        if (
-            len(tried) < _ATTEMPTS
-            and outcome.layout.poses not in tried
-            and not planner.objective.broken(outcome.values)
-        ):
-            tried.append(outcome.layout.poses)
-            try:
-                return _realised(planner, outcome), [
-                    each for each in outcomes[rank + 1 :] if each.layout.poses not in tried[:-1]
-                ]
-            except SffError as error:
-                if any(each.code not in _POSE_FAULTS for each in error.diagnostics):
-                    raise
-                faults.append(error)
+    for rank, candidate in enumerate(candidates):
+        if len(tried) == _ATTEMPTS or candidate.layout.poses in tried or planner.objective.broken(candidate.values):
+            continue
+        try:
+            built = reduce(lambda value, step: step(value), steps, BuiltPlates.of(planner, candidate))
+            return built, [other for other in candidates[rank + 1 :] if other.layout.poses not in tried]
+        except SffError as error:
+            if any(diagnostic.code not in _POSE_FAULTS for diagnostic in error.diagnostics):
+                raise
+            faults.append(error)
+            tried.append(candidate.layout.poses)
     raise faults[0]
 
 
-def _realised(planner: Planner, outcome: Outcome) -> Realised:
-    layout = outcome.layout
-    thicknesses = layout.all_thicknesses(outcome.stack)
-    bodies = [_body(pose, layout, float(thicknesses.max())) for pose in layout.poses]
-    plates = pack([Footprint(each.pose, each.supports.mesh if each.supports else None) for each in bodies])
-    for index, body in enumerate(bodies):
-        if body.supports:
-            spots = [spot for plate in plates for spot in plate if spot.pose is body.pose]
-            bodies[index] = replace(body, supports=tied_down(body.site, body.supports, spots, thicknesses))
-    return Realised(_with_real_marks(planner, outcome, bodies), bodies, plates)
+def hollow_parts(built: BuiltPlates) -> BuiltPlates:
+    """Cuts a cavity, with its drain holes, in each part that asks for one."""
+
+    def hollowed(part: BuiltPart) -> BuiltPart:
+        if not part.pose.bound.part.hollow:
+            return part
+        cavity = hollow(part.pose, on_plate=not built.candidate.layout.lift)
+        return replace(part, hollow=cavity, pose=replace(part.pose, hollowed=cavity.mesh) if cavity.mesh else part.pose)
+
+    return replace(built, parts=tuple(map(hollowed, built.parts)))
 
 
-def _body(pose: Pose, layout: Layout, layer: float) -> Body:
-    hollowed = hollow(pose, on_plate=not layout.lift) if pose.subject.part.hollow else None
-    if hollowed and hollowed.mesh:
-        pose = replace(pose, hollowed=hollowed.mesh)
-    site = Site(pose, layout.lift, layer, hollowed.cores if hollowed else None)
-    return Body(pose, hollowed, site, build_supports(site) if pose.subject.has_pillars else None)
+def add_supports(built: BuiltPlates) -> BuiltPlates:
+    """Routes tree supports, on the processes that have them."""
+
+    def supported(part: BuiltPart) -> BuiltPart:
+        if not part.pose.bound.has_pillars:
+            return part
+        drains = part.hollow.cores if part.hollow else None
+        space = FreeSpace(part.pose, built.candidate.layout.lift, float(built.thicknesses.max()), drains)
+        return replace(part, space=space, supports=build_supports(space))
+
+    return replace(built, parts=tuple(map(supported, built.parts)))
 
 
-def _with_real_marks(planner: Planner, outcome: Outcome, bodies: list[Body]) -> Outcome:
-    real = np.concatenate([each.contact for each in bodies])
-    if (real <= outcome.layout.contact + 1e-9).all():
-        return outcome
-    layout = copy(outcome.layout)
-    layout.contact = np.maximum(real, layout.contact)
-    marked = planner.outcome(layout, planner.objective, outcome.stack, outcome.parameters)
+def nest(built: BuiltPlates) -> BuiltPlates:
+    """Places every copy on a plate, by the outline of the part and its supports."""
+    footprints = [Footprint(part.pose, part.supports.mesh if part.supports else None) for part in built.parts]
+    return replace(built, plates=tuple(pack(footprints)))
+
+
+def tie_islands(built: BuiltPlates) -> BuiltPlates:
+    """Adds a support wherever the machine's own pixels, at the nested places, would leave a piece loose."""
+
+    def tied(part: BuiltPart) -> BuiltPart:
+        if not (part.supports and part.space):
+            return part
+        spots = [spot for plate in built.plates for spot in plate if spot.pose is part.pose]
+        return replace(part, supports=tie_down(part.space, part.supports, spots, built.thicknesses))
+
+    return replace(built, parts=tuple(map(tied, built.parts)))
+
+
+def rescore_support_marks(built: BuiltPlates) -> BuiltPlates:
+    """Predicts the finish again if the real supports mark more than the search foresaw."""
+    planner, candidate = built.planner, built.candidate
+    real = np.concatenate([part.contact for part in built.parts])
+    if (real <= candidate.layout.contact + 1e-9).all():
+        return built
+    layout = candidate.layout.with_contact(np.maximum(real, candidate.layout.contact))
+    marked = planner.candidate(layout, planner.objective, candidate.stack, candidate.parameters)
     for index in planner.objective.broken(marked.values):
-        subject, requirement = planner.objective.requirements[index]
+        bound, requirement = planner.objective.requirements[index]
         message = (
-            f"supports mark `{requirement.faces.name}` of `{subject.part.name}` more than its required finish allows"
+            f"supports mark `{requirement.faces.name}` of `{bound.part.name}` more than its required finish allows"
         )
         raise fail(Code.CANNOT_SUPPORT, message, requirement.span, help="raise the limit, or keep those faces clear")
-    return marked
+    return replace(built, candidate=marked)

@@ -21,7 +21,7 @@ _MOST_FACES = 1000
 _GRID = 2.0**-20  # mm; a coordinate nearer to zero than this is a residue of arithmetic
 
 
-def likeness_of(part: Part, solid: Solid, details: Details) -> Document:
+def fingerprint_of(part: Part, solid: Solid, details: Details) -> Document:
     marks, chord = _triangle_marks(solid.mesh), details.get("chord_error_mm")
     # With these a diff tells a finer faceting of the same surfaces from another shape.
     faceting = {"chord_mm": chord, "shape": short_digest(spelled(part.shape, files=False).encode())} if chord else {}

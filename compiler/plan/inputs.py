@@ -12,7 +12,7 @@ from ..ir import shapes
 from ..ir.formula import Operation, Variable
 from ..ir.goals import Goals
 from ..ir.job import Constituent, FaceSet, Orientation, Part, Target
-from ..ir.settings import Profile
+from ..ir.settings import Preset
 from ..ir.walk import is_node, nodes, paths_in, short_digest
 from . import display
 from .schema import Document
@@ -54,7 +54,7 @@ def narrowed(plan: Document, targets: Collection[str]) -> Document:
     return plan | {"targets": kept, "inputs": plan["inputs"] | inputs}
 
 
-def _profile(profile: Profile) -> Document:
+def _profile(profile: Preset) -> Document:
     """Each setting as a spec would write it. The machine's own goals count only where the plan shows them."""
     settings, defaults = {}, {each.name: _default(each) for each in fields(profile)}
     for key, setting in profile.settings().items():
@@ -81,7 +81,7 @@ def _others(node: Any, known: Collection[str]) -> Document:
         if each.compare and each.name not in known and (value := getattr(node, each.name)) != _default(each):
             if named := _by_name(value):
                 found[each.name] = {
-                    name: _profile(item) if isinstance(item, Profile) else spelled(item) for name, item in named.items()
+                    name: _profile(item) if isinstance(item, Preset) else spelled(item) for name, item in named.items()
                 }
             elif value not in ((), {}):
                 found[each.name] = spelled(value)

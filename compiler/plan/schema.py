@@ -65,7 +65,7 @@ def read_plan(path: Path) -> Document:
     try:
         with path.open("rb") as file:
             data = b"".join(islice(iter(partial(file.read, 1 << 20), b""), (limits.PLAN_BYTES.most >> 20) + 1))
-        limits.PLAN_BYTES.hold(len(data), f"the plan `{path}`")
+        limits.PLAN_BYTES.check(len(data), f"the plan `{path}`")
         document: Document = json.loads(data, parse_constant=no_constant, parse_float=bounded, parse_int=bounded)
     except OSError as error:
         raise unreadable(str(error.strerror)) from None

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..diagnostics import limits
 from ..geometry.core.arrays import Floats
 from ..geometry.core.mesh import Mesh
-from ..geometry.printability.bed_contact import footing_of
+from ..geometry.printability.bed_contact import bed_contact_of
 from ..ir.extrusion import ExtrusionMachine, Filament
 from ..ir.job import Target
 from ..ir.settings import Basis
-from .model import Amount, Model, Parameters, SupportRules, Work
+from .model import Amount, Model, OwnSupports, Parameters, SupportRules, Work
 
 SUPPORT_MARGIN = 0.9  # how far a support stands out beyond what it carries
 
@@ -81,6 +82,9 @@ class ExtrusionModel(Model):
         # Where cooling sets the pace, a little of the laying still counts, so that quicker settings win a tie.
         return np.maximum(laying * (1 + _TRAVEL_SHARE), cooled + 0.01 * laying) + work.layers * 0.3
 
+    def output_size(self, work: Work, parameters: Parameters, extents: Floats) -> dict[limits.Limit, float]:
+        return {limits.METRES: work.area / parameters["bead_width"] / 1000}  # as if it were solid
+
     def least_first_layer(self) -> float:
         return self.machine.first_layer
 
@@ -93,9 +97,9 @@ class ExtrusionModel(Model):
     def time_basis(self) -> Basis:
         return Basis.ILLUSTRATIVE  # until the toolpaths themselves are timed
 
-    def burden(self, mesh: Mesh, rotation: Floats) -> float:
+    def support_cost(self, mesh: Mesh, rotation: Floats) -> float:
         """Overhangs, with a poor foot at its worth in them. The logarithm makes each doubling cost the same."""
-        footing = footing_of(mesh, rotation, self.filament.overhang_angle, self.filament.max_bridge)
+        footing = bed_contact_of(mesh, rotation, self.filament.overhang_angle, self.filament.max_bridge)
         area = footing.hanging + _BRIDGE_PRICE * footing.bridged + _VOLUME_PRICE * footing.below
         unsteady = max(1 - footing.contact / firm_foot(footing.height), 0) + 0.25 * footing.tips
         return float(mesh.areas.sum() / 20 * (np.log1p(area / _FREE_AREA) + unsteady))
@@ -115,7 +119,5 @@ class ExtrusionModel(Model):
             pillar_diameter=diameter,
             trap_cost=0.0,
             peel_cost=0.0,
-            pillars=False,
-            stands=True,
-            burden=self.burden,
+            structure=OwnSupports(self.support_cost),
         )

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from ..diagnostics import limits
 from ..geometry.core.arrays import Floats
 from ..geometry.core.mesh import Mesh
 from ..geometry.spatial.vertical_rays import floors_under
 from ..ir.jet import JetMachine, JetMaterial
 from ..ir.job import Target
 from ..ir.settings import Basis
-from .model import Amount, Model, Parameters, SupportRules, Work
+from .model import Amount, Model, OwnSupports, Parameters, SupportRules, Work
 
 _SAMPLES = 2000
 _SCATTER = 1.324717957244746 ** -np.arange(1.0, 3.0)  # multiples of these fill a square evenly
@@ -39,6 +40,11 @@ class JetModel(Model):
         sweeping = work.area / self.swath / machine.head_speed
         return work.layers * machine.recoat_time + passes * machine.pass_time + sweeping
 
+    def output_size(self, work: Work, parameters: Parameters, extents: Floats) -> dict[limits.Limit, float]:
+        pels = np.prod(extents[:, :2] / self.machine.pel, axis=1)
+        limits.PIXELS.check(pels.max(), f"target `{self.target.name}`", self.target.span)
+        return {limits.VOXELS: pels @ np.maximum(extents[:, 2] / self.thicknesses[0], self.machine.least_layers)}
+
     def layer_settings(self, thickness: float, parameters: Parameters) -> dict[str, float]:
         return {}
 
@@ -56,9 +62,7 @@ class JetModel(Model):
             pillar_diameter=self.machine.pel[1],
             trap_cost=0.0,
             peel_cost=0.0,
-            pillars=False,
-            stands=True,
-            burden=space_beneath if self.machine.medium == "resin" else _in_powder,
+            structure=OwnSupports(space_beneath if self.machine.medium == "resin" else _in_powder),
         )
 
 

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..diagnostics import limits
 from ..geometry.core.arrays import Floats
 from ..ir.job import Target
-from ..ir.machines import LaserMachine, LaserResin
 from ..ir.settings import Basis
+from ..ir.vat import LaserMachine, LaserResin
 from .model import Amount, Model, Parameters, SupportRules, Work
 from .vat import vat_rules
 
@@ -23,6 +24,7 @@ class LaserModel(Model):
         super().__init__(target, thicknesses)
         assert isinstance(target.machine, LaserMachine) and isinstance(target.material, LaserResin)
         self.machine, self.resin = target.machine, target.material
+        self.drain_diameter = self.machine.drain_diameter
         # The peak exposure of a Gaussian beam is this times power over speed.
         self._peak = np.sqrt(2 / np.pi) / (self.machine.beam_diameter / 2)
 
@@ -69,10 +71,16 @@ class LaserModel(Model):
         reach = self.machine.large_plane_reach
         return [(z - reach, z + reach) for z in flats[flats[:, 1] >= self.machine.large_plane_area, 0]]
 
+    def beam_offset(self, thickness: float, parameters: Parameters) -> float:
+        return float(self.half_width(self.speeds(thickness, parameters).contour))
+
+    def output_size(self, work: Work, parameters: Parameters, extents: Floats) -> dict[limits.Limit, float]:
+        return {limits.METRES: (work.area / parameters["hatch_spacing"] + work.skin / self.machine.fill_spacing) / 1000}
+
     def layer_settings(self, thickness: float, parameters: Parameters) -> dict[str, float]:
         speeds = self.speeds(thickness, parameters)
         named = {f"{name}_speed_mm_s": float(speed) for name, speed in speeds._asdict().items()}
-        return named | {"beam_offset_mm": float(self.half_width(speeds.contour))}
+        return named | {"beam_offset_mm": self.beam_offset(thickness, parameters)}
 
     @property
     def time_basis(self) -> Basis:

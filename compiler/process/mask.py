@@ -1,36 +1,53 @@
 """Machines that expose a whole layer through a display."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..diagnostics import Code, Diagnostic, Report
 from ..geometry.core.arrays import Floats
+from ..geometry.slicing.pixel_grid import Grid
 from ..ir.job import Target
-from ..ir.machines import LiftMachine, MaskMachine, MaskResin, TiltMachine
 from ..ir.settings import Basis, Bounds
-from .model import Amount, Model, Parameters, SupportRules, Work
+from ..ir.vat import LiftMachine, MaskMachine, MaskResin, TiltMachine
+from .model import Amount, Model, Parameters, Resolution, SupportRules, Work
 from .vat import vat_rules
 
 # With the exposure set by the spec, a thickness is offered only if it gets this share of the material's own.
 _ENOUGH_DOSE = 0.85
+_CURING_GREYS = (1, 128)  # whichever of these is taken to cure, nothing is loose
+
+
+def display_of(machine: MaskMachine) -> Grid:
+    portrait = isinstance(machine, TiltMachine) and machine.portrait
+    return Grid.display(machine.pixels, np.array(machine.build_volume), machine.mirror_x, machine.mirror_y, portrait)
 
 
 class MaskModel(Model):
     """`exposure` is that of the thinnest layer. A thicker one gets the same overcure."""
 
-    minds_rounding = True
+    penalises_z_quantisation = True
 
     def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
         super().__init__(target, thicknesses)
         assert isinstance(target.machine, MaskMachine) and isinstance(target.material, MaskResin)
         self.machine, self.resin = target.machine, target.material
+        self.drain_diameter = self.machine.drain_diameter
         self.nominal = self.resin.nominal_exposure(thicknesses[0])
         self.asked = asked = self.machine.exposures(self.resin, thicknesses[0])
-        least, shortest = round(self.nominal / self.resin.exposure_margin, 2), self.machine.shortest_exposure
+        least, shortest = (
+            round(self.nominal / self.resin.exposure_margin, 2),
+            self.machine.file_format.shortest_exposure,
+        )
         low = min(max(asked.low, least), asked.high)
         self.bounds["exposure"] = Bounds(max(low, shortest), max(asked.high, shortest))
+
+    @cached_property
+    def resolution(self) -> Resolution:
+        pitch = np.divide(self.machine.build_volume[:2], self.machine.pixels)
+        return Resolution(display_of(self.machine), max(pitch), pitch, is_raster=True, grey_levels=_CURING_GREYS)
 
     @abstractmethod
     def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
@@ -108,7 +125,7 @@ def mask_models(target: Target, choices: list[tuple[float, ...]], report: Report
     kind = TiltModel if isinstance(target.machine, TiltMachine) else LiftModel
     models: list[MaskModel] = [kind(target, each) for each in choices]
     # A spec with no such thickness was refused; a coupon of one takes the shortest exposure that there is.
-    models = [each for each in models if each.asked.high >= each.machine.shortest_exposure] or models
+    models = [each for each in models if each.asked.high >= each.machine.file_format.shortest_exposure] or models
     models = [each for each in models if each.bounds["exposure"].high >= _ENOUGH_DOSE * each.nominal] or models[:1]
     first = models[0]
     if (longest := first.bounds["exposure"].high) < first.nominal / first.resin.exposure_margin - 0.005:

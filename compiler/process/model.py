@@ -3,19 +3,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from ..diagnostics.limits import Limit
 from ..geometry.core.arrays import Flags, Floats, Ints
 from ..geometry.core.mesh import Mesh
+from ..geometry.slicing.pixel_grid import Grid
 from ..ir.formula import Formula, Operation, Variable
-from ..ir.job import Target
+from ..ir.job import Part, Target
 from ..ir.settings import Basis, Bounds
 
 # A number, or an array of them: a model is asked about many layers or many settings at once.
 Amount: TypeAlias = Any
 Parameters: TypeAlias = Mapping[str, Amount]
+
+_VECTOR_PIXEL = 0.05  # mm: a fraction of the narrowest beam or extrusion
+_VECTOR_STEP = 1e-3  # mm: the last digit of a coordinate in a machine file
 
 
 class Work(NamedTuple):
@@ -29,6 +35,33 @@ class Work(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Resolution:
+    """The finest things that a process tells apart in a layer."""
+
+    grid: Grid  # on which islands are found
+    pixel: float  # no feature of a support is made narrower than a few of these
+    placement_step: Floats  # copies lie whole steps apart along x and y, so that all get the very same pixels
+    is_raster: bool = False  # whether the machine itself draws on `grid`, so that a part's place changes its layers
+    grey_levels: tuple[int, ...] = (128,)  # each of these may be the least grey that cures
+
+
+@dataclass(frozen=True)
+class TreeSupports:
+    """Supports that the planner routes, as solids under a lifted part."""
+
+    tip_diameter: float
+    load: float  # the section area that one tip holds
+    raft_thickness: float
+
+
+@dataclass(frozen=True)
+class OwnSupports:
+    """Supports that the toolpaths, the vendor's software or a bed of powder provide. The part lies on the plate."""
+
+    cost: Callable[[Mesh, Floats], float]  # what the support goal minimises, for a mesh under a rotation
+
+
+@dataclass(frozen=True)
 class SupportRules:
     overhang_angle: float
     reach: float
@@ -37,10 +70,11 @@ class SupportRules:
     pillar_diameter: float
     trap_cost: float
     peel_cost: float
-    pillars: bool = True  # whether supports are solids that the planner adds, and not the toolpaths' or the vendor's
-    stands: bool = False  # whether a part lies on the plate even when it has supports
-    # In place of the pillars' volume: what the support goal minimises, for a mesh under a rotation.
-    burden: Callable[[Mesh, Floats], float] | None = None
+    structure: TreeSupports | OwnSupports
+
+    @property
+    def tree(self) -> TreeSupports | None:
+        return self.structure if isinstance(self.structure, TreeSupports) else None
 
     @property
     def pillar_area(self) -> float:
@@ -56,13 +90,31 @@ class Model(ABC):
     """A target's machine and material, building with some ascending thicknesses."""
 
     # Whether walls may be thin enough, and are made truly enough, that their rounding to whole layers matters.
-    minds_rounding = False
+    penalises_z_quantisation = False
+    drain_diameter: float | None = None  # of the holes in a hollow part; None if the process cannot hollow
 
     def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
         self.target, self.thicknesses = target, thicknesses
         settings = target.machine.settings()
         self.steps = {name: each.step for name, each in settings.items() if each.kind == "parameter"}
         self.bounds: dict[str, Bounds] = {name: getattr(target.machine, name) for name in self.steps}
+
+    def for_part(self, part: Part) -> Self:
+        """The model under a part's own settings."""
+        return type(self)(self.target.for_part(part), self.thicknesses) if part.settings else self
+
+    @cached_property
+    def resolution(self) -> Resolution:
+        """By default, that of a machine that draws vectors."""
+        return Resolution(Grid.boundless(_VECTOR_PIXEL), _VECTOR_PIXEL, np.full(2, _VECTOR_STEP))
+
+    def beam_offset(self, thickness: float, parameters: Parameters) -> float | None:
+        """How far a beam cures to each side of its path, on a machine that draws with one."""
+        return None
+
+    def output_size(self, work: Work, parameters: Parameters, extents: Floats) -> dict[Limit, float]:
+        """How much the writers would have to make. `extents` is (plates, 3): the size of what stands on each."""
+        return {}
 
     @abstractmethod
     def seconds(self, thickness: float, work: Work, parameters: Parameters) -> Amount:

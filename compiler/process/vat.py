@@ -1,8 +1,8 @@
 """What the machines that cure a vat of resin share."""
 
 from ..ir.job import Target
-from ..ir.machines import VatMachine
-from .model import SupportRules
+from ..ir.vat import VatMachine
+from .model import SupportRules, TreeSupports
 
 
 def vat_rules(target: Target, machine: VatMachine, peel_cost: float = 0.0) -> SupportRules:
@@ -15,4 +15,5 @@ def vat_rules(target: Target, machine: VatMachine, peel_cost: float = 0.0) -> Su
         pillar_diameter=machine.support_diameter,
         trap_cost=machine.trap_cost,
         peel_cost=peel_cost,
+        structure=TreeSupports(machine.support_tip, machine.support_load, machine.raft_thickness),
     )

@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ..ir.goals import GOALS
 from ..plan import display
 from ..plan.schema import Document
+
+TRADED_GOALS = tuple(goal for goal in GOALS if goal != "time")  # each is shown against the time
 
 WIDTH, HEIGHT = 340, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, WIDTH - 16, 12, HEIGHT - 40
@@ -66,7 +69,7 @@ def trade_off_charts(options: Sequence[tuple[str, Document]]) -> list[Chart]:
     longest = max((each["time_s"] for _, each in options), default=0)
     unit, seconds = ("h", 3600) if longest > 7200 else ("min", 60)
     x, charts = _axis(f"time, {unit}", longest / seconds, _LEFT, _RIGHT), []
-    for goal in ("accuracy", "finish", "support"):
+    for goal in TRADED_GOALS:
         if worst := max((each["deviation"][goal] for _, each in options), default=0):
             y = _axis(f"{goal} deviation", worst, _BOTTOM, _TOP)
             dots = [

@@ -10,6 +10,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from ..diagnostics import Code, fail
 from ..diff.document import sections, tally
+from ..plan import display
 from ..plan.atomic_write import save, unwritable
 from ..plan.schema import Document
 from . import charts
@@ -86,6 +87,7 @@ def _render(template: str, **values: object) -> str:
     script = _template("page_view.js") + _template("page_controls.js")
     environment.globals.update(
         figures=display,
+        traded_goals=charts.TRADED_GOALS,
         charts=charts,
         views=_Views(),
         signature=_SIGNATURE,

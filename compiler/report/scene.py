@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backends.filament.timing import TracedBuild
 from ..geometry.core.arrays import Ints
 from ..geometry.core.mesh import Mesh
 from ..geometry.core.solid import KINDS
-from ..passes.candidates.bound_part import Subject
-from ..passes.make_plan import Build
-from ..passes.search.planner import Outcome, Planner
+from ..passes.build import Build
+from ..passes.candidates.bound_part import BoundPart
+from ..passes.search.planner import Candidate, Planner
 from ..plan import display
 from ..plan.schema import Document
 from ..plan.to_json import option_document, rounded
@@ -36,29 +35,29 @@ def mesh_document(mesh: Mesh, groups: Ints) -> Document:
     }
 
 
-def parts_of(build: Build, planner: Planner, outcome: Outcome) -> Document:
+def parts_of(build: Build, planner: Planner, candidate: Candidate) -> Document:
     """A body's triangles that are not of the part as drawn are supports, or the walls of its hollow."""
     parts, start = {}, 0
-    for survey in planner.surveys:
-        subject = survey.subject
-        rows = outcome.layout.group[start : start + len(subject.demands.face)]
+    for search in planner.searches:
+        bound = search.bound
+        rows = candidate.layout.group[start : start + len(bound.error_terms.face)]
         start += len(rows)
-        groups, labels = _margins(subject, outcome.values[rows], planner.objective.limit[rows])
-        body, drawn = build.bodies[subject.part.name], subject.solid.mesh
+        groups, labels = _margins(bound, candidate.values[rows], planner.objective.limit[rows])
+        body, drawn = build.bodies[bound.part.name], bound.solid.mesh
         count = len(drawn.triangles)
         if not np.array_equal(body.vertices[body.triangles[:count]], drawn.vertices[drawn.triangles]):
             groups = _carried_over(drawn, groups, body, len(labels))
         groups = np.r_[groups, np.full(len(body.triangles) - len(groups), len(labels))]
-        parts[subject.part.name] = mesh_document(body, groups) | {"labels": [*labels, {"added": True}]}
+        parts[bound.part.name] = mesh_document(body, groups) | {"labels": [*labels, {"added": True}]}
     return parts
 
 
 def scene_of(build: Build, parts: Document) -> Document:
-    target, traces = build.plan.target, build.traces if isinstance(build, TracedBuild) else {}
+    target = build.plan.target
     return {
         "supports": {
             file: mesh_document(mesh, np.zeros(len(mesh.triangles), int)) | {"labels": [{"added": True}]}
-            for file, trace in traces.items()
+            for file, trace in build.toolpaths.items()
             if (mesh := support_mesh(trace))
         },
         "volume_mm": list(target.machine.build_volume),
@@ -70,24 +69,24 @@ def scene_of(build: Build, parts: Document) -> Document:
     }
 
 
-def _margins(subject: Subject, values: NDArray[Any], limits: NDArray[Any]) -> tuple[Ints, list[Document]]:
+def _margins(bound: BoundPart, values: NDArray[Any], limits: NDArray[Any]) -> tuple[Ints, list[Document]]:
     """Triangles in groups by their face and their tightest requirement. A margin is the share of a limit to spare."""
-    demands, solid = subject.demands, subject.solid
+    error_terms, solid = bound.error_terms, bound.solid
     margins, tightest = np.r_[1 - values / limits, np.inf], np.full(len(solid.face_of), len(values))
-    for index, bound in enumerate(demands.bound):
-        rows = np.flatnonzero(demands.requirement == index)
+    for index, limited in enumerate(error_terms.requirements):
+        rows = np.flatnonzero(error_terms.requirement == index)
         # The smallest faces share the last row, whose face is -1.
-        row_of = np.full(len(solid.surfaces) + 1, rows[-1] if demands.face[rows[-1]] < 0 else len(values))
-        row_of[demands.face[rows]] = rows
+        row_of = np.full(len(solid.surfaces) + 1, rows[-1] if error_terms.face[rows[-1]] < 0 else len(values))
+        row_of[error_terms.face[rows]] = rows
         own = row_of[solid.face_of]
-        tightest = np.where(bound.triangles & (margins[own] < margins[tightest]), own, tightest)
+        tightest = np.where(limited.triangles & (margins[own] < margins[tightest]), own, tightest)
     used, groups = np.unique(tightest, return_inverse=True)
     labels: list[Document] = []
     for row in used:
         if row == len(values):
             labels.append({"text": "no requirement"})
             continue
-        requirement, face = demands.bound[demands.requirement[row]].requirement, demands.face[row]
+        requirement, face = error_terms.requirements[error_terms.requirement[row]].requirement, error_terms.face[row]
         where = f"{KINDS[solid.surfaces.kind[face]]} face {face}" if face >= 0 else "small faces"
         figure = f"{display.small_length(values[row])} against {display.small_length(limits[row])}"
         text = f"{where}: {requirement.kind} {requirement.faces.name}, {figure}"

@@ -15,7 +15,7 @@ from sff.backends.filament.gcode_writer import object_names
 from sff.backends.filament.prusa_project import verify_prusa_project
 from sff.backends.filament.simulator import replay
 from sff.backends.filament.verify import verify_gcode
-from sff.backends.verifier import Examined
+from sff.backends.verifier import FileToVerify
 from sff.diagnostics import Report
 
 BOX = "box(14 mm, 12 mm, 2 mm)"
@@ -24,7 +24,7 @@ MACHINES = ("prusa_mk3s", "ender_3_v2", "voron_2_250", "marlin_mixer")
 
 def verified(plan, file, verifier=verify_gcode):
     report = Report()
-    figures = verifier(Examined(file, plan, plan and plan["plates"][0]), None, report)
+    figures = verifier(FileToVerify(file, plan, plan and plan["plates"][0]), None, report)
     return figures, [each.message for each in report.diagnostics]
 
 

@@ -12,7 +12,7 @@ from helpers.repository import binary_stl, block
 from sff.api.building import cluster_at
 from sff.diagnostics import Code, fail
 from sff.frontend.check import load_job
-from sff.toolpaths.core.parallel import Stream
+from sff.toolpaths.core.parallel import LayerMap
 
 pytest.importorskip("distributed", reason="the `cluster` extra is not installed")
 
@@ -108,7 +108,7 @@ def test_a_function_is_sent_once_to_each_worker_and_few_results_wait(cluster, mo
     before = cluster.transfers()
     with cluster_at(cluster.address) as workers:
         found = []
-        for each in Stream(1, print, workers)(lambda layers: [(k, os.getpid(), token) for k in layers], 240):
+        for each in LayerMap(1, print, workers)(lambda layers: [(k, os.getpid(), token) for k in layers], 240):
             found.append(each)
             assert len(started) <= len(found) // 12 + 6
     assert [each[0] for each in found] == list(range(240)) and cluster.transfers() == before + 1
@@ -126,7 +126,7 @@ def test_a_fault_in_a_layer_is_the_local_one(cluster, specs):
     def outcome(workers):
         found = []
         with pytest.raises(sff.SffError) as caught:
-            found.extend(Stream(2, print, workers)(lower, 100))
+            found.extend(LayerMap(2, print, workers)(lower, 100))
         return found, caught.value.diagnostics
 
     with cluster_at(cluster.address) as workers:

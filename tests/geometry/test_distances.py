@@ -7,7 +7,7 @@ from scipy.spatial import Delaunay
 
 from sff import SffError
 from sff.geometry.read_field import read_samples
-from sff.geometry.spatial.bvh import Buckets
+from sff.geometry.spatial.bvh import Bvh
 from sff.geometry.spatial.distance_transform import DistanceTransform
 
 
@@ -21,25 +21,25 @@ def test_distances_are_those_of_brute_force(count):
     pairs = np.repeat(points, count, axis=0)
     feet = trimesh.triangles.closest_point(np.tile(corners, (200, 1, 1)), pairs)
     wanted = np.linalg.norm(feet - pairs, axis=1).reshape(200, -1).min(axis=1)
-    assert Buckets(corners).distances(points) == pytest.approx(wanted, abs=1e-9)
-    assert Buckets(corners).distances(points, 2) == pytest.approx(np.minimum(wanted, 2), abs=1e-9)
+    assert Bvh(corners).distances(points) == pytest.approx(wanted, abs=1e-9)
+    assert Bvh(corners).distances(points, 2) == pytest.approx(np.minimum(wanted, 2), abs=1e-9)
 
 
 def test_a_collapsed_triangle_is_a_line_or_a_point():
     corners = np.array([[[0, 0, 0], [1, 0, 0], [4, 0, 0]], [[9, 9, 9]] * 3], float)
-    assert Buckets(corners).distances(np.array([[3, 3, 4], [9, 9, 7.0]])) == pytest.approx([5, 2])
+    assert Bvh(corners).distances(np.array([[3, 3, 4], [9, 9, 7.0]])) == pytest.approx([5, 2])
 
 
 def test_a_ray_through_edges_and_corners_is_counted_once():
     box = trimesh.creation.box([4, 4, 4]).subdivide().subdivide()
     points = np.indices((7, 7, 8)).reshape(3, -1).T - [3, 3, 3.5]
     points = points[(np.abs(points[:, :2]) != 2).all(axis=1)]
-    assert np.array_equal(Buckets(np.array(box.triangles)).contains(points), np.abs(points).max(axis=1) < 2)
+    assert np.array_equal(Bvh(np.array(box.triangles)).contains(points), np.abs(points).max(axis=1) < 2)
 
 
 def test_the_transform_is_scipys_and_keeps_its_error_bound():
     ring = trimesh.creation.torus(3, 1, 16, 8)
-    surface, pitch = Buckets(np.array(ring.triangles)), np.array([0.1, 0.45, 0.2])
+    surface, pitch = Bvh(np.array(ring.triangles)), np.array([0.1, 0.45, 0.2])
     transform = DistanceTransform(surface.distances, ring.bounds, pitch)
     voxels = transform.low + (np.moveaxis(np.indices(transform.counts), 0, -1) + 0.5) * pitch
     exact = surface.distances(voxels.reshape(-1, 3)).reshape(transform.counts)

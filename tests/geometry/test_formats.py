@@ -158,7 +158,7 @@ BAD = {
     "deep.3mf": (threemf(solid() + CHAIN, '<item objectid="2999"/>'), "nest more than 100"),
     "flat.3mf": (threemf(solid(), '<item objectid="1" transform="1 0 0 0 1 0 0 0 0 0 0 0"/>'), "flattens"),
     "lattice.3mf": (threemf(solid(), attributes='xmlns:b="urn:beams" requiredextensions="b"'), "extension `urn:beams`"),
-    "swelling.3mf": (zipped({"3D/3dmodel.model": b" " * 30_000_000}), "unpacks to 30,000,000 bytes"),
+    "volume_error.3mf": (zipped({"3D/3dmodel.model": b" " * 30_000_000}), "unpacks to 30,000,000 bytes"),
     "entities.3mf": (zipped({"3D/3dmodel.model": ENTITIES + model(solid())}), "DTD"),
     "entities.amf": (amf().replace("<amf", ENTITIES + "<amf"), "DTD"),
     "cut.amf": (amf()[:-40], "line 20: its XML is broken"),

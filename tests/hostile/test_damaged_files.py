@@ -13,7 +13,7 @@ import sff
 from helpers.fuzzing import damaged_files as damaged
 from helpers.fuzzing.capped import capped, failures
 from helpers.part_files import CORE, ply, solid, threemf, zipped
-from sff.backends.resin.threemf_writer import SLICE
+from sff.backends.resin.threemf_reader import SLICE
 
 SEEDS = int(os.environ.get("SFF_FUZZ", 30))
 # So many times fewer of those that plan, build or fit.

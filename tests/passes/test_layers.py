@@ -75,10 +75,12 @@ def test_z_is_within_a_hundredth_of_exhaustive_search(project, seed):
     objective, best = planner.objective, np.inf
     sweep, wait = np.array(list(product(np.linspace(5, 12, 15), np.linspace(5, 20, 16)))).T
     grid = {"sweep_period": sweep, "z_wait": wait, "hatch_overcure": 0.1, "fill_overcure": 0.15, "hatch_spacing": 0.1}
-    for pose in planner.surveys[0].finalists(objective, 0, 12):
-        layout, burden = Layout([pose], planner.models[0]), sum(pose.burden)
+    for pose in planner.searches[0].finalists(objective, 0, 12):
+        layout, support_cost = Layout([pose], planner.models[0]), sum(pose.support_cost)
         for stack in map(np.array, every_stack(layout)):
-            best = min(best, objective.cost(layout.values(stack, grid), layout.seconds(stack, grid), burden).min())
+            best = min(
+                best, objective.cost(layout.values(stack, grid), layout.seconds(stack, grid), support_cost).min()
+            )
     assert found == pytest.approx(best, abs=0.01)
 
 

@@ -12,33 +12,35 @@ from typing import Any
 import numpy as np
 
 from ...diagnostics import Code, Report, SffError, fail
-from ...geometry.thumbnail import picture
+from ...geometry.thumbnail import render_thumbnail
 from ...ir.extrusion import ExtrusionMachine
 from ...process.extrusion import ExtrusionModel
-from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.filament.gradients import shares_of
 from ...toolpaths.filament.moves import FAN, MIX, ROLE, SPEED, WIDTH, Z
 from ...toolpaths.filament.plate_paths import SHARED
 from ...toolpaths.filament.strokes import Role
 from ...version import VERSION
-from ..output.build_folder import Stage
+from ..backend import Backend
+from ..output.build_folder import StagingDir
 from ..png.chunks import centred_png
 from ..templating.render import one_line, plain, render
 from .gcode_text import Announcer, Formatter
-from .timing import Trace, TracedBuild
+from .timing import Trace, complete_gcode
+from .verify import verify_gcode
 
 _LONGEST_NAME = 40
 _THUMBNAIL_LINE = 78
 
 
-def write_gcode(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
+def write_gcode(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
     build, plate, model = slices.build, slices.plate, slices.build.model
-    assert isinstance(build, TracedBuild) and isinstance(model, ExtrusionModel)
-    machine, filament, trace = model.machine, model.filament, build.traces[plate.file]
+    assert isinstance(model, ExtrusionModel)
+    machine, filament, trace = model.machine, model.filament, build.toolpaths[plate.file]
     objects, volume = _objects(slices, trace), trace.filament * machine.filament_area
     seconds = max(machine.time_factor * trace.seconds + machine.time_per_layer * trace.count, 0.0)
-    layers = _layers(trace, machine, objects, seconds, stream)
+    layers = _layers(trace, machine, objects, seconds, layer_map)
     values = {
         **{"version": VERSION, "machine": machine, "material": filament, "one_line": one_line},
         **{"firmware": machine.firmware, "objects": objects, "layers": layers, "layer_count": trace.count},
@@ -56,7 +58,7 @@ def write_gcode(slices: Slices, stream: Stream, stage: Stage, report: Report) ->
         },
     }
     span = machine.origins.get("template", machine.origins["format"]).span
-    with stage.open(plate.file) as file:
+    with staging.open(plate.file) as file:
         try:
             file.writelines(each.encode() for each in render("gcode.j2", machine.template, **values))
         except SffError as error:
@@ -67,7 +69,7 @@ def write_gcode(slices: Slices, stream: Stream, stage: Stage, report: Report) ->
 
 
 def _layers(
-    trace: Trace, machine: ExtrusionMachine, objects: list[dict[str, Any]], seconds: float, stream: Stream
+    trace: Trace, machine: ExtrusionMachine, objects: list[dict[str, Any]], seconds: float, layer_map: LayerMap
 ) -> Iterator[dict[str, Any]]:
     announcers: list[Announcer] = [
         (ROLE, lambda role: f";TYPE:{Role(int(role)).label}\n"),
@@ -87,7 +89,7 @@ def _layers(
             "stretches": [{"object": owner, "moves": block} for owner, block in zip(owners, blocks)],
         }
         elapsed += layer.seconds
-        stream.progress(index + 1, trace.count)
+        layer_map.progress(index + 1, trace.count)
 
 
 def _mix_lines(machine: ExtrusionMachine, mix: float) -> str:
@@ -125,10 +127,13 @@ def _objects(slices: Slices, trace: Trace) -> list[dict[str, Any]]:
 
 def _thumbnail(slices: Slices, size: tuple[int, int]) -> dict[str, Any]:
     (width, height), side = size, min(size)
-    fine = picture(slices.placed, 2 * side).reshape(side, 2, side, 2, 4).astype(np.int32)
+    fine = render_thumbnail(slices.placed, 2 * side).reshape(side, 2, side, 2, 4).astype(np.int32)
     sums = fine[:, 0, :, 0] + fine[:, 0, :, 1] + fine[:, 1, :, 0] + fine[:, 1, :, 1]
     # A colour is the mean of those that are not clear.
     preview = np.dstack([255 * sums[..., :3] // np.maximum(sums[..., 3:], 1), sums[..., 3] // 4])
     text = base64.b64encode(centred_png(preview, width, height)).decode()
     lines = [text[start : start + _THUMBNAIL_LINE] for start in range(0, len(text), _THUMBNAIL_LINE)]
     return {"width": size[0], "height": size[1], "length": len(text), "lines": lines}
+
+
+BACKEND = Backend(write_gcode, verify_gcode, complete_gcode)

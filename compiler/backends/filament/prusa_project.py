@@ -13,14 +13,15 @@ from ...diagnostics import Report
 from ...geometry.core.arrays import Floats, Ints
 from ...geometry.core.mesh import Mesh
 from ...geometry.files.package import ZIP_FAULTS
-from ...passes.make_plan import Build
+from ...passes.build import Build
 from ...process.extrusion import ExtrusionModel
-from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...version import VERSION
-from ..output.build_folder import Stage
+from ..backend import Backend
+from ..output.build_folder import StagingDir
 from ..templating.render import one_line, render
-from ..verifier import Examined, Figures
+from ..verifier import Figures, FileToVerify
 from .start_end_code import end_code, start_code
 
 _CORE = "{http://schemas.microsoft.com/3dmanufacturing/core/2015/02}"
@@ -38,7 +39,7 @@ _ROWS = 1 << 16  # formatted at once
 _STEP = 1e-4  # the width of a jump in the profile of heights
 
 
-def complete_project(build: Build, stream: Stream, report: Report) -> Build:
+def complete_project(build: Build, layer_map: LayerMap, report: Report) -> Build:
     assert isinstance(build.model, ExtrusionModel)
     plan, machine = build.plan, build.model.machine
     assert isinstance(machine.infill, float)
@@ -50,7 +51,7 @@ def complete_project(build: Build, stream: Stream, report: Report) -> Build:
     return replace(build, plan=replace(plan, material_volume=volume))
 
 
-def write_prusa_project(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
+def write_prusa_project(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
     build, model, plate = slices.build, slices.build.model, slices.plate
     assert isinstance(model, ExtrusionModel)
     objects: dict[object, dict[str, Any]] = {}
@@ -67,7 +68,7 @@ def write_prusa_project(slices: Slices, stream: Stream, stage: Stage, report: Re
         **{"supports": build.plan.target.supports, "degrees": np.degrees},
         **{"start_code": _escaped(start.text), "end_code": _escaped(end_code(model, height, start.position).text)},
     }
-    with stage.open(plate.file) as file, zipfile.ZipFile(file, "w") as archive:
+    with staging.open(plate.file) as file, zipfile.ZipFile(file, "w") as archive:
         for name, section in _FILES.items():
             entry = zipfile.ZipInfo(name)  # dated 1980
             entry.create_system, entry.external_attr, entry.compress_type = 3, 0o644 << 16, zipfile.ZIP_DEFLATED
@@ -102,7 +103,7 @@ def _escaped(code: str) -> str:
     return literal.replace("\\", "\\\\").replace("\n", "\\n")
 
 
-def verify_prusa_project(file: Examined, stream: Stream, report: Report) -> Figures:
+def verify_prusa_project(file: FileToVerify, layer_map: LayerMap, report: Report) -> Figures:
     """There are no toolpaths to replay, so this compares the objects' volume and height with the plan's."""
     try:
         with zipfile.ZipFile(file.path) as archive:
@@ -131,3 +132,6 @@ def _mesh(element: ElementTree.Element) -> Mesh:
     if not (np.abs(points := np.array(vertices, float)) < 1e9).all():
         raise ValueError("a vertex is out of range")
     return Mesh(points, triangles)
+
+
+BACKEND = Backend(write_prusa_project, verify_prusa_project, complete_project)

@@ -3,9 +3,8 @@
 import pickle
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +13,13 @@ from ...geometry.core.arrays import Floats
 from ...ir.extrusion import Filament
 from ...ir.plan import Plate
 from ...ir.settings import Basis
+from ...passes.build import Build
 from ...passes.composition import with_compositions
-from ...passes.make_plan import Build
 from ...process.extrusion import ExtrusionModel
-from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.filament.gradients import shares_of
 from ...toolpaths.filament.moves import FED, MIX, ROLE
-from ...toolpaths.filament.plate_paths import SHARED, Route, RoutedLayer
+from ...toolpaths.filament.plate_paths import SHARED, PlatePaths, RoutedLayer
 from ...toolpaths.filament.strokes import Role
 from .safety import safe_limits
 from .start_end_code import end_code, start_code
@@ -32,7 +31,7 @@ _MIXING_RANGE = 20  # degC
 class Trace:
     """One plate's layers."""
 
-    def __init__(self, build: Build, plate: Plate, stream: Stream, report: Report) -> None:
+    def __init__(self, build: Build, plate: Plate, layer_map: LayerMap, report: Report) -> None:
         assert isinstance(build.model, ExtrusionModel)
         model, height = build.model, sum(band.count * band.thickness for band in plate.bands)
         self.start = start_code(model, height)
@@ -42,7 +41,7 @@ class Trace:
         self.by_role = np.zeros((len(plate.placements) + 1, len(Role)))  # filament; the last row is shared
         self.boxes = np.tile([[np.inf], [-np.inf]], (len(plate.placements) + 1, 1, 2))
         self.by_input, self.first_mix = np.zeros(model.machine.inputs), 0.0
-        for layer in Route(build, plate, stream).layers(position, report):
+        for layer in PlatePaths(build, plate, layer_map).layers(position, report):
             self._count_in(layer)
             position = layer.moves[-1, :3]
             try:
@@ -80,18 +79,13 @@ class Trace:
         return np.asarray(self.by_role[:SHARED, Role.SUPPORT_MATERIAL :].sum(axis=1))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TracedBuild(Build):
-    traces: Mapping[str, Trace]  # by file
-
-
-def complete_gcode(build: Build, stream: Stream, report: Report) -> Build:
+def complete_gcode(build: Build, layer_map: LayerMap, report: Report) -> Build:
     assert isinstance(build.model, ExtrusionModel)
     model, machine, area = build.model, build.model.machine, build.model.machine.filament_area
     _check_mixed(model)
     build = with_compositions(build, report)
     plan = build.plan
-    traces = {plate.file: Trace(build, plate, stream, report) for plate in plan.plates}
+    traces = {plate.file: Trace(build, plate, layer_map, report) for plate in plan.plates}
     plates, supports = [], dict.fromkeys((each.part.name for each in plan.parts), 0.0)
     for plate, trace in zip(plan.plates, traces.values()):
         details = {**plate.details, "filament_mm": round(trace.filament, 1)}
@@ -114,8 +108,7 @@ def complete_gcode(build: Build, stream: Stream, report: Report) -> Build:
         details={**plan.details, "material_g": round(volume * model.filament.density, 2)}
         | {"limits": safe_limits(model)},
     )
-    kept: dict[str, Any] = {each.name: getattr(build, each.name) for each in fields(Build)}
-    return replace(TracedBuild(**kept, traces=traces), plan=plan)
+    return replace(build, plan=plan, toolpaths=traces)
 
 
 def _check_mixed(model: ExtrusionModel) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from ...diagnostics import Report
 from ...geometry.core.arrays import Floats, lengths
 from ...process.kinematics import Limits
-from ...toolpaths.core.parallel import Stream
-from ..verifier import Examined, Figures
+from ...toolpaths.core.parallel import LayerMap
+from ..verifier import Figures, FileToVerify
 from .safety import ROUNDING, flow_of, hazards
 from .simulator import OFFSET, replay
 
@@ -24,7 +24,7 @@ _ANY_MACHINE: Mapping[str, Any] = {
 }
 
 
-def verify_gcode(file: Examined, stream: Stream, report: Report) -> Figures:
+def verify_gcode(file: FileToVerify, layer_map: LayerMap, report: Report) -> Figures:
     try:
         text = file.path.read_bytes().removeprefix(b"\xef\xbb\xbf")
     except OSError as error:
@@ -61,7 +61,7 @@ def verify_gcode(file: Examined, stream: Stream, report: Report) -> Figures:
     return figures
 
 
-def _limits(file: Examined) -> Mapping[str, Any]:
+def _limits(file: FileToVerify) -> Mapping[str, Any]:
     if file.target is None:
         return _ANY_MACHINE
     limits = file.target.get("limits", {})

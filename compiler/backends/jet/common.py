@@ -10,11 +10,11 @@ import numpy as np
 from ...diagnostics import Code, Diagnostic, Report
 from ...ir.jet import JetMachine
 from ...ir.plan import Band
+from ...passes.build import Build
 from ...passes.composition import with_compositions
-from ...passes.make_plan import Build
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.jet.voxels import lattice_of
-from ..verifier import Examined, Figures
+from ..verifier import Figures, FileToVerify
 
 
 def on_lattice(build: Build, report: Report) -> Build:
@@ -42,7 +42,7 @@ def on_lattice(build: Build, report: Report) -> Build:
 
 
 def measured(
-    file: Examined, layers: int, voxel: Sequence[float], counts: Mapping[str, int], slack: float, report: Report
+    file: FileToVerify, layers: int, voxel: Sequence[float], counts: Mapping[str, int], slack: float, report: Report
 ) -> Figures:
     """From the voxels of each material. A share further than `slack` from the one requested is an error."""
     achieved = {name: count * float(np.prod(voxel)) for name, count in counts.items()}
@@ -71,7 +71,7 @@ def measured(
     return figures | {"planned_mm3": round(whole, 2), "materials": rows}
 
 
-def _requested(file: Examined, target: Mapping[str, Any], plate: Mapping[str, Any]) -> dict[str, dict[str, float]]:
+def _requested(file: FileToVerify, target: Mapping[str, Any], plate: Mapping[str, Any]) -> dict[str, dict[str, float]]:
     """By material, the volume of each constituent on the plate."""
     volumes: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     try:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import struct
 import zlib
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -12,10 +13,13 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from ...compiled.kernels import kernel
 from ...diagnostics import Code, Diagnostic, Report, limits
 from ...geometry.core.arrays import Bytes, Ints
-from ...toolpaths.core.parallel import Stream
-from ..verifier import Examined, Figures
+from ...toolpaths.core.parallel import LayerMap
+from ..verifier import Figures, FileToVerify
 from .common import measured
-from .nozzles import COUNT, LOAD, MAGIC, PASS, SEGMENT
+
+MAGIC = b"SFFNOZ01"
+COUNT, LOAD, PASS = struct.Struct("<I"), struct.Struct("<3B"), struct.Struct("<iI")
+SEGMENT = np.dtype([("nozzle", "u1"), ("slot", "u1"), ("start", "<u4"), ("length", "<u4")])
 
 _LIMITS = {"layers": limits.ALL_LAYERS.most, "min_run": 16, "pattern_dots": 8, "pattern_slots": 255}
 _SLACK = 1 / 16
@@ -24,7 +28,7 @@ _SLACK = 1 / 16
 class Replay:
     """`layers()` yields images with y ascending: 0 where nothing is fired, or one more than an index of `materials`."""
 
-    def __init__(self, file: Examined, source: BinaryIO) -> None:
+    def __init__(self, file: FileToVerify, source: BinaryIO) -> None:
         self._file, self._source, self._checksum = file, source, 0
         self._left = os.fstat(source.fileno()).st_size
         if self._take(len(MAGIC)) != MAGIC:
@@ -120,12 +124,12 @@ def _fire(image: Bytes, segments: Ints, run: int, dots: int, fired: Ints) -> tup
     return short + int(0 < length < run), twice
 
 
-def verify_nozzles(file: Examined, stream: Stream, report: Report) -> Figures:
+def verify_nozzles(file: FileToVerify, layer_map: LayerMap, report: Report) -> Figures:
     with file.path.open("rb") as source:
         replay = Replay(file, source)
         header = replay.header
         for done, _ in enumerate(replay.layers(), 1):
-            stream.progress(done, header["layers"])
+            layer_map.progress(done, header["layers"])
     faults = {
         f"runs shorter than {header['min_run']} PELs": replay.short_runs,
         "PELs that are fired twice": replay.overlaps,

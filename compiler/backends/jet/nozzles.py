@@ -4,29 +4,25 @@ That machine's own byte format is unpublished. This one is sff's, and docs/gradi
 """
 
 import json
-import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 from numpy.lib.recfunctions import unstructured_to_structured
 
 from ...diagnostics import Code, Diagnostic, Report
 from ...ir.jet import JetMachine
 from ...ir.job import Target
-from ...passes.make_plan import Build
+from ...passes.build import Build
 from ...process.jet import loaded
-from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.jet.head_passes import Head
 from ...toolpaths.jet.raster_segments import Rasters
-from ..output.build_folder import Stage
+from ..backend import Backend
+from ..output.build_folder import StagingDir
 from .common import on_lattice
-
-MAGIC = b"SFFNOZ01"
-COUNT, LOAD, PASS = struct.Struct("<I"), struct.Struct("<3B"), struct.Struct("<iI")
-SEGMENT = np.dtype([("nozzle", "u1"), ("slot", "u1"), ("start", "<u4"), ("length", "<u4")])
+from .nozzle_simulator import COUNT, LOAD, MAGIC, PASS, SEGMENT, verify_nozzles
 
 _WINDOWS = 6  # of layers, in which the plan counts pattern loads
 _NOTABLE_LOSS = 1e-3
@@ -46,7 +42,7 @@ def _allocation(target: Target) -> list[str | None]:
     return names + [None] * (machine.nozzles - len(names))
 
 
-def complete_nozzles(build: Build, stream: Stream, report: Report) -> Build:
+def complete_nozzles(build: Build, layer_map: LayerMap, report: Report) -> Build:
     """Adds the time of writing patterns. The other options of the plan are taken to need as many."""
     build = on_lattice(build, report)
     plan, machine, plates = build.plan, build.plan.target.machine, []
@@ -82,16 +78,16 @@ def _loads(slices: Slices, depth: int) -> int:
     return filling + round(later / _WINDOWS * (slabs - 1))
 
 
-def write_nozzles(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
+def write_nozzles(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
     checksum = 0
-    with stage.open(slices.plate.file) as file:
-        for chunk in _chunks(slices, stream, report):
+    with staging.open(slices.plate.file) as file:
+        for chunk in _chunks(slices, layer_map, report):
             file.write(chunk)
             checksum = zlib.crc32(chunk, checksum)
         file.write(COUNT.pack(checksum))
 
 
-def _chunks(slices: Slices, stream: Stream, report: Report) -> Iterator[bytes]:
+def _chunks(slices: Slices, layer_map: LayerMap, report: Report) -> Iterator[bytes]:
     machine, target, rasters = slices.machine, slices.build.plan.target, Rasters(slices)
     assert isinstance(machine, JetMachine)
     header = {key: slices.plate.details[key] for key in ("voxel_mm", "origin_mm", "pixels", "nozzles")} | {
@@ -100,7 +96,7 @@ def _chunks(slices: Slices, stream: Stream, report: Report) -> Iterator[bytes]:
     }
     text, head, pels, lost = json.dumps(header, sort_keys=True).encode(), _head(target), 0, 0
     yield MAGIC + COUNT.pack(len(text)) + text
-    for layer, raster in enumerate(stream(rasters.layers, len(slices))):
+    for layer, raster in enumerate(layer_map(rasters.layers, len(slices))):
         records, pels, lost = [b"L" + COUNT.pack(layer)], pels + raster.pels, lost + raster.lost
         for loads, row, segments in head.passes(raster.segments):
             records += [b"W" + LOAD.pack(*each) for each in loads]
@@ -111,3 +107,6 @@ def _chunks(slices: Slices, stream: Stream, report: Report) -> Iterator[bytes]:
         least = 1000 * machine.min_run * machine.pel[0]
         message = f"{lost / pels:.1%} of `{slices.plate.file}` is narrower along x than {least:g} um, and is left out"
         report.add(Diagnostic(Code.THIN_FEATURE, message, target.span, help="thicken those walls, or turn the part"))
+
+
+BACKEND = Backend(write_nozzles, verify_nozzles, complete_nozzles)

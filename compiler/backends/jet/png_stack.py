@@ -9,15 +9,16 @@ from PIL import PngImagePlugin
 
 from ...diagnostics import Report, limits
 from ...ir.jet import JetMachine
-from ...passes.make_plan import Build
+from ...passes.build import Build
 from ...process.jet import loaded, materials_of
-from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.jet.dithering import Dithering
-from ..output.build_folder import Stage
+from ..backend import Backend
+from ..output.build_folder import StagingDir
 from ..png.colour import colour_png
 from ..templating.render import one_line, render
-from ..verifier import PNG_FAULTS, Examined, Figures
+from ..verifier import PNG_FAULTS, Figures, FileToVerify
 from .common import measured, on_lattice
 
 _SLACK = 0.02
@@ -29,14 +30,14 @@ def layer_name(layer: int, count: int) -> str:
     return f"slice_{layer:0{max(len(str(count - 1)), 4)}}.png"
 
 
-def complete_stack(build: Build, stream: Stream, report: Report) -> Build:
+def complete_stack(build: Build, layer_map: LayerMap, report: Report) -> Build:
     build = on_lattice(build, report)
     legend = {name: list(each.colour) for name, each in materials_of(build.plan.target).items()}
     plates = tuple(replace(each, details={**each.details, "legend": legend}) for each in build.plan.plates)
     return replace(build, plan=replace(build.plan, plates=plates))
 
 
-def write_stack(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
+def write_stack(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
     machine, target, plate, dithering = slices.machine, slices.build.plan.target, slices.plate, Dithering(slices)
     assert isinstance(machine, JetMachine) and plate.side_file
     palette = np.array([(0, 0, 0, 0), *((*each.colour, 255) for each in loaded(target))], np.uint8)
@@ -44,18 +45,18 @@ def write_stack(slices: Slices, stream: Stream, stage: Stage, report: Report) ->
     def lower(layers: range) -> list[bytes]:
         return [colour_png(image, palette, machine.dither_cell[0]) for image in dithering.images(layers)]
 
-    for layer, png in enumerate(stream(lower, len(slices))):
-        with stage.open(f"{plate.file}/{layer_name(layer, len(slices))}") as file:
+    for layer, png in enumerate(layer_map(lower, len(slices))):
+        with staging.open(f"{plate.file}/{layer_name(layer, len(slices))}") as file:
             file.write(png)
     values = {
         **{"machine": machine, "folder": plate.file, "lattice": dithering.lattice, "materials": materials_of(target)},
         **{"names": [layer_name(each, len(slices)) for each in (0, len(slices) - 1)], "one_line": one_line},
     }
-    with stage.open(plate.side_file) as file:
+    with staging.open(plate.side_file) as file:
         file.write("".join(render("stack_legend.txt.j2", **values)).encode())
 
 
-def verify_stack(file: Examined, stream: Stream, report: Report) -> Figures:
+def verify_stack(file: FileToVerify, layer_map: LayerMap, report: Report) -> Figures:
     """Decodes with Pillow, which shares no code with the writer."""
     try:
         assert file.plate is not None and file.target is not None
@@ -63,7 +64,7 @@ def verify_stack(file: Examined, stream: Stream, report: Report) -> Figures:
         legend = {(*colour, 255): bound.get(name, name) for name, colour in file.plate["legend"].items()}
     except (AssertionError, KeyError, TypeError, AttributeError):
         raise file.unreadable("a stack needs the `pixels`, `voxel_mm` and `legend` of its plan") from None
-    limits.PIXELS.hold(size[0] * size[1], f"`{file.path}`")
+    limits.PIXELS.check(size[0] * size[1], f"`{file.path}`")
     paths = sorted(e for e in file.path.iterdir() if e.suffix.lower() == ".png" and not e.name.startswith("."))
     for layer, path in enumerate(paths):
         if path.name != layer_name(layer, len(paths)):
@@ -74,7 +75,7 @@ def verify_stack(file: Examined, stream: Stream, report: Report) -> Figures:
 
     counts: Counter[str] = Counter()
     strangers = []
-    for path, colours in zip(paths, stream(read, len(paths)), strict=True):
+    for path, colours in zip(paths, layer_map(read, len(paths)), strict=True):
         for colour, count in colours.items():
             if colour in legend:
                 counts[legend[colour]] += count
@@ -84,7 +85,7 @@ def verify_stack(file: Examined, stream: Stream, report: Report) -> Figures:
     return measured(file, len(paths), voxel, dict(sorted(counts.items())), _SLACK, report)
 
 
-def _colours(file: Examined, path: Path, size: tuple[int, ...]) -> dict[Colour, int]:
+def _colours(file: FileToVerify, path: Path, size: tuple[int, ...]) -> dict[Colour, int]:
     try:
         # The size is held to the plan's, which may be above Pillow's own limit.
         with PngImagePlugin.PngImageFile(path) as image:
@@ -97,3 +98,6 @@ def _colours(file: Examined, path: Path, size: tuple[int, ...]) -> dict[Colour, 
     if colours is None:
         raise file.unreadable(f"`{path.name}` has hundreds of colours, and a stack has one for each material")
     return {colour: count for count, colour in colours if isinstance(colour, tuple)}
+
+
+BACKEND = Backend(write_stack, verify_stack, complete_stack)

@@ -25,7 +25,7 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-class Stage:
+class StagingDir:
     def __init__(self, folder: Path) -> None:
         self._folder, self._stage = folder, folder / _STAGE
         self._earlier = _read_manifest(folder)
@@ -144,7 +144,7 @@ def _is_within(folder: Path, name: str) -> bool:
 
 
 @contextmanager
-def replacing(folder: Path) -> Iterator[Stage]:
+def replacing(folder: Path) -> Iterator[StagingDir]:
     """What the block writes replaces the folder's earlier build, if the block succeeds."""
     try:
         made = [each for each in (folder, *folder.parents) if not each.exists()]
@@ -153,7 +153,7 @@ def replacing(folder: Path) -> Iterator[Stage]:
                 shutil.rmtree(left, ignore_errors=True)
             try:
                 (folder / _STAGE).mkdir()
-                stage = Stage(folder)
+                stage = StagingDir(folder)
                 yield stage
                 stage.commit()
                 made = []

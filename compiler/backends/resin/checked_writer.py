@@ -7,20 +7,20 @@ import numpy as np
 from ...checks.findings import Findings, Judgement, Likeness, Owners
 from ...checks.layer_checks import Checks, Limits
 from ...checks.probes import probes_of
-from ...diagnostics import Code, Report, Span
+from ...diagnostics import Report, Span
 from ...geometry.slicing.pixel_grid import Grid
-from ...geometry.spatial.surface_sampling import scatter
-from ...ir.machines import LaserMachine, MaskMachine
+from ...geometry.spatial.surface_sampling import sample_surface
+from ...ir.vat import LaserMachine, MaskMachine
+from ...process.mask import display_of
 from ...toolpaths.core.slices import Slices
-from ...toolpaths.mask.images import display_of
-from ..output.build_folder import Stage
+from ..output.build_folder import StagingDir
 from .probe_file import Record, Terms, record_name, write_record
 
 _MARKS = 256
 _FINEST = 0.005  # pitch at which the rows of a boundless grid still fit their stride
 
 
-class Watch(Checks):
+class LayerChecker(Checks):
     """A writer passes each range's images to `survey`, each result in order to `add`, and then calls `finish`."""
 
     def __init__(self, slices: Slices, *, on_display: bool) -> None:
@@ -45,25 +45,19 @@ class Watch(Checks):
         self._parts = [each for each in slices.build.plan.parts if each.part.name in self._copies]
         bodies = {name: slices.build.bodies[name] for name in self._copies}
         self.owners = Owners(
-            {name: Likeness(each.bounds, scatter(each, each.areas, _MARKS)[1]) for name, each in bodies.items()},
+            {name: Likeness(each.bounds, sample_surface(each, each.areas, _MARKS)[1]) for name, each in bodies.items()},
             [(e.part, np.r_[np.c_[e.rotation, e.shift], [[0, 0, 0, 1]]]) for e in slices.plate.placements],
         )
 
-    def finish(self, stage: Stage, report: Report) -> None:
+    def finish(self, staging: StagingDir, report: Report) -> None:
         """Report the findings. An error ends the build, and so leaves the earlier one in place."""
         target, file = self._slices.build.plan.target, self._slices.plate.file
         judgement = Judgement(target.supports, tuple(each.part.name for each in self._parts if each.part.hollow))
         spans: dict[str | None, Span] = {each.part.name: each.part.span for each in self._parts}
-        # The planner foresaw these from the mesh. The layers now tell.
-        report.diagnostics = [
-            each
-            for each in report.diagnostics
-            if each.code not in (Code.UNSUPPORTED_ISLANDS, Code.TRAPPED_RESIN)
-            or f"target `{target.name}`" not in each.message
-        ]
+        report.drop_forecasts(target.name)
         report.add(*Findings(self, self.owners, judgement).diagnostics(file, spans))
         report.stop_on_errors()
-        with stage.open(record_name(file)) as side:
+        with staging.open(record_name(file)) as side:
             write_record(self._record(judgement), side)
 
     def _record(self, judgement: Judgement) -> Record:

@@ -15,7 +15,7 @@ from ...diagnostics import SffError
 from ...geometry.core.arrays import Floats
 from ...geometry.slicing.pixel_grid import REACH, Grid
 from ...toolpaths.laser.cured_outline import around_contours, around_lines
-from ..verifier import Examined, plain_file
+from ..verifier import FileToVerify, plain_file
 from .decoded import Decoded, image_of, mapped_bytes
 
 _OPEN, _HATCHES = 2, 3  # beside a contour's directions, 0 and 1
@@ -35,7 +35,7 @@ class _Body(NamedTuple):
 
 
 @contextmanager
-def read_cli(file: Examined, pitch: float) -> Iterator[Decoded]:
+def read_cli(file: FileToVerify, pitch: float) -> Iterator[Decoded]:
     with mapped_bytes(file) as data:
         header, start = _header(file, data)
         (units,), box = _numbers(file, header, "UNITS", 1), _numbers(file, header, "DIMENSION", 6)
@@ -75,7 +75,7 @@ def read_cli(file: Examined, pitch: float) -> Iterator[Decoded]:
         decoded.figures.update({"skipped_commands": sorted(skipped)} if skipped else {})
 
 
-def _cured(file: Examined, grid: Grid, paths: Paths, offset: float) -> Floats:
+def _cured(file: FileToVerify, grid: Grid, paths: Paths, offset: float) -> Floats:
     contours = []
     lines: list[Floats] = [np.empty((0, 4))]
     hatches = lines.copy()
@@ -98,7 +98,7 @@ def _cured(file: Examined, grid: Grid, paths: Paths, offset: float) -> Floats:
     return np.concatenate([outline, around_lines(drawn[stray], line)])
 
 
-def _header(file: Examined, data: mmap.mmap) -> tuple[dict[str, str], int]:
+def _header(file: FileToVerify, data: mmap.mmap) -> tuple[dict[str, str], int]:
     start, end = data.find(b"$$HEADERSTART"), data.find(b"$$HEADEREND")
     if not 0 <= start < end:
         raise file.unreadable("it has no CLI header")
@@ -111,7 +111,7 @@ def _header(file: Examined, data: mmap.mmap) -> tuple[dict[str, str], int]:
     return header, end + len(b"$$HEADEREND")
 
 
-def _numbers(file: Examined, header: dict[str, str], word: str, count: int) -> list[float]:
+def _numbers(file: FileToVerify, header: dict[str, str], word: str, count: int) -> list[float]:
     if word not in header:
         return []
     try:
@@ -123,7 +123,7 @@ def _numbers(file: Examined, header: dict[str, str], word: str, count: int) -> l
     return values
 
 
-def _text(file: Examined, data: mmap.mmap, start: int, skipped: set[str]) -> _Body:
+def _text(file: FileToVerify, data: mmap.mmap, start: int, skipped: set[str]) -> _Body:
     text = _COMMENT.sub(b"", data[start:]) if data.find(b"//", start) >= 0 else data
     start, end = text.find(b"$$GEOMETRYSTART"), text.rfind(b"$$GEOMETRYEND")
     if not 0 <= start < end:
@@ -162,7 +162,7 @@ def _text(file: Examined, data: mmap.mmap, start: int, skipped: set[str]) -> _Bo
     return _Body([float(numbers_of(value, at)[0]) for value, at, _ in marks], paths)
 
 
-def _binary(file: Examined, data: mmap.mmap, at: int, signed: bool) -> _Body:
+def _binary(file: FileToVerify, data: mmap.mmap, at: int, signed: bool) -> _Body:
     heights: list[float] = []
     starts: list[int] = []
 
@@ -206,7 +206,7 @@ def _binary(file: Examined, data: mmap.mmap, at: int, signed: bool) -> _Body:
     return _Body(heights, paths)
 
 
-def _sheet(file: Examined, count: int) -> tuple[list[float], list[int]]:
+def _sheet(file: FileToVerify, count: int) -> tuple[list[float], list[int]]:
     """Each layer's beam offset and number of hatches, from the sheet that sff writes beside the file."""
     path = file.path.with_suffix(".csv")
     try:

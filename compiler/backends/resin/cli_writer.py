@@ -2,21 +2,25 @@
 
 import struct
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...checks.layer_checks import Survey
+from ...checks.layer_checks import LayerSummary
 from ...compiled.kernels import kernel
 from ...diagnostics import Code, Diagnostic, Report, SffError
 from ...geometry.core.arrays import Bytes, Floats
-from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.laser.cured_outline import around_contours
 from ...toolpaths.laser.scan_paths import VectorLayer, Vectors
-from ..output.build_folder import Stage
+from ..backend import Backend
+from ..output.build_folder import StagingDir
 from ..templating.render import plain, render
-from .checked_writer import Watch
+from .checked_writer import LayerChecker
+from .cli_reader import read_cli
+from .verify import verify_vat
 
 _LAYER, _POLYLINE, _HATCHES = 127, 130, 132
 _ZERO, _POINT, _COMMA, _TEN = map(np.uint64, (*b"0.,", 10))  # unsigned, which divides faster
@@ -26,21 +30,21 @@ _COLUMNS = (
 )
 
 
-def write_cli(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
-    vectors, plate, watch = Vectors(slices), slices.plate, Watch(slices, on_display=False)
+def write_cli(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
+    vectors, plate, checker = Vectors(slices), slices.plate, LayerChecker(slices, on_display=False)
     machine, thin = vectors.model.machine, []
     binary = machine.format == "cli_binary"
 
-    def lower(layers: range) -> list[tuple[VectorLayer, dict[str, float], Any, Survey]]:
+    def lower(layers: range) -> list[tuple[VectorLayer, dict[str, float], Any, LayerSummary]]:
         rows = [(layer, _settings(layer, slices, vectors)) for layer in vectors.layers(layers)]
-        images = [watch.grid.runs(around_contours(e.contours.listed(), row["beam_offset_mm"])) for e, row in rows]
+        images = [checker.grid.runs(around_contours(e.contours.listed(), row["beam_offset_mm"])) for e, row in rows]
         encode = _binary_layer if binary else _text_layer
-        return [(*each, encode(*each), survey) for each, survey in zip(rows, watch.survey(layers, images))]
+        return [(*each, encode(*each), survey) for each, survey in zip(rows, checker.survey(layers, images))]
 
     def encoded(sheet: BinaryIO) -> Iterator[Any]:
         sheet.write((",".join(_COLUMNS) + "\n").encode())
-        for layer, row, body, survey in stream(lower, len(slices)):
-            watch.add(survey)
+        for layer, row, body, survey in layer_map(lower, len(slices)):
+            checker.add(survey)
             sheet.write((",".join(plain(row[name], 6) for name in _COLUMNS) + "\n").encode())
             thin.extend([] if layer.thin is None else [(layer.index, layer.thin, layer.beam_offset)])
             yield body
@@ -51,7 +55,7 @@ def write_cli(slices: Slices, stream: Stream, stage: Stage, report: Report) -> N
         "bounds": [float(each) for each in box],
         "layer_count": len(slices),
     }
-    with stage.open(plate.file) as file, stage.open(plate.side_file or "") as sheet:
+    with staging.open(plate.file) as file, staging.open(plate.side_file or "") as sheet:
         layers = encoded(sheet)
         if binary:
             file.write("".join(render("cli.j2", binary=True, **header)).removesuffix("\n").encode())
@@ -69,8 +73,8 @@ def write_cli(slices: Slices, stream: Stream, stage: Stage, report: Report) -> N
                     Diagnostic(Code.TEMPLATE, message, machine.origins["template"].span, help="loop over `layers`")
                 )
     if thin:
-        report.add(_thin_warning(slices, watch, thin))
-    watch.finish(stage, report)
+        report.add(_thin_warning(slices, checker, thin))
+    checker.finish(staging, report)
 
 
 def _settings(layer: VectorLayer, slices: Slices, vectors: Vectors) -> dict[str, float]:
@@ -128,9 +132,9 @@ def _decimals(values: Floats) -> Bytes:
     return text[at + 1 :]
 
 
-def _thin_warning(slices: Slices, watch: Watch, thin: list[tuple[int, Floats, float]]) -> Diagnostic:
+def _thin_warning(slices: Slices, checker: LayerChecker, thin: list[tuple[int, Floats, float]]) -> Diagnostic:
     layer, (x, y), offset = thin[0]
-    (part,), file = watch.owners.of(np.array([[x, y, slices.tops[layer]]])), slices.plate.file
+    (part,), file = checker.owners.of(np.array([[x, y, slices.tops[layer]]])), slices.plate.file
     return Diagnostic(
         Code.THIN_FEATURE,
         f"a feature is narrower than the cured line ({2 * offset:.2f} mm) in {len(thin)} of `{file}`'s layers",
@@ -138,3 +142,6 @@ def _thin_warning(slices: Slices, watch: Watch, thin: list[tuple[int, Floats, fl
         f"the first is in `{part}`, in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
         "each is drawn along its middle and comes out wider; thinner layers cure a narrower line",
     )
+
+
+BACKEND = Backend(write_cli, partial(verify_vat, read_cli))

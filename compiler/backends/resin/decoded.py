@@ -14,7 +14,7 @@ from ...geometry.core.arrays import Floats
 from ...geometry.slicing.pixel_grid import REACH, Grid
 from ...geometry.slicing.run_sets import STRIDE
 from ...geometry.slicing.scan_conversion import Runs
-from ..verifier import Examined, Figures
+from ..verifier import Figures, FileToVerify
 
 LONE_WALL = 0.2  # for a mask file that comes with no machine; illustrative
 FINEST_PITCH = 5e-4
@@ -34,14 +34,14 @@ class Decoded:
 
 
 # Given the pitch at which to make images of outlines.
-Reader: TypeAlias = Callable[[Examined, float], AbstractContextManager[Decoded]]
+Reader: TypeAlias = Callable[[FileToVerify, float], AbstractContextManager[Decoded]]
 
 
-def hold_sizes(file: Examined, decoded: Decoded) -> None:
+def check_size_limits(file: FileToVerify, decoded: Decoded) -> None:
     grid, whose = decoded.grid, f"`{file.path}`"
-    limits.LAYERS.hold(len(decoded.tops), whose)
+    limits.LAYERS.check(len(decoded.tops), whose)
     if not decoded.outlines:
-        limits.PIXELS.hold(grid.width * grid.height, whose)
+        limits.PIXELS.check(grid.width * grid.height, whose)
     if not (grid.pitch.min() >= FINEST_PITCH and grid.pitch.max() < REACH and max(grid.width, grid.height) <= STRIDE):
         across, down = grid.pitch
         raise file.unreadable(f"it has {grid.width} x {grid.height} pixels of {across:.3g} x {down:.3g} mm")
@@ -49,14 +49,14 @@ def hold_sizes(file: Examined, decoded: Decoded) -> None:
         raise file.unreadable(f"it has a layer at {top:.4g} mm, which is not within {REACH / 1000:g} m")
 
 
-def image_of(file: Examined, grid: Grid, segments: Floats) -> Runs:
+def image_of(file: FileToVerify, grid: Grid, segments: Floats) -> Runs:
     """A few long segments can cross more rows than there is memory for."""
-    limits.ROW_CROSSINGS.hold(np.abs(segments[:, 3] - segments[:, 1]).sum() / grid.pitch[1], f"`{file.path}`")
+    limits.ROW_CROSSINGS.check(np.abs(segments[:, 3] - segments[:, 1]).sum() / grid.pitch[1], f"`{file.path}`")
     return grid.runs(segments)
 
 
 @contextmanager
-def mapped_bytes(file: Examined) -> Iterator[mmap.mmap]:
+def mapped_bytes(file: FileToVerify) -> Iterator[mmap.mmap]:
     with file.path.open("rb") as handle:
         if not handle.read(1):
             raise file.unreadable("it is empty")

@@ -4,26 +4,29 @@ import mmap
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from PIL import Image
 
-from ...checks.layer_checks import Limits, Survey
+from ...checks.layer_checks import LayerSummary, Limits
 from ...compiled.kernels import kernel
 from ...diagnostics import Report
 from ...geometry.core.arrays import Bytes, Ints
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
-from ...geometry.thumbnail import picture
+from ...geometry.thumbnail import render_thumbnail
 from ...process.mask import LiftModel
-from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.mask.images import images_of
 from ...version import VERSION
-from ..output.build_folder import Stage
-from ..verifier import Examined
-from .checked_writer import Watch
+from ..backend import Backend
+from ..output.build_folder import StagingDir
+from ..verifier import FileToVerify
+from .checked_writer import LayerChecker
 from .decoded import LONE_WALL, Decoded, mapped_bytes
+from .verify import verify_vat
 
 _MAGIC = b"\x07\0\0\0DLP\0"
 _BREAK = b"\r\n"
@@ -33,23 +36,23 @@ _LONGEST_RUN = 0xFFFFFFF
 _FULL_POWER = 255
 
 
-def write_goo(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
-    watch, model = Watch(slices, on_display=True), slices.build.model
+def write_goo(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
+    checker, model = LayerChecker(slices, on_display=True), slices.build.model
     assert isinstance(model, LiftModel)
 
-    def lower(layers: range) -> list[tuple[Bytes, Survey]]:
-        images = images_of(slices, watch.grid, layers)
-        return list(zip((encode_runs(*runs) for runs in images), watch.survey(layers, images)))
+    def lower(layers: range) -> list[tuple[Bytes, LayerSummary]]:
+        images = images_of(slices, checker.grid, layers)
+        return list(zip((encode_runs(*runs) for runs in images), checker.survey(layers, images)))
 
-    with stage.open(slices.plate.file) as file:
+    with staging.open(slices.plate.file) as file:
         file.seek(_HEADER_SIZE)
-        for index, (data, survey) in enumerate(stream(lower, len(slices))):
+        for index, (data, survey) in enumerate(layer_map(lower, len(slices))):
             file.writelines((_layer_header(slices, model, index), struct.pack(">I", len(data)), data.data, _BREAK))
-            watch.add(survey)
+            checker.add(survey)
         file.write(bytes(3) + _MAGIC)
         file.seek(0)
-        file.write(_header(slices, model, watch.volume))
-    watch.finish(stage, report)
+        file.write(_header(slices, model, checker.volume))
+    checker.finish(staging, report)
 
 
 def _layer_header(slices: Slices, model: LiftModel, index: int) -> bytes:
@@ -73,7 +76,7 @@ def _header(slices: Slices, model: LiftModel, volume: float) -> bytes:
         ("DLP", 32),
         (model.resin.title, 32),
     )
-    preview = Image.fromarray(picture(slices.placed, 580)[..., :3])
+    preview = Image.fromarray(render_thumbnail(slices.placed, 580)[..., :3])
     settings = _SETTINGS.pack(
         *(len(slices), *machine.pixels, machine.mirror_x, machine.mirror_y, *machine.build_volume),
         *(thickness, model.exposure(thickness, parameters), 1, 0),
@@ -126,7 +129,7 @@ def encode_runs(values: Bytes, lengths: Ints) -> Bytes:
 
 
 @contextmanager
-def read_goo(file: Examined, pitch: float) -> Iterator[Decoded]:
+def read_goo(file: FileToVerify, pitch: float) -> Iterator[Decoded]:
     with mapped_bytes(file) as data:
         if data[4:12] != _MAGIC or len(data) < _HEADER_SIZE:
             raise file.unreadable("it has no GOO header")
@@ -158,7 +161,7 @@ def read_goo(file: Examined, pitch: float) -> Iterator[Decoded]:
 
 
 def _layer_records(
-    file: Examined, data: mmap.mmap, at: int, count: int
+    file: FileToVerify, data: mmap.mmap, at: int, count: int
 ) -> tuple[list[tuple[int, int]], list[tuple[float, float]]]:
     """Where each layer's data starts and ends, and its z and exposure."""
     places, records = [], []
@@ -199,3 +202,6 @@ def _decode_runs(data: Bytes) -> tuple[Bytes, Ints]:
         values[count], lengths[count], at = value & 255, length, end
         count += length > 0
     return values[:count], lengths[:count]
+
+
+BACKEND = Backend(write_goo, partial(verify_vat, read_goo))

@@ -4,29 +4,32 @@ import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
-from ...checks.layer_checks import Limits, Survey
+from ...checks.layer_checks import LayerSummary, Limits
 from ...diagnostics import Code, Report, fail
 from ...geometry.files.package import ZIP_FAULTS
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
-from ...geometry.thumbnail import picture
+from ...geometry.thumbnail import render_thumbnail
 from ...process.mask import TiltModel
-from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.mask.images import images_of
 from ...version import VERSION
-from ..output.build_folder import Stage
+from ..backend import Backend
+from ..output.build_folder import StagingDir
 from ..png.chunks import centred_png
 from ..png.grey import grey_png
 from ..templating.render import one_line, render
-from ..verifier import PNG_FAULTS, Examined
-from .checked_writer import Watch
+from ..verifier import PNG_FAULTS, FileToVerify
+from .checked_writer import LayerChecker
 from .decoded import LONE_WALL, Decoded
 from .probe_file import undated
+from .verify import verify_vat
 
 # The firmware prints every PNG whose name starts with this, so it is never a name that the user chose.
 _JOB = "layer"
@@ -34,27 +37,27 @@ _MOST_LAYERS = 100_000
 _BATCH = 1 << 20  # bytes
 
 
-def write_sl1(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
-    watch, model, plan = Watch(slices, on_display=True), slices.build.model, slices.build.plan
+def write_sl1(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
+    checker, model, plan = LayerChecker(slices, on_display=True), slices.build.model, slices.build.plan
     assert isinstance(model, TiltModel)
     thickness, exposure = float(slices.thicknesses[0]), plan.parameters["exposure"]
-    assert exposure >= model.machine.shortest_exposure
+    assert exposure >= model.machine.file_format.shortest_exposure
     if len(slices) > _MOST_LAYERS:
         message = f"an SL1 file takes up to {_MOST_LAYERS} layers"
         raise fail(Code.FORMAT_LIMIT, message, plan.target.span, label=f"this has {len(slices)}")
 
-    def lower(layers: range) -> list[tuple[bytes, Survey]]:
-        images = images_of(slices, watch.grid, layers)
+    def lower(layers: range) -> list[tuple[bytes, LayerSummary]]:
+        images = images_of(slices, checker.grid, layers)
         return list(
-            zip((grey_png(e, watch.grid.width, watch.grid.height) for e in images), watch.survey(layers, images))
+            zip((grey_png(e, checker.grid.width, checker.grid.height) for e in images), checker.survey(layers, images))
         )
 
-    with stage.open(slices.plate.file) as file, _Batched(file) as batch, zipfile.ZipFile(batch, "w") as archive:
-        for index, (png, survey) in enumerate(stream(lower, len(slices))):
+    with staging.open(slices.plate.file) as file, _Batched(file) as batch, zipfile.ZipFile(batch, "w") as archive:
+        for index, (png, survey) in enumerate(layer_map(lower, len(slices))):
             _add(archive, f"{_JOB}{index:05}.png", png)
-            watch.add(survey)
+            checker.add(survey)
             batch.pass_on(_BATCH)
-        volume, slow = watch.volume, sum(area > model.slow_area() for area in watch.areas)
+        volume, slow = checker.volume, sum(area > model.slow_area() for area in checker.areas)
         values = {
             **{"job": _JOB, "version": VERSION, "layer_count": len(slices), "slow_count": slow},
             **{"machine": model.machine, "material": model.resin, "thickness": thickness, "exposure": exposure},
@@ -63,10 +66,10 @@ def write_sl1(slices: Slices, stream: Stream, stage: Stage, report: Report) -> N
         }
         for name in ("config.ini", "prusaslicer.ini"):
             _add(archive, name, "".join(render(f"sl1_{name}.j2", **values)).encode())
-        preview = picture(slices.placed, 400)
+        preview = render_thumbnail(slices.placed, 400)
         for width, height in ((400, 400), (800, 480)):
             _add(archive, f"thumbnail/thumbnail{width}x{height}.png", centred_png(preview, width, height))
-    watch.finish(stage, report)
+    checker.finish(staging, report)
 
 
 class _Batched(io.BytesIO):
@@ -97,7 +100,7 @@ def _add(archive: zipfile.ZipFile, name: str, data: bytes) -> None:
 
 
 @contextmanager
-def read_sl1(file: Examined, pitch: float) -> Iterator[Decoded]:
+def read_sl1(file: FileToVerify, pitch: float) -> Iterator[Decoded]:
     try:
         archive = zipfile.ZipFile(file.path)
     except ZIP_FAULTS:
@@ -107,7 +110,7 @@ def read_sl1(file: Examined, pitch: float) -> Iterator[Decoded]:
 
 
 class _Archive:
-    def __init__(self, file: Examined, archive: zipfile.ZipFile) -> None:
+    def __init__(self, file: FileToVerify, archive: zipfile.ZipFile) -> None:
         self._file, self._archive = file, archive
         text = b"\n".join(map(self._read, ("prusaslicer.ini", "config.ini"))).decode("utf-8", "replace")
         self._keys = {key.strip(): value.strip() for key, _, value in (e.partition("=") for e in text.splitlines())}
@@ -179,3 +182,6 @@ class _Archive:
             raise self._file.unreadable(f"its `{name}` is not a sound PNG") from None
         starts = np.r_[0, np.flatnonzero(pixels[1:] != pixels[:-1]) + 1]
         return Runs(pixels[starts], np.diff(starts, append=len(pixels)))
+
+
+BACKEND = Backend(write_sl1, partial(verify_vat, read_sl1))

@@ -18,9 +18,12 @@ from ...geometry.files.threemf import UNITS
 from ...geometry.slicing.pixel_grid import REACH, Grid
 from ...geometry.slicing.scan_conversion import mapped
 from ...toolpaths.laser.cured_outline import around_lines
-from ..verifier import Examined
+from ..verifier import FileToVerify
 from .decoded import Decoded
-from .threemf_writer import CORE, SLICE, START
+
+CORE = "http://schemas.microsoft.com/3dmanufacturing/core/2015/02"
+SLICE = "http://schemas.microsoft.com/3dmanufacturing/slice/2015/07"
+START = "http://schemas.microsoft.com/3dmanufacturing/2013/01/3dmodel"
 
 _IDENTITY = "1 0 0 0 1 0 0 0 1 0 0 0"
 
@@ -90,22 +93,22 @@ class _Model:
 
 
 @contextmanager
-def read_threemf(file: Examined, pitch: float) -> Iterator[Decoded]:
+def read_threemf(file: FileToVerify, pitch: float) -> Iterator[Decoded]:
     try:
         with zipfile.ZipFile(file.path) as archive:
             unit, items = _items(file, archive)
     except ZIP_FAULTS:
         raise file.unreadable("it is not a zip archive, or is damaged") from None
     whose = f"`{file.path}`"
-    limits.PLACED_SLICES.hold(sum(len(stack.heights) for stack, _ in items), whose)
+    limits.PLACED_SLICES.check(sum(len(stack.heights) for stack, _ in items), whose)
     levels = [unit * (np.array(stack.heights) + matrix[3, 2]) for stack, matrix in items]
     if not all(len(each) > 1 and (np.diff(each) > 0).all() for each in levels):
         raise file.unreadable("a stack has no slices, or they do not rise")
     heights = np.unique(np.concatenate(levels).round(5))
     if len(heights) < 2:
         raise file.unreadable("its slices have no thickness")
-    limits.PLACED_SLICES.hold(len(items) * len(heights), whose)
-    limits.SEGMENTS.hold(sum(stack.most_segments for stack, _ in items), whose)
+    limits.PLACED_SLICES.check(len(items) * len(heights), whose)
+    limits.SEGMENTS.check(sum(stack.most_segments for stack, _ in items), whose)
 
     def outline(layer: int) -> Floats:
         outlines: list[Floats] = [np.empty((0, 4))]
@@ -125,7 +128,7 @@ def read_threemf(file: Examined, pitch: float) -> Iterator[Decoded]:
     yield Decoded(grid, heights[1:], np.diff(heights), outline, Limits(floating_start=True), outlines=True)
 
 
-def _items(file: Examined, archive: zipfile.ZipFile) -> tuple[float, list[tuple[_Stack, Floats]]]:
+def _items(file: FileToVerify, archive: zipfile.ZipFile) -> tuple[float, list[tuple[_Stack, Floats]]]:
     @cache
     def model_at(path: str) -> _Model:
         model = _Model()
@@ -142,7 +145,7 @@ def _items(file: Examined, archive: zipfile.ZipFile) -> tuple[float, list[tuple[
         for path, number in stack.references:
             if not (other := model_at(path).stacks.get(number)):
                 raise file.unreadable(f"its `{path}` has no slice stack {number}")
-            limits.PLACED_SLICES.hold(slices := slices + len(other.heights), f"`{file.path}`")
+            limits.PLACED_SLICES.check(slices := slices + len(other.heights), f"`{file.path}`")
             stack.heights += other.heights[1:]
             stack.closed += other.closed
             stack.open += other.open
@@ -156,7 +159,7 @@ def _items(file: Examined, archive: zipfile.ZipFile) -> tuple[float, list[tuple[
 
 
 def _parse(
-    file: Examined,
+    file: FileToVerify,
     archive: zipfile.ZipFile,
     path: str,
     start: Callable[[str, dict[str, str]], None],

@@ -5,6 +5,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import IO
 from xml.sax.saxutils import quoteattr
 
@@ -14,21 +15,20 @@ from PIL import Image
 from ...diagnostics import Report
 from ...geometry.core.arrays import Floats, Ints
 from ...geometry.core.mesh import Mesh
-from ...geometry.polygons.polygons import Loops
-from ...geometry.thumbnail import picture
+from ...geometry.polygons.polygons import Polygons
+from ...geometry.thumbnail import render_thumbnail
 from ...ir.plan import Placement
-from ...toolpaths.core.parallel import Stream
+from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.mask.images import images_of
 from ...version import VERSION
-from ..output.build_folder import Stage
+from ..backend import Backend
+from ..output.build_folder import StagingDir
 from ..templating.render import one_line, plain
-from .checked_writer import Watch
+from .checked_writer import LayerChecker
 from .probe_file import undated
-
-CORE = "http://schemas.microsoft.com/3dmanufacturing/core/2015/02"
-SLICE = "http://schemas.microsoft.com/3dmanufacturing/slice/2015/07"
-START = "http://schemas.microsoft.com/3dmanufacturing/2013/01/3dmodel"
+from .threemf_reader import CORE, SLICE, START, read_threemf
+from .verify import verify_vat
 
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -48,24 +48,26 @@ _ROWS_AT_ONCE = 20_000
 _SMALL = 1 << 30  # bytes of XML that are sure to need no ZIP64, which some readers lack
 
 
-def write_threemf(slices: Slices, stream: Stream, stage: Stage, report: Report) -> None:
-    watch = Watch(slices, on_display=False)
-    for survey in stream(lambda layers: watch.survey(layers, images_of(slices, watch.grid, layers)), len(slices)):
-        watch.add(survey)
-    watch.finish(stage, report)
+def write_threemf(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
+    checker = LayerChecker(slices, on_display=False)
+    for survey in layer_map(
+        lambda layers: checker.survey(layers, images_of(slices, checker.grid, layers)), len(slices)
+    ):
+        checker.add(survey)
+    checker.finish(staging, report)
 
     copies: dict[object, list[Placement]] = defaultdict(list)
     for each in slices.plate.placements:
         copies[each.part, each.rotation, each.shift[2]].append(each)
     bodies = [slices.build.bodies[each[0].part] for each in copies.values()]
     large = sum(100 * len(each.triangles) + 150 * _crossings(each, slices) for each in bodies) > _SMALL
-    with stage.open(slices.plate.file) as file, zipfile.ZipFile(file, "w") as archive:
+    with staging.open(slices.plate.file) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(undated("[Content_Types].xml"), _TYPES)
         archive.writestr(undated("_rels/.rels"), _RELATIONS)
         with archive.open(undated("3D/3dmodel.model"), "w", force_zip64=large) as model:
-            _write_model(model, slices, list(copies.values()), stream)
+            _write_model(model, slices, list(copies.values()), layer_map)
         preview = io.BytesIO()
-        Image.fromarray(picture(slices.placed, 400)).save(preview, "PNG", compress_level=3)
+        Image.fromarray(render_thumbnail(slices.placed, 400)).save(preview, "PNG", compress_level=3)
         archive.writestr(undated("Metadata/thumbnail.png", zipfile.ZIP_STORED), preview.getvalue())
 
 
@@ -75,7 +77,7 @@ def _crossings(body: Mesh, slices: Slices) -> float:
     return float(longest.sum() / slices.thicknesses.min())
 
 
-def _write_model(model: IO[bytes], slices: Slices, objects: list[list[Placement]], stream: Stream) -> None:
+def _write_model(model: IO[bytes], slices: Slices, objects: list[list[Placement]], layer_map: LayerMap) -> None:
     def write(text: str) -> None:
         model.write(text.encode())
 
@@ -86,7 +88,7 @@ def _write_model(model: IO[bytes], slices: Slices, objects: list[list[Placement]
         # A sliced object may only move within the plane, so each is stored where its first copy stands.
         first, stack = Slices(slices.build, replace(slices.plate, placements=(copies[0],))), 2 * number + 1
         write(f'<s:slicestack id="{stack}" zbottom="0">\n')
-        for text in _slices(first, stream):
+        for text in _slices(first, layer_map):
             write(text)
         name = quoteattr(one_line(copies[0].part))
         write(f'</s:slicestack>\n<object id="{stack + 1}" type="model" name={name} s:slicestackid="{stack}">\n')
@@ -103,16 +105,16 @@ def _write_model(model: IO[bytes], slices: Slices, objects: list[list[Placement]
     write(f"</resources>\n<build>\n{''.join(items)}</build>\n</model>\n")
 
 
-def _slices(slices: Slices, stream: Stream) -> Iterator[str]:
+def _slices(slices: Slices, layer_map: LayerMap) -> Iterator[str]:
     def lower(layers: range) -> list[str]:
         return [_slice(slices.tops[layer], each) for layer, each in zip(layers, slices.outlines(layers))]
 
-    return stream(lower, len(slices))
+    return layer_map(lower, len(slices))
 
 
 def _slice(top: float, segments: Floats) -> str:
     """A part and its supports as one region, since not every reader fills overlapping polygons by their winding."""
-    rounded = (loop.round(4) + 0.0 for loop in Loops.around(segments).straightened(_CHORD).positive().listed())
+    rounded = (loop.round(4) + 0.0 for loop in Polygons.from_segments(segments).simplify(_CHORD).self_union().listed())
     loops = [loop for each in rounded if len(loop := each[(each != np.roll(each, 1, 0)).any(axis=1)]) > 2]
     if not loops:
         return f'<s:slice ztop="{plain(top, 6)}"/>\n'
@@ -130,3 +132,6 @@ def _rows(pattern: str, values: Floats | Ints) -> Iterator[str]:
     for start in range(0, len(values), _ROWS_AT_ONCE):
         some = values[start : start + _ROWS_AT_ONCE]
         yield pattern * len(some) % tuple(some.ravel().tolist())
+
+
+BACKEND = Backend(write_threemf, partial(verify_vat, read_threemf))

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from ...checks.findings import Findings, Judgement, Owners
-from ...checks.layer_checks import Checks, Survey
-from ...checks.virtual_cmm import Gauge, error_of
+from ...checks.layer_checks import Checks, LayerSummary
+from ...checks.virtual_cmm import VirtualCmm, error_of
 from ...diagnostics import Code, Diagnostic, Report, SffError
 from ...geometry.core.arrays import Floats, Ints, unit
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
-from ...toolpaths.core.parallel import Stream
-from ..verifier import Examined, Figures
-from .decoded import Decoded, Reader, hold_sizes, image_of
+from ...ir.kinds import FINISH_KINDS
+from ...toolpaths.core.parallel import LayerMap
+from ..verifier import Figures, FileToVerify
+from .decoded import Decoded, Reader, check_size_limits, image_of
 from .probe_file import Record, read_record, record_name
 
 _LONE_PITCH, _PROBE_PITCH = 0.05, 0.01
@@ -24,12 +25,12 @@ _MOST_COPIES = 4  # of a part that are probed; every layer's area vouches for th
 _LOST = 0.02  # the share of a requirement's probes that may find no surface
 
 
-def verify_vat(read: Reader, file: Examined, stream: Stream, report: Report) -> Figures:
+def verify_vat(read: Reader, file: FileToVerify, layer_map: LayerMap, report: Report) -> Figures:
     if not (file.plate and file.target):
         with read(file, _LONE_PITCH) as decoded:
-            hold_sizes(file, decoded)
+            check_size_limits(file, decoded)
             checks = Checks(decoded.grid, decoded.tops, decoded.thicknesses, decoded.limits)
-            _scan(file, decoded, checks, stream)
+            _scan(file, decoded, checks, layer_map)
         # Outlines often leave their supports to another file.
         judgement = Judgement(not decoded.outlines, (None,) if decoded.hollowed else ())
         if not checks.volume:
@@ -41,7 +42,7 @@ def verify_vat(read: Reader, file: Examined, stream: Stream, report: Report) -> 
     _check_record(file, file.target, file.plate, record, placements)
     try:
         with read(file, record.terms.pitch) as decoded:
-            hold_sizes(file, decoded)
+            check_size_limits(file, decoded)
             _check_stack(file, file.target, file.plate, decoded)
             # A laser's build knew its thin walls from the part. The file shows one as a single cured line.
             limits = replace(record.limits, thinnest_wall=decoded.limits.thinnest_wall)
@@ -50,7 +51,7 @@ def verify_vat(read: Reader, file: Examined, stream: Stream, report: Report) -> 
                 Checks(decoded.grid, decoded.tops, decoded.thicknesses, limits),
                 _Probed(record, placements),
             )
-            _scan(file, decoded, checks, stream, probed)
+            _scan(file, decoded, checks, layer_map, probed)
     except SffError as error:
         if not record.terms.own_template:
             raise
@@ -85,11 +86,13 @@ class _Probed:
                 self._rows[part].append(start + np.arange(len(probes)))
                 start += len(probes)
         self._rise = np.abs(np.concatenate(normals)[:, 2])
-        self.gauge = Gauge(np.concatenate(points), np.concatenate(normals), record.terms.reach)
+        self.cmm = VirtualCmm(np.concatenate(points), np.concatenate(normals), record.terms.reach)
 
-    def requirements(self, file: Examined, part: str, planned: list[dict[str, Any]], report: Report) -> list[Figures]:
+    def requirements(
+        self, file: FileToVerify, part: str, planned: list[dict[str, Any]], report: Report
+    ) -> list[Figures]:
         found: list[Figures] = []
-        terms, deviations = self.record.terms, self.gauge.deviations
+        terms, deviations = self.record.terms, self.cmm.deviations
         for index, each in enumerate(planned):
             own = self.record.probes[part]["requirement"] == index
             probes, rows = self.record.probes[part][own], np.array(self._rows[part])[:, own]
@@ -114,14 +117,16 @@ class _Probed:
 
     @staticmethod
     def _error(kind: str, probes: np.ndarray, deviations: Floats, rise: Floats) -> float | None:
-        if kind not in ("cusp", "finish"):
+        if kind not in FINISH_KINDS:
             return error_of(kind, probes, deviations + probes["sag"])
         # Steps are measured from the facets themselves, and a level facet has none.
         stepped = probes["planar"] | (rise < 1 - 1e-8)
         return error_of(kind, probes[stepped], deviations[stepped])
 
 
-def _scan(file: Examined, decoded: Decoded, checks: Checks, stream: Stream, probed: _Probed | None = None) -> None:
+def _scan(
+    file: FileToVerify, decoded: Decoded, checks: Checks, layer_map: LayerMap, probed: _Probed | None = None
+) -> None:
     # Outlines are probed on finer pixels than the checks need, so that those add no error of their own.
     fine = Grid.boundless(min(float(decoded.grid.pitch[0]), _PROBE_PITCH)) if decoded.outlines else decoded.grid
 
@@ -132,27 +137,27 @@ def _scan(file: Examined, decoded: Decoded, checks: Checks, stream: Stream, prob
         if not probed:
             return None
         top, offset = decoded.tops[index], probed.record.offsets[index]
-        return probed.gauge.crossed(fine, image(layer, fine), top - decoded.thicknesses[index], top, offset)
+        return probed.cmm.crossed(fine, image(layer, fine), top - decoded.thicknesses[index], top, offset)
 
-    def lower(indices: range) -> list[tuple[Survey, tuple[Ints, Floats] | None]]:
+    def lower(indices: range) -> list[tuple[LayerSummary, tuple[Ints, Floats] | None]]:
         layers = [decoded.layer(index) for index in indices]
         surveys = checks.survey(indices, [image(each, decoded.grid) for each in layers])
         return list(zip(surveys, map(probe, indices, layers)))
 
-    for survey, crossed in stream(lower, len(decoded.tops)):
+    for survey, crossed in layer_map(lower, len(decoded.tops)):
         checks.add(survey)
         if probed and crossed:
-            probed.gauge.add(*crossed)
+            probed.cmm.add(*crossed)
 
 
-def _figures(file: Examined, decoded: Decoded, checks: Checks, findings: Findings, report: Report) -> Figures:
+def _figures(file: FileToVerify, decoded: Decoded, checks: Checks, findings: Findings, report: Report) -> Figures:
     report.add(*findings.diagnostics(str(file.path), {}))
     sizes = {"height_mm": round(float(decoded.tops[-1]), 4), "volume_mm3": round(checks.volume, 2)}
     return {"layers": len(decoded.tops), **sizes, **decoded.figures, **findings.figures()}
 
 
 def _check_record(
-    file: Examined,
+    file: FileToVerify,
     target: Mapping[str, Any],
     plate: Mapping[str, Any],
     record: Record,
@@ -169,7 +174,7 @@ def _check_record(
         raise SffError(Diagnostic(Code.STALE_FILE, f"`{file.path}` was built from another plan", help="build it again"))
 
 
-def _check_stack(file: Examined, target: Mapping[str, Any], plate: Mapping[str, Any], decoded: Decoded) -> None:
+def _check_stack(file: FileToVerify, target: Mapping[str, Any], plate: Mapping[str, Any], decoded: Decoded) -> None:
     planned = np.array([band["thickness_mm"] for band in plate["layers"] for _ in range(band["count"])])
     if len(planned) != len(decoded.tops):
         raise SffError(file.differs(f"it has {len(decoded.tops)} layers, not {len(planned)}"))
@@ -186,7 +191,7 @@ def _check_stack(file: Examined, target: Mapping[str, Any], plate: Mapping[str, 
 
 
 def _check_amounts(
-    file: Examined, checks: Checks, record: Record, planned: float, outlines: bool
+    file: FileToVerify, checks: Checks, record: Record, planned: float, outlines: bool
 ) -> Iterator[Diagnostic]:
     areas, slack = np.array(checks.areas), 1e-4 * record.areas + checks.grid.pixel_area / 2
     # Outlines are rounded on their way into a file, and images are not.

@@ -20,7 +20,7 @@ from ..core.arrays import Floats, Ints
 from ..core.mesh import Mesh
 from ..core.solid import CONE, CYLINDER, PLANE, SMOOTH, SPHERE, Surfaces
 from ..core.topology import weld
-from ..files.model import MAX_COORDINATE, MAX_TRIANGLES, Body, Malformed, Model
+from ..files.model import MAX_COORDINATE, MAX_TRIANGLES, FileBody, Malformed, Model
 
 Shape: TypeAlias = Any
 
@@ -93,7 +93,7 @@ class Faceter:
         """Each face as it was before it was placed, with the rows of its instances."""
         return list(self._rows.values())
 
-    def _body(self, shape: Shape, names: tuple[str, ...]) -> Body:
+    def _body(self, shape: Shape, names: tuple[str, ...]) -> FileBody:
         corners: list[Floats] = [np.empty((0, 3, 3))]
         face_of = [np.empty(0, np.int32)]
         for face in map(_as_face, inside(shape, TopAbs_FACE)):
@@ -106,7 +106,7 @@ class Faceter:
         vertices, index = weld(np.round(points + math.pi * 1e-10, 8))
         a, b, c = index.reshape(-1, 3).T
         proper = (a != b) & (b != c) & (c != a)  # those at a pole are not
-        return Body(Mesh(vertices, index.reshape(-1, 3)[proper]), names, face_of=np.concatenate(face_of)[proper])
+        return FileBody(Mesh(vertices, index.reshape(-1, 3)[proper]), names, face_of=np.concatenate(face_of)[proper])
 
     def _corners(self, face: Shape) -> Floats:
         place = TopLoc_Location()

@@ -9,7 +9,7 @@ _BITS = 21  # three fit a sort key
 _HARMLESS = 1e-6  # of a mesh's size
 
 
-def in_standard_form(mesh: Mesh) -> Mesh:
+def canonicalise(mesh: Mesh) -> Mesh:
     """The same mesh for any order of triangles, vertices and corners, and for binary or decimal coordinates."""
     vertices = mesh.vertices
     if not len(mesh.triangles):

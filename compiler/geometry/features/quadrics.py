@@ -204,7 +204,7 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
 
 
 @kernel
-def find_rounds(facets: Facets, precision: float) -> tuple[Ints, Floats]:
+def find_quadrics(facets: Facets, precision: float) -> tuple[Ints, Floats]:
     """Each facet's model or -1, and the models."""
     total = len(facets.areas)
     model_of, models, found = np.empty(total, np.int32), np.empty((total // 3 + 1, 9)), 0

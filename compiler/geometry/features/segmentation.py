@@ -9,7 +9,7 @@ from ..core.solid import CONE, CYLINDER, PLANE, SMOOTH, Solid, Surfaces, numbere
 from ..core.tolerances import HORIZONTAL
 from ..core.topology import components
 from .coplanar import find_facets
-from .quadrics import find_rounds
+from .quadrics import find_quadrics
 
 # A facet among others that it joins gently is a plane when it is this many times their size, or this share of all.
 _OUTSIZED = 6
@@ -19,7 +19,7 @@ _ROOF_SHARE = 0.24
 
 def recognise(mesh: Mesh) -> Solid:
     facets = find_facets(mesh)
-    model_of, models = find_rounds(facets, mesh.precision)
+    model_of, models = find_quadrics(facets, mesh.precision)
     backward = models[:, 8] < 0
     models[backward, 4:7] *= -1
     models[:, 8] = np.abs(models[:, 8])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from .assembly import Node, flattened
-from .model import Body, Malformed, Model, indexed_mesh
+from .model import FileBody, Malformed, Model, indexed_mesh
 from .package import Package, children, local, parse_xml
 from .text import floats, indices
 
@@ -42,7 +42,7 @@ def read_amf(data: bytes) -> Model:
     return Model(bodies, unit, tuple(dict.fromkeys(notes)))
 
 
-def _bodies(mesh: Element, unit: float, name: str, notes: list[str]) -> list[Body]:
+def _bodies(mesh: Element, unit: float, name: str, notes: list[str]) -> list[FileBody]:
     vertices = _table(children(mesh, "vertices", "vertex", "coordinates"), ("x", "y", "z")) * unit
     if children(mesh, "vertices", "vertex", "normal") or children(mesh, "vertices", "edge"):
         notes.append("the curvature of its triangles")
@@ -55,7 +55,7 @@ def _bodies(mesh: Element, unit: float, name: str, notes: list[str]) -> list[Bod
             continue
         triangles = indices(_table(children(volume, "triangle"), ("v1", "v2", "v3")))
         piece = indexed_mesh(vertices, triangles, f"object `{name}`: ")
-        bodies.append(Body(piece, (facts.get("name", name),), negative=role == "NegativeVolume"))
+        bodies.append(FileBody(piece, (facts.get("name", name),), negative=role == "NegativeVolume"))
     return bodies
 
 

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..core.arrays import Floats
-from .model import MAX_INSTANCES, MAX_NESTING, MAX_TRIANGLES, Body, Malformed
+from .model import MAX_INSTANCES, MAX_NESTING, MAX_TRIANGLES, FileBody, Malformed
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -15,11 +15,11 @@ Key = TypeVar("Key", bound=Hashable)
 @dataclass(frozen=True, eq=False)
 class Node(Generic[Key]):
     name: str
-    bodies: Sequence[Body] = ()
+    bodies: Sequence[FileBody] = ()
     children: Sequence[tuple[Key, Floats, bool]] = ()  # with a (4, 4) placement, and whether it is cut out
 
 
-def flattened(roots: Sequence[tuple[Key, Floats]], look_up: Callable[[Key], Node[Key]]) -> tuple[Body, ...]:
+def flattened(roots: Sequence[tuple[Key, Floats]], look_up: Callable[[Key], Node[Key]]) -> tuple[FileBody, ...]:
     """Each root is a group. The tree is measured before any of it is built."""
     nodes: dict[Key, Node[Key]] = {}
     sizes: dict[Key, tuple[int, int, int]] = {}
@@ -38,7 +38,7 @@ def flattened(roots: Sequence[tuple[Key, Floats]], look_up: Callable[[Key], Node
             raise Malformed(f"its components nest more than {MAX_NESTING} deep")
         return sizes[key]
 
-    def place(key: Key, matrix: Floats, names: tuple[str, ...], group: int, negative: bool) -> Iterator[Body]:
+    def place(key: Key, matrix: Floats, names: tuple[str, ...], group: int, negative: bool) -> Iterator[FileBody]:
         node = nodes[key]
         if abs(np.linalg.det(matrix)) < 1e-30:
             raise Malformed(f"object `{node.name}` is placed by a transform that flattens it")

@@ -29,7 +29,7 @@ class Malformed(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
+class FileBody:
     """One placed mesh. CAD files give its faces too: triangle k lies on the model's face `face_of[k]`."""
 
     mesh: Mesh
@@ -54,7 +54,7 @@ class Callout:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    bodies: tuple[Body, ...]
+    bodies: tuple[FileBody, ...]
     unit_mm: float | None = None  # the unit that the file declares; the bodies are already in mm
     notes: tuple[str, ...] = ()  # what the file holds that is left out
     surfaces: Surfaces | None = None

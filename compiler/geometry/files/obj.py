@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .model import Body, Malformed, Model, indexed_mesh
+from .model import FileBody, Malformed, Model, indexed_mesh
 from .polygons import triangulated
 from .text import indices, plain_lines, rows
 
@@ -57,4 +57,4 @@ def read_obj(data: bytes, wanted: str | None = None) -> Model:
         chosen |= np.array([False, *(wanted in each for each in readings)])[np.searchsorted(heads, faces)]
     if wanted in names:
         triangles = triangles[chosen[face_of]]
-    return Model((Body(indexed_mesh(vertices, triangles), tuple(names)),))
+    return Model((FileBody(indexed_mesh(vertices, triangles), tuple(names)),))

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .model import Body, Malformed, Model, indexed_mesh
+from .model import FileBody, Malformed, Model, indexed_mesh
 from .polygons import triangulated
 from .text import indices, plain_lines, ranges, rows
 
@@ -34,4 +34,4 @@ def read_off(data: bytes) -> Model:
     counts = indices(values[starts[heads]])
     refuse((counts < 0) | (counts >= widths[heads]), points + 1, "a face has fewer vertices than it declares")
     triangles, _ = triangulated(vertices, indices(values[ranges(starts[heads] + 1, counts)]), counts)
-    return Model((Body(indexed_mesh(vertices, triangles)),))
+    return Model((FileBody(indexed_mesh(vertices, triangles)),))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...compiled.kernels import kernel
 from ..core.arrays import Bytes, Floats, Ints
-from .model import Body, Malformed, Model, indexed_mesh
+from .model import FileBody, Malformed, Model, indexed_mesh
 from .polygons import triangulated
 from .text import indices, plain_lines, ranges, rows
 
@@ -60,7 +60,7 @@ def read_ply(data: bytes) -> Model:
             pieces.append(_strips(np.insert(indices(values), np.cumsum(counts), -1)))
     if not sum(map(len, pieces)):
         raise Malformed(f"it is a cloud of {len(vertices)} points, with no faces", "mesh the scan first")
-    return Model((Body(indexed_mesh(vertices, np.concatenate(pieces))),))
+    return Model((FileBody(indexed_mesh(vertices, np.concatenate(pieces))),))
 
 
 def _header(text: str) -> tuple[str, list[_Element]]:

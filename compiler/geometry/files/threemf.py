@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from .assembly import Node, flattened
-from .model import Body, Malformed, Model, indexed_mesh
+from .model import FileBody, Malformed, Model, indexed_mesh
 from .package import Package, children, local, parse_xml
 from .text import floats, indices, numbers
 
@@ -134,12 +134,12 @@ class _Project:
         bodies = [body for mesh in children(element, "mesh") for body in self._bodies(file, mesh, settings, name)]
         return Node(name, bodies, parts)
 
-    def _bodies(self, file: _File, mesh: Element, settings: Element, name: str) -> list[Body]:
+    def _bodies(self, file: _File, mesh: Element, settings: Element, name: str) -> list[FileBody]:
         vertices = file.table(mesh, "vertices", "vertex", ("x", "y", "z")) * file.unit
         triangles = indices(file.table(mesh, "triangles", "triangle", ("v1", "v2", "v3")))
         where = f"object `{name}`: "
         if not (volumes := children(settings, "volume")):
-            return [Body(indexed_mesh(vertices, triangles, where))]
+            return [FileBody(indexed_mesh(vertices, triangles, where))]
         bodies, left = [], len(triangles)
         for volume in volumes:
             first, last = indices(floats([volume.get("firstid", ""), volume.get("lastid", "")]))
@@ -151,7 +151,7 @@ class _Project:
             role = facts.get("volume_type", "ParameterModifier" if facts.get("modifier") == "1" else "ModelPart")
             if self._counts(role):
                 piece = indexed_mesh(vertices, triangles[first : last + 1], where)
-                bodies.append(Body(piece, (facts.get("name", name),), negative=role in _NEGATIVE))
+                bodies.append(FileBody(piece, (facts.get("name", name),), negative=role in _NEGATIVE))
         return bodies
 
     def _counts(self, role: str) -> bool:

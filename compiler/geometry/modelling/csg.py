@@ -76,7 +76,7 @@ def transformed(solid: Solid, linear: Floats, shift: Floats) -> Solid:
 
 
 def boolean(operator: str, left: Solid, right: Solid) -> Solid:
-    limits.CROSSINGS.hold(_crossings(left.mesh, right.mesh), "this boolean")
+    limits.CROSSINGS.check(_crossings(left.mesh, right.mesh), "this boolean")
     a, b = _manifold(left, 0), _manifold(right, len(left.surfaces))
     result = a + b if operator == "|" else a ^ b if operator == "&" else a - b
     if result.is_empty() or result.volume() < left.mesh.precision**3:

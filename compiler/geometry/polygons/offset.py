@@ -14,7 +14,7 @@ _MOST_DROPPED = 32  # corners in a row, which keeps the work linear
 
 
 @kernel
-def straightened(points: Floats, starts: Ints, tolerance: float) -> tuple[Floats, Ints]:
+def simplify(points: Floats, starts: Ints, tolerance: float) -> tuple[Floats, Ints]:
     """Without the corners that lie within a tolerance of the chord between those that stay."""
     kept, new_starts, loops = np.empty((len(points), 2)), np.zeros(len(starts), np.int64), 0
     for loop in range(len(starts) - 1):
@@ -38,7 +38,7 @@ def straightened(points: Floats, starts: Ints, tolerance: float) -> tuple[Floats
 
 
 @kernel
-def moved_left(points: Floats, starts: Ints, distance: float) -> tuple[Floats, Ints, float]:
+def raw_offset(points: Floats, starts: Ints, distance: float) -> tuple[Floats, Ints, float]:
     """With every side moved to its left, and the length that the loops would have if nothing collided."""
     out, new_starts, count, expected = np.empty((14 * len(points), 2)), np.zeros(len(starts), np.int64), 0, 0.0
     for number in range(len(starts) - 1):

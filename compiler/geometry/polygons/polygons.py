@@ -13,33 +13,33 @@ from ...compiled.kernels import kernel
 from ..core.arrays import Floats, Ints
 from ..core.topology import distinct_rows
 from ..slicing.section import OpenSection
-from .offset import moved_left, straightened
-from .self_union import positive_outline
+from .offset import raw_offset, simplify
+from .self_union import union_outline
 
 
 @dataclass(frozen=True, eq=False)
-class Loops:
+class Polygons:
     """Loop k has the corners `points[starts[k]:starts[k + 1]]`, and the material on its left."""
 
     points: Floats
     starts: Ints
 
     @staticmethod
-    def of(loops: Sequence[Floats]) -> "Loops":
-        return Loops(np.concatenate([np.empty((0, 2)), *loops]), np.cumsum([0, *map(len, loops)]))
+    def of(loops: Sequence[Floats]) -> "Polygons":
+        return Polygons(np.concatenate([np.empty((0, 2)), *loops]), np.cumsum([0, *map(len, loops)]))
 
     @staticmethod
-    def bounding(region: CrossSection) -> "Loops":
-        return Loops.of(region.to_polygons())
+    def from_clipper(region: CrossSection) -> "Polygons":
+        return Polygons.of(region.to_polygons())
 
     @staticmethod
-    def around(segments: Floats) -> "Loops":
+    def from_segments(segments: Floats) -> "Polygons":
         """Directed segments, chained. Where loops touch, any pairing gives the same winding numbers."""
         ends = np.add(segments, 0.0, order="C").reshape(-1, 2)  # -0.0 has other bits than 0.0
         corners, starts, loose = _chained(ends, distinct_rows(ends.view(np.int64))[1])
         if loose >= 0:
             raise OpenSection(*ends[loose].tolist())
-        return Loops(corners, starts)
+        return Polygons(corners, starts)
 
     def listed(self) -> list[Floats]:
         return [self.points[start:end] for start, end in pairwise(self.starts.tolist())]
@@ -68,32 +68,32 @@ class Loops:
     def region(self) -> CrossSection:
         return CrossSection(self.listed())
 
-    def straightened(self, tolerance: float) -> "Loops":
+    def simplify(self, tolerance: float) -> "Polygons":
         """A loop that is left with fewer than three corners is dropped."""
-        return Loops(*straightened(self.points, self.starts, tolerance))
+        return Polygons(*simplify(self.points, self.starts, tolerance))
 
-    def moved_left(self, distance: float) -> tuple["Loops", float]:
+    def raw_offset(self, distance: float) -> tuple["Polygons", float]:
         """With the length that they would have if nothing collided."""
-        points, starts, expected = moved_left(self.points, self.starts, distance)
-        return Loops(points, starts), expected
+        points, starts, expected = raw_offset(self.points, self.starts, distance)
+        return Polygons(points, starts), expected
 
-    def inset(self, distance: float) -> tuple["Loops", float]:
+    def inset(self, distance: float) -> tuple["Polygons", float]:
         """With the length lost beyond what corners explain. Unless that is near 0, a narrow feature has gone."""
-        moved, expected = self.moved_left(distance)
-        inner = moved.positive()
+        moved, expected = self.raw_offset(distance)
+        inner = moved.self_union()
         return inner, expected - inner.length
 
-    def reversed(self) -> "Loops":
-        return Loops(self.points[::-1].copy(), self.starts[-1] - self.starts[::-1])
+    def reversed(self) -> "Polygons":
+        return Polygons(self.points[::-1].copy(), self.starts[-1] - self.starts[::-1])
 
-    def positive(self) -> "Loops":
+    def self_union(self) -> "Polygons":
         """Around where these wind positively. The new loops neither cross nor overlap."""
-        if (outline := positive_outline(self.segments, self.starts)) is not None:
+        if (outline := union_outline(self.segments, self.starts)) is not None:
             if outline is self.segments:
                 return self
             with suppress(OpenSection):  # three sides cross in one point
-                return Loops.around(outline)
-        return Loops.bounding(self.region)
+                return Polygons.from_segments(outline)
+        return Polygons.from_clipper(self.region)
 
 
 @kernel

@@ -14,7 +14,7 @@ _MOST_LOOPS = 400  # each costs a pass over all sides
 _EFFORT = 48  # entries in cells, and pairs tested, for each side
 
 
-def positive_outline(sides: Floats, starts: Ints) -> Floats | None:
+def union_outline(sides: Floats, starts: Ints) -> Floats | None:
     """From the (n, 4) sides of loops, of which loop k has `starts[k]` up to `starts[k + 1]`.
 
     None if in doubt, and `sides` itself if they are the outline.

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...compiled.kernels import lean_kernel
 from ..core.arrays import Flags, Floats, Ints
-from .polygons import Loops
+from .polygons import Polygons
 
 DepthMap: TypeAlias = NDArray[np.int8]
 
@@ -53,7 +53,7 @@ class Raster:
     def empty(self) -> DepthMap:
         return np.full(self.shape, -_FULL, np.int8)
 
-    def of(self, loops: Loops, near: float = np.inf) -> DepthMap:
+    def of(self, loops: Polygons, near: float = np.inf) -> DepthMap:
         """The region where the loops' winding number is positive. They must not overlap.
 
         A distance beyond `near` may come out as any greater one, which saves time.
@@ -78,19 +78,19 @@ class Raster:
         moved += step
         return moved
 
-    def loops(self, depths: DepthMap, depth: float = 0.0, tolerance: float = 0.025) -> Loops:
+    def loops(self, depths: DepthMap, depth: float = 0.0, tolerance: float = 0.025) -> Polygons:
         """The outline of what is deeper than `depth`, with that on its left."""
         level = depth / self.reach * _FULL + 1e-3
         inside = depths > math.floor(level)
         exits = inside.ravel()[:-1] > inside.ravel()[1:]
         if not len(seeds := exits.nonzero()[0]):
-            return Loops.of([])
+            return Polygons.of([])
         if inside.take(self._border).any():
             raise ValueError("a region reaches the border of its raster")
         points = np.empty((2 * (len(seeds) + np.count_nonzero(inside[:-1] > inside[1:])), 2))
         ends = np.zeros(len(seeds) + 1, np.int64)
         count = _contours(depths, level, seeds, exits, *self._frame, points, ends)
-        return Loops(points, ends[: count + 1]).straightened(tolerance)
+        return Polygons(points, ends[: count + 1]).simplify(tolerance)
 
     def of_pixels(self, pixels: Ints) -> DepthMap:
         """The region that some pixels cover, by their flat indices."""

@@ -6,12 +6,12 @@ from manifold3d import CrossSection
 from ..core.arrays import Flags, Floats
 from ..core.mesh import Mesh
 from ..slicing.scan_conversion import spans_of
-from .polygons import Loops
+from .polygons import Polygons
 
-SHADOW_ERROR = 0.02
+SILHOUETTE_ERROR = 0.02
 
 
-def shadow_of(mesh: Mesh) -> CrossSection:
+def silhouette_of(mesh: Mesh) -> CrossSection:
     """Within SHADOW_ERROR. Sides that two triangles facing up share cancel, and the rest wind around the shadow."""
     triangles = mesh.triangles[mesh.normals[:, 2] > 1e-9].astype(np.int64)
     tails, heads, count = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel(), len(mesh.vertices)
@@ -20,7 +20,7 @@ def shadow_of(mesh: Mesh) -> CrossSection:
     low, high = np.divmod(np.repeat(keys, np.abs(net)), count)
     tails, heads = np.where(np.repeat(net > 0, np.abs(net)), [low, high], [high, low])
     segments = np.column_stack([mesh.vertices[tails, :2], mesh.vertices[heads, :2]])
-    return Loops.around(segments).straightened(SHADOW_ERROR / 2).region
+    return Polygons.from_segments(segments).simplify(SILHOUETTE_ERROR / 2).region
 
 
 def cells_in(segments: Floats, corner: Floats, cell: Floats) -> Flags:

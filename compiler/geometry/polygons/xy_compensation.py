@@ -4,14 +4,14 @@ from manifold3d import JoinType
 
 from ..core.arrays import Floats
 from .clipper import outline_of
-from .polygons import Loops
+from .polygons import Polygons
 
 _CHORD = 0.001  # points that stand out less than this are dropped first
 
 
-def compensated(segments: Floats, distance: float) -> Floats:
+def compensate(segments: Floats, distance: float) -> Floats:
     """An outline moved outward, with its corners kept sharp."""
     if not (distance and len(segments)):
         return segments
-    region = Loops.around(segments).straightened(_CHORD).region
+    region = Polygons.from_segments(segments).simplify(_CHORD).region
     return outline_of(region.offset(distance, JoinType.Miter, 2.0))

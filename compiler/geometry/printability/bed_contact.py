@@ -14,7 +14,7 @@ _ONE_SIDED = 0.35  # a ceiling whose walls pull one way by more than this share 
 _FADE = np.radians(8)  # an overhang grows from harmless to whole over this much slope
 
 
-class Footing(NamedTuple):
+class BedContact(NamedTuple):
     contact: float  # areas
     bridged: float
     hanging: float
@@ -23,7 +23,7 @@ class Footing(NamedTuple):
     tips: bool  # whether the centre of mass is outside the foot
 
 
-def footing_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_bridge: float) -> Footing:
+def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_bridge: float) -> BedContact:
     vertices, rise = mesh.vertices @ rotation.T, mesh.normals @ rotation[2]
     centroids, bed = mesh.centroids @ rotation.T, vertices[:, 2].min()
     above = centroids[:, 2] - bed
@@ -40,7 +40,7 @@ def footing_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_bridge: 
     tips = bool(np.diff(bearings, append=bearings[0] + 2 * np.pi).max() > np.pi)
     areas = (float(each) for each in (mesh.areas @ lies, mesh.areas @ bridged, hanging.sum()))
     contact, spanned, hung = areas
-    return Footing(contact, spanned, hung, float(hanging @ (above * -rise)), float(np.ptp(vertices[:, 2])), tips)
+    return BedContact(contact, spanned, hung, float(hanging @ (above * -rise)), float(np.ptp(vertices[:, 2])), tips)
 
 
 def _bridges(mesh: Mesh, vertices: Floats, rotation: Floats, ceiling: Flags, longest: float) -> Flags:

@@ -12,7 +12,7 @@ from ..core.topology import components
 
 @dataclass(frozen=True, eq=False)
 class Relief:
-    drips: Ints  # a vertex of each lowest point that has nothing under it: a layer starts there in mid-air
+    local_minima: Ints  # a vertex of each lowest point that has nothing under it: a layer starts there in mid-air
     trapped: float  # the volume that basins hold, in mm3
 
 
@@ -37,13 +37,13 @@ def relief_of(mesh: Mesh, up: Floats) -> Relief:
     hangs = closed & (_pseudo_normals(mesh, at_sinks, sink, basin, count) @ up < 0)
 
     bottoms = np.flatnonzero(z == bottom[basin])
-    drips = bottoms[np.unique(basin[bottoms], return_index=True)[1]][hangs]
+    local_minima = bottoms[np.unique(basin[bottoms], return_index=True)[1]][hangs]
     if not (closed & ~hangs).any():
-        return Relief(drips, 0.0)
+        return Relief(local_minima, 0.0)
     water = _flood(np.where(hangs, bottom, np.inf), here, there, saddle)
     depth = np.where(np.isfinite(water[basin]), np.maximum(water[basin] - z, 0), 0)  # a sealed void holds no pool
     pools = sum(depth.take(corner) for corner in mesh.triangles.T) / 3 * mesh.areas @ (mesh.normals @ up)
-    return Relief(drips, max(float(pools), 0.0))
+    return Relief(local_minima, max(float(pools), 0.0))
 
 
 def _sides(triangles: Ints) -> tuple[Ints, Ints]:

@@ -30,7 +30,7 @@ def sphere_samples(count: int) -> Floats:
 def ring_around(up: Floats, angle: float, count: int) -> Floats:
     turn = np.arange(count) * 2 * np.pi / count
     local = np.column_stack([np.sin(angle) * np.cos(turn), np.sin(angle) * np.sin(turn), np.full(count, np.cos(angle))])
-    return np.asarray(local @ standing(up))
+    return np.asarray(local @ rotation_to_up(up))
 
 
 def distinct(directions: Floats, within: float) -> Ints:
@@ -39,11 +39,11 @@ def distinct(directions: Floats, within: float) -> Ints:
     return np.flatnonzero(~np.tril(close, -1).any(axis=1))
 
 
-def standing(up: Floats) -> Floats:
+def rotation_to_up(up: Floats) -> Floats:
     """The shortest rotation that takes `up` to +z. Its rows are the plate's axes in the part's frame."""
     if up[2] < 0:
         flip = np.diag([1.0, -1.0, -1.0])  # exact at -z, where the shortest way is not unique
-        return standing(flip @ up) @ flip
+        return rotation_to_up(flip @ up) @ flip
     x, y, z = up
     return np.array([[1 - x * x / (1 + z), -x * y / (1 + z), -x], [-x * y / (1 + z), 1 - y * y / (1 + z), -y], up])
 

@@ -11,7 +11,7 @@ _BUCKET = 4  # the most items in an innermost bucket
 _FAR = 1e30  # where a triangle stands in for none
 
 
-def bucketed(corners: Floats) -> tuple[Ints, Floats]:
+def build_hierarchy(corners: Floats) -> tuple[Ints, Floats]:
     """For (n, k, 3) corners of items: their order, and a heap of (low, high) boxes whose root is row 1.
 
     The second half of the heap splits the order evenly, which takes a few repeated items.
@@ -68,11 +68,11 @@ def _select(order: Ints, centres: Floats, axis: int, first: int, last: int, midd
         first, last = left if right < middle else first, right if middle < left else last
 
 
-class Buckets:
+class Bvh:
     def __init__(self, corners: Floats) -> None:
         """From (n, 3, 3) corners."""
         corners = corners if len(corners) else np.full((1, 3, 3), _FAR)
-        self._order, self._boxes = bucketed(corners)
+        self._order, self._boxes = build_hierarchy(corners)
         self._triangles = np.array(corners.take(self._order, 0), np.float64).reshape(-1, 9)
 
     def nearest(self, points: Floats, limit: float) -> tuple[Floats, Ints]:
@@ -87,10 +87,10 @@ class Buckets:
     def within(self, points: Floats, distance: float) -> Flags:
         return self.distances(points, distance) < distance
 
-    def feet(self, points: Floats, limit: float) -> tuple[Floats, Floats]:
+    def closest_points(self, points: Floats, limit: float) -> tuple[Floats, Floats]:
         """Each point's distance, and the nearest point if that is within the limit."""
         distances, found = _nearest(self._triangles, self._boxes, _plain(points), float(limit))
-        return distances, _feet(self._triangles, found, _plain(points))
+        return distances, _closest_points(self._triangles, found, _plain(points))
 
     @cached_property
     def _counted(self) -> Flags:
@@ -181,7 +181,7 @@ def _nearest(triangles: Floats, boxes: Floats, points: Floats, limit: float) -> 
 
 
 @kernel
-def _feet(triangles: Floats, found: Ints, points: Floats) -> Floats:
+def _closest_points(triangles: Floats, found: Ints, points: Floats) -> Floats:
     feet = np.empty((len(points), 3))
     for index in range(len(points)):
         x, y, z = points[index, 0], points[index, 1], points[index, 2]

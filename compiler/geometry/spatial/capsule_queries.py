@@ -4,29 +4,29 @@ import numpy as np
 
 from ...compiled.kernels import kernel
 from ..core.arrays import Flags, Floats
-from .bvh import Buckets, search
+from .bvh import Bvh, search
 
 _LOOKAHEAD = 3.0  # a longer stride would save few steps, and make each search wider
 _LEAST_STRIDE = 0.01
 
 
-class Obstacle(Buckets):
-    def run(self, starts: Floats, ends: Floats, first: Floats | float, last: Floats | float) -> Floats:
+class CapsuleBvh(Bvh):
+    def sweep(self, starts: Floats, ends: Floats, first: Floats | float, last: Floats | float) -> Floats:
         """How far each rod gets before it touches, or infinity. Its radius goes from `first` to `last`."""
         rods = np.empty((len(ends), 8))
         rods[:, :3], rods[:, 3:6], rods[:, 6], rods[:, 7] = starts, ends, first, last
-        return _run(self._triangles, self._boxes, rods)
+        return _sweep(self._triangles, self._boxes, rods)
 
     def clears(self, starts: Floats, ends: Floats, first: Floats | float, last: Floats | float) -> Flags:
-        return np.isinf(self.run(starts, ends, first, last))
+        return np.isinf(self.sweep(starts, ends, first, last))
 
 
-def as_obstacle(points: Floats) -> Obstacle:
-    return Obstacle(np.repeat(points[:, None], 3, axis=1))
+def point_bvh(points: Floats) -> CapsuleBvh:
+    return CapsuleBvh(np.repeat(points[:, None], 3, axis=1))
 
 
 @kernel
-def _run(corners: Floats, boxes: Floats, rods: Floats) -> Floats:
+def _sweep(corners: Floats, boxes: Floats, rods: Floats) -> Floats:
     """Each step is as long as the room that the last one had to spare."""
     reached, stack, hint = np.empty(len(rods)), np.empty(64, np.int64), 0
     for index in range(len(rods)):

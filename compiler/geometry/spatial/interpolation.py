@@ -10,7 +10,7 @@ import numpy as np
 
 from ...compiled.kernels import kernel
 from ..core.arrays import Floats, Ints, lengths
-from .bvh import Buckets, bucketed
+from .bvh import Bvh, build_hierarchy
 
 _TOUCH = 1e-9
 
@@ -65,8 +65,8 @@ class Tetrahedra:
         faces = np.sort(cells[:, [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]].reshape(-1, 3), axis=1)
         faces, uses = np.unique(faces, axis=0, return_counts=True)
         skin = points[faces[uses == 1] if (uses == 1).any() else faces]
-        self._skin, self._margin = Buckets(skin), float(np.median(lengths(skin - np.roll(skin, 1, axis=1))))
-        order, self._boxes = bucketed(points[cells])
+        self._skin, self._margin = Bvh(skin), float(np.median(lengths(skin - np.roll(skin, 1, axis=1))))
+        order, self._boxes = build_hierarchy(points[cells])
         corners, known = points[cells[order]], values[cells[order]]
         # Rows of (gradient, constant): four that give the height above each face, and one for the value.
         weights = np.linalg.inv(np.concatenate([corners, np.ones((len(order), 4, 1))], axis=2)).transpose(0, 2, 1)
@@ -81,7 +81,7 @@ class Tetrahedra:
     def at(self, points: Floats) -> Floats:
         found = self._survey(points, np.zeros(len(points)))
         outside = np.flatnonzero(found[0] > found[1])
-        gaps, feet = self._skin.feet(points[outside], self._margin)
+        gaps, feet = self._skin.closest_points(points[outside], self._margin)
         found[:, outside] = np.where(gaps < self._margin, self._survey(feet, np.zeros(len(feet))), np.nan)
         return np.asarray(found.mean(axis=0))
 

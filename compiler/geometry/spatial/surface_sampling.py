@@ -11,7 +11,7 @@ _PLASTIC = 1.324717957244746  # its powers give an even sequence in two dimensio
 _ON_SURFACE = 2e-3
 
 
-def scatter(mesh: Mesh, weights: Floats, count: int) -> tuple[Ints, Floats]:
+def sample_surface(mesh: Mesh, weights: Floats, count: int) -> tuple[Ints, Floats]:
     """The triangles and the places of points shared out by each triangle's weight. Nothing is random."""
     total, steps = np.cumsum(weights), np.arange(count) + 0.5
     triangles = np.searchsorted(total, steps / count * total[-1])

@@ -11,23 +11,30 @@ from ...geometry.core.solid import Solid
 from ...geometry.core.tolerances import SMOOTH_FOLD
 from ...geometry.printability.overhangs import Creases, creases_of
 from ...geometry.printability.rotations import Hull
-from ...geometry.spatial.capsule_queries import Obstacle
+from ...geometry.spatial.capsule_queries import CapsuleBvh
 from ...ir.job import FaceSet, Part, Requirement, Target
-from ...ir.machines import VatMachine
 from ...ir.shapes import AllFaces
-from ...process.model import SupportRules
+from ...process.model import Model, SupportRules
 from ..faces.bind import bind
-from .error_terms import Demands, demands_of
+from .error_terms import ErrorTerms, error_terms_of
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class BoundPart:
     part: Part
-    target: Target
+    model: Model  # under the part's own settings; asked only what does not depend on the thickness
     solid: Solid
-    demands: Demands
+    error_terms: ErrorTerms
     untouchable: Flags  # by triangle: what `keep_clear` names
-    rules: SupportRules
+
+    @property
+    def target(self) -> Target:
+        """With the part's own settings."""
+        return self.model.target
+
+    @cached_property
+    def rules(self) -> SupportRules:
+        return self.model.support_rules
 
     @cached_property
     def keep_clear(self) -> Flags:
@@ -64,38 +71,39 @@ class Subject:
 
     @property
     def has_pillars(self) -> bool:
-        return self.target.supports and self.rules.pillars
+        return self.target.supports and self.rules.tree is not None
 
     @property
     def tip_radius(self) -> float:
-        machine = self.target.machine
-        return machine.support_tip / 2 if isinstance(machine, VatMachine) else 0.0
+        return self.rules.tree.tip_diameter / 2 if self.rules.tree else 0.0
 
     @cached_property
-    def sharp_edges(self) -> Obstacle:
+    def sharp_edges(self) -> CapsuleBvh:
         creases, normals = self.creases, self.solid.mesh.normals
         sharp = dots(*(normals[each] for each in creases.triangles.T)) < np.cos(SMOOTH_FOLD)
-        return Obstacle(np.stack([creases.tails, creases.heads, creases.heads], axis=1)[sharp])
+        return CapsuleBvh(np.stack([creases.tails, creases.heads, creases.heads], axis=1)[sharp])
 
     @cached_property
-    def protected(self) -> Obstacle | None:
+    def protected(self) -> CapsuleBvh | None:
         """The faces that are kept clear."""
         return self._obstacle(self.untouchable)
 
     @cached_property
-    def finished(self) -> Obstacle | None:
+    def finished(self) -> CapsuleBvh | None:
         """The faces with a finish to meet, where there are others for supports to go to."""
         marked = np.zeros(len(self.keep_clear), bool)
-        for each in self.demands.bound:
-            marked |= each.triangles & (each.requirement.kind == "finish")
+        for each in self.error_terms.requirements:
+            marked |= each.triangles & (each.requirement.traits.is_roughness)
         return None if marked.all() else self._obstacle(marked)
 
-    def _obstacle(self, marked: Flags) -> Obstacle | None:
-        return Obstacle(self.solid.mesh.vertices[self.solid.mesh.triangles[marked]]) if marked.any() else None
+    def _obstacle(self, marked: Flags) -> CapsuleBvh | None:
+        return CapsuleBvh(self.solid.mesh.vertices[self.solid.mesh.triangles[marked]]) if marked.any() else None
 
 
-def subject_of(part: Part, solid: Solid, target: Target, rules: SupportRules) -> Subject:
-    if part.hollow and not isinstance(target.machine, VatMachine):
+def bind_part(part: Part, solid: Solid, model: Model) -> BoundPart:
+    model = model.for_part(part)
+    target = model.target
+    if part.hollow and not model.drain_diameter:
         message = (
             f"`{part.name}` is `hollow`, which needs a laser or mask machine, and `{target.machine.name}` is not one"
         )
@@ -105,5 +113,5 @@ def subject_of(part: Part, solid: Solid, target: Target, rules: SupportRules) ->
         faces = FaceSet(AllFaces(part.span), "all")
         requirements += (Requirement("finish", faces, target.machine.default_finish, part.span, is_default=True),)
     binding = bind(part, solid, requirements)
-    demands = demands_of(solid, target.machine, binding.requirements)
-    return Subject(part, target, solid, demands, binding.keep_clear, rules)
+    error_terms = error_terms_of(solid, target.machine, binding.requirements)
+    return BoundPart(part, model, solid, error_terms, binding.keep_clear)

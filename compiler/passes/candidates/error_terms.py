@@ -4,6 +4,7 @@ A row is one face under one requirement. A group is what the goals score: one ro
 a tolerance. A row's value is  base + support contact + response + thickness x slope + landing.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,8 +15,9 @@ from ...geometry.core.arrays import Flags, Floats, Ints, dots, group, max_by, su
 from ...geometry.core.solid import CONE, CYLINDER, KINDS, PLANE, SMOOTH, SPHERE, Solid
 from ...geometry.core.tolerances import HORIZONTAL, SAME_DIRECTION
 from ...geometry.core.topology import distinct_rows
+from ...ir.kinds import TOLERANCE_KINDS, Kind
 from ...ir.machines import POSES, Machine
-from ..faces.bind import Bound
+from ..faces.bind import BoundRequirement
 
 # Faces of one requirement beyond this many, the smallest, share a row. That can only overstate their values.
 MAX_ROWS = 400
@@ -54,25 +56,28 @@ def level_cosines(solid: Solid) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Demands:
+class ErrorTerms:
     solid: Solid
     machine: Machine
-    bound: tuple[Bound, ...]
+    requirements: tuple[BoundRequirement, ...]
     requirement: Ints  # by row
     face: Ints  # by row; -1 for a shared one
     triangles: Ints  # by sample
     samples: Samples
 
     def is_kind(self, *kinds: str) -> Flags:
-        return np.array([each.requirement.kind in kinds for each in self.bound], bool)[self.requirement]
+        return np.array([each.requirement.kind in kinds for each in self.requirements], bool)[self.requirement]
+
+    def by_row(self, trait: Callable[[Kind], float]) -> Floats:
+        return np.array([trait(each.requirement.traits) for each in self.requirements], float)[self.requirement]
 
     @cached_property
     def is_finish(self) -> Flags:
-        return self.is_kind("finish")
+        return self.by_row(lambda kind: kind.is_roughness) > 0
 
     @cached_property
     def is_tolerance(self) -> Flags:
-        return ~self.is_kind("finish", "cusp")
+        return self.is_kind(*TOLERANCE_KINDS)
 
     @cached_property
     def areas(self) -> Floats:
@@ -80,7 +85,7 @@ class Demands:
 
     @cached_property
     def opens_group(self) -> Flags:
-        return np.asarray(~self.is_tolerance | (np.diff(self.requirement, prepend=-1) != 0))
+        return np.asarray((self.by_row(lambda kind: kind.per_face) > 0) | (np.diff(self.requirement, prepend=-1) != 0))
 
     @cached_property
     def coarse(self) -> Samples:
@@ -92,7 +97,7 @@ class Demands:
     @cached_property
     def faceting(self) -> Floats:
         """For each row, how far a round face's own facets are out of form: the file has them too."""
-        gain = self.is_kind("circularity", "cylindricity") + 2.0 * self.is_kind("profile")
+        gain = self.by_row(lambda kind: kind.facet_gain)
         pieces = np.flatnonzero((gain * np.isin(self._kinds, (CYLINDER, CONE, SPHERE)))[self.samples.row])
         triangles, mesh = self.triangles[pieces], self.solid.mesh
         surfaces, corners = self.solid.surfaces[self.solid.face_of[triangles]], mesh.vertices[mesh.triangles[triangles]]
@@ -143,12 +148,12 @@ class Demands:
         return table
 
 
-def demands_of(solid: Solid, machine: Machine, bound: tuple[Bound, ...]) -> Demands:
+def error_terms_of(solid: Solid, machine: Machine, limited: tuple[BoundRequirement, ...]) -> ErrorTerms:
     mesh, levels, planar = solid.mesh, level_cosines(solid), solid.surfaces.kind == PLANE
     empty = np.empty(0, np.int64)
     requirement, face, triangles = [empty], [empty], [empty]
     samples = [Samples(empty, np.empty((0, 3)), np.empty(0), np.empty(0))]
-    for index, each in enumerate(bound):
+    for index, each in enumerate(limited):
         # A sliver's normal is noise, and must not decide a face's worst value.
         sound = each.triangles & ~mesh.slivers
         chosen = np.flatnonzero(sound if sound.any() else each.triangles)
@@ -161,15 +166,15 @@ def demands_of(solid: Solid, machine: Machine, bound: tuple[Bound, ...]) -> Dema
         chosen, owner = chosen.take(order), owner.take(order)
         row = np.repeat(np.arange(len(faces)) + sum(map(len, face)), np.diff(starts))
 
-        normals, is_cusp = solid.true_normals.take(chosen, 0), each.requirement.kind == "cusp"
-        if is_cusp:  # a cusp is defined on the facets themselves
+        normals, on_facets = solid.true_normals.take(chosen, 0), each.requirement.traits.on_facets
+        if on_facets:
             normals = np.where(planar[owner, None], normals, mesh.normals.take(chosen, 0))
-        level = np.where(planar | is_cusp, levels, 2.0).take(owner)
+        level = np.where(planar | on_facets, levels, 2.0).take(owner)
         samples.append(Samples(row, normals, mesh.areas.take(chosen), level))
         requirement.append(np.full(len(faces), index))
         face.append(faces)
         triangles.append(chosen)
-    joined = samples[1] if len(bound) == 1 else Samples(*map(np.concatenate, zip(*samples)))
-    return Demands(
-        solid, machine, bound, np.concatenate(requirement), np.concatenate(face), np.concatenate(triangles), joined
+    joined = samples[1] if len(limited) == 1 else Samples(*map(np.concatenate, zip(*samples)))
+    return ErrorTerms(
+        solid, machine, limited, np.concatenate(requirement), np.concatenate(face), np.concatenate(triangles), joined
     )

@@ -15,40 +15,46 @@ from ...geometry.core.arrays import Flags, Floats, Ints, sum_by
 from ...geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ...process.model import Amount, Model, Parameters, Work
 from .posed_part import Landings, Pose, Slopes
-from .section_profile import Profile
-from .shelf_packing import Spot, nest
+from .section_profile import SectionProfile
+from .shelf_packing import Spot, estimate_plates
 
 _UNIT = 1e-4  # every thickness is a whole number of these
 _MOST_CELLS = 32768
 
 
 class Layout:
-    def __init__(self, poses: Sequence[Pose], model: Model, required: Flags | None = None) -> None:
+    def __init__(
+        self, poses: Sequence[Pose], model: Model, required: Flags | None = None, contact: Floats | None = None
+    ) -> None:
         """A group that is `required` is valued at the unfavourable end of its interval."""
-        self.poses, self.model = tuple(poses), model
-        self.plates = nest(poses)
+        self.poses, self.model, self._required = tuple(poses), model, required
+        self.plates = estimate_plates(poses)
         self.height = max(pose.height for pose in poses)
         self.thicknesses = np.array(model.thicknesses)
         units = [round(each / _UNIT) for each in model.thicknesses]
         self.grid = math.gcd(*units) * _UNIT
         self.steps = np.array(units) // math.gcd(*units)
-        self.lift_layers = math.ceil(model.support_rules.lift / model.thicknesses[-1] - 1e-9)
+        self.lift_layers = math.ceil(max(pose.bound.rules.lift for pose in poses) / model.thicknesses[-1] - 1e-9)
         self.lift = round(self.lift_layers * model.thicknesses[-1], 6)
         # A layer may start at any of these steps: above them, even the thinnest would be cut above the parts.
         self.starts = max(math.ceil((self.height - model.thicknesses[0] / 2) / self.grid - 1e-6), 0)
         self.stride = self.starts // _MOST_CELLS + 1  # steps in a cell
 
-        demands = [pose.subject.demands for pose in poses]
-        self._offsets = np.cumsum([0, *(len(each.face) for each in demands)])
-        opens = np.concatenate([each.opens_group for each in demands])
+        error_terms = [pose.bound.error_terms for pose in poses]
+        self._offsets = np.cumsum([0, *(len(each.face) for each in error_terms)])
+        opens = np.concatenate([each.opens_group for each in error_terms])
         self.group_starts, self.group = np.flatnonzero(opens), np.cumsum(opens) - 1
         self.base = np.concatenate([pose.terms.base for pose in poses])
-        self.contact = np.concatenate([pose.contact for pose in poses])
+        self.contact = np.concatenate([pose.contact for pose in poses]) if contact is None else contact
         self.steepest = np.concatenate([pose.terms.slope for pose in poses])
         self.response = np.concatenate([pose.terms.response for pose in poses])
-        self.is_finish = np.concatenate([each.is_finish for each in demands])
+        self.is_finish = np.concatenate([each.is_finish for each in error_terms])
         self.margin = model.margins(self.response, self.is_finish)
         self.caution = self.margin * (0 if required is None else required[self.group])
+
+    def with_contact(self, contact: Floats) -> "Layout":
+        """The same layout with other support marks on its rows."""
+        return Layout(self.poses, self.model, self._required, contact)
 
     @property
     def is_adaptive(self) -> bool:
@@ -92,7 +98,7 @@ class Layout:
         return slow
 
     def plate_work(
-        self, spots: Sequence[Spot], bottoms: Floats, thickness: Floats | float, supports: dict[Pose, Profile]
+        self, spots: Sequence[Spot], bottoms: Floats, thickness: Floats | float, supports: dict[Pose, SectionProfile]
     ) -> Floats:
         """(5, n): the Work of each layer on one plate."""
         counts = Counter(spot.pose for spot in spots)
@@ -103,7 +109,7 @@ class Layout:
         return np.stack([present, area, perimeter, skin, slow & present])
 
     def _work(self, bottoms: Floats, thickness: float) -> Floats:
-        supports = {pose: pose.support_profile for pose in self.poses if self.model.target.supports}
+        supports = {pose: pose.support_profile for pose in self.poses if pose.bound.target.supports}
         kinds = Counter(tuple(spot.pose for spot in plate) for plate in self.plates)
         plates = (([Spot(pose, 0, 0) for pose in kind], count) for kind, count in kinds.items())
         return np.asarray(sum(count * self.plate_work(spots, bottoms, thickness, supports) for spots, count in plates))
@@ -176,7 +182,7 @@ class Layout:
     def misses(self, stack: Ints, z: Floats) -> Floats:
         return np.abs(self._moves(stack, z))
 
-    def swellings(self, stack: Ints) -> list[float]:
+    def volume_errors(self, stack: Ints) -> list[float]:
         """For each part, the share of its volume that is gained when its level planes move to layer boundaries."""
         return [float(self._moves(stack, z) @ rates) for z, rates in (pose.ledges for pose in self.poses)]
 

@@ -1,17 +1,17 @@
 """West and Rosen's deviation function, over the groups of a target's parts."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, Ints, sum_by
-from ...ir.goals import Goals
+from ...ir.goals import GOALS, RESOURCES, Goals
 from ...ir.job import Requirement
 from ...ir.settings import Bounds
 from ...process.model import Amount
-from .bound_part import Subject
+from .bound_part import BoundPart
 
 # Missing a `required` limit costs more than all the goals can give, and more the further it is missed.
 VIOLATION = 10.0
@@ -25,21 +25,21 @@ class Objective:
     """Arrays are by group. `values` are (..., groups)."""
 
     weights: Goals
-    time: Bounds
-    support: Bounds
-    requirements: tuple[tuple[Subject, Requirement], ...]
+    ranges: Mapping[str, Bounds]  # of each resource: what the job takes at least and at most
+    requirements: tuple[tuple[BoundPart, Requirement], ...]
     requirement: Ints
     limit: Floats
+    goal: Ints  # an index into Goals
     share: Floats  # of its goal
     is_tolerance: Flags
     required: Flags
 
     def only(self, groups: Flags) -> "Objective":
-        arrays = ("requirement", "limit", "share", "is_tolerance", "required")
+        arrays = ("requirement", "limit", "goal", "share", "is_tolerance", "required")
         return replace(self, **{name: getattr(self, name)[groups] for name in arrays})
 
-    def within(self, subject: Subject) -> "Objective":
-        return self.only(np.array([owner is subject for owner, _ in self.requirements], bool)[self.requirement])
+    def within(self, bound: BoundPart) -> "Objective":
+        return self.only(np.array([owner is bound for owner, _ in self.requirements], bool)[self.requirement])
 
     def requiring(self, requirements: Collection[int]) -> "Objective":
         return replace(self, required=np.isin(self.requirement, list(requirements)))
@@ -53,7 +53,7 @@ class Objective:
 
     @cached_property
     def _group_weights(self) -> Floats:
-        return self.share * (np.where(self.is_tolerance, self.weights.accuracy, self.weights.finish) + _TIE_BREAK)
+        return np.asarray(self.share * (np.array(self.weights)[self.goal] + _TIE_BREAK))
 
     def losses(self, values: Floats, groups: Ints | slice = slice(None)) -> Floats:
         shortfall = 1 - self.limit[groups] / np.maximum(values, self.limit[groups])
@@ -70,41 +70,41 @@ class Objective:
             total = total + VIOLATION * ((worst > 0) * (1 + 10 * worst)).sum(axis=-1)
         return total
 
-    @property
-    def price_of_time(self) -> float:
-        return (self.weights.time + _TIE_BREAK) / max(self.time.high - self.time.low, 1.0)
+    def price(self, resource: str) -> float:
+        """Z for each unit of it."""
+        bounds, weight = self.ranges[resource], self.weights._asdict()[resource]
+        return float((weight + _TIE_BREAK) / max(bounds.high - bounds.low, 1.0))
 
-    @property
-    def price_of_support(self) -> float:
-        return (self.weights.support + _TIE_BREAK) / max(self.support.high - self.support.low, 1.0)
-
-    def cost(self, values: Floats, seconds: Amount, burden: Amount) -> Amount:
+    def cost(self, values: Floats, spent: Mapping[str, Amount]) -> Amount:
         """Z with its penalties, and not clipped, so that a search always has a slope."""
-        spent = self.price_of_time * (seconds - self.time.low) + self.price_of_support * (burden - self.support.low)
-        return self.loss(values) + spent
+        return self.loss(values) + sum(self.price(name) * (spent[name] - self.ranges[name].low) for name in RESOURCES)
 
-    def deviation(self, values: Floats, seconds: float, burden: float) -> Goals:
+    def deviation(self, values: Floats, spent: Mapping[str, float]) -> Goals:
         shortfall = self.share * (1 - self.limit / np.maximum(values, self.limit))
-        accuracy, finish = (float(shortfall[each].sum()) for each in (self.is_tolerance, ~self.is_tolerance))
-        return Goals(accuracy, finish, _scaled(seconds, self.time), _scaled(burden, self.support))
+        return Goals._make(
+            _scaled(spent[name], self.ranges[name]) if goal.is_resource else float(shortfall[self.goal == index].sum())
+            for index, (name, goal) in enumerate(GOALS.items())
+        )
 
 
 def _scaled(value: float, bounds: Bounds) -> float:
     return min(max((value - bounds.low) / max(bounds.high - bounds.low, 1.0), 0.0), 1.0)
 
 
-def objective_of(subjects: Sequence[Subject], weights: Goals, time: Bounds, support: Bounds) -> Objective:
-    requirements: list[tuple[Subject, Requirement]] = []
+def objective_of(parts: Sequence[BoundPart], weights: Goals, ranges: Mapping[str, Bounds]) -> Objective:
+    requirements: list[tuple[BoundPart, Requirement]] = []
     owners, areas = [], []
-    for subject in subjects:
-        demands = subject.demands
-        owners.append(demands.requirement[demands.opens_group] + len(requirements))
-        areas.append(demands.areas[demands.opens_group] + 1e-30)
-        requirements += [(subject, each.requirement) for each in demands.bound]
+    for bound in parts:
+        error_terms = bound.error_terms
+        owners.append(error_terms.requirement[error_terms.opens_group] + len(requirements))
+        areas.append(error_terms.areas[error_terms.opens_group] + 1e-30)
+        requirements += [(bound, each.requirement) for each in error_terms.requirements]
     requirement, area = np.concatenate(owners), np.concatenate(areas)
     table = np.array([(r.limit, r.weight, r.is_tolerance, r.required) for _, r in requirements], float).reshape(-1, 4)
     limit, weight, is_tolerance, required = table[requirement].T
     weight = weight * area / sum_by(requirement, area, len(requirements))[requirement]
-    goal = is_tolerance.astype(np.int64)
-    share = weight / sum_by(goal, weight, 2)[goal]
-    return Objective(weights, time, support, tuple(requirements), requirement, limit, share, goal > 0, required > 0)
+    goal = np.array([Goals._fields.index(each.traits.goal) for _, each in requirements], np.int64)[requirement]
+    share = weight / sum_by(goal, weight, len(GOALS))[goal]
+    return Objective(
+        weights, ranges, tuple(requirements), requirement, limit, goal, share, is_tolerance > 0, required > 0
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from ...compiled.kernels import kernel
 from ...geometry.core.arrays import Floats
 from ...geometry.core.mesh import Mesh
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 from ...geometry.slicing.height_sums import spread
 from ...geometry.slicing.section import Sections
 
@@ -21,7 +21,7 @@ _BRANCH, _SHARED = 5.0, 0.55
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class SectionProfile:
     """Functions of z, linear between `heights` and 0 outside them."""
 
     heights: Floats
@@ -38,7 +38,7 @@ class Profile:
         return np.stack([area, perimeter, skin * (area > 0)])
 
 
-def mesh_profile(mesh: Mesh, rise: Floats, corners: Floats) -> Profile:
+def mesh_profile(mesh: Mesh, rise: Floats, corners: Floats) -> SectionProfile:
     """From each triangle's nz and corner heights, with the lowest at 0."""
     top = float(corners[:, 2].max())
     step = top / _BINS
@@ -47,7 +47,7 @@ def mesh_profile(mesh: Mesh, rise: Floats, corners: Floats) -> Profile:
     inner = np.maximum(np.cumsum(facing_up[::-1])[::-1][1:], 0)
     area, heights = np.r_[inner[0], inner, inner[-1]], np.linspace(0, top, _BINS + 1)
     area *= mesh.volume / max(float(np.trapezoid(area, heights)), 1e-30)  # bins blur each step
-    return Profile(
+    return SectionProfile(
         heights, area, (np.r_[walls[0], walls] + np.r_[walls, walls[-1]]) / 2 / step, np.r_[0, np.cumsum(skin)]
     )
 
@@ -63,13 +63,13 @@ def _amounts(rise: Floats, areas: Floats) -> Floats:
     return amounts
 
 
-def pillar_profile(floors: Floats, tops: Floats, diameter: float) -> Profile:
+def pillar_profile(floors: Floats, tops: Floats, diameter: float) -> SectionProfile:
     heights = np.linspace(floors.min(initial=0), tops.max(initial=0) + 1e-9, _BINS + 1)
     count = np.searchsorted(np.sort(floors), heights, "right") - np.searchsorted(np.sort(tops), heights, "right")
-    return Profile(heights, count * np.pi * diameter**2 / 4, count * np.pi * diameter, np.zeros(len(heights)))
+    return SectionProfile(heights, count * np.pi * diameter**2 / 4, count * np.pi * diameter, np.zeros(len(heights)))
 
 
-def tree_profile(floors: Floats, tops: Floats, diameter: float, raft: float, raft_thickness: float) -> Profile:
+def tree_profile(floors: Floats, tops: Floats, diameter: float, raft: float, raft_thickness: float) -> SectionProfile:
     """An estimate of pillars that branch from shared trunks, on a raft of some area."""
     heights = np.linspace(floors.min(initial=0), tops.max(initial=0) + 1e-9, _BINS + 1)
 
@@ -79,10 +79,10 @@ def tree_profile(floors: Floats, tops: Floats, diameter: float, raft: float, raf
     count = above(tops) - _SHARED * above(floors) - (1 - _SHARED) * above(np.maximum(floors, tops - _BRANCH))
     in_raft = heights < heights[0] + raft_thickness
     area, perimeter = count * 0.7 * diameter**2 + in_raft * raft, count * 3 * diameter
-    return Profile(heights, area, perimeter, raft * np.interp(heights - heights[0], [0, raft_thickness], [0, 2]))
+    return SectionProfile(heights, area, perimeter, raft * np.interp(heights - heights[0], [0, raft_thickness], [0, 2]))
 
 
-def drawn_profile(supports: Mesh, raft_top: float, tops: Floats, beam_offsets: Floats) -> Profile:
+def drawn_profile(supports: Mesh, raft_top: float, tops: Floats, beam_offsets: Floats) -> SectionProfile:
     """Supports as a beam draws them, from some of their sections. Layers end at `tops`, each with its offset.
 
     Sums over facets would not do: rods overlap where they join, and their outlines shrink a lot when set in.
@@ -94,8 +94,8 @@ def drawn_profile(supports: Mesh, raft_top: float, tops: Floats, beam_offsets: F
     offsets = beam_offsets[np.minimum(np.searchsorted(tops, heights), len(tops) - 1)]
     rows = []
     for segments, offset in zip(Sections(supports, heights).cut(range(len(heights))), offsets):
-        inner = Loops.around(segments).positive().inset(float(offset))[0]
+        inner = Polygons.from_segments(segments).self_union().inset(float(offset))[0]
         rows.append((inner.areas.sum() + offset * inner.length, inner.length))
     edges = np.repeat(np.r_[bottom, raft_top + np.arange(count + 1) * step], 2)[1:-1]
     area, perimeter = np.repeat(rows, 2, axis=0).T
-    return Profile(edges, area, perimeter, np.where(edges > bottom, 2 * area[0] - offsets[0] * perimeter[0], 0))
+    return SectionProfile(edges, area, perimeter, np.where(edges > bottom, 2 * area[0] - offsets[0] * perimeter[0], 0))

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...geometry.core.arrays import Floats
 from ...geometry.core.tolerances import FIT_SLACK
-from ...ir.machines import Machine, MaskMachine
 from .posed_part import Pose
 
 
@@ -20,28 +19,23 @@ class Spot(NamedTuple):
     turn: float = 0.0
 
 
-def pitch_of(machine: Machine) -> Floats:
-    """Copies lie whole steps of this apart, so that all of them get the very same pixels."""
-    return np.divide(machine.build_volume[:2], machine.pixels) if isinstance(machine, MaskMachine) else np.full(2, 1e-3)
-
-
-def nest(poses: Sequence[Pose]) -> list[list[Spot]]:
+def estimate_plates(poses: Sequence[Pose]) -> list[list[Spot]]:
     """A quick estimate of each plate's spots, before there are supports to go by."""
-    border = poses[0].subject.border
+    border = poses[0].bound.border
     return in_rows({pose: np.array([[-border, -border], pose.size[:2] + border]) for pose in poses})
 
 
 def in_rows(boxes: Mapping[Pose, Floats]) -> list[list[Spot]]:
     """From each pose's (2, 2) corners. The rows start at the corner of the plate."""
-    machine = next(iter(boxes)).subject.target.machine
+    model = next(iter(boxes)).bound.model
+    machine, pitch = model.target.machine, model.resolution.placement_step
     width, depth = np.subtract(machine.build_volume[:2], 2 * machine.margin) + FIT_SLACK
-    pitch = pitch_of(machine)
     plates: list[list[Spot]] = [[]]
     x = y = row_depth = 0.0
     for pose in sorted(boxes, key=lambda each: -round(float(np.ptp(boxes[each][:, 1])), 6)):
         size, (left, front) = np.ptp(boxes[pose], axis=0), machine.margin - boxes[pose][0]
         across, back = (np.ceil((size + machine.gap) / pitch - 1e-6) * pitch).tolist()
-        for _ in range(pose.subject.part.copies):
+        for _ in range(pose.bound.part.copies):
             if x and x + size[0] > width:
                 x, y, row_depth = 0.0, y + row_depth, 0.0
             if y and y + size[1] > depth:

@@ -12,12 +12,11 @@ from ...geometry.core.mesh import Mesh
 from ...geometry.modelling.struts import compass
 from ...geometry.printability.overhangs import AREA, KEEL, RIM, WALL, Creases, Samples, keels, overhang_samples
 from ...geometry.printability.rotations import spin
-from ...geometry.spatial.capsule_queries import as_obstacle
+from ...geometry.spatial.capsule_queries import point_bvh
 from ...geometry.spatial.set_cover import cover
 from ...geometry.spatial.vertical_rays import lattice
-from ...ir.machines import VatMachine
-from .bound_part import Subject
-from .section_profile import Profile
+from .bound_part import BoundPart
+from .section_profile import SectionProfile
 
 # Shares of the critical distance. Overhangs are sampled at the first, and each sample is held within the second.
 _SAMPLING, _HELD = 0.2, 0.8
@@ -49,13 +48,13 @@ class Underside:
     Heights are the pose's. The centre of mass is on the z axis, and the part's longest spread runs along x.
     """
 
-    subject: Subject
+    bound: BoundPart
     mesh: Mesh
     rotation: Floats
     shift: Floats
 
     @staticmethod
-    def of(subject: Subject, mesh: Mesh, rotation: Floats, bottom: float) -> "Underside":
+    def of(bound: BoundPart, mesh: Mesh, rotation: Floats, bottom: float) -> "Underside":
         # Each triangle's share of the volume is a pyramid from the middle of the mesh's box.
         middle = mesh.bounds.mean(axis=0)
         centre = middle + 0.75 * mesh.volumes @ (mesh.centroids - middle) / mesh.volume
@@ -68,18 +67,18 @@ class Underside:
         along = flat * np.exp(-1j * turn)
         lean = _moment(along.real**2 * along.real, mesh.areas) or _moment(along.imag**2 * along.imag, mesh.areas)
         rotation = spin(np.pi * (lean.real < 0) - turn) @ rotation
-        x, y, _ = subject.oversize * (rotation @ centre)
-        return Underside(subject, mesh, rotation, np.array([_OFF_GRID - x, _OFF_GRID - y, -bottom]))
+        x, y, _ = bound.oversize * (rotation @ centre)
+        return Underside(bound, mesh, rotation, np.array([_OFF_GRID - x, _OFF_GRID - y, -bottom]))
 
-    def placed(self, points: Floats) -> Floats:
-        return np.asarray(points @ self.rotation.T * self.subject.oversize + self.shift)
+    def to_pose(self, points: Floats) -> Floats:
+        return np.asarray(points @ self.rotation.T * self.bound.oversize + self.shift)
 
-    def drawn(self, points: Floats) -> Floats:
-        return np.asarray((points - self.shift) / self.subject.oversize @ self.rotation)
+    def to_part(self, points: Floats) -> Floats:
+        return np.asarray((points - self.shift) / self.bound.oversize @ self.rotation)
 
     @cached_property
     def vertices(self) -> Floats:
-        return self.placed(self.mesh.vertices)
+        return self.to_pose(self.mesh.vertices)
 
     @cached_property
     def normals(self) -> Floats:
@@ -87,12 +86,12 @@ class Underside:
 
     def merit(self, points: Floats) -> Floats:
         """0 where no tip may be, and up to 1 where one does no harm."""
-        subject, drawn = self.subject, self.drawn(points)
+        bound, drawn = self.bound, self.to_part(points)
         merit = np.ones(len(points))
-        if subject.finished:
-            merit[subject.finished.within(drawn, subject.tip_radius)] = _ON_FINISH
-        if subject.protected:
-            merit[subject.protected.within(drawn, 2 * subject.tip_radius)] = 0
+        if bound.finished:
+            merit[bound.finished.within(drawn, bound.tip_radius)] = _ON_FINISH
+        if bound.protected:
+            merit[bound.protected.within(drawn, 2 * bound.tip_radius)] = 0
         return merit
 
 
@@ -102,24 +101,24 @@ def _moment(values: NDArray[Any], weights: Floats) -> complex:
     return total if abs(total) > 0.01 * float(np.abs(values) @ weights) else 0j
 
 
-def hanging_tips(part: Underside, creases: Creases, drips: Ints) -> Tips:
+def hanging_tips(part: Underside, creases: Creases, local_minima: Ints) -> Tips:
     """At every lowest point, and so that no overhang or keel is beyond the critical distance of a tip or a wall."""
-    rules = part.subject.rules
+    rules = part.bound.rules
     step = rules.reach * _SAMPLING * min(max(np.cos(rules.overhang_angle) / 0.75, 0.4), 1)
     hanging = part.normals[:, 2] < -np.cos(rules.overhang_angle)
-    if not rules.pillars:  # the tips then only estimate, and a tray full of parts would take millions of samples
+    if not rules.tree:  # the tips then only estimate, and a tray full of parts would take millions of samples
         step = float(np.clip(np.sqrt(part.mesh.areas @ hanging / _ESTIMATE_SAMPLES), step, _COARSEST * rules.reach))
     level = keels(creases, hanging, part.rotation[2], rules.overhang_angle)
-    tails, heads = part.placed(creases.tails[level]), part.placed(creases.heads[level])
+    tails, heads = part.to_pose(creases.tails[level]), part.to_pose(creases.heads[level])
     creases = Creases(creases.triangles[level], tails, heads, creases.wings[:, :0])
     samples = overhang_samples(part.mesh, part.vertices, part.normals, hanging, creases, step)
     # Lowest first, so that what holds a point is built before it; on one level, rims come before areas.
     x, y, z = np.round(samples.points, 2).T
     order = np.lexsort((x, y, samples.kinds, z))
     samples = Samples._make(each[order] for each in samples)
-    merit = part.merit(samples.points) * _inside(samples.points, samples.kinds, part.subject.tip_radius + step / 2)
+    merit = part.merit(samples.points) * _inside(samples.points, samples.kinds, part.bound.tip_radius + step / 2)
 
-    lowest = _lowest_points(part, drips, samples, merit)
+    lowest = _lowest_points(part, local_minima, samples, merit)
     points, touched, kinds, patches = Samples._make(map(np.concatenate, zip(lowest, samples)))
     is_lowest = np.arange(len(points)) < len(lowest.points)
     reach = rules.reach * np.select([kinds == RIM, kinds == KEEL], [_RIM_HELD, _KEEL_HELD], _HELD)
@@ -130,29 +129,29 @@ def hanging_tips(part: Underside, creases: Creases, drips: Ints) -> Tips:
 
 def _inside(points: Floats, kinds: Ints, inset: float) -> Floats:
     """Up to 1 for a point that is far enough from every rim and wall for a whole tip."""
-    room = as_obstacle(points[(kinds == RIM) | (kinds == WALL)]).nearest(points, inset)[0]
+    room = point_bvh(points[(kinds == RIM) | (kinds == WALL)]).nearest(points, inset)[0]
     return np.where(kinds == KEEL, 1.0, 0.01 + (room / inset) ** 4)
 
 
-def _lowest_points(part: Underside, drips: Ints, samples: Samples, merit: Floats) -> Samples:
+def _lowest_points(part: Underside, local_minima: Ints, samples: Samples, merit: Floats) -> Samples:
     """A lowest point that is the corner of a level face or the end of a level keel moves in along it."""
     mesh, at_vertex = part.mesh, np.zeros(len(part.vertices), np.int64)
-    around = np.unique(np.flatnonzero(np.isin(mesh.triangles, drips)) // 3)
+    around = np.unique(np.flatnonzero(np.isin(mesh.triangles, local_minima)) // 3)
     around = around[np.argsort(-part.normals[around, 2], kind="stable")]
     at_vertex[mesh.triangles[around]] = around[:, None]  # the triangle there that faces furthest down
-    drips = drips[np.argsort(part.vertices[drips, 2], kind="stable")]
-    points, touched = part.vertices[drips], at_vertex[drips]
+    local_minima = local_minima[np.argsort(part.vertices[local_minima, 2], kind="stable")]
+    points, touched = part.vertices[local_minima], at_vertex[local_minima]
     patches = np.full(len(points), -1)
 
-    reach = part.subject.rules.reach * _RIM_HELD
+    reach = part.bound.rules.reach * _RIM_HELD
     if len(points) and len(samples.points):
-        nearest = as_obstacle(samples.points).nearest(points, reach * _SAMPLING)[1]
+        nearest = point_bvh(samples.points).nearest(points, reach * _SAMPLING)[1]
         patches = np.where(nearest >= 0, samples.patches[nearest], -1)
         for least in (0.5 * _ON_FINISH, 0.9):
             good = np.flatnonzero((merit > least) & (samples.kinds != WALL))
             # With heights stretched, only a sample on the same level is near.
             stretch = [1, 1, reach / 0.01]
-            found = as_obstacle(samples.points[good] * stretch).nearest(part.vertices[drips] * stretch, reach)[1]
+            found = point_bvh(samples.points[good] * stretch).nearest(part.vertices[local_minima] * stretch, reach)[1]
             moved = np.flatnonzero(found >= 0)
             moved = moved[samples.patches[good[found[moved]]] == patches[moved]]
             points[moved], touched[moved] = samples.points[good[found[moved]]], samples.touched[good[found[moved]]]
@@ -162,10 +161,10 @@ def _lowest_points(part: Underside, drips: Ints, samples: Samples, merit: Floats
     return Samples(points[kept], touched[kept], np.full(kept.sum(), AREA), patches[kept])
 
 
-def steadied(part: Underside, tips: Tips, profile: Profile) -> Tips:
+def add_steadying_tips(part: Underside, tips: Tips, profile: SectionProfile) -> Tips:
     """With more tips on any face that looks down, until they carry each section and surround the centre of mass."""
-    machine, reach = part.subject.target.machine, part.subject.rules.reach
-    assert isinstance(machine, VatMachine)
+    tree, reach = part.bound.rules.tree, part.bound.rules.reach
+    assert tree
     faces = np.flatnonzero(part.normals[:, 2] < _UNDERSIDE)
     corners = part.vertices.take(part.mesh.triangles.take(faces, 0), 0)
     places, owner = lattice(
@@ -177,12 +176,12 @@ def steadied(part: Underside, tips: Tips, profile: Profile) -> Tips:
     places, touched, merit = places[order], touched[order], merit[order]
     if not (len(places) and len(tips.points)):
         return tips
-    on_edge = part.subject.sharp_edges.within(part.drawn(places), 1.5 * part.subject.tip_radius)
+    on_edge = part.bound.sharp_edges.within(part.to_part(places), 1.5 * part.bound.tip_radius)
     merit = np.sqrt(merit) * np.where(on_edge, 0.02, 1.0)
     growing = _Growing(places, tips.points, reach * _LEAST_SPACING)
     _balance(growing, part, merit)
     _shorten_levers(growing, merit, reach * _LEVER)
-    _carry(growing, merit, profile, machine.support_load)
+    _carry(growing, merit, profile, tree.load)
     return Tips(np.r_[tips.points, places[growing.added]], np.r_[tips.touched, touched[growing.added]], tips.needed)
 
 
@@ -192,7 +191,7 @@ class _Growing:
     def __init__(self, places: Floats, tips: Floats, spacing: float) -> None:
         self.places, self.spacing, self._tips = places, spacing, tips
         self.added: list[int] = []
-        self.room = as_obstacle(tips).nearest(places, 20 * spacing)[0]
+        self.room = point_bvh(tips).nearest(places, 20 * spacing)[0]
 
     @property
     def tips(self) -> Floats:
@@ -220,12 +219,12 @@ def _balance(growing: _Growing, part: Underside, merit: Floats) -> None:
 
 def _shorten_levers(growing: _Growing, merit: Floats, lever: float) -> None:
     flat = growing.places * [1, 1, 0]
-    out = as_obstacle(growing.tips * [1, 1, 0]).nearest(flat, 1.01 * lever)[0]
+    out = point_bvh(growing.tips * [1, 1, 0]).nearest(flat, 1.01 * lever)[0]
     while growing.add((out > lever) * merit / (growing.places[:, 2] + 1)):
         out = np.minimum(out, lengths(flat - flat[growing.added[-1]]))
 
 
-def _carry(growing: _Growing, merit: Floats, profile: Profile, load: float) -> None:
+def _carry(growing: _Growing, merit: Floats, profile: SectionProfile, load: float) -> None:
     """Peeling and recoating pull on a section in proportion to its area, and only the tips below it resist."""
     heights = np.arange(_LOAD_STEP, profile.heights[-1] + _LOAD_STEP, _LOAD_STEP)
     wanted = np.ceil(np.interp(heights, profile.heights, np.maximum.accumulate(profile.area)) / load - 1e-6)

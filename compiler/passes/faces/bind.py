@@ -7,23 +7,16 @@ import numpy as np
 
 from ...diagnostics import Code, Report, SffError, fail, limits
 from ...geometry.core.arrays import Flags, Ints
-from ...geometry.core.solid import CONE, CYLINDER, KINDS, PLANE, SPHERE, Solid
+from ...geometry.core.solid import KINDS, PLANE, Solid
 from ...geometry.core.tolerances import SAME_DIRECTION
 from ...ir.job import FaceSet, Part, Requirement
 from ...ir.shapes import Combined, Selector, uses_rest
 from .select import misfit, select
 from .selector_text import selector_for
 
-_DIRECTED = (PLANE, CYLINDER, CONE)
-_ROUND = (CYLINDER, CONE, SPHERE)
-_SUITED = {
-    **{"flatness": (PLANE,), "cylindricity": (CYLINDER,), "circularity": _ROUND},
-    **{"concentricity": _ROUND, "parallelism": _DIRECTED, "perpendicularity": _DIRECTED},
-}
-
 
 @dataclass(frozen=True, eq=False)
-class Bound:
+class BoundRequirement:
     requirement: Requirement
     triangles: Flags
     datum_faces: Ints
@@ -31,7 +24,7 @@ class Bound:
 
 @dataclass(frozen=True, eq=False)
 class Binding:
-    requirements: tuple[Bound, ...]
+    requirements: tuple[BoundRequirement, ...]
     keep_clear: Flags
 
 
@@ -39,7 +32,7 @@ def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Bindi
     report, bound = Report(), []
     named = [*part.faces, *part.keep_clear, *(e for each in requirements for e in (each.faces, each.datum) if e)]
     passes = 1 + sum(uses_rest(each.faces.selector) for each in requirements)  # `rest` selects the others again
-    limits.SELECTIONS.hold(
+    limits.SELECTIONS.check(
         passes * sum(_size(each.selector) for each in named) * len(solid.face_of), f"`{part.name}`", part.span
     )
     for face in part.faces:
@@ -53,7 +46,7 @@ def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Bindi
         with report.recover():
             keep_clear |= _triangles(solid, faces)
     report.stop_on_errors()
-    limits.JUDGED.hold(sum(int(each.triangles.sum()) for each in bound), f"`{part.name}`", part.span)
+    limits.JUDGED.check(sum(int(each.triangles.sum()) for each in bound), f"`{part.name}`", part.span)
     return Binding(tuple(bound), keep_clear)
 
 
@@ -61,7 +54,7 @@ def _size(selector: Selector) -> int:
     return _size(selector.left) + _size(selector.right) if isinstance(selector, Combined) else 1
 
 
-def _bind_one(solid: Solid, requirement: Requirement, requirements: Sequence[Requirement]) -> Bound:
+def _bind_one(solid: Solid, requirement: Requirement, requirements: Sequence[Requirement]) -> BoundRequirement:
     rest = np.ones(len(solid.face_of), bool)
     for other in requirements if uses_rest(requirement.faces.selector) else ():
         if other.kind == requirement.kind and not uses_rest(other.faces.selector):
@@ -72,7 +65,7 @@ def _bind_one(solid: Solid, requirement: Requirement, requirements: Sequence[Req
     triangles = _triangles(solid, requirement.faces, rest)
     datum = np.unique(solid.face_of[_triangles(solid, requirement.datum)]) if requirement.datum else np.empty(0, int)
     check_suited(solid, requirement, np.flatnonzero(np.bincount(solid.face_of[triangles])), datum)
-    return Bound(requirement, triangles, datum)
+    return BoundRequirement(requirement, triangles, datum)
 
 
 def _triangles(solid: Solid, faces: FaceSet, rest: Flags | None = None) -> Flags:
@@ -94,23 +87,23 @@ def _describe(solid: Solid, face: int) -> str:
 
 
 def check_suited(solid: Solid, requirement: Requirement, faces: Ints, datum: Ints) -> None:
-    kind, surfaces = requirement.kind, solid.surfaces
-    if kind not in _SUITED:
+    kind, traits, surfaces = requirement.kind, requirement.traits, solid.surfaces
+    if not traits.surfaces:
         return
 
     def refusal(message: str, face: int) -> SffError:
         return fail(Code.WRONG_FACE, message, requirement.span, notes=[f"that face is {_describe(solid, face)}"])
 
     for face in (*faces, *datum):
-        if surfaces.kind[face] not in _SUITED[kind]:
-            suited = " or ".join(KINDS[each] for each in _SUITED[kind])
+        if KINDS[surfaces.kind[face]] not in traits.surfaces:
+            suited = " or ".join(traits.surfaces)
             raise refusal(f"{kind} applies to {suited} faces, and one here is {KINDS[surfaces.kind[face]]}", face)
-    if kind in ("parallelism", "perpendicularity"):
+    if traits.datum_angle is not None:
         # A plane is parallel to an axis when its normal is square to it.
         mixed = (surfaces.kind[faces, None] == PLANE) != (surfaces.kind[datum] == PLANE)
         between = np.arccos(np.minimum(np.abs(surfaces.direction[faces] @ surfaces.direction[datum].T), 1))
         angles = np.where(mixed, np.pi / 2 - between, between)
-        misses = np.abs(angles - (0 if kind == "parallelism" else np.pi / 2))
+        misses = np.abs(angles - np.radians(traits.datum_angle))
         worst = misses.min(axis=1).argmax()
         if misses[worst].min() > 2 * SAME_DIRECTION:
             angle = np.degrees(angles[worst, misses[worst].argmin()])

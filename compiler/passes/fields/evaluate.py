@@ -10,7 +10,7 @@ from ...diagnostics import Report, SffError
 from ...geometry.core.arrays import Flags, Floats, lengths
 from ...geometry.core.solid import Solid
 from ...geometry.read_field import read_samples
-from ...geometry.spatial.bvh import Buckets
+from ...geometry.spatial.bvh import Bvh
 from ...geometry.spatial.distance_transform import OCTANTS
 from ...geometry.spatial.interpolation import Samples
 from ...ir import formula as ir
@@ -40,8 +40,8 @@ def radius_of(half: Floats) -> float:
 class Fields:
     def __init__(self, formulas: Sequence[ir.Formula], part: Part, solid: Solid) -> None:
         self._formulas, self._steps = formulas, ir.steps(formulas)
-        self.surfaces: dict[ir.Distance, Buckets] = {}
-        self._shapes: dict[ir.Inside, Buckets] = {}
+        self.surfaces: dict[ir.Distance, Bvh] = {}
+        self._shapes: dict[ir.Inside, Bvh] = {}
         self._samples: dict[ir.Sampled, Samples] = {}
         report = Report()
         for step in dict.fromkeys(each for each in self._steps if not ir.operands(each)):
@@ -58,11 +58,11 @@ class Fields:
             case ir.Distance():
                 if not (chosen := select(solid, step.faces)).any():
                     bind(replace(part, faces=(FaceSet(step.faces, step.name),)), solid, ())  # which refuses it
-                self.surfaces[step] = Buckets(solid.mesh.vertices[solid.mesh.triangles[chosen]])
+                self.surfaces[step] = Bvh(solid.mesh.vertices[solid.mesh.triangles[chosen]])
             case ir.Inside():
                 region = Part(part.name, step.span, step.shape, repair=part.repair)
                 mesh = build_solids([region], Report())[part.name].mesh
-                self._shapes[step] = Buckets(mesh.vertices[mesh.triangles])
+                self._shapes[step] = Bvh(mesh.vertices[mesh.triangles])
             case ir.Sampled():
                 try:
                     self._samples[step] = read_samples(step.path, step.array, step.unit_mm)

@@ -7,7 +7,7 @@ import numpy as np
 from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Flags, Floats
 from ...geometry.core.solid import Solid
-from ...geometry.spatial.bvh import Buckets
+from ...geometry.spatial.bvh import Bvh
 from ...ir.job import FRACTION_SLACK, Part
 from ..faces.selector_text import number_text
 from .evaluate import Fields, Spread
@@ -21,8 +21,8 @@ class Blend:
         self.fields = Fields([each.fraction for each in part.composition if each.fraction is not None], part, solid)
 
     @cached_property
-    def skin(self) -> Buckets:
-        return Buckets(self.mesh.vertices[self.mesh.triangles])
+    def skin(self) -> Bvh:
+        return Bvh(self.mesh.vertices[self.mesh.triangles])
 
     def at(self, points: Floats) -> Floats:
         """(constituents, n) for (n, 3) points in the part's frame. A fault inside the part is an error.

@@ -12,10 +12,9 @@ from ...geometry.core.mesh import Mesh
 from ...geometry.modelling.csg import mesh_of
 from ...geometry.modelling.isosurface import isosurface
 from ...geometry.polygons.silhouette import cells_in
-from ...geometry.printability.rotations import standing
+from ...geometry.printability.rotations import rotation_to_up
 from ...geometry.slicing.section import Sections
-from ...geometry.spatial.capsule_queries import Obstacle
-from ...ir.machines import VatMachine
+from ...geometry.spatial.capsule_queries import CapsuleBvh
 from ..candidates.posed_part import Pose
 from ..faces.selector_text import number_text
 from .drains import Drill, Hole
@@ -40,11 +39,11 @@ class Hollow:
 def hollow(pose: Pose, on_plate: bool) -> Hollow:
     from scipy import ndimage  # slow to import
 
-    part, machine = pose.subject.part, pose.subject.target.machine
-    assert part.hollow and isinstance(machine, VatMachine)
-    wall, radius = part.hollow * float(pose.subject.oversize.mean()), machine.drain_diameter / 2
-    mesh = Mesh(pose.placed(pose.mesh.vertices), pose.mesh.triangles)
-    surface, step = Obstacle(mesh.vertices[mesh.triangles]), _voxel(pose, wall)
+    part, drain = pose.bound.part, pose.bound.model.drain_diameter
+    assert part.hollow and drain
+    wall, radius = part.hollow * float(pose.bound.oversize.mean()), drain / 2
+    mesh = Mesh(pose.to_pose(pose.mesh.vertices), pose.mesh.triangles)
+    surface, step = CapsuleBvh(mesh.vertices[mesh.triangles]), _voxel(pose, wall)
     origin, mouth_depth = np.full(3, -1.37 * step), max(wall + 0.7 * radius, 1.3 * radius)
     depth = _depths(mesh, surface, origin, step, mouth_depth + 2 * step)
     air = depth == 0
@@ -72,11 +71,11 @@ def hollow(pose: Pose, on_plate: bool) -> Hollow:
         0
     ]
     cores = Mesh.joined([mesh_of(_cylinder(each, _CORE * radius, radius / 2))[0] for each in holes])
-    return Hollow(Mesh(pose.drawn(shell.vertices), shell.triangles), tuple(holes), cores, warnings)
+    return Hollow(Mesh(pose.to_part(shell.vertices), shell.triangles), tuple(holes), cores, warnings)
 
 
 def _voxel(pose: Pose, wall: float) -> float:
-    box, part = float(pose.size.prod()), pose.subject.part
+    box, part = float(pose.size.prod()), pose.bound.part
     if box / (_COARSEST * wall) ** 3 > _MOST_VOXELS:
         least = np.ceil(100 * (box / _MOST_VOXELS) ** (1 / 3) / _COARSEST) / 100
         message = f"a wall of {part.hollow:g} mm is too thin to hollow a part as large as `{part.name}`"
@@ -84,7 +83,7 @@ def _voxel(pose: Pose, wall: float) -> float:
     return float(np.clip((box / _VOXELS) ** (1 / 3), _FINEST * wall, _COARSEST * wall))
 
 
-def _depths(mesh: Mesh, surface: Obstacle, origin: Floats, step: float, limit: float) -> Floats:
+def _depths(mesh: Mesh, surface: CapsuleBvh, origin: Floats, step: float, limit: float) -> Floats:
     """By x, y and z: each voxel's distance under the surface, up to a limit; 0 outside."""
     columns, rows, levels = ((mesh.bounds[1] - origin) // step + 3).astype(int)
     depth, heights = np.zeros((columns, rows, levels), np.float32), origin[2] + step * np.arange(levels)
@@ -148,11 +147,11 @@ def _flows_to(outlets: Flags, cavity: Flags) -> Flags:
 
 
 def _left_solid(drill: Drill, left: Flags, is_hollow: bool) -> Iterator[Diagnostic]:
-    part, target = drill.pose.subject.part, drill.pose.subject.target
+    part, target = drill.pose.bound.part, drill.pose.bound.target
     notable = [np.argwhere(pocket) + [each.start for each in box] for box, pocket in _pockets(left, drill)]
     if notable:
         largest = max(notable, key=len)
-        place = drill.pose.drawn(drill.origin + drill.step * largest[len(largest) // 2])
+        place = drill.pose.to_part(drill.origin + drill.step * largest[len(largest) // 2])
         yield Diagnostic(
             Code.LEFT_SOLID,
             f"{sum(map(len, notable)) * drill.step**3 / 1000:.2f} ml of `{part.name}` stays solid"
@@ -168,7 +167,7 @@ def _left_solid(drill: Drill, left: Flags, is_hollow: bool) -> Iterator[Diagnost
 
 
 def _manifold(mesh: Mesh, pose: Pose) -> manifold3d.Manifold:
-    part = pose.subject.part
+    part = pose.bound.part
     try:
         solid = manifold3d.Manifold(manifold3d.Mesh64(mesh.vertices, mesh.triangles.astype(np.uint64)))
     except manifold3d.ManifoldError:
@@ -182,4 +181,4 @@ def _manifold(mesh: Mesh, pose: Pose) -> manifold3d.Manifold:
 def _cylinder(hole: Hole, radius: float, beyond: float) -> manifold3d.Manifold:
     length = float(lengths(hole.end - hole.mouth)) + beyond
     upright = manifold3d.Manifold.cylinder(length, radius, radius, _SIDES)
-    return upright.transform(np.column_stack([standing(hole.way).T, hole.mouth]))
+    return upright.transform(np.column_stack([rotation_to_up(hole.way).T, hole.mouth]))

@@ -9,8 +9,8 @@ import numpy as np
 from ...geometry.core.arrays import Flags, Floats, dots, lengths, unit
 from ...geometry.core.mesh import Mesh
 from ...geometry.modelling.struts import compass
-from ...geometry.printability.rotations import standing
-from ...geometry.spatial.capsule_queries import Obstacle
+from ...geometry.printability.rotations import rotation_to_up
+from ...geometry.spatial.capsule_queries import CapsuleBvh
 from ..candidates.posed_part import Pose
 
 _WAYS = unit(np.array([each for each in product((0.0, -1.0, 1.0), repeat=3) if any(each)]))
@@ -39,7 +39,7 @@ class Hole(NamedTuple):
 class Drill:
     pose: Pose
     mesh: Mesh  # in the pose's frame
-    surface: Obstacle
+    surface: CapsuleBvh
     radius: float
     depth: float  # of a mouth under the surface
     on_plate: bool
@@ -59,13 +59,13 @@ class Drill:
         ways = np.concatenate([square[:, None], np.broadcast_to(_WAYS, (len(mouths), *_WAYS.shape))], axis=1)
         mouth, way = np.nonzero(sign * ways[..., 2] < 0.05)
         starts, ways = mouths[mouth], ways[mouth, way]
-        run = self.surface.run(starts, starts + 2 * self.depth * ways, _RAY, _RAY)
+        run = self.surface.sweep(starts, starts + 2 * self.depth * ways, _RAY, _RAY)
         starts, ways, run = (each[np.isfinite(run)] for each in (starts, ways, run))
         exits = starts + run[:, None] * ways
         facing = dots(self.mesh.normals[self.surface.nearest(exits, 3 * _RAY)[1]], ways)
         cost = sign * (starts[:, 2] + 2 * ways[:, 2]) + run / 2 + 10 * (1 - facing)
-        if finished := self.pose.subject.finished:
-            cost += _ON_FINISH * finished.within(self.pose.drawn(exits), self.radius)
+        if finished := self.pose.bound.finished:
+            cost += _ON_FINISH * finished.within(self.pose.to_part(exits), self.radius)
         usable = np.flatnonzero((facing > _SQUARELY) & self._is_open(starts, exits, ways, others))
         for index in usable[np.argsort(np.round(cost[usable], 3), kind="stable")[:_TRIES]]:
             if (end := self._end(starts[index], ways[index], run[index])) is not None:
@@ -80,15 +80,17 @@ class Drill:
             usable &= exits[:, 2] > self.radius + _ABOVE_PLATE
         for other in others:
             usable &= lengths(exits - other.exit) > 3 * self.radius
-        if protected := self.pose.subject.protected:
+        if protected := self.pose.bound.protected:
             reach = 1.1 * self.radius
-            usable &= protected.clears(self.pose.drawn(starts), self.pose.drawn(exits + ways * reach / 2), reach, reach)
+            usable &= protected.clears(
+                self.pose.to_part(starts), self.pose.to_part(exits + ways * reach / 2), reach, reach
+            )
         return np.asarray(usable)
 
     def _end(self, mouth: Floats, way: Floats, run: float) -> Floats | None:
         """Just outside, if the whole rim breaks through near the axis's exit and the drill then meets nothing."""
-        rim = mouth + compass(12) @ standing(way) * 1.1 * self.radius
-        runs = self.surface.run(rim, rim + way * (run + self.radius), _RAY, _RAY)
+        rim = mouth + compass(12) @ rotation_to_up(way) * 1.1 * self.radius
+        runs = self.surface.sweep(rim, rim + way * (run + self.radius), _RAY, _RAY)
         if not (np.abs(runs - run) < self.radius).all():
             return None
         length = max(runs.max(), run) + 0.1 * self.radius

@@ -13,11 +13,11 @@ from ...geometry.core.arrays import Flags, Floats
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.tolerances import FIT_SLACK
 from ...geometry.polygons.clipper import outline_of
-from ...geometry.polygons.silhouette import SHADOW_ERROR, cells_in, shadow_of
+from ...geometry.polygons.silhouette import SILHOUETTE_ERROR, cells_in, silhouette_of
 from ...geometry.printability.rotations import spin
 from ...ir.machines import Machine
 from ..candidates.posed_part import Pose
-from ..candidates.shelf_packing import Spot, in_rows, pitch_of
+from ..candidates.shelf_packing import Spot, in_rows
 from ..faces.selector_text import number_text
 
 _CELLS = 250_000  # on a plate, about
@@ -36,8 +36,8 @@ class Footprint:
     @property
     def _border(self) -> float:
         """Room for what the toolpaths add."""
-        subject = self.pose.subject
-        return subject.target.machine.growth if subject.rules.pillars else subject.border
+        bound = self.pose.bound
+        return bound.target.machine.growth if bound.rules.tree else bound.border
 
     @cached_property
     def box(self) -> Floats:
@@ -46,8 +46,8 @@ class Footprint:
 
     @cached_property
     def region(self) -> CrossSection:
-        region = shadow_of(Mesh(self.pose.placed(self.pose.mesh.vertices), self.pose.mesh.triangles))
-        region = region + shadow_of(self.supports) if self.supports else region
+        region = silhouette_of(Mesh(self.pose.to_pose(self.pose.mesh.vertices), self.pose.mesh.triangles))
+        region = region + silhouette_of(self.supports) if self.supports else region
         return region.offset(self._border, JoinType.Miter, 2.0) if self._border else region
 
     @cached_property
@@ -58,7 +58,7 @@ class Footprint:
         quarters = turn / _QUARTER
         exact = abs(quarters - round(quarters)) < 1e-9
         points = (self.box if exact else self._hull) @ spin(turn)[:2, :2].T
-        slack = 0 if exact else SHADOW_ERROR
+        slack = 0 if exact else SILHOUETTE_ERROR
         return np.array([points.min(axis=0) - slack, points.max(axis=0) + slack])
 
     @cached_property
@@ -73,9 +73,9 @@ class Footprint:
 
 def pack(footprints: Sequence[Footprint]) -> list[list[Spot]]:
     """Plain rows where they need no more plates, since each further turn of a part is sliced apart."""
-    by_pose, machine = {each.pose: each for each in footprints}, footprints[0].pose.subject.target.machine
+    by_pose, machine = {each.pose: each for each in footprints}, footprints[0].pose.bound.target.machine
     pinned = _pinned(by_pose, machine)
-    if len(pinned) == sum(pose.subject.part.copies for pose in by_pose):
+    if len(pinned) == sum(pose.bound.part.copies for pose in by_pose):
         return [pinned]
     best = None if pinned else in_rows({pose: each.box for pose, each in by_pose.items()})
     if best is None or len(best) > 1:
@@ -88,9 +88,13 @@ def pack(footprints: Sequence[Footprint]) -> list[list[Spot]]:
     return best if pinned else _centred(best, by_pose, machine)
 
 
+def _placement_step(footprints: Mapping[Pose, Footprint]) -> Floats:
+    return next(iter(footprints)).bound.model.resolution.placement_step
+
+
 def _pinned(footprints: Mapping[Pose, Footprint], machine: Machine) -> list[Spot]:
     spots = [
-        Spot(pose, *(place - pose.size[:2] / 2).tolist()) for pose in footprints for place in pose.subject.part.places
+        Spot(pose, *(place - pose.size[:2] / 2).tolist()) for pose in footprints for place in pose.bound.part.places
     ]
     boxes = {spot: footprints[spot.pose].box + spot[1:3] for spot in spots}
     for spot, (low, high) in boxes.items():
@@ -102,7 +106,7 @@ def _pinned(footprints: Mapping[Pose, Footprint], machine: Machine) -> list[Spot
         apart = np.maximum(boxes[one][0] - highs[index:], lows[index:] - boxes[one][1]).max(axis=1)
         for other in (spots[index + each] for each in np.flatnonzero(apart < machine.gap - FIT_SLACK)):
             a, b = (footprints[each.pose].region.translate(each[1:3]) for each in (one, other))
-            if (a.offset(max(machine.gap - SHADOW_ERROR, 0), JoinType.Round) ^ b).area() > 0:
+            if (a.offset(max(machine.gap - SILHOUETTE_ERROR, 0), JoinType.Round) ^ b).area() > 0:
                 fault = "overlaps" if (a ^ b).area() > 0 else f"is within the `gap` of {machine.gap:g} mm of"
                 raise _misplaced(other, f"{fault} {_name(one)}")
     return spots
@@ -110,23 +114,23 @@ def _pinned(footprints: Mapping[Pose, Footprint], machine: Machine) -> list[Spot
 
 def _name(spot: Spot) -> str:
     x, y = (number_text(each, 2) for each in spot[1:3] + spot.pose.size[:2] / 2)
-    return f"`{spot.pose.subject.part.name}` at [{x}, {y}] mm"
+    return f"`{spot.pose.bound.part.name}` at [{x}, {y}] mm"
 
 
 def _misplaced(spot: Spot, fault: str) -> SffError:
-    subject = spot.pose.subject
+    bound = spot.pose.bound
     return fail(
         Code.CANNOT_PLACE,
-        f"{_name(spot)} {fault} on target `{subject.target.name}`",
-        subject.part.span,
-        label="its supports count too" if subject.target.supports else "",
+        f"{_name(spot)} {fault} on target `{bound.target.name}`",
+        bound.part.span,
+        label="its supports count too" if bound.target.supports else "",
         help="move its `place`, which is the centre of its box, or drop that to have it nested",
     )
 
 
 def _centred(plates: list[list[Spot]], footprints: Mapping[Pose, Footprint], machine: Machine) -> list[list[Spot]]:
     """Each plate's parts in its middle, as far as their supports allow."""
-    size, pitch, moved, first = np.array(machine.build_volume[:2]), pitch_of(machine), [], None
+    size, pitch, moved, first = np.array(machine.build_volume[:2]), _placement_step(footprints), [], None
     for spots in plates:
         boxes = np.concatenate([footprints[each.pose].box_at(each.turn) + each[1:3] for each in spots])
         least, most = machine.margin - boxes.min(axis=0), size - machine.margin - boxes.max(axis=0)
@@ -175,16 +179,16 @@ class _Packer:
 
     def __init__(self, footprints: Mapping[Pose, Footprint], machine: Machine, pinned: list[Spot]) -> None:
         self._footprints, self._machine, self._pinned = footprints, machine, pinned
-        self._room, pitch = np.subtract(machine.build_volume[:2], 2 * machine.margin), pitch_of(machine)
+        self._room, pitch = np.subtract(machine.build_volume[:2], 2 * machine.margin), _placement_step(footprints)
         self._cell = np.ceil(np.sqrt(self._room.prod() / _CELLS) / pitch) * pitch
         # Two outlines that are closer than the gap then share the centre of a cell.
-        self._halo = machine.gap / 2 + float(np.hypot(*self._cell)) / 2 + 2 * SHADOW_ERROR
+        self._halo = machine.gap / 2 + float(np.hypot(*self._cell)) / 2 + 2 * SILHOUETTE_ERROR
         self._grown = {
             pose: each.region.offset(self._halo, JoinType.Round, 2.0, 48) for pose, each in footprints.items()
         }
         self._shapes: dict[tuple[Pose, float], _Shape] = {}
         self._clashes: dict[tuple[_Shape, _Shape], Flags] = {}
-        covered = sum(each.region.area() * pose.subject.part.copies for pose, each in footprints.items())
+        covered = sum(each.region.area() * pose.bound.part.copies for pose, each in footprints.items())
         self.fittings, self.fewest = 0, int(np.ceil(covered / self._room.prod()))
 
     def _cells(self, pose: Pose, turn: float, origin: Floats) -> Flags:
@@ -202,7 +206,7 @@ class _Packer:
     def fill(self, quarters: Sequence[float], snug: bool, by_column: bool, most: int | None) -> list[list[Spot]] | None:
         """With `snug`, turns count from the one that gives the smallest box. None if it takes over `most` plates."""
         order = sorted(self._footprints, key=lambda pose: -round(self._grown[pose].area(), 3))
-        left = {pose: pose.subject.part.copies - len(pose.subject.part.places) for pose in order}
+        left = {pose: pose.bound.part.copies - len(pose.bound.part.places) for pose in order}
         columns, rows = ((self._room + 2 * self._halo + 2) // self._cell + 2).astype(int)
         plates: list[list[Spot]] = []
         while any(left.values()):

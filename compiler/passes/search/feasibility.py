@@ -8,41 +8,41 @@ from ...ir.goals import Goals
 from ...ir.job import Requirement
 from ..candidates.objective import Objective
 from ..faces.selector_text import direction_text
-from .planner import Outcome, Planner
+from .planner import Candidate, Planner
 
 
-def value_of(requirement: int, objective: Objective, outcome: Outcome) -> float:
-    return float(outcome.values[objective.requirement == requirement].max())
+def value_of(requirement: int, objective: Objective, candidate: Candidate) -> float:
+    return float(candidate.values[objective.requirement == requirement].max())
 
 
-def insisting(planner: Planner, requirements: list[int]) -> Outcome:
+def closest_to(planner: Planner, requirements: list[int]) -> Candidate:
     """The plan that comes closest to some requirements, with nothing else at stake."""
     return planner.solve(replace(planner.objective.requiring(requirements), weights=Goals()))[0]
 
 
-def feasible_outcomes(planner: Planner, objective: Objective) -> list[Outcome]:
+def feasible_candidates(planner: Planner, objective: Objective) -> list[Candidate]:
     """The ranked plans under an objective, the first of which meets every `required`."""
-    outcomes = planner.solve(objective)
-    broken = objective.broken(outcomes[0].values)
+    candidates = planner.solve(objective)
+    broken = objective.broken(candidates[0].values)
     if not broken:
-        return outcomes
+        return candidates
     required = sorted(set(objective.requirement[objective.required].tolist()))
     # The weights steer the search, so look once without them before giving up.
-    rescue = insisting(planner, required)
+    rescue = closest_to(planner, required)
     if not objective.broken(rescue.values):
-        return [planner.outcome(rescue.layout, objective, rescue.stack, rescue.parameters), *outcomes]
+        return [planner.candidate(rescue.layout, objective, rescue.stack, rescue.parameters), *candidates]
 
-    alone = {each: rescue if len(required) == 1 else insisting(planner, [each]) for each in broken}
-    hopeless = [each for each, outcome in alone.items() if each in objective.broken(outcome.values)]
+    alone = {each: rescue if len(required) == 1 else closest_to(planner, [each]) for each in broken}
+    hopeless = [each for each, candidate in alone.items() if each in objective.broken(candidate.values)]
     if hopeless:
         raise SffError(*(_unreachable(planner, each, alone[each]) for each in hopeless))
     conflict = required
     for each in sorted(required, key=lambda index: index in broken):
         others = [other for other in conflict if other != each]
-        if others and objective.requiring(others).broken(insisting(planner, others).values):
+        if others and objective.requiring(others).broken(closest_to(planner, others).values):
             conflict = others
     if len(conflict) == 1:
-        raise SffError(_unreachable(planner, conflict[0], insisting(planner, conflict)))
+        raise SffError(_unreachable(planner, conflict[0], closest_to(planner, conflict)))
     raise SffError(_conflict(planner, conflict))
 
 
@@ -57,9 +57,9 @@ def length_text(value: float) -> str:
     return LENGTH.show(rounded if rounded >= value * (1 - 1e-10) else rounded + step)
 
 
-def _unreachable(planner: Planner, index: int, best: Outcome) -> Diagnostic:
-    subject, requirement = planner.objective.requirements[index]
-    pose = next(each for each in best.layout.poses if each.subject is subject)
+def _unreachable(planner: Planner, index: int, best: Candidate) -> Diagnostic:
+    bound, requirement = planner.objective.requirements[index]
+    pose = next(each for each in best.layout.poses if each.bound is bound)
     value, thinnest = length_text(value_of(index, planner.objective, best)), best.layout.thicknesses[best.stack].min()
     return Diagnostic(
         Code.UNREACHABLE,
@@ -78,7 +78,7 @@ def _conflict(planner: Planner, conflict: list[int]) -> Diagnostic:
         others = [each for each in conflict if each != index]
         # Under a heavy weight and with the others required, this one comes as close as it can.
         own = objective.requirement == index
-        weights = Goals(accuracy=1.0) if requirement.is_tolerance else Goals(finish=1.0)
+        weights = Goals(**{requirement.traits.goal: 1.0})
         best = planner.solve(replace(objective.requiring(others), weights=weights, share=own / own.sum()))[0]
         reach = length_text(value_of(index, objective, best))
         notes.append(f"{_name(requirement)} ({requirement.span}) reaches {reach} while the rest are met")

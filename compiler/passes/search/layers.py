@@ -46,7 +46,7 @@ class _Search:
     def __init__(self, layout: Layout, objective: Objective, parameters: Parameters) -> None:
         self.layout, self.objective, self.parameters = layout, objective, parameters
         self.floor = layout.floor(parameters)
-        self.time_costs = objective.price_of_time * _layer_seconds(layout, parameters)
+        self.time_costs = objective.price("time") * _layer_seconds(layout, parameters)
         flats = np.concatenate([pose.flats for pose in layout.poses])
         pull = _PULL * min(4 * (objective.weights.accuracy + objective.weights.finish), 1) + 1e-8
         self._flats, self._pulls = (

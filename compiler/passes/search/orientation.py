@@ -11,10 +11,10 @@ from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Flags, Floats, lengths, unit
 from ...geometry.core.solid import CONE, CYLINDER, PLANE
 from ...geometry.core.tolerances import HORIZONTAL
-from ...geometry.printability.rotations import distinct, ring_around, sphere_samples, standing
+from ...geometry.printability.rotations import distinct, ring_around, rotation_to_up, sphere_samples
 from ...ir.goals import Goals
 from ...process.model import Model
-from ..candidates.bound_part import Subject
+from ..candidates.bound_part import BoundPart
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose, stand
 from ..faces.selector_text import direction_text, number_text
@@ -33,15 +33,15 @@ _FIRM_FOOTING = 0.05  # without supports, a pose stands on at least this share o
 _ATTEMPTS = 40  # poses examined, for each one wanted, before a list is given up
 
 
-class Survey:
+class OrientationSearch:
     """The orientations that a part may have on a target. Nothing here depends on the weights until `finalists`."""
 
-    def __init__(self, subject: Subject, models: list[Model]) -> None:
-        self.subject, self._models = subject, models
+    def __init__(self, bound: BoundPart, models: list[Model]) -> None:
+        self.bound, self._models = bound, models
         self._poses: dict[tuple[float, ...], Pose | None] = {}
         self.ties: list[Pose] = []
-        orientation = subject.part.orientation
-        self._stands = subject.rules.stands or not subject.target.supports
+        orientation = bound.part.orientation
+        self._stands = not bound.has_pillars
         self._tilts = not self._stands and not orientation.directions and not orientation.criterion
         self._listed = self._usable(np.array(orientation.directions)) if orientation.directions else []
         if orientation.criterion:
@@ -50,7 +50,7 @@ class Survey:
     def _pose(self, up: Floats) -> Pose | None:
         key = tuple(np.round(up, 9) + 0.0)
         if key not in self._poses:
-            self._poses[key] = stand(self.subject, up)
+            self._poses[key] = stand(self.bound, up)
         return self._poses[key]
 
     def _usable(self, ups: Iterable[Floats], most: int | None = None) -> list[Pose]:
@@ -63,19 +63,19 @@ class Survey:
 
     @cached_property
     def _patches(self) -> Patches:
-        return patches_of(self.subject, coarse=True)
+        return patches_of(self.bound, coarse=True)
 
     @cached_property
     def _special(self) -> Floats:
         """The pose as modelled, those that lie on a hull face, and those that set faces level or upright."""
-        subject, surfaces = self.subject, self.subject.solid.surfaces
-        demands = subject.demands
-        faces = np.r_[demands.face[np.argsort(~demands.is_tolerance, kind="stable")], np.arange(len(surfaces))]
+        bound, surfaces = self.bound, self.bound.solid.surfaces
+        error_terms = bound.error_terms
+        faces = np.r_[error_terms.face[np.argsort(~error_terms.is_tolerance, kind="stable")], np.arange(len(surfaces))]
         faces = faces[(faces >= 0) & np.isin(surfaces.kind[faces], (PLANE, CYLINDER, CONE))]
         axes = np.r_[_distinct_axes(surfaces.direction[faces]), _distinct_axes(surfaces.direction[np.unique(faces)])]
         upright = np.array([np.cross(a, b) for a, b in combinations(_distinct_axes(axes)[:6], 2)]).reshape(-1, 3)
         axes = np.r_[axes, unit(upright[lengths(upright) > 0.1])]
-        hull = subject.hull.normals[:_HULL_FACES]
+        hull = bound.hull.normals[:_HULL_FACES]
         if not self._stands:  # on supports, a hull face just beside an axis is only a worse form of that pose
             hull = hull[np.abs(hull @ axes.T).max(axis=1, initial=0) < np.cos(_LEAST_TILT)]
         ups = _snapped(np.r_[[[0.0, 0.0, 1.0]], axes, -axes, -hull])
@@ -83,11 +83,11 @@ class Survey:
 
     @cached_property
     def _table(self) -> Table:
-        subject = self.subject
-        if subject.part.orientation.directions:
-            return tabulate(subject, self._patches, np.array([pose.up for pose in self._listed]))
+        bound = self.bound
+        if bound.part.orientation.directions:
+            return tabulate(bound, self._patches, np.array([pose.up for pose in self._listed]))
         ups = np.r_[self._special, sphere_samples(_SPHERE_SAMPLES)] if self._tilts else self._special
-        table = tabulate(subject, self._patches, ups)
+        table = tabulate(bound, self._patches, ups)
         table = table.take(table.fits)
         if self._stands and table.footing.max(initial=0) > 0:
             table = table.take(table.footing >= _FIRM_FOOTING * table.footing.max())
@@ -98,7 +98,7 @@ class Survey:
     @cached_property
     def _choices(self) -> Table:
         if self.ties:
-            return tabulate(self.subject, self._patches, np.array([pose.up for pose in self.ties]))
+            return tabulate(self.bound, self._patches, np.array([pose.up for pose in self.ties]))
         return self._table
 
     def _is_special(self, ups: Floats) -> Flags:
@@ -114,7 +114,7 @@ class Survey:
             for index in np.lexsort((np.round(score, 9), ~table.clear)):
                 twin = (looks[taken] == looks[index]).all(axis=1) & (np.abs(score[taken] - score[index]) < 1e-6)
                 near = not special[index] and (table.ups[taken] @ table.ups[index] > np.cos(_DISTINCT)).any()
-                if not (near or (twin.any() and not self.subject.keep_clear.any())):
+                if not (near or (twin.any() and not self.bound.keep_clear.any())):
                     taken.append(index)
                     yield table.ups[index]
 
@@ -126,7 +126,7 @@ class Survey:
         if len(self._listed) == 1:
             return self._listed
         table, model = self._choices, self._models[-1]
-        seconds = estimate_seconds(self.subject, table, model, model.thicknesses[-1])
+        seconds = estimate_seconds(self.bound, table, model, model.thicknesses[-1])
         seconds, pillars = seconds / seconds.max(), table.pillars / max(table.pillars.max(), 1e-9)
         scores = ((seconds, 1), (-seconds, 1), (pillars + 0.01 * seconds, 2), (-pillars, 2))
         poses = [pose for score, count in scores for pose in self._ranked(table, score, count)]
@@ -136,7 +136,7 @@ class Survey:
         """About `count` poses, the most promising first. `floor` is the height that other parts need in any case."""
         if 0 < len(self._listed) <= max(count, 1) and (len(self._listed) == 1 or count > 4):
             return self._listed
-        objective, table = objective.within(self.subject), self._choices
+        objective, table = objective.within(self.bound), self._choices
         if self._tilts:
             table = self._refined(table, objective, floor)
         single, hopeful = self._costs(table, objective, floor)
@@ -155,8 +155,8 @@ class Survey:
         return list(dict.fromkeys(pose for poses in lists for pose in poses)) or self.extremes
 
     def _costs(self, table: Table, objective: Objective, floor: float) -> tuple[Floats, Floats]:
-        costs = np.min([estimate_costs(self.subject, table, model, objective, floor) for model in self._models], axis=0)
-        if not self.subject.target.supports:
+        costs = np.min([estimate_costs(self.bound, table, model, objective, floor) for model in self._models], axis=0)
+        if not self.bound.target.supports:
             costs += [ISLAND_COST * bool(pose and len(pose.islands)) for pose in map(self._pose, table.ups)]
         return costs[0], costs[1]
 
@@ -167,14 +167,14 @@ class Survey:
             best = table.ups[order[~self._is_special(table.ups[order])][:40]]
             rings = [ring_around(up, angle, 8) for up in best[distinct(best, _DISTINCT)][:4]]
             if rings:
-                closer = tabulate(self.subject, self._patches, np.concatenate(rings))
+                closer = tabulate(self.bound, self._patches, np.concatenate(rings))
                 # A tilt of a degree or two only spoils the faces that the pose beside it has level or upright.
                 apart = (closer.ups @ self._special.T).max(axis=1) < np.cos(_LEAST_TILT)
                 table = join([table, closer.take(closer.fits & apart)])
         return table
 
     def _no_pose(self) -> SffError:
-        subject, part, machine = self.subject, self.subject.part, self.subject.target.machine
+        bound, part, machine = self.bound, self.bound.part, self.bound.target.machine
         if any(self._poses.values()):
             return fail(
                 Code.NO_CLEAR_POSE,
@@ -185,8 +185,8 @@ class Survey:
             )
         directions = part.orientation.directions
         up = np.array(directions[0] if directions else (0.0, 0.0, 1.0))
-        size = np.ptp(subject.solid.mesh.vertices @ standing(up).T, axis=0)
-        notes = [f"there is room for {_size_text(subject.room)}" + " between the supports" * subject.target.supports]
+        size = np.ptp(bound.solid.mesh.vertices @ rotation_to_up(up).T, axis=0)
+        notes = [f"there is room for {_size_text(bound.room)}" + " between the supports" * bound.target.supports]
         return fail(
             Code.DOES_NOT_FIT,
             f"`{part.name}` does not fit `{machine.name}`" + (" as oriented" if directions else " in any pose"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...geometry.core.arrays import Floats, sum_by, unit
 from ...geometry.core.tolerances import HORIZONTAL
-from ..candidates.bound_part import Subject
+from ..candidates.bound_part import BoundPart
 from ..candidates.error_terms import MAX_ROWS, clusters, level_cosines
 from ..candidates.posed_part import Pose
 
@@ -24,12 +24,12 @@ class Patches(NamedTuple):
     level: Floats
 
 
-def patches_of(subject: Subject, *, coarse: bool) -> Patches:
-    solid, mesh = subject.solid, subject.solid.mesh
+def patches_of(bound: BoundPart, *, coarse: bool) -> Patches:
+    solid, mesh = bound.solid, bound.solid.mesh
     critical = np.zeros(len(mesh.areas), bool)
-    for each in subject.demands.bound:
-        critical |= each.triangles & (each.requirement.kind == "finish")
-    areas = mesh.areas, mesh.areas * critical, mesh.areas * subject.keep_clear
+    for each in bound.error_terms.requirements:
+        critical |= each.triangles & (each.requirement.traits.is_roughness)
+    areas = mesh.areas, mesh.areas * critical, mesh.areas * bound.keep_clear
     level = level_cosines(solid)[solid.face_of]
     if not coarse:
         return Patches(solid.true_normals, mesh.centroids, *areas, level)
@@ -47,7 +47,7 @@ def criteria_of(pose: Pose, patches: Patches, *, with_supports: bool = True) -> 
     vertical = np.abs(rise) <= np.maximum(np.sqrt(1 - patches.level**2), HORIZONTAL)
     # Lan's quality-decided value: the angle from vertical, and 0 for a level face.
     angle = np.arcsin(np.minimum(np.abs(rise), 1)) * ~level
-    poor = patches.areas * (angle > pose.subject.target.machine.critical_angle + HORIZONTAL)
+    poor = patches.areas * (angle > pose.bound.target.machine.critical_angle + HORIZONTAL)
     figures = {
         "non_stepped_area_mm2": patches.areas @ (level | vertical),
         "critical_area_mm2": patches.critical @ (vertical | (level & (rise > 0))),
@@ -62,14 +62,14 @@ def criteria_of(pose: Pose, patches: Patches, *, with_supports: bool = True) -> 
 
 def best_by(criterion: str, poses: list[Pose]) -> list[Pose]:
     """Every pose that ties for the best."""
-    subject = poses[0].subject
-    patches, area = patches_of(subject, coarse=False), _SAME_AREA * float(subject.solid.mesh.areas.sum())
+    bound = poses[0].bound
+    patches, area = patches_of(bound, coarse=False), _SAME_AREA * float(bound.solid.mesh.areas.sum())
     # In order: a figure, the sign that makes less of it better, and the difference that is still a tie.
     tests = {
         "non_stepped_area": [("non_stepped_area_mm2", -1, area)],
         "critical_area": [("critical_area_mm2", -1, area)],
         "worst_quality": [("worst_quality_mm2", 1, area), ("worst_quality_tie_break_mm2_rad", 1, area)],
-        "min_height": [("min_height_mm", 1, 2 * subject.solid.mesh.precision)],
+        "min_height": [("min_height_mm", 1, 2 * bound.solid.mesh.precision)],
         "fewest_supports": [("fewest_supports", 1, 0.0)],
     }[criterion]
     scored = [(pose, criteria_of(pose, patches, with_supports=criterion == "fewest_supports")) for pose in poses]

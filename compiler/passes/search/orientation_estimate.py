@@ -6,9 +6,9 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, Ints, lengths
 from ...geometry.core.tolerances import FIT_SLACK
-from ...geometry.printability.rotations import spin_to_fit, standing
+from ...geometry.printability.rotations import rotation_to_up, spin_to_fit
 from ...process.model import Model, Work
-from ..candidates.bound_part import Subject
+from ..candidates.bound_part import BoundPart
 from ..candidates.objective import Objective
 from .orientation_criteria import Patches
 
@@ -17,7 +17,7 @@ _OUTLINE_POINTS = 1500
 
 
 class Table(NamedTuple):
-    """A row for each direction. The last three have a column for each row of the part's demands."""
+    """A row for each direction. The last three have a column for each row of the part's error_terms."""
 
     ups: Floats
     fits: Flags
@@ -38,32 +38,33 @@ def join(tables: list[Table]) -> Table:
     return Table(*map(np.concatenate, zip(*tables)))
 
 
-def tabulate(subject: Subject, patches: Patches, ups: Floats) -> Table:
-    size = max(len(patches.areas), len(subject.demands.coarse.row), len(subject.hull.points))
+def tabulate(bound: BoundPart, patches: Patches, ups: Floats) -> Table:
+    size = max(len(patches.areas), len(bound.error_terms.coarse.row), len(bound.hull.points))
     batch = max(_BATCH // size, 1)
-    return join([_tabulate(subject, patches, ups[start : start + batch]) for start in range(0, len(ups), batch)])
+    return join([_tabulate(bound, patches, ups[start : start + batch]) for start in range(0, len(ups), batch)])
 
 
-def _tabulate(subject: Subject, patches: Patches, ups: Floats) -> Table:
-    rules, demands, coarse = subject.rules, subject.demands, subject.demands.coarse
-    reach = subject.hull.points @ ups.T
+def _tabulate(bound: BoundPart, patches: Patches, ups: Floats) -> Table:
+    rules, error_terms, coarse = bound.rules, bound.error_terms, bound.error_terms.coarse
+    reach = bound.hull.points @ ups.T
     height, rise = np.ptp(reach, axis=0), patches.normals @ ups.T
     above = patches.centroids @ ups.T - reach.min(axis=0)
     overhang = np.where(rise < -np.cos(rules.overhang_angle), -rise, 0)
-    lies = (rise <= -patches.level[:, None]) & (above < 10 * subject.solid.mesh.precision)
+    lies = (rise <= -patches.level[:, None]) & (above < 10 * bound.solid.mesh.precision)
 
     row_rise = coarse.normals @ ups.T
-    terms = demands.terms(coarse, row_rise, ups)
+    terms = error_terms.terms(coarse, row_rise, ups)
     base = terms.base
-    if subject.target.supports:
+    if bound.target.supports:
         borne = (row_rise < -np.cos(rules.overhang_angle)) * coarse.areas[:, None]
         share = (
-            np.add.reduceat(borne, np.searchsorted(coarse.row, np.arange(len(demands.face)))) / demands.areas[:, None]
+            np.add.reduceat(borne, np.searchsorted(coarse.row, np.arange(len(error_terms.face))))
+            / error_terms.areas[:, None]
         )
-        base = base + share * demands.is_finish[:, None] * demands.machine.support_roughness
+        base = base + share * error_terms.is_finish[:, None] * error_terms.machine.support_roughness
     return Table(
         ups=ups,
-        fits=(height <= subject.room[2] + FIT_SLACK) & _fit_plate(subject, ups),
+        fits=(height <= bound.room[2] + FIT_SLACK) & _fit_plate(bound, ups),
         clear=patches.protected @ overhang == 0,
         height=height,
         footing=patches.areas @ lies,
@@ -75,40 +76,42 @@ def _tabulate(subject: Subject, patches: Patches, ups: Floats) -> Table:
     )
 
 
-def _fit_plate(subject: Subject, ups: Floats) -> Flags:
+def _fit_plate(bound: BoundPart, ups: Floats) -> Flags:
     """Judged on some of the hull's points, so a pose that passes may still not fit."""
-    points, room = subject.hull.points, subject.room[:2]
-    if 2 * lengths(points - subject.solid.mesh.bounds.mean(axis=0)).max() <= room.min():
+    points, room = bound.hull.points, bound.room[:2]
+    if 2 * lengths(points - bound.solid.mesh.bounds.mean(axis=0)).max() <= room.min():
         return np.ones(len(ups), bool)
     points = points[:: len(points) // _OUTLINE_POINTS + 1]
-    return np.array([spin_to_fit(points @ standing(up)[:2].T, room) is not None for up in ups], bool)
+    return np.array([spin_to_fit(points @ rotation_to_up(up)[:2].T, room) is not None for up in ups], bool)
 
 
 def middle_parameters(model: Model) -> dict[str, float]:
     return {name: (bounds.low + bounds.high) / 2 for name, bounds in model.bounds.items()}
 
 
-def estimate_seconds(subject: Subject, table: Table, model: Model, thickness: float, floor: float = 0.0) -> Floats:
+def estimate_seconds(bound: BoundPart, table: Table, model: Model, thickness: float, floor: float = 0.0) -> Floats:
     """`floor` is the height that the plate is built to in any case, for other parts."""
-    copies, volume = subject.part.copies, subject.solid.mesh.volume + table.pillars * subject.target.supports
-    amounts = np.maximum(table.height, floor) + subject.rules.lift, copies * volume, copies * table.walls
+    copies, volume = bound.part.copies, bound.solid.mesh.volume + table.pillars * bound.target.supports
+    amounts = np.maximum(table.height, floor) + bound.rules.lift, copies * volume, copies * table.walls
     return np.asarray(model.seconds(thickness, Work(*(each / thickness for each in amounts)), middle_parameters(model)))
 
 
 def estimate_costs(
-    subject: Subject, table: Table, model: Model, objective: Objective, floor: float
+    bound: BoundPart, table: Table, model: Model, objective: Objective, floor: float
 ) -> tuple[Floats, Floats]:
     """Each direction's cost at its best single thickness, and a hopeful one for a mix of thicknesses."""
     least = np.min([model.responses(corner) for corner in _corners(model)], axis=0)
-    starts, burden = np.flatnonzero(subject.demands.opens_group), table.pillars * subject.part.copies
-    required = objective.required[np.cumsum(subject.demands.opens_group) - 1]
+    starts, support_cost = np.flatnonzero(bound.error_terms.opens_group), table.pillars * bound.part.copies
+    required = objective.required[np.cumsum(bound.error_terms.opens_group) - 1]
     floor_values = (
-        table.base + least[table.response] + required * model.margins(table.response, subject.demands.is_finish)
+        table.base + least[table.response] + required * model.margins(table.response, bound.error_terms.is_finish)
     )
-    times = [estimate_seconds(subject, table, model, each, floor) for each in model.thicknesses]
+    times = [estimate_seconds(bound, table, model, each, floor) for each in model.thicknesses]
     values = [np.maximum.reduceat(floor_values + each * table.slope, starts, axis=1) for each in model.thicknesses]
-    single = np.min([objective.cost(value, time, burden) for value, time in zip(values, times)], axis=0)
-    return single, objective.cost(values[0], np.min(times, axis=0), burden)
+    single = np.min(
+        [objective.cost(value, {"time": time, "support": support_cost}) for value, time in zip(values, times)], axis=0
+    )
+    return single, objective.cost(values[0], {"time": np.min(times, axis=0), "support": support_cost})
 
 
 def _corners(model: Model) -> list[dict[str, float]]:

@@ -37,7 +37,7 @@ def choose_parameters(layout: Layout, objective: Objective, stack: Ints) -> dict
         axes = [_ticks(window, free[name], model.steps[name], points) for name, window in windows.items()]
         # An open grid, so that a term in one or two parameters is worked out only for their values.
         grid = best | dict(zip(free, np.meshgrid(*axes, indexing="ij", sparse=True)))
-        costs = objective.price_of_time * layout.seconds(stack, grid, totals) + np.zeros([len(each) for each in axes])
+        costs = objective.price("time") * layout.seconds(stack, grid, totals) + np.zeros([len(each) for each in axes])
         if len(starts):
             errors = model.responses(grid)[..., response]
             costs += tolerances.loss(np.maximum.reduceat(geometric + errors, starts, axis=-1))

@@ -105,7 +105,7 @@ def _size_hint(made: Made, shape: shapes.Shape) -> list[Diagnostic]:
     return [replace(each, span=shape.span) for each in hints]
 
 
-def hold_primitives(parts: Iterable[Part]) -> None:
+def check_primitive_limits(parts: Iterable[Part]) -> None:
     """Over a whole job and before any file is read, since its parts may be made apart."""
     tally = Tally(lambda *_: 0)
     for part in parts:

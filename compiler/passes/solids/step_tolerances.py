@@ -7,7 +7,8 @@ import numpy as np
 from ...diagnostics import SffError, Span
 from ...geometry.core.solid import Solid
 from ...geometry.files.model import Callout
-from ...ir.job import DATUM_KINDS, TOLERANCE_KINDS, FaceSet, Requirement
+from ...ir.job import FaceSet, Requirement
+from ...ir.kinds import DATUM_KINDS, TOLERANCE_KINDS
 from ...ir.shapes import FaceIds
 from ..faces.bind import check_suited
 

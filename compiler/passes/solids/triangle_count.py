@@ -43,8 +43,8 @@ class Tally:
         self._add(shape, triangles, max(triangles - self._foreseen.get(key_of(shape, chord), 0), 0))
 
     def _add(self, shape: shapes.Shape, triangles: int, more: int) -> None:
-        limits.TRIANGLES.hold(triangles, "this shape", shape.span)
-        limits.ALL_TRIANGLES.hold(self._total + more, "this job", shape.span)
+        limits.TRIANGLES.check(triangles, "this shape", shape.span)
+        limits.ALL_TRIANGLES.check(self._total + more, "this job", shape.span)
         self._total += more
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...geometry.core.arrays import Floats, Ints, dots, expanded, lengths, max_by, unit
 from ...geometry.modelling.struts import compass
-from .free_space import Site
+from .free_space import FreeSpace
 from .routing import HEAD, Trunks
 
 # In diameters of a pillar.
@@ -24,14 +24,14 @@ class Braces(NamedTuple):
     props: Floats
 
 
-def braces_of(site: Site, trunks: Trunks) -> Braces:
-    diameter = 2 * site.pillar
+def braces_of(space: FreeSpace, trunks: Trunks) -> Braces:
+    diameter = 2 * space.pillar
     bottoms, tops = trunks.feet[:, 2] + np.where(trunks.on_raft, 0.5, HEAD), trunks.elbows[:, 2] - 0.2
     tall = np.flatnonzero(tops - bottoms > _FREE_LENGTH * diameter)
     places = trunks.elbows * [1, 1, 0]
     one, other = tall[_neighbours(places[tall], diameter)].T
 
-    rise = lengths(places[one] - places[other]) / site.lean
+    rise = lengths(places[one] - places[other]) / space.lean
     pitch = np.maximum(rise, _FREE_LENGTH * diameter)
     low, high = np.maximum(bottoms[one], bottoms[other]), np.minimum(tops[one], tops[other])
     counts = np.maximum((high - low - rise) // pitch + 1, 0).astype(np.int64)
@@ -39,14 +39,14 @@ def braces_of(site: Site, trunks: Trunks) -> Braces:
     lower, upper = np.where(rank % 2, [one[pair], other[pair]], [other[pair], one[pair]])
     z = high[pair] - rank * pitch[pair]
     # Each end stays just inside its trunk, so that the two overlap no more than they must.
-    inward = unit(places[upper] - places[lower]) * 0.9 * (site.pillar - site.brace)
+    inward = unit(places[upper] - places[lower]) * 0.9 * (space.pillar - space.brace)
     starts, ends = places[lower] + inward, places[upper] - inward
     starts[:, 2], ends[:, 2] = z - rise[pair], z
-    clear = site.clears(starts, ends, site.brace)
+    clear = space.clears(starts, ends, space.brace)
 
     held = max_by(np.r_[lower[clear], upper[clear]], np.tile(z[clear], 2), len(tops), -np.inf)
     lone = np.flatnonzero(tops - np.maximum(held, bottoms) > _LONE_LENGTH * diameter)
-    return Braces(np.stack([starts, ends], axis=1)[clear], _props(site, trunks.elbows[lone[trunks.on_raft[lone]]]))
+    return Braces(np.stack([starts, ends], axis=1)[clear], _props(space, trunks.elbows[lone[trunks.on_raft[lone]]]))
 
 
 def _neighbours(places: Floats, diameter: float) -> Ints:
@@ -66,14 +66,14 @@ def _neighbours(places: Floats, diameter: float) -> Ints:
     return np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0)
 
 
-def _props(site: Site, tops: Floats) -> Floats:
+def _props(space: FreeSpace, tops: Floats) -> Floats:
     """For each trunk, up to two legs that are about square to each other, from the raft to near its top."""
     ways = compass(8)
-    heads = np.repeat((tops - [0, 0, 3 * site.pillar])[:, None], len(ways), axis=1)
-    spread = np.clip((heads[..., 2:] - site.raft_top) * min(_PROP_SPREAD, site.lean), 4 * site.pillar, 6.0)
-    feet = site.on_raft(heads + ways * spread)
-    clear = site.clears(feet.reshape(-1, 3), heads.reshape(-1, 3), site.branch).reshape(-1, len(ways))
-    clear &= site.has_room(feet)
+    heads = np.repeat((tops - [0, 0, 3 * space.pillar])[:, None], len(ways), axis=1)
+    spread = np.clip((heads[..., 2:] - space.raft_top) * min(_PROP_SPREAD, space.lean), 4 * space.pillar, 6.0)
+    feet = space.on_raft(heads + ways * spread)
+    clear = space.clears(feet.reshape(-1, 3), heads.reshape(-1, 3), space.branch).reshape(-1, len(ways))
+    clear &= space.has_room(feet)
     first = clear.argmax(axis=1)
     across = np.where(clear, np.round(1.01 - np.abs(ways[first] @ ways.T), 6), 0)
     across[np.arange(len(tops)), first] = 0

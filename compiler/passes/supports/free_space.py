@@ -7,8 +7,9 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats
 from ...geometry.core.mesh import Mesh
-from ...geometry.spatial.capsule_queries import Obstacle
-from ...ir.machines import MaskMachine, VatMachine
+from ...geometry.spatial.capsule_queries import CapsuleBvh
+from ...ir.machines import Machine
+from ...process.model import Resolution, TreeSupports
 from ..candidates.posed_part import Pose
 
 CLEARANCE = 0.3  # between a pillar and the part
@@ -17,7 +18,7 @@ _BRANCH, _BRACE = 0.8, 0.6  # over a pillar's width
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class FreeSpace:
     """In the pose's frame, with the plate at z = -lift."""
 
     pose: Pose
@@ -26,21 +27,27 @@ class Site:
     openings: Mesh | None = None  # the cores of drain holes, which no pillar may enter
 
     @property
-    def machine(self) -> VatMachine:
-        machine = self.pose.subject.target.machine
-        assert isinstance(machine, VatMachine)
-        return machine
+    def machine(self) -> Machine:
+        return self.pose.bound.target.machine
+
+    @property
+    def resolution(self) -> Resolution:
+        return self.pose.bound.model.resolution
+
+    @property
+    def tree(self) -> TreeSupports:
+        assert self.pose.bound.rules.tree
+        return self.pose.bound.rules.tree
 
     @cached_property
     def tip(self) -> float:
         """A radius, as are the next three. None is so small that pixels or compensation could erase it."""
-        machine = self.machine
-        pixel = max(np.divide(machine.build_volume[:2], machine.pixels)) if isinstance(machine, MaskMachine) else 0.05
-        return float(max(machine.support_tip / 2, 2 * pixel - min(machine.xy_compensation, 0)))
+        erasable = 2 * self.resolution.pixel - min(self.machine.xy_compensation, 0)
+        return float(max(self.tree.tip_diameter / 2, erasable))
 
     @property
     def pillar(self) -> float:
-        return max(self.machine.support_diameter / 2, self.tip)
+        return max(self.pose.bound.rules.pillar_diameter / 2, self.tip)
 
     @property
     def branch(self) -> float:
@@ -57,16 +64,16 @@ class Site:
 
     @property
     def raft_top(self) -> float:
-        return min(self.machine.raft_thickness, self.lift / 2) - self.lift
+        return min(self.tree.raft_thickness, self.lift / 2) - self.lift
 
     @cached_property
     def limits(self) -> Floats:
         """(2, 2): the corners of what may be built on, wherever on the plate the part is to stand."""
-        machine, size, places = self.machine, self.pose.size[:2], self.pose.subject.part.places
+        machine, size, places = self.machine, self.pose.size[:2], self.pose.bound.part.places
         plate, edge = np.array(machine.build_volume[:2]), machine.margin + machine.growth
         centres = np.array(places or [plate / 2])
         spare = np.array([centres.min(axis=0), plate - centres.max(axis=0)]) - size / 2 - edge
-        spare = np.clip(spare, self.pose.subject.rules.border, _OUTREACH + self.pose.subject.rules.border)
+        spare = np.clip(spare, self.pose.bound.rules.border, _OUTREACH + self.pose.bound.rules.border)
         return np.array([-spare[0], size + spare[1]])
 
     def has_room(self, points: Floats) -> Flags:
@@ -75,10 +82,10 @@ class Site:
         return np.asarray(((points[..., :2] >= low) & (points[..., :2] <= high)).all(axis=-1))
 
     @cached_property
-    def obstacle(self) -> Obstacle:
-        mesh = Mesh(self.pose.placed(self.pose.mesh.vertices), self.pose.mesh.triangles)
+    def obstacle(self) -> CapsuleBvh:
+        mesh = Mesh(self.pose.to_pose(self.pose.mesh.vertices), self.pose.mesh.triangles)
         mesh = Mesh.joined([mesh, self.openings]) if self.openings else mesh
-        return Obstacle(mesh.vertices[mesh.triangles])
+        return CapsuleBvh(mesh.vertices[mesh.triangles])
 
     def clears(self, starts: Floats, ends: Floats, radius: float) -> Flags:
         return self.obstacle.clears(starts, ends, radius + CLEARANCE, radius + CLEARANCE)
@@ -88,11 +95,11 @@ class Site:
 
     def harm(self, points: Floats) -> Floats:
         """What it costs to stand on the part at these, in mm of pillar; infinite where that is forbidden."""
-        subject, drawn, harm = self.pose.subject, self.pose.drawn(points), np.zeros(len(points))
-        if subject.finished:
-            harm[subject.finished.within(drawn, self.tip)] = 100.0
-        if subject.protected:
-            harm[subject.protected.within(drawn, 1.5 * self.tip)] = np.inf
+        bound, drawn, harm = self.pose.bound, self.pose.to_part(points), np.zeros(len(points))
+        if bound.finished:
+            harm[bound.finished.within(drawn, self.tip)] = 100.0
+        if bound.protected:
+            harm[bound.protected.within(drawn, 1.5 * self.tip)] = np.inf
         if self.openings:
-            harm[Obstacle(self.openings.vertices[self.openings.triangles]).within(points, self.tip)] = np.inf
+            harm[CapsuleBvh(self.openings.vertices[self.openings.triangles]).within(points, self.tip)] = np.inf
         return harm

@@ -13,19 +13,16 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, Ints, lengths, unit
 from ...geometry.core.mesh import Mesh
-from ...geometry.polygons.xy_compensation import compensated
+from ...geometry.polygons.xy_compensation import compensate
 from ...geometry.printability.rotations import spin
 from ...geometry.slicing import run_sets
-from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.section import Sections
-from ...ir.machines import MaskMachine, TiltMachine, VatMachine
-from ..candidates.shelf_packing import Spot, pitch_of
+from ..candidates.shelf_packing import Spot
 from ..candidates.slice_heights import cut_heights
-from .free_space import Site
+from .free_space import FreeSpace
 from .meshing import Supports, build_posts, cannot_support
 from .routing import posts_under
 
-_GREYS = (1, 128)  # whichever of these is taken to cure, nothing is loose
 _LASER_PIXEL = 0.05
 _TIE_REACH = 0.35  # mm
 _ROUNDS = 12
@@ -40,25 +37,26 @@ class _Loose(NamedTuple):
     anchor: Floats | None  # the nearest point of its layer that is held, if that is near
 
 
-def tied_down(site: Site, supports: Supports, spots: Sequence[Spot], thicknesses: Floats) -> Supports:
+def tie_down(space: FreeSpace, supports: Supports, spots: Sequence[Spot], thicknesses: Floats) -> Supports:
     """The supports with whatever more it takes to leave no island in any of these places."""
-    pose, pitch = site.pose, pitch_of(site.machine)
-    part, tops = Mesh(pose.placed(pose.mesh.vertices), pose.mesh.triangles), np.round(np.cumsum(thicknesses), 6)
-    if isinstance(site.machine, MaskMachine):
+    pose, resolution = space.pose, space.resolution
+    part, tops = Mesh(pose.to_pose(pose.mesh.vertices), pose.mesh.triangles), np.round(np.cumsum(thicknesses), 6)
+    if resolution.is_raster:
+        pitch = resolution.placement_step
         spots = list({(each.turn, *np.round(each[1:3] / pitch % 1, 4) % 1): each for each in spots}.values())
     else:
         spots = spots[:1]
-    heights = cut_heights(pose.subject.solid.mesh, pose.linear[2], site.lift - pose.low[2], thicknesses, site.machine)
-    views = [_View(site, spot, heights) for spot in spots]
+    heights = cut_heights(pose.bound.solid.mesh, pose.linear[2], space.lift - pose.low[2], thicknesses, space.machine)
+    views = [_View(space, spot, heights) for spot in spots]
     # Supports leave nothing loose of their own, so they are drawn only where the bare part does.
-    above = np.flatnonzero((tops > site.lift + 1e-6) & (tops - thicknesses < site.lift + pose.height))
+    above = np.flatnonzero((tops > space.lift + 1e-6) & (tops - thicknesses < space.lift + pose.height))
     suspects = np.unique([layer for view in views for layer in view.loose_layers(part, above)]).astype(np.int64)
     for _ in range(_ROUNDS):
         body = Mesh.joined([part, supports.mesh])
         loose = next(filter(None, (list(view.loose(body, suspects)) for view in views)), None)
         if not loose:
             return supports
-        supports = _mended(site, supports, loose, tops - site.lift, thicknesses, float(views[0].grid.pitch.max()))
+        supports = _mend(space, supports, loose, tops - space.lift, thicknesses, float(views[0].grid.pitch.max()))
         suspects = np.union1d(suspects, [each.layer for each in loose])
     body = Mesh.joined([part, supports.mesh])
     for view in views:
@@ -70,11 +68,10 @@ def tied_down(site: Site, supports: Supports, spots: Sequence[Spot], thicknesses
 class _View:
     """One copy's layers, on the machine's own pixels."""
 
-    def __init__(self, site: Site, spot: Spot, heights: Floats) -> None:
-        self._site, self._heights = site, heights
-        self._turn, self._shift = spin(spot.turn), np.array([spot.x, spot.y, site.lift])
-        self.grid = _grid(site.machine)
-        self._greys = _GREYS if isinstance(site.machine, MaskMachine) else _GREYS[:1]
+    def __init__(self, space: FreeSpace, spot: Spot, heights: Floats) -> None:
+        self._space, self._heights = space, heights
+        self._turn, self._shift = spin(spot.turn), np.array([spot.x, spot.y, space.lift])
+        self.grid, self._greys = space.resolution.grid, space.resolution.grey_levels
 
     def _pairs(self, mesh: Mesh, layers: Ints) -> Iterator[tuple[int, Ints, Ints]]:
         """For each layer and grey, its strips and those of the layer below."""
@@ -85,7 +82,7 @@ class _View:
         for run in filter(len, np.split(drawn, breaks)):
             wanted = np.isin(run, layers)
             for layer, segments, is_wanted in zip(run.tolist(), sections.cut(range(run[0], run[-1] + 1)), wanted):
-                runs = grid.runs(compensated(segments, self._site.machine.compensation(layer)))
+                runs = grid.runs(compensate(segments, self._space.machine.compensation(layer)))
                 own = [run_sets.at_least(runs, grid.width, grid.height, grey) for grey in self._greys]
                 if is_wanted and layer:
                     yield from ((layer, *each) for each in zip(own, below))
@@ -103,13 +100,6 @@ class _View:
 
     def _in_pose(self, pixel: Floats, layer: int) -> Floats:
         return np.asarray((np.r_[self.grid.to_plate(pixel), self._heights[layer]] - self._shift) @ self._turn)
-
-
-def _grid(machine: VatMachine) -> Grid:
-    if not isinstance(machine, MaskMachine):
-        return Grid.boundless(_LASER_PIXEL)
-    portrait = isinstance(machine, TiltMachine) and machine.portrait
-    return Grid.display(machine.pixels, np.array(machine.build_volume), machine.mirror_x, machine.mirror_y, portrait)
 
 
 def _held(own: Ints, below: Ints) -> tuple[run_sets.Pieces, Flags]:
@@ -156,14 +146,14 @@ def _links(pieces: run_sets.Pieces, held: Flags, pitch: Floats) -> Iterator[tupl
             reach(pieces.strips[pieces.labels == label])
 
 
-def _mended(
-    site: Site, supports: Supports, loose: list[_Loose], tops: Floats, thicknesses: Floats, pixel: float
+def _mend(
+    space: FreeSpace, supports: Supports, loose: list[_Loose], tops: Floats, thicknesses: Floats, pixel: float
 ) -> Supports:
     tied = [each for each in loose if each.anchor is not None]
     if tied:
         layers = np.array([each.layer for each in tied])
         starts, ends = np.array([each.point for each in tied]), np.array([each.anchor for each in tied])
-        half = 0.8 * pixel - np.minimum([site.machine.compensation(layer) for layer in layers], 0)
+        half = 0.8 * pixel - np.minimum([space.machine.compensation(layer) for layer in layers], 0)
         ties = _bars(
             starts, ends, half, tops[layers] - 0.99 * thicknesses[layers], tops[layers] - 0.01 * thicknesses[layers]
         )
@@ -176,10 +166,10 @@ def _mended(
     if not len(tips):
         return supports
     # The plate is nested already, so these stay under the part.
-    feet, found = posts_under(site, tips, slant=False)
+    feet, found = posts_under(space, tips, slant=False)
     if not found.all():
-        raise cannot_support(site.pose, tips[found.argmin()])
-    return supports.plus(build_posts(site, tips, feet))
+        raise cannot_support(space.pose, tips[found.argmin()])
+    return supports.plus(build_posts(space, tips, feet))
 
 
 def _bars(starts: Floats, ends: Floats, half: Floats, bottoms: Floats, tops: Floats) -> Mesh:

@@ -13,7 +13,7 @@ from ...geometry.modelling.struts import compass, rings_of, struts
 from ..candidates.posed_part import Pose
 from ..faces.selector_text import number_text
 from .braces import braces_of
-from .free_space import Site
+from .free_space import FreeSpace
 from .routing import HEAD, Routes, post_radii, route
 
 _BITE = 0.2  # how far a tip enters the part
@@ -38,96 +38,96 @@ class Supports:
         )
 
 
-def build_supports(site: Site) -> Supports:
-    routes = route(site)
+def build_supports(space: FreeSpace) -> Supports:
+    routes = route(space)
     if len(routes.stranded):
-        raise cannot_support(site.pose, routes.tips[routes.stranded[0]])
-    trunks, braces = routes.trunks, braces_of(site, routes.trunks)
+        raise cannot_support(space.pose, routes.tips[routes.stranded[0]])
+    trunks, braces = routes.trunks, braces_of(space, routes.trunks)
     props, diagonals = braces.props, braces.diagonals
-    posts = build_posts(site, routes.tips[routes.post_tips], routes.post_feet)
+    posts = build_posts(space, routes.tips[routes.post_tips], routes.post_feet)
     pieces = [
-        _trunks(site, routes),
-        _branches(site, routes),
-        rings_of((diagonals[:, 0], site.brace), (diagonals[:, 1], site.brace)),
-        rings_of((props[:, 0] - _FOOTHOLD * _UP, site.branch), (props[:, 1], site.branch)),
+        _trunks(space, routes),
+        _branches(space, routes),
+        rings_of((diagonals[:, 0], space.brace), (diagonals[:, 1], space.brace)),
+        rings_of((props[:, 0] - _FOOTHOLD * _UP, space.branch), (props[:, 1], space.branch)),
     ]
-    feet = np.r_[trunks.feet[trunks.on_raft], props[:, 0], routes.post_feet[_on_raft(site, routes.post_feet)]]
-    mesh = Mesh.joined([*map(struts, pieces), _raft(site, feet)])
+    feet = np.r_[trunks.feet[trunks.on_raft], props[:, 0], routes.post_feet[_on_raft(space, routes.post_feet)]]
+    mesh = Mesh.joined([*map(struts, pieces), _raft(space, feet)])
     return Supports(mesh, routes.tips[np.r_[trunks.tip, routes.branch_tips]], trunks.feet[~trunks.on_raft]).plus(posts)
 
 
 def cannot_support(pose: Pose, point: Floats) -> SffError:
-    part = pose.subject.part
-    place = ", ".join(number_text(each, 2) for each in pose.drawn(point))
+    part = pose.bound.part
+    place = ", ".join(number_text(each, 2) for each in pose.to_part(point))
     return fail(
         Code.CANNOT_SUPPORT,
-        f"`{part.name}` cannot be supported at [{place}] mm on target `{pose.subject.target.name}`",
+        f"`{part.name}` cannot be supported at [{place}] mm on target `{pose.bound.target.name}`",
         part.span,
         label="every way down from there touches a face that is kept clear" if part.keep_clear else "",
         help="keep fewer faces clear, or allow more orientations" if part.keep_clear else "thicken the part there",
     )
 
 
-def _bitten(site: Site, tips: Floats, below: Floats) -> Floats:
+def _bitten(space: FreeSpace, tips: Floats, below: Floats) -> Floats:
     """The ends of tips, inside the part and never above it."""
     way = unit(tips - below)
-    return np.asarray(tips + way * np.clip((site.pose.height - tips[:, 2:]) / way[:, 2:], 1e-3, _BITE))
+    return np.asarray(tips + way * np.clip((space.pose.height - tips[:, 2:]) / way[:, 2:], 1e-3, _BITE))
 
 
-def _head(site: Site, tips: Floats, necks: Floats, radius: Floats | float) -> list[tuple[Floats, Floats | float]]:
-    return [(necks, radius), (tips, site.tip), (_bitten(site, tips, necks), site.tip)]
+def _head(space: FreeSpace, tips: Floats, necks: Floats, radius: Floats | float) -> list[tuple[Floats, Floats | float]]:
+    return [(necks, radius), (tips, space.tip), (_bitten(space, tips, necks), space.tip)]
 
 
-def _trunks(site: Site, routes: Routes) -> Floats:
+def _trunks(space: FreeSpace, routes: Routes) -> Floats:
     tip, elbows, feet, on_raft, branches = routes.trunks
-    radius = site.pillar * (1 + _THICKENING * branches)
+    radius = space.pillar * (1 + _THICKENING * branches)
     ankle = np.minimum(np.where(on_raft, _FLARE_HEIGHT, HEAD), 0.95 * (elbows - feet)[:, 2])
-    flare = np.where(elbows[:, 2] - feet[:, 2] > _FLARE_HEIGHT, _FLARE * site.pillar, radius)
+    flare = np.where(elbows[:, 2] - feet[:, 2] > _FLARE_HEIGHT, _FLARE * space.pillar, radius)
     return rings_of(
-        (feet - min(_FOOTHOLD, site.lift / 4) * _UP, np.where(on_raft, flare, site.tip)),
+        (feet - min(_FOOTHOLD, space.lift / 4) * _UP, np.where(on_raft, flare, space.tip)),
         (feet + ankle[:, None] * _UP, radius),
         (elbows, radius),
-        *_head(site, routes.tips[tip], routes.necks[tip], site.pillar),
+        *_head(space, routes.tips[tip], routes.necks[tip], space.pillar),
     )
 
 
-def _branches(site: Site, routes: Routes) -> Floats:
+def _branches(space: FreeSpace, routes: Routes) -> Floats:
     necks, roots = routes.necks[routes.branch_tips], routes.branch_roots
     outward = (necks - roots) * [1, 1, 0]
-    roots = roots + unit(outward) * np.minimum(0.9 * (site.pillar - site.branch), lengths(outward))[:, None]
-    return rings_of((roots, site.branch), *_head(site, routes.tips[routes.branch_tips], necks, site.branch))
+    roots = roots + unit(outward) * np.minimum(0.9 * (space.pillar - space.branch), lengths(outward))[:, None]
+    return rings_of((roots, space.branch), *_head(space, routes.tips[routes.branch_tips], necks, space.branch))
 
 
-def build_posts(site: Site, tips: Floats, feet: Floats) -> Supports:
+def build_posts(space: FreeSpace, tips: Floats, feet: Floats) -> Supports:
     """One that comes down beside the raft runs on to the plate."""
-    span, on_raft = tips - feet, _on_raft(site, feet)
+    span, on_raft = tips - feet, _on_raft(space, feet)
     span[:, 2] = np.maximum(span[:, 2], 1e-3)
-    radius, taper = post_radii(site, span), span * np.minimum(0.3, HEAD / lengths(span))[:, None]
-    depth = np.where(on_raft, site.raft_top + site.lift, min(_FOOTHOLD, site.lift / 4))
+    radius, taper = post_radii(space, span), span * np.minimum(0.3, HEAD / lengths(span))[:, None]
+    depth = np.where(on_raft, space.raft_top + space.lift, min(_FOOTHOLD, space.lift / 4))
     rings = rings_of(
-        (tips - span - depth[:, None] * _UP, np.where(on_raft, site.pillar, site.tip)),
+        (tips - span - depth[:, None] * _UP, np.where(on_raft, space.pillar, space.tip)),
         (tips - span + taper, radius),
-        *_head(site, tips, tips - taper, radius),
+        *_head(space, tips, tips - taper, radius),
     )
     return Supports(struts(rings), tips, feet[~on_raft])
 
 
-def _on_raft(site: Site, feet: Floats) -> Flags:
-    return feet[:, 2] <= site.raft_top + 1e-6
+def _on_raft(space: FreeSpace, feet: Floats) -> Flags:
+    return feet[:, 2] <= space.raft_top + 1e-6
 
 
-def _raft(site: Site, feet: Floats) -> Mesh:
+def _raft(space: FreeSpace, feet: Floats) -> Mesh:
     """A pad under each foot, with the gaps between near ones closed, and bars that make it all one piece."""
-    radius = site.pose.subject.rules.border
+    radius = space.pose.bound.rules.border
     pad = compass(12)[:, :2] * (radius + _WEB)
     pads = _union([pad + foot for foot in feet[np.argsort(feet[:, 0], kind="stable"), :2]])
     region = pads.offset(-_WEB, JoinType.Miter, 2.0)
     region = (region + CrossSection(list(_spanning_bars(feet[:, :2], 0.6 * radius)))).simplify(0.05)
-    low, high = site.limits
+    low, high = space.limits
     region = region ^ CrossSection.square(tuple(high - low)).translate(tuple(low))
     if region.is_empty():
         return Mesh(np.zeros((0, 3)), np.zeros((0, 3), np.int32))
-    return mesh_of(region.extrude(site.raft_top + site.lift).translate((0, 0, -site.lift)))[0]
+    return mesh_of(region.extrude(space.raft_top + space.lift).translate((0, 0, -space.lift)))[0]
 
 
 def _union(outlines: list[Floats]) -> CrossSection:

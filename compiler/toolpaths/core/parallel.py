@@ -44,7 +44,7 @@ class Threads:
 
 
 @dataclass(frozen=True)
-class Stream:
+class LayerMap:
     """For a cluster, the function is pickled with all that it holds, and so are its results. It may open no file."""
 
     jobs: int

@@ -9,11 +9,12 @@ from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Floats
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.tolerances import FIT_SLACK
-from ...geometry.polygons.xy_compensation import compensated
+from ...geometry.polygons.xy_compensation import compensate
 from ...geometry.slicing.section import OpenSection, Sections
+from ...ir.machines import Machine
 from ...ir.plan import Plate
+from ...passes.build import Build
 from ...passes.candidates.slice_heights import cut_heights
-from ...passes.make_plan import Build
 
 
 class Slices:
@@ -25,15 +26,16 @@ class Slices:
         for each in plate.placements:
             shifts[each.part, each.rotation, each.shift[2]].append((*each.shift[:2], 0.0))
         self.placed: list[tuple[Mesh, Floats]] = []
-        self._sections: list[tuple[Sections, Floats]] = []
+        self._sections: list[tuple[Sections, Floats, Machine]] = []
         for (part, rotation, lift), places in shifts.items():
             mesh = build.bodies[part].transformed(np.array(rotation), np.array([0, 0, lift]))
             self.placed += [(mesh, np.array(place)) for place in places]
-            heights = cut_heights(build.solids[part].mesh, np.array(rotation[2]), lift, self.thicknesses, self.machine)
-            self._sections.append((Sections(mesh, heights), np.array(places)))
+            machine = build.model_for(part).target.machine
+            heights = cut_heights(build.solids[part].mesh, np.array(rotation[2]), lift, self.thicknesses, machine)
+            self._sections.append((Sections(mesh, heights), np.array(places), machine))
         corners = np.concatenate([mesh.bounds + shift for mesh, shift in self.placed])
         self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
-        self.bounds[:, :2] += np.array([[-1], [1]]) * self.machine.growth
+        self.bounds[:, :2] += np.array([[-1], [1]]) * max(machine.growth for _, _, machine in self._sections)
         if (self.bounds[0] < -FIT_SLACK).any() or (
             self.bounds[1] > np.add(self.machine.build_volume, 2 * FIT_SLACK)
         ).any():
@@ -45,20 +47,20 @@ class Slices:
         return len(self.tops)
 
     def offset(self, layer: int) -> float:
-        """How far the outlines of a layer stand outside the section of the placed part."""
-        return self.machine.compensation(layer)
+        """How far the outlines of a layer stand outside the section of the placed parts, at most."""
+        return max(machine.compensation(layer) for _, _, machine in self._sections)
 
     def outlines(self, layers: range) -> list[Floats]:
         """Each layer's directed segments, in mm on the plate."""
         cuts = [
-            [self._copies(each, layer, shifts) for layer, each in zip(layers, sections.cut(layers))]
-            for sections, shifts in self._sections
+            [self._copies(each, layer, shifts, machine) for layer, each in zip(layers, sections.cut(layers))]
+            for sections, shifts, machine in self._sections
         ]
         return [np.concatenate(parts) if len(parts) > 1 else parts[0] for parts in zip(*cuts)]
 
-    def _copies(self, segments: Floats, layer: int, shifts: Floats) -> Floats:
+    def _copies(self, segments: Floats, layer: int, shifts: Floats, machine: Machine) -> Floats:
         try:
-            segments = compensated(segments, self.offset(layer))
+            segments = compensate(segments, machine.compensation(layer))
         except OpenSection as gap:
             raise self.open_section(layer, gap.x + shifts[0, 0], gap.y + shifts[0, 1]) from None
         return _shifted(segments, shifts)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap
 from ...ir.extrusion import ExtrusionMachine
 from .bridges import ANCHOR, bridge_regions
@@ -55,13 +55,13 @@ def _edge(bead: Bead) -> float:
     return bead.spacing * (0.5 - _OVERLAP)
 
 
-def _smaller(loops: Loops, area: float) -> Loops:
+def _smaller(loops: Polygons, area: float) -> Polygons:
     """The loops that go round less than an area, and are not holes."""
     if not len(loops.points):
         return loops
     areas, sizes = loops.areas, np.diff(loops.starts)
     small = (areas > 0) & (areas < area)
-    return Loops(loops.points[small.repeat(sizes)], np.append(0, sizes[small].cumsum()))
+    return Polygons(loops.points[small.repeat(sizes)], np.append(0, sizes[small].cumsum()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...compiled.kernels import lean_kernel
 from ...geometry.core.arrays import Flags, Floats, Ints
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 from .strokes import divided, middles
 
 IS_LINE = 4  # the column that tells a line from a link along the outline
@@ -93,7 +93,7 @@ class Gyroid(NamedTuple):
         return _turned(rows, self._angle)
 
 
-def filled(loops: Loops, pattern: Pattern, longest_link: float, *, monotonic: bool = False) -> Floats:
+def filled(loops: Polygons, pattern: Pattern, longest_link: float, *, monotonic: bool = False) -> Floats:
     """(n, 5): segments in the order that they are drawn, and `IS_LINE`.
 
     If `monotonic`, each line comes after all that touch one side of it, so that the surface has one sheen.
@@ -103,7 +103,7 @@ def filled(loops: Loops, pattern: Pattern, longest_link: float, *, monotonic: bo
     return pattern.restore(_zigzags(pattern.flatten(loops.segments), pattern.pitch, longest_link, monotonic))
 
 
-def graded(loops: Loops, pattern: Pattern, share: Callable[[Floats], Floats], step: float) -> Floats:
+def graded(loops: Polygons, pattern: Pattern, share: Callable[[Floats], Floats], step: float) -> Floats:
     """Lines with no links, of which only a share is drawn at each point. Those that stay are evenly spread."""
     if not len(loops.points):
         return np.empty((0, 5))

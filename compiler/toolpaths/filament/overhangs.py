@@ -35,7 +35,7 @@ def _stretches(strokes: Floats, loose: Flags) -> Stretches:
     return Stretches(length, np.hypot(dx, dy), loose & np.isin(label, label[np.r_[first[~closed], last[~closed]]]))
 
 
-class Masonry:
+class OverhangingWalls:
     """For one run of layers, taken upward. A bead may stand out by `ledge` from the wall under it."""
 
     def __init__(self, stack: Stack, count: int, ledge: float) -> None:

@@ -10,13 +10,13 @@ import numpy as np
 from ...diagnostics import Code, Diagnostic, Report
 from ...geometry.core.arrays import Floats, lengths
 from ...ir.plan import Plate
-from ...passes.make_plan import Build
+from ...passes.build import Build
 from ...process.extrusion import ExtrusionModel
-from ..core.parallel import Stream
+from ..core.parallel import LayerMap
 from .gradients import advanced
 from .moves import Mover
 from .order import ordered
-from .part_paths import Body, BodyLayer
+from .part_paths import PartLayer, PartPaths
 from .skirt_brim import adhesion_of
 
 SHARED = -1  # the owner of a skirt or a brim
@@ -30,20 +30,20 @@ class RoutedLayer(NamedTuple):
     seconds: float
 
 
-def _body_layers(bodies: list[Body], layers: range) -> list[tuple[BodyLayer, ...]]:
+def _body_layers(bodies: list[PartPaths], layers: range) -> list[tuple[PartLayer, ...]]:
     return list(zip(*(body.layers(layers) for body in bodies)))
 
 
-class Route:
-    def __init__(self, build: Build, plate: Plate, stream: Stream) -> None:
+class PlatePaths:
+    def __init__(self, build: Build, plate: Plate, layer_map: LayerMap) -> None:
         assert isinstance(build.model, ExtrusionModel)
-        self._build, self._plate, self._stream, self._machine = build, plate, stream, build.model.machine
+        self._build, self._plate, self._layer_map, self._machine = build, plate, layer_map, build.model.machine
         self._mover = Mover(build.model, build.plan.parameters)
-        bodies: dict[object, Body] = {}
-        self.copies: list[tuple[Body, Floats]] = []
+        bodies: dict[object, PartPaths] = {}
+        self.copies: list[tuple[PartPaths, Floats]] = []
         for each in plate.placements:
             key = each.part, each.rotation, each.shift[2]
-            body = bodies[key] = bodies.get(key) or Body(build, plate, each, stream)
+            body = bodies[key] = bodies.get(key) or PartPaths(build, plate, each, layer_map)
             self.copies.append((body, np.subtract(each.shift, body.placement.shift)[:2]))
         self._bodies = list(bodies.values())
 
@@ -56,9 +56,9 @@ class Route:
 
     def _layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
         stack, width = self._bodies[0].stack, self._build.plan.parameters["bead_width"]
-        thin: dict[str, tuple[Body, int, Floats]] = {}  # each part's first
+        thin: dict[str, tuple[PartPaths, int, Floats]] = {}  # each part's first
         thin_layers = Counter[str]()
-        for layer, found in enumerate(self._stream(partial(_body_layers, self._bodies), len(stack.tops))):
+        for layer, found in enumerate(self._layer_map(partial(_body_layers, self._bodies), len(stack.tops))):
             top, thickness = float(stack.tops[layer]), float(stack.thicknesses[layer])
             slight = [(body, layer, each.thin) for body, each in zip(self._bodies, found) if each.thin is not None]
             thin_layers.update({each[0].part.name for each in slight})
@@ -78,7 +78,7 @@ class Route:
             report.add(self._thin_warning(*first, thin_layers[name]))
 
     def _visits(
-        self, layer: int, found: dict[Body, BodyLayer], laid: list[Floats]
+        self, layer: int, found: dict[PartPaths, PartLayer], laid: list[Floats]
     ) -> Iterator[tuple[int, Floats, Floats]]:
         """The owner, strokes and shift of each stretch: always the copy nearest to the end of what is `laid`."""
         if layer == 0:
@@ -90,7 +90,7 @@ class Route:
             places[index], (body, shift) = np.inf, self.copies[index]
             yield index, found[body].strokes, shift
 
-    def _thin_warning(self, body: Body, layer: int, place: Floats, count: int) -> Diagnostic:
+    def _thin_warning(self, body: PartPaths, layer: int, place: Floats, count: int) -> Diagnostic:
         x, y = place
         return Diagnostic(
             Code.THIN_FEATURE,

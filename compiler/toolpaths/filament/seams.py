@@ -7,6 +7,7 @@ import numpy as np
 from ...geometry.core.arrays import Flags, Floats
 from ...geometry.core.solid import Solid
 from ...ir.job import Part
+from ...ir.kinds import FINISH_KINDS
 from ...passes.faces.bind import bind
 from .strokes import HANG, OPENS, RING
 
@@ -44,7 +45,7 @@ def critical_tiers(part: Part, solid: Solid) -> list[Flags]:
     if not (part.requirements or part.keep_clear):
         return []
     binding, tiers = bind(part, solid, part.requirements), []
-    for kind in ("finish", "cusp"):
+    for kind in FINISH_KINDS:
         limits = np.full(len(solid.face_of), np.inf)
         for each in binding.requirements:
             if each.requirement.kind == kind:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.core.arrays import Floats
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap, Raster
 from ...geometry.slicing.section import OpenSection
 from ...process.extrusion import bead_spacing
@@ -21,7 +21,7 @@ _SLACK = 1e-6
 
 
 class Section(NamedTuple):
-    outline: Loops
+    outline: Polygons
     depths: DepthMap
 
 
@@ -36,7 +36,7 @@ class Stack:
         self._edges = np.r_[0, self.tops]
         self.bottoms = self.tops - self.thicknesses
         self.count = min(int(np.searchsorted(self.bottoms, slices.bounds[1, 2])), len(slices))
-        self._nothing = Section(Loops.of([]), self.raster.empty())
+        self._nothing = Section(Polygons.of([]), self.raster.empty())
         self._blocks: OrderedDict[int, tuple[Lock, list[Section]]] = OrderedDict()
         self._lock, self._most = Lock(), kept // _BLOCK + 2
 
@@ -62,7 +62,7 @@ class Stack:
 
     def _section(self, layer: int, segments: Floats) -> Section:
         try:
-            outline = Loops.around(segments).straightened(_CHORD).positive()
+            outline = Polygons.from_segments(segments).simplify(_CHORD).self_union()
         except OpenSection as gap:
             raise self.slices.open_section(layer, gap.x, gap.y) from None
         return Section(outline, self.raster.of(outline, self._near))

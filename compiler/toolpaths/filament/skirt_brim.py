@@ -6,11 +6,11 @@ import numpy as np
 from manifold3d import CrossSection, JoinType
 
 from ...geometry.core.arrays import Floats
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import Raster
 from ...ir.extrusion import ExtrusionMachine
 from ...process.extrusion import firm_foot
-from .part_paths import Body
+from .part_paths import PartPaths
 from .strokes import Bead, Role, divided, joined, merged, middles, reopened, strokes_of, without_stubs
 
 _BRIM = 4.0  # for a part on a small foot
@@ -18,7 +18,7 @@ _BRIM_GAP = 0.05  # so that it breaks off
 _ROUND = 48  # sides of a circle
 
 
-def adhesion_of(copies: Sequence[tuple[Body, Floats]], machine: ExtrusionMachine) -> Floats:
+def adhesion_of(copies: Sequence[tuple[PartPaths, Floats]], machine: ExtrusionMachine) -> Floats:
     """Each copy is a body and its shift. What would leave the bed or touch another part is left out."""
     bead = copies[0][0].stack.bead(0)
     feet = {body: _foot(body, machine) for body, _ in copies}
@@ -35,16 +35,16 @@ def adhesion_of(copies: Sequence[tuple[Body, Floats]], machine: ExtrusionMachine
     distances = (machine.skirt_distance + (ring + 0.5) * bead.spacing for ring in range(machine.skirt_loops))
     loops = brims + [loop for distance in distances for loop in _loops(_grown(hull, distance))]
     return _clipped(
-        strokes_of(Loops.of(loops).segments, bead.spacing, Role.SKIRT), taken if brims else None, bead, machine
+        strokes_of(Polygons.of(loops).segments, bead.spacing, Role.SKIRT), taken if brims else None, bead, machine
     )
 
 
-def _foot(body: Body, machine: ExtrusionMachine) -> tuple[CrossSection, CrossSection, float]:
+def _foot(body: PartPaths, machine: ExtrusionMachine) -> tuple[CrossSection, CrossSection, float]:
     """All that a body puts on the bed; its own part of that, with the holes filled; and the width of its brim."""
     stack = body.stack
     own = stack[0].outline.region
     whole = body.columns[0].whole
-    supports = stack.raster.loops(body.scaffold.region(0, whole)).listed() if whole else []
+    supports = stack.raster.loops(body.supports.region(0, whole)).listed() if whole else []
     solid = CrossSection([loop for loop in _loops(own) if CrossSection([loop]).area() > 0])
     needed = _BRIM * (own.area() < firm_foot(float(stack.tops[stack.count - 1])))
     return own + CrossSection(supports), solid, needed if machine.brim is None else machine.brim
@@ -69,5 +69,5 @@ def _clipped(strokes: Floats, taken: CrossSection | None, bead: Bead, machine: E
     kept = ((strokes[:, :4] >= edge) & (strokes[:, :4] <= far)).all(axis=1)
     if taken is not None and not taken.is_empty():
         raster = Raster.around(np.reshape(taken.bounds(), (2, 2)), bead.width / 2, 2 * bead.width)
-        kept &= raster.at(raster.of(Loops.of(_loops(taken))), middles(strokes)) < -bead.spacing / 4
+        kept &= raster.at(raster.of(Polygons.of(_loops(taken))), middles(strokes)) < -bead.spacing / 4
     return merged(joined([without_stubs(reopened(strokes[kept]), 4 * bead.width)]))

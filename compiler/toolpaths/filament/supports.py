@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.core.arrays import Floats, Ints
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap
 from ...ir.extrusion import ExtrusionMachine, Filament
 from ...process.extrusion import SUPPORT_MARGIN
 from .bridges import patches_of
 from .infill_patterns import Lines, filled
-from .overhangs import Masonry
+from .overhangs import OverhangingWalls
 from .sections import Stack
 from .strokes import Bead, Role, joined, strokes_of, without_stubs
 
@@ -31,8 +31,8 @@ class Outline(NamedTuple):
     points: Floats
     starts: Ints
 
-    def loops(self) -> Loops:
-        return Loops(self.points.astype(float), self.starts)
+    def loops(self) -> Polygons:
+        return Polygons(self.points.astype(float), self.starts)
 
 
 class Columns(NamedTuple):
@@ -49,7 +49,7 @@ def furthest_look(machine: ExtrusionMachine, filament: Filament, width: float) -
 
 
 @dataclass(frozen=True, eq=False)
-class Scaffold:
+class SupportPaths:
     stack: Stack
     machine: ExtrusionMachine
     filament: Filament
@@ -57,19 +57,19 @@ class Scaffold:
 
     def overhangs(self, ranks: range) -> list[Ints]:
         """The pixels that need support in each layer, counted from the top."""
-        masonry = Masonry(self.stack, self.walls, self.filament.critical_distance)
+        overhanging = OverhangingWalls(self.stack, self.walls, self.filament.critical_distance)
         layers = [self.stack.count - 1 - each for each in reversed(ranks)]
-        return [self._overhang(each, masonry) if each else np.empty(0, np.int64) for each in layers][::-1]
+        return [self._overhang(each, overhanging) if each else np.empty(0, np.int64) for each in layers][::-1]
 
-    def _overhang(self, layer: int, masonry: Masonry) -> Ints:
+    def _overhang(self, layer: int, overhanging: OverhangingWalls) -> Ints:
         raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
         # Half a pixel outside too, so that no thin wall slips between the pixels.
         pixels = np.flatnonzero((own > raster.level(-raster.pixel / 2)) & (below < 0) & (own > below))
         beyond = np.minimum(own.take(pixels), 0).astype(np.int64) - below.take(pixels)
         found = self._under_areas(layer, pixels, beyond)
         # An area that lines could span may still have a wall that turns in the air, as round a hole in a bridge.
-        if (beyond > raster.level(masonry.ledge - raster.pixel)).any():
-            found = np.union1d(found, raster.pixels_at(masonry.unspanned(layer)))
+        if (beyond > raster.level(overhanging.ledge - raster.pixel)).any():
+            found = np.union1d(found, raster.pixels_at(overhanging.unspanned(layer)))
         return found
 
     def _under_areas(self, layer: int, pixels: Ints, beyond: Ints) -> Ints:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...geometry.core.arrays import Floats, lengths, unit
 from ...geometry.polygons.medial_axis import ACROSS, RADIUS, SOURCE, narrow_pieces
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 from .strokes import HANG, RING, ROLE, Bead, Role, joined, middles, reopened, stroke_lengths, strokes_of, without_stubs
 
 # These are in bead widths.
@@ -32,7 +32,7 @@ class Walls(NamedTuple):
     thin: Floats | None  # a point of a feature that is narrower than any bead
 
 
-def walls_of(outline: Loops, bead: Bead, count: int, below: Probe) -> Walls:
+def walls_of(outline: Polygons, bead: Bead, count: int, below: Probe) -> Walls:
     """The outermost come first. `below` gives the depth of points in the layer under this one."""
     rings = []
     for ring in range(count):

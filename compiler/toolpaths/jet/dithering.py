@@ -16,7 +16,7 @@ from .thresholds import levels_of
 from .voxels import Piece, Voxels
 
 _CELL = 0.25  # mm: smaller cells leave fewer voxels undecided, but there are more of them to bound
-_DEPTHS = np.array([1, 2, 3, 4, 6, 12])  # these divide the stream's ranges, so no slab is worked out twice
+_DEPTHS = np.array([1, 2, 3, 4, 6, 12])  # these divide a LayerMap's ranges, so no slab is worked out twice
 _UNDECIDED = 255
 _BATCH = 1 << 17
 

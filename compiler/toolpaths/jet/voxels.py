@@ -9,10 +9,10 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, Ints
 from ...geometry.core.tolerances import CUT_NUDGE
-from ...geometry.polygons.xy_compensation import compensated
+from ...geometry.polygons.xy_compensation import compensate
 from ...geometry.slicing.scan_conversion import mapped, spans_of
 from ...geometry.slicing.section import OpenSection, Sections
-from ...geometry.spatial.bvh import Buckets
+from ...geometry.spatial.bvh import Bvh
 from ...geometry.spatial.distance_transform import DistanceTransform
 from ...ir.formula import Distance
 from ...ir.jet import JetMachine
@@ -45,7 +45,7 @@ def lattice_of(slices: Slices) -> Lattice:
     return Lattice(origin, pitch, int(width), int(height))
 
 
-class Body:
+class VoxelPart:
     """A part in one pose. Its copies share all of this."""
 
     def __init__(self, slices: Slices, part: Part, placement: Placement, cell: Floats) -> None:
@@ -66,7 +66,7 @@ class Body:
             for step, surface in (self.blend.fields.surfaces if self.blend else {}).items()
         }
 
-    def _distances(self, surface: Buckets, points: Floats, limit: float) -> Floats:
+    def _distances(self, surface: Bvh, points: Floats, limit: float) -> Floats:
         return surface.distances(points @ self.rotation, limit)
 
 
@@ -74,7 +74,7 @@ class Body:
 class Piece:
     """One copy of a part in one slab."""
 
-    body: Body
+    body: VoxelPart
     lattice: Lattice
     shift: Floats
     spans: list[Ints]  # for each layer, (n, 3): a row, its first PEL inside, and the first one outside again
@@ -99,11 +99,11 @@ class Voxels:
         self._slices, self.machine, self.cell, self.lattice = slices, machine, cell, lattice_of(slices)
         self.ranks = threshold_matrix(machine.dither_cell, (machine.min_run * machine.pel[0], *self.lattice.pitch[1:]))
         parts = {each.name: each for each in slices.build.plan.target.parts}
-        bodies: dict[object, Body] = {}
+        bodies: dict[object, VoxelPart] = {}
         self._copies = []
         for each in slices.plate.placements:
             if (key := (each.part, each.rotation, each.shift[2])) not in bodies:
-                bodies[key] = Body(slices, parts[each.part], each, cell * self.lattice.pitch)
+                bodies[key] = VoxelPart(slices, parts[each.part], each, cell * self.lattice.pitch)
             self._copies.append((bodies[key], np.array(each.shift)))
 
     def slabs(self, layers: range) -> Iterator[tuple[range, list[Piece]]]:
@@ -121,7 +121,7 @@ class Voxels:
     def _spans(self, segments: Floats, layer: int, shift: Floats) -> Ints:
         origin, pitch = self.lattice.origin[:2], self.lattice.pitch[:2]
         try:
-            segments = compensated(segments, self.machine.compensation(layer))
+            segments = compensate(segments, self.machine.compensation(layer))
         except OpenSection as gap:
             raise self._slices.open_section(layer, gap.x + shift[0], gap.y + shift[1]) from None
         try:
@@ -132,7 +132,7 @@ class Voxels:
         spans = np.column_stack([rows, np.clip(ends, 0, self.lattice.width).reshape(-1, 2)])
         return spans[(spans[:, 1] < spans[:, 2]) & (rows >= 0) & (rows < self.lattice.height)]
 
-    def _piece(self, body: Body, shift: Floats, spans: list[Ints], layer: int) -> Piece:
+    def _piece(self, body: VoxelPart, shift: Floats, spans: list[Ints], layer: int) -> Piece:
         rows, starts, ends = np.concatenate(spans).T
         rows, starts, ends = rows // self.cell[1], starts // self.cell[0], (ends - 1) // self.cell[0] + 1
         corner = np.array([starts.min(), rows.min()])
@@ -145,7 +145,7 @@ class Voxels:
             levels[rows, columns] = self._bound(body, piece.turned((cells + 0.5) * self.cell)).transpose(2, 1, 0)
         return piece
 
-    def _bound(self, body: Body, centres: Floats) -> Ints:
+    def _bound(self, body: VoxelPart, centres: Floats) -> Ints:
         """(2, constituents - 1, n). The distance transform settles most cells, and exact distances narrow the rest."""
 
         def levels(points: Floats, known: dict[Distance, Between]) -> Ints:

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...geometry.core.arrays import Floats, unit
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 
 
 def around_contours(contours: Sequence[Floats], half_width: float) -> Floats:
     """Contours have the material on their left. A corner that repeats the one before is passed over."""
-    given = Loops.of(contours)
+    given = Polygons.of(contours)
     kept = np.flatnonzero(np.not_equal(*given.segments.view(np.complex128).T))
-    loops = Loops(given.points.take(kept, 0), kept.searchsorted(given.starts))
-    return (loops.reversed().moved_left(half_width)[0].reversed() if half_width else loops).segments
+    loops = Polygons(given.points.take(kept, 0), kept.searchsorted(given.starts))
+    return (loops.reversed().raw_offset(half_width)[0].reversed() if half_width else loops).segments
 
 
 def around_lines(lines: Floats, half_width: float) -> Floats:

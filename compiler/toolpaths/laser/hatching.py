@@ -8,7 +8,7 @@ from manifold3d import CrossSection
 from ...compiled.kernels import kernel
 from ...geometry.core.arrays import Floats, Ints, lengths
 from ...geometry.polygons.clipper import narrow_parts, outline_of
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 from ...geometry.slicing.scan_conversion import Spans, mapped, spans_of
 
 AXES = np.eye(2)
@@ -60,7 +60,7 @@ def _to_and_fro(lowest: int, starts: Ints, ends: Ints, x: float, y: float, spaci
     return vectors[:count]
 
 
-def raster(loops: Loops, spacing: float, layer: int) -> Floats:
+def raster(loops: Polygons, spacing: float, layer: int) -> Floats:
     """Along x and y in alternate layers."""
     return parallel(loops.segments, AXES[layer % 2], spacing)
 
@@ -79,12 +79,12 @@ def _joined(vectors: list[Floats]) -> Floats:
     return np.concatenate([np.empty((0, 4)), *vectors])
 
 
-def longest_edge(loops: Loops, spacing: float, layer: int) -> Floats:
+def longest_edge(loops: Polygons, spacing: float, layer: int) -> Floats:
     pieces = map(_longest_edge, loops.region.decompose())
     return _joined([parallel(segments, along, spacing, edge + spacing / 2) for segments, along, edge in pieces])
 
 
-def adaptive_longest_edge(loops: Loops, spacing: float, layer: int) -> Floats:
+def adaptive_longest_edge(loops: Polygons, spacing: float, layer: int) -> Floats:
     """Sweep in from the longest edge as far as the next corner, then choose again among the edges of what is left."""
     found, waiting = [], [(piece, _MOST_SWEEPS) for piece in reversed(loops.region.decompose())]
     while waiting:
@@ -105,7 +105,7 @@ def adaptive_longest_edge(loops: Loops, spacing: float, layer: int) -> Floats:
     return _joined(found)
 
 
-def spiral(loops: Loops, spacing: float, layer: int) -> Floats:
+def spiral(loops: Polygons, spacing: float, layer: int) -> Floats:
     """Outward from each piece's centroid, in chords from one of some evenly spread rays to the next."""
     return _joined([_spiral(outline_of(piece), spacing) for piece in loops.region.decompose()])
 
@@ -129,13 +129,13 @@ def _spiral(segments: Floats, spacing: float) -> Floats:
     return np.asarray(np.concatenate(chords)[np.argsort(np.concatenate(ranks), kind="stable")] + centre)
 
 
-def medial(loops: Loops, spacing: float, layer: int) -> Floats:
+def medial(loops: Polygons, spacing: float, layer: int) -> Floats:
     """Offsets of the outline, drawn from the medial axis outward."""
     found = []
     for piece in loops.region.decompose():
         left, rings = piece.simplify(_STRAIGHT), list[Floats]()
         while not left.is_empty():
-            ring, lost = Loops.bounding(left).inset(spacing / 2)
+            ring, lost = Polygons.from_clipper(left).inset(spacing / 2)
             rings.append(outline_of(ring.region.simplify(spacing / 20)))
             if lost > 2 * spacing:  # somewhere there is room for one line, but not for a ring's two
                 rings += map(_spine, narrow_parts(left, ring.region, spacing / 2, least_width=spacing / 4))
@@ -153,6 +153,6 @@ def _spine(sliver: CrossSection) -> Floats:
     return segments[: int(np.abs(run - run[-1] / 2).argmin()) + 1]
 
 
-STRATEGIES: dict[str, Callable[[Loops, float, int], Floats]] = {
+STRATEGIES: dict[str, Callable[[Polygons, float, int], Floats]] = {
     each.__name__: each for each in (raster, longest_edge, adaptive_longest_edge, spiral, medial)
 }

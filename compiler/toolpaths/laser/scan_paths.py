@@ -8,7 +8,7 @@ from manifold3d import CrossSection, JoinType
 from ...compiled.kernels import kernel
 from ...geometry.core.arrays import Floats, lengths
 from ...geometry.polygons.clipper import narrow_parts, outline_of
-from ...geometry.polygons.polygons import Loops
+from ...geometry.polygons.polygons import Polygons
 from ...geometry.slicing.section import OpenSection
 from ...process.laser import LaserModel, Speeds
 from ..core.slices import Slices
@@ -22,7 +22,7 @@ _CHORD = 0.002  # contour points that stand out less than this are dropped
 @dataclass(frozen=True, eq=False)
 class VectorLayer:
     index: int
-    contours: Loops
+    contours: Polygons
     hatches: Floats
     fills: Floats
     speeds: Speeds
@@ -50,14 +50,14 @@ class Vectors:
     def _layer(self, layer: int, below: Floats, own: Floats, above: Floats) -> VectorLayer:
         speeds = self._speeds[thickness := float(self._slices.thicknesses[layer])]
         contour, hatch, fill = self._half_widths[thickness]
-        section = Loops.around(own).straightened(_CHORD).positive()
+        section = Polygons.from_segments(own).simplify(_CHORD).self_union()
         inner, lost = section.inset(contour)
         drawn, thin = inner, list[CrossSection]()
         if lost > 2 * contour:  # better a little too wide than missing
             thin = narrow_parts(section.region, inner.region, contour) if lost > 4 * contour else []
             added = thin + _necks(section.region, [inner.region, *thin], contour)
-            drawn = Loops.of([*inner.listed(), *(loop for each in added for loop in each.to_polygons())])
-        drawn = drawn.straightened(_CHORD / 2)
+            drawn = Polygons.of([*inner.listed(), *(loop for each in added for loop in each.to_polygons())])
+        drawn = drawn.simplify(_CHORD / 2)
 
         hatched, skinned = (section.inset(each)[0] if each > contour else inner for each in (hatch, fill))
         # A skin is what no neighbour covers.
@@ -65,7 +65,7 @@ class Vectors:
         fills = [parallel(_less(skinned.segments, other), across, spacing) for other in (below, above)]
         return VectorLayer(
             index=layer,
-            contours=Loops(drawn.points.round(_DECIMALS), drawn.starts),
+            contours=Polygons(drawn.points.round(_DECIMALS), drawn.starts),
             hatches=self._hatch(hatched, layer, speeds.hatch).round(_DECIMALS),
             fills=np.concatenate(fills).round(_DECIMALS),
             speeds=speeds,
@@ -73,7 +73,7 @@ class Vectors:
             thin=next((each.to_polygons()[0][0] for each in thin if _extent(each) > _NOTABLE * contour), None),
         )
 
-    def _hatch(self, loops: Loops, layer: int, speed: float) -> Floats:
+    def _hatch(self, loops: Polygons, layer: int, speed: float) -> Floats:
         machine, spacing = self.model.machine, self.parameters["hatch_spacing"]
         if machine.scan != "auto":
             return STRATEGIES[machine.scan](loops, spacing, layer)

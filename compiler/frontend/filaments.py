@@ -1,0 +1,49 @@
+"""The rules of a filament target that span several settings."""
+
+from ..diagnostics import Code, fail
+from ..ir.extrusion import ExtrusionMachine, Filament
+from ..ir.job import Target
+from ..ir.machines import Machine, Material
+from .blocks import BlockBody
+
+
+def check_filament_target(target: Target, body: BlockBody) -> None:
+    assert isinstance(target.machine, ExtrusionMachine) and isinstance(target.material, Filament)
+    _check_settings(target.machine, target.material)
+    if target.machine.format == "prusa_project":
+        _check_project(target.machine, target)
+
+
+def _check_settings(machine: ExtrusionMachine, filament: Filament) -> None:
+    def require(holds: bool, owner: Machine | Material, key: str, message: str, help: str = "") -> None:
+        if not holds:
+            raise fail(Code.OUT_OF_RANGE, message, owner.origins[key].span, help=help)
+
+    walls, width, name = machine.walls, machine.bead_width, machine.name
+    require(walls.low % 1 == walls.high % 1 == 0, machine, "walls", "`walls` must be a whole number")
+    least, most = 0.75 * machine.nozzle, 2 * machine.nozzle
+    message = f"a nozzle of {machine.nozzle:g} mm lays beads from {least:g} to {most:g} mm wide"
+    require(least - 1e-9 <= width.low and width.high <= most + 1e-9, machine, "bead_width", message, "set `bead_width`")
+    message = f"a bead {width.low:g} mm wide cannot be {machine.layers[-1]:g} mm thick"
+    require(machine.layers[-1] < width.low, machine, "layers", message, "use thinner layers or a wider bead")
+    message = f"lines of {width.high:g} mm cannot be {machine.support_spacing:g} mm apart"
+    require(machine.support_spacing >= width.high, machine, "support_spacing", message)
+    message = f"`{name}` accelerates at up to {machine.max_acceleration[0]:g} mm/s2"
+    require(machine.acceleration <= machine.max_acceleration[0], machine, "acceleration", message)
+    require(filament.fan <= filament.max_fan, filament, "fan", "`fan` is above `max_fan`", "raise `max_fan` too")
+    limits = {
+        "nozzle": (machine.min_extrusion_temperature, machine.max_nozzle_temperature),
+        "bed": (0.0, machine.max_bed_temperature),
+    }
+    for heater, (low, high) in limits.items():
+        for key in (f"{heater}_temperature", f"first_{heater}_temperature"):
+            if (value := getattr(filament, key)) is not None:
+                message = f"the {heater} of `{name}` works from {low:g} to {high:g} degC, not at {value:g} degC"
+                require(low <= value <= high, filament, key, message, f"set `{key}` in the target")
+
+
+def _check_project(machine: ExtrusionMachine, target: Target) -> None:
+    help = "use `format = gcode`"
+    if target.materials or not isinstance(machine.infill, float):
+        message = f"a PrusaSlicer project cannot hold {'a composition' if target.materials else 'infill that varies'}"
+        raise fail(Code.FORMAT_LIMIT, message, machine.origins["format"].span, help=help)

@@ -1,0 +1,41 @@
+"""The machine file formats: what checking a spec and planning need to know. backends/registry.py finds their code."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    name: str
+    families: tuple[str, ...]  # the kinds of machine that may use it
+    suffix: str  # empty for a folder
+    side_suffix: str | None = None  # of a file beside it, for what the format has no place for
+    takes_template: bool = False
+    shortest_exposure: float = 0.0
+    mixed_layers: Literal["followed", "unconfirmed"] = "followed"  # by printers, where one file has several thicknesses
+
+    def file_names(self, stem: str) -> tuple[str, str | None]:
+        """A plate's file, and its side file."""
+        return stem + self.suffix, stem + self.side_suffix if self.side_suffix else None
+
+
+# Where formats share a suffix, a lone file is read as the first.
+FORMATS = {
+    each.name: each
+    for each in (
+        FileFormat("cli", ("laser",), ".cli", ".csv", takes_template=True),
+        FileFormat("cli_binary", ("laser",), ".cli", ".csv"),
+        FileFormat("sl1", ("tilt",), ".sl1", shortest_exposure=1.0),
+        FileFormat("sl1s", ("tilt",), ".sl1s", shortest_exposure=1.0),
+        FileFormat("goo", ("lift",), ".goo", mixed_layers="unconfirmed"),
+        FileFormat("threemf", ("laser", "tilt", "lift"), ".3mf"),
+        FileFormat("gcode", ("extrusion",), ".gcode", takes_template=True),
+        FileFormat("prusa_project", ("extrusion",), ".3mf"),
+        FileFormat("png_stack", ("jet",), "", ".legend.txt"),
+        FileFormat("nozzles", ("jet",), ".nozzles"),
+    )
+}
+
+
+def formats_for(family: str) -> tuple[str, ...]:
+    return tuple(name for name, each in FORMATS.items() if family in each.families)

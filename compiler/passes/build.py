@@ -1,0 +1,25 @@
+"""What planning hands to the toolpaths and the writers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..geometry.core.mesh import Mesh
+from ..geometry.core.solid import Solid
+from ..ir.plan import TargetPlan
+from ..process.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Build:
+    """A plan with what lowering needs: each part's mesh with its supports, in the part's own frame."""
+
+    plan: TargetPlan
+    model: Model
+    bodies: dict[str, Mesh]
+    solids: dict[str, Solid]  # as drawn: no supports, and not hollowed
+    toolpaths: Mapping[str, Any] = field(default_factory=dict)  # by file: what a back end traced, kept for its writer
+
+    def model_for(self, part: str) -> Model:
+        """Under that part's own settings."""
+        return self.model.for_part(next(each for each in self.plan.target.parts if each.name == part))

@@ -1,0 +1,93 @@
+"""The value that the finishing steps pass along: the chosen candidate, and what has been made for it so far."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..diagnostics import Diagnostic
+from ..geometry.core.arrays import Floats
+from ..geometry.core.mesh import Mesh
+from ..geometry.spatial.capsule_queries import CapsuleBvh, point_bvh
+from ..ir.plan import Details
+from .candidates.posed_part import Pose
+from .candidates.shelf_packing import Spot
+from .hollow.cavity import Hollow
+from .search.planner import Candidate, Planner
+from .supports.free_space import FreeSpace
+from .supports.meshing import Supports
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltPart:
+    """A part as it is built. Its pose has the hollowed mesh, if there is one."""
+
+    pose: Pose
+    hollow: Hollow | None = None
+    space: FreeSpace | None = None  # in which its supports were routed
+    supports: Supports | None = None
+
+    @property
+    def mesh(self) -> Mesh:
+        """In the part's frame, the part first."""
+        if not self.supports:
+            return self.pose.mesh
+        own = self.supports.mesh
+        return Mesh.joined([self.pose.mesh, Mesh(self.pose.to_part(own.vertices), own.triangles)])
+
+    @property
+    def details(self) -> Details:
+        if not self.hollow:
+            return {}
+        pose, holes = self.pose, self.hollow.holes
+        places = [(hole.kind, pose.to_part(hole.exit), hole.way @ pose.rotation) for hole in holes]
+        return {
+            "hollow": {
+                "wall_mm": pose.bound.part.hollow,
+                "removed_mm3": round(pose.bound.solid.mesh.volume - pose.mesh.volume, 1),
+                "hole_diameter_mm": pose.bound.model.drain_diameter,
+                "holes": [
+                    {"kind": kind, "at_mm": (at.round(2) + 0.0).tolist(), "direction": (way.round(3) + 0.0).tolist()}
+                    for kind, at, way in places
+                ],
+            }
+        }
+
+    @property
+    def contact(self) -> Floats:
+        """Each row's penalty for the marks that the supports really leave, where that is more than was foreseen."""
+        pose, drawn = self.pose, self.pose.bound.solid.mesh
+        if not (self.supports and self.space and pose.bound.error_terms.is_finish.any()):
+            return np.zeros(len(pose.bound.error_terms.face))
+        marks = np.r_[self.supports.tips, self.supports.landings]
+        surface = (
+            self.space.obstacle if not pose.hollowed else CapsuleBvh(pose.to_pose(drawn.vertices)[drawn.triangles])
+        )
+        touched = surface.nearest(marks, self.space.tip)[1]
+        if not pose.hollowed:
+            # A mark on an edge counts against the face that looks down, as the estimate has it.
+            foreseen = point_bvh(pose.pillars.tips).nearest(marks, 1e-6)[1]
+            touched = np.where(foreseen >= 0, pose.pillars.touched[foreseen], touched)
+        return pose.penalty(touched[touched >= 0])
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltPlates:
+    planner: Planner
+    candidate: Candidate
+    parts: tuple[BuiltPart, ...]  # in the order of the candidate's poses
+    plates: tuple[list[Spot], ...] = ()  # empty until the parts are nested
+
+    @staticmethod
+    def of(planner: Planner, candidate: Candidate) -> "BuiltPlates":
+        """The posed parts, with nothing done to them yet."""
+        return BuiltPlates(planner, candidate, tuple(map(BuiltPart, candidate.layout.poses)))
+
+    @cached_property
+    def thicknesses(self) -> Floats:
+        """Of every layer, from the plate up."""
+        return self.candidate.layout.all_thicknesses(self.candidate.stack)
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return [warning for part in self.parts if part.hollow for warning in part.hollow.warnings]
