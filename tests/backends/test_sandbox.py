@@ -59,7 +59,7 @@ RUNAWAYS = {
 CAPPED = """
 import json, pathlib, resource, sys
 import sff
-from sff.backends import sandbox, templates
+from sff.backends.templating import render as templates, sandbox
 resource.setrlimit(resource.RLIMIT_AS, (1 << 29, 1 << 29))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 for text in json.load(sys.stdin):

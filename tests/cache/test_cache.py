@@ -125,7 +125,7 @@ def test_a_file_saved_during_planning_is_not_cached(spec, cache_folder):
 
 def test_processes_share_the_cache():
     script = """
-from sff.plan.cache import Entry
+from sff.cache.store import Entry
 for turn in range(200):
     entry, value = Entry("plan", turn % 7), str(turn % 7) * 200_000
     assert entry.read() in (None, value)
@@ -143,7 +143,7 @@ def test_only_data_classes_of_sff_are_stored_or_loaded():
     with pytest.raises(Unstorable):
         Codec(()).encode(Foreign(1))
     with pytest.raises(ValueError, match="cache_folder"):
-        Codec(()).decode(b'[["new","plan.cache:cache_folder"]]\n')
+        Codec(()).decode(b'[["new","cache.store:cache_folder"]]\n')
 
 
 def test_a_stray_layer_in_an_unchanged_stack_is_noticed(project):

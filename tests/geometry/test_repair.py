@@ -209,8 +209,8 @@ def test_an_open_layer_never_reaches_a_file(project, monkeypatch, machine):
         mesh = surface.mesh
         return with_faces(surface[np.arange(12) != (np.abs(mesh.normals[:, 0]) > 0.5).argmax()], surfaces)
 
-    with_faces = build.loading.with_faces
-    monkeypatch.setattr(build.loading, "with_faces", leaky)
+    with_faces = build.load_solid.with_faces
+    monkeypatch.setattr(build.load_solid, "with_faces", leaky)
     save(project.folder / "part.stl", corners_of(Manifold.cube((10, 10, 10)).rotate((0, 0, 30))))
     text = job('file("part.stl")', "orientation = up(z)", "supports = none", machine=machine)
     with pytest.raises(sff.SffError, match=r"E0306.*layer \d+ .* near x = [\d.]+, y = [\d.]+"):

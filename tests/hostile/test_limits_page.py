@@ -7,7 +7,7 @@ from pathlib import Path
 from sff.backends.templating import render, sandbox_costs
 from sff.calibrate import table
 from sff.diagnostics import limits
-from sff.frontend import functions, jets, modules, parse, parts, sizes, text, values
+from sff.frontend import functions, jets, modules, parse, parts, text, values, vats
 from sff.frontend import limits as spec
 from sff.geometry.files import model
 from sff.geometry.modelling import csg
@@ -52,8 +52,8 @@ RANGES = {
     "an angle": [round(math.degrees(functions._MOST_TURN))],
     "each side": [VOLUME.least, VOLUME.most],
     "a layer": [LAYERS.least, LAYERS.most],
-    "a pixel": [sizes.FINEST_PIXEL],
-    "a cure": [sizes.DEEPEST_CURE, sizes.LONGEST_EXPOSURE],
+    "a pixel": [vats.FINEST_PIXEL],
+    "a cure": [vats.DEEPEST_CURE, vats.LONGEST_EXPOSURE],
     "any other setting": [settings.LEAST, settings.MOST],
 }
 

@@ -79,7 +79,10 @@ def test_z_is_within_a_hundredth_of_exhaustive_search(project, seed):
         layout, support_cost = Layout([pose], planner.models[0]), sum(pose.support_cost)
         for stack in map(np.array, every_stack(layout)):
             best = min(
-                best, objective.cost(layout.values(stack, grid), layout.seconds(stack, grid), support_cost).min()
+                best,
+                objective.cost(
+                    layout.values(stack, grid), {"time": layout.seconds(stack, grid), "support": support_cost}
+                ).min(),
             )
     assert found == pytest.approx(best, abs=0.01)
 
