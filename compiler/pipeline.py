@@ -97,13 +97,13 @@ def choose(
             if scenes:
                 from .report.scene import parts_of
 
-                pictures[planner.target.name] = parts_of(build, planner, built.candidate)
-            builds.append(_with_front(build, built) if pareto or scenes else build)
+                pictures[planner.target.name] = parts_of(build, planner.objective, built.candidate)
+            builds.append(_with_front(build, planner, built) if pareto or scenes else build)
     return Chosen(builds, _inputs(job, prepared), pictures, pareto)
 
 
-def _with_front(build: Build, built: BuiltPlates) -> Build:
-    front = pareto_front(built.planner, built.candidate)
+def _with_front(build: Build, planner: Planner, built: BuiltPlates) -> Build:
+    front = pareto_front(planner, built.candidate)
     options = tuple(replace(option_of(candidate), weights=weights) for candidate, weights in front)
     return replace(build, plan=replace(build.plan, front=options))
 

@@ -1,21 +1,43 @@
 """The value that the finishing steps pass along: the chosen candidate, and what has been made for it so far."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from ..diagnostics import Diagnostic
-from ..geometry.core.arrays import Floats
+from ..geometry.core.arrays import Floats, Ints
 from ..geometry.core.mesh import Mesh
 from ..geometry.spatial.capsule_queries import CapsuleBvh, point_bvh
+from ..ir.job import Target
 from ..ir.plan import Details
+from .candidates.layout import Layout
+from .candidates.objective import Objective
 from .candidates.posed_part import Pose
 from .candidates.shelf_packing import Spot
 from .hollow.cavity import Hollow
-from .search.planner import Candidate, Planner
+from .search.planner import Candidate
 from .supports.free_space import FreeSpace
 from .supports.meshing import Supports
+
+
+class Scorer(Protocol):
+    """What values a candidate: the Planner that found it, or the Replay of a recorded plan, which cannot search."""
+
+    target: Target
+
+    @property
+    def objective(self) -> Objective: ...
+
+    @property
+    def ties(self) -> Mapping[str, Sequence[Pose]]:
+        """By part: every pose that is best by its criterion."""
+
+    def candidate(
+        self, layout: Layout, objective: Objective, stack: Ints, parameters: Mapping[str, float]
+    ) -> Candidate: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +95,13 @@ class BuiltPart:
 
 @dataclass(frozen=True, eq=False)
 class BuiltPlates:
-    planner: Planner
+    planner: Scorer
     candidate: Candidate
     parts: tuple[BuiltPart, ...]  # in the order of the candidate's poses
     plates: tuple[list[Spot], ...] = ()  # empty until the parts are nested
 
     @staticmethod
-    def of(planner: Planner, candidate: Candidate) -> "BuiltPlates":
+    def of(planner: Scorer, candidate: Candidate) -> "BuiltPlates":
         """The posed parts, with nothing done to them yet."""
         return BuiltPlates(planner, candidate, tuple(map(BuiltPart, candidate.layout.poses)))
 

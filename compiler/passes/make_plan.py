@@ -36,13 +36,13 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
     objective, layout, model = planner.objective, best.layout, best.layout.model
     report.add(*built.warnings)
     parts = []
-    for search, chosen, body in zip(planner.searches, layout.poses, built.parts):
-        bound, pose, supports = search.bound, body.pose, body.supports
+    for chosen, body in zip(layout.poses, built.parts):
+        bound, pose, supports = chosen.bound, body.pose, body.supports
         parts.append(
             PartPlan(
                 part=bound.part,
                 stance=_stance(chosen),
-                ties=tuple(_vector(each.up) for each in search.ties),
+                ties=tuple(_vector(each.up) for each in planner.ties.get(bound.part.name, ())),
                 size=_vector(bound.solid.mesh.size),
                 volume=pose.mesh.volume,
                 support_points=len(supports.tips) if supports else 0,
@@ -78,7 +78,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
         alternatives=tuple(option_of(each, reason) for each, reason in runners_up(objective, [best, *others])),
     )
     bodies = {each.pose.bound.part.name: each.mesh for each in built.parts}
-    solids = {each.bound.part.name: each.bound.solid for each in planner.searches}
+    solids = {each.bound.part.name: each.bound.solid for each in layout.poses}
     return Build(plan, model, bodies, solids)
 
 

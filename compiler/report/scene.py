@@ -12,7 +12,8 @@ from ..geometry.core.mesh import Mesh
 from ..geometry.core.solid import KINDS
 from ..passes.build import Build
 from ..passes.candidates.bound_part import BoundPart
-from ..passes.search.planner import Candidate, Planner
+from ..passes.candidates.objective import Objective
+from ..passes.search.planner import Candidate
 from ..plan import display
 from ..plan.schema import Document
 from ..plan.to_json import option_document, rounded
@@ -35,14 +36,14 @@ def mesh_document(mesh: Mesh, groups: Ints) -> Document:
     }
 
 
-def parts_of(build: Build, planner: Planner, candidate: Candidate) -> Document:
+def parts_of(build: Build, objective: Objective, candidate: Candidate) -> Document:
     """A body's triangles that are not of the part as drawn are supports, or the walls of its hollow."""
     parts, start = {}, 0
-    for search in planner.searches:
-        bound = search.bound
+    for pose in candidate.layout.poses:
+        bound = pose.bound
         rows = candidate.layout.group[start : start + len(bound.error_terms.face)]
         start += len(rows)
-        groups, labels = _margins(bound, candidate.values[rows], planner.objective.limit[rows])
+        groups, labels = _margins(bound, candidate.values[rows], objective.limit[rows])
         body, drawn = build.bodies[bound.part.name], bound.solid.mesh
         count = len(drawn.triangles)
         if not np.array_equal(body.vertices[body.triangles[:count]], drawn.vertices[drawn.triangles]):

@@ -24,9 +24,15 @@ _MOST_CELLS = 32768
 
 class Layout:
     def __init__(
-        self, poses: Sequence[Pose], model: Model, required: Flags | None = None, contact: Floats | None = None
+        self,
+        poses: Sequence[Pose],
+        model: Model,
+        required: Flags | None = None,
+        contact: Floats | None = None,
+        under: Sequence[float] | None = None,
     ) -> None:
-        """A group that is `required` is valued at the unfavourable end of its interval."""
+        """A group that is `required` is valued at the unfavourable end of its interval. `under` are the thicknesses
+        of the layers that lift the parts, where a recorded plan has settled them."""
         self.poses, self.model, self._required = tuple(poses), model, required
         self.plates = estimate_plates(poses)
         self.height = max(pose.height for pose in poses)
@@ -35,7 +41,8 @@ class Layout:
         self.grid = math.gcd(*units) * _UNIT
         self.steps = np.array(units) // math.gcd(*units)
         self.lift_layers = math.ceil(max(pose.bound.rules.lift for pose in poses) / model.thicknesses[-1] - 1e-9)
-        self.lift = round(self.lift_layers * model.thicknesses[-1], 6)
+        self.under = tuple([model.thicknesses[-1]] * self.lift_layers if under is None else under)
+        self.lift_layers, self.lift = len(self.under), round(math.fsum(self.under), 6)
         # A layer may start at any of these steps: above them, even the thinnest would be cut above the parts.
         self.starts = max(math.ceil((self.height - model.thicknesses[0] / 2) / self.grid - 1e-6), 0)
         self.stride = self.starts // _MOST_CELLS + 1  # steps in a cell
@@ -54,7 +61,7 @@ class Layout:
 
     def with_contact(self, contact: Floats) -> "Layout":
         """The same layout with other support marks on its rows."""
-        return Layout(self.poses, self.model, self._required, contact)
+        return Layout(self.poses, self.model, self._required, contact, self.under)
 
     @property
     def is_adaptive(self) -> bool:
@@ -129,7 +136,7 @@ class Layout:
 
     def all_thicknesses(self, stack: Ints) -> Floats:
         """From the plate up."""
-        return np.concatenate([np.full(self.lift_layers, self.thicknesses[-1]), self.thicknesses[stack]])
+        return np.concatenate([self.under, self.thicknesses[stack]])
 
     def uniform(self, choice: int) -> Ints:
         """A stack of one thickness, finished with thinner layers if the top needs them; it may end too high."""

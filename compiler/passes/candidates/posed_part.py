@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, Ints, max_by, min_by, sum_by
+from ...geometry.core.arrays import Flags, Floats, Ints, max_by, min_by, sum_by, unit
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import PLANE
 from ...geometry.core.tolerances import FIT_SLACK
@@ -22,6 +22,7 @@ from .section_profile import SectionProfile, mesh_profile, pillar_profile, tree_
 from .support_points import Underside, add_steadying_tips, hanging_tips
 
 _TOUCH = 1e-6  # a facet that reaches no further than this into a layer is not in it
+_UP_DECIMALS = 8  # one fewer than a matrix of plan.json has, so that a replay finds the very same direction
 _ON_PLATE = 0.02  # what starts this low is in the first layer
 # Over the square of the critical distance: the most of a face that a tip bears, and the raft under a pillar.
 _BORNE, _RAFT_SHARE = 1.3, 0.7
@@ -252,6 +253,7 @@ class Pose:
 
 def stand(bound: BoundPart, up: Floats) -> Pose | None:
     """The part with `up` pointing up, turned about z only if it must be to fit; None if it cannot."""
+    up = unit(np.round(up / np.abs(up).max(), _UP_DECIMALS) + 0.0)
     rotation, room, vertices = rotation_to_up(up), bound.room, bound.solid.mesh.vertices
     turned = rotation @ vertices.T
     if np.ptp(turned[2]) > room[2] + FIT_SLACK:

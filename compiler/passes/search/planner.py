@@ -76,6 +76,10 @@ class Planner:
         )
         return objective_of(parts, self.target.goals, {"time": Bounds(min(times), max(times)), "support": support})
 
+    @property
+    def ties(self) -> Mapping[str, Sequence[Pose]]:
+        return {search.bound.part.name: search.ties for search in self.searches}
+
     def _support_cost(self, poses: Sequence[Pose]) -> float:
         return sum(sum(pose.support_cost) * pose.bound.part.copies for pose in poses) if self._has_choice else 0.0
 
