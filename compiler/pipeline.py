@@ -11,7 +11,7 @@
 Orientation, layers and parameters are one stage, since each changes what the others are worth.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from .backends.output.build_folder import replacing
 from .backends.registry import backend_of
 from .cache.solids import prepare_cached
 from .compiled.kernels import expected_work
-from .diagnostics import Report
+from .diagnostics import Diagnostic, Report
 from .geometry.read_part import is_cad
 from .ir.job import Job
 from .ir.walk import paths_in
@@ -34,6 +34,7 @@ from .passes.search.alternatives import pareto_front
 from .passes.search.feasibility import feasible_candidates
 from .passes.search.planner import Planner
 from .passes.solids.prepare import Prepared
+from .plan.findings import parts_under
 from .plan.fingerprint import fingerprint_of
 from .plan.inputs import part_inputs, target_inputs
 from .plan.schema import Document
@@ -66,9 +67,10 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
     for target in prepared.job.targets:
         tick = partial(progress, f"planning {target.name}", 0, None)
         tick()
-        planner = None
-        with report.recover():
-            planner = Planner(target, prepared.solids, report, tick)
+        planner, own = None, Report()
+        with own.recover():
+            planner = Planner(target, prepared.solids, own, tick)
+        report.add(*own.diagnostics)
         if planner:
             yield planner
 
@@ -77,7 +79,15 @@ def plan_target(planner: Planner, prepared: Prepared, output: Output, report: Re
     ranked = feasible_candidates(planner, planner.objective)
     output.add(ranked[0])  # refuses a job that is too large to write, before the slow steps
     built, others = first_buildable(planner, ranked, FINISHING)
-    return make_plan(built, others, prepared.details, report), built
+    own = Report()
+    build = make_plan(built, others, prepared.details, own)
+    report.add(*own.diagnostics)
+    return _with_warnings(build, [*planner.warnings, *own.diagnostics]), built
+
+
+def _with_warnings(build: Build, diagnostics: Iterable[Diagnostic]) -> Build:
+    warnings = (*build.plan.warnings, *(each for each in diagnostics if not each.is_error))
+    return replace(build, plan=replace(build.plan, warnings=warnings))
 
 
 def plan_job(job: Job, report: Report, progress: Progress) -> list[Build]:
@@ -91,9 +101,11 @@ def choose(
     expected_work.update(_kinds_of_work(job))
     progress("reading parts", 0, None)
     prepared, output, builds, pictures = prepare_cached(job, report, cache=cache), Output(), [], {}
+    of_parts = list(report.diagnostics)
     for planner in planners(prepared, report, progress):
         with report.recover():
             build, built = plan_target(planner, prepared, output, report)
+            build = _with_warnings(build, (each for each in of_parts if any(parts_under(each, planner.target.parts))))
             if scenes:
                 from .report.scene import parts_of
 
@@ -133,15 +145,17 @@ def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, clus
     """Adds what only a format's layers tell, and describes the plan."""
     builds, scenes = [], {}
     for build in chosen.builds:
-        target = build.plan.target
-        with report.recover():
+        target, own = build.plan.target, Report()
+        with own.recover():
             layer_map = LayerMap(jobs, partial(progress, f"tracing {target.name}"), cluster)
-            build = backend_of(target.machine.format).complete(build, layer_map, report)
+            build = backend_of(target.machine.format).complete(build, layer_map, own)
+            build = _with_warnings(build, own.diagnostics)
             if target.name in chosen.pictures:
                 from .report.scene import scene_of
 
                 scenes[target.name] = scene_of(build, chosen.pictures[target.name])
             builds.append(build if chosen.pareto else replace(build, plan=replace(build.plan, front=())))
+        report.add(*own.diagnostics)
     report.stop_on_errors()
     return Planned(builds, _describe(builds, chosen.inputs), scenes)
 
@@ -152,14 +166,17 @@ def _describe(builds: list[Build], inputs: Document) -> Document:
 
 def write_builds(
     builds: list[Build],
-    texts: Mapping[str, str],
+    texts: Mapping[str, Callable[[], str]],
     folder: Path,
     jobs: int,
     report: Report,
     progress: Progress,
     cluster: Workers | None = None,
 ) -> str:
-    """The machine files, and `texts` such as plan.json by their names. Returns the manifest."""
+    """The machine files, and `texts` such as plan.json by their names. Returns the manifest.
+
+    The texts are made last, so that they can tell what the checks found.
+    """
     with replacing(folder) as staging:
         for build in builds:
             for plate in build.plan.plates:
@@ -168,6 +185,6 @@ def write_builds(
                 backend_of(build.plan.target.machine.format).write(slices, layer_map, staging, report)
         for name, text in texts.items():
             with staging.open(name) as file:
-                file.write(text.encode())
+                file.write(text().encode())
         report.stop_on_errors()
     return staging.manifest

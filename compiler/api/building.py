@@ -14,6 +14,7 @@ from ..cache.store import Entry
 from ..cores import usable_cores
 from ..diagnostics import Code, Diagnostic, Report, fail
 from ..frontend.access import admit_output, confined
+from ..plan.findings import with_checks
 from ..plan.inputs import abridged
 from ..plan.schema import Document, to_text
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
@@ -124,12 +125,13 @@ class BuildRequest:
             from .reviewed import refuse_unless_same
 
             refuse_unless_same(self._reviewed, result.document, self._plan, self._spec, self._job)
-        texts = {}
+        texts: dict[str, Callable[[], str]] = {}
         if self._title:
             from ..report.pages import report_page
 
-            texts[REPORT] = report_page(self._title, document, result.scenes)
-        texts["plan.json"] = to_text(document) + "\n"
+            title = self._title
+            texts[REPORT] = lambda: report_page(title, with_checks(document, report.diagnostics), result.scenes)
+        texts["plan.json"] = lambda: to_text(document) + "\n"
         manifest = pipeline.write_builds(result.builds, texts, self._folder, jobs, report, progress, cluster)
         self._last.write((manifest, document, report.diagnostics))
         return document

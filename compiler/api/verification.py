@@ -35,13 +35,15 @@ def verification_of(
     if not path.exists():
         raise fail(Code.UNREADABLE_FILE, f"cannot read `{path}`: there is no such file or folder")
     if not path.is_dir():
-        return {"files": [examine(FileToVerify(path), path.name)]}
+        lone = examine(FileToVerify(path), path.name)
+        return {"files": [lone], "findings": lone.get("findings", [])}
     if not ((path / "plan.json").exists() or (path / MANIFEST).exists()):
         help = "name the folder that `sff build` wrote, or one machine file"
         raise fail(Code.UNREADABLE_PLAN, f"`{path}` holds no plan.json", help=help)
     listed, changed = _check_manifest(path, report)
-    files = []
+    files, findings = [], []
     for name, target in read_plan(path / "plan.json")["targets"].items():
+        findings += [{"target": name, **finding} for finding in target.get("findings", [])]
         for plate in target["plates"]:
             file = plate["file"]
             if not _is_within(file) or Path(file).name != file:
@@ -50,11 +52,12 @@ def verification_of(
             if listed and not own:
                 report.add(Diagnostic(Code.STALE_FILE, f"`{path / file}` is not of this build", help=_AGAIN))
             missing = file in changed and not (path / file).exists()
-            found = {"file": file} if missing else examine(FileToVerify(path / file, target, plate), file)
+            found: Document = {"file": file} if missing else examine(FileToVerify(path / file, target, plate), file)
             files.append({"target": name, **found, "ok": bool(found.get("ok") and own and not own & changed)})
+            findings += [{"target": name, **finding} for finding in found.get("findings", [])]
     known = {Path(each).parts[0] for each in listed} | {each["file"] for each in files}
     others = sorted(e.name for e in path.iterdir() if e.suffix.lower() in _SUFFIXES and e.name not in known)
-    return {"files": files, "not_in_plan": others}
+    return {"files": files, "findings": findings, "not_in_plan": others}
 
 
 def _figures(file: FileToVerify, layer_map: LayerMap, report: Report) -> Document:

@@ -23,7 +23,7 @@ def verify(
     from .verification import verification_of
 
     report = Report()
-    document: Document = {"files": []}
+    document: Document = {"files": [], "findings": []}
     with report.recover():
         document = verification_of(Path(path), jobs or usable_cores(), report, progress)
     if strict:

@@ -76,8 +76,9 @@ def _level(bounds: Bounds, step: float, coded: float) -> float:
     return bounds.low if coded < 0 else bounds.high if coded > 0 else min(max(middle, bounds.low), bounds.high)
 
 
-def _middle(model: Model) -> dict[str, float]:
-    return {name: _level(bounds, model.steps[name], 0) for name, bounds in model.bounds.items()}
+def _ordinary(model: Model) -> dict[str, float]:
+    """The settings that plans use: the profile's own, or else the middle of their ranges."""
+    return {name: _level(bounds, model.steps[name], 0) for name, bounds in model.bounds.items()} | model.usual
 
 
 def _coupon(spec: str, model: Model, parameters: Mapping[str, float], rows: list[Cells], **settings: str) -> Coupon:
@@ -92,7 +93,7 @@ def _cure(model: Model) -> Iterator[Coupon]:
     """Bridges of one layer, with nothing under them to stop the cure."""
     row: Cells = {"test": "cure", "where": "thickness of the bridge at its middle"}
     for step in range(6):
-        parameters = _middle(model)
+        parameters = _ordinary(model)
         if isinstance(model, LaserModel):
             depth = round(model.resin.penetration_depth * 0.4 * step, 3)
             parameters |= {"hatch_overcure": depth, "fill_overcure": depth}
@@ -120,7 +121,7 @@ def _fan(model: Model) -> Coupon:
     ]
     faces += [(0, "supported", "underside of the level blade, across the support marks")]
     rows: list[Cells] = [{"test": "roughness", "slope": math.radians(s), "pose": p, "where": w} for s, p, w in faces]
-    return _coupon("slopes", model, _middle(model), rows)
+    return _coupon("slopes", model, _ordinary(model), rows)
 
 
 def _gauge(model: Model) -> Coupon:
@@ -134,13 +135,15 @@ def _gauge(model: Model) -> Coupon:
     rows: list[Cells] = [
         {"test": "size", "kind": k, "pose": axis, "nominal": size, "where": w} for k, axis, size, w in sizes
     ]
-    return _coupon("gauge", model, _middle(model), rows, **_COMPENSATIONS)
+    return _coupon("gauge", model, _ordinary(model), rows, **_COMPENSATIONS)
 
 
 def _runs(model: Model) -> Iterator[Coupon]:
     free = [name for name, bounds in model.bounds.items() if bounds.high > bounds.low]
     for coded in quadratic_design(len(free)):
-        parameters = _middle(model) | {n: _level(model.bounds[n], model.steps[n], each) for n, each in zip(free, coded)}
+        parameters = _ordinary(model) | {
+            n: _level(model.bounds[n], model.steps[n], each) for n, each in zip(free, coded)
+        }
         rows: list[Cells] = []
         for kind, surface, pose, slope, where in FEATURES:
             rows.append({"test": "accuracy", "kind": kind, "surface": surface, "pose": pose, "where": where})

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..diagnostics import Code, Report, fail
 from ..ir.dimensions import ANGLE, EXPOSURE, LENGTH, NUMBER, TIME, Dimension
-from ..ir.machines import Material
+from ..ir.machines import Machine, Material
 from ..ir.vat import MaskResin, Resin
 from .regression import Regression, regress
 from .sheet import Row
@@ -79,7 +79,19 @@ def fit_cure(rows: list[Row], material: Material, report: Report) -> Fit:
     return Fit(found, LENGTH, values, material=lines)
 
 
-def fit_roughness(rows: list[Row], report: Report) -> Fit:
+def fit_roughness(rows: list[Row], machine: Machine, report: Report) -> Fit:
+    """Where the machine's walls get rougher with its layers, and the rows have several, that is fitted too."""
+    thicknesses = {row.value("layer", LENGTH) for row in rows if row.is_measured and row.text("layer")}
+    if machine.roughness_wall_gain and len(thicknesses) > 1:
+        own = Report()
+        with Report().recover():  # rows that show no such gain are fitted without it
+            fit = _fit_roughness(rows, own, with_gain=True)
+            report.add(*own.diagnostics)
+            return fit
+    return _fit_roughness(rows, report, with_gain=False)
+
+
+def _fit_roughness(rows: list[Row], report: Report, *, with_gain: bool) -> Fit:
     names = (
         "roughness_wall",
         "step_factor_up",
@@ -87,23 +99,27 @@ def fit_roughness(rows: list[Row], report: Report) -> Fit:
         "roughness_top",
         "roughness_bottom",
         "support_roughness",
+        *["roughness_wall_gain"] * with_gain,
     )
 
     def terms(row: Row) -> list[float]:
         pose, rise = row.word("pose", ROUGHNESS_POSES), rise_of(row)
         up, level = pose == "up", rise == 1
         steps = row.value("layer", LENGTH) * rise / 4 * (not level)
-        return [not level, steps * up, steps * (not up), level and up, level and not up, pose == "supported"]
+        gain = [row.value("layer", LENGTH) * (not level)] * with_gain
+        return [not level, steps * up, steps * (not up), level and up, level and not up, pose == "supported", *gain]
 
     found = regress("roughness", rows, terms, _length, report)
     values = dict(zip(names, map(float, found.coefficients)))
     _require(min(values["step_factor_up"], values["step_factor_down"]) > 0, found, "thicker layers are not rougher")
+    _require(0 < values.get("roughness_wall_gain", 1) <= 1, found, "thicker layers make no rougher wall")
     layers = range_text((row.value("layer", LENGTH) for row in found.rows), LENGTH)
     slopes = range_text((math.acos(rise_of(row)) for row in found.rows if rise_of(row) < 1), ANGLE)
     evidence = f", within: {show(found.within, LENGTH)}, layer: {layers}, slope: {slopes}"
     lines: list[str] = []
+    machine_settings = Machine.settings()
     for name, value in values.items():
-        dimension = NUMBER if "factor" in name else LENGTH
+        dimension = machine_settings[name].dimension
         note = f"  # fitted as {show(value, dimension)}, which is within the scatter of 0" * (value < 1e-6)
         _require(value > -found.within, found, f"`{name}` comes out negative")
         lines.append(f"{name} = measured({show(max(value, 1e-6), dimension)}{evidence * (not lines)}){note}")

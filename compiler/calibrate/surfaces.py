@@ -1,4 +1,4 @@
-"""Response surfaces: each tolerance's error as a quadratic in the process parameters."""
+"""Response surfaces: each tolerance's error as a quadratic in the process parameters, plus terms in the face."""
 
 import math
 from collections import defaultdict
@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 from ..diagnostics import Report
 from ..ir.dimensions import LENGTH, NUMBER, TIME, Dimension
 from ..ir.kinds import TOLERANCE_KINDS
-from ..ir.machines import POSES, SURFACES, Machine, Material
+from ..ir.machines import FACE_VARIABLES, POSES, SURFACES, Machine, Material
 from ..ir.vat import MaskResin
 from .fits import Fit, range_text, rise_of, show
 from .regression import regress
@@ -36,6 +36,28 @@ def _variables(machine: Machine, material: Material) -> dict[str, tuple[Dimensio
     return variables
 
 
+def _face_value(row: Row, name: str) -> float:
+    value = row.value(name, FACE_VARIABLES[name], zero=name == "supported")
+    if name == "supported" and value > 1:
+        raise row.table.fault(row.record, name, "it is the share of the face that rests on supports, from 0 to 1")
+    return value
+
+
+def _face_terms(rows: list[Row], given: list[str]) -> dict[str, Callable[[Row], float]]:
+    """A term for each of a face's variables that the rows vary, by its formula in plain numbers."""
+    varied = [name for name in given if len({_face_value(row, name) for row in rows}) > 1]
+    terms: dict[str, Callable[[Row], float]] = {}
+    if "span" in varied:
+        terms["span / 1 mm"] = partial(_face_value, name="span")
+    if "thickness" in varied and "span" in given:  # a plate bows by the square of its span
+        terms["span^2 / thickness / 1 mm"] = lambda row: _face_value(row, "span") ** 2 / _face_value(row, "thickness")
+    elif "thickness" in varied:
+        terms["1 mm / thickness"] = lambda row: 1 / _face_value(row, "thickness")
+    if "supported" in varied:
+        terms["supported"] = partial(_face_value, name="supported")
+    return terms
+
+
 def accuracy_groups(rows: list[Row], report: Report) -> dict[tuple[str, str, str], list[Row]]:
     groups = defaultdict(list)
     for row in rows:
@@ -58,10 +80,14 @@ def fit_accuracy(
         if values[-1] > values[0]
     }
     products = [(), *((name,) for name in coding), *combinations_with_replacement(coding, 2)]
+    measured = [row for row in rows if row.is_measured]
+    given = [name for name in FACE_VARIABLES if any(row.text(name) for row in measured)]
+    face_terms = _face_terms(measured, given)
 
     def terms(row: Row) -> list[float]:
         coded = {name: (variables[name][1](row) - middle) / half for name, (middle, half) in coding.items()}
-        return [math.prod(coded[name] for name in product) for product in products]
+        quadratic = [math.prod(coded[name] for name in product) for product in products]
+        return [*quadratic, *(term(row) for term in face_terms.values())]
 
     def steps(row: Row) -> float:
         return row.value("layer", LENGTH) * rise_of(row)
@@ -79,9 +105,16 @@ def fit_accuracy(
         f"{name}: {range_text(map(read, found.rows), dimension)}" for name, (dimension, read) in variables.items()
     ]
     ranges.append(f"layer: {range_text((row.value('layer', LENGTH) for row in found.rows), LENGTH)}")
+    for name in given:
+        ranges.append(f"{name}: {range_text((_face_value(row, name) for row in found.rows), FACE_VARIABLES[name])}")
+    of_face = dict(zip(face_terms, map(float, found.coefficients[len(products) :])))
     formula = ["  " * bool(start) + " ".join(summands[start : start + 8]) for start in range(0, len(summands), 8)]
     formula[0] = "(" + formula[0].removeprefix("+ ")
-    formula[-1] += ") um,"
+    formula[-1] += ") um"
+    formula += [
+        f"  {'-' if value < 0 else '+'} {abs(1000 * value):.5g} um * ({term})" for term, value in of_face.items()
+    ]
+    formula[-1] += ","
     body = [f"kinds = {kind}; surfaces = {surface}; poses = {pose}"]
     for name, (middle, half) in coding.items():
         written = variables[name][0].show
@@ -90,4 +123,4 @@ def fit_accuracy(
     body += ["error = measured(", *(f"  {each}" for each in arguments), ")"]
     lines = [f"response {kind}_{surface}_{pose} {{", *(f"  {each}" for each in body), "}"]
     values = {"*".join(product) or "constant": float(each) for product, each in zip(products, found.coefficients)}
-    return Fit(found, LENGTH, values, machine=lines)
+    return Fit(found, LENGTH, values | of_face, machine=lines)

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import diagnostics
 from ..diagnostics import Code, Diagnostic, Span
 from ..geometry.core.arrays import Floats, lengths
 from .layer_checks import KINDS, Checks, Finding
@@ -58,19 +60,20 @@ class Findings:
         points = np.array([(each.x, each.y, checks.tops[each.layer]) for each in found]).reshape(-1, 3)
         self._found = list(zip(found, owners.of(points)))
 
-    def figures(self) -> dict[str, object]:
+    def figures(self, file: str) -> dict[str, object]:
         listed = [
-            {
-                "kind": each.kind,
-                **({"part": part} if part else {}),
-                "layer": each.layer + 1,
-                **({"last_layer": each.last_layer + 1} if each.kind in ("sealed", "cup") else {}),
-                "position_mm": [round(float(value), 3) for value in (each.x, each.y, self._checks.tops[each.layer])],
-                **({_SIZES[each.kind]: round(each.size, 4)} if each.kind in _SIZES else {}),
-            }
-            for each, part in self._found
+            self._listed(found, part, file).document(self._verdict(found.kind, part, 1, "")[0])
+            for found, part in self._found
         ]
         return {"checks": {kind: self._checks.counts[kind] for kind in KINDS}, "findings": listed}
+
+    def _listed(self, found: Finding, part: str | None, file: str) -> diagnostics.Finding:
+        details = {
+            **({"last_layer": int(found.last_layer) + 1} if found.kind in ("sealed", "cup") else {}),
+            **({_SIZES[found.kind]: round(float(found.size), 4)} if found.kind in _SIZES else {}),
+        }
+        position = float(found.x), float(found.y), float(self._checks.tops[found.layer])
+        return diagnostics.Finding(found.kind, part, PurePath(file).name, int(found.layer) + 1, position, details)
 
     def diagnostics(self, file: str, spans: Mapping[str | None, Span]) -> Iterator[Diagnostic]:
         groups = defaultdict(list)
@@ -82,7 +85,8 @@ class Findings:
             first, *others = map(self._place, found[:_LISTED])
             others += [f"and {len(found) - _LISTED} more"] * (len(found) > _LISTED)
             subject = f"`{part}` in `{file}`" if part else f"`{file}`"
-            yield Diagnostic(code, f"{subject} {what}", spans.get(part), first, help, tuple(others))
+            listed = tuple(self._listed(each, part, file) for each in found)
+            yield Diagnostic(code, f"{subject} {what}", spans.get(part), first, help, tuple(others), findings=listed)
 
     def _verdict(self, kind: str, part: str | None, count: int, qualifier: str) -> tuple[Code, str, str]:
         def some(noun: str) -> str:

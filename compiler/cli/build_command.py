@@ -1,5 +1,6 @@
 """build."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,8 @@ import click
 
 from ..api import building
 from ..frontend.access import confined
-from ..plan.display import duration, table
+from ..plan.display import duration, table, verdict_of
+from ..plan.findings import with_checks
 from ..plan.schema import Document
 from . import options
 from .plan_text import plan_text
@@ -21,6 +23,7 @@ _OUTPUT = "By default build/<spec's name>. Several specs each get a folder in it
 @click.option("--output", "-o", type=options.PATH, metavar="DIR", help=_OUTPUT)
 @click.option("--plan", "reviewed", type=options.PATH, metavar="FILE", help="Build this plan, or refuse.")
 @click.option("--report", is_flag=True, help="Also write report.html.")
+@options.verbose
 @options.as_json
 @options.targets
 @options.root
@@ -34,6 +37,7 @@ def build(
 
     With --plan and no SPEC, the spec is the one nearby that fits the plan.
     """
+    verbose = shared.pop("verbose")
     if not (specs or reviewed):
         raise click.UsageError("name a spec, or a plan with --plan")
     if len(specs) > 1 and reviewed:
@@ -54,7 +58,8 @@ def build(
     plates = [plate for each in document["targets"].values() for plate in each["plates"]]
     names = ["plan.json", *(plate[key] for plate in plates for key in ("file", "side_file") if key in plate)]
     names += [building.REPORT] * shared["report"]
-    options.show(document, as_json, lambda each: f"{plan_text(each)}\n\nwrote {', '.join(names)} to {folder}")
+    text = plan_text(with_checks(document, user.diagnostics), verbose=verbose)
+    options.show(document, as_json, lambda _: f"{text}\n\nwrote {', '.join(names)} to {folder}")
 
 
 def _build_all(specs: tuple[Path, ...], output: Path | None, as_json: bool, **shared: Any) -> None:
@@ -72,11 +77,11 @@ def _summary(document: Document) -> str:
         if not result["ok"]:
             return [result["spec"], "failed", "", ""]
         targets = result["plan"]["targets"].items()
-        missed = sum(
-            not each["met"] for _, t in targets for part in t["parts"].values() for each in part["requirements"]
-        )
+        limits = (each for _, t in targets for part in t["parts"].values() for each in part["requirements"])
+        verdicts = Counter(verdict_of(each) for each in limits if not each.get("default"))
+        doubts = ", ".join(f"{verdicts[word]} {word}" for word in ("missed", "unproven") if verdicts[word])
         times = ", ".join(f"{name} {duration(target['time_s'])}" for name, target in targets)
-        return [result["spec"], result["folder"], times, f"{missed} missed" if missed else ""]
+        return [result["spec"], result["folder"], times, doubts]
 
     built = sum(each["ok"] for each in document["specs"])
     return "\n".join(

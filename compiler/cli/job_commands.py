@@ -25,6 +25,7 @@ def check(spec: Path, as_json: bool, root: Path | None) -> None:
 @click.command()
 @click.argument("spec", type=options.PATH)
 @click.option("--pareto", is_flag=True, help="Add the front of plans over the goals.")
+@options.verbose
 @options.as_json
 @options.targets
 @options.root
@@ -33,6 +34,7 @@ def check(spec: Path, as_json: bool, root: Path | None) -> None:
 def plan(
     spec: Path,
     pareto: bool,
+    verbose: bool,
     as_json: bool,
     targets: tuple[str, ...],
     root: Path | None,
@@ -51,4 +53,4 @@ def plan(
             warn=user.warn,
             progress=user.progress,
         )
-    options.show(document, as_json, plan_text)
+    options.show(document, as_json, lambda each: plan_text(each, verbose=verbose))

@@ -16,6 +16,7 @@ from .terminal import terminal
 PATH = click.Path(readable=False, path_type=Path)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+verbose = click.option("--verbose", "-v", is_flag=True, help="Also print goals, runners-up and Lan's criteria.")
 targets = click.option("--target", "-t", "targets", multiple=True, metavar="NAME", help="Only this target; repeatable.")
 jobs = click.option("--jobs", "-j", type=click.IntRange(1), metavar="N", help="Threads; by default one for each core.")
 no_cache = click.option("--no-cache", is_flag=True, help="Compute everything afresh.")

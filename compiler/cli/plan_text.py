@@ -1,7 +1,8 @@
 """Plans and explanations as text, rendered from their JSON."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 
 from ..ir.goals import GOALS
 from ..plan import display
@@ -10,13 +11,15 @@ from ..plan.schema import Document
 from .composition_text import constituent_lines
 
 _WIDTH = 116
+_NARROWEST = 12  # a column of a table is not wrapped to less
+_ADDS_SUPPORTS = ("prusa_project", "png_stack")  # formats whose reader makes the supports
 _TERMS = {
     "steps": "stair steps: layer thickness x slope",
     "landing": "a level face that falls between layer boundaries",
     "surface": "the machine's roughness on a face with no steps",
     "facets": "the flat facets that stand for a round face in the part's mesh",
     "supports": "support contact",
-    "process": "process parameters, by the machine's response surface",
+    "process": "the machine's response to its parameters, and to the face's span, thickness and supports",
 }
 _CRITERIA = {
     "non_stepped_area_mm2": "unstepped mm2",
@@ -27,32 +30,55 @@ _CRITERIA = {
 }
 
 
-def plan_text(document: Document) -> str:
-    return "\n\n".join("\n".join(_target(name, target)) for name, target in document["targets"].items())
+def plan_text(document: Document, *, verbose: bool = False) -> str:
+    """What an operator checks comes first. `verbose` adds how the planner came to it."""
+    blocks = (_target(name, target, verbose) for name, target in document["targets"].items())
+    return "\n\n".join("\n".join(piece for line in block for piece in _fitted(line)) for block in blocks)
+
+
+def _fitted(line: str) -> list[str]:
+    """A line that long names make too wide goes on below."""
+    indent = " " * (len(line) - len(line.lstrip()) + 4)
+    return textwrap.wrap(line, _WIDTH, subsequent_indent=indent) if len(line) > _WIDTH else [line]
 
 
 def _field(label: str, text: str, indent: str = "  ") -> list[str]:
     head = f"{indent}{label:<{13 - len(indent) + 2}}"
     # Lines break between the items of a list, not inside one.
     words = text.replace(" ", "\0").replace(",\0", ", ").replace(";\0", "; ")
-    lines = textwrap.wrap(words, _WIDTH, initial_indent=head, subsequent_indent=" " * len(head), break_long_words=False)
+    lines = textwrap.wrap(
+        words,
+        _WIDTH,
+        initial_indent=head,
+        subsequent_indent=" " * len(head),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
     return [line.replace("\0", " ") for line in lines]
 
 
-def _target(name: str, target: Document) -> Iterator[str]:
-    weights = ", ".join(f"{goal} {target['goals'][goal]:.3g}" for goal in GOALS)
-    deviations = ", ".join(f"{goal} {target['deviation'][goal]:.3f}" for goal in GOALS)
+def _table(rows: Iterable[Sequence[str]], indent: str = "    ") -> list[str]:
+    """The widest column is wrapped, if the table would not fit otherwise."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    while (excess := len(indent) + sum(widths) + 2 * (len(widths) - 1) - _WIDTH) > 0 and max(widths) > _NARROWEST:
+        widths[widths.index(max(widths))] -= min(excess, 1)
+    cells = ([textwrap.wrap(cell, width or 1) for cell, width in zip(row, widths)] for row in rows)
+    return table((line for row in cells for line in zip_longest(*row, fillvalue="")), indent)
+
+
+def _target(name: str, target: Document, verbose: bool) -> Iterator[str]:
     graded = "materials" in target and all("constituents_mm3" in part for part in target["parts"].values())
     materials = dict.fromkeys(target["materials"].values()) if graded else [target["material"]]
     yield f"target {name}: {', '.join([target['machine'], *materials])}"
-    yield from _field("goals", weights + " (the machine's defaults)" * target["default_goals"])
-    yield from _field("deviation", f"{target['deviation']['total']:.3f} ({deviations})")
     yield from _field("time", f"{duration(target['time_s'])} ({display.time_basis(target)})")
-    yield from _field("material", f"{target['material_mm3'] / 1000:.2f} ml")
-    yield from _field("parameters", display.settings(target["parameters"]))
+    yield from _field("material", display.amount(target))
+    yield from _settings(target)
+    for index, line in enumerate(display.finding_lines(target.get("findings", [])) or ["none"]):
+        yield from _field("" if index else "findings", line)
     for part_name, part in target["parts"].items():
         yield ""
-        yield from _part(part_name, part, target)
+        yield from _part(part_name, part, target, verbose)
     for plate in target["plates"]:
         count, copies = sum(band["count"] for band in plate["layers"]), len(plate["placements"])
         yield ""
@@ -60,29 +86,53 @@ def _target(name: str, target: Document) -> Iterator[str]:
         yield from _field("layers", display.bands(plate["layers"]), "    ")
         if slow := plate.get("slow_layers"):
             yield from _field("recoat", "slower in layers " + ", ".join(f"{a}-{b}" for a, b in slow), "    ")
-    if target["alternatives"]:
-        yield "\n  runners-up"
-        rows = (
-            [f"{each['deviation']['total']:.3f}", *_option(each), each["reason"]] for each in target["alternatives"]
-        )
-        yield from table([["deviation", "up", "layers", "time", "why it lost"], *rows], "    ")
-        yield from _criteria(target)
+    if hint := display.calibration_hint(target, (e for part in target["parts"].values() for e in part["requirements"])):
+        yield from ["", *_field("unproven", hint)]
+    if verbose:
+        yield from _reasons(target)
     if "pareto" in target:
-        yield "\n  Pareto front"
+        yield from ["", "  Pareto front"]
         rows = (
             [*(f"{each['deviation'][goal]:.3f}" for goal in GOALS), *_option(each), _weights(each["goals"])]
             for each in target["pareto"]
         )
-        yield from table([[*GOALS, "up", "layers", "time", "best for"], *rows], "    ")
+        yield from _table([[*GOALS, "up", "layers", "time", "best for"], *rows])
+
+
+def _settings(target: Document) -> Iterator[str]:
+    settings = target["parameters"] | target.get("setup", {})
+    exposed = [each for each in target.get("layer_settings", ()) if "exposure_s" in each]
+    if exposed:
+        settings.pop("exposure_s", None)  # that of the thinnest layer
+        text = ", ".join(f"{each['exposure_s']:g} s at {each['thickness_mm']:g} mm" for each in exposed)
+        if {"bottom_exposure_s", "bottom_layers"} <= settings.keys():
+            text += f"; {settings.pop('bottom_exposure_s'):g} s for the first {settings.pop('bottom_layers')} layers"
+        yield from _field("exposure", text)
+    yield from _field("settings", display.settings(settings))
+
+
+def _reasons(target: Document) -> Iterator[str]:
+    weights = ", ".join(f"{goal} {target['goals'][goal]:.3g}" for goal in GOALS)
+    deviations = ", ".join(f"{goal} {target['deviation'][goal]:.3f}" for goal in GOALS)
+    yield ""
+    yield from _field("goals", weights + " (the machine's defaults)" * target["default_goals"])
+    yield from _field("deviation", f"{target['deviation']['total']:.3f} ({deviations})")
+    if target["alternatives"]:
+        yield from ["", "  runners-up"]
+        rows = (
+            [f"{each['deviation']['total']:.3f}", *_option(each), each["reason"]] for each in target["alternatives"]
+        )
+        yield from _table([["deviation", "up", "layers", "time", "why it lost"], *rows])
+        yield from _criteria(target)
 
 
 def _weights(goals: Document) -> str:
     return "; ".join(f"{goal} = {weight:.2g}" for goal, weight in goals.items() if weight)
 
 
-def _part(name: str, part: Document, target: Document) -> Iterator[str]:
+def _part(name: str, part: Document, target: Document, verbose: bool) -> Iterator[str]:
     facts = [f"up = {direction(part['up'])}", f"{part['height_mm']:.2f} mm high", f"{part['volume_mm3'] / 1000:.2f} ml"]
-    facts += [f"{part['support_points']} support points"] * bool(part["support_points"])
+    facts.append(_supports(part, target))
     yield f"  part {name}" + f" x {part['copies']}" * (part["copies"] > 1) + ": " + ", ".join(facts)
     yield from constituent_lines(part, target, "    ")
     if hollow := part.get("hollow"):
@@ -90,27 +140,30 @@ def _part(name: str, part: Document, target: Document) -> Iterator[str]:
         yield f"    hollowed to {hollow['wall_mm']:g} mm: {removed:.2f} ml removed, {holes} hole{'s' * (holes != 1)}"
     if "ties" in part:
         yield f"    best by {part['best_by']}: " + ", ".join(map(direction, part["ties"]))
-    if part["requirements"]:
+    if requirements := [each for each in part["requirements"] if verbose or not each.get("default")]:
         rows = (
             [
                 _heading(each),
                 small_length(each["limit_mm"]),
                 display.predicted(each),
-                _verdict(each),
+                display.verdict(each),
                 each["basis"],
             ]
-            for each in part["requirements"]
+            for each in requirements
         )
-        yield from table([["requirement", "limit", "predicted", "", "basis"], *rows], "    ")
+        yield from _table([["requirement", "limit", "predicted", "verdict", "basis"], *rows])
+
+
+def _supports(part: Document, target: Document) -> str:
+    points, volume = part["support_points"], part.get("support_mm3", 0)
+    if volume:
+        return f"supports {max(volume / 1000, 0.01):.2f} ml" + f" at {points} point{'s' * (points > 1)}" * bool(points)
+    is_left_open = target.get("supports") == "auto" and target.get("file_format") in _ADDS_SUPPORTS
+    return "supports left to the printer's software" if is_left_open else "no supports"
 
 
 def _heading(each: Document) -> str:
     return display.requirement(each) + "".join(f" ({key})" for key in ("required", "default") if each[key])
-
-
-def _verdict(each: Document) -> str:
-    some = f" on {each['faces_missed']} of {each['faces']} faces" * (each["faces"] > 1)
-    return "met" if each["met"] else "MISSED" + some
 
 
 def _option(option: Document) -> list[str]:
@@ -127,9 +180,9 @@ def _criteria(target: Document) -> Iterator[str]:
         if "criteria" in part
     }
     if rows:
-        yield "\n  finalists by Lan's criteria"
+        yield from ["", "  finalists by Lan's criteria"]
         ordered = sorted(rows.items(), key=lambda item: item[0][0])
-        yield from table([["part", "up", *_CRITERIA.values()], *([*key, *row] for key, row in ordered)], "    ")
+        yield from _table([["part", "up", *_CRITERIA.values()], *([*key, *row] for key, row in ordered)])
 
 
 def explanation_text(document: Document) -> str:
@@ -139,7 +192,9 @@ def explanation_text(document: Document) -> str:
         for each in target["requirements"]:
             lines += [*_explained(each, target["plan"]), ""]
         lines += ["  no requirement covers this face", ""] * (not target["requirements"])
-    return "\n".join(lines[:-1])
+        if hint := display.calibration_hint(target, target["requirements"]):
+            lines += [f"  unproven: {hint}", ""]
+    return "\n".join(piece for line in lines[:-1] for piece in _fitted(line))
 
 
 def _brief(option: Document) -> str:
@@ -149,13 +204,16 @@ def _brief(option: Document) -> str:
 
 def _explained(each: Document, plan: Document) -> Iterator[str]:
     limit, predicted = small_length(each["limit_mm"]), display.predicted(each)
-    yield f"  {_heading(each)} <= {limit}: {_verdict(each)}, at {predicted} ({each['basis']})"
+    yield f"  {_heading(each)} <= {limit}: {display.verdict(each)}, at {predicted} ({each['basis']})"
     terms = sorted(each["terms_mm"].items(), key=lambda item: -item[1])
-    yield from table(([small_length(value), _TERMS[name]] for name, value in terms), "    ")
+    stand_ins = each.get("illustrative_terms", ())
+    yield from _table(
+        [small_length(value), _TERMS[name] + " (illustrative)" * (name in stand_ins)] for name, value in terms
+    )
     if other := each.get("plan_that_meets_it"):
         seconds, rise = other["time_s"] - plan["time_s"], other["deviation"]["total"] - plan["deviation"]["total"]
         changed = {key: value for key, value in other["parameters"].items() if value != plan["parameters"][key]}
-        yield f"    `required` would meet it with {_brief(other)}"
+        yield f"    `required` would bring the estimate within it with {_brief(other)}"
         if changed:
             yield f"    and {display.settings(changed)}"
         change = f"{duration(abs(seconds))} {'more' if seconds >= 0 else 'less'}"

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ..api import verifying
-from ..plan.display import duration, requirement, small_length, table
+from ..plan.display import duration, finding_lines, requirement, small_length, table
 from ..plan.schema import Document
 from . import options
 from .composition_text import achieved_lines
@@ -37,6 +37,8 @@ def verify(path: Path, as_json: bool, jobs: int | None) -> None:
 
 def verification_text(document: Document) -> str:
     blocks = ["\n".join(_file(each)) for each in document["files"]]
+    if findings := document.get("findings"):
+        blocks.append("\n".join(["findings", *(f"  {line}" for line in finding_lines(findings))]))
     if document.get("not_in_plan"):
         blocks.append(f"not in the plan, and not read: {', '.join(document['not_in_plan'])}")
     return "\n\n".join([*blocks, "verified" if document["ok"] else "failed"])

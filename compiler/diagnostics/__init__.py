@@ -2,12 +2,14 @@
 
 from .codes import Code
 from .diagnostic import OUT_OF_MEMORY, Diagnostic, Report, SffError, did_you_mean, fail, listing
+from .finding import Finding
 from .source import Source, Span
 
 __all__ = [
     "OUT_OF_MEMORY",
     "Code",
     "Diagnostic",
+    "Finding",
     "Report",
     "SffError",
     "Source",

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from .codes import Code
+from .finding import Finding
 from .source import Span
 
 _EXCERPT_WIDTH = 120
@@ -22,6 +23,7 @@ class Diagnostic:
     help: str = ""
     notes: tuple[str, ...] = ()
     forecast_for: str = ""  # a target: the warning comes from its meshes, and a check of its layers supersedes it
+    findings: tuple[Finding, ...] = ()  # what it tells of, as data
 
     @property
     def is_error(self) -> bool:

@@ -7,6 +7,9 @@ from ..plan.schema import Document
 
 # These describe the search, or repeat what other keys say.
 _IGNORED = {"alternatives", "pareto", "criteria", "terms_mm", "faces", "format", "largest_faces", "shape", "chord_mm"}
+_IGNORED |= {"setup", "density_basis", "illustrative_terms"}
+# Older plans lack these, which is no change.
+_ADDED_LATER = {"verdict", "findings", "material_g"}
 
 
 class Change(NamedTuple):
@@ -107,7 +110,7 @@ def _changes(path: tuple[str, ...], before: Any, after: Any) -> Iterator[Change]
     # Only where sff chooses the keys. A part or a setting may have any name.
     match path:
         case () | ("targets", _) | ("targets", _, "parts", _) | ("targets", _, "parts", _, "requirements", _):
-            ignored = _IGNORED
+            ignored = _IGNORED | (_ADDED_LATER - (before.keys() & after.keys()))
         case ("inputs", "parts", _) | ("inputs", "parts", _, "geometry"):
             ignored = _IGNORED
         case _:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from ..plan import display
 from ..plan.schema import Document
@@ -9,7 +10,19 @@ from .causes import is_cause
 from .compare import Change
 from .wording import arrow, count, entry, growth, in_unit, lengths
 
-_ORDER = ("requirement", "pose", "layers", "parameters", "supports", "time", "material", "composition", "deviation")
+_ORDER = (
+    "requirement",
+    "finding",
+    "pose",
+    "layers",
+    "parameters",
+    "supports",
+    "time",
+    "material",
+    "mass",
+    "composition",
+    "deviation",
+)
 
 
 def effects_of(changes: Sequence[Change], before: Document, after: Document) -> list[Document]:
@@ -52,23 +65,47 @@ def _rank(effect: Document) -> tuple[bool, str, int]:
 
 def _requirement(change: Change, part: str) -> Iterator[Document]:
     old, new = change.before or {}, change.after
-    keys = ("predicted_mm", "met", "basis", "faces_missed")
-    if not new or all(old.get(key) == new.get(key) for key in keys):
+    keys = ("predicted_mm", "met", "basis", "faces_missed", *["verdict"] * ("verdict" in old))
+    if not new or all(old.get(key) == new.get(key, old.get(key)) for key in keys):
         return
     was, now = old.get("predicted_mm"), new["predicted_mm"]
     value = lengths(None if was == now else was, now)
-    if old.get("met") != new["met"]:
-        verdict = ("now " if old else "") + ("met" if new["met"] else "MISSED")
-    else:
-        verdict = "still met" if new["met"] else "still missed"
-    if not new["met"] and new.get("faces", 1) > 1:
+    earlier_verdict, verdict = (display.verdict(each | {"faces": 1}) if each else "" for each in (old, new))
+    if old and not new.get("default"):
+        verdict = f"still {verdict.lower()}" if earlier_verdict == verdict else f"now {verdict}"
+    if not (new["met"] or new.get("default")) and new.get("faces", 1) > 1:
         earlier = None if old.get("faces_missed") in (0, new.get("faces_missed")) else old.get("faces_missed")
         verdict += f" on {arrow(earlier, new.get('faces_missed'))} of {new['faces']} faces"
     basis = arrow(old.get("basis") if old.get("basis") != new["basis"] else None, new["basis"])
     text = f"{verdict}, {value} against {display.small_length(new['limit_mm'])} ({basis})"
-    sides = ({key: each[key] for key in ("limit_mm", "predicted_mm", "met")} if each else None for each in (old, new))
+    sides = (
+        {key: each[key] for key in ("limit_mm", "predicted_mm", "met")} | {"verdict": display.verdict_of(each)}
+        if each
+        else None
+        for each in (old, new)
+    )
     effect = entry("requirement", Change(change.path, *sides), f"part {part}: {display.requirement(new)}", text)
-    yield effect | {"regression": not new["met"] and old.get("met", True)}
+    if _is_regression(old, new) and display.verdict_of(new) == "unproven":
+        effect["details"] = ["a stand-in decides; `sff calibrate` replaces it with your measurements"]
+    yield effect | {"regression": _is_regression(old, new)}
+
+
+def _is_regression(old: Document, new: Document) -> bool:
+    """The estimate crosses the limit, or an unproven miss becomes certain. The default finish is nobody's limit."""
+    if new.get("default") or new["met"]:
+        return False
+    return bool(
+        old.get("met", True) or old.get("default") or (old.get("verdict"), new.get("verdict")) == ("unproven", "missed")
+    )
+
+
+def _findings(change: Change) -> Iterator[Document]:
+    gone = [(finding, None) for finding in change.before if finding not in change.after]
+    come = [(None, finding) for finding in change.after if finding not in change.before]
+    for index, (old, new) in enumerate([*gone, *come]):
+        yield entry(
+            "finding", Change((*change.path, str(index)), old, new), "finding", display.finding(old or new or {})
+        )
 
 
 def _described(change: Change, before: Document, after: Document) -> Iterator[Document]:
@@ -80,6 +117,10 @@ def _described(change: Change, before: Document, after: Document) -> Iterator[Do
             yield entry(
                 "time", change, "time", arrow(old, new, display.duration, in_unit("s")) + growth(old, new) + basis
             )
+        case ("findings",):
+            yield from _findings(change)
+        case ("material_g",):
+            yield entry("mass", change, "mass", arrow(old, new, in_unit("g")) + growth(old, new))
         case ("material_mm3",):
             yield entry(
                 "material", change, "material", arrow(old, new, _millilitres, in_unit("mm3")) + growth(old, new)
@@ -89,8 +130,8 @@ def _described(change: Change, before: Document, after: Document) -> Iterator[Do
             moved = (f"{key} {arrow(old.get(key), new[key])}" for key in new if old.get(key) != new[key])
             yield entry("deviation", Change(path[:3], old, new), "deviation", ", ".join(moved))
         case ("parameters", key):
-            name, unit = display.split_unit(key)
-            yield entry("parameters", change, name, arrow(old, new, lambda each: f"{each:.4g} {unit}".rstrip()))
+            name = display.split_unit(key)[0]
+            yield entry("parameters", change, name, arrow(old, new, partial(display.setting_value, key)))
         case ("layer_settings", key, *rest):
             if rest:  # a thickness that comes or goes shows in the layers
                 name, unit = display.split_unit(rest[0])

@@ -42,7 +42,7 @@ FUNCTION_MEANINGS = {
     "measured": "Marks a figure as fitted to your own measurements.",
     "published": "Marks a figure as taken from a publication.",
     "derived": "Marks a figure as following from geometry or physics.",
-    "illustrative": "Marks a figure as a stand-in. Predictions that rest on it say so.",
+    "illustrative": "Marks a figure as a stand-in. A limit whose verdict rests on it is `unproven`.",
 }
 
 KEY_MEANINGS = {
@@ -57,11 +57,18 @@ KEY_MEANINGS = {
     "target.material": "By default, the machine's own.",
     "target.parts": "The parts to build; by default all.",
     "target.supports": "`auto` or `none`.",
+    "target.evidence": "With `measured`, a `required` limit that is `unproven` is an error. With `any`, a warning.",
     **{f"goals.{name}": goal.doc for name, goal in GOALS.items()},
     "response.kinds": "The tolerances that this response is for; by default all.",
     "response.surfaces": "The surfaces that this response is for; by default all.",
     "response.poses": "The poses of a face that this response is for; by default all.",
-    "response.error": "A length, as a formula of the process parameters.",
+    "response.error": "A length, as a formula of the parameters and of a face's `span`, `thickness` and `supported`.",
+}
+
+FACE_MEANINGS = {
+    "span": "The face's longest extent.",
+    "thickness": "The depth of material behind the face.",
+    "supported": "The share of the face that supports bear on, from 0 to 1.",
 }
 
 WORD_MEANINGS = {
@@ -75,7 +82,7 @@ WORD_MEANINGS = {
     "material": "A material of your own, as a rule one that `extends` a built-in one.",
     "extends": "Starts from the settings of another.",
     "goals": f"Weights for {listing(GOALS, 'and')}. They are normalised; an omitted goal weighs 0.",
-    "response": "The part of a tolerance's error that the process parameters cause.",
+    "response": "The part of a tolerance's error that the process causes.",
     "composition": "Each constituent's fraction, as a field in the part's frame. One may be `rest`.",
     "materials": "The material for each constituent of a composition.",
     "finish": "`finish FACES <= 3.8 um` bounds the roughness Ra.",
@@ -84,7 +91,7 @@ WORD_MEANINGS = {
     "keep_clear": "No support and no drain hole touches these faces.",
     "to": "Names the datum of a tolerance.",
     "weight": "This requirement's share of its goal; 1 by default.",
-    "required": "Makes the limit a constraint. Without it, the limit is traded against the other goals.",
+    "required": "Refuses a plan whose estimate is beyond the limit, and warns if the limit is `unproven`.",
     "all": "Every face, or in a target every part.",
     "rest": "The faces that no other requirement of this kind names, or the remainder of a composition.",
     **{axis: f"The unit vector along the part's own {axis} axis." for axis in "xyz"},

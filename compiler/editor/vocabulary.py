@@ -18,9 +18,9 @@ from ..frontend.units import UNITS
 from ..ir.families import MACHINES
 from ..ir.goals import Goals
 from ..ir.kinds import DATUM_KINDS, TOLERANCE_KINDS
-from ..ir.machines import POSES, SURFACES
+from ..ir.machines import FACE_VARIABLES, POSES, SURFACES
 from ..ir.settings import Basis, Setting
-from .glossary import FUNCTION_MEANINGS, KEY_MEANINGS, WORD_MEANINGS
+from .glossary import FACE_MEANINGS, FUNCTION_MEANINGS, KEY_MEANINGS, WORD_MEANINGS
 from .outline import Outline, assignments, comment_on
 
 Kind: TypeAlias = Literal["Keyword", "Property", "Variable", "Function", "Unit", "EnumMember", "Class", "Field"]
@@ -246,6 +246,8 @@ def _names(cursor: Cursor) -> Iterator[Word]:
         for key, setting in cursor.outline.settings(cursor.blocks[0]).items():
             if setting.kind == "parameter":
                 yield Word(key, "Variable", key, f"The planner's choice: {setting.doc}.")
+        for key in (name for name in FACE_VARIABLES if name not in cursor.outline.definitions(cursor.blocks)):
+            yield Word(key, "Variable", key, FACE_MEANINGS[key])
     yield from _members(each for each in RESERVED if each != "required")
     if re.fullmatch(r"orientation\s*=\s*", cursor.lead):
         yield from _members(["auto"])

@@ -12,14 +12,14 @@ from ..ir.dimensions import ANGLE, LENGTH, NUMBER, Dimension
 from ..ir.families import MACHINES, MATERIALS
 from ..ir.formula import Variable
 from ..ir.kinds import TOLERANCE_KINDS
-from ..ir.machines import POSES, SURFACES, Machine, Material, Response
+from ..ir.machines import FACE_VARIABLES, POSES, SURFACES, Machine, Material, Response
 from ..ir.settings import Basis, Origin, Preset
 from ..ir.vat import TiltMachine
 from . import syntax
 from .blocks import BlockBody, name_of, read_body, read_goals
 from .evaluate import Scope, word, words
 from .modules import Declaration, Loader, Module
-from .settings import read_evidence, read_setting, untag
+from .settings import evidence_arguments, read_evidence, read_setting, untag
 from .values import Quantity, Value
 
 # The settings that carry the evidence of a whole model: the dimension of its interval, and of its conditions.
@@ -73,6 +73,7 @@ class Catalogue:
     def _machine(self, name: str, use: Span | None) -> Machine:
         heading, lineage = self._lineage("machine", name, use, blocks=("goals", "response"))
         entries = _entries(lineage)
+        _drop_inherited_gain(entries, list(lineage))
         process = _family(entries, "process", [process for process, _ in MACHINES], heading)
         separations = [separation for each, separation in MACHINES if each == process and separation]
         kind = MACHINES[process, _family(entries, "separation", separations, heading) if separations else None]
@@ -146,7 +147,13 @@ class Catalogue:
     def _response(self, block: syntax.Block, outer: Scope, kind: type[Machine], owner: str) -> tuple[Response, Origin]:
         parameters = {name: each.dimension for name, each in kind.settings().items() if each.kind == "parameter"}
         dimensions = parameters | dict.fromkeys(kind.RESPONSE_VARIABLES, NUMBER)
-        variables: dict[str, Value] = {name: Quantity(Variable(name), each) for name, each in dimensions.items()}
+        # A spec's own `let span` keeps its meaning, unless the response claims the name by giving its range.
+        errors = (each.value for each in block.body if isinstance(each, syntax.Assignment) and each.key.word == "error")
+        claimed = {argument.name.word for error in errors for argument in evidence_arguments(error) if argument.name}
+        visible = {name: each for name, each in FACE_VARIABLES.items() if name in claimed or not outer.defines(name)}
+        variables: dict[str, Value] = {
+            name: Quantity(Variable(name), each) for name, each in (dimensions | visible).items()
+        }
         body = read_body(block.body, Scope(Scope(outer, variables)), self._report)
         body.scope.check(self._report)
         filters = {"kinds": TOLERANCE_KINDS, "surfaces": SURFACES, "poses": POSES}
@@ -159,7 +166,9 @@ class Catalogue:
             raise fail(Code.MISSING, "a response needs an `error`", block.heading)
         node, basis = untag(body.keys["error"].value)
         error = body.scope.evaluate(node).formula(LENGTH)
-        evidence = read_evidence(body.keys["error"].value, body.scope, LENGTH, dimensions | {"layer": LENGTH})
+        evidence = read_evidence(
+            body.keys["error"].value, body.scope, LENGTH, dimensions | FACE_VARIABLES | {"layer": LENGTH}
+        )
         response = Response(name_of(block), kinds, surfaces, poses, error, basis or Basis.ILLUSTRATIVE)
         return response, Origin(node.span, owner, basis, evidence)
 
@@ -170,6 +179,13 @@ def _entries(lineage: Mapping[str, BlockBody]) -> dict[str, Entry]:
         for owner, body in reversed(list(lineage.items()))
         for name, assignment in body.keys.items()
     }
+
+
+def _drop_inherited_gain(entries: dict[str, Entry], owners: list[str]) -> None:
+    """A machine that gives `roughness_wall` alone means all of a wall's Ra, as older calibrations do."""
+    wall, gain = entries.get("roughness_wall"), entries.get("roughness_wall_gain")
+    if wall and gain and owners.index(wall.owner) < owners.index(gain.owner):
+        del entries["roughness_wall_gain"]
 
 
 def _family(entries: Mapping[str, Entry], key: str, choices: list[str], heading: Span) -> str:

@@ -75,6 +75,9 @@ class Scope:
         if first is not binding:
             raise duplicate(f"`{name.word}` is defined twice", name.span, first.definition.name.span)
 
+    def defines(self, name: str) -> bool:
+        return name in self.variables or name in self.bindings or bool(self.parent and self.parent.defines(name))
+
     def check(self, report: Report) -> None:
         """Evaluate every definition, so that an unused one is checked too."""
         for binding in self.bindings.values():

@@ -18,20 +18,25 @@ def untag(node: syntax.Expression) -> tuple[syntax.Expression, Basis | None]:
     """Split `measured(3 um)` into the value and its basis."""
     if not (isinstance(node, syntax.Call) and node.function.word in _BASES):
         return node, None
-    extra = [each for each in node.arguments[1:] if not (each.name and node.function.word == "measured")]
+    extra = [each for each in node.arguments[1:] if not each.name]
     if not node.arguments or node.arguments[0].name or extra:
         raise fail(Code.ARGUMENTS, f"`{node.function.word}` takes one value", node.span)
     return node.arguments[0].value, _BASES[node.function.word]
+
+
+def evidence_arguments(node: syntax.Expression) -> tuple[syntax.Argument, ...]:
+    return tuple(node.arguments[1:]) if isinstance(node, syntax.Call) and node.function.word in _BASES else ()
 
 
 def read_evidence(
     node: syntax.Expression, scope: Scope, within: Dimension | None, ranges: Mapping[str, Dimension]
 ) -> Evidence:
     """The rest of `measured(3 um, within: 1 um, layer: range(...))`, given the dimensions that it may have."""
-    arguments = node.arguments[1:] if isinstance(node, syntax.Call) and node.function.word == "measured" else ()
     known = {"within": within, **ranges} if within else {}
+    if untag(node)[1] != Basis.MEASURED:  # any model has a range, but only a measurement has an interval
+        known.pop("within", None)
     found: dict[str, Any] = {}
-    for argument in arguments:
+    for argument in evidence_arguments(node):
         name = argument.name.word if argument.name else ""
         if name not in known or name in found:
             fault = "is given twice" if name in found else "has no meaning for this figure"

@@ -22,8 +22,8 @@ from .vats import check_laser_target, check_mask_target
 
 P = TypeVar("P", bound=Preset)
 
-TARGET_KEYS = ("machine", "material", "parts", "supports")
-TARGET_WORDS = {"supports": ("auto", "none")}
+TARGET_KEYS = ("machine", "material", "parts", "supports", "evidence")
+TARGET_WORDS = {"supports": ("auto", "none"), "evidence": ("any", "measured")}
 # The rules that span several settings.
 _PROCESS_CHECKS = {
     "laser": check_laser_target,
@@ -45,13 +45,16 @@ def read_target(
     name = name_of(block)
     body = read_body(block.body, Scope(outer), report, blocks=("goals", "materials"))
     body.scope.check(report)
-    chosen, supports = tuple(parts), "auto"
+    chosen, supports, evidence = tuple(parts), "auto", "any"
     with report.recover():
         if "parts" in body.keys and syntax.spell(body.keys["parts"].value) != "all":
             chosen = words(body.keys["parts"].value, parts, "part") if parts else ()
     with report.recover():
         if "supports" in body.keys:
             supports = word(body.keys["supports"].value, TARGET_WORDS["supports"], "support mode")
+    with report.recover():
+        if "evidence" in body.keys:
+            evidence = word(body.keys["evidence"].value, TARGET_WORDS["evidence"], "level of evidence")
     with report.recover():
         if own_goals := body.block("goals"):
             goals = read_goals(own_goals, body.scope, report)
@@ -65,7 +68,16 @@ def read_target(
         raise SffError()
     bound = read_bindings(body.block("materials"), block, members, machine, material, catalogue, report)
     target = Target(
-        name, block.heading, machine, material, members, goals or machine.goals, not goals, supports == "auto", bound
+        name,
+        block.heading,
+        machine,
+        material,
+        members,
+        goals or machine.goals,
+        not goals,
+        supports == "auto",
+        bound,
+        evidence,
     )
     check_target_limits(target)
     _PROCESS_CHECKS[machine.process](target, body)

@@ -44,11 +44,13 @@ class ExtrusionMachine(Machine):
     acceleration: float = setting(option(ACCELERATION, "acceleration that the file asks for", least=1))
     jerk: float = setting(number(SPEED, "change of velocity that a corner takes at once", least=0.1))
 
-    walls: Bounds = setting(parameter(NUMBER, 1, "beads around each outline", most=20))
-    bead_width: Bounds = setting(parameter(LENGTH, 0.01, "width of a bead", most=5))
-    outer_wall_speed: Bounds = setting(parameter(SPEED, 1, "speed of the outermost wall", most=1000))
-    wall_speed: Bounds = setting(parameter(SPEED, 1, "speed of the other walls, gap fill and supports", most=1000))
-    infill_speed: Bounds = setting(parameter(SPEED, 1, "speed of infill and hidden skins", most=1000))
+    walls: Bounds = setting(parameter(NUMBER, 1, "beads around each outline", most=20, usual="low"))
+    bead_width: Bounds = setting(parameter(LENGTH, 0.01, "width of a bead", most=5, usual="high"))
+    outer_wall_speed: Bounds = setting(parameter(SPEED, 1, "speed of the outermost wall", most=1000, usual="high"))
+    wall_speed: Bounds = setting(
+        parameter(SPEED, 1, "speed of the other walls, gap fill and supports", most=1000, usual="high")
+    )
+    infill_speed: Bounds = setting(parameter(SPEED, 1, "speed of infill and hidden skins", most=1000, usual="high"))
     top_speed: float = setting(option(SPEED, "speed of a top surface", least=0.1))
     bridge_speed: float = setting(option(SPEED, "speed of a bridge", least=0.1))
     overhang_speed: float = setting(option(SPEED, "speed of a wall that wholly overhangs", least=0.1))

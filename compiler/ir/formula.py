@@ -109,3 +109,14 @@ def steps(formulas: Iterable[Formula]) -> list[Formula]:
             node = pending.pop()
             done[id(node)] = node
     return list(done.values())
+
+
+def variables_in(formula: Formula) -> set[str]:
+    return {step.name for step in steps([formula]) if isinstance(step, Variable)}
+
+
+def summands(formula: Formula) -> list[Formula]:
+    """The terms that are added or subtracted at its top, without their signs."""
+    if isinstance(formula, Operation) and formula.operator in ("+", "-"):
+        return [*summands(formula.left), *summands(formula.right)]
+    return [formula]

@@ -86,6 +86,7 @@ class Target:
     default_goals: bool
     supports: bool
     materials: tuple[tuple[str, Material], ...] = ()  # by constituent, as written
+    evidence: str = "any"  # or "measured": a `required` limit must not rest on a stand-in
 
     def for_part(self, part: Part) -> "Target":
         """The target with a part's own settings in place of its defaults. Look up whatever may differ here."""

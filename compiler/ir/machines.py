@@ -1,11 +1,13 @@
 """The settings that every machine and material has. The values live in .sff files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 from .dimensions import ANGLE, DENSITY, LENGTH, NUMBER, TIME, Dimension
 from .formats import FORMATS, FileFormat, formats_for
-from .formula import Formula
+from .formula import Formula, summands, variables_in
 from .goals import Goals
 from .settings import Basis, Bounds, Preset, Setting, number, option, setting
 from .shapes import Vector
@@ -13,6 +15,8 @@ from .shapes import Vector
 SURFACES = ("planar", "cylindrical", "conical", "spherical", "smooth")
 POSES = ("up", "down", "vertical", "horizontal", "inclined")
 OUTLINES = ("mid_plane", "equal_volume")
+# What a response may know of a face: its longest extent, the depth of material behind it, and its share on supports.
+FACE_VARIABLES = {"span": LENGTH, "thickness": LENGTH, "supported": NUMBER}
 
 
 def _correction(dimension: Dimension, doc: str, most: float) -> Setting:
@@ -25,7 +29,7 @@ def format_setting(family: str) -> Setting:
 
 @dataclass(frozen=True)
 class Response:
-    """The part of a tolerance's error that process parameters cause. An empty filter matches anything."""
+    """The part of a tolerance's error that the process causes. An empty filter matches anything."""
 
     name: str
     kinds: tuple[str, ...]
@@ -34,11 +38,21 @@ class Response:
     error: Formula
     basis: Basis
 
+    @cached_property
+    def variables(self) -> set[str]:
+        return variables_in(self.error)
+
+    @cached_property
+    def is_separable(self) -> bool:
+        """Whether it is a term in the parameters plus a term in the face, so that one face is always the worst."""
+        named = map(variables_in, summands(self.error))
+        return all(names <= FACE_VARIABLES.keys() or names.isdisjoint(FACE_VARIABLES) for names in named)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Machine(Preset):
-    # Dimensionless variables that a response may use beside the parameters.
-    RESPONSE_VARIABLES: ClassVar[tuple[str, ...]] = ()
+    # Dimensionless variables that a response may use beside the parameters, each with the parameter that sets it.
+    RESPONSE_VARIABLES: ClassVar[Mapping[str, str]] = {}
 
     goals: Goals
     responses: tuple[Response, ...]  # the first that matches applies
@@ -65,7 +79,10 @@ class Machine(Preset):
 
     critical_angle: float = setting(option(ANGLE, "slope from vertical that `worst_quality` counts as poor", most=1.57))
     default_finish: float = setting(number(LENGTH, "Ra asked of a part with no finish or cusp of its own"))
-    roughness_wall: float = setting(number(LENGTH, "Ra of a vertical wall"))
+    roughness_wall: float = setting(number(LENGTH, "Ra of a vertical wall, before what it gains with its layers"))
+    roughness_wall_gain: float = setting(
+        number(NUMBER, "Ra that a wall gains, as a share of the layer's thickness", zero=True, most=1), 0.0
+    )
     roughness_top: float = setting(number(LENGTH, "Ra of a flat face that looks up"))
     roughness_bottom: float = setting(number(LENGTH, "Ra of a flat face that looks down"))
     step_factor_up: float = setting(number(NUMBER, "Ra of up-facing steps over that of ideal square ones"))

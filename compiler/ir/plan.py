@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
+from ..diagnostics import Diagnostic
 from .goals import Goals
 from .job import Part, Requirement, Target
 from .settings import Basis
@@ -11,6 +12,7 @@ from .shapes import Vector
 
 # Further keys of plan.json, which only one process or one kind of part has.
 Details: TypeAlias = Mapping[str, Any]
+Verdict: TypeAlias = Literal["met", "missed", "unproven"]
 
 
 @dataclass(frozen=True)
@@ -25,13 +27,16 @@ class Prediction:
 
     requirement: Requirement
     value: float
-    met: bool
+    met: bool  # by the estimate
+    verdict: Verdict
     basis: Basis
     terms: Mapping[str, float]
     faces: int
     faces_missed: int
     within: float = 0.0  # half its 95% interval, if it was measured
-    unmeasured: tuple[str, ...] = ()  # the conditions that lie outside what was measured
+    stand_ins: tuple[str, ...] = ()  # the terms that are illustrative
+    unmeasured: tuple[str, ...] = ()  # the conditions that lie outside its model's range
+    forced: Mapping[str, float] = field(default_factory=dict)  # the profile's values of settings moved to meet it
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,8 @@ class TargetPlan:
     time_basis: Basis
     alternatives: tuple[Option, ...]
     front: tuple[Option, ...] = ()
+    setup: Mapping[str, float] = field(default_factory=dict)  # fixed settings that an operator checks
+    warnings: tuple[Diagnostic, ...] = ()
     details: Details = field(default_factory=dict)
 
     @property

@@ -47,6 +47,8 @@ class Setting:
     least: float = LEAST  # of a number that may not be 0
     most: float = MOST
     step: float = 0.0
+    # The end of a built-in range that an operator would set. None where no profile gives such a value.
+    usual: Literal["low", "high"] | None = None
     per_target: bool = False
 
 
@@ -59,8 +61,18 @@ def option(dimension: Dimension, doc: str, *, zero: bool = False, least: float =
     return Setting("number", doc, dimension, zero=zero, least=least, most=most, per_target=True)
 
 
-def parameter(dimension: Dimension, step: float, doc: str, *, zero: bool = False, most: float) -> Setting:
-    return Setting("parameter", doc, dimension, zero=zero, least=step, most=most, step=step, per_target=True)
+def parameter(
+    dimension: Dimension,
+    step: float,
+    doc: str,
+    *,
+    zero: bool = False,
+    most: float,
+    usual: Literal["low", "high"] | None = None,
+) -> Setting:
+    return Setting(
+        "parameter", doc, dimension, zero=zero, least=step, most=most, step=step, usual=usual, per_target=True
+    )
 
 
 def setting(description: Setting, default: object = MISSING) -> Any:
@@ -69,10 +81,10 @@ def setting(description: Setting, default: object = MISSING) -> Any:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What stands behind a measured figure."""
+    """What stands behind a figure."""
 
     within: float = 0.0  # half the 95% interval of a prediction that uses it
-    ranges: Mapping[str, Bounds] = field(default_factory=dict)  # of the conditions that were measured
+    ranges: Mapping[str, Bounds] = field(default_factory=dict)  # of the conditions that it covers
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """The settings of machines that cure a vat of resin, and of their resins."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from .dimensions import AREA, EXPOSURE, LENGTH, NUMBER, POWER, SPEED, TIME
 from .machines import Machine, Material, format_setting
@@ -51,7 +53,7 @@ class LaserMachine(VatMachine):
 
 @dataclass(frozen=True, kw_only=True)
 class MaskMachine(VatMachine):
-    RESPONSE_VARIABLES = ("dose",)
+    RESPONSE_VARIABLES: ClassVar[Mapping[str, str]] = {"dose": "exposure"}
 
     separation: str = setting(Setting("word", "how a layer leaves the film"))
     pixels: tuple[int, int] = setting(Setting("count", "pixels along x and y", items=2, most=65535))
@@ -63,7 +65,7 @@ class MaskMachine(VatMachine):
         Setting("count", "layers from the bottom exposure to the normal one", zero=True, most=1000, per_target=True)
     )
     exposure: Bounds | None = setting(
-        parameter(TIME, 0.01, "exposure of a layer; by default from the material", most=120), None
+        parameter(TIME, 0.01, "exposure of a layer; by default from the material", most=120, usual="low"), None
     )
 
     def first_layer_share(self, layer: float) -> float:
@@ -99,9 +101,9 @@ class LiftMachine(MaskMachine):
     """A mask machine that peels by lifting its plate."""
 
     format: str = setting(format_setting("lift"))
-    lift_distance: Bounds = setting(parameter(LENGTH, 0.1, "lift after each layer", most=100))
-    lift_speed: Bounds = setting(parameter(SPEED, 1 / 60, "speed of that lift", most=100))
-    rest: Bounds = setting(parameter(TIME, 0.1, "wait before each exposure", zero=True, most=600))
+    lift_distance: Bounds = setting(parameter(LENGTH, 0.1, "lift after each layer", most=100, usual="low"))
+    lift_speed: Bounds = setting(parameter(SPEED, 1 / 60, "speed of that lift", most=100, usual="high"))
+    rest: Bounds = setting(parameter(TIME, 0.1, "wait before each exposure", zero=True, most=600, usual="low"))
     retract_speed: float = setting(option(SPEED, "speed of the return"))
     wait_after_exposure: float = setting(option(TIME, "wait before each lift", zero=True))
     bottom_layers: int = setting(Setting("count", "layers at the bottom exposure", most=1000, per_target=True))

@@ -76,10 +76,10 @@ class BuiltPart:
         }
 
     @property
-    def contact(self) -> Floats:
-        """Each row's penalty for the marks that the supports really leave, where that is more than was foreseen."""
+    def supported(self) -> Floats:
+        """For each row, the share of the face that the routed supports really bear on."""
         pose, drawn = self.pose, self.pose.bound.solid.mesh
-        if not (self.supports and self.space and pose.bound.error_terms.is_finish.any()):
+        if not (self.supports and self.space and pose.bound.error_terms.feels_supports.any()):
             return np.zeros(len(pose.bound.error_terms.face))
         marks = np.r_[self.supports.tips, self.supports.landings]
         surface = (
@@ -90,7 +90,7 @@ class BuiltPart:
             # A mark on an edge counts against the face that looks down, as the estimate has it.
             foreseen = point_bvh(pose.pillars.tips).nearest(marks, 1e-6)[1]
             touched = np.where(foreseen >= 0, pose.pillars.touched[foreseen], touched)
-        return pose.penalty(touched[touched >= 0])
+        return pose.borne_share(touched[touched >= 0])
 
 
 @dataclass(frozen=True, eq=False)

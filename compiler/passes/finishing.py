@@ -15,6 +15,7 @@ from .built import BuiltPart, BuiltPlates
 from .candidates.posed_part import Pose
 from .hollow.cavity import hollow
 from .nest.outline_packing import Footprint, pack
+from .search.parameters import choose_parameters
 from .search.planner import Candidate, Planner
 from .supports.free_space import FreeSpace
 from .supports.islands import tie_down
@@ -90,17 +91,19 @@ def tie_islands(built: BuiltPlates) -> BuiltPlates:
 
 
 def rescore_support_marks(built: BuiltPlates) -> BuiltPlates:
-    """Predicts the finish again if the real supports mark more than the search foresaw."""
+    """Predicts again if the real supports mark more than the search foresaw."""
     planner, candidate = built.planner, built.candidate
-    real = np.concatenate([part.contact for part in built.parts])
-    if (real <= candidate.layout.contact + 1e-9).all():
+    real = np.concatenate([part.supported for part in built.parts])
+    if (real <= candidate.layout.supported + 1e-9).all():
         return built
-    layout = candidate.layout.with_contact(np.maximum(real, candidate.layout.contact))
+    layout = candidate.layout.with_supports(np.maximum(real, candidate.layout.supported))
     marked = planner.candidate(layout, planner.objective, candidate.stack, candidate.parameters)
+    if planner.objective.broken(marked.values):  # parameters that only just met a tolerance may have more to give
+        parameters = choose_parameters(layout, replace(planner.objective, last_resort=True), candidate.stack)
+        marked = planner.candidate(layout, planner.objective, candidate.stack, parameters)
     for index in planner.objective.broken(marked.values):
         bound, requirement = planner.objective.requirements[index]
-        message = (
-            f"supports mark `{requirement.faces.name}` of `{bound.part.name}` more than its required finish allows"
-        )
+        faces = f"`{requirement.faces.name}` of `{bound.part.name}`"
+        message = f"supports mark {faces} more than its required {requirement.kind} allows"
         raise fail(Code.CANNOT_SUPPORT, message, requirement.span, help="raise the limit, or keep those faces clear")
     return replace(built, candidate=marked)

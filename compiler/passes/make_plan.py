@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..diagnostics import Code, Diagnostic, Report
+from ..diagnostics import Code, Diagnostic, Finding, Report
 from ..geometry.core.arrays import Flags, Floats
 from ..geometry.core.mesh import Mesh
 from ..geometry.core.tolerances import CUT_NUDGE
@@ -23,7 +23,8 @@ from .faces.selector_text import number_text
 from .search.alternatives import runners_up
 from .search.orientation_criteria import criteria_of, patches_of
 from .search.planner import Candidate
-from .search.predictions import predictions_of, range_warnings
+from .search.predictions import predictions_of
+from .search.verdicts import verdict_diagnostics
 from .supports.free_space import FreeSpace
 
 _NOTABLE_TRAP = 500.0  # mm3
@@ -52,7 +53,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
                 predictions=predictions_of(bound, objective, best),
             )
         )
-        report.add(*_warnings(pose), *range_warnings(parts[-1]))
+        report.add(*verdict_diagnostics(parts[-1], planner.target, best.parameters))
     if model.penalises_z_quantisation:
         report.add(*_rounded_walls(best))
     used, file_format = sorted(set(built.thicknesses.tolist())), planner.target.machine.file_format
@@ -75,8 +76,10 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
         plates=_plates(best, built.plates, profiles),
         material_volume=sum((each.volume * oversize + each.support_volume) * each.part.copies for each in parts),
         time_basis=model.time_basis,
+        setup=model.setup(),
         alternatives=tuple(option_of(each, reason) for each, reason in runners_up(objective, [best, *others])),
     )
+    report.add(*(warning for body in built.parts for warning in _warnings(body.pose, plan.plates)))
     bodies = {each.pose.bound.part.name: each.mesh for each in built.parts}
     solids = {each.bound.part.name: each.bound.solid for each in layout.poses}
     return Build(plan, model, bodies, solids)
@@ -162,7 +165,16 @@ def _placement(spot: Spot, lift: float) -> Placement:
     )
 
 
-def _warnings(pose: Pose) -> Iterator[Diagnostic]:
+def _located(kind: str, part: str, point: Floats, plates: Sequence[Plate], **details: float) -> Finding:
+    """A finding at a point of a part, on its first copy."""
+    plate, placement = next((plate, each) for plate in plates for each in plate.placements if each.part == part)
+    position = np.array(placement.rotation) @ point + placement.shift
+    tops = np.cumsum([band.thickness for band in plate.bands for _ in range(band.count)])
+    layer = min(int(np.searchsorted(tops, position[2] + CUT_NUDGE)) + 1, len(tops))
+    return Finding(kind, part, plate.file, layer, _vector(position), details)
+
+
+def _warnings(pose: Pose, plates: Sequence[Plate]) -> Iterator[Diagnostic]:
     part, target = pose.bound.part, pose.bound.target
     if not target.supports and len(pose.islands):
         place = ", ".join(number_text(each, 2) for each in pose.to_part(pose.islands[0]))
@@ -174,6 +186,7 @@ def _warnings(pose: Pose) -> Iterator[Diagnostic]:
             f"the first is {pose.islands[0, 2]:.2f} mm above the plate, at [{place}] mm in the part",
             "use `supports = auto`, or another orientation",
             forecast_for=target.name,
+            findings=(_located("island", part.name, pose.to_part(pose.islands[0]), plates, places=count),),
         )
     if pose.bound.rules.trap_cost and pose.relief.trapped > _NOTABLE_TRAP:
         yield Diagnostic(
@@ -182,6 +195,7 @@ def _warnings(pose: Pose) -> Iterator[Diagnostic]:
             part.span,
             help="give `support` more weight, or add a hole at the cup's lowest point",
             forecast_for=target.name,
+            findings=(Finding("cup", part.name, details={"volume_mm3": round(pose.relief.trapped)}),),
         )
 
 

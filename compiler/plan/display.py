@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 _UNITS = {"_mm_s": "mm/s", "_mm3": "mm3", "_mm2": "mm2", "_mm": "mm", "_s": "s", "_deg": "deg"}
+_UNITS |= {"_degC": "degC", "_percent": "%", "_g": "g"}
+_PLACE = ("target", "code", "kind", "part", "plate", "layer", "position_mm", "forecast")  # the keys of any finding
 
 
 def table(rows: Iterable[Sequence[str]], indent: str = "") -> list[str]:
@@ -50,8 +52,13 @@ def split_unit(key: str) -> tuple[str, str]:
 
 
 def settings(values: dict[str, float]) -> str:
-    named = ((*split_unit(key), value) for key, value in values.items())
-    return ", ".join(f"{name} {value:.4g} {unit}".rstrip() for name, unit, value in named)
+    return ", ".join(f"{split_unit(key)[0]} {setting_value(key, value)}" for key, value in values.items())
+
+
+def setting_value(key: str, value: float) -> str:
+    if key == "lift_speed_mm_s":  # resin printers and their slicers give it per minute
+        return f"{60 * value:.4g} mm/min"
+    return f"{float(f'{value:.4g}'):.10g} {split_unit(key)[1]}".rstrip()
 
 
 def requirement(each: dict[str, Any]) -> str:
@@ -61,6 +68,59 @@ def requirement(each: dict[str, Any]) -> str:
 def predicted(each: dict[str, Any]) -> str:
     interval = f" ({' to '.join(map(small_length, each['interval_mm']))})" if "interval_mm" in each else ""
     return small_length(each["predicted_mm"]) + interval
+
+
+def verdict_of(each: dict[str, Any]) -> str:
+    """A plan from before verdicts has only its estimate and its basis to go by."""
+    by_basis = "unproven" if each["basis"] == "illustrative" else "met" if each["met"] else "missed"
+    return str(each.get("verdict", by_basis))
+
+
+def verdict(each: dict[str, Any]) -> str:
+    """With the side of the limit that an unproven estimate falls on."""
+    if each.get("default"):  # nobody asked for it
+        return "steers only"
+    word, faces = verdict_of(each), int(each.get("faces", 1))
+    if each["met"]:
+        return word + ", estimate within" * (word == "unproven")
+    some = f" on {each.get('faces_missed')} of {faces} faces" * (faces > 1)
+    return ("MISSED" if word == "missed" else "unproven, estimate over") + some
+
+
+def calibration_hint(target: dict[str, Any], requirements: Iterable[dict[str, Any]]) -> str:
+    """Empty if no stand-in decides a limit that the spec asks for."""
+    if not any(verdict_of(each) == "unproven" and not each.get("default") for each in requirements):
+        return ""
+    return f"a stand-in decides; to measure it, start with `sff calibrate coupons --machine {target['machine']}`"
+
+
+def finding(each: dict[str, Any]) -> str:
+    subject = each["kind"].replace("_", " ") + " (forecast)" * bool(each.get("forecast"))
+    facts = [f"{key} {each[key]}" for key in ("target", "part", "plate", "layer") if key in each]
+    if "position_mm" in each:
+        facts.append(f"at [{', '.join(f'{value:.1f}' for value in each['position_mm'])}] mm")
+    for key, value in each.items():
+        if key not in _PLACE:
+            facts.append(f"{key} {value}" if isinstance(value, str) else settings({key: value}))
+    return f"{each['code']} {subject}" + f": {', '.join(facts)}" * bool(facts)
+
+
+def finding_lines(findings: Iterable[dict[str, Any]]) -> list[str]:
+    """The first of each kind on each part and plate, and how many more there are."""
+    groups: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+    for each in findings:
+        key = tuple(each.get(key) for key in ("target", "code", "kind", "part", "plate", "forecast"))
+        groups.setdefault(key, []).append(each)
+    return [finding(first) + f", and {len(others)} more" * bool(others) for first, *others in groups.values()]
+
+
+def amount(target: dict[str, Any]) -> str:
+    """Of material."""
+    volume = f"{target['material_mm3'] / 1000:.2f} ml"
+    if "material_g" not in target:
+        return volume
+    doubt = " (illustrative density)" * (target.get("density_basis") == "illustrative")
+    return f"{target['material_g']:.1f} g{doubt}, {volume}"
 
 
 def time_basis(target: dict[str, Any]) -> str:

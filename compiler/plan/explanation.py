@@ -6,7 +6,7 @@ from ..diagnostics import Code, did_you_mean, fail
 from ..passes.candidates.bound_part import BoundPart
 from ..passes.faces.select import select
 from ..passes.make_plan import option_of
-from ..passes.search.feasibility import closest_to, feasible_candidates, value_of
+from ..passes.search.feasibility import best_effort, closest_to, feasible_candidates, value_of
 from ..passes.search.planner import Candidate, Planner
 from ..passes.search.predictions import predictions_of
 from .schema import Document
@@ -44,7 +44,7 @@ def _remedy(planner: Planner, index: int, chosen: Candidate) -> Document:
     objective = planner.objective
     already = np.unique(objective.requirement[objective.required]).tolist()
     stricter = objective.requiring([*already, index])
-    candidate = planner.solve(stricter)[0]
+    candidate = best_effort(planner, stricter)[0]
     if stricter.broken(candidate.values):
         candidate = closest_to(planner, [index])
         best = rounded(value_of(index, objective, candidate), 7)

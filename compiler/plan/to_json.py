@@ -6,6 +6,7 @@ from typing import Any
 from ..ir.goals import Goals
 from ..ir.job import Target
 from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Prediction, Stance, TargetPlan
+from .findings import finding_documents
 from .schema import FORMAT, Document
 
 
@@ -34,6 +35,7 @@ def _target(plan: TargetPlan) -> Document:
         "default_goals": target.default_goals,
         **_time(plan),
         "material_mm3": rounded(plan.material_volume, 2),
+        **_mass(plan),
         "deviation": _deviation(plan.deviation, target.goals),
         "parameters": _parameters(plan.parameters, target),
         "methods": {key: getattr(target.machine, key) for key in ("outlines", "scan") if hasattr(target.machine, key)},
@@ -44,12 +46,25 @@ def _target(plan: TargetPlan) -> Document:
             }
             for thickness, each in plan.layer_settings.items()
         ],
+        "setup": {key: rounded(value, 2) for key, value in plan.setup.items()},
         **plan.details,
+        "findings": finding_documents(plan.warnings, target.parts),
         "parts": {each.part.name: _part(each) for each in plan.parts},
         "plates": [_plate(each, target) for each in plan.plates],
         "alternatives": [option_document(each, target) for each in plan.alternatives],
     }
     return body | ({"pareto": [option_document(each, target) for each in plan.front]} if plan.front else {})
+
+
+def _mass(plan: TargetPlan) -> Document:
+    """A constituent weighs by its own material. Everything else, supports included, weighs by the target's."""
+    material, bound = plan.target.material, dict(plan.target.materials)
+    grams, used = plan.material_volume * material.density, [material]
+    for part in plan.parts:
+        for name, volume in part.details.get("constituents_mm3", {}).items():
+            used.append(bound.get(name, material))
+            grams += volume * part.part.copies * (used[-1].density - material.density)
+    return {"material_g": rounded(grams, 2), "density_basis": min(each.basis("density") for each in used).word}
 
 
 def _seconds(modelled: float, bands: Iterable[Band], target: Target) -> float:
@@ -124,6 +139,7 @@ def prediction_document(prediction: Prediction) -> Document:
         "predicted_mm": rounded(prediction.value, 7),
         **({"interval_mm": _all(interval, 7)} if prediction.within else {}),
         "met": prediction.met,
+        "verdict": prediction.verdict,
         "basis": prediction.basis.word,
         "weight": rounded(requirement.weight, 9),
         "required": requirement.required,
@@ -131,6 +147,7 @@ def prediction_document(prediction: Prediction) -> Document:
         "faces": prediction.faces,
         "faces_missed": prediction.faces_missed,
         "terms_mm": {name: rounded(value, 7) for name, value in prediction.terms.items()},
+        **({"illustrative_terms": list(prediction.stand_ins)} if prediction.stand_ins else {}),
     }
 
 

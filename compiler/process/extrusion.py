@@ -93,6 +93,10 @@ class ExtrusionModel(Model):
         named = {f"{name}_speed_mm_s": float(speed) for name, speed in speeds.items()}
         return named | {"bead_spacing_mm": float(bead_spacing(parameters["bead_width"], thickness))}
 
+    def setup(self) -> dict[str, float]:
+        infill = {"infill_percent": 100 * self.machine.infill} if isinstance(self.machine.infill, float) else {}
+        return {"nozzle_degC": self.filament.nozzle_temperature, "bed_degC": self.filament.bed_temperature, **infill}
+
     @property
     def time_basis(self) -> Basis:
         return Basis.ILLUSTRATIVE  # until the toolpaths themselves are timed

@@ -73,6 +73,12 @@ class MaskModel(Model):
     def layer_settings(self, thickness: float, parameters: Parameters) -> dict[str, float]:
         return {"exposure_s": float(self.exposure(thickness, parameters))}
 
+    def setup(self) -> dict[str, float]:
+        return {
+            "bottom_exposure_s": self.resin.bottom_exposure,
+            "bottom_layers": self.machine.layers_at_bottom_exposure,
+        }
+
     @property
     def support_rules(self) -> SupportRules:
         return vat_rules(self.target, self.machine, self.machine.peel_cost)

@@ -14,12 +14,14 @@ from ..geometry.core.mesh import Mesh
 from ..geometry.slicing.pixel_grid import Grid
 from ..ir.formula import Formula, Operation, Variable
 from ..ir.job import Part, Target
+from ..ir.machines import Response
 from ..ir.settings import Basis, Bounds
 
 # A number, or an array of them: a model is asked about many layers or many settings at once.
 Amount: TypeAlias = Any
 Parameters: TypeAlias = Mapping[str, Amount]
 
+_HOPELESS = 1e3  # mm: an error beyond any tolerance
 _VECTOR_PIXEL = 0.05  # mm: a fraction of the narrowest beam or extrusion
 _VECTOR_STEP = 1e-3  # mm: the last digit of a coordinate in a machine file
 
@@ -140,6 +142,10 @@ class Model(ABC):
     def layer_settings(self, thickness: float, parameters: Parameters) -> dict[str, float]:
         """What follows from a thickness, for the plan: names with their units."""
 
+    def setup(self) -> dict[str, float]:
+        """Fixed settings that an operator checks before a print, for the plan: names with their units."""
+        return {}
+
     @property
     @abstractmethod
     def time_basis(self) -> Basis: ...
@@ -158,14 +164,44 @@ class Model(ABC):
         """What the machine's responses may name."""
         return parameters
 
-    def responses(self, parameters: Parameters) -> Floats:
-        """(..., responses + 1): the error of each, and a last 0 for a face that none matches."""
-        variables = self.variables(parameters)
+    @cached_property
+    def usual(self) -> dict[str, float]:
+        """The profile's value of each parameter that a stand-in may not move. A range of the spec's own frees one."""
+        machine, settings = self.target.machine, self.target.machine.settings()
+        return {
+            name: getattr(bounds, end)
+            for name, bounds in self.bounds.items()
+            if (end := settings[name].usual) and bounds.high > bounds.low
+            if name not in machine.origins or machine.origins[name].span.source.built_in
+        }
+
+    @cached_property
+    def is_stand_in(self) -> Flags:
+        """By response, with a last entry for a face that none matches."""
+        return np.array([*(each.basis == Basis.ILLUSTRATIVE for each in self.target.machine.responses), False])
+
+    def parameters_in(self, responses: Ints) -> set[str]:
+        """Those that some responses depend on."""
+        machine = self.target.machine
+        names = (name for index in set(responses.tolist()) - {-1} for name in machine.responses[index].variables)
+        return {machine.RESPONSE_VARIABLES.get(name, name) for name in names} & self.bounds.keys()
+
+    def error_of(self, response: Response, parameters: Parameters, faces: Mapping[str, Floats]) -> Floats:
+        """(..., faces), as the formula has it. The leading axes are those of the parameters."""
+        variables = {name: np.asarray(value)[..., None] for name, value in self.variables(parameters).items()}
         with np.errstate(all="ignore"):
-            errors = [_evaluate(each.error, variables) for each in self.target.machine.responses]
-        table = np.stack(np.broadcast_arrays(*errors, np.zeros(np.broadcast(0, *parameters.values()).shape)), axis=-1)
-        # Where a formula has no value, no tolerance can be promised.
-        return np.asarray(np.clip(np.nan_to_num(table, nan=1e3), 0, 1e3))
+            return np.asarray(_evaluate(response.error, {**variables, **faces}))
+
+    def errors(self, parameters: Parameters, response: Ints, faces: Mapping[str, Floats]) -> Floats:
+        """(..., *response.shape): what the process adds to each row. A row whose response is -1 gets 0."""
+        errors = np.zeros(np.broadcast(0, *parameters.values()).shape + response.shape)
+        for index in np.unique(response[response >= 0]):
+            rows = response == index
+            own = {name: np.broadcast_to(values, rows.shape)[rows] for name, values in faces.items()}
+            error = self.error_of(self.target.machine.responses[index], parameters, own)
+            # Where a formula has no value, no tolerance can be promised.
+            errors[..., rows] = np.maximum(np.fmin(error, _HOPELESS), 0)
+        return errors
 
 
 OPERATIONS: dict[str, np.ufunc] = {

@@ -91,7 +91,9 @@ def _margins(bound: BoundPart, values: NDArray[Any], limits: NDArray[Any]) -> tu
         where = f"{KINDS[solid.surfaces.kind[face]]} face {face}" if face >= 0 else "small faces"
         figure = f"{display.small_length(values[row])} against {display.small_length(limits[row])}"
         text = f"{where}: {requirement.kind} {requirement.faces.name}, {figure}"
-        labels.append({"text": text, "margin": rounded(margins[row], _SHOWN)})
+        # The default finish is nobody's limit, so a face beyond it is not coloured as a miss.
+        margin = max(margins[row], 0) if requirement.is_default else margins[row]
+        labels.append({"text": text + " (default)" * requirement.is_default, "margin": rounded(margin, _SHOWN)})
     return groups, labels
 
 

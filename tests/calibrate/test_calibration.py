@@ -115,7 +115,7 @@ def test_about_95_percent_of_fresh_cases_lie_in_the_intervals(project, blank):
         (model,), machine = models_for(target, None), target.machine
         fresh = {name: random.uniform(each.low, each.high, 100) for name, each in model.bounds.items()}
         settings = [fresh[name] for name in ("hatch_overcure", "fill_overcure", "sweep_period", "z_wait")]
-        for response, predicted in zip(machine.responses[:13], model.responses(fresh).T):
+        for response, predicted in zip(machine.responses[:13], model.errors(fresh, np.arange(13), {}).T):
             actual = shop.response(response.poses[0], *settings) + random.normal(0, shop.NOISE["accuracy"], 100)
             inside["accuracy"].extend(
                 np.abs(actual / 1000 - predicted) <= machine.evidence(f"response {response.name}").within

@@ -46,7 +46,7 @@ def test_faults_go_to_standard_error_without_a_traceback(project, arguments, sta
 
 def test_the_printed_plan_shows_what_was_chosen(project):
     plan = project.plan(DOME)
-    text = project.run("plan", "job.sff").stdout
+    text = project.run("plan", "job.sff", "--verbose").stdout
     band, predicted = plan["plates"][0]["layers"][0], plan["parts"]["p"]["requirements"][0]["predicted_mm"]
     for shown in (
         "up = ",

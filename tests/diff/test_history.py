@@ -94,7 +94,7 @@ def test_each_commit_of_a_history_has_its_cause_and_its_effects(repository):
     assert effect(found["mesh"], "material")["after"] == plans["mesh"]["material_mm3"]
 
     back = diff(f"weight:{SPEC}", f"start:{SPEC}")
-    assert back["regressions"] == 0 and back["effects"][0]["text"].startswith("now met")
+    assert back["regressions"] == 0 and back["effects"][0]["text"].startswith("now unproven, estimate within")
 
 
 def test_spelling_is_no_change(repository):

@@ -127,10 +127,10 @@ def test_parameters_reach_the_least_of_a_users_response(project):
     assert requirement(plan, "flatness")["basis"] == "measured"
 
 
-def test_weights_move_a_mask_machines_parameters(project):
-    text = job(
-        CROSS, f"{FLAT}; tolerance flatness planar(normal: -z) <= 40 um", machine="elegoo_mars_4", top="goals { G = 1 }"
-    )
+def test_weights_move_a_mask_machines_parameters_within_the_specs_ranges(project):
+    ranges = "exposure = range(2.5 s, 3.5 s); rest = range(2.5 s, 6 s); lift_speed = range(50 mm/min, 100 mm/min)"
+    part = f"{FLAT}; tolerance flatness planar(normal: -z) <= 40 um"
+    text = job(CROSS, part, f"layers = [0.05] mm; {ranges}", machine="elegoo_mars_4", top="goals { G = 1 }")
     quick, true = (project.plan(text.replace("G", goal))["parameters"] for goal in ("time", "accuracy"))
     assert true["exposure_s"] > quick["exposure_s"] and true["rest_s"] > quick["rest_s"]
     assert true["lift_speed_mm_s"] < quick["lift_speed_mm_s"]

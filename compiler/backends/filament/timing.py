@@ -105,8 +105,7 @@ def complete_gcode(build: Build, layer_map: LayerMap, report: Report) -> Build:
         time_basis=min(machine.basis("max_speed", "max_acceleration", "jerk"), Basis.DERIVED),
         alternatives=tuple(replace(each, seconds=each.seconds * scale) for each in plan.alternatives),
         front=tuple(replace(each, seconds=each.seconds * scale) for each in plan.front),
-        details={**plan.details, "material_g": round(volume * model.filament.density, 2)}
-        | {"limits": safe_limits(model)},
+        details={**plan.details, "limits": safe_limits(model)},
     )
     return replace(build, plan=plan, toolpaths=traces)
 

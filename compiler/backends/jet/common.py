@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...diagnostics import Code, Diagnostic, Report
+from ...diagnostics import Code, Diagnostic, Finding, Report
 from ...ir.jet import JetMachine
 from ...ir.plan import Band
 from ...passes.build import Build
@@ -27,7 +27,8 @@ def on_lattice(build: Build, report: Report) -> Build:
         if (thickness := 2 * mesh.volume / mesh.areas.sum()) < voxel:
             message = f"`{part.name}` is thinner than a voxel of `{machine.name}`, so some or all of it is left out"
             label = f"{1000 * thickness:.2g} um on average, against {1000 * voxel:.2g} um"
-            report.add(Diagnostic(Code.THIN_FEATURE, message, part.span, label, "check its `units`, or thicken it"))
+            help, finding = "check its `units`, or thicken it", Finding("thin_wall", part.name)
+            report.add(Diagnostic(Code.THIN_FEATURE, message, part.span, label, help, findings=(finding,)))
     build = with_compositions(build, report, np.array(machine.cell_size(build.model.thicknesses[0])))
     for plate in build.plan.plates:
         (band,), lattice = plate.bands, lattice_of(Slices(build, plate))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from numpy.lib.recfunctions import unstructured_to_structured
 
-from ...diagnostics import Code, Diagnostic, Report
+from ...diagnostics import Code, Diagnostic, Finding, Report
 from ...ir.jet import JetMachine
 from ...ir.job import Target
 from ...passes.build import Build
@@ -106,7 +106,8 @@ def _chunks(slices: Slices, layer_map: LayerMap, report: Report) -> Iterator[byt
     if lost > _NOTABLE_LOSS * pels:
         least = 1000 * machine.min_run * machine.pel[0]
         message = f"{lost / pels:.1%} of `{slices.plate.file}` is narrower along x than {least:g} um, and is left out"
-        report.add(Diagnostic(Code.THIN_FEATURE, message, target.span, help="thicken those walls, or turn the part"))
+        help, finding = "thicken those walls, or turn the part", Finding("thin_wall", plate=slices.plate.file)
+        report.add(Diagnostic(Code.THIN_FEATURE, message, target.span, help=help, findings=(finding,)))
 
 
 BACKEND = Backend(write_nozzles, verify_nozzles, complete_nozzles)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...checks.layer_checks import LayerSummary
 from ...compiled.kernels import kernel
-from ...diagnostics import Code, Diagnostic, Report, SffError
+from ...diagnostics import Code, Diagnostic, Finding, Report, SffError
 from ...geometry.core.arrays import Bytes, Floats
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
@@ -141,6 +141,7 @@ def _thin_warning(slices: Slices, checker: LayerChecker, thin: list[tuple[int, F
         slices.build.plan.target.span,
         f"the first is in `{part}`, in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
         "each is drawn along its middle and comes out wider; thinner layers cure a narrower line",
+        findings=(Finding("thin_wall", part, file, layer + 1, (x, y, slices.tops[layer]), {"layers": len(thin)}),),
     )
 
 

@@ -153,7 +153,7 @@ def _scan(
 def _figures(file: FileToVerify, decoded: Decoded, checks: Checks, findings: Findings, report: Report) -> Figures:
     report.add(*findings.diagnostics(str(file.path), {}))
     sizes = {"height_mm": round(float(decoded.tops[-1]), 4), "volume_mm3": round(checks.volume, 2)}
-    return {"layers": len(decoded.tops), **sizes, **decoded.figures, **findings.figures()}
+    return {"layers": len(decoded.tops), **sizes, **decoded.figures, **findings.figures(file.path.name)}
 
 
 def _check_record(

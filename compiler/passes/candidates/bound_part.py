@@ -17,6 +17,7 @@ from ...ir.shapes import AllFaces
 from ...process.model import Model, SupportRules
 from ..faces.bind import bind
 from .error_terms import ErrorTerms, error_terms_of
+from .face_sizes import FaceSizes, face_sizes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,10 @@ class BoundPart:
     @property
     def is_pinned(self) -> bool:
         return len(self.part.orientation.directions) == 1
+
+    @cached_property
+    def face_sizes(self) -> FaceSizes:
+        return face_sizes_of(self.error_terms, self.part.hollow)
 
     @cached_property
     def hull(self) -> Hull:

@@ -80,6 +80,13 @@ class ErrorTerms:
         return self.is_kind(*TOLERANCE_KINDS)
 
     @cached_property
+    def feels_supports(self) -> Flags:
+        """The rows whose value may depend on how much of them supports bear on."""
+        return self.is_finish | (
+            self.is_tolerance & any("supported" in each.variables for each in self.machine.responses)
+        )
+
+    @cached_property
     def areas(self) -> Floats:
         return sum_by(self.samples.row, self.samples.areas, len(self.face))
 
@@ -111,8 +118,12 @@ class ErrorTerms:
         """Error for each unit of thickness, from (samples, directions) nz. Ideal steps have Ra = cusp / 4."""
         factor = np.where(rise > 0, self.machine.step_factor_up / 4, self.machine.step_factor_down / 4)
         steepness = np.abs(rise)
-        steepness[(steepness >= samples.level[:, None]) | (steepness < 1e-6)] = 0
-        return np.asarray(steepness * np.where(self.is_finish[samples.row, None], factor, 1))
+        level, is_finish = steepness >= samples.level[:, None], self.is_finish[samples.row, None]
+        steepness[level | (steepness < 1e-6)] = 0
+        slopes = steepness * np.where(is_finish, factor, 1)
+        if self.machine.roughness_wall_gain:
+            slopes += self.machine.roughness_wall_gain * (is_finish & ~level)
+        return np.asarray(slopes)
 
     def terms(self, samples: Samples, rise: Floats, ups: Floats) -> Terms:
         machine, starts = self.machine, np.searchsorted(samples.row, np.arange(len(self.face)))

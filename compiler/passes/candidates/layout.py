@@ -28,7 +28,7 @@ class Layout:
         poses: Sequence[Pose],
         model: Model,
         required: Flags | None = None,
-        contact: Floats | None = None,
+        supported: Floats | None = None,
         under: Sequence[float] | None = None,
     ) -> None:
         """A group that is `required` is valued at the unfavourable end of its interval. `under` are the thicknesses
@@ -52,16 +52,19 @@ class Layout:
         opens = np.concatenate([each.opens_group for each in error_terms])
         self.group_starts, self.group = np.flatnonzero(opens), np.cumsum(opens) - 1
         self.base = np.concatenate([pose.terms.base for pose in poses])
-        self.contact = np.concatenate([pose.contact for pose in poses]) if contact is None else contact
+        self.supported = np.concatenate([pose.supported for pose in poses]) if supported is None else supported
         self.steepest = np.concatenate([pose.terms.slope for pose in poses])
         self.response = np.concatenate([pose.terms.response for pose in poses])
         self.is_finish = np.concatenate([each.is_finish for each in error_terms])
+        self.contact = self.supported * self.is_finish * model.target.machine.support_roughness  # West and Rosen's
+        span, thickness = map(np.concatenate, zip(*(pose.bound.face_sizes for pose in poses)))
+        self.faces = {"span": span, "thickness": thickness, "supported": self.supported}
         self.margin = model.margins(self.response, self.is_finish)
         self.caution = self.margin * (0 if required is None else required[self.group])
 
-    def with_contact(self, contact: Floats) -> "Layout":
+    def with_supports(self, supported: Floats) -> "Layout":
         """The same layout with other support marks on its rows."""
-        return Layout(self.poses, self.model, self._required, contact, self.under)
+        return Layout(self.poses, self.model, self._required, supported, self.under)
 
     @property
     def is_adaptive(self) -> bool:
@@ -167,16 +170,17 @@ class Layout:
         start = len(self.plates) * model.start_seconds(self.all_thicknesses(stack), parameters)
         return start + sum(self.work_seconds(t, work, parameters) for t, work in zip(model.thicknesses, totals))
 
-    def stairs(self, stack: Ints) -> Floats:
-        """Each row's error from steps: its worst over the layers that it spans."""
+    def stairs(self, stack: Ints, less: Floats | None = None) -> Floats:
+        """Each row's error from steps: its worst over the layers that it spans. `less` comes off each row's slopes."""
         if not self.is_adaptive:
-            return np.asarray(self.steepest * self.thicknesses[0])
+            return np.asarray((self.steepest if less is None else self.steepest - less) * self.thicknesses[0])
         by_step = np.zeros(self.cells * self.stride)
         covered = np.repeat(self.thicknesses[stack], self.steps[stack])
         by_step[: len(covered)] = covered
         thickest = by_step.reshape(-1, self.stride).max(axis=1)
         worst, (rows, starts) = np.zeros(len(self.base)), self._stepped_rows
-        worst[rows] = np.maximum.reduceat(self.slopes.slope * thickest.take(self.slopes.cell), starts)
+        slope = self.slopes.slope if less is None else self.slopes.slope - less[self.slopes.row]
+        worst[rows] = np.maximum.reduceat(slope * thickest.take(self.slopes.cell), starts)
         return worst
 
     def _moves(self, stack: Ints, z: Floats) -> Floats:
@@ -197,11 +201,12 @@ class Layout:
         row, z, gain = self.landings
         return sum_by(row, gain * self.misses(stack, z), len(self.base))
 
+    def process_errors(self, parameters: Parameters) -> Floats:
+        return self.model.errors(parameters, self.response, self.faces)
+
     def floor(self, parameters: Parameters) -> Floats:
         """(..., rows): what no choice of layers changes."""
-        return np.asarray(
-            self.base + self.contact + self.caution + self.model.responses(parameters)[..., self.response]
-        )
+        return np.asarray(self.base + self.contact + self.caution + self.process_errors(parameters))
 
     def worst(self, rows: Floats) -> Floats:
         """From (..., rows) to (..., groups)."""

@@ -33,6 +33,7 @@ class Objective:
     share: Floats  # of its goal
     is_tolerance: Flags
     required: Flags
+    last_resort: bool = False  # whether a stand-in may move a profile's settings, to meet what is `required`
 
     def only(self, groups: Flags) -> "Objective":
         arrays = ("requirement", "limit", "goal", "share", "is_tolerance", "required")

@@ -183,19 +183,17 @@ class Pose:
         return Terms._make(each[:, 0] for each in terms)
 
     @cached_property
-    def contact(self) -> Floats:
-        if not (self.bound.target.supports and self.bound.error_terms.is_finish.any()):
+    def supported(self) -> Floats:
+        if not (self.bound.target.supports and self.bound.error_terms.feels_supports.any()):
             return np.zeros(len(self.bound.error_terms.face))
-        return self.penalty(self._contacts)
+        return self.borne_share(self._contacts)
 
-    def penalty(self, touched: Ints) -> Floats:
-        """West and Rosen's for each row: a coefficient times the share of the face that supports bear on."""
+    def borne_share(self, touched: Ints) -> Floats:
+        """For each row, the share of the face that supports bear on."""
         bound, error_terms, rules = self.bound, self.bound.error_terms, self.bound.rules
         counts = np.bincount(touched, minlength=len(bound.solid.face_of))[error_terms.triangles]
         borne = sum_by(error_terms.samples.row, counts, len(error_terms.face)) * _BORNE * rules.reach**2
-        return np.asarray(
-            np.minimum(borne / error_terms.areas, 1) * error_terms.is_finish * error_terms.machine.support_roughness
-        )
+        return np.asarray(np.minimum(borne / error_terms.areas, 1) * error_terms.feels_supports)
 
     @cached_property
     def _level_faces(self) -> tuple[Flags, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 from ...geometry.core.arrays import Floats
 from ...ir.goals import GOALS, Goals
 from ..candidates.objective import Objective
+from .feasibility import best_effort
 from .planner import NEGLIGIBLE, Candidate, Planner
 
 _RUNNERS_UP = 4
@@ -69,7 +70,7 @@ def pareto_front(planner: Planner, chosen: Candidate) -> list[tuple[Candidate, G
     for shares in product(*(range(steps + 1 if goal else 1) for goal in in_play)):
         if sum(shares) == steps:
             weights = Goals(*(round(each / sum(shares), 4) for each in shares))
-            candidate = planner.solve(replace(objective, weights=weights))[0]
+            candidate = best_effort(planner, replace(objective, weights=weights))[0]
             if not objective.broken(candidate.values) and not any(_alike(candidate, other) for other, _ in found):
                 found.append((candidate, weights))
     table = np.round([candidate.deviation for candidate, _ in found], 4)

@@ -1,6 +1,7 @@
 """Says which `required` limits cannot be met, alone or together."""
 
 from dataclasses import replace
+from itertools import chain
 
 from ...diagnostics import Code, Diagnostic, SffError
 from ...ir.dimensions import LENGTH
@@ -9,30 +10,43 @@ from ...ir.job import Requirement
 from ..candidates.objective import Objective
 from ..faces.selector_text import direction_text
 from .planner import Candidate, Planner
+from .predictions import predictions_of
+from .verdicts import is_unproven
 
 
 def value_of(requirement: int, objective: Objective, candidate: Candidate) -> float:
     return float(candidate.values[objective.requirement == requirement].max())
 
 
-def closest_to(planner: Planner, requirements: list[int]) -> Candidate:
+def closest_to(planner: Planner, requirements: list[int], *, last_resort: bool = True) -> Candidate:
     """The plan that comes closest to some requirements, with nothing else at stake."""
-    return planner.solve(replace(planner.objective.requiring(requirements), weights=Goals()))[0]
+    objective = replace(planner.objective.requiring(requirements), weights=Goals(), last_resort=last_resort)
+    return planner.solve(objective)[0]
+
+
+def best_effort(planner: Planner, objective: Objective) -> list[Candidate]:
+    """The ranked plans under an objective. The first meets every `required`, if any plan that was found does."""
+    required = sorted(set(objective.requirement[objective.required].tolist()))
+    # Every pose and stack is tried at the profile's settings before a stand-in may move one.
+    for last_resort in (False, True) if any(model.usual for model in planner.models) else (False,):
+        candidates = planner.solve(replace(objective, last_resort=last_resort))
+        if not objective.broken(candidates[0].values):
+            break
+        # The weights steer the search, so look once without them before giving up.
+        rescue = closest_to(planner, required, last_resort=last_resort)
+        if not objective.broken(rescue.values):
+            return [planner.candidate(rescue.layout, objective, rescue.stack, rescue.parameters), *candidates]
+    return candidates
 
 
 def feasible_candidates(planner: Planner, objective: Objective) -> list[Candidate]:
     """The ranked plans under an objective, the first of which meets every `required`."""
-    candidates = planner.solve(objective)
+    candidates = best_effort(planner, objective)
     broken = objective.broken(candidates[0].values)
     if not broken:
-        return candidates
+        return _proven_first(candidates, objective) if planner.target.evidence == "measured" else candidates
     required = sorted(set(objective.requirement[objective.required].tolist()))
-    # The weights steer the search, so look once without them before giving up.
-    rescue = closest_to(planner, required)
-    if not objective.broken(rescue.values):
-        return [planner.candidate(rescue.layout, objective, rescue.stack, rescue.parameters), *candidates]
-
-    alone = {each: rescue if len(required) == 1 else closest_to(planner, [each]) for each in broken}
+    alone = {each: closest_to(planner, [each]) for each in broken}
     hopeless = [each for each, candidate in alone.items() if each in objective.broken(candidate.values)]
     if hopeless:
         raise SffError(*(_unreachable(planner, each, alone[each]) for each in hopeless))
@@ -44,6 +58,16 @@ def feasible_candidates(planner: Planner, objective: Objective) -> list[Candidat
     if len(conflict) == 1:
         raise SffError(_unreachable(planner, conflict[0], closest_to(planner, conflict)))
     raise SffError(_conflict(planner, conflict))
+
+
+def _proven_first(candidates: list[Candidate], objective: Objective) -> list[Candidate]:
+    """Where only some poses were measured, those plans alone. With none, the best, whose verdict then refuses it."""
+
+    def is_proven(candidate: Candidate) -> bool:
+        predictions = (predictions_of(pose.bound, objective, candidate) for pose in candidate.layout.poses)
+        return not (objective.broken(candidate.values) or any(map(is_unproven, chain(*predictions))))
+
+    return list(filter(is_proven, candidates)) or candidates
 
 
 def _name(requirement: Requirement) -> str:
@@ -60,6 +84,9 @@ def length_text(value: float) -> str:
 def _unreachable(planner: Planner, index: int, best: Candidate) -> Diagnostic:
     bound, requirement = planner.objective.requirements[index]
     pose = next(each for each in best.layout.poses if each.bound is bound)
+    prediction = next(
+        each for each in predictions_of(bound, planner.objective, best) if each.requirement is requirement
+    )
     value, thinnest = length_text(value_of(index, planner.objective, best)), best.layout.thicknesses[best.stack].min()
     return Diagnostic(
         Code.UNREACHABLE,
@@ -67,6 +94,14 @@ def _unreachable(planner: Planner, index: int, best: Candidate) -> Diagnostic:
         requirement.span,
         f"the best reachable is {value} (up = {direction_text(pose.up, '+')}, {thinnest:g} mm layers)",
         f"raise the limit to {value}, or drop `required` to trade it against time",
+        _doubt(prediction.verdict, planner),
+    )
+
+
+def _doubt(verdict: str, planner: Planner) -> tuple[str, ...]:
+    command = f"sff calibrate coupons --machine {planner.target.machine.name}"
+    return (f"that estimate rests on illustrative stand-ins; `{command}` starts to measure them",) * (
+        verdict == "unproven"
     )
 
 
@@ -79,7 +114,7 @@ def _conflict(planner: Planner, conflict: list[int]) -> Diagnostic:
         # Under a heavy weight and with the others required, this one comes as close as it can.
         own = objective.requirement == index
         weights = Goals(**{requirement.traits.goal: 1.0})
-        best = planner.solve(replace(objective.requiring(others), weights=weights, share=own / own.sum()))[0]
+        best = best_effort(planner, replace(objective.requiring(others), weights=weights, share=own / own.sum()))[0]
         reach = length_text(value_of(index, objective, best))
         notes.append(f"{_name(requirement)} ({requirement.span}) reaches {reach} while the rest are met")
     return Diagnostic(

@@ -17,7 +17,7 @@ _OUTLINE_POINTS = 1500
 
 
 class Table(NamedTuple):
-    """A row for each direction. The last three have a column for each row of the part's error_terms."""
+    """A row for each direction. The last four have a column for each row of the part's error_terms."""
 
     ups: Floats
     fits: Flags
@@ -29,6 +29,7 @@ class Table(NamedTuple):
     base: Floats
     slope: Floats
     response: Ints
+    supported: Floats
 
     def take(self, rows: Ints | Flags) -> "Table":
         return Table._make(each[rows] for each in self)
@@ -54,7 +55,7 @@ def _tabulate(bound: BoundPart, patches: Patches, ups: Floats) -> Table:
 
     row_rise = coarse.normals @ ups.T
     terms = error_terms.terms(coarse, row_rise, ups)
-    base = terms.base
+    base, share = terms.base, np.zeros_like(terms.base)
     if bound.target.supports:
         borne = (row_rise < -np.cos(rules.overhang_angle)) * coarse.areas[:, None]
         share = (
@@ -73,6 +74,7 @@ def _tabulate(bound: BoundPart, patches: Patches, ups: Floats) -> Table:
         base=base.T,
         slope=terms.slope.T,
         response=terms.response.T,
+        supported=share.T,
     )
 
 
@@ -86,7 +88,7 @@ def _fit_plate(bound: BoundPart, ups: Floats) -> Flags:
 
 
 def middle_parameters(model: Model) -> dict[str, float]:
-    return {name: (bounds.low + bounds.high) / 2 for name, bounds in model.bounds.items()}
+    return {name: (bounds.low + bounds.high) / 2 for name, bounds in model.bounds.items()} | model.usual
 
 
 def estimate_seconds(bound: BoundPart, table: Table, model: Model, thickness: float, floor: float = 0.0) -> Floats:
@@ -100,12 +102,15 @@ def estimate_costs(
     bound: BoundPart, table: Table, model: Model, objective: Objective, floor: float
 ) -> tuple[Floats, Floats]:
     """Each direction's cost at its best single thickness, and a hopeful one for a mix of thicknesses."""
-    least = np.min([model.responses(corner) for corner in _corners(model)], axis=0)
+    faces = {**bound.face_sizes._asdict(), "supported": table.supported}
+    least = np.min([model.errors(corner, table.response, faces) for corner in _corners(model)], axis=0)
+    if model.usual and not objective.last_resort:
+        least = np.where(
+            model.is_stand_in[table.response], model.errors(middle_parameters(model), table.response, faces), least
+        )
     starts, support_cost = np.flatnonzero(bound.error_terms.opens_group), table.pillars * bound.part.copies
     required = objective.required[np.cumsum(bound.error_terms.opens_group) - 1]
-    floor_values = (
-        table.base + least[table.response] + required * model.margins(table.response, bound.error_terms.is_finish)
-    )
+    floor_values = table.base + least + required * model.margins(table.response, bound.error_terms.is_finish)
     times = [estimate_seconds(bound, table, model, each, floor) for each in model.thicknesses]
     values = [np.maximum.reduceat(floor_values + each * table.slope, starts, axis=1) for each in model.thicknesses]
     single = np.min(

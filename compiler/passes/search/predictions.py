@@ -1,90 +1,166 @@
-"""Each requirement's predicted value, with its terms and its basis."""
+"""Each requirement's predicted value, with its terms, its basis and its verdict."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from ...diagnostics import Code, Diagnostic
-from ...geometry.core.arrays import Ints
+from ...geometry.core.arrays import Floats, Ints
 from ...ir.dimensions import ANGLE, LENGTH, NUMBER
-from ...ir.plan import PartPlan, Prediction
-from ...ir.settings import Basis
+from ...ir.job import Requirement
+from ...ir.machines import FACE_VARIABLES, Response
+from ...ir.plan import Prediction, Verdict
+from ...ir.settings import Basis, Bounds
 from ..candidates.bound_part import BoundPart
 from ..candidates.objective import Objective
 from .planner import Candidate
 
 _NEARLY_LEVEL = 0.04
-_ROUGHNESS = ("roughness_wall", "roughness_top", "roughness_bottom", "step_factor_up", "step_factor_down")
+_ROUNDING = 1 + 1e-9
+_LEAST_TERM = 5e-7  # mm; a smaller term is rounding
+_ABSENT = len(Basis)  # in place of the basis of a term that a row does not have
+# A fit that names no span or thickness was made on the accuracy coupon, a block of 28 x 20 x 7 mm. Form errors grow
+# with span and with thinness, so it says nothing of faces beyond these.
+_COUPON_SPAN, _COUPON_SLENDERNESS = 35.0, 5.0
+
+
+class Term(NamedTuple):
+    """By row."""
+
+    value: Floats
+    basis: Ints
 
 
 def predictions_of(bound: BoundPart, objective: Objective, candidate: Candidate) -> tuple[Prediction, ...]:
-    layout, machine = candidate.layout, bound.target.machine
-    terms = {
-        "steps": layout.stairs(candidate.stack),
-        "landing": layout.landing(candidate.stack),
-        "surface": layout.base * layout.is_finish,
-        "facets": layout.base * ~layout.is_finish,
-        "supports": layout.contact,
-        "process": layout.model.responses(candidate.parameters)[layout.response],
-    }
-    values = np.sum(list(terms.values()), axis=0)
+    layout, terms = candidate.layout, _terms(candidate)
+    amounts, bases = (np.array(column) for column in zip(*terms.values()))
+    values, limits = amounts.sum(axis=0), objective.limit[layout.group] * _ROUNDING
     judged = values + layout.caution
-    missed = judged > objective.limit[layout.group] * (1 + 1e-9)
+    proven = (amounts * (bases != Basis.ILLUSTRATIVE)).sum(axis=0) + layout.caution
+    # A fit with an interval was made of the whole error, steps included.
+    fitted = (layout.margin > 0) & ~layout.is_finish
+    weakest = np.where(fitted, terms["process"].basis, bases.min(axis=0))
     predictions = []
     for index, (owner, requirement) in enumerate(objective.requirements):
         if owner is not bound:
             continue
         rows = np.flatnonzero(objective.requirement[layout.group] == index)
-        worst = rows[judged[rows].argmax()]
-        responses = [machine.responses[each] for each in sorted(set(layout.response[rows].tolist()) - {-1})]
-        bases = [each.basis for each in responses]
-        sources = (
-            ["roughness_wall"] if requirement.traits.is_roughness else [f"response {each.name}" for each in responses]
-        )
-        if requirement.traits.is_roughness:
-            bases.append(machine.basis(*_ROUGHNESS, *["support_roughness"] * bool(layout.contact[rows].any())))
-        elif not bases or (terms["steps"] + terms["landing"] + terms["facets"])[rows][layout.margin[rows] == 0].any():
-            # A fit with an interval was made of the whole error, steps included.
-            bases.append(Basis.DERIVED)
+        worst, over = rows[judged[rows].argmax()], judged[rows] > limits[rows]
+        basis = Basis.DERIVED if weakest[rows].min() == _ABSENT else Basis(weakest[rows].min())
         predictions.append(
             Prediction(
                 requirement=requirement,
                 value=float(values[worst]),
-                met=not missed[rows].any(),
-                basis=min(bases),
-                terms={name: float(term[worst]) for name, term in terms.items() if term[worst] > 5e-7},
+                met=not over.any(),
+                verdict=_verdict(requirement, basis, bool(over.any()), bool((proven[rows] > limits[rows]).any())),
+                basis=basis,
+                terms={
+                    name: float(term.value[worst]) for name, term in terms.items() if term.value[worst] > _LEAST_TERM
+                },
                 faces=len(rows),
-                faces_missed=int(missed[rows].sum()),
+                faces_missed=int(over.sum()),
                 within=float(layout.margin[worst]),
-                unmeasured=tuple(
-                    dict.fromkeys(note for each in sources for note in _unmeasured(each, candidate, rows))
-                ),
+                stand_ins=tuple(name for name, term in terms.items() if Basis.ILLUSTRATIVE in term.basis[rows]),
+                unmeasured=tuple(dict.fromkeys(_outside_ranges(requirement, candidate, rows))),
+                forced=_forced(candidate, rows, limits - judged + terms["process"].value)
+                if requirement.required
+                else {},
             )
         )
     return tuple(predictions)
 
 
-def _unmeasured(source: str, candidate: Candidate, rows: Ints) -> Iterator[str]:
+def _verdict(requirement: Requirement, basis: Basis, is_over: bool, is_surely_over: bool) -> Verdict:
+    if not is_over and basis != Basis.ILLUSTRATIVE:
+        return "met"
+    # The limit of the default finish is the profile's guess, so nothing can be said to miss it.
+    return "missed" if is_surely_over and not requirement.is_default else "unproven"
+
+
+def _terms(candidate: Candidate) -> dict[str, Term]:
     layout, machine = candidate.layout, candidate.layout.model.target.machine
-    conditions = {name: [value] for name, value in layout.model.variables(candidate.parameters).items()}
-    conditions["layer"] = np.unique(layout.thicknesses[candidate.stack]).tolist()
-    # The shallowest slope is known only through its steps, which change little near level.
-    steps = layout.steepest[rows].max() / max(machine.step_factor_up, machine.step_factor_down) * 4
-    conditions["slope"] = [np.arccos(np.clip(steps - _NEARLY_LEVEL, 0, 1))] if steps else []
-    dimensions = {name: each.dimension for name, each in machine.settings().items()} | {"layer": LENGTH, "slope": ANGLE}
+
+    def term(value: Floats, basis: Ints | Basis) -> Term:
+        return Term(value, np.where(value > _LEAST_TERM, basis, _ABSENT))
+
+    # The search counts what a wall gains with its layers among the steps, but it is texture, and has its own basis.
+    gain = machine.roughness_wall_gain * (layout.is_finish & (layout.steepest > 0))
+    steps = layout.stairs(candidate.stack, less=gain)
+    texture = layout.base * layout.is_finish + layout.stairs(candidate.stack) - steps
+    texture_basis = np.full(len(texture), _ABSENT)
+    if machine.roughness_wall_gain:
+        texture_basis[gain > 0] = machine.basis("roughness_wall_gain")
+    is_level = np.concatenate([pose.terms.level for pose in layout.poses])
+    for name in ("roughness_wall", "roughness_top", "roughness_bottom"):
+        may_apply = ~is_level if name == "roughness_wall" else is_level | (layout.base != machine.roughness_wall)
+        applies = may_apply & (layout.base == getattr(machine, name))
+        texture_basis[applies] = np.minimum(texture_basis[applies], machine.basis(name))
+    step_basis = np.where(layout.is_finish, machine.basis("step_factor_up", "step_factor_down"), Basis.DERIVED)
+    response_bases = np.array([*(response.basis for response in machine.responses), _ABSENT])
+    return {
+        "steps": term(steps, step_basis),
+        "landing": term(layout.landing(candidate.stack), Basis.DERIVED),
+        "surface": Term(texture, np.where(layout.is_finish, texture_basis, _ABSENT)),
+        "facets": term(layout.base * ~layout.is_finish, Basis.DERIVED),
+        "supports": term(layout.contact, machine.basis("support_roughness")),
+        "process": Term(layout.process_errors(candidate.parameters), response_bases[layout.response]),
+    }
+
+
+def _forced(candidate: Candidate, rows: Ints, room: Floats) -> dict[str, float]:
+    """The profile's values of the settings that had to move, for stand-ins to fit the room that other terms leave."""
+    layout, model = candidate.layout, candidate.layout.model
+    at_usual = layout.process_errors({**candidate.parameters, **model.usual})
+    over = rows[(at_usual[rows] > room[rows]) & model.is_stand_in[layout.response[rows]]]
+    named = model.parameters_in(layout.response[over])
+    return {name: usual for name, usual in model.usual.items() if name in named and candidate.parameters[name] != usual}
+
+
+def _outside_ranges(requirement: Requirement, candidate: Candidate, rows: Ints) -> Iterator[str]:
+    layout, model = candidate.layout, candidate.layout.model
+    machine = model.target.machine
+    conditions = {name: np.array([value]) for name, value in model.variables(candidate.parameters).items()}
+    conditions["layer"] = np.unique(layout.thicknesses[candidate.stack])
+    if requirement.traits.is_roughness:
+        # The shallowest slope is known only through its steps, which change little near level.
+        steepest = layout.steepest[rows].max() - machine.roughness_wall_gain
+        rise = steepest / max(machine.step_factor_up, machine.step_factor_down) * 4
+        conditions["slope"] = np.arccos(np.clip([rise - _NEARLY_LEVEL] if rise > 1e-9 else [], 0, 1))
+        yield from _beyond(candidate, "roughness_wall", machine.basis("roughness_wall"), conditions)
+    for index in np.unique(layout.response[rows][layout.response[rows] >= 0]):
+        response, own = machine.responses[index], rows[layout.response[rows] == index]
+        faces = {name: values[own] for name, values in layout.faces.items()}
+        yield from _beyond(candidate, f"response {response.name}", response.basis, conditions | faces)
+        yield from _beyond_coupon(candidate, response, faces)
+        if not (model.error_of(response, candidate.parameters, faces) >= 0).all():
+            yield f"the response `{response.name}` is negative or has no value here"
+
+
+def _beyond(candidate: Candidate, source: str, basis: Basis, conditions: Mapping[str, Floats]) -> Iterator[str]:
+    machine = candidate.layout.model.target.machine
+    dimensions = {name: setting.dimension for name, setting in machine.settings().items()}
+    dimensions |= {"layer": LENGTH, "slope": ANGLE, **FACE_VARIABLES}
+    origin = {Basis.MEASURED: "was measured at", Basis.ILLUSTRATIVE: "the stand-in covers"}.get(
+        basis, "the model covers"
+    )
     for name, covered in machine.evidence(source).ranges.items():
         show = dimensions.get(name, NUMBER).show
-        for value in conditions[name]:
-            if not covered.low * (1 - 1e-3) <= value <= covered.high * (1 + 1e-3):
-                span = show(covered.low) + f" to {show(covered.high)}" * (covered.high > covered.low)
-                yield f"{name} is {show(value)}, and was measured at {span}"
+        for value in _extremes_outside(conditions[name], covered):
+            extent = show(covered.low) + f" to {show(covered.high)}" * (covered.high > covered.low)
+            yield f"{name} is {show(float(f'{value:.4g}'))}, and {origin} {extent}"
 
 
-def range_warnings(part: PartPlan) -> Iterator[Diagnostic]:
-    for each in part.predictions:
-        if each.unmeasured:
-            message = (
-                f"the {each.requirement.kind} of `{each.requirement.faces.name}` is predicted outside what was measured"
-            )
-            help = "its interval may not hold: measure there too, or keep the target within the range"
-            yield Diagnostic(Code.UNMEASURED, message, each.requirement.span, help=help, notes=each.unmeasured)
+def _extremes_outside(values: Floats, covered: Bounds) -> list[float]:
+    below, above = values[values < covered.low * (1 - 1e-3)], values[values > covered.high * (1 + 1e-3)]
+    return [*np.sort(below)[:1], *np.sort(above)[-1:]]
+
+
+def _beyond_coupon(candidate: Candidate, response: Response, faces: Mapping[str, Floats]) -> Iterator[str]:
+    evidence = candidate.layout.model.target.machine.evidence(f"response {response.name}")
+    if not (evidence.within and "layer" in evidence.ranges):  # not the work of `sff calibrate fit`
+        return
+    span, slenderness = faces["span"].max(), (faces["span"] / faces["thickness"]).max()
+    if "span" not in evidence.ranges and span > _COUPON_SPAN:
+        yield f"span is {span:.4g} mm, and the coupons' faces span up to {_COUPON_SPAN:g} mm"
+    if "thickness" not in evidence.ranges and slenderness > _COUPON_SLENDERNESS:
+        yield f"span is {slenderness:.3g} times the thickness, and up to {_COUPON_SLENDERNESS:g} times on the coupons"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...diagnostics import Code, Diagnostic, Report
+from ...diagnostics import Code, Diagnostic, Finding, Report
 from ...geometry.core.arrays import Floats, lengths
 from ...ir.plan import Plate
 from ...passes.build import Build
@@ -92,10 +92,12 @@ class PlatePaths:
 
     def _thin_warning(self, body: PartPaths, layer: int, place: Floats, count: int) -> Diagnostic:
         x, y = place
+        position = x, y, body.stack.tops[layer]
         return Diagnostic(
             Code.THIN_FEATURE,
             f"`{body.part.name}` has a feature narrower than a bead in {count} of `{self._plate.file}`'s layers",
             body.part.span,
             f"the first is in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
             "each is laid along its middle and comes out wider; one under a tenth of a bead is left out",
+            findings=(Finding("thin_wall", body.part.name, self._plate.file, layer + 1, position, {"layers": count}),),
         )

@@ -1,0 +1,67 @@
+"""What a user is told of predictions that cannot be relied on."""
+
+from collections.abc import Iterator, Mapping
+
+from ...diagnostics import Code, Diagnostic, Finding, listing
+from ...ir.dimensions import LENGTH
+from ...ir.job import Target
+from ...ir.plan import PartPlan, Prediction
+
+
+def verdict_diagnostics(part: PartPlan, target: Target, parameters: Mapping[str, float]) -> Iterator[Diagnostic]:
+    name = part.part.name
+    for prediction in part.predictions:
+        if prediction.unmeasured and not prediction.requirement.is_default:
+            yield _extrapolated(prediction, name, target)
+        if is_unproven(prediction):
+            yield _unproven(prediction, name, target)
+        for setting, usual in prediction.forced.items():
+            show = target.machine.settings()[setting].dimension.show
+            chosen = show(parameters[setting])
+            yield Diagnostic(
+                Code.SETTING_MOVED,
+                f"`{setting}` is {chosen} on target `{target.name}`, not the profile's {show(usual)}",
+                prediction.requirement.span,
+                "by a stand-in's estimate, nothing else meets this limit",
+                f"set `{setting}` in the target to keep it, or give it a `range` to allow the move",
+                findings=(_finding("setting_moved", prediction, name, setting=setting),),
+            )
+
+
+def is_unproven(prediction: Prediction) -> bool:
+    """Whether a `required` limit holds only on the word of a stand-in."""
+    return prediction.requirement.required and prediction.verdict == "unproven"
+
+
+def _unproven(prediction: Prediction, part: str, target: Target) -> Diagnostic:
+    """An error if the target asks for evidence, and otherwise a warning."""
+    requirement, is_error = prediction.requirement, target.evidence == "measured"
+    terms = f"its {listing(prediction.stand_ins, 'and')} term" + (" is", "s are")[len(prediction.stand_ins) > 1]
+    estimate = LENGTH.show(float(f"{prediction.value:.4g}"))
+    return Diagnostic(
+        Code.NO_EVIDENCE if is_error else Code.UNPROVEN,
+        f"the required {requirement.kind} of `{requirement.faces.name}` is unproven on target `{target.name}`",
+        requirement.span,
+        f"the estimate, {estimate}, is {'within' if prediction.met else 'over'} the limit, but {terms} illustrative",
+        f"measure it, starting with `sff calibrate coupons --machine {target.machine.name}`",
+        ("the target says `evidence = measured`",) * is_error,
+        findings=(_finding("unproven", prediction, part),),
+    )
+
+
+def _extrapolated(prediction: Prediction, part: str, target: Target) -> Diagnostic:
+    requirement = prediction.requirement
+    subject = f"the {requirement.kind} of `{requirement.faces.name}`"
+    return Diagnostic(
+        Code.UNMEASURED,
+        f"{subject} is predicted outside its model's range on target `{target.name}`",
+        requirement.span,
+        help="the estimate may not hold: measure there too, or keep the target within the range",
+        notes=prediction.unmeasured,
+        findings=(_finding("extrapolated", prediction, part),),
+    )
+
+
+def _finding(kind: str, prediction: Prediction, part: str, **details: str) -> Finding:
+    requirement = prediction.requirement
+    return Finding(kind, part, details={"requirement": f"{requirement.kind} {requirement.faces.name}", **details})
