@@ -9,6 +9,7 @@
     write       layers to machine files, checked as they go                write_builds
 
 Orientation, layers and parameters are one stage, since each changes what the others are worth.
+Under a lock, a recorded plan's decisions take the place of the search, or of as much of it as can be kept.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -23,10 +24,12 @@ from .cache.solids import prepare_cached
 from .compiled.kernels import expected_work
 from .diagnostics import Diagnostic, Report
 from .geometry.read_part import is_cad
-from .ir.job import Job
+from .ir.job import Job, Target
 from .ir.walk import paths_in
+from .lock.carried import with_record
+from .lock.lock_file import Lock
 from .passes.build import Build
-from .passes.built import BuiltPlates
+from .passes.built import BuiltPlates, Decided
 from .passes.finishing import add_supports, first_buildable, hollow_parts, nest, rescore_support_marks, tie_islands
 from .passes.limits import Output, check_planning_limits
 from .passes.make_plan import make_plan, option_of
@@ -53,6 +56,7 @@ class Chosen(NamedTuple):
     inputs: Document
     pictures: Document  # of each target's parts, if scenes were asked for
     pareto: bool
+    carried: Document  # by target: what a lock's plan says of decisions that were not searched for again
 
 
 class Planned(NamedTuple):
@@ -75,14 +79,11 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
             yield planner
 
 
-def plan_target(planner: Planner, prepared: Prepared, output: Output, report: Report) -> tuple[Build, BuiltPlates]:
+def _search(target: Target, prepared: Prepared, output: Output, report: Report, tick: Callable[[], None]) -> Decided:
+    planner = Planner(target, prepared.solids, report, tick)
     ranked = feasible_candidates(planner, planner.objective)
     output.add(ranked[0])  # refuses a job that is too large to write, before the slow steps
-    built, others = first_buildable(planner, ranked, FINISHING)
-    own = Report()
-    build = make_plan(built, others, prepared.details, own)
-    report.add(*own.diagnostics)
-    return _with_warnings(build, [*planner.warnings, *own.diagnostics]), built
+    return Decided(*first_buildable(planner, ranked, FINISHING), planner)
 
 
 def _with_warnings(build: Build, diagnostics: Iterable[Diagnostic]) -> Build:
@@ -95,23 +96,44 @@ def plan_job(job: Job, report: Report, progress: Progress) -> list[Build]:
 
 
 def choose(
-    job: Job, report: Report, progress: Progress, *, cache: bool = False, pareto: bool = False, scenes: bool = False
+    job: Job,
+    report: Report,
+    progress: Progress,
+    *,
+    cache: bool = False,
+    pareto: bool = False,
+    scenes: bool = False,
+    lock: Lock | None = None,
 ) -> Chosen:
     """All of planning that cuts no layers. With `cache`, parts that were read before are not read again."""
     expected_work.update(_kinds_of_work(job))
     progress("reading parts", 0, None)
     prepared, output, builds, pictures = prepare_cached(job, report, cache=cache), Output(), [], {}
     of_parts = list(report.diagnostics)
-    for planner in planners(prepared, report, progress):
-        with report.recover():
-            build, built = plan_target(planner, prepared, output, report)
-            build = _with_warnings(build, (each for each in of_parts if any(parts_under(each, planner.target.parts))))
+    check_planning_limits(prepared)
+    inputs, locked = _inputs(job, prepared), None
+    if lock:
+        from .lock.locked_job import LockedJob
+
+        locked = LockedJob(lock, prepared, inputs, FINISHING, report)
+    for target in prepared.job.targets:
+        tick, own = partial(progress, f"planning {target.name}", 0, None), Report()
+        tick()
+        with own.recover():
+            decided = locked.decide(target, output, own, tick, search=pareto) if locked else None
+            built, others, planner = decided or _search(target, prepared, output, own, tick)
+            build = make_plan(built, others, prepared.details, own)
+            of_own_parts = (each for each in of_parts if any(parts_under(each, target.parts)))
+            build = _with_warnings(build, [*own.diagnostics, *of_own_parts])
+            if locked:
+                locked.check(build.plan)
             if scenes:
                 from .report.scene import parts_of
 
-                pictures[planner.target.name] = parts_of(build, planner.objective, built.candidate)
-            builds.append(_with_front(build, planner, built) if pareto or scenes else build)
-    return Chosen(builds, _inputs(job, prepared), pictures, pareto)
+                pictures[target.name] = parts_of(build, built.planner.objective, built.candidate)
+            builds.append(_with_front(build, planner, built) if planner and (pareto or scenes) else build)
+        report.add(*own.diagnostics)
+    return Chosen(builds, inputs, pictures, pareto, locked.carried if locked else {})
 
 
 def _with_front(build: Build, planner: Planner, built: BuiltPlates) -> Build:
@@ -157,11 +179,15 @@ def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, clus
             builds.append(build if chosen.pareto else replace(build, plan=replace(build.plan, front=())))
         report.add(*own.diagnostics)
     report.stop_on_errors()
-    return Planned(builds, _describe(builds, chosen.inputs), scenes)
+    return Planned(builds, _describe(builds, chosen), scenes)
 
 
-def _describe(builds: list[Build], inputs: Document) -> Document:
-    return document_of(build.plan for build in builds) | {"inputs": inputs}
+def _describe(builds: list[Build], chosen: Chosen) -> Document:
+    document = document_of(build.plan for build in builds) | {"inputs": chosen.inputs}
+    targets = document["targets"]
+    return document | {
+        "targets": targets | {name: with_record(targets[name], chosen.carried[name]) for name in chosen.carried}
+    }
 
 
 def write_builds(

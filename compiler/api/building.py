@@ -14,10 +14,12 @@ from ..cache.store import Entry
 from ..cores import usable_cores
 from ..diagnostics import Code, Diagnostic, Report, fail
 from ..frontend.access import admit_output, confined
+from ..lock.lock_file import Lock
 from ..plan.findings import with_checks
 from ..plan.inputs import abridged
 from ..plan.schema import Document, to_text
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
+from .planning import plan_key
 
 if TYPE_CHECKING:
     from ..cluster.dispatch import Cluster
@@ -32,6 +34,7 @@ def build(
     *,
     targets: Collection[str] = (),
     plan: Place | None = None,
+    keep: Place | None = None,
     report: bool = False,
     root: Place | None = None,
     scheduler: str | None = None,
@@ -42,14 +45,13 @@ def build(
 ) -> Document:
     """Write plan.json and the machine files into `output`, by default `build/<spec's name>`. Returns the plan.
 
-    `plan` names a reviewed plan.json: its targets are built, and only if they come out as it says. `report` adds
-    report.html. With the address of a dask `scheduler`, its workers make the layers.
+    `plan` names a reviewed plan.json: its decisions are built, if the parts and the spec are as they were. `keep`
+    names one whose decisions are kept for the parts that have not changed. `report` adds report.html. With the address
+    of a dask `scheduler`, its workers make the layers.
     """
     folder = default_output(spec) if output is None else Path(output)
     with confined(root):
-        request = BuildRequest(
-            Path(spec), folder, targets, None if plan is None else Path(plan), report=report, cache=cache
-        )
+        request = BuildRequest(Path(spec), folder, targets, plan=plan, keep=keep, report=report, cache=cache)
         with cluster_at(scheduler) as cluster:
             return request.run(jobs, cluster, warn, progress)
 
@@ -81,16 +83,33 @@ class BuildRequest:
     """A checked spec, and the folder that it is to be built in."""
 
     def __init__(
-        self, spec: Path, folder: Path, targets: Collection[str], plan: Path | None, *, report: bool, cache: bool
+        self,
+        spec: Path,
+        folder: Path,
+        targets: Collection[str],
+        *,
+        plan: Place | None = None,
+        keep: Place | None = None,
+        report: bool,
+        cache: bool,
     ) -> None:
-        self._spec, self._folder, self._plan, self._cache = spec, admit_output(folder), plan, cache
-        self._reviewed, self._title = None, spec.name if report else None
+        self._folder, self._cache, self._title = admit_output(folder), cache, spec.name if report else None
+        self._lock: Lock | None = None
+        if plan is not None and keep is not None:
+            help = "give `plan` to build it as it is, or `keep` to plan what has changed"
+            raise fail(Code.ARGUMENTS, "`plan` and `keep` do not go together", help=help)
         if plan is not None:
             from .reviewed import read_reviewed
 
-            self._reviewed = read_reviewed(plan, targets)
-        self._job = job_of(spec, list(self._reviewed["targets"]) if self._reviewed else targets)
-        self._last = Entry("build", (self._job.targets, self._reviewed, self._title), enabled=cache)
+            self._lock = Lock(read_reviewed(Path(plan), targets), str(plan), str(spec))
+            targets = list(self._lock.plan["targets"])
+        elif keep is not None:
+            from .reviewed import kept_plan
+
+            self._lock = kept_plan(keep)
+        self._job = job_of(spec, targets)
+        self._key = plan_key(self._job, self._lock)
+        self._last = Entry("build", (self._key, self._title), enabled=cache)
         self._as_plan: Entry | None = None
         self._chosen: Callable[[Report], Chosen] | None = None
 
@@ -99,8 +118,8 @@ class BuildRequest:
         from ..cluster.planning import start_planning
 
         if not self._earlier():
-            self._as_plan = Entry("plan", self._job.targets, enabled=self._cache)
-            self._chosen = start_planning(cluster, self._job, scenes=bool(self._title))
+            self._as_plan = Entry("plan", self._key, enabled=self._cache)
+            self._chosen = start_planning(cluster, self._job, scenes=bool(self._title), lock=self._lock)
 
     def run(self, jobs: int | None, cluster: "Cluster | None", warn: Warn, progress: Progress) -> Document:
         with reporting(warn) as report:
@@ -116,15 +135,17 @@ class BuildRequest:
     def _build(self, jobs: int | None, cluster: "Cluster | None", report: Report, progress: Progress) -> Document:
         from .. import pipeline
 
-        jobs, as_plan = jobs or usable_cores(), self._as_plan or Entry("plan", self._job.targets, enabled=self._cache)
-        here = partial(pipeline.choose, self._job, progress=progress, cache=self._cache, scenes=bool(self._title))
+        jobs, as_plan = jobs or usable_cores(), self._as_plan or Entry("plan", self._key, enabled=self._cache)
+        here = partial(
+            pipeline.choose, self._job, progress=progress, cache=self._cache, scenes=bool(self._title), lock=self._lock
+        )
         result = pipeline.complete((self._chosen or here)(report), jobs, report, progress, cluster)
         as_plan.write((result.document, report.diagnostics))
-        document = self._reviewed or abridged(result.document)
-        if self._reviewed and self._plan:
-            from .reviewed import refuse_unless_same
+        document = abridged(result.document)
+        if self._lock and self._lock.is_strict:
+            from ..lock.changes import plan_to_write
 
-            refuse_unless_same(self._reviewed, result.document, self._plan, self._spec, self._job)
+            document = plan_to_write(self._lock, document, self._job, report)
         texts: dict[str, Callable[[], str]] = {}
         if self._title:
             from ..report.pages import report_page

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from ..diagnostics import Code, Diagnostic, Report, SffError, fail
-from ..frontend.access import confined
+from ..frontend.access import admit_given, confined
 from ..plan.schema import Document
 from .building import BuildRequest, cluster_at, folder_name
 from .common import Place, Progress, Warn, python_warning, silent, summaries
@@ -19,6 +19,7 @@ def build_all(
     output: Place | None = None,
     *,
     targets: Collection[str] = (),
+    keep: Place | None = None,
     report: bool = False,
     strict: bool = True,
     root: Place | None = None,
@@ -31,18 +32,24 @@ def build_all(
     """Build each spec into a folder of its own under `output`, by default `build`.
 
     Every spec is tried, and then any that failed raise one `SffError`. With `strict=False` their errors go to `warn`,
-    and `ok` is false in the result.
+    and `ok` is false in the result. `keep` names the `output` of an earlier call, and each spec keeps the decisions of
+    its own plan there.
     """
     named = [specs] if isinstance(specs, str | os.PathLike) else specs
-    folders = _folders([Path(each) for each in named], Path("build" if output is None else output))
+    top = Path("build" if output is None else output)
+    folders = _folders([Path(each) for each in named], top)
     results: list[Document] = []
     errors: list[Diagnostic] = []
     with confined(root), cluster_at(scheduler) as cluster:
+        if keep is not None and not admit_given(Path(keep)).is_dir():
+            help = "with several specs, name the folder that holds their build folders"
+            raise fail(Code.ARGUMENTS, f"`{keep}` is not a folder, and a plan is of one spec", help=help)
 
         def started(spec: Path) -> tuple[BuildRequest | None, Report]:
             own = Report()
             with own.recover():
-                request = BuildRequest(spec, folders[spec], targets, None, report=report, cache=cache)
+                earlier = None if keep is None else _earlier_plan(Path(keep, folders[spec].relative_to(top)), own)
+                request = BuildRequest(spec, folders[spec], targets, keep=earlier, report=report, cache=cache)
                 if cluster:
                     request.plan_on(cluster)
                 return request, own
@@ -64,6 +71,13 @@ def build_all(
     if errors:
         raise SffError(*errors)
     return {"ok": all(each["ok"] for each in results), "specs": results}
+
+
+def _earlier_plan(folder: Path, report: Report) -> Path | None:
+    if os.path.lexists(admit_given(folder / "plan.json")):
+        return folder / "plan.json"
+    report.add(Diagnostic(Code.NOT_KEPT, f"nothing is kept, since `{folder}` holds no plan.json"))
+    return None
 
 
 def _of_spec(progress: Progress, spec: Path) -> Progress:

@@ -25,16 +25,24 @@ def plan(
     *,
     targets: Collection[str] = (),
     pareto: bool = False,
+    keep: Place | None = None,
     root: Place | None = None,
     jobs: int | None = None,
     cache: bool = True,
     warn: Warn = python_warning,
     progress: Progress = silent,
 ) -> Document:
-    """The plan of a spec's targets, or of those named. Without `cache`, the cache is neither read nor written."""
+    """The plan of a spec's targets, or of those named. Without `cache`, the cache is neither read nor written.
+
+    `keep` names an earlier plan.json, whose decisions are kept for the parts that have not changed.
+    """
     with confined(root), reporting(warn) as report:
-        job = job_of(spec, targets)
-        document = abridged(planned(job, report, progress, cache=cache, jobs=jobs, pareto=pareto))
+        job, lock = job_of(spec, targets), None
+        if keep is not None:
+            from .reviewed import kept_plan
+
+            lock = kept_plan(keep)
+        document = abridged(planned(job, report, progress, cache=cache, jobs=jobs, pareto=pareto, lock=lock))
     return document
 
 

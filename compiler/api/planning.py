@@ -4,32 +4,47 @@ from ..cache.store import remembered
 from ..cores import usable_cores
 from ..diagnostics import Report
 from ..ir.job import Job
+from ..lock.lock_file import Lock
 from ..plan.schema import Document
 from .common import Progress
 
 
+def plan_key(job: Job, lock: Lock | None) -> object:
+    """All that decides a plan."""
+    return (job.targets, lock) if lock else job.targets
+
+
 def planned(
-    job: Job, report: Report, progress: Progress, *, cache: bool, jobs: int | None = None, pareto: bool = False
+    job: Job,
+    report: Report,
+    progress: Progress,
+    *,
+    cache: bool,
+    jobs: int | None = None,
+    pareto: bool = False,
+    lock: Lock | None = None,
 ) -> Document:
     """The plan, not yet abridged."""
 
     def compute(own: Report) -> Document:
         from .. import pipeline
 
-        chosen = pipeline.choose(job, own, progress, cache=cache, pareto=pareto)
+        chosen = pipeline.choose(job, own, progress, cache=cache, pareto=pareto, lock=lock)
         return pipeline.complete(chosen, jobs or usable_cores(), own, progress).document
 
-    return remembered("pareto" if pareto else "plan", job.targets, compute, report, enabled=cache)
+    return remembered("pareto" if pareto else "plan", plan_key(job, lock), compute, report, enabled=cache)
 
 
-def pictured(job: Job, report: Report, progress: Progress, *, cache: bool) -> tuple[Document, Document]:
+def pictured(
+    job: Job, report: Report, progress: Progress, *, cache: bool, lock: Lock | None = None
+) -> tuple[Document, Document]:
     """The plan, and each target's scene for a page."""
 
     def compute(own: Report) -> tuple[Document, Document]:
         from .. import pipeline
 
-        chosen = pipeline.choose(job, own, progress, cache=cache, scenes=True)
+        chosen = pipeline.choose(job, own, progress, cache=cache, scenes=True, lock=lock)
         result = pipeline.complete(chosen, usable_cores(), own, progress)
         return result.document, result.scenes
 
-    return remembered("scene", job.targets, compute, report, enabled=cache)
+    return remembered("scene", plan_key(job, lock), compute, report, enabled=cache)

@@ -1,24 +1,31 @@
-"""Holding a build to a plan that was reviewed."""
+"""Reading a plan that was reviewed, to build it or to keep its decisions, and finding its spec."""
 
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
 from ..diagnostics import Code, SffError, did_you_mean, fail, listing
-from ..diff.document import difference, line_of
+from ..diff.document import input_difference
 from ..frontend.access import admit_given
 from ..frontend.check import load_job
 from ..ir.job import Job
+from ..lock.lock_file import Lock
 from ..plan.inputs import narrowed, target_inputs
 from ..plan.schema import Document, read_plan
-
-_MOST_NOTES = 12
+from ..plan.to_json import target_choices
+from .common import Place
 
 
 def read_reviewed(path: Path, targets: Collection[str]) -> Document:
     """A plan, narrowed to some of its targets if any are named."""
     plan = read_plan(admit_given(path / "plan.json" if path.is_dir() else path))
-    if "inputs" not in plan or not plan["targets"]:
+    inputs, parts = plan.get("inputs"), {part for target in plan["targets"].values() for part in target["parts"]}
+    if not (
+        inputs
+        and plan["targets"]
+        and plan["targets"].keys() <= inputs["targets"].keys()
+        and parts <= inputs["parts"].keys()
+    ):
         help = "make it with `sff plan SPEC --json`"
         raise fail(Code.STALE_PLAN, f"`{path}` does not record what it was made from", help=help)
     names = [targets] if isinstance(targets, str) else targets
@@ -50,23 +57,15 @@ def spec_of(path: Path, plan: Document) -> Path:
 
 
 def _agreement(job: Job, plan: Document) -> tuple[bool, bool]:
-    """In the names of the parts, and in the settings."""
+    """In the names of the parts, and in the settings that are the spec's own."""
+    inputs = plan["inputs"] | {"targets": {target.name: target_inputs(target) for target in job.targets}}
+    targets = {target.name: plan["targets"][target.name] | target_choices(target) for target in job.targets}
     return (
         all({part.name for part in each.parts} == set(plan["targets"][each.name]["parts"]) for each in job.targets),
-        all(target_inputs(each) == plan["inputs"]["targets"].get(each.name) for each in job.targets),
+        not input_difference(plan, plan | {"targets": targets, "inputs": inputs})["causes"],
     )
 
 
-def refuse_unless_same(reviewed: Document, fresh: Document, path: Path, spec: Path, job: Job) -> None:
-    found = difference(reviewed, fresh, job)
-    if not found["changes"]:
-        return
-    if found["causes"]:
-        message = f"the inputs of `{spec}` have changed since `{path}` was made"
-    else:
-        message = f"`{path}` is not what this sff plans from the same inputs: it was edited, or made by another version"
-    notes = [line_of(each) for each in found["causes"] or found["effects"]]
-    notes = notes or [each["address"] for each in found["changes"]]
-    more = [f"and {len(notes) - _MOST_NOTES} more"] * (len(notes) > _MOST_NOTES)
-    help = f"`sff diff {path} {spec}` shows it all; review a new plan, or undo the change"
-    raise fail(Code.STALE_PLAN, message, notes=[*notes[:_MOST_NOTES], *more], help=help)
+def kept_plan(path: Place | None) -> Lock | None:
+    """For `--keep`."""
+    return None if path is None else Lock(read_reviewed(Path(path), ()), str(path))

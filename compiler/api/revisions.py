@@ -16,6 +16,7 @@ from .checkout import Checkout, checked_out
 from .common import Place, Progress, Warn, job_of, python_warning, silent
 from .git import Revision, root_of
 from .planning import pictured, planned
+from .reviewed import kept_plan
 
 # A colon in braces belongs to the revision, as in `main@{2 hours ago}`.
 _REVISION_AND_PATH = re.compile(r"((?:\{[^}]*\}|[^:])+):(.+)", re.S)
@@ -46,6 +47,7 @@ def diff(
     after: Place | None = None,
     *,
     targets: Collection[str] = (),
+    keep: Place | None = None,
     html: Place | None = None,
     root: Place | None = None,
     cache: bool = True,
@@ -55,12 +57,13 @@ def diff(
     """The causes and effects of the change from one plan to another.
 
     Each side is a spec, a plan.json, a build folder, or `REV:path` for one of those in git. One side alone is compared
-    with itself in HEAD. `html` names a page to write as well.
+    with itself in HEAD. `html` names a page to write as well. With `keep`, a side that is a spec keeps the decisions of
+    that plan.json for the parts that have not changed.
     """
     with confined(root):
         old = _committed(Path(before)) if after is None else _version(before)
         new = _version(before if after is None else after)
-        return diff_versions(old, new, targets=targets, html=html, cache=cache, warn=warn, progress=progress)
+        return diff_versions(old, new, targets=targets, keep=keep, html=html, cache=cache, warn=warn, progress=progress)
 
 
 def diff_versions(
@@ -68,22 +71,29 @@ def diff_versions(
     after: Version,
     *,
     targets: Collection[str] = (),
+    keep: Place | None = None,
     html: Place | None = None,
     cache: bool = True,
     warn: Warn = python_warning,
     progress: Progress = silent,
 ) -> Document:
     names = {targets} if isinstance(targets, str) else set(targets)
+    lock = kept_plan(keep)
 
     def plan(job: Job, report: Report) -> tuple[Document, Document]:
         if html is None:
-            return planned(job, report, progress, cache=cache), {}
-        return pictured(job, report, progress, cache=cache)
+            return planned(job, report, progress, cache=cache, lock=lock), {}
+        return pictured(job, report, progress, cache=cache, lock=lock)
 
     old, new = _side(before, names, plan), _side(after, names, plan)
     if unknown := sorted(names - {*old.plan["targets"], *new.plan["targets"]}):
         raise fail(Code.UNKNOWN_NAME, f"neither `{before.name}` nor `{after.name}` has a target `{unknown[0]}`")
-    document: Document = {"before": before.name, "after": after.name} | difference(old.plan, new.plan, new.job)
+    if lock and not (old.job or new.job):
+        raise fail(
+            Code.ARGUMENTS, "`--keep` bears on how a spec is planned, and neither side is a spec", help="drop it"
+        )
+    found = difference(old.plan, new.plan, new.job, one_release=bool(old.job and new.job))
+    document: Document = {"before": before.name, "after": after.name} | found
     for cause in document["causes"]:
         if "at" in cause:
             cause["at"] = new.told(cause["at"])

@@ -21,7 +21,8 @@ _OUTPUT = "By default build/<spec's name>. Several specs each get a folder in it
 @click.command()
 @click.argument("specs", metavar="[SPEC]...", nargs=-1, type=options.PATH)
 @click.option("--output", "-o", type=options.PATH, metavar="DIR", help=_OUTPUT)
-@click.option("--plan", "reviewed", type=options.PATH, metavar="FILE", help="Build this plan, or refuse.")
+@click.option("--plan", "reviewed", type=options.PATH, metavar="FILE", help="Build this plan's decisions.")
+@options.keep
 @click.option("--report", is_flag=True, help="Also write report.html.")
 @options.verbose
 @options.as_json
@@ -40,6 +41,10 @@ def build(
     verbose = shared.pop("verbose")
     if not (specs or reviewed):
         raise click.UsageError("name a spec, or a plan with --plan")
+    if reviewed and shared["keep"]:
+        raise click.UsageError("give --plan to build a plan as it is, or --keep to plan what has changed, not both")
+    if len(specs) > 1 and shared["keep"] and not shared["keep"].is_dir():
+        raise click.UsageError("a plan is of one spec, so with several --keep takes the folder of their build folders")
     if len(specs) > 1 and reviewed:
         raise click.UsageError("a plan is of one spec, so --plan takes only one")
     if len(specs) > 1:

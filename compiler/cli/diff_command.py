@@ -26,6 +26,7 @@ CHANGES_FOUND = 3
 @click.option("--html", type=options.PATH, metavar="FILE", help="Also write a page with both plates.")
 @click.option("--exit-code", is_flag=True, help="Exit with 3 if there are changes.")
 @click.option("--fail-on-regression", is_flag=True, help="Exit with 3 if a requirement is newly missed.")
+@options.keep
 @options.targets
 @options.root
 @options.no_cache
@@ -37,6 +38,7 @@ def diff(
     html: Path | None,
     exit_code: bool,
     fail_on_regression: bool,
+    keep: Path | None,
     targets: tuple[str, ...],
     root: Path | None,
     no_cache: bool,
@@ -47,7 +49,7 @@ def diff(
     Each side is a spec, a plan.json, a build folder or REV:path. One alone is compared with itself in HEAD.
     """
     if git_driver:
-        if as_json or markdown or html or exit_code or fail_on_regression:
+        if as_json or markdown or html or exit_code or fail_on_regression or keep:
             raise click.UsageError("--git-driver goes with --target, --root and --no-cache only")
         return _drive(list(sides), targets, root, cache=not no_cache)
     if len(sides) > 2:
@@ -56,7 +58,14 @@ def diff(
         raise click.UsageError("give --json or --markdown, not both")
     with terminal() as user:
         document = revisions.diff(
-            *sides, targets=targets, html=html, root=root, cache=not no_cache, warn=user.warn, progress=user.progress
+            *sides,
+            targets=targets,
+            keep=keep,
+            html=html,
+            root=root,
+            cache=not no_cache,
+            warn=user.warn,
+            progress=user.progress,
         )
     options.say((to_text if as_json else diff_markdown if markdown else diff_text)(document))
     if (exit_code and document["changes"]) or (fail_on_regression and document["regressions"]):

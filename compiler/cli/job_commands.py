@@ -26,6 +26,7 @@ def check(spec: Path, as_json: bool, root: Path | None) -> None:
 @click.argument("spec", type=options.PATH)
 @click.option("--pareto", is_flag=True, help="Add the front of plans over the goals.")
 @options.verbose
+@options.keep
 @options.as_json
 @options.targets
 @options.root
@@ -35,6 +36,7 @@ def plan(
     spec: Path,
     pareto: bool,
     verbose: bool,
+    keep: Path | None,
     as_json: bool,
     targets: tuple[str, ...],
     root: Path | None,
@@ -47,6 +49,7 @@ def plan(
             spec,
             targets=targets,
             pareto=pareto,
+            keep=keep,
             root=root,
             jobs=jobs,
             cache=not no_cache,

@@ -76,6 +76,8 @@ def _target(name: str, target: Document, verbose: bool) -> Iterator[str]:
     yield from _settings(target)
     for index, line in enumerate(display.finding_lines(target.get("findings", [])) or ["none"]):
         yield from _field("" if index else "findings", line)
+    if "kept" in target:
+        yield from _kept(target["kept"])
     for part_name, part in target["parts"].items():
         yield ""
         yield from _part(part_name, part, target, verbose)
@@ -97,6 +99,16 @@ def _target(name: str, target: Document, verbose: bool) -> Iterator[str]:
             for each in target["pareto"]
         )
         yield from _table([[*GOALS, "up", "layers", "time", "best for"], *rows])
+
+
+def _kept(kept: Document) -> Iterator[str]:
+    moved = [name for name in kept["poses"] if name not in kept["places"]]
+    groups = (("the pose and place", kept["places"]), ("the pose", moved))
+    things = [f"{what} of {', '.join(names)}" for what, names in groups if names]
+    things += [f"the {key}" for key in ("layers", "parameters") if kept[key]]
+    yield from _field("kept", "; ".join(things) or "nothing")
+    for index, (what, reason) in enumerate(kept["not_kept"].items()):
+        yield from _field("" if index else "not kept", f"{what} ({reason})")
 
 
 def _settings(target: Document) -> Iterator[str]:

@@ -15,12 +15,15 @@ from .. import pipeline
 from ..diagnostics import Diagnostic, Report, SffError
 from ..ir.job import Job
 from ..ir.walk import paths_in
+from ..lock.lock_file import Lock
 from .dispatch import Cluster
 
 _MOST_SENT = 1 << 30  # bytes of one job's files
 
 
-def start_planning(cluster: Cluster, job: Job, *, scenes: bool) -> Callable[[Report], pipeline.Chosen] | None:
+def start_planning(
+    cluster: Cluster, job: Job, *, scenes: bool, lock: Lock | None = None
+) -> Callable[[Report], pipeline.Chosen] | None:
     """What waits for the result. None for a job whose files cannot be sent, which their readers here will explain."""
     job = replace(job, parts=tuple({part.name: part for target in job.targets for part in target.parts}.values()))
     paths = paths_in(job)
@@ -30,7 +33,7 @@ def start_planning(cluster: Cluster, job: Job, *, scenes: bool) -> Callable[[Rep
         files = [(each, each.read_bytes()) for each in paths]
     except OSError:
         return None
-    wait = cluster.start_long(partial(_choose, _pickled(job, paths), files), scenes)
+    wait = cluster.start_long(partial(_choose, _pickled(job, paths), files, lock), scenes)
 
     def chosen(report: Report) -> pipeline.Chosen:
         found: tuple[pipeline.Chosen | None, list[Diagnostic]] = _unpickled(wait(), paths)
@@ -42,7 +45,7 @@ def start_planning(cluster: Cluster, job: Job, *, scenes: bool) -> Callable[[Rep
     return chosen
 
 
-def _choose(job: bytes, files: list[tuple[Path, bytes]], scenes: bool) -> bytes:
+def _choose(job: bytes, files: list[tuple[Path, bytes]], lock: Lock | None, scenes: bool) -> bytes:
     # dask clears a worker's own folder, even after a kill.
     with tempfile.TemporaryDirectory(prefix="sff-", dir=get_worker().local_directory) as scratch:
         copies = [Path(scratch, str(number), path.name) for number, (path, _) in enumerate(files)]
@@ -51,7 +54,7 @@ def _choose(job: bytes, files: list[tuple[Path, bytes]], scenes: bool) -> bytes:
             copy.write_bytes(data)
         report, chosen = Report(), None
         with report.recover():
-            chosen = pipeline.choose(_unpickled(job, copies), report, lambda *_: None, scenes=scenes)
+            chosen = pipeline.choose(_unpickled(job, copies), report, lambda *_: None, scenes=scenes, lock=lock)
 
     def told(text: str) -> str:
         for copy, (path, _) in zip(copies, files):

@@ -74,7 +74,11 @@ class Code(StrEnum):
     REVISION = "E0507"
     CLUSTER = "E0508"
     WORKER_DIFFERS = "E0509"
+    BAD_DECISION = "E0510"
     THIN_FEATURE = "W0501"
+    OTHER_RELEASE = "W0510"
+    NOT_KEPT = "W0511"
+    NOW_MISSED = "W0512"
 
     # Checks of the layers and the files
     UNREADABLE_FILE = "E0601"

@@ -35,10 +35,15 @@ def is_cause(change: Change) -> bool:
     return False
 
 
-def causes_of(changes: Sequence[Change], before: Document, after: Document, job: Job | None) -> list[Document]:
-    """Of two aligned plans. One edit that reaches several targets is one cause. `job` is that of `after`."""
+def causes_of(
+    chosen: Sequence[Change], changes: Sequence[Change], before: Document, after: Document, job: Job | None
+) -> list[Document]:
+    """Some of the changes between two aligned plans. One edit that reaches several targets is one cause.
+
+    `job` is that of `after`.
+    """
     causes: dict[tuple[str, ...], Document] = {}
-    for change in filter(is_cause, changes):
+    for change in chosen:
         for cause in _described(change, changes, before, after):
             kept = causes.setdefault(tuple(cause[key] for key in ("mark", "subject", "text")), cause | {"targets": []})
             kept["targets"] = sorted({*kept["targets"], *_targets(change, after)})

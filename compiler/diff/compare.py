@@ -7,9 +7,12 @@ from ..plan.schema import Document
 
 # These describe the search, or repeat what other keys say.
 _IGNORED = {"alternatives", "pareto", "criteria", "terms_mm", "faces", "format", "largest_faces", "shape", "chord_mm"}
+HISTORY = {"kept", "decided_with", "sources"}  # how a decision or a setting came about, and not what it is
+_IGNORED |= HISTORY
 _IGNORED |= {"setup", "density_basis", "illustrative_terms"}
 # Older plans lack these, which is no change.
 _ADDED_LATER = {"verdict", "findings", "material_g"}
+_SAME_PLACE = 2e-5  # in any figure of a matrix: far below what a machine file records
 
 
 class Change(NamedTuple):
@@ -102,16 +105,26 @@ def _keyed_requirements(requirements: list[Document], names: dict[str, str]) -> 
     return keyed
 
 
+def _stay(before: list[Document], after: list[Document]) -> bool:
+    """Whether two plates' placements differ only by rounding."""
+
+    def figures(placements: list[Document]) -> Iterator[float]:
+        return (figure for placement in placements for row in placement["matrix"] for figure in row)
+
+    same_parts = [placement["part"] for placement in before] == [placement["part"] for placement in after]
+    return same_parts and all(abs(old - new) < _SAME_PLACE for old, new in zip(figures(before), figures(after)))
+
+
 def _changes(path: tuple[str, ...], before: Any, after: Any) -> Iterator[Change]:
     if not (isinstance(before, dict) and isinstance(after, dict)):
-        if before != after:
+        if before != after and not (path[::2] == ("targets", "plates", "placements") and _stay(before, after)):
             yield Change(path, before, after)
         return
     # Only where sff chooses the keys. A part or a setting may have any name.
     match path:
         case () | ("targets", _) | ("targets", _, "parts", _) | ("targets", _, "parts", _, "requirements", _):
             ignored = _IGNORED | (_ADDED_LATER - (before.keys() & after.keys()))
-        case ("inputs", "parts", _) | ("inputs", "parts", _, "geometry"):
+        case ("inputs", "parts" | "targets", _) | ("inputs", "parts", _, "geometry"):
             ignored = _IGNORED
         case _:
             ignored = set()

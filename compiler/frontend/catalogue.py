@@ -79,20 +79,22 @@ class Catalogue:
         kind = MACHINES[process, _family(entries, "separation", separations, heading) if separations else None]
 
         responses: dict[str, tuple[Response, Origin]] = {}
-        goals = None
+        goals, goal_origins = None, dict[str, Origin]()
         for owner, body in lineage.items():
             for block in body.blocks:
                 with self._report.recover():
                     if block.keyword.word == "goals":
                         goals = goals or read_goals(block, body.scope, self._report)
+                        goal_origins.setdefault("goals", Origin(block.heading, owner, None))
                     else:
                         responses.setdefault(name_of(block), self._response(block, body.scope, kind, owner))
         values, origins = self._values(kind, entries, heading)
-        origins |= {f"response {name}": origin for name, (_, origin) in responses.items()}
+        origins |= {f"response {name}": origin for name, (_, origin) in responses.items()} | goal_origins
         if goals is None:
             raise fail(Code.MISSING, f"`{name}` has no default goals", heading, help="add a `goals { ... }` block")
         ordered = tuple(response for response, _ in responses.values())
-        machine = kind(name=name, origins=origins, goals=goals, responses=ordered, **values)
+        built_in = self._built_in("machine", lineage)
+        machine = kind(name=name, origins=origins, built_in=built_in, goals=goals, responses=ordered, **values)
         check_machine(machine)
         check_pairing(machine, self.material(machine.material, origins["material"].span), origins["material"].span)
         return machine
@@ -102,7 +104,10 @@ class Catalogue:
         entries = _entries(lineage)
         kind = MATERIALS[_family(entries, "process", list(MATERIALS), heading)]
         values, origins = self._values(kind, entries, heading)
-        return kind(name=name, origins=origins, **values)
+        return kind(name=name, origins=origins, built_in=self._built_in("material", lineage), **values)
+
+    def _built_in(self, kind: str, lineage: Mapping[str, BlockBody]) -> str:
+        return next((name for name in lineage if self._declared[kind][name].block.heading.source.built_in), "")
 
     def _lineage(
         self, kind: str, name: str, use: Span | None, blocks: tuple[str, ...] = ()

@@ -10,8 +10,18 @@ from .blocks import BlockBody
 def check_filament_target(target: Target, body: BlockBody) -> None:
     assert isinstance(target.machine, ExtrusionMachine) and isinstance(target.material, Filament)
     _check_settings(target.machine, target.material)
+    check_bead(target)
     if target.machine.format == "prusa_project":
         _check_project(target.machine, target)
+
+
+def check_bead(target: Target) -> None:
+    machine = target.machine
+    assert isinstance(machine, ExtrusionMachine)
+    if machine.layers[-1] >= machine.bead_width.low:
+        message = f"a bead {machine.bead_width.low:g} mm wide cannot be {machine.layers[-1]:g} mm thick"
+        help = "use thinner layers or a wider bead"
+        raise fail(Code.OUT_OF_RANGE, message, machine.origins["layers"].span, help=help)
 
 
 def _check_settings(machine: ExtrusionMachine, filament: Filament) -> None:
@@ -24,8 +34,6 @@ def _check_settings(machine: ExtrusionMachine, filament: Filament) -> None:
     least, most = 0.75 * machine.nozzle, 2 * machine.nozzle
     message = f"a nozzle of {machine.nozzle:g} mm lays beads from {least:g} to {most:g} mm wide"
     require(least - 1e-9 <= width.low and width.high <= most + 1e-9, machine, "bead_width", message, "set `bead_width`")
-    message = f"a bead {width.low:g} mm wide cannot be {machine.layers[-1]:g} mm thick"
-    require(machine.layers[-1] < width.low, machine, "layers", message, "use thinner layers or a wider bead")
     message = f"lines of {width.high:g} mm cannot be {machine.support_spacing:g} mm apart"
     require(machine.support_spacing >= width.high, machine, "support_spacing", message)
     message = f"`{name}` accelerates at up to {machine.max_acceleration[0]:g} mm/s2"

@@ -15,10 +15,10 @@ from .blocks import BlockBody, name_of, read_body, read_goals
 from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entries
 from .composition import read_bindings
 from .evaluate import Scope, word, words
-from .filaments import check_filament_target
+from .filaments import check_bead, check_filament_target
 from .jets import check_jet_target
 from .sizes import check_target_limits
-from .vats import check_laser_target, check_mask_target
+from .vats import check_cure, check_laser_target, check_mask_target
 
 P = TypeVar("P", bound=Preset)
 
@@ -31,6 +31,14 @@ _PROCESS_CHECKS = {
     "extrusion": check_filament_target,
     "jet": check_jet_target,
 }
+# Those of them that bound a layer's thickness.
+_LAYER_CHECKS = {"laser": check_cure, "mask": check_cure, "extrusion": check_bead}
+
+
+def check_layers(target: Target) -> None:
+    """For a target whose `layers` did not come from a spec."""
+    if check := _LAYER_CHECKS.get(target.machine.process):
+        check(target)
 
 
 def read_target(

@@ -15,14 +15,14 @@ LONGEST_EXPOSURE = 1000  # s
 def check_laser_target(target: Target, body: BlockBody) -> None:
     assert isinstance(target.machine, LaserMachine)
     _check_pillars(target.machine, target)
-    _check_cure(target)
+    check_cure(target)
 
 
 def check_mask_target(target: Target, body: BlockBody) -> None:
     assert isinstance(target.machine, MaskMachine) and isinstance(target.material, MaskResin)
     _check_display(target.machine)
     _check_pillars(target.machine, target)
-    _check_cure(target)
+    check_cure(target)
     _check_exposure(target.machine, target.material, target)
 
 
@@ -43,7 +43,7 @@ def _check_pillars(machine: VatMachine, target: Target) -> None:
         raise fail(Code.OUT_OF_RANGE, message, target.span, help=help)
 
 
-def _check_cure(target: Target) -> None:
+def check_cure(target: Target) -> None:
     machine, resin, depth = target.machine, target.material, target.machine.layers[-1]
     if not isinstance(resin, Resin):
         return

@@ -36,6 +36,11 @@ class Dimension(NamedTuple):
             unit, size = "um", 0.001
         return f"{value / size:.6g} {unit}".strip()
 
+    def size_of(self, unit: str) -> float:
+        """Of a unit that `show` writes. Raises KeyError for any other."""
+        sizes = dict([(self.unit, 1.0), _CUSTOMARY.get(self, (self.unit, 1.0))])
+        return (sizes | {"um": 0.001} if self == LENGTH else sizes)[unit]
+
 
 NUMBER = Dimension()
 LENGTH = Dimension(length=1)

@@ -101,6 +101,7 @@ class Preset:
 
     name: str
     origins: Mapping[str, Origin] = field(compare=False, repr=False)
+    built_in: str = field(default="", compare=False)  # the built-in profile that it is, or the nearest that it extends
 
     @classmethod
     def settings(cls) -> dict[str, Setting]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .candidates.objective import Objective
 from .candidates.posed_part import Pose
 from .candidates.shelf_packing import Spot
 from .hollow.cavity import Hollow
-from .search.planner import Candidate
+from .search.planner import Candidate, Planner
 from .supports.free_space import FreeSpace
 from .supports.meshing import Supports
 
@@ -113,3 +113,11 @@ class BuiltPlates:
     @property
     def warnings(self) -> list[Diagnostic]:
         return [warning for part in self.parts if part.hollow for warning in part.hollow.warnings]
+
+
+class Decided(NamedTuple):
+    """A target, ready to be made a plan."""
+
+    built: BuiltPlates
+    others: Sequence[Candidate] = ()  # those that lost
+    planner: Planner | None = None  # None if nothing was searched

@@ -14,6 +14,7 @@ from ..diagnostics import Code, SffError, fail
 from .built import BuiltPart, BuiltPlates
 from .candidates.posed_part import Pose
 from .hollow.cavity import hollow
+from .nest.given_places import as_recorded
 from .nest.outline_packing import Footprint, pack
 from .search.parameters import choose_parameters
 from .search.planner import Candidate, Planner
@@ -74,8 +75,11 @@ def add_supports(built: BuiltPlates) -> BuiltPlates:
 
 def nest(built: BuiltPlates) -> BuiltPlates:
     """Places every copy on a plate, by the outline of the part and its supports."""
-    footprints = [Footprint(part.pose, part.supports.mesh if part.supports else None) for part in built.parts]
-    return replace(built, plates=tuple(pack(footprints)))
+    return replace(built, plates=tuple([as_recorded(spot) for spot in plate] for plate in pack(footprints_of(built))))
+
+
+def footprints_of(built: BuiltPlates) -> list[Footprint]:
+    return [Footprint(part.pose, part.supports.mesh if part.supports else None) for part in built.parts]
 
 
 def tie_islands(built: BuiltPlates) -> BuiltPlates:

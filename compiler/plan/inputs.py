@@ -26,7 +26,16 @@ _TARGET_KEYS = ("name", "machine", "material", "parts", "goals", "default_goals"
 
 
 def target_inputs(target: Target) -> Document:
-    return {"machine": _profile(target.machine), "material": _profile(target.material)} | _others(target, _TARGET_KEYS)
+    profiles: dict[str, Preset] = {"machine": target.machine, "material": target.material}
+    settings = {kind: _profile(profile) for kind, profile in profiles.items()} | _others(target, _TARGET_KEYS)
+    profiles |= {f"materials {name}": material for name, material in sorted(dict(target.materials).items())}
+    return settings | {"sources": {slot: _sources(profile) for slot, profile in profiles.items()}}
+
+
+def _sources(profile: Preset) -> Document:
+    """With these, a later release can tell its own changes to a built-in profile from the spec's."""
+    in_spec = sorted(key for key, origin in profile.origins.items() if not origin.span.source.built_in)
+    return ({"built_in": profile.built_in} if profile.built_in else {}) | {"in_spec": in_spec}
 
 
 def part_inputs(part: Part) -> Document:

@@ -24,21 +24,28 @@ def document_of(plans: Iterable[TargetPlan]) -> Document:
     return {"format": FORMAT, "targets": {plan.target.name: _target(plan) for plan in plans}}
 
 
-def _target(plan: TargetPlan) -> Document:
-    target = plan.target
-    body = {
+def target_choices(target: Target) -> Document:
+    """The keys of a target that repeat its spec."""
+    return {
         "machine": target.machine.name,
         "material": target.material.name,
         "file_format": target.machine.format,
         "supports": "auto" if target.supports else "none",
         "goals": _goals(target.goals),
         "default_goals": target.default_goals,
+        "methods": {key: getattr(target.machine, key) for key in ("outlines", "scan") if hasattr(target.machine, key)},
+    }
+
+
+def _target(plan: TargetPlan) -> Document:
+    target = plan.target
+    body = {
+        **target_choices(target),
         **_time(plan),
         "material_mm3": rounded(plan.material_volume, 2),
         **_mass(plan),
         "deviation": _deviation(plan.deviation, target.goals),
         "parameters": _parameters(plan.parameters, target),
-        "methods": {key: getattr(target.machine, key) for key in ("outlines", "scan") if hasattr(target.machine, key)},
         "layer_settings": [
             {
                 "thickness_mm": thickness,
@@ -98,9 +105,13 @@ def _deviation(deviation: Goals, weights: Goals) -> Document:
     return _goals(deviation) | {"total": rounded(weights.total(deviation), 4)}
 
 
-def _parameters(parameters: Mapping[str, float], target: Target) -> Document:
+def parameter_keys(names: Iterable[str], target: Target) -> dict[str, str]:
     units = {name: each.dimension.unit.replace("/", "_") for name, each in target.machine.settings().items()}
-    return {f"{name}_{units[name]}".rstrip("_"): rounded(parameters[name], 6) for name in sorted(parameters)}
+    return {name: f"{name}_{units[name]}".rstrip("_") for name in sorted(names)}
+
+
+def _parameters(parameters: Mapping[str, float], target: Target) -> Document:
+    return {key: rounded(parameters[name], 6) for name, key in parameter_keys(parameters, target).items()}
 
 
 def _stance(stance: Stance) -> Document:

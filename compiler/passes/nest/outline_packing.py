@@ -1,5 +1,6 @@
 """The final places of parts: by their real outlines, around those that are pinned."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,25 +75,37 @@ class Footprint:
 def pack(footprints: Sequence[Footprint]) -> list[list[Spot]]:
     """Plain rows where they need no more plates, since each further turn of a part is sliced apart."""
     by_pose, machine = {each.pose: each for each in footprints}, footprints[0].pose.bound.target.machine
-    pinned = _pinned(by_pose, machine)
+    pinned = pinned_spots(by_pose)
     if len(pinned) == sum(pose.bound.part.copies for pose in by_pose):
         return [pinned]
     best = None if pinned else in_rows({pose: each.box for pose, each in by_pose.items()})
     if best is None or len(best) > 1:
-        packer = _Packer(by_pose, machine, pinned)
-        starts = (False, True) if any(each.snug_turn for each in footprints) else (False,)
-        for quarters, snug, by_column in product(_TURNS, starts, (False, True)):
-            if best is None or (len(best) > packer.fewest and packer.fittings < _MOST_FITTINGS):
-                best = packer.fill(quarters, snug, by_column, len(best) - 1 if best else None) or best
-    assert best
+        best = pack_around(by_pose, [pinned] if pinned else [], best)
     return best if pinned else _centred(best, by_pose, machine)
+
+
+def pack_around(
+    footprints: Mapping[Pose, Footprint], fixed: Sequence[list[Spot]], best: list[list[Spot]] | None = None
+) -> list[list[Spot]]:
+    """The other copies around the `fixed` spots of the first plates, or `best` if that has no more plates."""
+    if sum(map(len, fixed)) == sum(pose.bound.part.copies for pose in footprints):
+        return list(fixed)
+    packer = _Packer(footprints, next(iter(footprints)).bound.target.machine, fixed)
+    starts = (False, True) if any(each.snug_turn for each in footprints.values()) else (False,)
+    for quarters, snug, by_column in product(_TURNS, starts, (False, True)):
+        if best is None or (len(best) > packer.fewest and packer.fittings < _MOST_FITTINGS):
+            best = packer.fill(quarters, snug, by_column, len(best) - 1 if best else None) or best
+    assert best
+    return best
 
 
 def _placement_step(footprints: Mapping[Pose, Footprint]) -> Floats:
     return next(iter(footprints)).bound.model.resolution.placement_step
 
 
-def _pinned(footprints: Mapping[Pose, Footprint], machine: Machine) -> list[Spot]:
+def pinned_spots(footprints: Mapping[Pose, Footprint]) -> list[Spot]:
+    """Those that the parts' `place` gives, all on the first plate."""
+    machine = next(iter(footprints)).bound.target.machine
     spots = [
         Spot(pose, *(place - pose.size[:2] / 2).tolist()) for pose in footprints for place in pose.bound.part.places
     ]
@@ -177,8 +190,8 @@ def _stamp(table: Flags, cells: Flags, row: int, column: int) -> None:
 class _Packer:
     """Fills plates on a grid of cells, the largest part first, each copy as near the corner as it goes."""
 
-    def __init__(self, footprints: Mapping[Pose, Footprint], machine: Machine, pinned: list[Spot]) -> None:
-        self._footprints, self._machine, self._pinned = footprints, machine, pinned
+    def __init__(self, footprints: Mapping[Pose, Footprint], machine: Machine, fixed: Sequence[list[Spot]]) -> None:
+        self._footprints, self._machine, self._fixed = footprints, machine, fixed
         self._room, pitch = np.subtract(machine.build_volume[:2], 2 * machine.margin), _placement_step(footprints)
         self._cell = np.ceil(np.sqrt(self._room.prod() / _CELLS) / pitch) * pitch
         # Two outlines that are closer than the gap then share the centre of a cell.
@@ -189,7 +202,7 @@ class _Packer:
         self._shapes: dict[tuple[Pose, float], _Shape] = {}
         self._clashes: dict[tuple[_Shape, _Shape], Flags] = {}
         covered = sum(each.region.area() * pose.bound.part.copies for pose, each in footprints.items())
-        self.fittings, self.fewest = 0, int(np.ceil(covered / self._room.prod()))
+        self.fittings, self.fewest = 0, max(int(np.ceil(covered / self._room.prod())), len(fixed))
 
     def _cells(self, pose: Pose, turn: float, origin: Floats) -> Flags:
         corner = self._machine.margin - self._halo - 1 - origin
@@ -206,15 +219,17 @@ class _Packer:
     def fill(self, quarters: Sequence[float], snug: bool, by_column: bool, most: int | None) -> list[list[Spot]] | None:
         """With `snug`, turns count from the one that gives the smallest box. None if it takes over `most` plates."""
         order = sorted(self._footprints, key=lambda pose: -round(self._grown[pose].area(), 3))
-        left = {pose: pose.bound.part.copies - len(pose.bound.part.places) for pose in order}
+        counts = Counter(spot.pose for plate in self._fixed for spot in plate)
+        left = {pose: pose.bound.part.copies - counts[pose] for pose in order}
         columns, rows = ((self._room + 2 * self._halo + 2) // self._cell + 2).astype(int)
         plates: list[list[Spot]] = []
-        while any(left.values()):
+        while any(left.values()) or len(plates) < len(self._fixed):
             if len(plates) == most:
                 return None
-            taken, spots = np.zeros((rows, columns), bool), [] if plates else list(self._pinned)
+            taken = np.zeros((rows, columns), bool)
+            spots = list(self._fixed[len(plates)]) if len(plates) < len(self._fixed) else []
             for spot in spots:
-                _stamp(taken, self._cells(spot.pose, 0.0, np.array(spot[1:3])), 0, 0)
+                _stamp(taken, self._cells(spot.pose, spot.turn, np.array(spot[1:3])), 0, 0)
             for pose in filter(left.get, order):
                 turns = (snug * self._footprints[pose].snug_turn + each * _QUARTER for each in quarters)
                 shapes = [each for turn in turns if all((each := self._shape(pose, turn)).places)]

@@ -35,7 +35,6 @@ def test_the_reviewed_plan_is_built_without_naming_its_spec(project, reviewed):
         ("job.sff", lambda data: data.replace(b"sla_250", b"sla_250; gap = 5 mm"), "gap: 4 mm -> 5 mm"),
         ("block.stl", lambda _: binary_stl(block(bore=6.0001)), "part p: geometry"),
         ("mine.j2", lambda data: data + b"\n", "machine sla_250: template"),
-        ("review/plan.json", lambda data: data.replace(b'"count": ', b'"count": 1', 1), "it was edited"),
     ],
 )
 def test_any_other_build_is_refused(project, reviewed, name, change, says):
