@@ -20,8 +20,10 @@ from typing import NamedTuple, TypeAlias
 
 from .backends.output.build_folder import replacing
 from .backends.registry import backend_of
+from .backends.trial import trials_for
 from .cache.solids import prepare_cached
 from .compiled.kernels import expected_work
+from .cores import usable_cores
 from .diagnostics import Diagnostic, Report
 from .geometry.read_part import is_cad
 from .ir.job import Job, Target
@@ -73,7 +75,7 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
         tick()
         planner, own = None, Report()
         with own.recover():
-            planner = Planner(target, prepared.solids, own, tick)
+            planner = Planner(target, prepared.solids, own, tick, trials_for(target, usable_cores()))
         report.add(*own.diagnostics)
         if planner:
             yield planner

@@ -57,7 +57,9 @@ class ExtrusionMachine(Machine):
     first_layer_speed: float = setting(option(SPEED, "fastest bead on the bed", least=0.1))
     travel_speed: float = setting(option(SPEED, "speed between beads", least=0.1))
 
-    first_layer: float = setting(option(LENGTH, "least thickness on the bed, if `layers` has one so thick", zero=True))
+    first_layer: float = setting(
+        option(LENGTH, "thickness of the layer on the bed; with 0, one of `layers`", zero=True)
+    )
     top_skin: float = setting(option(LENGTH, "solid depth under a surface", zero=True, most=10))
     bottom_skin: float = setting(option(LENGTH, "solid depth over a surface", zero=True, most=10))
     infill: Formula = setting(

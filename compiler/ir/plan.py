@@ -91,6 +91,7 @@ class Option:
     deviation: Goals
     reason: str = ""
     weights: Goals | None = None  # under which it is the best
+    penalties: Mapping[str, float] = field(default_factory=dict)  # the terms of Z beside the goals
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,7 @@ class TargetPlan:
     front: tuple[Option, ...] = ()
     setup: Mapping[str, float] = field(default_factory=dict)  # fixed settings that an operator checks
     warnings: tuple[Diagnostic, ...] = ()
+    penalties: Mapping[str, float] = field(default_factory=dict)  # the terms of Z beside the goals
     details: Details = field(default_factory=dict)
 
     @property

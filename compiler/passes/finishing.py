@@ -62,15 +62,15 @@ def hollow_parts(built: BuiltPlates) -> BuiltPlates:
 
 def add_supports(built: BuiltPlates) -> BuiltPlates:
     """Routes tree supports, on the processes that have them."""
+    return replace(built, parts=tuple(supported(part, built.candidate) for part in built.parts))
 
-    def supported(part: BuiltPart) -> BuiltPart:
-        if not part.pose.bound.has_pillars:
-            return part
-        drains = part.hollow.cores if part.hollow else None
-        space = FreeSpace(part.pose, built.candidate.layout.lift, float(built.thicknesses.max()), drains)
-        return replace(part, space=space, supports=build_supports(space))
 
-    return replace(built, parts=tuple(map(supported, built.parts)))
+def supported(part: BuiltPart, candidate: Candidate) -> BuiltPart:
+    if not part.pose.bound.has_pillars:
+        return part
+    thickest = float(candidate.layout.all_thicknesses(candidate.stack).max())
+    space = FreeSpace(part.pose, candidate.layout.lift, thickest, part.hollow.cores if part.hollow else None)
+    return replace(part, space=space, supports=build_supports(space))
 
 
 def nest(built: BuiltPlates) -> BuiltPlates:

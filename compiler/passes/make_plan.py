@@ -1,31 +1,23 @@
 """The chosen candidate as a plan, with its supports built and its plates timed."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
 
 import numpy as np
 
 from ..diagnostics import Code, Diagnostic, Finding, Report
-from ..geometry.core.arrays import Flags, Floats
-from ..geometry.core.mesh import Mesh
+from ..geometry.core.arrays import Floats
 from ..geometry.core.tolerances import CUT_NUDGE
-from ..geometry.printability.rotations import spin
-from ..geometry.slicing.height_sums import corner_heights
-from ..ir.plan import Band, Details, Option, PartPlan, Placement, Plate, Stance, TargetPlan
-from ..ir.shapes import Vector
-from ..process.model import Work
+from ..ir.plan import Details, Option, PartPlan, Plate, Stance, TargetPlan
 from .build import Build
 from .built import BuiltPlates
 from .candidates.posed_part import Pose
-from .candidates.section_profile import SectionProfile, drawn_profile, mesh_profile
-from .candidates.shelf_packing import Spot
 from .faces.selector_text import number_text
+from .plates import bands_of, estimated_plates, plates_of, vector_of
 from .search.alternatives import runners_up
 from .search.orientation_criteria import criteria_of, patches_of
 from .search.planner import Candidate
 from .search.predictions import predictions_of
 from .search.verdicts import verdict_diagnostics
-from .supports.free_space import FreeSpace
 
 _NOTABLE_TRAP = 500.0  # mm3
 _NOTABLE_VOLUME_ERROR = 0.02  # of a part's volume
@@ -43,8 +35,8 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
             PartPlan(
                 part=bound.part,
                 stance=_stance(chosen),
-                ties=tuple(_vector(each.up) for each in planner.ties.get(bound.part.name, ())),
-                size=_vector(bound.solid.mesh.size),
+                ties=tuple(vector_of(each.up) for each in planner.ties.get(bound.part.name, ())),
+                size=vector_of(bound.solid.mesh.size),
                 volume=pose.mesh.volume,
                 support_points=len(supports.tips) if supports else 0,
                 support_volume=supports.mesh.volume if supports else 0.0,
@@ -62,22 +54,18 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
         span = planner.target.machine.origins["variable_layers"].span
         report.add(Diagnostic(Code.VARIABLE_LAYERS, message, span, help="watch the first such build"))
     oversize = float(np.prod(planner.target.material.oversize))
-    profiles = {
-        each.pose: _support_profile(each.space, each.supports.mesh, best)
-        for each in built.parts
-        if each.supports and each.space
-    }
     plan = TargetPlan(
         target=planner.target,
         deviation=best.deviation,
+        penalties=best.penalties,
         parameters=best.parameters,
         layer_settings={each: model.layer_settings(each, best.parameters) for each in used},
         parts=tuple(parts),
-        plates=_plates(best, built.plates, profiles),
+        plates=plates_of(best, built.parts, built.plates),
         material_volume=sum((each.volume * oversize + each.support_volume) * each.part.copies for each in parts),
         time_basis=model.time_basis,
         setup=model.setup(),
-        alternatives=tuple(option_of(each, reason) for each, reason in runners_up(objective, [best, *others])),
+        alternatives=tuple(option_of(each, reason, best) for each, reason in runners_up(objective, [best, *others])),
     )
     report.add(*(warning for body in built.parts for warning in _warnings(body.pose, plan.plates)))
     bodies = {each.pose.bound.part.name: each.mesh for each in built.parts}
@@ -85,84 +73,24 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
     return Build(plan, model, bodies, solids)
 
 
-def option_of(candidate: Candidate, reason: str = "") -> Option:
-    """Its time is the planner's estimate: nothing is hollowed, routed or nested for it."""
+def option_of(candidate: Candidate, reason: str = "", chosen: Candidate | None = None) -> Option:
+    """Its time is the planner's estimate, corrected by its trial as against that of the `chosen` plan."""
     layout = candidate.layout
-    profiles = {pose: pose.support_profile for pose in layout.poses if pose.bound.has_pillars}
+    factor = candidate.time_factor / (chosen or candidate).time_factor
     return Option(
         stances={pose.bound.part.name: _stance(pose) for pose in candidate.layout.poses},
-        bands=_bands(candidate.layout.all_thicknesses(candidate.stack)),
+        bands=bands_of(candidate.layout.all_thicknesses(candidate.stack)),
         parameters=candidate.parameters,
-        seconds=sum(plate.seconds for plate in _plates(candidate, layout.plates, profiles)),
+        seconds=factor * sum(plate.seconds for plate in estimated_plates(candidate, layout.plates)),
         deviation=candidate.deviation,
         reason=reason,
+        penalties=candidate.penalties,
     )
-
-
-def _vector(values: Floats) -> Vector:
-    x, y, z = map(float, values)
-    return x, y, z
 
 
 def _stance(pose: Pose) -> Stance:
     criteria = {} if pose.bound.is_pinned else criteria_of(pose, patches_of(pose.bound, coarse=False))
-    return Stance(_vector(pose.up), pose.height, criteria)
-
-
-def _bands(thicknesses: Floats) -> tuple[Band, ...]:
-    return tuple(Band(len(list(layers)), thickness) for thickness, layers in groupby(thicknesses.tolist()))
-
-
-def _ranges(flags: Flags) -> tuple[range, ...]:
-    edges = np.flatnonzero(np.diff(np.r_[False, flags, False])).tolist()
-    return tuple(range(start, stop) for start, stop in zip(edges[::2], edges[1::2]))
-
-
-def _support_profile(space: FreeSpace, mesh: Mesh, candidate: Candidate) -> SectionProfile:
-    layout = candidate.layout
-    offsets = [layout.model.beam_offset(each, candidate.parameters) for each in layout.model.thicknesses]
-    if None not in offsets:
-        every = layout.all_thicknesses(candidate.stack)
-        tops = np.cumsum(every) - layout.lift
-        return drawn_profile(mesh, space.raft_top, tops, np.array(offsets)[np.searchsorted(layout.thicknesses, every)])
-    bottom = mesh.bounds[0, 2]
-    profile = mesh_profile(mesh, mesh.normals[:, 2], corner_heights(mesh.vertices[:, 2] - bottom, mesh.triangles))
-    return SectionProfile(profile.heights + bottom, profile.area, profile.perimeter, profile.skin_below)
-
-
-def _plates(
-    candidate: Candidate, nested: Sequence[list[Spot]], profiles: dict[Pose, SectionProfile]
-) -> tuple[Plate, ...]:
-    layout, model, target = candidate.layout, candidate.layout.model, candidate.layout.model.target
-    every = layout.all_thicknesses(candidate.stack)
-    bottoms, plates = np.cumsum(every) - every - layout.lift, []
-    for number, spots in enumerate(nested, 1):
-        count = int((bottoms + every / 2 - CUT_NUDGE < max(spot.pose.height for spot in spots)).sum())
-        thicknesses = every[:count]
-        work = layout.plate_work(spots, bottoms[:count], thicknesses, profiles)
-        seconds = model.start_seconds(thicknesses, candidate.parameters) + sum(
-            model.seconds(each, Work(*work[:, thicknesses == each].sum(axis=1)), candidate.parameters)
-            for each in model.thicknesses
-        )
-        stem = f"{target.name}-{number}" if len(nested) > 1 else target.name
-        plates.append(
-            Plate(
-                *target.machine.file_format.file_names(stem),
-                bands=_bands(thicknesses),
-                placements=tuple(_placement(spot, layout.lift) for spot in spots),
-                slow_layers=_ranges(layout.slow_layers(spots, bottoms[:count], thicknesses)),
-                seconds=float(seconds),
-            )
-        )
-    return tuple(plates)
-
-
-def _placement(spot: Spot, lift: float) -> Placement:
-    turn = spin(spot.turn)
-    x, y, z = map(_vector, turn @ spot.pose.linear)
-    return Placement(
-        spot.pose.bound.part.name, (x, y, z), _vector(np.array([spot.x, spot.y, lift]) - turn @ spot.pose.low)
-    )
+    return Stance(vector_of(pose.up), pose.height, criteria)
 
 
 def _located(kind: str, part: str, point: Floats, plates: Sequence[Plate], **details: float) -> Finding:
@@ -171,7 +99,7 @@ def _located(kind: str, part: str, point: Floats, plates: Sequence[Plate], **det
     position = np.array(placement.rotation) @ point + placement.shift
     tops = np.cumsum([band.thickness for band in plate.bands for _ in range(band.count)])
     layer = min(int(np.searchsorted(tops, position[2] + CUT_NUDGE)) + 1, len(tops))
-    return Finding(kind, part, plate.file, layer, _vector(position), details)
+    return Finding(kind, part, plate.file, layer, vector_of(position), details)
 
 
 def _warnings(pose: Pose, plates: Sequence[Plate]) -> Iterator[Diagnostic]:

@@ -44,7 +44,7 @@ def _target(plan: TargetPlan) -> Document:
         **_time(plan),
         "material_mm3": rounded(plan.material_volume, 2),
         **_mass(plan),
-        "deviation": _deviation(plan.deviation, target.goals),
+        **_score(plan.deviation, plan.penalties, target.goals),
         "parameters": _parameters(plan.parameters, target),
         "layer_settings": [
             {
@@ -101,8 +101,11 @@ def _goals(goals: Goals) -> Document:
     return dict(zip(goals._fields, _all(goals, 4)))
 
 
-def _deviation(deviation: Goals, weights: Goals) -> Document:
-    return _goals(deviation) | {"total": rounded(weights.total(deviation), 4)}
+def _score(deviation: Goals, penalties: Mapping[str, float], weights: Goals) -> Document:
+    """`total` is Z: the weighted deviations and the penalties."""
+    total = rounded(weights.total(deviation) + sum(penalties.values()), 4)
+    shown = {name: rounded(amount, 4) for name, amount in penalties.items() if rounded(amount, 4)}
+    return {"deviation": _goals(deviation) | {"total": total}} | ({"penalties": shown} if shown else {})
 
 
 def parameter_keys(names: Iterable[str], target: Target) -> dict[str, str]:
@@ -189,7 +192,7 @@ def option_document(option: Option, target: Target) -> Document:
     return {
         **({"reason": option.reason} if option.reason else {}),
         **({"goals": _goals(option.weights)} if option.weights else {}),
-        "deviation": _deviation(option.deviation, target.goals),
+        **_score(option.deviation, option.penalties, target.goals),
         "time_s": rounded(_seconds(option.seconds, option.bands, target), 1),
         "parts": {name: _stance(each) for name, each in option.stances.items()},
         "layers": _bands(option.bands),

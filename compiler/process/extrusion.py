@@ -11,7 +11,7 @@ from ..geometry.printability.bed_contact import bed_contact_of
 from ..ir.extrusion import ExtrusionMachine, Filament
 from ..ir.job import Target
 from ..ir.settings import Basis
-from .model import Amount, Model, OwnSupports, Parameters, SupportRules, Work
+from .model import Amount, Footing, Model, OwnSupports, Parameters, SupportRules, Work
 
 SUPPORT_MARGIN = 0.9  # how far a support stands out beyond what it carries
 
@@ -20,10 +20,9 @@ _WALL_RUN = 12.0  # mm of wall between two corners, on a typical part
 _TRAVEL_SHARE = 0.12  # of a layer's time
 _GRADED_INFILL = 0.3  # taken for the mean of a field
 
-# A pose's price is in mm2 of overhang.
-_BRIDGE_PRICE = 0.85
-_VOLUME_PRICE = 0.004  # for each mm3 under an overhang
-_FREE_AREA = 60.0  # an overhang this small hardly matters
+_NUISANCE = 40.0  # mm3: about one small column of support, which takes a moment to break off
+_LEAST_FOOT = 1.0  # mm2: less is a point or an edge
+_SUPPORT_LOOP = 1.5  # a support has this much more line than its rows, for the loop round it and its dense top
 
 
 class Speeds(NamedTuple):
@@ -43,10 +42,14 @@ def firm_foot(height: float) -> float:
 
 
 class ExtrusionModel(Model):
+    has_deep_skins = True
+    shares_layer_time = False
+
     def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
         super().__init__(target, thicknesses)
         assert isinstance(target.machine, ExtrusionMachine) and isinstance(target.material, Filament)
         self.machine, self.filament = target.machine, target.material
+        self.first_layer = self.machine.first_layer
 
     def speeds(self, thickness: float, parameters: Parameters) -> Speeds:
         section = thickness * bead_spacing(parameters["bead_width"], thickness) * self.filament.extrusion_factor
@@ -85,9 +88,6 @@ class ExtrusionModel(Model):
     def output_size(self, work: Work, parameters: Parameters, extents: Floats) -> dict[limits.Limit, float]:
         return {limits.METRES: work.area / parameters["bead_width"] / 1000}  # as if it were solid
 
-    def least_first_layer(self) -> float:
-        return self.machine.first_layer
-
     def layer_settings(self, thickness: float, parameters: Parameters) -> dict[str, float]:
         speeds = self.speeds(thickness, parameters)._asdict()
         named = {f"{name}_speed_mm_s": float(speed) for name, speed in speeds.items()}
@@ -101,16 +101,20 @@ class ExtrusionModel(Model):
     def time_basis(self) -> Basis:
         return Basis.ILLUSTRATIVE  # until the toolpaths themselves are timed
 
-    def support_cost(self, mesh: Mesh, rotation: Floats) -> float:
-        """Overhangs, with a poor foot at its worth in them. The logarithm makes each doubling cost the same."""
-        footing = bed_contact_of(mesh, rotation, self.filament.overhang_angle, self.filament.max_bridge)
-        area = footing.hanging + _BRIDGE_PRICE * footing.bridged + _VOLUME_PRICE * footing.below
-        unsteady = max(1 - footing.contact / firm_foot(footing.height), 0) + 0.25 * footing.tips
-        return float(mesh.areas.sum() / 20 * (np.log1p(area / _FREE_AREA) + unsteady))
+    def footing(self, mesh: Mesh, rotation: Floats) -> Footing:
+        filament, width = self.filament, self.machine.bead_width.high
+        contact = bed_contact_of(
+            mesh, rotation, filament.overhang_angle, filament.max_bridge, filament.critical_distance
+        )
+        volume = contact.below * _SUPPORT_LOOP * width / self.machine.support_spacing
+        unsteady = max(1 - contact.area / firm_foot(contact.height), 0) + 0.25 * contact.tips
+        lines = volume / width / contact.reach if volume else 0.0
+        return Footing(
+            volume, lines, contact.reach, contact.hanging, contact.bridged, unsteady, contact.area >= _LEAST_FOOT
+        )
 
     @property
     def support_rules(self) -> SupportRules:
-        # The planner times supports as pillars. These have about as much wall as a support has line.
         reach = _POINT_REACH
         if any(part.keep_clear for part in self.target.parts):  # then no ledge that gets a support may be missed
             reach = min(max(self.filament.critical_distance / 0.75, 0.5), reach)
@@ -123,5 +127,6 @@ class ExtrusionModel(Model):
             pillar_diameter=diameter,
             trap_cost=0.0,
             peel_cost=0.0,
-            structure=OwnSupports(self.support_cost),
+            structure=OwnSupports(self.footing, _NUISANCE),
+            brim=self.machine.brim or 0.0,
         )

@@ -9,7 +9,7 @@ from ..geometry.spatial.vertical_rays import floors_under
 from ..ir.jet import JetMachine, JetMaterial
 from ..ir.job import Target
 from ..ir.settings import Basis
-from .model import Amount, Model, OwnSupports, Parameters, SupportRules, Work
+from .model import Amount, Footing, Model, OwnSupports, Parameters, SupportRules, Work
 
 _SAMPLES = 2000
 _SCATTER = 1.324717957244746 ** -np.arange(1.0, 3.0)  # multiples of these fill a square evenly
@@ -62,12 +62,16 @@ class JetModel(Model):
             pillar_diameter=self.machine.pel[1],
             trap_cost=0.0,
             peel_cost=0.0,
-            structure=OwnSupports(space_beneath if self.machine.medium == "resin" else _in_powder),
+            structure=OwnSupports(_on_support_material if self.machine.medium == "resin" else _in_powder),
         )
 
 
-def _in_powder(mesh: Mesh, rotation: Floats) -> float:
-    return 0.0
+def _in_powder(mesh: Mesh, rotation: Floats) -> Footing:
+    return Footing(0.0)
+
+
+def _on_support_material(mesh: Mesh, rotation: Floats) -> Footing:
+    return Footing(space_beneath(mesh, rotation))
 
 
 def space_beneath(mesh: Mesh, rotation: Floats) -> float:

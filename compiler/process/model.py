@@ -56,11 +56,25 @@ class TreeSupports:
     raft_thickness: float
 
 
+class Footing(NamedTuple):
+    """An estimate of how a part stands on the plate in some pose."""
+
+    support: float  # volume
+    support_lines: float = 0.0  # mm that the nozzle lays for it in each layer
+    support_top: float = 0.0  # the height up to which it does
+    hanging: Floats | None = None  # the area of each triangle that rests on it
+    bridged: float = 0.0  # area
+    unsteady: float = 0.0  # 0 on a firm foot, and 1 or more on a point or an edge
+    stands: bool = True  # whether any face lies on the plate
+
+
 @dataclass(frozen=True)
 class OwnSupports:
     """Supports that the toolpaths, the vendor's software or a bed of powder provide. The part lies on the plate."""
 
-    cost: Callable[[Mesh, Floats], float]  # what the support goal minimises, for a mesh under a rotation
+    estimate: Callable[[Mesh, Floats], Footing]  # for a mesh under a rotation
+    # Where supports are broken off by hand, the first matters most: beyond this volume, each doubling costs the same.
+    nuisance: float | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +87,7 @@ class SupportRules:
     trap_cost: float
     peel_cost: float
     structure: TreeSupports | OwnSupports
+    brim: float = 0.0  # how far the first layer may stand out, with or without supports
 
     @property
     def tree(self) -> TreeSupports | None:
@@ -94,6 +109,11 @@ class Model(ABC):
     # Whether walls may be thin enough, and are made truly enough, that their rounding to whole layers matters.
     penalises_z_quantisation = False
     drain_diameter: float | None = None  # of the holes in a hollow part; None if the process cannot hollow
+    first_layer: float = 0.0  # the thickness of the layer on the plate, if it has one of its own
+    # Whether a skin is as deep, and so takes about as long, whatever the layers.
+    has_deep_skins = False
+    # Whether a layer takes about as long for many parts as for one, so that the tallest gives the others free height.
+    shares_layer_time = True
 
     def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
         self.target, self.thicknesses = target, thicknesses
@@ -129,10 +149,6 @@ class Model(ABC):
     def slow_bands(self, flats: Floats) -> list[tuple[float, float]]:
         """The ranges of height that level planes, (n, 2) height and area, make slow."""
         return []
-
-    def least_first_layer(self) -> float:
-        """The thinnest layer that may lie on the plate, if the model has one so thick."""
-        return 0.0
 
     def slow_area(self) -> float:
         """The section area above which a layer is slow."""

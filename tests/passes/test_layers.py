@@ -1,4 +1,4 @@
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
 import pytest
@@ -7,9 +7,11 @@ import trimesh
 import sff
 from helpers.decode import mask_volume, read_cli
 from helpers.project import job, requirement, thicknesses
+from sff import pipeline
 from sff.diagnostics import Report
 from sff.frontend.check import load_job
 from sff.passes.candidates.layout import Layout
+from sff.passes.search.penalties import penalties_of
 from sff.passes.search.planner import Planner
 from sff.passes.solids.build import build_solids
 
@@ -75,15 +77,12 @@ def test_z_is_within_a_hundredth_of_exhaustive_search(project, seed):
     objective, best = planner.objective, np.inf
     sweep, wait = np.array(list(product(np.linspace(5, 12, 15), np.linspace(5, 20, 16)))).T
     grid = {"sweep_period": sweep, "z_wait": wait, "hatch_overcure": 0.1, "fill_overcure": 0.15, "hatch_spacing": 0.1}
-    for pose in planner.searches[0].finalists(objective, 0, 12):
-        layout, support_cost = Layout([pose], planner.models[0]), sum(pose.support_cost)
+    for pose in planner.searches[0].finalists(objective, 12):
+        layout = Layout([pose], planner.models[0])
         for stack in map(np.array, every_stack(layout)):
-            best = min(
-                best,
-                objective.cost(
-                    layout.values(stack, grid), {"time": layout.seconds(stack, grid), "support": support_cost}
-                ).min(),
-            )
+            spent = {"time": layout.seconds(stack, grid), "support": sum(pose.support_cost)}
+            if (goals_alone := objective.cost(layout.values(stack, grid), spent).min()) < best:
+                best = min(best, goals_alone + sum(penalties_of(layout, stack, objective, 0.0).values()))
     assert found == pytest.approx(best, abs=0.01)
 
 
@@ -144,3 +143,54 @@ def test_a_wall_that_whole_layers_change_is_reported(project, wall, change):
     measured = mask_volume(project.build(text)[1]) / (400 * wall) - 1
     assert [each.code for each in project.warnings] == ["W0408"] and change in project.warnings[0].message
     assert measured == pytest.approx(float(change[6:-1]) / (100 if "gains" in change else -100), abs=0.003)
+
+
+def plan_only(project, text):
+    """The thicknesses of a plan, with no toolpaths traced."""
+    report = Report()
+    (build,) = pipeline.choose(load_job(project.write(text)), report, lambda *_: None).builds
+    return [band.thickness for band in build.plan.plates[0].bands for _ in range(band.count)]
+
+
+def test_a_default_cube_has_plain_layers_to_its_height(project):
+    assert thicknesses(project.plan(job("box(20 mm, 20 mm, 20 mm)", machine="prusa_mk3s"))) == [0.2] * 100
+
+
+@pytest.mark.parametrize("machine", ["prusa_mk3s", "voron_2_250", "prusa_sl1s", "elegoo_mars_4"])
+@pytest.mark.parametrize("height", [1, 1.1, 2.35, 7, 29.95])
+def test_a_block_ends_at_its_height(project, machine, height):
+    layers = plan_only(project, job(f"box(12 mm, 12 mm, {height} mm)", FLAT, "supports = none", machine=machine))
+    assert sum(layers) == pytest.approx(height, abs=1e-6) and len(list(groupby(layers))) <= 3
+
+
+def test_the_steps_of_a_bare_part_land_and_no_other_layer_is_thin(project):
+    shape = "box(30 mm, 30 mm, 1.5 mm) | box(20 mm, 20 mm, 4.25 mm) | box(10 mm, 10 mm, 9 mm)"
+    layers = plan_only(project, job(shape, FLAT, machine="prusa_mk3s"))
+    assert {1.5, 4.25, 9} <= set(np.cumsum(layers).round(4)) and len(layers) == 8 + 14 + 24
+
+
+def test_a_face_that_no_stack_can_land_changes_no_layer(project):
+    shape = "box(30 mm, 30 mm, 2.02 mm) | box(10 mm, 10 mm, 6 mm)"
+    assert plan_only(project, job(shape, FLAT, machine="prusa_mk3s")) == [0.2] * 30
+
+
+def test_a_kit_does_not_halve_its_layers_for_one_face_of_each_part(project):
+    shapes = (f"box(15 mm, 15 mm, {0.3 + 0.1 * k:.1f} mm) | box(14 mm, 14 mm, 4 mm)" for k in range(30))
+    parts = "".join(f"part p{k} {{ shape = {shape}; {FLAT} }}\n" for k, shape in enumerate(shapes))
+    assert len(plan_only(project, parts + "target t { machine = prusa_mk3s }")) <= 22
+
+
+@pytest.mark.parametrize(("layers", "first"), [(0.2, 0.28), (0.1, 0.2), (0.25, 0.2), (0.2, 0.2123)])
+def test_the_first_layer_has_its_own_thickness(project, layers, first):
+    height, target = first + 10 * layers, f"layers = [{layers}] mm; first_layer = {first} mm"
+    _, file = project.build(job(f"box(8 mm, 8 mm, {height} mm)", FLAT, target, machine="prusa_mk3s"))
+    tops = [float(line[3:]) for line in file.read_text().splitlines() if line.startswith(";Z:")]
+    assert tops == pytest.approx(first + layers * np.arange(11), abs=6e-4)
+
+
+def test_the_first_layer_gives_way_to_a_thinner_part_and_to_a_required_limit(project):
+    options = {"target": "layers = [0.1] mm", "machine": "prusa_mk3s"}
+    assert plan_only(project, job("box(8 mm, 8 mm, 0.1 mm)", FLAT, **options)) == [0.1]
+    limit = f"{FLAT}; cusp all <= 0.08 mm"
+    assert plan_only(project, job("cone(8 mm, 4 mm, 2 mm)", limit, **options))[0] == 0.2
+    assert plan_only(project, job("cone(8 mm, 4 mm, 2 mm)", f"{limit} required", **options))[0] == 0.1

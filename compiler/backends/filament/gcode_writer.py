@@ -27,7 +27,7 @@ from ..output.build_folder import StagingDir
 from ..png.chunks import centred_png
 from ..templating.render import one_line, plain, render
 from .gcode_text import Announcer, Formatter
-from .timing import Trace, complete_gcode
+from .timing import Trace, complete_gcode, trace_alone
 from .verify import verify_gcode
 
 _LONGEST_NAME = 40
@@ -136,4 +136,4 @@ def _thumbnail(slices: Slices, size: tuple[int, int]) -> dict[str, Any]:
     return {"width": size[0], "height": size[1], "length": len(text), "lines": lines}
 
 
-BACKEND = Backend(write_gcode, verify_gcode, complete_gcode)
+BACKEND = Backend(write_gcode, verify_gcode, complete_gcode, trace_alone)

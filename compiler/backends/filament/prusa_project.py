@@ -23,6 +23,7 @@ from ..output.build_folder import StagingDir
 from ..templating.render import one_line, render
 from ..verifier import Figures, FileToVerify
 from .start_end_code import end_code, start_code
+from .timing import trace_alone
 
 _CORE = "{http://schemas.microsoft.com/3dmanufacturing/core/2015/02}"
 _MODEL = "3D/3dmodel.model"
@@ -134,4 +135,4 @@ def _mesh(element: ElementTree.Element) -> Mesh:
     return Mesh(points, triangles)
 
 
-BACKEND = Backend(write_prusa_project, verify_prusa_project, complete_project)
+BACKEND = Backend(write_prusa_project, verify_prusa_project, complete_project, trace_alone)

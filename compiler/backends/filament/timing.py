@@ -79,6 +79,12 @@ class Trace:
         return np.asarray(self.by_role[:SHARED, Role.SUPPORT_MATERIAL :].sum(axis=1))
 
 
+def trace_alone(build: Build, layer_map: LayerMap) -> tuple[float, float]:
+    assert isinstance(build.model, ExtrusionModel)
+    trace = Trace(build, build.plan.plates[0], layer_map, Report())
+    return trace.seconds, float(trace.supports.sum()) * build.model.machine.filament_area
+
+
 def complete_gcode(build: Build, layer_map: LayerMap, report: Report) -> Build:
     assert isinstance(build.model, ExtrusionModel)
     model, machine, area = build.model, build.model.machine, build.model.machine.filament_area

@@ -4,43 +4,93 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags, Floats, lengths, sum_by
+from ..core.arrays import Flags, Floats, Ints, lengths, sum_by
 from ..core.mesh import Mesh
 from ..core.topology import components
+from ..spatial.vertical_rays import floors_under
 
 _ON_BED = 0.1  # the first layer takes in what starts this low
 _LEVEL = np.cos(np.radians(5))
 _ONE_SIDED = 0.35  # a ceiling whose walls pull one way by more than this share is a cantilever
-_FADE = np.radians(8)  # an overhang grows from harmless to whole over this much slope
+_ARCHED = 0.1  # the least mean slope of an arch
+_LEDGE_RISE = 0.8  # a slope that overhangs for less height than this holds itself up
+_MARGIN = 1.0  # how far a support stands out beyond what it carries
+_SAMPLES = 400  # of the overhangs, for the drop to what is under them
 
 
 class BedContact(NamedTuple):
-    contact: float  # areas
-    bridged: float
-    hanging: float
-    below: float  # the volume between what hangs and the bed
+    area: float  # that lies on the bed
+    bridged: float  # area
+    hanging: Floats  # the area of each triangle that needs support
+    below: float  # the volume that supports would stand in
+    reach: float  # the height of the highest
     height: float
     tips: bool  # whether the centre of mass is outside the foot
 
 
-def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_bridge: float) -> BedContact:
+def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_bridge: float, ledge: float) -> BedContact:
+    """An overhang that stands out less than `ledge` holds itself up."""
     vertices, rise = mesh.vertices @ rotation.T, mesh.normals @ rotation[2]
     centroids, bed = mesh.centroids @ rotation.T, vertices[:, 2].min()
     above = centroids[:, 2] - bed
     ceiling = (rise < -_LEVEL) & (above >= _ON_BED)
     lies = (rise < -_LEVEL) & ~ceiling
-    share = np.clip(1 - (np.arccos(np.clip(-rise, -1, 1)) - overhang_angle) / _FADE, 0, 1) * (above >= _ON_BED)
     bridged = _bridges(mesh, vertices, rotation, ceiling, max_bridge)
-    hanging = mesh.areas * share * ~bridged
+    steep = (rise < -np.cos(overhang_angle)) & (above >= _ON_BED) & ~bridged
+    shadows = _supported_shadows(mesh, vertices, steep, rise, ledge, max_bridge)
+    below = reach = 0.0
+    if shadows.any():
+        total = np.cumsum(shadows)
+        chosen = np.searchsorted(total, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * total[-1])
+        floors = np.maximum(floors_under(mesh, rotation, centroids[chosen])[0], bed)
+        below, reach = float((centroids[chosen, 2] - floors).mean() * total[-1]), float(above[chosen].max())
 
     middle = mesh.bounds.mean(axis=0) @ rotation.T
     centre = middle + 0.75 * mesh.volumes @ (centroids - middle) / mesh.volume
     foot = vertices[vertices[:, 2] < bed + _ON_BED, :2] - centre[:2]
     bearings = np.sort(np.arctan2(foot[:, 1], foot[:, 0]))
     tips = bool(np.diff(bearings, append=bearings[0] + 2 * np.pi).max() > np.pi)
-    areas = (float(each) for each in (mesh.areas @ lies, mesh.areas @ bridged, hanging.sum()))
-    contact, spanned, hung = areas
-    return BedContact(contact, spanned, hung, float(hanging @ (above * -rise)), float(np.ptp(vertices[:, 2])), tips)
+    area, spanned, height = float(mesh.areas @ lies), float(mesh.areas @ bridged), float(np.ptp(vertices[:, 2]))
+    return BedContact(area, spanned, mesh.areas * (shadows > 0), below, reach, height, tips)
+
+
+def _supported_shadows(
+    mesh: Mesh, vertices: Floats, steep: Flags, rise: Floats, ledge: float, max_bridge: float
+) -> Floats:
+    """For each triangle, its share of the footprint of a support. A narrow ledge and a short arch have none."""
+    triangles, shadows = np.flatnonzero(steep), np.zeros(len(steep))
+    if not len(triangles):
+        return shadows
+    number = np.full(len(steep) + 1, -1)  # the last stands for no neighbour
+    number[triangles] = np.arange(len(triangles))
+    beyond = number[mesh.edges.across[triangles]]
+    patch = components(len(triangles), np.repeat(np.arange(len(triangles)), 3), beyond.ravel())
+    count, corners = int(patch.max()) + 1, vertices[mesh.triangles[triangles]]
+    sides = (np.roll(corners, -1, axis=1) - corners)[..., :2]
+    rim = sum_by(patch, (np.hypot(sides[..., 0], sides[..., 1]) * (beyond < 0)).sum(axis=1), count)
+    shadow = -rise[triangles] * mesh.areas[triangles]
+    area = sum_by(patch, shadow, count)
+    width = 2 * area / np.maximum(rim, 1e-9)  # of a strip with that area and rim
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, :2] / 2
+    sloped, pull = sum_by(patch, np.hypot(*normals.T), count), np.hypot(*sum_by(patch, normals, count).T)
+    climb = 2 * sloped / np.maximum(rim, 1e-9)
+    # The two sides of an arch lean opposite ways.
+    arch = (
+        (pull < _ONE_SIDED * sloped)
+        & (sloped > _ARCHED * area)
+        & (width < max_bridge / 4)
+        & _is_roof(patch, corners, normals)
+    )
+    held = arch | ((width < ledge) & (climb < _LEDGE_RISE))
+    shadows[triangles] = shadow * (~held * (1 + _MARGIN * rim / 2 / np.maximum(area, 1e-9)))[patch]
+    return shadows
+
+
+def _is_roof(patch: Ints, corners: Floats, normals: Floats) -> Flags:
+    """For each patch, whether it faces towards its own middle, as the top of a bore does and a keel does not."""
+    count, middles = int(patch.max()) + 1, corners[..., :2].mean(axis=1)
+    centres = sum_by(patch, middles, count) / np.bincount(patch)[:, None]
+    return sum_by(patch, ((centres[patch] - middles) * normals).sum(axis=1), count) > 0
 
 
 def _bridges(mesh: Mesh, vertices: Floats, rotation: Floats, ceiling: Flags, longest: float) -> Flags:

@@ -48,8 +48,8 @@ class BoundPart:
 
     @property
     def border(self) -> float:
-        """How far what is built may stand out beyond the part."""
-        return self.rules.border + self.target.machine.growth
+        """The room that the part needs around it in any pose."""
+        return (self.rules.border if self.rules.tree else 0.0) + self.target.machine.growth
 
     @property
     def room(self) -> Floats:

@@ -1,7 +1,8 @@
 """Posed parts on their plates under one process model: what any stack of layers would give.
 
-Heights count from the parts' common underside, in steps of `grid`. A stack is an array of indices into the model's
-thicknesses, from there up; the layers that lift the parts are not in it.
+A stack is an array of indices into the model's thicknesses. It starts at `origin`, which is the parts' common
+underside, or the top of a first layer that has its own thickness. Its boundaries lie whole steps of `grid` above that.
+Neither that first layer nor the layers that lift the parts are in it.
 """
 
 import math
@@ -30,10 +31,11 @@ class Layout:
         required: Flags | None = None,
         supported: Floats | None = None,
         under: Sequence[float] | None = None,
+        first_layer: float = 0.0,
     ) -> None:
         """A group that is `required` is valued at the unfavourable end of its interval. `under` are the thicknesses
         of the layers that lift the parts, where a recorded plan has settled them."""
-        self.poses, self.model, self._required = tuple(poses), model, required
+        self.poses, self.model, self._required, self.origin = tuple(poses), model, required, first_layer
         self.plates = estimate_plates(poses)
         self.height = max(pose.height for pose in poses)
         self.thicknesses = np.array(model.thicknesses)
@@ -44,7 +46,7 @@ class Layout:
         self.under = tuple([model.thicknesses[-1]] * self.lift_layers if under is None else under)
         self.lift_layers, self.lift = len(self.under), round(math.fsum(self.under), 6)
         # A layer may start at any of these steps: above them, even the thinnest would be cut above the parts.
-        self.starts = max(math.ceil((self.height - model.thicknesses[0] / 2) / self.grid - 1e-6), 0)
+        self.starts = max(math.ceil((self.height - self.origin - model.thicknesses[0] / 2) / self.grid - 1e-6), 0)
         self.stride = self.starts // _MOST_CELLS + 1  # steps in a cell
 
         error_terms = [pose.bound.error_terms for pose in poses]
@@ -64,7 +66,7 @@ class Layout:
 
     def with_supports(self, supported: Floats) -> "Layout":
         """The same layout with other support marks on its rows."""
-        return Layout(self.poses, self.model, self._required, supported, self.under)
+        return Layout(self.poses, self.model, self._required, supported, self.under, self.origin)
 
     @property
     def is_adaptive(self) -> bool:
@@ -77,7 +79,7 @@ class Layout:
 
     @cached_property
     def slopes(self) -> Slopes:
-        tables = (pose.slopes(self.grid * self.stride) for pose in self.poses)
+        tables = (pose.slopes(self.grid * self.stride, self.origin) for pose in self.poses)
         parts = [each._replace(row=each.row + at) for each, at in zip(tables, self._offsets)]
         return Slopes(*map(np.concatenate, zip(*parts)))
 
@@ -92,12 +94,18 @@ class Layout:
         return max((self.starts + int(self.steps[-1])) // self.stride, int(self.slopes.cell.max(initial=0))) + 1
 
     @cached_property
+    def bottoms(self) -> Floats:
+        """The heights at which a layer of a stack may start."""
+        return self.origin + np.arange(self.starts) * self.grid
+
+    @cached_property
     def possible(self) -> Flags:
         """(thicknesses, starts): layers that hold something and end within the machine."""
-        bottoms, thickness = np.arange(self.starts) * self.grid, self.thicknesses[:, None]
+        bottoms, thickness = self.bottoms, self.thicknesses[:, None]
         ceiling = self.model.target.machine.build_volume[2] - self.lift + FIT_SLACK
         possible = (bottoms + thickness / 2 - CUT_NUDGE < self.height) & (bottoms + thickness <= ceiling)
-        possible[:, :1] &= thickness >= min(self.model.least_first_layer(), self.thicknesses[-1])
+        if not self.origin:
+            possible[:, :1] &= thickness >= min(self.model.first_layer, self.thicknesses[-1])
         return np.asarray(possible)
 
     def slow_layers(self, spots: Sequence[Spot], bottoms: Floats, thickness: Floats | float) -> Flags:
@@ -127,19 +135,24 @@ class Layout:
     @cached_property
     def work(self) -> Floats:
         """(thicknesses, 5, starts): the Work of every layer that a stack could have."""
-        return np.stack([self._work(np.arange(self.starts) * self.grid, each) for each in self.model.thicknesses])
+        return np.stack([self._work(self.bottoms, each) for each in self.model.thicknesses])
 
     @cached_property
     def _lift_work(self) -> Floats:
         thickness = self.model.thicknesses[-1]
         return np.asarray(self._work(np.arange(-self.lift_layers, 0) * thickness, thickness).sum(axis=1))
 
+    @cached_property
+    def _first_work(self) -> Floats:
+        return self._work(np.zeros(1), self.origin)[:, 0]
+
     def boundaries(self, stack: Ints) -> Ints:
         return np.concatenate([[0], np.cumsum(self.steps[stack])])
 
     def all_thicknesses(self, stack: Ints) -> Floats:
         """From the plate up."""
-        return np.concatenate([self.under, self.thicknesses[stack]])
+        first = [self.origin] if self.origin else []
+        return np.concatenate([self.under, first, self.thicknesses[stack]])
 
     def uniform(self, choice: int) -> Ints:
         """A stack of one thickness, finished with thinner layers if the top needs them; it may end too high."""
@@ -151,7 +164,7 @@ class Layout:
         return np.array(stack, np.int64)
 
     def is_possible(self, stack: Ints) -> bool:
-        return bool(len(stack) and self.possible[stack, self.boundaries(stack)[:-1]].all())
+        return bool((len(stack) or self.origin) and self.possible[stack, self.boundaries(stack)[:-1]].all())
 
     def totals(self, stack: Ints) -> Floats:
         """(thicknesses, 5): the Work of a stack and its lift."""
@@ -168,11 +181,23 @@ class Layout:
     def seconds(self, stack: Ints, parameters: Parameters, totals: Floats | None = None) -> Amount:
         model, totals = self.model, self.totals(stack) if totals is None else totals
         start = len(self.plates) * model.start_seconds(self.all_thicknesses(stack), parameters)
+        if self.origin:
+            start = start + self.work_seconds(self.origin, self._first_work, parameters)
         return start + sum(self.work_seconds(t, work, parameters) for t, work in zip(model.thicknesses, totals))
 
     def stairs(self, stack: Ints, less: Floats | None = None) -> Floats:
         """Each row's error from steps: its worst over the layers that it spans. `less` comes off each row's slopes."""
-        if not self.is_adaptive:
+        if not self.origin:
+            return self._stairs(stack, less)
+        first = self._first_slopes if less is None else self._first_slopes - less
+        return np.maximum(self._stairs(stack, less), first * self.origin)
+
+    @cached_property
+    def _first_slopes(self) -> Floats:
+        return np.hstack([pose.slopes_below(self.origin) for pose in self.poses])
+
+    def _stairs(self, stack: Ints, less: Floats | None) -> Floats:
+        if not (self.is_adaptive or self.origin):
             return np.asarray((self.steepest if less is None else self.steepest - less) * self.thicknesses[0])
         by_step = np.zeros(self.cells * self.stride)
         covered = np.repeat(self.thicknesses[stack], self.steps[stack])
@@ -185,10 +210,10 @@ class Layout:
 
     def _moves(self, stack: Ints, z: Floats) -> Floats:
         """From each height to the nearest layer boundary. A tie goes up, since layers are cut just under the middle."""
-        boundaries = self.boundaries(stack) * self.grid
-        above = np.clip(np.searchsorted(boundaries, z), 1, len(stack))
+        boundaries = np.r_[[0.0] * bool(self.origin), self.origin + self.boundaries(stack) * self.grid]
+        above = np.clip(np.searchsorted(boundaries, z), 1, len(boundaries) - 1)
         up, down = boundaries[above] - z, boundaries[above - 1] - z
-        return np.where(up + down < 2 * CUT_NUDGE, up, down)
+        return np.asarray(np.where(up + down < 2 * CUT_NUDGE, up, down))
 
     def misses(self, stack: Ints, z: Floats) -> Floats:
         return np.abs(self._moves(stack, z))

@@ -80,6 +80,13 @@ class Objective:
         """Z with its penalties, and not clipped, so that a search always has a slope."""
         return self.loss(values) + sum(self.price(name) * (spent[name] - self.ranges[name].low) for name in RESOURCES)
 
+    def beyond_ranges(self, spent: Mapping[str, float]) -> float:
+        """The part of `cost` that deviations, which end at 0 and 1, leave out."""
+        ends = {name: (bounds.low, max(bounds.high, bounds.low + 1.0)) for name, bounds in self.ranges.items()}
+        return sum(
+            self.price(name) * (spent[name] - min(max(spent[name], low), high)) for name, (low, high) in ends.items()
+        )
+
     def deviation(self, values: Floats, spent: Mapping[str, float]) -> Goals:
         shortfall = self.share * (1 - self.limit / np.maximum(values, self.limit))
         return Goals._make(

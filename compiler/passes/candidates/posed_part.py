@@ -15,10 +15,10 @@ from ...geometry.printability.overhangs import creases_of
 from ...geometry.printability.rotations import rotation_to_up, spin, spin_to_fit
 from ...geometry.slicing.height_sums import corner_heights, raise_ranges
 from ...geometry.spatial.vertical_rays import floors_under
-from ...process.model import OwnSupports
+from ...process.model import Footing, OwnSupports
 from .bound_part import BoundPart
 from .error_terms import Terms, level_cosines
-from .section_profile import SectionProfile, mesh_profile, pillar_profile, tree_profile
+from .section_profile import SectionProfile, line_profile, mesh_profile, tree_profile
 from .support_points import Underside, add_steadying_tips, hanging_tips
 
 _TOUCH = 1e-6  # a facet that reaches no further than this into a layer is not in it
@@ -72,7 +72,7 @@ class Pose:
     low: Floats
     size: Floats
     hollowed: Mesh | None = None  # in the part's frame; only the chosen pose of a hollow part has it
-    _slopes: dict[float, Slopes] = field(default_factory=dict)
+    _slopes: dict[tuple[float, float], Slopes] = field(default_factory=dict)
 
     @property
     def mesh(self) -> Mesh:
@@ -140,18 +140,34 @@ class Pose:
 
     @cached_property
     def support_profile(self) -> SectionProfile:
-        bound, pillars = self.bound, self.pillars
-        tree, tops = bound.rules.tree, pillars.tips[:, 2]
-        if not (tree and bound.has_pillars):
-            return pillar_profile(pillars.floors, tops, bound.rules.pillar_diameter)
+        bound, tree = self.bound, self.bound.rules.tree
+        if not tree:
+            return line_profile(self.footing.support_lines, self.footing.support_top)
+        pillars, tops = self.pillars, self.pillars.tips[:, 2]
         raft = float((pillars.under < 0).sum() * _RAFT_SHARE * bound.rules.reach**2)
         return tree_profile(pillars.floors, tops, bound.rules.pillar_diameter, raft, tree.raft_thickness)
 
     @cached_property
+    def footing(self) -> Footing:
+        """How it stands, on a process that has its own supports."""
+        assert isinstance(self.bound.rules.structure, OwnSupports)
+        return self.bound.rules.structure.estimate(self.bound.solid.mesh, self.rotation)
+
+    @cached_property
+    def border(self) -> float:
+        """How far what is built may stand out beyond the part. Supports and a brim give way at the edge of the bed."""
+        bound = self.bound
+        if bound.rules.tree:
+            return bound.border
+        wanted = bound.rules.border if self.footing.support else bound.rules.brim
+        spare = (bound.room * bound.oversize - self.size)[:2].min() / 2
+        return bound.target.machine.growth + (0.0 if bound.part.places else float(np.clip(spare, 0, wanted)))
+
+    @cached_property
     def support_cost(self) -> SupportCost:
         rules = self.bound.rules
-        if isinstance(rules.structure, OwnSupports):
-            return SupportCost(rules.structure.cost(self.bound.solid.mesh, self.rotation), 0.0, 0.0)
+        if not rules.tree:
+            return SupportCost(self.footing.support, 0.0, 0.0)
         pillars = float((self.pillars.tips[:, 2] - self.pillars.floors).sum() * rules.pillar_area)
         return SupportCost(
             pillars, rules.trap_cost * self.relief.trapped, float(rules.peel_cost * self.profile.area.max())
@@ -166,7 +182,7 @@ class Pose:
         bound = self.bound
         if not (bound.target.supports and bound.protected):
             return True
-        if not (bound.rules.tree or self.support_cost.support):  # nothing is built under it, as in a bed of powder
+        if not (bound.rules.tree or bound.rules.border or self.footing.support):  # nothing is built, as in powder
             return True
         if not bound.has_pillars:
             return not bound.keep_clear[self._contacts].any()
@@ -186,13 +202,19 @@ class Pose:
     def supported(self) -> Floats:
         if not (self.bound.target.supports and self.bound.error_terms.feels_supports.any()):
             return np.zeros(len(self.bound.error_terms.face))
+        if not (self.bound.rules.tree or self.bound.part.requirements) and self.footing.hanging is not None:
+            # Only the machine's default finish is at stake, which does not merit a search for support points.
+            return self._share_of(self.footing.hanging)
         return self.borne_share(self._contacts)
 
     def borne_share(self, touched: Ints) -> Floats:
-        """For each row, the share of the face that supports bear on."""
-        bound, error_terms, rules = self.bound, self.bound.error_terms, self.bound.rules
-        counts = np.bincount(touched, minlength=len(bound.solid.face_of))[error_terms.triangles]
-        borne = sum_by(error_terms.samples.row, counts, len(error_terms.face)) * _BORNE * rules.reach**2
+        """For each row, the share of the face that supports bear on, from the triangle that each touches."""
+        counts = np.bincount(touched, minlength=len(self.bound.solid.face_of))
+        return self._share_of(counts * _BORNE * self.bound.rules.reach**2)
+
+    def _share_of(self, areas: Floats) -> Floats:
+        error_terms = self.bound.error_terms
+        borne = sum_by(error_terms.samples.row, areas[error_terms.triangles], len(error_terms.face))
         return np.asarray(np.minimum(borne / error_terms.areas, 1) * error_terms.feels_supports)
 
     @cached_property
@@ -226,27 +248,38 @@ class Pose:
         rows, faces = np.array(found, np.int64).reshape(-1, 2).T
         return Landings(rows, z[faces], gain[rows])
 
-    def slopes(self, cell: float) -> Slopes:
-        if cell not in self._slopes:
-            error_terms = self.bound.error_terms
-            slope = error_terms.slopes(error_terms.samples, error_terms.samples.normals @ self.up[:, None])[:, 0]
-            stepped = np.flatnonzero(slope)
-            row, corners, count = (
-                error_terms.samples.row[stepped],
-                self._corners(error_terms.solid.mesh)[error_terms.triangles[stepped]],
-                len(error_terms.face),
-            )
+    @cached_property
+    def _stepped(self) -> tuple[Ints, Floats, Floats]:
+        """For each triangle that has stair steps: its row, its slope, and its corners' heights, ascending."""
+        terms = self.bound.error_terms
+        slope = terms.slopes(terms.samples, terms.samples.normals @ self.up[:, None])[:, 0]
+        stepped = np.flatnonzero(slope)
+        return terms.samples.row[stepped], slope[stepped], self._corners(terms.solid.mesh)[terms.triangles[stepped]]
+
+    def slopes_below(self, height: float) -> Floats:
+        """Each row's worst slope under a height."""
+        row, slope, corners = self._stepped
+        low = corners[:, 0] + _TOUCH < height
+        return np.maximum(max_by(row[low], slope[low], len(self.bound.error_terms.face)), 0)
+
+    def slopes(self, cell: float, origin: float) -> Slopes:
+        """In cells of some height, counted from `origin`."""
+        if (cell, origin) not in self._slopes:
+            (row, slope, corners), count = self._stepped, len(self.bound.error_terms.face)
+            if origin:
+                above = corners[:, 2] - _TOUCH > origin
+                row, slope, corners = row[above], slope[above], np.maximum(corners[above] - origin, 0)
             start = np.floor((corners[:, 0] + _TOUCH) / cell)
             stop = np.maximum(np.ceil((corners[:, 2] - _TOUCH) / cell), start + 1)
             end = max_by(row, stop, count).astype(np.int64)
             first = np.minimum(min_by(row, start, count), end).astype(np.int64)
             shift = np.cumsum(end - first) - end  # from a row's cell to its place in the table
             table = np.zeros((end - first).sum())
-            raise_ranges(table, start.astype(np.int64) + shift[row], stop.astype(np.int64) + shift[row], slope[stepped])
+            raise_ranges(table, start.astype(np.int64) + shift[row], stop.astype(np.int64) + shift[row], slope)
             used = np.flatnonzero(table)
             rows = np.repeat(np.arange(count), end - first)[used]
-            self._slopes[cell] = Slopes(rows, used - shift[rows], table[used])
-        return self._slopes[cell]
+            self._slopes[cell, origin] = Slopes(rows, used - shift[rows], table[used])
+        return self._slopes[cell, origin]
 
 
 def stand(bound: BoundPart, up: Floats) -> Pose | None:

@@ -63,10 +63,9 @@ def _amounts(rise: Floats, areas: Floats) -> Floats:
     return amounts
 
 
-def pillar_profile(floors: Floats, tops: Floats, diameter: float) -> SectionProfile:
-    heights = np.linspace(floors.min(initial=0), tops.max(initial=0) + 1e-9, _BINS + 1)
-    count = np.searchsorted(np.sort(floors), heights, "right") - np.searchsorted(np.sort(tops), heights, "right")
-    return SectionProfile(heights, count * np.pi * diameter**2 / 4, count * np.pi * diameter, np.zeros(len(heights)))
+def line_profile(length: float, top: float) -> SectionProfile:
+    """Supports that are so much line in each layer, up to some height."""
+    return SectionProfile(np.array([0.0, top]), np.zeros(2), np.full(2, length), np.zeros(2))
 
 
 def tree_profile(floors: Floats, tops: Floats, diameter: float, raft: float, raft_thickness: float) -> SectionProfile:

@@ -21,8 +21,7 @@ class Spot(NamedTuple):
 
 def estimate_plates(poses: Sequence[Pose]) -> list[list[Spot]]:
     """A quick estimate of each plate's spots, before there are supports to go by."""
-    border = poses[0].bound.border
-    return in_rows({pose: np.array([[-border, -border], pose.size[:2] + border]) for pose in poses})
+    return in_rows({pose: np.array([[-pose.border] * 2, pose.size[:2] + pose.border]) for pose in poses})
 
 
 def in_rows(boxes: Mapping[Pose, Floats]) -> list[list[Spot]]:

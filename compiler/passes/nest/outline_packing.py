@@ -38,7 +38,7 @@ class Footprint:
     def _border(self) -> float:
         """Room for what the toolpaths add."""
         bound = self.pose.bound
-        return bound.target.machine.growth if bound.rules.tree else bound.border
+        return bound.target.machine.growth if bound.rules.tree else self.pose.border
 
     @cached_property
     def box(self) -> Floats:

@@ -9,25 +9,29 @@ import numpy as np
 from ...geometry.core.arrays import Floats
 from ...ir.goals import GOALS, Goals
 from ..candidates.objective import Objective
+from .candidate import Candidate
 from .feasibility import best_effort
-from .planner import NEGLIGIBLE, Candidate, Planner
+from .penalties import REASONS
+from .planner import Planner
 
 _RUNNERS_UP = 4
+_LATTICE_STEPS = {2: 10, 3: 4}  # of each weight, by the goals in play: some 10 to 20 weightings in all
 _SAME = 0.002  # deviations closer than this describe one plan
 _SUPPORT_REASONS = "needs more support", "traps more resin", "peels a larger section"  # in the order of SupportCost
+_MEASURABLE = (_SUPPORT_REASONS[0], GOALS["time"].reason)  # which a trial would have settled
+_ROUNDING = 0.0005  # of Z, as the plan prints it
 
 
 def runners_up(objective: Objective, candidates: Sequence[Candidate]) -> Iterator[tuple[Candidate, str]]:
     """The next best plans that differ from each other, and the best with every part as it was modelled."""
     best, shown = candidates[0], [candidates[0]]
-    total = objective.weights.total
     modelled = next((each for each in candidates if all(pose.is_as_modelled for pose in each.layout.poses)), None)
-    for candidate in sorted(candidates[1:], key=lambda each: round(total(each.deviation), 9)):
-        wanted = len(shown) <= _RUNNERS_UP or candidate is modelled
-        worse = total(candidate.deviation) >= total(best.deviation)
-        if wanted and worse and not any(_alike(candidate, other) for other in shown):
+    for candidate in candidates[1:]:
+        if candidate is modelled or (len(shown) <= _RUNNERS_UP and not any(_alike(candidate, each) for each in shown)):
             shown.append(candidate)
-            yield candidate, _reason(objective, candidate, best)
+            reason = _reason(objective, candidate, best)
+            doubtful = candidate.layout.poses != best.layout.poses and candidate.untried
+            yield candidate, f"by estimate, {reason}" if doubtful and reason in _MEASURABLE else reason
 
 
 def _alike(a: Candidate, b: Candidate) -> bool:
@@ -40,8 +44,12 @@ def _reason(objective: Objective, candidate: Candidate, best: Candidate) -> str:
         requirement = objective.requirements[broken[0]][1]
         return f"misses the required {requirement.kind} of `{requirement.faces.name}`"
     losses = np.subtract(candidate.deviation, best.deviation) * objective.weights
-    if losses.sum() < NEGLIGIBLE / 4:
+    paid = {name: candidate.penalties.get(name, 0.0) - best.penalties.get(name, 0.0) for name in REASONS}
+    if losses.sum() + sum(paid.values()) < _ROUNDING:
         return "as good, within rounding"
+    penalty = max(paid, key=lambda name: paid[name])
+    if paid[penalty] > losses.max():
+        return REASONS[penalty]
     index = int(losses.argmax())
     goal = Goals._fields[index]
     if goal == "support":
@@ -55,7 +63,9 @@ def _reason(objective: Objective, candidate: Candidate, best: Candidate) -> str:
 
 
 def _support_costs(candidate: Candidate) -> Floats:
-    return np.asarray(sum(np.multiply(pose.support_cost, pose.bound.part.copies) for pose in candidate.layout.poses))
+    poses = candidate.layout.poses
+    costs = [pose.support_cost._replace(support=volume) for pose, volume in zip(poses, candidate.supports)]
+    return np.asarray(np.array([pose.bound.part.copies for pose in poses]) @ np.array(costs))
 
 
 def pareto_front(planner: Planner, chosen: Candidate) -> list[tuple[Candidate, Goals]]:
@@ -65,12 +75,12 @@ def pareto_front(planner: Planner, chosen: Candidate) -> list[tuple[Candidate, G
         objective.ranges[name].high > objective.ranges[name].low if goal.is_resource else index in objective.goal
         for index, (name, goal) in enumerate(GOALS.items())
     ]
-    steps = 3 if sum(in_play) > 3 else 4
+    steps = _LATTICE_STEPS.get(sum(in_play), 3)
     found = [(chosen, objective.weights)]
     for shares in product(*(range(steps + 1 if goal else 1) for goal in in_play)):
         if sum(shares) == steps:
             weights = Goals(*(round(each / sum(shares), 4) for each in shares))
-            candidate = best_effort(planner, replace(objective, weights=weights))[0]
+            candidate = best_effort(planner, replace(objective, weights=weights), trials=False)[0]
             if not objective.broken(candidate.values) and not any(_alike(candidate, other) for other, _ in found):
                 found.append((candidate, weights))
     table = np.round([candidate.deviation for candidate, _ in found], 4)

@@ -21,15 +21,15 @@ def value_of(requirement: int, objective: Objective, candidate: Candidate) -> fl
 def closest_to(planner: Planner, requirements: list[int], *, last_resort: bool = True) -> Candidate:
     """The plan that comes closest to some requirements, with nothing else at stake."""
     objective = replace(planner.objective.requiring(requirements), weights=Goals(), last_resort=last_resort)
-    return planner.solve(objective)[0]
+    return planner.solve(objective, trials=False)[0]
 
 
-def best_effort(planner: Planner, objective: Objective) -> list[Candidate]:
+def best_effort(planner: Planner, objective: Objective, *, trials: bool = True) -> list[Candidate]:
     """The ranked plans under an objective. The first meets every `required`, if any plan that was found does."""
     required = sorted(set(objective.requirement[objective.required].tolist()))
     # Every pose and stack is tried at the profile's settings before a stand-in may move one.
     for last_resort in (False, True) if any(model.usual for model in planner.models) else (False,):
-        candidates = planner.solve(replace(objective, last_resort=last_resort))
+        candidates = planner.solve(replace(objective, last_resort=last_resort), trials=trials)
         if not objective.broken(candidates[0].values):
             break
         # The weights steer the search, so look once without them before giving up.
@@ -114,7 +114,9 @@ def _conflict(planner: Planner, conflict: list[int]) -> Diagnostic:
         # Under a heavy weight and with the others required, this one comes as close as it can.
         own = objective.requirement == index
         weights = Goals(**{requirement.traits.goal: 1.0})
-        best = best_effort(planner, replace(objective.requiring(others), weights=weights, share=own / own.sum()))[0]
+        best = best_effort(
+            planner, replace(objective.requiring(others), weights=weights, share=own / own.sum()), trials=False
+        )[0]
         reach = length_text(value_of(index, objective, best))
         notes.append(f"{_name(requirement)} ({requirement.span}) reaches {reach} while the rest are met")
     return Diagnostic(

@@ -4,19 +4,18 @@ import numpy as np
 
 from ...compiled.kernels import kernel
 from ...geometry.core.arrays import Flags, Floats, Ints, min_by
-from ...process.model import Parameters
+from ...process.model import Parameters, Work
 from ..candidates.layout import Layout
 from ..candidates.objective import Objective
 from .layer_caps import choose_caps
+from .level_faces import LevelFaces
 
-# The most of Z that is spent to land level faces with no tolerance. It fades as time becomes all.
-_PULL = 0.003
 _POLISHED_GROUPS = 8
 
 
 def choose_layers(layout: Layout, objective: Objective, parameters: Parameters, *, polish: bool = False) -> Ints | None:
     """None if no stack ends within the machine."""
-    if not layout.is_adaptive:
+    if not (layout.is_adaptive and layout.starts):
         stack = layout.uniform(0)
         return stack if layout.is_possible(stack) else None
     search = _Search(layout, objective, parameters)
@@ -35,11 +34,14 @@ def choose_layers(layout: Layout, objective: Objective, parameters: Parameters, 
 def fastest_stack(layout: Layout, parameters: Parameters) -> Ints:
     """Not always the thickest: a laser draws a thick layer of a large section slowly."""
     costs = np.where(layout.possible, _layer_seconds(layout, parameters), np.inf)
-    return _shortest_path(costs, layout.steps, np.zeros(layout.steps[-1]))
+    return _shortest_path(costs, layout.steps, np.zeros(layout.steps[-1]), 0.0, -1)
 
 
 def _layer_seconds(layout: Layout, parameters: Parameters) -> Floats:
-    return np.array([layout.work_seconds(t, work, parameters) for t, work in zip(layout.thicknesses, layout.work)])
+    """(thicknesses, starts). A deep skin is not the work of one layer, so it is left out."""
+    counted = np.array(Work(1, 1, 1, skin=not layout.model.has_deep_skins, slow=1))[:, None]
+    layers = zip(layout.thicknesses, layout.work)
+    return np.array([layout.work_seconds(thickness, work * counted, parameters) for thickness, work in layers])
 
 
 class _Search:
@@ -47,12 +49,7 @@ class _Search:
         self.layout, self.objective, self.parameters = layout, objective, parameters
         self.floor = layout.floor(parameters)
         self.time_costs = objective.price("time") * _layer_seconds(layout, parameters)
-        flats = np.concatenate([pose.flats for pose in layout.poses])
-        pull = _PULL * min(4 * (objective.weights.accuracy + objective.weights.finish), 1) + 1e-8
-        self._flats, self._pulls = (
-            flats[:, 0],
-            pull * flats[:, 1] / max(flats[:, 1].sum(), 1e-9) / layout.thicknesses[-1],
-        )
+        self._levels = LevelFaces(layout, objective)
         self._tried: set[bytes] = set()
         self.stack: Ints | None = None
         self.caps, self.cost = objective.limit, np.inf
@@ -61,8 +58,8 @@ class _Search:
         layout = self.layout
         if layout.is_possible(stack):
             time = self.time_costs[stack, layout.boundaries(stack)[:-1]].sum()
-            pull = self._pulls @ layout.misses(stack, self._flats)
-            cost = self.objective.loss(layout.values(stack, self.parameters)) + time + pull
+            penalty = sum(self._levels.penalties(stack).values())
+            cost = self.objective.loss(layout.values(stack, self.parameters)) + time + penalty
             if cost < self.cost - 1e-13:
                 self.stack, self.caps, self.cost = stack, caps, cost
 
@@ -80,9 +77,10 @@ class _Search:
         for table, at, miss in self._misses(z, costs, ends):
             loss = self.objective.losses(np.maximum(before + gain * miss, caps[group]), group) - paid
             np.add.at(table, at, loss)
-        for table, at, miss in self._misses(self._flats, costs, ends):
-            np.add.at(table, at, self._pulls * miss)
-        self.consider(_shortest_path(costs, layout.steps, ends), caps)
+        for table, at, miss in self._misses(self._levels.z, costs, ends):
+            np.add.at(table, at, self._levels.costs(miss))
+        first = int(np.r_[np.flatnonzero(layout.thicknesses == layout.origin), -1][0])
+        self.consider(_shortest_path(costs, layout.steps, ends, self._levels.change_cost, first), caps)
 
     def _allowed(self, caps: Floats) -> Flags:
         """(thicknesses, starts): layers that keep every group under its cap. The thinnest possible always may."""
@@ -97,7 +95,7 @@ class _Search:
 
     def _misses(self, z: Floats, costs: Floats, ends: Floats) -> list[tuple[Floats, Ints, Floats]]:
         """For heights: a table of costs, (n, heights) places in it that decide their landing, and the miss at each."""
-        layout, found = self.layout, []
+        layout, found, z = self.layout, [], z - self.layout.origin
         for table, steps in zip(costs, layout.steps):
             at = np.floor(z / layout.grid).astype(np.int64) - np.arange(steps)[:, None]
             over = z - at * layout.grid
@@ -120,23 +118,30 @@ class _Search:
 
 
 @kernel
-def _shortest_path(costs: Floats, steps: Ints, ends: Floats) -> Ints:
-    """The cheapest way up from step 0 by (thicknesses, starts) layers, to an end past the last start."""
-    starts = costs.shape[1]
-    onward, choice = np.empty(starts + len(ends)), np.zeros(starts, np.int64)
+def _shortest_path(costs: Floats, steps: Ints, ends: Floats, change_cost: float, first: int) -> Ints:
+    """The cheapest way up from step 0 by (thicknesses, starts) layers, to an end past the last start.
+
+    Dynamic programming from the top down, over each height and the thickness of the layer under it. Under step 0 lies
+    thickness `first`, or none if that is -1.
+    """
+    count, starts = costs.shape
+    onward, choice = np.empty((starts + len(ends), count + 1)), np.zeros((starts, count + 1), np.int64)
     for at in range(len(onward) - 1, -1, -1):
-        onward[at] = ends[at - starts] if at >= starts else np.inf
-    # Of equal ways, keep to one thickness as long as possible: a stack of few bands is easier to review.
-    for at in range(starts - 1, -1, -1):
-        for index in range(len(steps) - 1, -1, -1):
-            after = at + steps[index]
-            cost = costs[index, at] + onward[after]
-            if after < starts and choice[after] != index:
-                cost += 1e-5 * costs[index, at]
-            if cost < onward[at]:
-                onward[at], choice[at] = cost, index
-    stack, count, at = np.empty(starts, np.int64), 0, 0
+        for under in range(count + 1):
+            onward[at, under] = ends[at - starts] if at >= starts else np.inf
+        if at < starts:
+            best, cheapest = 0, np.inf
+            for index in range(count - 1, -1, -1):
+                cost = costs[index, at] + onward[at + steps[index], index]
+                onward[at, index], choice[at, index] = cost, index
+                if cost < cheapest * (1 - 1e-12):  # of equal ways, the one that starts thickest
+                    best, cheapest = index, cost
+            onward[at, count], choice[at, count] = cheapest, best
+            for under in range(count):
+                if cheapest + change_cost < onward[at, under] * (1 - 1e-12):
+                    onward[at, under], choice[at, under] = cheapest + change_cost, best
+    stack, layers, at, under = np.empty(starts, np.int64), 0, 0, first if first >= 0 else count
     while at < starts:
-        stack[count] = choice[at]
-        at, count = at + steps[choice[at]], count + 1
-    return stack[:count]
+        under = choice[at, under]
+        stack[layers], at, layers = under, at + steps[under], layers + 1
+    return stack[:layers]

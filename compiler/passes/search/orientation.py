@@ -13,15 +13,15 @@ from ...geometry.core.solid import CONE, CYLINDER, PLANE
 from ...geometry.core.tolerances import HORIZONTAL
 from ...geometry.printability.rotations import distinct, ring_around, rotation_to_up, sphere_samples
 from ...ir.goals import Goals
-from ...process.model import Model
+from ...process.model import Model, OwnSupports
 from ..candidates.bound_part import BoundPart
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose, stand
 from ..faces.selector_text import direction_text, number_text
+from .candidate import Trial
 from .orientation_criteria import Patches, best_by, patches_of
 from .orientation_estimate import Table, estimate_costs, estimate_seconds, join, tabulate
-
-ISLAND_COST = 2.0  # without supports, a pose with an island loses to any pose without one
+from .penalties import pose_penalties, price_of_hours
 
 _SPHERE_SAMPLES = 500
 _HULL_FACES = 40
@@ -29,7 +29,11 @@ _AXES = 16
 _DISTINCT = np.radians(12)  # tilted finalists differ by at least this
 _LEAST_TILT = np.radians(3)
 _REFINEMENT = np.radians([5, 2.5, 1.2])
-_FIRM_FOOTING = 0.05  # without supports, a pose stands on at least this share of the largest footing
+# A part that stands on the plate does so on this share of the largest footing that it has, or else on this many mm2.
+_FIRM_FOOTING, _ENOUGH_FOOTING = 0.05, 10.0
+# Triangles x poses for which overhangs are told from bridges and ledges, and the fewest poses whatever the mesh.
+_FOOTING_BUDGET, _LEAST_FOOTINGS = 1_000_000, 4
+_STANDING_FINALISTS = 6
 _ATTEMPTS = 40  # poses examined, for each one wanted, before a list is given up
 
 
@@ -40,6 +44,8 @@ class OrientationSearch:
         self.bound, self._models = bound, models
         self._poses: dict[tuple[float, ...], Pose | None] = {}
         self.ties: list[Pose] = []
+        self.trials: dict[Pose, Trial] = {}  # in the order that they were made
+        self.may_try = False  # whether a trial could tell more than the estimate
         orientation = bound.part.orientation
         self._stands = not bound.has_pillars
         self._tilts = not self._stands and not orientation.directions and not orientation.criterion
@@ -90,7 +96,8 @@ class OrientationSearch:
         table = tabulate(bound, self._patches, ups)
         table = table.take(table.fits)
         if self._stands and table.footing.max(initial=0) > 0:
-            table = table.take(table.footing >= _FIRM_FOOTING * table.footing.max())
+            firm = table.footing >= min(_FIRM_FOOTING * table.footing.max(), _ENOUGH_FOOTING)
+            table = table.take(firm | (table.ups[:, 2] == 1))
         if not len(table.ups):
             raise self._no_pose()
         return table
@@ -100,6 +107,25 @@ class OrientationSearch:
         if self.ties:
             return tabulate(self.bound, self._patches, np.array([pose.up for pose in self.ties]))
         return self._table
+
+    @cached_property
+    def _standing(self) -> Table:
+        """The likeliest choices, with the process's own estimate of their supports."""
+        table = self._choices
+        count = max(_FOOTING_BUDGET // len(self.bound.solid.face_of), _LEAST_FOOTINGS)
+        order = np.lexsort((np.round(table.pillars, 3), ~table.clear, table.ups[:, 2] != 1))
+        kept = order if self.bound.part.requirements else order[:count]
+        table = table.take(np.sort([index for index in kept if self._pose(table.ups[index])]).astype(np.int64))
+        return table._replace(pillars=np.array([pose.footing.support for pose in map(self._pose, table.ups) if pose]))
+
+    @cached_property
+    def support_range(self) -> tuple[float, float] | None:
+        """The least and the most volume, where the support goal has a scale that no pose changes."""
+        structure = self.bound.rules.structure
+        if not (isinstance(structure, OwnSupports) and structure.nuisance):
+            return None
+        # Supports fill about a quarter of the room under a part, and that is at most about a cube of its area.
+        return 0.0, max(float(self.bound.solid.mesh.areas.sum() / 6) ** 1.5 / 4, 20 * structure.nuisance)
 
     def _is_special(self, ups: Floats) -> Flags:
         return (ups @ self._special.T).max(axis=1) > 1 - 1e-12 if self._tilts else np.ones(len(ups), bool)
@@ -125,45 +151,56 @@ class OrientationSearch:
         """Poses that span the time and the support that the job can take, the quickest first."""
         if len(self._listed) == 1:
             return self._listed
-        table, model = self._choices, self._models[-1]
+        table, model = self._standing if self.support_range else self._choices, self._models[-1]
+        if not len(table.ups):
+            return self._usable(self._choices.ups)
         seconds = estimate_seconds(self.bound, table, model, model.thicknesses[-1])
         seconds, pillars = seconds / seconds.max(), table.pillars / max(table.pillars.max(), 1e-9)
         scores = ((seconds, 1), (-seconds, 1), (pillars + 0.01 * seconds, 2), (-pillars, 2))
-        poses = [pose for score, count in scores for pose in self._ranked(table, score, count)]
+        poses = [
+            pose
+            for score, count in scores[: 2 if self.support_range else 4]
+            for pose in self._ranked(table, score, count)
+        ]
         return list(dict.fromkeys(poses or self._usable(table.ups)))
 
-    def finalists(self, objective: Objective, floor: float, count: int) -> list[Pose]:
-        """About `count` poses, the most promising first. `floor` is the height that other parts need in any case."""
-        if 0 < len(self._listed) <= max(count, 1) and (len(self._listed) == 1 or count > 4):
+    def finalists(self, objective: Objective, count: int) -> list[Pose]:
+        """About `count` poses, the most promising first. The pose as drawn is one of them whenever it is allowed."""
+        if 0 < len(self._listed) <= count:
             return self._listed
-        objective, table = objective.within(self.bound), self._choices
-        if self._tilts:
-            table = self._refined(table, objective, floor)
-        single, hopeful = self._costs(table, objective, floor)
+        table = self._refined(self._choices, objective) if self._tilts else self._choices
+        drawn = self._usable(table.ups[table.ups[:, 2] == 1], 1)
+        if self.support_range and len(self._standing.ups):
+            single, hopeful = self._costs(self._standing, objective)
+            lists = [self._ranked(self._standing, single, _STANDING_FINALISTS), drawn]
+            lists.append(self._ranked(self._standing, hopeful, count // 4 * bool(self.bound.part.requirements)))
+            return list(dict.fromkeys(pose for poses in lists for pose in poses)) or self.extremes
+        single, hopeful = self._costs(table, objective)
         special = self._is_special(table.ups)
         # The estimate knows nothing of trapped resin or of what walls carry, so each kind of pose gets its places.
         lists = [
             self._ranked(table, single, max(count // 4, 1)),
             self._ranked(table.take(special), single[special], count // 2),
             self._ranked(table, hopeful, count // 4),
-            self._usable(table.ups[table.ups[:, 2] == 1], 1),
+            drawn,
         ]
-        if count > 4:
-            for goals in (Goals(accuracy=0.9, time=0.1), Goals(finish=0.9, time=0.1), Goals(0.3, 0.3, 0.3, 0.1)):
-                lists.append(self._ranked(table, self._costs(table, replace(objective, weights=goals), floor)[0], 1))
-            lists.append(self.extremes)
+        for goals in (Goals(accuracy=0.9, time=0.1), Goals(finish=0.9, time=0.1), Goals(0.3, 0.3, 0.3, 0.1)):
+            lists.append(self._ranked(table, self._costs(table, replace(objective, weights=goals))[0], 1))
+        lists.append(self.extremes)
         return list(dict.fromkeys(pose for poses in lists for pose in poses)) or self.extremes
 
-    def _costs(self, table: Table, objective: Objective, floor: float) -> tuple[Floats, Floats]:
-        costs = np.min([estimate_costs(self.bound, table, model, objective, floor) for model in self._models], axis=0)
-        if not self.bound.target.supports:
-            costs += [ISLAND_COST * bool(pose and len(pose.islands)) for pose in map(self._pose, table.ups)]
+    def _costs(self, table: Table, objective: Objective) -> tuple[Floats, Floats]:
+        price = price_of_hours(objective)
+        costs = np.min([estimate_costs(self.bound, table, model, objective, price) for model in self._models], axis=0)
+        if self.support_range or not self.bound.target.supports:
+            poses = map(self._pose, table.ups)
+            costs += [sum(pose_penalties(pose, objective).values()) if pose else 0.0 for pose in poses]
         return costs[0], costs[1]
 
-    def _refined(self, table: Table, objective: Objective, floor: float) -> Table:
+    def _refined(self, table: Table, objective: Objective) -> Table:
         """The table with closer and closer rings of directions around its best tilts."""
         for angle in _REFINEMENT:
-            order = np.lexsort((self._costs(table, objective, floor)[0], ~table.clear))
+            order = np.lexsort((self._costs(table, objective)[0], ~table.clear))
             best = table.ups[order[~self._is_special(table.ups[order])][:40]]
             rings = [ring_around(up, angle, 8) for up in best[distinct(best, _DISTINCT)][:4]]
             if rings:
@@ -186,7 +223,7 @@ class OrientationSearch:
         directions = part.orientation.directions
         up = np.array(directions[0] if directions else (0.0, 0.0, 1.0))
         size = np.ptp(bound.solid.mesh.vertices @ rotation_to_up(up).T, axis=0)
-        notes = [f"there is room for {_size_text(bound.room)}" + " between the supports" * bound.target.supports]
+        notes = [f"there is room for {_size_text(bound.room)}" + " between the supports" * bound.has_pillars]
         return fail(
             Code.DOES_NOT_FIT,
             f"`{part.name}` does not fit `{machine.name}`" + (" as oriented" if directions else " in any pose"),

@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry.core.arrays import Flags, Floats, Ints, lengths
 from ...geometry.core.tolerances import FIT_SLACK
 from ...geometry.printability.rotations import rotation_to_up, spin_to_fit
-from ...process.model import Model, Work
+from ...process.model import Amount, Model, OwnSupports, Work
 from ..candidates.bound_part import BoundPart
 from ..candidates.objective import Objective
 from .orientation_criteria import Patches
@@ -17,7 +17,7 @@ _OUTLINE_POINTS = 1500
 
 
 class Table(NamedTuple):
-    """A row for each direction. The last four have a column for each row of the part's error_terms."""
+    """A row for each direction. The last four have a column for each row of the part's ErrorTerms."""
 
     ups: Floats
     fits: Flags
@@ -91,32 +91,38 @@ def middle_parameters(model: Model) -> dict[str, float]:
     return {name: (bounds.low + bounds.high) / 2 for name, bounds in model.bounds.items()} | model.usual
 
 
-def estimate_seconds(bound: BoundPart, table: Table, model: Model, thickness: float, floor: float = 0.0) -> Floats:
-    """`floor` is the height that the plate is built to in any case, for other parts."""
+def support_cost(bound: BoundPart, volume: Amount) -> Amount:
+    """What the support goal minimises for one copy, in mm3 or their worth."""
+    structure = bound.rules.structure
+    if isinstance(structure, OwnSupports) and structure.nuisance:
+        return structure.nuisance * np.log1p(volume / structure.nuisance)
+    return volume
+
+
+def estimate_seconds(bound: BoundPart, table: Table, model: Model, thickness: float) -> Floats:
     copies, volume = bound.part.copies, bound.solid.mesh.volume + table.pillars * bound.target.supports
-    amounts = np.maximum(table.height, floor) + bound.rules.lift, copies * volume, copies * table.walls
+    amounts = table.height + bound.rules.lift, copies * volume, copies * table.walls
     return np.asarray(model.seconds(thickness, Work(*(each / thickness for each in amounts)), middle_parameters(model)))
 
 
 def estimate_costs(
-    bound: BoundPart, table: Table, model: Model, objective: Objective, floor: float
+    bound: BoundPart, table: Table, model: Model, objective: Objective, hour_price: float
 ) -> tuple[Floats, Floats]:
     """Each direction's cost at its best single thickness, and a hopeful one for a mix of thicknesses."""
     faces = {**bound.face_sizes._asdict(), "supported": table.supported}
     least = np.min([model.errors(corner, table.response, faces) for corner in _corners(model)], axis=0)
     if model.usual and not objective.last_resort:
-        least = np.where(
-            model.is_stand_in[table.response], model.errors(middle_parameters(model), table.response, faces), least
-        )
-    starts, support_cost = np.flatnonzero(bound.error_terms.opens_group), table.pillars * bound.part.copies
+        usual = model.errors(middle_parameters(model), table.response, faces)
+        least = np.where(model.is_stand_in[table.response], usual, least)
+    starts = np.flatnonzero(bound.error_terms.opens_group)
+    support = support_cost(bound, table.pillars) * bound.part.copies
     required = objective.required[np.cumsum(bound.error_terms.opens_group) - 1]
     floor_values = table.base + least + required * model.margins(table.response, bound.error_terms.is_finish)
-    times = [estimate_seconds(bound, table, model, each, floor) for each in model.thicknesses]
+    times = [estimate_seconds(bound, table, model, each) for each in model.thicknesses]
     values = [np.maximum.reduceat(floor_values + each * table.slope, starts, axis=1) for each in model.thicknesses]
-    single = np.min(
-        [objective.cost(value, {"time": time, "support": support_cost}) for value, time in zip(values, times)], axis=0
-    )
-    return single, objective.cost(values[0], {"time": np.min(times, axis=0), "support": support_cost})
+    single = np.min([objective.cost(v, {"time": time, "support": support}) for v, time in zip(values, times)], axis=0)
+    hopeful = objective.cost(values[0], {"time": np.min(times, axis=0), "support": support})
+    return single + hour_price * times[-1], hopeful + hour_price * times[-1]
 
 
 def _corners(model: Model) -> list[dict[str, float]]:

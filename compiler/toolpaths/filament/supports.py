@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -133,7 +133,21 @@ class SupportPaths:
         gap = max(machine.support_gap - stack.thicknesses[layer] / 2, 0)
         near = (stack[each].depths for each in (*stack.under(layer, gap), *stack.above(layer, gap)))
         taken = reduce(np.maximum, near, raster.grown(stack[layer].depths, machine.support_clearance))
-        return np.minimum(raster.grown(raster.of(whole.loops()), -_SMOOTHING), -taken)
+        region = np.minimum(raster.grown(raster.of(whole.loops()), -_SMOOTHING), -taken)
+        return region if self._bed is None else np.minimum(region, self._bed)
+
+    @cached_property
+    def _bed(self) -> DepthMap | None:
+        """The usable bed, if a support could reach beyond it."""
+        machine, bounds = self.machine, self.stack.slices.bounds[:, :2]
+        low, high = np.full(2, machine.margin), np.subtract(machine.build_volume[:2], machine.margin)
+        reach = SUPPORT_MARGIN + _SMOOTHING
+        if (bounds[0] - reach >= low).all() and (bounds[1] + reach <= high).all():
+            return None
+        (left, front), (right, back) = np.maximum(low, bounds[0] - reach), np.minimum(high, bounds[1] + reach)
+        return self.stack.raster.of(
+            Polygons.of([np.array([[left, front], [right, front], [right, back], [left, back]])])
+        )
 
     def strokes(self, layer: int, bead: Bead, columns: Columns) -> Floats:
         """A loop round each column keeps it standing. Its lines run one way, and its interface's across them."""

@@ -1,0 +1,121 @@
+"""Holds the planner's poses against the designers', on real parts and real toolpaths.
+
+Each part is planned from a bare spec, alone and in the whole kit, and again after a random turn. Every pose that is
+chosen, and the drawn one, is then built alone with its pose pinned, and they are compared by time and support.
+"""
+
+import argparse
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import trimesh
+from harness import SHARED
+from scipy.spatial.transform import Rotation
+
+import sff
+
+MACHINES = ("prusa_mk3s", "voron_2_250")
+DRAWN = (0.0, 0.0, 1.0)
+# A part that was turned comes back at any angle about z, which changes its infill and supports a little.
+SAME_TIME, SAME_SUPPORT, SPECK = 1.05, 1.15, 10.0
+LEAST_RETURNED = 0.9
+
+
+class Cost(NamedTuple):
+    seconds: float
+    support: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds / 60:.1f} min, {self.support:.0f} mm3"
+
+
+def plan(parts: dict[str, str], machine: str) -> dict:
+    text = "".join(f"part {name} {{ {body} }}\n" for name, body in parts.items())
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "job.sff").write_text(f"sff 1\n{text}target t {{ machine = {machine} }}\n", "utf-8")
+        return sff.plan(Path(folder, "job.sff"), warn=lambda _: None)["targets"]["t"]
+
+
+def shape(path: Path) -> str:
+    return f'shape = file("{path.as_posix()}")'
+
+
+def alone(body: str, machine: str) -> tuple[tuple[float, ...], Cost]:
+    target = plan({"p": body}, machine)
+    return tuple(target["parts"]["p"]["up"]), Cost(target["time_s"], target["parts"]["p"]["support_mm3"])
+
+
+@cache
+def pinned(path: Path, up: tuple[float, ...], machine: str) -> Cost | None:
+    """None if it does not fit so."""
+    try:
+        return alone(f"{shape(path)}; orientation = up({list(up)})", machine)[1]
+    except sff.SffError:
+        return None
+
+
+def turned(path: Path, seed: int, machine: str) -> Cost:
+    mesh = trimesh.load(path, file_type="stl")
+    mesh.vertices = (mesh.vertices - mesh.bounds.mean(axis=0)) @ Rotation.random(random_state=seed).as_matrix().T
+    with tempfile.TemporaryDirectory() as folder:
+        mesh.export(Path(folder, "part.stl"))
+        return alone(shape(Path(folder, "part.stl")), machine)[1]
+
+
+def no_worse(cost: Cost, drawn: Cost) -> bool:
+    as_good = cost.seconds <= SAME_TIME * drawn.seconds and cost.support <= SAME_SUPPORT * drawn.support + SPECK
+    return as_good or cost.support < drawn.support - 1
+
+
+def sweep(paths: list[Path], machine: str, *, kit: bool, turn: bool) -> bool:
+    poses, losses, returned, tried = {}, 0, 0, 0
+    for seed, path in enumerate(paths):
+        try:
+            poses[path], cost = alone(shape(path), machine)
+        except sff.SffError as error:
+            print(f"  {path.name}: {error.diagnostics[0].message}")
+            continue
+        drawn = cost if poses[path] == DRAWN else pinned(path, DRAWN, machine)
+        if drawn and poses[path] != DRAWN:
+            lost = cost.seconds > drawn.seconds and cost.support >= drawn.support
+            losses += lost
+            print(f"  {path.name}: turned, {cost} against {drawn}" + " LOSES" * lost, flush=True)
+        if drawn and turn:
+            back, tried = turned(path, seed, machine), tried + 1
+            returned += no_worse(back, drawn)
+            if not no_worse(back, drawn):
+                print(f"  {path.name}: after a random turn, {back} against {drawn}", flush=True)
+    moved = 0
+    if kit:
+        together = plan({f"p{index}": shape(path) for index, path in enumerate(poses)}, machine)["parts"]
+        moved = sum(not np.allclose(together[f"p{index}"]["up"], up) for index, up in enumerate(poses.values()))
+    print(f"{machine}: {len(poses)} parts, {sum(up != DRAWN for up in poses.values())} turned, {losses} for the worse")
+    print(
+        f"  {moved} stand otherwise in the kit\n" * kit + f"  {returned} of {tried} come back from a random turn" * turn
+    )
+    return not (losses or moved) and returned >= LEAST_RETURNED * tried
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="*", type=Path, default=[SHARED / "kits/voron0", SHARED / "parts/mechanical"])
+    parser.add_argument("--machine", action="append", help=f"by default {' and '.join(MACHINES)}")
+    parser.add_argument("--every", type=int, default=1, help="take only every so many parts")
+    parser.add_argument("--no-kit", action="store_true")
+    parser.add_argument("--no-turn", action="store_true")
+    options = parser.parse_args()
+    paths = sorted(path.resolve() for folder in options.folders for path in folder.rglob("*.[sS][tT][lL]"))
+    if not paths:
+        print("skipped: no STL files in", *options.folders)
+        return 0
+    machines, paths = options.machine or MACHINES, paths[:: options.every]
+    results = [sweep(paths, machine, kit=not options.no_kit, turn=not options.no_turn) for machine in machines]
+    return not all(results)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

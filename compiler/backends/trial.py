@@ -1,0 +1,49 @@
+"""A trial build of one finalist: one copy of the part, alone on the plate, with its real supports."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..diagnostics import Code, Report, SffError
+from ..ir.goals import Goals
+from ..ir.job import Target
+from ..ir.plan import TargetPlan
+from ..passes.build import Build
+from ..passes.built import BuiltPart
+from ..passes.candidates.shelf_packing import Spot
+from ..passes.finishing import supported
+from ..passes.plates import estimated_plates, plates_of
+from ..passes.search.candidate import Candidate, Trial
+from ..passes.search.finals import TryBuild
+from ..process import models_for
+from ..toolpaths.core.parallel import LayerMap
+from .registry import backend_of
+
+_POSE_FAULTS = (Code.CANNOT_SUPPORT, Code.TOO_THIN, Code.OPEN_SECTION)  # which another pose may not have
+
+
+def trials_for(target: Target, jobs: int) -> TryBuild | None:
+    """None where sff makes no supports, so that there is nothing to learn beyond the estimate."""
+    trace = backend_of(target.machine.format).trace
+
+    def try_build(candidate: Candidate) -> Trial | None:
+        (pose,), model = candidate.layout.poses, candidate.layout.model
+        nested = [[Spot(pose, *np.round((np.array(target.machine.build_volume) - pose.size)[:2] / 2, 3).tolist())]]
+        (estimated,) = estimated_plates(candidate, nested)
+        try:
+            if not trace:
+                part = supported(BuiltPart(pose), candidate)
+                (plate,) = plates_of(candidate, [part], nested)
+                return Trial(plate.seconds, estimated.seconds, part.supports.mesh.volume if part.supports else 0.0)
+            name, solid, alone = pose.bound.part.name, pose.bound.solid, replace(target, parts=(pose.bound.part,))
+            plan = TargetPlan(alone, Goals(), candidate.parameters, {}, (), (estimated,), 0.0, model.time_basis, ())
+            seconds, support = trace(
+                Build(plan, model, {name: solid.mesh}, {name: solid}), LayerMap(jobs, lambda *_: None)
+            )
+            return Trial(seconds, estimated.seconds, support)
+        except SffError as error:
+            if any(diagnostic.code not in _POSE_FAULTS for diagnostic in error.diagnostics):
+                raise
+            return None
+
+    return try_build if trace or models_for(target, Report())[0].support_rules.tree else None

@@ -1,0 +1,99 @@
+"""Nested parts as the plates of a plan: their layers, their placements and their time."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from ..geometry.core.arrays import Flags, Floats
+from ..geometry.core.mesh import Mesh
+from ..geometry.core.tolerances import CUT_NUDGE
+from ..geometry.printability.rotations import spin
+from ..geometry.slicing.height_sums import corner_heights
+from ..ir.plan import Band, Placement, Plate
+from ..ir.shapes import Vector
+from ..process.model import Work
+from .built import BuiltPart
+from .candidates.posed_part import Pose
+from .candidates.section_profile import SectionProfile, drawn_profile, mesh_profile
+from .candidates.shelf_packing import Spot
+from .search.planner import Candidate
+from .supports.free_space import FreeSpace
+
+
+def plates_of(candidate: Candidate, parts: Sequence[BuiltPart], nested: Sequence[list[Spot]]) -> tuple[Plate, ...]:
+    """Timed with the trees that were routed, and with an estimate of any other supports."""
+    profiles = {
+        part.pose: _support_profile(part.space, part.supports.mesh, candidate)
+        if part.supports and part.space
+        else part.pose.support_profile
+        for part in parts
+        if part.pose.bound.target.supports
+    }
+    return _plates(candidate, nested, profiles)
+
+
+def estimated_plates(candidate: Candidate, nested: Sequence[list[Spot]]) -> tuple[Plate, ...]:
+    """Timed before any support is built."""
+    return plates_of(candidate, [BuiltPart(pose) for pose in candidate.layout.poses], nested)
+
+
+def vector_of(values: Floats) -> Vector:
+    x, y, z = map(float, values)
+    return x, y, z
+
+
+def bands_of(thicknesses: Floats) -> tuple[Band, ...]:
+    return tuple(Band(len(list(layers)), thickness) for thickness, layers in groupby(thicknesses.tolist()))
+
+
+def _ranges(flags: Flags) -> tuple[range, ...]:
+    edges = np.flatnonzero(np.diff(np.r_[False, flags, False])).tolist()
+    return tuple(range(start, stop) for start, stop in zip(edges[::2], edges[1::2]))
+
+
+def _support_profile(space: FreeSpace, mesh: Mesh, candidate: Candidate) -> SectionProfile:
+    layout = candidate.layout
+    offsets = [layout.model.beam_offset(each, candidate.parameters) for each in layout.model.thicknesses]
+    if None not in offsets:
+        every = layout.all_thicknesses(candidate.stack)
+        tops = np.cumsum(every) - layout.lift
+        return drawn_profile(mesh, space.raft_top, tops, np.array(offsets)[np.searchsorted(layout.thicknesses, every)])
+    bottom = mesh.bounds[0, 2]
+    profile = mesh_profile(mesh, mesh.normals[:, 2], corner_heights(mesh.vertices[:, 2] - bottom, mesh.triangles))
+    return SectionProfile(profile.heights + bottom, profile.area, profile.perimeter, profile.skin_below)
+
+
+def _plates(
+    candidate: Candidate, nested: Sequence[list[Spot]], profiles: dict[Pose, SectionProfile]
+) -> tuple[Plate, ...]:
+    layout, model, target = candidate.layout, candidate.layout.model, candidate.layout.model.target
+    every = layout.all_thicknesses(candidate.stack)
+    bottoms, plates = np.cumsum(every) - every - layout.lift, []
+    for number, spots in enumerate(nested, 1):
+        count = int((bottoms + every / 2 - CUT_NUDGE < max(spot.pose.height for spot in spots)).sum())
+        thicknesses = every[:count]
+        work = layout.plate_work(spots, bottoms[:count], thicknesses, profiles)
+        seconds = model.start_seconds(thicknesses, candidate.parameters) + sum(
+            model.seconds(each, Work(*work[:, thicknesses == each].sum(axis=1)), candidate.parameters)
+            for each in np.unique(thicknesses).tolist()
+        )
+        stem = f"{target.name}-{number}" if len(nested) > 1 else target.name
+        plates.append(
+            Plate(
+                *target.machine.file_format.file_names(stem),
+                bands=bands_of(thicknesses),
+                placements=tuple(_placement(spot, layout.lift) for spot in spots),
+                slow_layers=_ranges(layout.slow_layers(spots, bottoms[:count], thicknesses)),
+                seconds=float(seconds),
+            )
+        )
+    return tuple(plates)
+
+
+def _placement(spot: Spot, lift: float) -> Placement:
+    turn = spin(spot.turn)
+    x, y, z = map(vector_of, turn @ spot.pose.linear)
+    return Placement(
+        spot.pose.bound.part.name, (x, y, z), vector_of(np.array([spot.x, spot.y, lift]) - turn @ spot.pose.low)
+    )

@@ -1,0 +1,119 @@
+"""The choice among one part's finalists, by what they would really take.
+
+Estimates rank them. Then, best first, each pose that could still win if its estimate were wrong is built in a trial
+(branch and bound). A pose that wins by more than the estimates can err needs no trial.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from ..candidates.objective import Objective
+from ..candidates.posed_part import Pose
+from .candidate import Candidate, Trial, rank
+from .penalties import NO_GAIN_COST
+from .problem import Problem
+
+# None where the pose cannot be built at all.
+TryBuild: TypeAlias = Callable[[Candidate], Trial | None]
+
+_MOST_TRIALS = 6  # of rivals, for one part. The leader and the pose as drawn are tried besides
+_POLISHED = 3
+_WORTH_A_TRIAL = 0.001  # of Z
+# How far a real build may lie from its estimate, as factors. Trees follow the support points closely. Whether a nozzle
+# bridges an overhang is known only from its toolpaths.
+_TREE_ERROR = {"time": 1.03, "support": 1.25}
+_NOZZLE_ERROR = {"time": 1.15, "support": 3.0}
+_LESS_SUPPORT = 0.95  # of the drawn pose's, and by 1 mm3: a smaller saving is no reason to be slower
+
+
+def run_finals(
+    problem: Problem, objective: Objective, candidates: Sequence[Candidate], try_build: TryBuild | None
+) -> list[Candidate]:
+    """Of one part: all the candidates, the best first."""
+    (search,), ranked = problem.searches, sorted(candidates, key=rank)
+    ranked[:_POLISHED] = [problem.polished(candidate, objective) for candidate in ranked[:_POLISHED]]
+    polished, trials = {candidate.layout for candidate in ranked[:_POLISHED]}, 0
+    while True:
+        judged = _with_no_gain(problem, objective, ranked)
+        chosen = _next_trial(problem, objective, judged, trials < _MOST_TRIALS) if try_build else None
+        if not (chosen and try_build):
+            if not judged or judged[0].layout in polished:
+                return judged
+            chosen = judged[0]
+        chosen, pose = next(each for each in ranked if each.layout is chosen.layout), chosen.layout.poses[0]
+        if chosen.layout not in polished:
+            polished.add(chosen.layout)
+            ranked[ranked.index(chosen)] = problem.polished(chosen, objective)
+            continue
+        assert try_build
+        trials += 1
+        if trial := try_build(chosen):
+            search.trials[pose] = trial
+            ranked = [_rescored(problem, objective, each) if each.layout.poses[0] is pose else each for each in ranked]
+        elif len({each.layout.poses[0] for each in ranked}) > 1:
+            ranked = [each for each in ranked if each.layout.poses[0] is not pose]
+        else:
+            return judged  # finishing it will say what is wrong
+
+
+def _rescored(problem: Problem, objective: Objective, candidate: Candidate, error: int = 0) -> Candidate:
+    """With the estimates at their best for an `error` of -1, and at their worst for 1."""
+    errors = _TREE_ERROR if candidate.layout.poses[0].bound.rules.tree else _NOZZLE_ERROR
+    guess = {name: factor**error for name, factor in errors.items()}
+    return problem.candidate(candidate.layout, objective, candidate.stack, candidate.parameters, guess)
+
+
+def _next_trial(
+    problem: Problem, objective: Objective, ranked: Sequence[Candidate], try_rivals: bool
+) -> Candidate | None:
+    tried, by_pose = problem.searches[0].trials, dict[Pose, Candidate]()
+    for candidate in ranked:
+        by_pose.setdefault(candidate.layout.poses[0], candidate)
+    if len(by_pose) < 2:
+        return None
+    (leading_pose, leader), *others = by_pose.items()
+    untried = [candidate for pose, candidate in others if pose not in tried]
+    # A part that could stand as it was drawn is never turned on an estimate.
+    rivals = [each for each in untried if each.layout.poses[0].is_as_modelled and _can_stand(each.layout.poses[0])]
+    if try_rivals and not rivals:
+        to_beat = leader.cost if leading_pose in tried else _rescored(problem, objective, leader, 1).cost
+        hopes = [(rank(_rescored(problem, objective, each, -1)), each) for each in untried]
+        rivals = [each for hope, each in sorted(hopes, key=lambda pair: pair[0]) if hope < to_beat - _WORTH_A_TRIAL]
+    if leading_pose not in tried and (rivals or tried):
+        return leader
+    return rivals[0] if rivals else None
+
+
+def _can_stand(pose: Pose) -> bool:
+    return not pose.bound.rules.tree and pose.footing.stands
+
+
+def _with_no_gain(problem: Problem, objective: Objective, candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Ranked, once each pose that would beat the drawn one only by what the user never asked for has paid for that."""
+    ranked = sorted(candidates, key=rank)
+    drawn = next((each for each in ranked if each.layout.poses[0].is_as_modelled), None)
+    if not drawn or not _can_stand(drawn.layout.poses[0]) or "islands" in drawn.penalties:
+        return ranked
+    stated = np.array([not requirement.is_default for _, requirement in objective.requirements], bool)
+    stated, (drawn_seconds, drawn_support) = stated[objective.requirement], _taken(problem, drawn)
+
+    def gains(candidate: Candidate) -> bool:
+        seconds, support = _taken(problem, candidate)
+        better = np.maximum(candidate.values, objective.limit) < drawn.values * (1 - 1e-6)
+        return seconds <= drawn_seconds or support < _LESS_SUPPORT * drawn_support - 1 or bool((better & stated).any())
+
+    ahead = ranked.index(drawn)
+    ranked[:ahead] = [each if gains(each) else each.penalised("no_gain", NO_GAIN_COST) for each in ranked[:ahead]]
+    return sorted(ranked, key=rank)
+
+
+def _taken(problem: Problem, candidate: Candidate) -> tuple[float, float]:
+    """Its time and its volume of support. One copy's trial speaks for a pose that has had one."""
+    (search,), (pose,) = problem.searches, candidate.layout.poses
+    if trial := search.trials.get(pose):
+        return trial.seconds, trial.support
+    seconds = float(candidate.layout.seconds(candidate.stack, candidate.parameters))
+    # Beside a trial, an estimate gets the benefit of the doubt. If it then leads, it is tried too.
+    return 0.0 if search.trials else seconds, pose.support_cost.support
