@@ -129,13 +129,20 @@ def _reasons(target: Document) -> Iterator[str]:
     yield ""
     yield from _field("goals", weights + " (the machine's defaults)" * target["default_goals"])
     yield from _field("deviation", f"{target['deviation']['total']:.3f} ({deviations})")
+    if penalties := target.get("penalties"):
+        yield from _field("penalties", _penalties(penalties) + " (counted in the deviation)")
     if target["alternatives"]:
         yield from ["", "  runners-up"]
         rows = (
-            [f"{each['deviation']['total']:.3f}", *_option(each), each["reason"]] for each in target["alternatives"]
+            [f"{each['deviation']['total']:.3f}", *_option(each), each["reason"], _penalties(each.get("penalties", {}))]
+            for each in target["alternatives"]
         )
-        yield from _table([["deviation", "up", "layers", "time", "why it lost"], *rows])
+        yield from _table([["deviation", "up", "layers", "time", "why it lost", "penalties"], *rows])
         yield from _criteria(target)
+
+
+def _penalties(penalties: Document) -> str:
+    return ", ".join(f"{name} {amount:.2g}" for name, amount in penalties.items())
 
 
 def _weights(goals: Document) -> str:
@@ -150,6 +157,9 @@ def _part(name: str, part: Document, target: Document, verbose: bool) -> Iterato
     if hollow := part.get("hollow"):
         removed, holes = hollow["removed_mm3"] / 1000, len(hollow["holes"])
         yield f"    hollowed to {hollow['wall_mm']:g} mm: {removed:.2f} ml removed, {holes} hole{'s' * (holes != 1)}"
+    if (level := part.get("level_faces")) and (level["heights"] > 1 or not level["landed"] or verbose):
+        missed = f"; the worst misses by {small_length(level['worst_miss_mm'])}" * (level["landed"] < level["heights"])
+        yield f"    level faces land on a layer at {level['landed']} of {level['heights']} heights{missed}"
     if "ties" in part:
         yield f"    best by {part['best_by']}: " + ", ".join(map(direction, part["ties"]))
     if requirements := [each for each in part["requirements"] if verbose or not each.get("default")]:

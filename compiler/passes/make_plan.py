@@ -14,6 +14,7 @@ from .candidates.posed_part import Pose
 from .faces.selector_text import number_text
 from .plates import bands_of, estimated_plates, plates_of, vector_of
 from .search.alternatives import runners_up
+from .search.level_faces import landing_details
 from .search.orientation_criteria import criteria_of, patches_of
 from .search.planner import Candidate
 from .search.predictions import predictions_of
@@ -41,7 +42,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
                 support_points=len(supports.tips) if supports else 0,
                 support_volume=supports.mesh.volume if supports else 0.0,
                 trapped_volume=pose.relief.trapped if bound.rules.trap_cost else 0.0,
-                details={**details[bound.part.name], **body.details},
+                details={**details[bound.part.name], **body.details, **landing_details(layout, best.stack, pose)},
                 predictions=predictions_of(bound, objective, best),
             )
         )

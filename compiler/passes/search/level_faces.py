@@ -7,6 +7,7 @@ of every part is not spent on one face of one.
 import numpy as np
 
 from ...geometry.core.arrays import Floats, Ints
+from ...ir.plan import Details
 from ...process.model import Work
 from ..candidates.layout import Layout
 from ..candidates.objective import Objective
@@ -62,6 +63,16 @@ class LevelFaces:
             "level_faces": float(self.costs(layout.misses(stack, self.z)).sum()),
             "layer_changes": self.change_cost * int(changes),
         }
+
+
+def landing_details(layout: Layout, stack: Ints, pose: Pose) -> Details:
+    """For the plan: of the heights above a part's underside that have level faces, how many are layer boundaries."""
+    z = pose.flats[pose.flats[:, 0] > LANDED, 0]
+    if not len(z):
+        return {}
+    misses = layout.misses(stack, z)
+    worst = round(float(misses.max()), 3)
+    return {"level_faces": {"heights": len(z), "landed": int((misses <= LANDED).sum()), "worst_miss_mm": worst or 0}}
 
 
 def _heights(pose: Pose) -> Floats:
