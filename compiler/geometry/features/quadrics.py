@@ -8,12 +8,50 @@ from ..core.solid import CYLINDER, SPHERE
 from .coplanar import Facets
 from .quadric_fit import axis_of, guess, locate, refine
 
-_SEED_POINTS = 48
+# The columns of a model, as quadric_fit.py lays it out. Its first _SURFACE_COLUMNS are a row of Surfaces.
+_KIND, _AXIS_X, _AXIS_Y, _AXIS_Z, _COSINE, _SINE = 0, 4, 5, 6, 9, 10
+_SURFACE_COLUMNS, _MODEL_COLUMNS = 9, 11
+
+# Seeds. The styles are those of `_seed`.
+_STRIP, _STRIP_FOLDS, _PATCH = 0, 1, 2
+_SEED_FACETS, _SEED_POINTS = 24, 48  # the most
+_POINTS_PER_FACET = 8  # so that one facet of many corners does not fill the seed
+_STRIP_FACETS, _STRIP_POINTS = 3, 8  # the least: more points than a cone has unknowns
+_PATCH_FACETS, _PATCH_POINTS = 6, 14  # a patch must bend both ways, which takes more
+_LEAST_LIKENESS = 0.1  # ratio of areas; the facets of one face are of about one size
+_LIKENESS_POWER = 0.25  # along a strip, the length of a fold counts for more than the likeness of areas
+
+# Growing. Sag is how far the middle of a facet's side lies under the surface.
+_LEAST_AGREEMENT = 0.95  # cosine between a facet's normal and the surface's: about 18 degrees
+_SAG_RATIO = 8  # to the seed's sag. A facet that sags more is too coarse to be of the same face
+_CUT_SAG_RATIO = 1.5  # stricter for a facet that a boolean cut, whose vertices prove less
+_CYLINDER_TILT, _CONE_TILT = 0.003, 0.015  # radians by which such a facet may tilt along the axis
+_LEAST_FACETS = 3  # any two that meet lie on some cylinder
+_SETTLED = 50  # growth by less than one part in this many is not worth another fit
+_REFIT_FACETS = 100  # a refit samples at most this many, to cost the same on any region
+_REFIT_POINTS = 600  # the corners of two triangles of each
+
+# Telling a face from a chance fit.
 _LEAST_TURN = np.cos(np.radians(12))  # a face whose normals turn less says too little about its radius
-_BAND_FOLD = np.radians(24)
+_NEAR_MISS = 15  # times the fit's mean error: a neighbour that misses by less may be of the same smooth surface
+_MOST_FADING = 0.15  # share of the border that may have such neighbours
+_BAND_FOLD = np.radians(24)  # a sharper fold is an edge, and not the step to the next band of a torus
+_LENGTHWISE = 0.1  # share of a fold's turn that is along the axis, above which the surface bends both ways
+_NARROW_BAND = 4  # a facet that reaches less than this many times a fold's length from it is narrow
+_NARROW_RATIO, _WIDE_RATIO = 3.0, 1.33  # of widths within which bands are alike; wide ones must match more closely
+_MOST_BANDED = 0.6  # share of the area that may have such a band beside it
+_EXTENT_TRIANGLES = 16  # of a facet, enough to judge its width
+_SMALL_FACET = 4  # a facet this many times smaller than the mean has too noisy a normal to count
+_LEAST_SPHERE_SPREAD = 0.05  # of the normals along the best axis; with less they lie on a cone
+
+# The search.
+_BETTER = 1.001  # a later kind of surface must cover more area, by more than rounding, to replace a simpler one
+_LARGE_REGION = 24  # facets. Seeds inside a larger region would only grow it again
 _SEED_BUDGET = 2500  # on a large freeform mesh, about this many seeds fail before all of it has been tried
+_UNLIKE_AREA = 10  # a failed seed rules out its neighbours, but for those this many times smaller
 # On a very fine mesh nearly any seed fits and grows. So the facets grown in vain are rationed, evenly over the mesh.
 _FINE, _WORK_BUDGET, _SEED_WORK = 250_000, 120_000, 30
+_REFUND = 8  # facets of work that each facet of a found face earns back
 
 
 @lean_kernel
@@ -39,8 +77,8 @@ def _seed(
 ) -> tuple[int, int]:
     """A few facets of like size, and points to fit. Returns how many of each.
 
-    Style 0 follows the longest folds, as across a cylinder's strips. Style 1 does too, but takes only the points on
-    those folds, since a boolean leaves the others off the surface. Style 2 takes a compact patch.
+    _STRIP follows the longest folds, as across a cylinder's strips. _STRIP_FOLDS does too, but takes only the points
+    on those folds, since a boolean leaves the others off the surface. _PATCH takes a compact patch.
     """
     size, count, facet, entry = 0, 0, start, -1
     while facet >= 0:
@@ -48,10 +86,10 @@ def _seed(
         size += 1
         for at in range(3 * facets.member_starts[facet], 3 * facets.member_starts[facet + 1]):
             triangle, corner = facets.members[at // 3], at % 3
-            if style == 1:
+            if style == _STRIP_FOLDS:
                 if entry < 0 or triangle != entry // 3 or corner == (entry + 2) % 3:
                     continue
-            elif count >= 8 * size:
+            elif count >= _POINTS_PER_FACET * size:
                 break
             vertex, new = facets.triangles[triangle, corner], count < _SEED_POINTS
             for other in used[:count]:
@@ -61,7 +99,9 @@ def _seed(
                 for axis in range(3):
                     points[count, axis] = facets.vertices[vertex, axis]
                 count += 1
-        if size >= (6 if style == 2 else 3) and count >= (14 if style == 2 else 8):
+        is_patch = style == _PATCH
+        least_points = _PATCH_POINTS if is_patch else _STRIP_POINTS
+        if size >= (_PATCH_FACETS if is_patch else _STRIP_FACETS) and count >= least_points:
             return size, count
         facet, best, link = -1, 0.0, -1
         for rank in range(size if size < len(seed) else 0):
@@ -69,10 +109,10 @@ def _seed(
                 other = facets.fold_to[fold]
                 ratio = facets.areas[other] / facets.areas[start]
                 likeness = min(ratio, 1 / ratio)
-                score = likeness / (1 + rank) if style == 2 else facets.fold_lengths[fold] * likeness**0.25
+                score = likeness / (1 + rank) if is_patch else facets.fold_lengths[fold] * likeness**_LIKENESS_POWER
                 for taken in seed[:size]:
                     score *= taken != other
-                if free[other] and likeness > 0.1 and score > best:
+                if free[other] and likeness > _LEAST_LIKENESS and score > best:
                     facet, best, link = other, score, seed[rank]
         for fold in range(facets.fold_starts[facet], facets.fold_starts[facet + 1] if facet >= 0 else 0):
             if facets.fold_to[fold] == link:
@@ -90,13 +130,17 @@ def _grow(model: Floats, facets: Facets, start: int, free: Flags, region: Ints, 
             if not free[other]:
                 continue
             inside, outside, depth, agreement = _measure(model, facets, other)
-            follows = outside <= precision and side * agreement > 0.95 and depth <= 8 * sag + precision
+            follows = (
+                outside <= precision and side * agreement > _LEAST_AGREEMENT and depth <= _SAG_RATIO * sag + precision
+            )
             if follows and inside > precision:
                 # A boolean cuts a facet's chords, leaving vertices inside the surface; its plane is still right.
                 n = facets.normals[other]
-                tilt = side * (n[0] * model[4] + n[1] * model[5] + n[2] * model[6]) + model[10]
-                true = model[0] == SPHERE or abs(tilt) < (0.003 if model[0] == CYLINDER else 0.015)
-                follows = true and depth <= 1.5 * sag + precision
+                tilt = side * (n[0] * model[_AXIS_X] + n[1] * model[_AXIS_Y] + n[2] * model[_AXIS_Z]) + model[_SINE]
+                true = model[_KIND] == SPHERE or abs(tilt) < (
+                    _CYLINDER_TILT if model[_KIND] == CYLINDER else _CONE_TILT
+                )
+                follows = true and depth <= _CUT_SAG_RATIO * sag + precision
             if follows:
                 region[size], free[other] = other, False
                 size += 1
@@ -121,17 +165,17 @@ def _settle(
     sag, least = 0.0, np.inf
     for facet in seed:
         _, outside, depth, agreement = _measure(model, facets, facet)
-        if not (outside <= precision and abs(agreement) > 0.95):
+        if not (outside <= precision and abs(agreement) > _LEAST_AGREEMENT):
             return 0, 0.0
         sag, least = max(sag, depth), min(least, depth)
     size, error = 0, 0.0
-    sag = min(sag, 8 * least + precision)
+    sag = min(sag, _SAG_RATIO * least + precision)
     while True:
         before, size = size, _grow(model, facets, seed[0], free, region, sag, precision)
-        if size <= before + before // 50 or size < 3:
+        if size <= before + before // _SETTLED or size < _LEAST_FACETS:
             return size, error
         count = 0
-        for facet in region[: size : size // 100 + 1]:
+        for facet in region[: size : size // _REFIT_FACETS + 1]:
             for member in (facets.member_starts[facet], facets.member_starts[facet + 1] - 1):
                 for vertex in facets.triangles[facets.members[member]]:
                     p = facets.vertices[vertex]
@@ -151,7 +195,7 @@ def _extent(facets: Facets, facet: int, side: int) -> float:
         facets.vertices[facets.triangles[side // 3, side % 3 - 2]],
     )
     ex, ey, ez, furthest = b[0] - a[0], b[1] - a[1], b[2] - a[2], 0.0
-    for triangle in facets.members[facets.member_starts[facet] : facets.member_starts[facet + 1]][:16]:
+    for triangle in facets.members[facets.member_starts[facet] : facets.member_starts[facet + 1]][:_EXTENT_TRIANGLES]:
         for vertex in facets.triangles[triangle]:
             x, y, z = (
                 facets.vertices[vertex, 0] - a[0],
@@ -176,7 +220,7 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
     axis, rim, fading, banded = axis_of(facets, region, True), np.sqrt(area), 0.0, 0.0
     for facet in region:
         n = facets.normals[facet]
-        if facets.areas[facet] * len(region) > area / 4:
+        if facets.areas[facet] * len(region) > area / _SMALL_FACET:
             rise = n[0] * axis[0] + n[1] * axis[1] + n[2] * axis[2]
             low, high = min(low, rise), max(high, rise)
         for fold in range(facets.fold_starts[facet], facets.fold_starts[facet + 1]):
@@ -186,31 +230,36 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
             # A true face ends sharply. A chance fit fades: its neighbours miss by little more than it does.
             inside, outside, depth, _ = _measure(model, facets, other)
             rim += length
-            if max(inside, outside) < 15 * error and depth < 8 * _measure(model, facets, facet)[2] + 15 * error:
+            near = _NEAR_MISS * error
+            if max(inside, outside) < near and depth < _SAG_RATIO * _measure(model, facets, facet)[2] + near:
                 fading += length
             # One band of a doubly curved surface has others of its own width beside it.
             m = facets.normals[other]
             x, y, z = m[0] - n[0], m[1] - n[1], m[2] - n[2]
             fold_angle = np.sqrt(x * x + y * y + z * z)
-            lengthwise = abs(x * model[4] + y * model[5] + z * model[6]) > 0.1 * model[9] * fold_angle
+            along_axis = abs(x * model[_AXIS_X] + y * model[_AXIS_Y] + z * model[_AXIS_Z])
+            lengthwise = along_axis > _LENGTHWISE * model[_COSINE] * fold_angle
             own, beside = _extent(facets, facet, side), _extent(facets, other, side)
-            alike = max(own, beside) < (3.0 if own < 4 * length else 1.33) * min(own, beside)
-            banded += length * own * (alike and fold_angle < _BAND_FOLD and (lengthwise or model[0] == SPHERE))
+            alike = max(own, beside) < (_NARROW_RATIO if own < _NARROW_BAND * length else _WIDE_RATIO) * min(
+                own, beside
+            )
+            banded += length * own * (alike and fold_angle < _BAND_FOLD and (lengthwise or model[_KIND] == SPHERE))
     for facet in region:
         inner[facet] = False
     # Any two circles about one axis lie on a sphere too; a true sphere's normals do not lie on a cone.
-    round_both_ways = model[0] != SPHERE or high - low > 0.05
-    return fading <= 0.15 * rim and banded < 0.6 * area and round_both_ways
+    round_both_ways = model[_KIND] != SPHERE or high - low > _LEAST_SPHERE_SPREAD
+    return fading <= _MOST_FADING * rim and banded < _MOST_BANDED * area and round_both_ways
 
 
 @kernel
 def find_quadrics(facets: Facets, precision: float) -> tuple[Ints, Floats]:
     """Each facet's model or -1, and the models."""
     total = len(facets.areas)
-    model_of, models, found = np.empty(total, np.int32), np.empty((total // 3 + 1, 9)), 0
+    model_of, models, found = np.empty(total, np.int32), np.empty((total // _LEAST_FACETS + 1, _SURFACE_COLUMNS)), 0
     free, tried, inner = np.zeros(total, np.bool_), np.zeros(total, np.bool_), np.zeros(total, np.bool_)
-    seed, used, points = np.empty(24, np.int64), np.empty(_SEED_POINTS, np.int64), np.empty((_SEED_POINTS, 3))
-    model, system, sample = np.empty(11), np.zeros((7, 7)), np.empty((600, 3))
+    seed, used = np.empty(_SEED_FACETS, np.int64), np.empty(_SEED_POINTS, np.int64)
+    points = np.empty((_SEED_POINTS, 3))
+    model, system, sample = np.empty(_MODEL_COLUMNS), np.zeros((7, 7)), np.empty((_REFIT_POINTS, 3))
     region, best_region = np.empty(total, np.int64), np.empty(total, np.int64)
     whole, credit = 0.0, _WORK_BUDGET / 3
     for facet in range(total):
@@ -220,7 +269,7 @@ def find_quadrics(facets: Facets, precision: float) -> tuple[Ints, Floats]:
         if tried[start] or not free[start] or (credit < 0 and total > _FINE):
             continue
         best_area, best_size, grown = 0.0, 0, 0
-        for style in range(3):
+        for style in range(_STRIP, _PATCH + 1):
             seeded, count = _seed(facets, start, free, style, seed, used, points)
             for kind in range(CYLINDER, SPHERE + 1 if seeded else 0):
                 guess(model, kind, facets, seed[:seeded], points[:count], system)
@@ -230,19 +279,19 @@ def find_quadrics(facets: Facets, precision: float) -> tuple[Ints, Floats]:
                 area, grown = 0.0, grown + size
                 for facet in region[:size]:
                     area += facets.areas[facet]
-                    tried[facet] |= size > 24
-                better = size >= 3 and area > best_area * 1.001
+                    tried[facet] |= size > _LARGE_REGION
+                better = size >= _LEAST_FACETS and area > best_area * _BETTER
                 if better and _is_face(model, facets, region[:size], inner, error):
                     best_area, best_size, region, best_region = area, size, best_region, region
-                    for column in range(9):
+                    for column in range(_SURFACE_COLUMNS):
                         models[found, column] = model[column]
         for facet in best_region[:best_size]:
             model_of[facet], free[facet] = found, False
-        found, credit = found + (best_size > 0), credit - max(_SEED_WORK + grown - 8 * best_size, 0)
+        found, credit = found + (best_size > 0), credit - max(_SEED_WORK + grown - _REFUND * best_size, 0)
         region[0], size, done = start, 1, 0
         while not best_size and done < size < total // _SEED_BUDGET - 2:
             for other in facets.fold_to[facets.fold_starts[region[done]] : facets.fold_starts[region[done] + 1]]:
-                if not tried[other] and free[other] and facets.areas[other] > facets.areas[start] / 10:
+                if not tried[other] and free[other] and facets.areas[other] > facets.areas[start] / _UNLIKE_AREA:
                     region[size], tried[other] = other, True
                     size += 1
             done += 1

@@ -12,9 +12,18 @@ from .routing import HEAD, Trunks
 # In diameters of a pillar.
 _FREE_LENGTH = 9.0  # between braces
 _LONE_LENGTH = 20.0  # above the highest brace, from which a trunk gets props
-_NEAREST, _FURTHEST = 1.5, 10.0
+_NEAREST, _FURTHEST = 1.5, 10.0  # between trunks that are braced together
+
+_FOOT_GAP, _ELBOW_GAP = 0.5, 0.2  # mm that braces keep from a trunk's foot on the raft, and from its elbow
+_INSET = 0.9  # of the furthest that a brace's end could lie from a trunk's axis and still be inside it
+_SAME_DIRECTION = 0.8  # cosine; a second neighbour nearer than 37 degrees to the first one's line adds little stiffness
+_ROWS = 256  # of the table of distances at once, to bound memory
+
+_PROP_DIRECTIONS = 8
 _PROP_SPREAD = 0.15  # run for a rise
-_ROWS = 256  # of the table of distances, at once
+_PROP_DROP = 3  # pillar radii under the elbow, where a prop joins
+_LEAST_SPREAD, _MOST_SPREAD = 4, 6.0  # in pillar radii, so that the feet are apart; in mm, to keep the raft small
+_PARALLEL_SCORE = 1.01  # just over a cosine of 1, so that a second prop opposite the first is better than none
 
 
 class Braces(NamedTuple):
@@ -26,7 +35,7 @@ class Braces(NamedTuple):
 
 def braces_of(space: FreeSpace, trunks: Trunks) -> Braces:
     diameter = 2 * space.pillar
-    bottoms, tops = trunks.feet[:, 2] + np.where(trunks.on_raft, 0.5, HEAD), trunks.elbows[:, 2] - 0.2
+    bottoms, tops = trunks.feet[:, 2] + np.where(trunks.on_raft, _FOOT_GAP, HEAD), trunks.elbows[:, 2] - _ELBOW_GAP
     tall = np.flatnonzero(tops - bottoms > _FREE_LENGTH * diameter)
     places = trunks.elbows * [1, 1, 0]
     one, other = tall[_neighbours(places[tall], diameter)].T
@@ -39,7 +48,7 @@ def braces_of(space: FreeSpace, trunks: Trunks) -> Braces:
     lower, upper = np.where(rank % 2, [one[pair], other[pair]], [other[pair], one[pair]])
     z = high[pair] - rank * pitch[pair]
     # Each end stays just inside its trunk, so that the two overlap no more than they must.
-    inward = unit(places[upper] - places[lower]) * 0.9 * (space.pillar - space.brace)
+    inward = unit(places[upper] - places[lower]) * _INSET * (space.pillar - space.brace)
     starts, ends = places[lower] + inward, places[upper] - inward
     starts[:, 2], ends[:, 2] = z - rise[pair], z
     clear = space.clears(starts, ends, space.brace)
@@ -61,21 +70,22 @@ def _neighbours(places: Floats, diameter: float) -> Ints:
             nearest = distances.argmin(axis=1)
             pairs.append(np.column_stack([own, nearest])[np.isfinite(distances.min(axis=1))])
             along = unit(offsets[own - start, nearest])
-            distances[np.abs(dots(offsets, along[:, None])) > 0.8 * distances] = np.inf
+            distances[np.abs(dots(offsets, along[:, None])) > _SAME_DIRECTION * distances] = np.inf
             distances[own - start, nearest] = np.inf
     return np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0)
 
 
 def _props(space: FreeSpace, tops: Floats) -> Floats:
     """For each trunk, up to two legs that are about square to each other, from the raft to near its top."""
-    ways = compass(8)
-    heads = np.repeat((tops - [0, 0, 3 * space.pillar])[:, None], len(ways), axis=1)
-    spread = np.clip((heads[..., 2:] - space.raft_top) * min(_PROP_SPREAD, space.lean), 4 * space.pillar, 6.0)
+    ways = compass(_PROP_DIRECTIONS)
+    heads = np.repeat((tops - [0, 0, _PROP_DROP * space.pillar])[:, None], len(ways), axis=1)
+    wanted = (heads[..., 2:] - space.raft_top) * min(_PROP_SPREAD, space.lean)
+    spread = np.clip(wanted, _LEAST_SPREAD * space.pillar, _MOST_SPREAD)
     feet = space.on_raft(heads + ways * spread)
     clear = space.clears(feet.reshape(-1, 3), heads.reshape(-1, 3), space.branch).reshape(-1, len(ways))
     clear &= space.has_room(feet)
     first = clear.argmax(axis=1)
-    across = np.where(clear, np.round(1.01 - np.abs(ways[first] @ ways.T), 6), 0)
+    across = np.where(clear, np.round(_PARALLEL_SCORE - np.abs(ways[first] @ ways.T), 6), 0)
     across[np.arange(len(tops)), first] = 0
     trunk = np.r_[np.flatnonzero(clear.any(axis=1)), np.flatnonzero(across.any(axis=1))]
     way = np.r_[first[clear.any(axis=1)], across.argmax(axis=1)[across.any(axis=1)]]

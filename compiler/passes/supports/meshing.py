@@ -20,8 +20,19 @@ _BITE = 0.2  # how far a tip enters the part
 _FOOTHOLD = 0.03  # and how far a foot enters what it stands on
 _FLARE, _FLARE_HEIGHT = 1.9, 0.8  # of a foot on the raft
 _THICKENING = 0.08  # of a trunk, for each branch
-_WEB = 3.0  # the raft closes gaps up to twice this wide
+_ANKLE_SHARE = 0.95  # of a short trunk's height that its foot may take, so that the rings stay in order
+_INSET = 0.9  # of the furthest that a branch's root could lie from a trunk's axis and still be inside it
+_TAPER_SHARE = 0.3  # of a short post's length that each end tapers over
+_LEAST_LENGTH = 1e-3  # so that no piece of a strut is flat
 _UP = np.array([0.0, 0.0, 1.0])
+
+_WEB = 3.0  # the raft closes gaps up to twice this wide
+_PAD_SIDES = 12
+_MITRE_LIMIT = 2.0  # in offsets, so that the raft's notches stay blunt
+_BAR_WIDTH = 0.6  # of a pad's
+_RAFT_TOLERANCE = 0.05  # its outline is simplified by this much, since nothing depends on its exact shape
+_UNION_BATCH = 16  # pads in each half, up to which one union is quicker than splitting again
+_UNREACHED = 1e9  # the distance to a foot that the spanning tree has not seen; infinity marks those in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +82,7 @@ def cannot_support(pose: Pose, point: Floats) -> SffError:
 def _bitten(space: FreeSpace, tips: Floats, below: Floats) -> Floats:
     """The ends of tips, inside the part and never above it."""
     way = unit(tips - below)
-    return np.asarray(tips + way * np.clip((space.pose.height - tips[:, 2:]) / way[:, 2:], 1e-3, _BITE))
+    return np.asarray(tips + way * np.clip((space.pose.height - tips[:, 2:]) / way[:, 2:], _LEAST_LENGTH, _BITE))
 
 
 def _head(space: FreeSpace, tips: Floats, necks: Floats, radius: Floats | float) -> list[tuple[Floats, Floats | float]]:
@@ -81,7 +92,7 @@ def _head(space: FreeSpace, tips: Floats, necks: Floats, radius: Floats | float)
 def _trunks(space: FreeSpace, routes: Routes) -> Floats:
     tip, elbows, feet, on_raft, branches = routes.trunks
     radius = space.pillar * (1 + _THICKENING * branches)
-    ankle = np.minimum(np.where(on_raft, _FLARE_HEIGHT, HEAD), 0.95 * (elbows - feet)[:, 2])
+    ankle = np.minimum(np.where(on_raft, _FLARE_HEIGHT, HEAD), _ANKLE_SHARE * (elbows - feet)[:, 2])
     flare = np.where(elbows[:, 2] - feet[:, 2] > _FLARE_HEIGHT, _FLARE * space.pillar, radius)
     return rings_of(
         (feet - min(_FOOTHOLD, space.lift / 4) * _UP, np.where(on_raft, flare, space.tip)),
@@ -94,15 +105,15 @@ def _trunks(space: FreeSpace, routes: Routes) -> Floats:
 def _branches(space: FreeSpace, routes: Routes) -> Floats:
     necks, roots = routes.necks[routes.branch_tips], routes.branch_roots
     outward = (necks - roots) * [1, 1, 0]
-    roots = roots + unit(outward) * np.minimum(0.9 * (space.pillar - space.branch), lengths(outward))[:, None]
+    roots = roots + unit(outward) * np.minimum(_INSET * (space.pillar - space.branch), lengths(outward))[:, None]
     return rings_of((roots, space.branch), *_head(space, routes.tips[routes.branch_tips], necks, space.branch))
 
 
 def build_posts(space: FreeSpace, tips: Floats, feet: Floats) -> Supports:
     """One that comes down beside the raft runs on to the plate."""
     span, on_raft = tips - feet, _on_raft(space, feet)
-    span[:, 2] = np.maximum(span[:, 2], 1e-3)
-    radius, taper = post_radii(space, span), span * np.minimum(0.3, HEAD / lengths(span))[:, None]
+    span[:, 2] = np.maximum(span[:, 2], _LEAST_LENGTH)
+    radius, taper = post_radii(space, span), span * np.minimum(_TAPER_SHARE, HEAD / lengths(span))[:, None]
     depth = np.where(on_raft, space.raft_top + space.lift, min(_FOOTHOLD, space.lift / 4))
     rings = rings_of(
         (tips - span - depth[:, None] * _UP, np.where(on_raft, space.pillar, space.tip)),
@@ -119,10 +130,10 @@ def _on_raft(space: FreeSpace, feet: Floats) -> Flags:
 def _raft(space: FreeSpace, feet: Floats) -> Mesh:
     """A pad under each foot, with the gaps between near ones closed, and bars that make it all one piece."""
     radius = space.pose.bound.rules.border
-    pad = compass(12)[:, :2] * (radius + _WEB)
+    pad = compass(_PAD_SIDES)[:, :2] * (radius + _WEB)
     pads = _union([pad + foot for foot in feet[np.argsort(feet[:, 0], kind="stable"), :2]])
-    region = pads.offset(-_WEB, JoinType.Miter, 2.0)
-    region = (region + CrossSection(list(_spanning_bars(feet[:, :2], 0.6 * radius)))).simplify(0.05)
+    region = pads.offset(-_WEB, JoinType.Miter, _MITRE_LIMIT)
+    region = (region + CrossSection(list(_spanning_bars(feet[:, :2], _BAR_WIDTH * radius)))).simplify(_RAFT_TOLERANCE)
     low, high = space.limits
     region = region ^ CrossSection.square(tuple(high - low)).translate(tuple(low))
     if region.is_empty():
@@ -133,16 +144,16 @@ def _raft(space: FreeSpace, feet: Floats) -> Mesh:
 def _union(outlines: list[Floats]) -> CrossSection:
     """By halves, since one union of them all would find where every two cross."""
     half = len(outlines) // 2
-    return _union(outlines[:half]) + _union(outlines[half:]) if half > 16 else CrossSection(outlines)
+    return _union(outlines[:half]) + _union(outlines[half:]) if half > _UNION_BATCH else CrossSection(outlines)
 
 
 def _spanning_bars(feet: Floats, half_width: float) -> Floats:
     """(n, 4, 2): rectangles along the long links of the shortest tree through the feet, by Prim's method."""
     places = feet[:, 0] + 1j * feet[:, 1]
-    apart, nearest, links = np.full(len(feet), 1e9), np.zeros(len(feet), np.int64), []
+    apart, nearest, links = np.full(len(feet), _UNREACHED), np.zeros(len(feet), np.int64), []
     for _ in feet:
         latest = int(apart.argmin())
-        links += [(nearest[latest], latest)] if _WEB < apart[latest] < 1e9 else []
+        links += [(nearest[latest], latest)] if _WEB < apart[latest] < _UNREACHED else []
         apart[latest] = np.inf
         closer = (np.abs(places - places[latest]) < apart) & np.isfinite(apart)
         apart[closer], nearest[closer] = np.abs(places[closer] - places[latest]), latest

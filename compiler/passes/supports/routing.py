@@ -14,13 +14,47 @@ from ...geometry.modelling.struts import compass
 from ...geometry.spatial.vertical_rays import floors_under
 from .free_space import CLEARANCE, FreeSpace
 
-HEAD = 1.5  # length of a taper
+# Lengths are in mm, and costs in mm of pillar, as FreeSpace.harm gives them.
+HEAD = 1.5  # length of the taper from a tip to its neck
 _DOWN = np.array([0.0, 0.0, -1.0])
-_DETOURS = (1.0, 2.0, 3.5, 5.5, 8.0, 12.0)  # how far a trunk may step aside to pass the part
-_MOST_BRANCHES = 3
-_BRANCH_LENGTH, _RESCUE_LENGTH = 7.5, 14.0  # the second, for a tip with no other way to the raft
-_FOOT_COST = 2.0  # a foot and its share of the raft, in mm of pillar
-_RAY = 0.02
+_RAY = 0.02  # radius of the capsule that stands in for a ray
+_LEAST_DROP = 0.05  # between the rings of a trunk, so that no piece of it is flat
+
+# Necks.
+_NECK_DIRECTIONS = 8  # tried after straight down and along the normal
+_STEEP_NORMAL_Z = -0.7  # on a face steeper than about 45 degrees, a vertical taper would graze the part
+_HEAD_SHARE = 0.6  # of a low tip's height over the raft, so that some is left for its trunk
+_NECK_SLIMNESS = 0.6  # most radius for its length at which a short taper is tested
+# A tip touches the part, so its taper is tested only from this share of its length, at this share of its radius.
+_TAPER_START, _TAPER_START_RADIUS = 0.3, 0.2
+
+# Trunks that step aside to reach the raft.
+_DETOURS = (1.0, 2.0, 3.5, 5.5, 8.0, 12.0)  # lengths of the step, shortest first
+_DETOUR_DIRECTIONS = 12
+_LEAST_ELBOW_HEIGHT = 1  # over the raft, to leave room for the flared foot
+
+# Trunks that stand on the part.
+_LANDING_DIRECTIONS = 6
+_SHORT_STEP, _LONG_STEP = 1.5, 4  # aside from the neck, to find a better place to stand
+_HARMFUL = 100  # what FreeSpace.harm charges for a face with a finish; a cheaper landing ends the search
+_MOST_LENGTH_COST = 99  # under _HARMFUL, so that any length of trunk is better than marking such a face
+
+# Posts.
+_STEEP_POSTS, _STEEP_POST_LEAN, _LEANING_POSTS = 6, 0.4, 8  # directions at a share of the most lean, and at all of it
+_RAY_START = 0.2  # from the tip, so that the ray does not hit the tip's own face
+_SHORTEST_POST = 0.3  # of those that lean
+_LEAN_COST = 1.5  # factor on the length, so that an upright post is preferred
+_GRAZE_COST = 20  # for touching the part on the way: more than a detour, less than marking a finished face
+_SHAFT_START, _SHAFT_END = 0.3, 0.7  # shares of a post's length; its ends are meant to touch
+_POST_THICKENING = 0.03  # radius gained for each mm of length, since a longer post bends more
+
+# Branches.
+_MOST_BRANCHES = 3  # on one trunk, which bears them all
+_BRANCH_LENGTH, _RESCUE_LENGTH = 7.5, 14.0  # the longest; the second, for a tip with no other way to the raft
+_FOOT_COST = 2.0  # a foot and its share of the raft
+_LEAST_BRANCH_RISE = 0.5  # so that a branch to a very near trunk still has some length
+_LEAST_ROOT_HEIGHT = 0.3  # of a branch over the raft
+_TRUNKS_TRIED = 6  # for one branch, nearest first, since each costs a collision query
 
 
 class Trunks(NamedTuple):
@@ -49,7 +83,7 @@ def route(space: FreeSpace) -> Routes:
     pillars, mesh = space.pose.pillars, space.pose.mesh
     tips = pillars.tips
     necks, headed, free = _necks(space, tips, mesh.normals[pillars.touched] @ space.pose.rotation.T)
-    elbows, forest = necks + 0.05 * _DOWN, _Forest(space, necks)
+    elbows, forest = necks + _LEAST_DROP * _DOWN, _Forest(space, necks)
     forest.grow(np.flatnonzero(free), elbows, space.on_raft(elbows))
 
     blocked = forest.attach(np.flatnonzero(headed & ~free), _BRANCH_LENGTH)
@@ -78,17 +112,16 @@ def _necks(space: FreeSpace, tips: Floats, normals: Floats) -> tuple[Floats, Fla
     outward = unit(normals * [1, 1, 0])
     tilt = np.minimum(lengths(normals[:, :2]) / np.maximum(-normals[:, 2], 1e-9), space.lean)
     square, plumb = unit(outward * tilt[:, None] + _DOWN), np.broadcast_to(_DOWN, tips.shape)
-    steep = (normals[:, 2:] > -0.7) & (tips[:, 2:] > HEAD)
-    ways = [np.where(steep, square, plumb), np.where(steep, plumb, square), *_slants(space, 8)[:, None]]
-    length = np.minimum(HEAD, 0.6 * (tips[:, 2:] - space.raft_top))
+    steep = (normals[:, 2:] > _STEEP_NORMAL_Z) & (tips[:, 2:] > HEAD)
+    ways = [np.where(steep, square, plumb), np.where(steep, plumb, square), *_slants(space, _NECK_DIRECTIONS)[:, None]]
+    length = np.minimum(HEAD, _HEAD_SHARE * (tips[:, 2:] - space.raft_top))
     necks, headed, free = tips + length * _DOWN, np.zeros(len(tips), bool), np.zeros(len(tips), bool)
     for way in ways:
         trying = np.flatnonzero(~free)
         start, step = tips[trying], (way * length)[trying]
-        width = np.minimum(space.pillar + CLEARANCE, 0.6 * length[trying, 0])
-        clear = space.obstacle.clears(start + 0.3 * step, start + step, 0.2 * width, width) & space.has_room(
-            start + step
-        )
+        width = np.minimum(space.pillar + CLEARANCE, _NECK_SLIMNESS * length[trying, 0])
+        clear = space.obstacle.clears(start + _TAPER_START * step, start + step, _TAPER_START_RADIUS * width, width)
+        clear = clear & space.has_room(start + step)
         trying, ends, width = trying[clear], (start + step)[clear], width[clear]
         drops = space.obstacle.clears(ends, space.on_raft(ends), width, width)
         better = drops | ~headed[trying]
@@ -98,14 +131,15 @@ def _necks(space: FreeSpace, tips: Floats, normals: Floats) -> tuple[Floats, Fla
 
 def _detours(space: FreeSpace, necks: Floats) -> tuple[Floats, Flags]:
     """The nearest elbow, down a slope from each neck, that has a clear drop to the raft."""
-    slants, radius = _slants(space, 12), space.pillar + CLEARANCE
+    slants, radius = _slants(space, _DETOUR_DIRECTIONS), space.pillar + CLEARANCE
     elbows, found = necks.copy(), np.zeros(len(necks), bool)
     starts = np.repeat(necks, len(slants), axis=0)
     ends = (necks[:, None] + slants * _DETOURS[-1]).reshape(-1, 3)
     room = space.obstacle.sweep(starts, ends, radius, radius).reshape(-1, len(slants))
     for length in _DETOURS:
         places = necks[:, None] + slants * length
-        open_ = (room > length) & ~found[:, None] & space.has_room(places) & (places[..., 2] > space.raft_top + 1)
+        high_enough = places[..., 2] > space.raft_top + _LEAST_ELBOW_HEIGHT
+        open_ = (room > length) & ~found[:, None] & space.has_room(places) & high_enough
         neck, way = np.nonzero(open_)
         # From below, since what blocks a drop is mostly nearer the raft than the neck.
         clear = space.clears(space.on_raft(places[neck, way]), places[neck, way], space.pillar)
@@ -124,17 +158,17 @@ def _hits(space: FreeSpace, starts: Floats, way: Floats) -> tuple[Floats, Flags]
 def _landings(space: FreeSpace, necks: Floats) -> tuple[Floats, Floats, Flags]:
     """An elbow for each neck, and the place on the part under it where a trunk does least harm."""
     elbows, feet, cost = necks.copy(), necks.copy(), np.full(len(necks), np.inf)
-    steps = np.r_[[0.05 * _DOWN], 1.5 * _slants(space, 6), 4 * _slants(space, 6)]
+    slants = _slants(space, _LANDING_DIRECTIONS)
+    steps = np.r_[[_LEAST_DROP * _DOWN], _SHORT_STEP * slants, _LONG_STEP * slants]
     for step in steps:
-        trying = np.flatnonzero(cost > 100)
+        trying = np.flatnonzero(cost > _HARMFUL)
         trying = trying[space.clears(necks[trying], necks[trying] + step, space.pillar)]
         tops = necks[trying] + step
         hits, on_part = _hits(space, tops, _DOWN)
         ankles, width = hits - HEAD * _DOWN, space.pillar + CLEARANCE / 2
-        fits = on_part & (ankles[:, 2] < tops[:, 2] - 0.05) & space.obstacle.clears(tops, ankles, width, width)
-        price = np.where(fits, tops[:, 2] - hits[:, 2], np.inf).clip(None, np.where(fits, 99, np.inf)) + space.harm(
-            hits
-        )
+        fits = on_part & (ankles[:, 2] < tops[:, 2] - _LEAST_DROP) & space.obstacle.clears(tops, ankles, width, width)
+        length = np.where(fits, tops[:, 2] - hits[:, 2], np.inf)
+        price = length.clip(None, np.where(fits, _MOST_LENGTH_COST, np.inf)) + space.harm(hits)
         better = price < cost[trying]
         elbows[trying[better]], feet[trying[better]], cost[trying[better]] = tops[better], hits[better], price[better]
     return elbows, feet, np.isfinite(cost)
@@ -145,25 +179,30 @@ def posts_under(space: FreeSpace, tips: Floats, slant: bool = True) -> tuple[Flo
     pose, protected = space.pose, space.pose.bound.protected
     floors = floors_under(pose.mesh, pose.linear, tips + pose.low)[0] - pose.low[2]
     plumb = np.column_stack([tips[:, :2], np.maximum(floors, space.raft_top)])
-    ways = np.r_[_slants(space, 6, 0.4), _slants(space, 8)] if slant and len(tips) else ()
-    slanted = (_hits(space, tips + 0.2 * way, way)[0] for way in ways)
+    ways = (
+        np.r_[_slants(space, _STEEP_POSTS, _STEEP_POST_LEAN), _slants(space, _LEANING_POSTS)]
+        if slant and len(tips)
+        else ()
+    )
+    slanted = (_hits(space, tips + _RAY_START * way, way)[0] for way in ways)
     feet, cost = plumb.copy(), np.full(len(tips), np.inf)
     for index, ends in enumerate((plumb, *slanted)):
         span = ends - tips
-        price = lengths(span) * (1.5 if index else 1) + space.harm(ends)
-        price += 20 * ~space.obstacle.clears(tips + 0.3 * span, tips + 0.7 * span, space.tip, space.tip)
+        price = lengths(span) * (_LEAN_COST if index else 1) + space.harm(ends)
+        shaft = tips + _SHAFT_START * span, tips + _SHAFT_END * span
+        price += _GRAZE_COST * ~space.obstacle.clears(*shaft, space.tip, space.tip)
         if index:  # a ray that stops at once began in the part, or against it
-            price[(lengths(span) < 0.3) | ~space.has_room(ends)] = np.inf
+            price[(lengths(span) < _SHORTEST_POST) | ~space.has_room(ends)] = np.inf
         if protected:
             price[~protected.clears(pose.to_part(tips), pose.to_part(ends), space.tip, space.tip)] = np.inf
-            middle = pose.to_part(tips + 0.3 * span), pose.to_part(tips + 0.7 * span)
+            middle = pose.to_part(shaft[0]), pose.to_part(shaft[1])
             price[~protected.clears(*middle, post_radii(space, span), post_radii(space, span))] = np.inf
         feet[price < cost], cost = ends[price < cost], np.minimum(price, cost)
     return feet, np.isfinite(cost)
 
 
 def post_radii(space: FreeSpace, spans: Floats) -> Floats:
-    return np.asarray(np.minimum(space.tip + 0.03 * lengths(spans), space.branch))
+    return np.asarray(np.minimum(space.tip + _POST_THICKENING * lengths(spans), space.branch))
 
 
 class _Forest:
@@ -177,11 +216,11 @@ class _Forest:
 
     def trunks(self) -> Trunks:
         table = self._tip, self._elbows, self._feet, self._feet[:, 2] == self._space.raft_top, self._branches
-        return Trunks._make(each[: self._count] for each in table)
+        return Trunks._make(column[: self._count] for column in table)
 
     def _lowest_first(self, tips: Ints) -> list[int]:
         x, y, z = np.round(self._necks[tips], 2).T
-        return [int(each) for each in tips[np.lexsort((x, y // _BRANCH_LENGTH, z))]]
+        return [int(tip) for tip in tips[np.lexsort((x, y // _BRANCH_LENGTH, z))]]
 
     def grow(self, tips: Ints, elbows: Floats, feet: Floats) -> None:
         """Each tip becomes a trunk, unless a branch to it takes less resin."""
@@ -201,11 +240,12 @@ class _Forest:
         near = np.flatnonzero((run < longest) & (self._branches[: self._count] < _MOST_BRANCHES))
         if not len(near):
             return False
-        z = np.minimum(neck[2] - np.maximum(run[near] / space.lean, 0.5), elbows[near, 2])
+        z = np.minimum(neck[2] - np.maximum(run[near] / space.lean, _LEAST_BRANCH_RISE), elbows[near, 2])
         length = np.hypot(run[near], neck[2] - z)
         floor = self._feet[near, 2]
-        usable = np.flatnonzero((length < longest) & (z > floor + np.where(floor == space.raft_top, 0.3, HEAD)))
-        for index in usable[np.argsort(length[usable], kind="stable")[:6]]:
+        lowest = floor + np.where(floor == space.raft_top, _LEAST_ROOT_HEIGHT, HEAD)
+        usable = np.flatnonzero((length < longest) & (z > lowest))
+        for index in usable[np.argsort(length[usable], kind="stable")[:_TRUNKS_TRIED]]:
             root = np.array([[*elbows[near[index], :2], z[index]]])
             if space.clears(neck[None], root, space.branch)[0]:
                 self.roots[tip] = root[0]
