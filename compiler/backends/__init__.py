@@ -1,1 +1,1 @@
-"""Stage 8: a writer and a verifier for each machine format."""
+"""Back ends: a writer and a verifier for each machine file format."""

@@ -19,6 +19,6 @@ MODULES = {
 
 
 def backend_of(file_format: str) -> Backend:
-    """Imported on use, since a build needs few of them."""
+    """A format's back end, imported on use since a build needs few of them."""
     backend: Backend = import_module(MODULES[file_format], __package__).BACKEND
     return backend

@@ -39,7 +39,7 @@ class FileToVerify:
 
 
 def plain_file(path: Path) -> Path:
-    """A device or a pipe could be read for ever."""
+    """Refuses anything but a regular file, since a device or a pipe could be read for ever."""
     if not stat.S_ISREG(path.stat().st_mode):
         raise OSError(errno.EINVAL, "it is not a plain file")
     return path

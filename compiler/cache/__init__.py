@@ -1,1 +1,1 @@
-"""Results kept between runs."""
+"""The on-disk cache of parts, plans and builds."""

@@ -1,4 +1,4 @@
-"""Values as bytes, for the cache. Unlike a pickle, the bytes can name nothing but sff's own data classes.
+"""Serialises values for the cache. Unlike a pickle, the bytes can name nothing but sff's own data classes.
 
 A result points back at what it was computed from: at its nodes, its places in the spec and its files. These are
 stored by number, so that a result serves the same job with other comments, or in another folder.
@@ -25,7 +25,7 @@ class Unstorable(Exception):
 
 
 class Codec:
-    """For results computed from `given`."""
+    """Encodes and decodes results that were computed from `given`."""
 
     def __init__(self, given: object) -> None:
         self._given, self._nodes = given, nodes(given)
@@ -35,11 +35,11 @@ class Codec:
         self._places: list[Path | Span] = [*self.paths, *spans]
 
     def identity(self) -> bytes:
-        """All that is given, but for where its files are and where in the spec it stands."""
+        """The inputs as bytes, for a cache key. File locations and positions in the spec are left out."""
         return _Writer([], self._places, {}).write([self._given, [each.name for each in self.paths]])
 
     def encode(self, value: object) -> bytes:
-        """A diagnostic may spell a path or a place in its words."""
+        """A result as bytes. Paths and positions inside a diagnostic's text are replaced by marks too."""
         spelled = {str(each): number for number, each in enumerate(self._places)}
         return _Writer(self._nodes, self._places, spelled).write(value)
 

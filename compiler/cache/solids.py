@@ -1,4 +1,4 @@
-"""Parts read through the cache, each under a key that leaves out what only the planner uses."""
+"""Reads parts through the cache, each under a key that leaves out what only the planner uses."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -50,7 +50,7 @@ def _is_faceted(shape: shapes.Shape) -> bool:
 
 
 def _bare(part: Part) -> Part:
-    """Tolerances stay where they decide how finely a surface is faceted."""
+    """The part without what reading ignores. Tolerances stay where they decide how finely a surface is faceted."""
     tolerances = [each for each in part.requirements if each.is_tolerance] * _is_faceted(part.shape)
     requirements = tuple(replace(each, weight=1.0, required=False) for each in tolerances)
     unused: dict[str, Any] = dict.fromkeys(("faces", "keep_clear", "places", "composition"), ())

@@ -1,4 +1,4 @@
-"""Results kept between runs, each under a digest of its inputs. No fault of the cache is an error."""
+"""A content-addressed store: each result is a file under a digest of its inputs. No fault of the cache is an error."""
 
 import hashlib
 import os
@@ -67,7 +67,7 @@ def toolchain() -> bytes:
 
 
 class Entry:
-    """The place of one result. It is empty, and stays so, if the result cannot be cached."""
+    """The cache slot of one result. It is empty, and stays so, if the result cannot be cached."""
 
     def __init__(self, kind: str, given: object, *, enabled: bool = True) -> None:
         self._path: Path | None = None
@@ -93,7 +93,7 @@ class Entry:
         return digest.digest()
 
     def read(self) -> Any:
-        """None if it is absent or damaged."""
+        """The stored value; None if it is absent or damaged."""
         if self._path and os.path.isfile(self._path):  # noqa: PTH113 (Path.is_file raises if it may not look)
             with suppress(OSError, ValueError), self._path.open("rb") as file:
                 check, payload = file.read(_CHECK), file.read()
@@ -122,7 +122,7 @@ class Entry:
 
 
 def remembered(kind: str, given: object, compute: Callable[[Report], T], report: Report, *, enabled: bool) -> T:
-    """What `compute` makes of `given`, with its warnings. A failure is not kept."""
+    """Memoises `compute(given)` on disk, with its warnings. A failure is not kept."""
     entry = Entry(kind, given, enabled=enabled)
     found: tuple[T, list[Any]] | None = entry.read()
     if found is None:

@@ -1,4 +1,4 @@
-"""What the checks found, told to the user: each finding is laid to a part, and like ones are told together."""
+"""Turns the layer checks' findings into diagnostics: assigns each to a part, and groups like ones."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,7 +16,7 @@ _SIZES = {"island": "area_mm2", "sealed": "volume_mm3", "cup": "volume_mm3", "th
 
 
 class Likeness(NamedTuple):
-    """Enough of a part with its supports to tell it from its neighbours, in its own frame."""
+    """A box and sample points of a part with its supports, in its own frame, to tell which part a finding is on."""
 
     box: Floats
     points: Floats

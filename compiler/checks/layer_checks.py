@@ -1,4 +1,4 @@
-"""Checks of final layers. They see images alone, and nothing of the code that made supports or drains.
+"""Finds islands, sealed pockets, cups and thin walls, by connected-component labelling of the final layer images.
 
 `Checks.survey` is a pure function of a range of layers and does nearly all the work. `Checks.add` takes its results in
 order, and keeps only the layer before.
@@ -48,7 +48,7 @@ class Limits:
 
 
 class Links(NamedTuple):
-    """Pairs of a piece and one in the layer below."""
+    """The pairs of connected components that touch, between a layer and the one below."""
 
     lit: tuple[Ints, Ints]
     gaps: tuple[Ints, Ints]
@@ -171,7 +171,7 @@ class Checks:
         return np.column_stack([low[long], high[long], self.grid.to_plate(thin.middles(long))])
 
     def _follow_walls(self, layer: int, walls: Floats) -> None:
-        """The ridge of a roof is thin in one layer. A wall is thin again a step higher."""
+        """Reports what is thin here and also one step lower. Thin in one layer alone, it may be the ridge of a roof."""
         own, before = walls[:, None], self._walls
         apart = np.maximum(own[..., :2] - before[:, 2:4], before[:, :2] - own[..., 2:4]).max(axis=-1)
         near = apart <= _WALL_STEP

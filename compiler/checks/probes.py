@@ -1,4 +1,4 @@
-"""Where to measure a part: points on each requirement's faces, in the part's frame."""
+"""Chooses where the virtual CMM measures a part: points on each requirement's faces, in the part's frame."""
 
 from collections.abc import Sequence
 
@@ -26,7 +26,7 @@ _PLANE_FOLD, _CURVE_FOLD = np.cos(np.radians([5, 25]))
 def probes_of(
     part: Part, requirements: Sequence[Requirement], solid: Solid, body: Mesh, near: float, far: float
 ) -> np.ndarray:
-    """Rows of PROBE. Near an edge, a support or a drain the layers show those and not the face, so none are there."""
+    """Rows of PROBE. None lies near an edge, a support or a drain, where the layers would not show the face itself."""
     found, share = [np.empty(0, PROBE)], _MOST_POINTS // max(len(requirements), 1)
     # Between even by area and even by face, so that a small face gets points too.
     weights = solid.mesh.areas * (1 / np.sqrt(solid.face_areas + 1e-30))[solid.face_of]

@@ -1,4 +1,4 @@
-"""Measures a layered solid as a coordinate machine would: along each probe's normal, and then by fitting."""
+"""A virtual coordinate measuring machine (CMM): probes the layers along normals, and fits by least squares."""
 
 from typing import assert_never
 
@@ -15,7 +15,7 @@ _LEAST_POINTS = 12  # for a fit
 
 
 class VirtualCmm:
-    """The material on each probe's line, from `reach` inside the drawn surface to `reach` outside it."""
+    """Sums the material on each probe's line, from `reach` inside the drawn surface to `reach` outside it."""
 
     def __init__(self, points: Floats, normals: Floats, reach: float) -> None:
         self._points, self._normals, self._reach = points, normals, reach
@@ -44,19 +44,19 @@ class VirtualCmm:
 
     @property
     def deviations(self) -> Floats:
-        """How far the layers' surface stands out from the drawn one; at `reach`, it was not found."""
+        """How far the layers' surface stands out from the drawn one. A size of `reach` means that it was not found."""
         return self._filled - self._reach
 
 
 def _solid_shares(grid: Grid, runs: Runs, starts: Floats, directions: Floats, along: Floats) -> Floats:
-    """Of each step between (n, k) distances along n lines. The surface lies at half grey."""
+    """The solid share of each step between (n, k) distances along n lines. The surface lies at half grey."""
     excess = grid.greys(runs, starts[:, None] + along[..., None] * directions[:, None]) - 0.5
     a, b = excess[:, :-1], excess[:, 1:]
     return np.asarray((np.maximum(a, 0) + np.maximum(b, 0)) / np.maximum(np.abs(a) + np.abs(b), 1e-12))
 
 
 def error_of(kind: str, probes: np.ndarray, deviations: Floats) -> float | None:
-    """One requirement's worst face, from its probes on one copy of the part. None if no face has enough of them."""
+    """A requirement's error on its worst face, from the probes on one copy. None if no face has enough probes."""
     datum, traits = probes["datum"], KINDS[kind]
     if traits.measure == "offset" and datum.sum() >= _LEAST_POINTS:
         normals = probes["normal"].astype(float)

@@ -1,1 +1,1 @@
-"""Meshes, faces, sections and scan conversion, in millimetres. Knows nothing of specs."""
+"""Computational geometry in millimetres: meshes, faces, sections and scan conversion. Knows nothing of specs."""

@@ -1,4 +1,4 @@
-"""What a file holds, to one solid with faces."""
+"""Turns the bodies of a file into one repaired solid with faces."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,13 +22,13 @@ _SMALLEST, _LARGEST = 3.0, 2000.0  # mm across, of a plausible part
 
 
 def surface_of(bodies: Sequence[FileBody]) -> Surface:
-    """Labelled by the file's own faces."""
+    """The bodies as one surface, with each triangle labelled by the file's own face."""
     labels = [np.zeros(len(e.mesh.triangles), np.int32) if e.face_of is None else e.face_of for e in bodies]
     return Surface.joined([Surface(each.mesh, faces) for each, faces in zip(bodies, labels)])
 
 
 def standardised(model: Model) -> Model:
-    """So that the order of a file's triangles decides nothing. A very large mesh is spared the sort."""
+    """Sorts each mesh into canonical order, so that a file's order decides nothing. Very large meshes are skipped."""
     bodies = (
         replace(each, mesh=canonicalise(each.mesh))
         if each.face_of is None and len(each.mesh.triangles) <= _MOST_SORTED
@@ -39,7 +39,7 @@ def standardised(model: Model) -> Model:
 
 
 def mended_model(model: Model) -> Mended:
-    """Negative volumes are first cut out of their own objects."""
+    """Repairs a model. Negative volumes are first cut out of their own objects."""
     cutting = sorted({each.group for each in model.bodies if each.negative})
     plain = [each for each in model.bodies if each.group not in cutting]
     pieces, earlier = [surface_of(plain)] if plain else [], list[Mended]()
@@ -60,7 +60,7 @@ def mended_model(model: Model) -> Mended:
 
 
 def with_faces(surface: Surface, surfaces: Surfaces | None) -> Solid:
-    """A CAD file's faces are kept, and each patch that repair added is one more. A mesh's are recognised."""
+    """Gives a repaired surface its faces: a CAD file's own plus one for each patch, or else recognised ones."""
     if surfaces is None:
         return recognise(surface.mesh)
     face_of, added = surface.labels, surface.labels == NEW
@@ -90,7 +90,7 @@ def left_out(path: Path, model: Model) -> list[Diagnostic]:
 
 
 def size_hint(across: float, *, declared: bool, spelling: str) -> list[Diagnostic]:
-    """`spelling` shows how the user gives a unit, with `{}` for it."""
+    """Warns of a size that suggests a wrong unit. `spelling` shows how the user gives one, with `{}` for it."""
     if across > _LARGEST:
         message, units = f"this part is {across / 1000:.3g} m across", ["um"]
     elif across < _SMALLEST and not declared:

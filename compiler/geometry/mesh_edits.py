@@ -1,4 +1,4 @@
-"""Barequet and Kaplan's tools beside repair: simplify, thicken, cut and pick shells."""
+"""Mesh edits, after Barequet and Kaplan: simplify, thicken, cut by a plane, and pick shells."""
 
 from collections.abc import Collection
 
@@ -41,7 +41,7 @@ def simplify(solid: Solid, tolerance: float) -> Solid:
 
 
 def _is_near(mesh: Mesh, other: Mesh, distance: float) -> bool:
-    """Judged at the vertices and centroids of `mesh`."""
+    """Whether every vertex and centroid of `mesh` is within a distance of `other`."""
     gaps = Bvh(other.vertices[other.triangles]).distances(np.r_[mesh.vertices, mesh.centroids], 2 * distance)
     return bool(gaps.max() <= distance)
 
@@ -70,7 +70,7 @@ def pick_shells(shells: Shells, surfaces: Surfaces | None, numbers: Collection[i
 
 
 def thicken(mesh: Mesh, thickness: float) -> Solid:
-    """A wall with the surface in its middle."""
+    """Offsets a surface to both sides, to make a wall with the surface in its middle."""
     too_thin = fail(Code.EMPTY_SHAPE, "this wall is too thin to tell from its surface")
     if thickness < mesh.precision:
         raise too_thin

@@ -1,4 +1,4 @@
-"""A part file to the bodies that it holds, in mm."""
+"""Reads a part file of any format into its bodies, in mm."""
 
 import re
 import stat
@@ -37,7 +37,7 @@ def is_cad(path: Path) -> bool:
 
 
 def embedded_limits(path: Path) -> list[float]:
-    """Of a file's geometric tolerances, known before its faces are faceted. Its faults are for `read_model`."""
+    """The limits of a STEP file's tolerances, read before tessellation. Faults are left for `read_model` to report."""
     if _FORMATS.get(path.suffix.lower()) != "STEP":
         return []
     from .cad import exchange, pmi

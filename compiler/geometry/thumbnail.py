@@ -1,4 +1,4 @@
-"""Shaded pictures of meshes, for the previews in machine files."""
+"""Renders shaded thumbnails of meshes, for the previews in machine files."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""Charts as coordinates, which the page's template draws as SVG."""
+"""Lays out charts as coordinates, which the page's template draws as SVG."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -39,7 +39,7 @@ class Chart(NamedTuple):
 
 
 def _axis(title: str, most: float, start: float, end: float) -> Axis:
-    """From zero, in steps of 1, 2 or 5 times a power of ten."""
+    """An axis from zero, with ticks at 1, 2 or 5 times a power of ten."""
     most = max(most, 1e-3) * 1.02
     power = 10.0 ** math.floor(math.log10(most / 6))
     step = next(each * power for each in (1, 2, 5, 10) if most / (each * power) <= 6)

@@ -1,4 +1,4 @@
-"""A composition as specified, before dithering: its fractions at a point, and colour-coded cuts."""
+"""Shows a composition before dithering: its fractions at a point, and colour-coded cross-sections."""
 
 import base64
 import colorsys
@@ -29,7 +29,7 @@ def _extent(blend: Blend, axis: int) -> str:
 
 
 def fractions_at(blend: Blend, point: Vector) -> Document:
-    """The surface counts as inside."""
+    """The composition at a point of the part. The surface counts as inside."""
     points = np.array([point])
     if not (blend.skin.contains(points)[0] or blend.skin.distances(points)[0] <= blend.mesh.precision):
         place = ", ".join(f"{each:g}" for each in point)

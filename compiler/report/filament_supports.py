@@ -1,4 +1,4 @@
-"""A filament printer's supports as a mesh for a page. They exist only as toolpaths, so each bead becomes a box."""
+"""Meshes a filament printer's supports for a page. They exist only as toolpaths, so each bead becomes a box."""
 
 import math
 
@@ -17,7 +17,7 @@ _TRIANGLES = _QUADS[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
 def support_mesh(trace: Trace) -> Mesh | None:
-    """On the plate. Where there are too many beads, those of one layer stand for a few layers."""
+    """The supports in the plate's frame. Where there are too many beads, one layer stands for several."""
     layers, bottoms = [], []
     for layer in trace.layers():
         moves = layer.moves

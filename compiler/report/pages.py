@@ -1,4 +1,4 @@
-"""Single HTML files that need no network: a build's report, a diff and a part's faces. Every value is escaped."""
+"""Renders single HTML files that need no network: a report, a diff and a part's faces. Every value is escaped."""
 
 import base64
 import hashlib
@@ -27,7 +27,7 @@ class _Views:
         self.data: Document = {"meshes": [], "views": []}
 
     def add(self, bodies: list[tuple[Document, str, list[Any]]], **facts: Any) -> int:
-        """From each body's mesh, name and matrices."""
+        """Adds a view of bodies, each a mesh, a name and matrices. Returns the view's index."""
         shown = []
         for mesh, name, matrices in bodies:
             key = mesh["vertices"], mesh["triangles"]

@@ -1,4 +1,4 @@
-"""The page of `sff inspect --html`."""
+"""Writes the page of `sff inspect --html`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""What a page draws in 3D, as JSON: meshes with a number for each triangle, which picks its colour and its label."""
+"""Builds a page's 3D scene as JSON: meshes with a group for each triangle, which picks its colour and its label."""
 
 import base64
 import zlib
@@ -27,7 +27,7 @@ def packed(values: NDArray[Any], dtype: str) -> str:
 
 
 def mesh_document(mesh: Mesh, groups: Ints) -> Document:
-    """Indices go as differences, which compress better."""
+    """A mesh as packed arrays. Indices are delta-coded, which compresses better."""
     return {
         "vertices": packed(mesh.vertices, "<f4"),
         "triangles": packed(np.diff(mesh.triangles.ravel(), prepend=0), "<i4"),
@@ -36,7 +36,7 @@ def mesh_document(mesh: Mesh, groups: Ints) -> Document:
 
 
 def parts_of(build: Build, planner: Planner, candidate: Candidate) -> Document:
-    """A body's triangles that are not of the part as drawn are supports, or the walls of its hollow."""
+    """Each part's mesh, grouped by margin. Supports and the walls of a cavity get a group of their own."""
     parts, start = {}, 0
     for search in planner.searches:
         bound = search.bound

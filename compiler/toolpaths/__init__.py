@@ -1,1 +1,1 @@
-"""Stage 7: what each layer holds, by process: scan paths, masks, voxels or extrusions."""
+"""Computes what each layer holds, by process: scan paths, masks, voxels or extrusions."""

@@ -1,4 +1,4 @@
-"""Moves as lines of G-code, formatted in bulk."""
+"""Formats moves as lines of G-code, in bulk."""
 
 from collections.abc import Callable, Sequence
 
@@ -19,7 +19,7 @@ Announcer = tuple[int, Callable[[float], str]]
 
 
 class Formatter:
-    """Says only what changes. Each stretch says all anew, since the firmware may have skipped the one before."""
+    """Writes only the words that change. Each object's stretch restates them all, in case the last was cancelled."""
 
     def __init__(self, announcers: Sequence[Announcer]) -> None:
         self._announcers, self._numbers = announcers, [dict[float, int]() for _ in announcers]
@@ -50,7 +50,7 @@ class Formatter:
 
 @lean_kernel
 def _lines(moves: Floats, notes: Ints, table: Bytes, ends: Ints, text: Bytes) -> int:
-    """Returns the length of the text. Decimals have no trailing zeros."""
+    """Fills `text` and returns its length. Decimals have no trailing zeros."""
     at = 0
     for index in range(len(moves)):
         for channel in range(notes.shape[1]):

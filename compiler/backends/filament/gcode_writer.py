@@ -1,4 +1,4 @@
-"""G-code for Marlin, Klipper and RepRapFirmware."""
+"""Writes G-code for Marlin, Klipper and RepRapFirmware."""
 
 import base64
 import math
@@ -100,7 +100,7 @@ def _mix_lines(machine: ExtrusionMachine, mix: float) -> str:
 
 
 def object_names(parts: list[str]) -> list[str]:
-    """A name for each copy, of ASCII letters, digits and `_` only, so that no firmware can take any of it for more."""
+    """A unique label for each copy, of ASCII letters, digits and `_` only, so that no firmware reads it as code."""
     names: list[str] = []
     seen, total, used = Counter[str](), Counter(parts), set[str]()
     for part in parts:

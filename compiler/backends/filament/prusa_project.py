@@ -1,4 +1,4 @@
-"""A PrusaSlicer project: the plan's poses, places and layer heights as a 3MF, for that program to slice."""
+"""Writes a PrusaSlicer project: the plan's poses, places and layer heights as a 3MF, for that program to slice."""
 
 import zipfile
 from collections.abc import Iterator
@@ -98,7 +98,7 @@ def _rows(pattern: str, table: Floats | Ints) -> Iterator[str]:
 
 
 def _escaped(code: str) -> str:
-    """As one line of the settings. Brackets would be read as the slicer's own placeholders."""
+    """G-code as one line of the settings, with brackets escaped, which the slicer would read as placeholders."""
     literal = code.translate({ord(each): f'{{"{each}"}}' for each in "[]{}"})
     return literal.replace("\\", "\\\\").replace("\n", "\\n")
 

@@ -1,4 +1,4 @@
-"""What replayed G-code must never do to a printer."""
+"""Checks simulated G-code for what could harm a printer: moves out of range, cold extrusion, excess heat or flow."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,7 +14,7 @@ ROUNDING = 0.002  # of a coordinate
 
 
 def safe_limits(model: ExtrusionModel) -> dict[str, Any]:
-    """As the plan records them."""
+    """The machine's and the filament's limits, as plan.json records them."""
     machine = model.machine
     return {
         "build_volume_mm": list(machine.build_volume),
@@ -30,14 +30,14 @@ def safe_limits(model: ExtrusionModel) -> dict[str, Any]:
 
 
 def flow_of(run: Replay, area: float) -> Floats:
-    """In mm3/s at the speed that each move asks for, less what rounding may have added."""
+    """Each move's flow in mm3/s at its requested speed, less what rounding may have added."""
     steps, fed = lengths(run.steps), np.maximum(run.moves[:, 3] - 1e-5, 0)
     straight = run.laying & (run.moves[:, IS_ARC] == 0)
     return np.where(straight, fed * area * run.moves[:, 4] / (steps + ROUNDING), 0.0)
 
 
 def hazards(name: str, run: Replay, limits: Mapping[str, Any], in_layers: Flags) -> Iterator[Diagnostic]:
-    """Only outside the layers may a bead be off the bed."""
+    """A diagnostic for each hazard. Extrusion off the bed is allowed only in the start and end code."""
     flow = flow_of(run, np.pi * limits["filament_diameter_mm"] ** 2 / 4)
     moves, (coldest, hottest) = run.moves, limits["nozzle_degC"]
 

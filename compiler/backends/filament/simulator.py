@@ -1,4 +1,4 @@
-"""Runs G-code as a printer would, with no knowledge of how it was made."""
+"""A G-code interpreter: runs a file as a printer would, with no knowledge of how it was made."""
 
 import re
 from inspect import unwrap
@@ -25,7 +25,7 @@ ACCELERATION, NOZZLE, HOMED, OFFSET, LINE, IS_ARC = range(5, 11)
 
 
 class Replay(NamedTuple):
-    """A temperature is NaN where a macro, whose contents are unknown, may have set it."""
+    """The moves and heater states of a file. A temperature is NaN where an unknown macro may have set it."""
 
     moves: Floats  # NOZZLE is the temperature that is certain by then
     heaters: Floats  # (n, 3) for each setting of one: the line, the nozzle's target and the bed's
@@ -49,7 +49,7 @@ class Replay(NamedTuple):
         return not ((np.abs(self.moves[:, :5]) < 1e9).all() and self.dwell < 1e12 and not slow.any())
 
     def seconds(self, limits: Limits, acceleration: float) -> float:
-        """Without the waits for heaters, homing and probing."""
+        """The print time, without the waits for heaters, homing and probing."""
         asked = np.nan_to_num(self.moves[:, ACCELERATION], nan=acceleration)
         return float(durations(self.moves, np.zeros(3), asked, limits).sum()) + self.dwell
 

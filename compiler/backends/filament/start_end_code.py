@@ -1,4 +1,4 @@
-"""A machine's start and end code, filled in. What it leaves undone, the file does for it."""
+"""Renders a machine's start and end code, and adds the heater commands that it leaves out."""
 
 from typing import NamedTuple
 
@@ -60,7 +60,7 @@ def _rendered(model: ExtrusionModel, key: str, height: float) -> str:
 
 
 def _check(model: ExtrusionModel, key: str, before: str, text: str, after: str) -> None:
-    """What `sff verify` would refuse is refused here, where the setting can be shown."""
+    """Refuses code that `sff verify` would refuse, now, while the error can point at the setting."""
     run, span = replay((_MODES + before + text + after).encode()), model.machine.origins[key].span
     skipped = (_MODES + before).count("\n")
     if len(run.garbled):

@@ -1,4 +1,4 @@
-"""Finds a plan's toolpaths, so that its time and filament are the file's. They wait on disk for the writer."""
+"""Generates toolpaths while planning, for exact time and filament, and spools them to disk for the writer."""
 
 import pickle
 import tempfile
@@ -29,7 +29,7 @@ _MIXING_RANGE = 20  # degC
 
 
 class Trace:
-    """One plate's layers."""
+    """One plate's toolpaths in a temporary file, with their totals."""
 
     def __init__(self, build: Build, plate: Plate, layer_map: LayerMap, report: Report) -> None:
         assert isinstance(build.model, ExtrusionModel)
@@ -75,7 +75,7 @@ class Trace:
 
     @property
     def supports(self) -> Floats:
-        """The filament in each placement's."""
+        """The filament that each placement's supports take."""
         return np.asarray(self.by_role[:SHARED, Role.SUPPORT_MATERIAL :].sum(axis=1))
 
 

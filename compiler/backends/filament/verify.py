@@ -1,4 +1,4 @@
-"""`sff verify` for G-code: replays the file, and holds it to the machine's limits and to the plan."""
+"""`sff verify` for G-code: simulates the file, and checks it against the machine's limits and the plan."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

@@ -18,7 +18,7 @@ from ..verifier import Figures, FileToVerify
 
 
 def on_lattice(build: Build, report: Report) -> Build:
-    """The plan with its constituents' volumes, and with each plate's lattice."""
+    """Adds the constituents' volumes and each plate's voxel lattice to the plan."""
     machine, plates = build.plan.target.machine, []
     assert isinstance(machine, JetMachine)
     voxel = min(*machine.pel, build.model.thicknesses[0])
@@ -44,7 +44,7 @@ def on_lattice(build: Build, report: Report) -> Build:
 def measured(
     file: FileToVerify, layers: int, voxel: Sequence[float], counts: Mapping[str, int], slack: float, report: Report
 ) -> Figures:
-    """From the voxels of each material. A share further than `slack` from the one requested is an error."""
+    """A file's figures, from its voxel counts. A material's share further than `slack` from the plan's is an error."""
     achieved = {name: count * float(np.prod(voxel)) for name, count in counts.items()}
     total = sum(achieved.values())
     figures: Figures = {"layers": layers, "height_mm": round(layers * voxel[2], 4), "volume_mm3": round(total, 2)}

@@ -1,4 +1,4 @@
-"""Replays nozzle instructions as the machine would, holding them to its run length and its pattern memory."""
+"""Simulates nozzle instructions, and checks them against the machine's shortest run and its pattern memory."""
 
 import json
 import os
@@ -104,7 +104,7 @@ class Replay:
 
 @kernel
 def _fire(image: Bytes, segments: Ints, run: int, dots: int, fired: Ints) -> tuple[int, int]:
-    """Returns the runs that are too short, and the PELs that are fired twice."""
+    """Draws segments. Returns the counts of runs that are too short, and of PELs that are fired twice."""
     short = twice = length = 0
     last_row = last_end = -1
     for index in range(len(segments)):

@@ -1,4 +1,4 @@
-"""Drop-by-drop instructions for a binder jet with pattern memory, such as MIT's alpha machine.
+"""Writes drop-by-drop instructions for a binder jet with pattern memory, such as MIT's alpha machine.
 
 That machine's own byte format is unpublished. This one is sff's, and docs/gradients.md defines it.
 """
@@ -43,7 +43,7 @@ def _allocation(target: Target) -> list[str | None]:
 
 
 def complete_nozzles(build: Build, layer_map: LayerMap, report: Report) -> Build:
-    """Adds the time of writing patterns. The other options of the plan are taken to need as many."""
+    """Adds the time of loading patterns to the plan. Its runners-up are assumed to load as many."""
     build = on_lattice(build, report)
     plan, machine, plates = build.plan, build.plan.target.machine, []
     assert isinstance(machine, JetMachine) and machine.pattern_load is not None
@@ -61,7 +61,10 @@ def complete_nozzles(build: Build, layer_map: LayerMap, report: Report) -> Build
 
 
 def _loads(slices: Slices, depth: int) -> int:
-    """Exact for a low build. A tall one is sampled, each slab after the one below it has filled the memories."""
+    """Counts pattern loads: exactly for a low build, and from sample slabs for a tall one.
+
+    Each sample follows the slab below it, so that the pattern memories are already full.
+    """
     rasters, head, slabs = Rasters(slices), _head(slices.build.plan.target), -(-len(slices) // depth)
 
     def count(slab: int) -> int:

@@ -1,4 +1,4 @@
-"""A folder of PNG layers with one exact colour for each material, as Stratasys' voxel printing takes them."""
+"""Writes a folder of PNG layers with one exact colour for each material, for Stratasys' voxel printing."""
 
 from collections import Counter
 from dataclasses import replace

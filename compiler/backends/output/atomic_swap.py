@@ -1,4 +1,4 @@
-"""Changing many files of a folder so that no signal, and no other build, finds it half done."""
+"""Replaces a folder's files atomically, so that no signal and no other build finds it half done."""
 
 import ctypes
 import os
@@ -32,9 +32,10 @@ def twin_of(folder: Path) -> Path:
 
 @contextmanager
 def behind_twin(folder: Path, files: Mapping[str, Path]) -> Iterator[Path]:
-    """Shows `files` at the folder's path in one step. Yields where the folder itself is, to be made the same.
+    """Swaps a stand-in folder (the twin) that holds `files` into the folder's place, atomically.
 
-    It then returns to its place, since a shell or a mount may hold it. Where no twin can be made it never leaves.
+    Yields the real folder's temporary path, for the caller to update. The real folder is then swapped back, since a
+    shell or a mount may hold it. Where no twin can be made, it stays in place throughout.
     """
     real, twin = Path(os.path.realpath(folder)), twin_of(folder)
     with ExitStack() as stack:
@@ -62,7 +63,7 @@ def behind_twin(folder: Path, files: Mapping[str, Path]) -> Iterator[Path]:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Makes the folder if it is absent. A second build of it waits."""
+    """Holds an exclusive lock on the folder, making it if it is absent. A second build of it waits."""
     if sys.platform == "win32":
         folder.mkdir(parents=True, exist_ok=True)
         yield
@@ -87,7 +88,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Signals wait for the end of the block. A mask would not do, since any other thread could take them."""
+    """Defers signals to the end of the block. A signal mask would not do, since any other thread could take them."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -1,4 +1,4 @@
-"""The build folder. Files are written beside it and moved in together, and only sff's own are ever removed."""
+"""Writes the build folder: files are staged and then moved in together, and only sff's own are ever removed."""
 
 import errno
 import hashlib
@@ -82,7 +82,7 @@ class StagingDir:
             raise _in_the_way(folder / MANIFEST)
 
     def _others(self, ours: set[str]) -> dict[str, Path]:
-        """What the build leaves as it is."""
+        """The user's own files, which the build leaves as they are."""
         sets = [self._folder / each for each in _sets(ours) if (self._folder / each).exists()]
         found = (each for home in (self._folder, *sets) for each in home.iterdir() if each not in sets)
         named = {each.relative_to(self._folder).as_posix(): each for each in found}
@@ -90,9 +90,10 @@ class StagingDir:
 
 
 def _move_in(folder: Path, written: list[str], stale: list[str], shared: set[str]) -> None:
-    """In the order of writing. A set moves as one, unless it is `shared` with a stranger's files.
+    """Moves the staged files in, in the order of writing, and removes stale ones.
 
-    Nothing here needs space. Should it stop midway, the first manifest still claims every file.
+    A subfolder moves as one, unless it is `shared` with the user's files. No step needs disk space. If this stops
+    midway, the interim manifest still lists the files of both builds.
     """
     stage = folder / _STAGE
     (stage / _BOTH).replace(folder / MANIFEST)

@@ -1,4 +1,4 @@
-"""The frame of a PNG file, and previews in it."""
+"""Wraps compressed pixels in PNG chunks, and encodes preview pictures."""
 
 import struct
 import zlib

@@ -1,4 +1,4 @@
-"""32-bit PNG straight from an image of a few colours, under deflate's fixed code.
+"""Encodes an image of a few colours as a 32-bit PNG, with deflate's fixed Huffman code.
 
 A dithered row repeats with its tile, so the only matches tried are one tile back, and a colour's last pixel.
 """

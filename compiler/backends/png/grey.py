@@ -1,4 +1,4 @@
-"""Greyscale PNG straight from runs. A run is a literal and then matches at distance 1, under one fixed Huffman code."""
+"""Encodes runs as a greyscale PNG. Each deflates to a literal and matches at distance 1, under one Huffman code."""
 
 import struct
 from functools import cache
@@ -90,7 +90,7 @@ def _put(words: Ints, at: int, held: int, bits: int, count: int) -> tuple[int, i
 def _deflate(
     values: Bytes, lengths: Ints, width: int, height: int, header: Ints, symbols: Ints, matches: Ints
 ) -> tuple[Ints, int, int]:
-    """Words of 32 bits, how many bits are used, and the checksum."""
+    """The compressed stream as 32-bit words, how many bits are used, and the Adler checksum."""
     values, lengths, adler = _with_filter_bytes(values, lengths, width, height)
     pixels, at, held = (width + 1) * height, 0, 0
     words = np.empty(len(header) + len(values) + pixels // 2000 + 4, np.uint32)

@@ -1,4 +1,4 @@
-"""The checks as a vat format's writer runs them, and the record that it leaves for `sff verify`."""
+"""Runs the layer checks while a resin file is written, and leaves a probe file for `sff verify`."""
 
 from collections import Counter
 

@@ -1,4 +1,4 @@
-"""Common Layer Interface 2.0, text and binary. It has no place for speeds, so they go in a sheet beside it."""
+"""Writes Common Layer Interface 2.0, text and binary. It has no place for speeds, so they go in a CSV beside it."""
 
 import struct
 from collections.abc import Iterator

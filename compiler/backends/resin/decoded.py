@@ -1,4 +1,4 @@
-"""A vat file as its reader hands it to the checks."""
+"""The decoded form of a resin file, which every format's reader hands to the verifier."""
 
 import mmap
 from collections.abc import Callable, Iterator
@@ -50,7 +50,7 @@ def check_size_limits(file: FileToVerify, decoded: Decoded) -> None:
 
 
 def image_of(file: FileToVerify, grid: Grid, segments: Floats) -> Runs:
-    """A few long segments can cross more rows than there is memory for."""
+    """Rasterises a layer, after checking its size: a few long segments can cross more rows than fit in memory."""
     limits.ROW_CROSSINGS.check(np.abs(segments[:, 3] - segments[:, 1]).sum() / grid.pitch[1], f"`{file.path}`")
     return grid.runs(segments)
 

@@ -1,4 +1,4 @@
-"""Elegoo's GOO, version 3.0. Big-endian; lengths in mm, times in s, speeds in mm/min."""
+"""Writes and reads Elegoo's GOO, version 3.0. Big-endian; lengths in mm, times in s, speeds in mm/min."""
 
 import mmap
 import struct
@@ -183,7 +183,7 @@ def _layer_records(
 
 @kernel
 def _decode_runs(data: Bytes) -> tuple[Bytes, Ints]:
-    """A run that the data cuts short is left out."""
+    """Decodes a layer's run-length data. A truncated last run is left out."""
     values, lengths = np.empty(len(data), np.uint8), np.empty(len(data), np.int64)
     at = count = value = 0
     while at < len(data):

@@ -1,4 +1,4 @@
-"""What a build leaves beside each vat file, so that `sff verify` needs neither the spec nor the parts."""
+"""Writes and reads the `.probes` file beside each resin file, so that `sff verify` needs neither spec nor parts."""
 
 import json
 import zipfile
@@ -25,7 +25,7 @@ _FLOAT = np.dtype("<f4")
 
 @dataclass(frozen=True)
 class Terms:
-    """What the file is judged by."""
+    """The resolution and the allowances with which the file is verified."""
 
     pitch: float  # at which outlines become images
     allowance: float  # a pixel, or half the beam
@@ -52,7 +52,7 @@ def record_name(file: str) -> str:
 
 
 def write_record(record: Record, file: BinaryIO) -> None:
-    """A zip of one JSON file and arrays in numpy's format."""
+    """Writes a zip of one JSON file and of arrays in numpy's format."""
     index = {"version": _VERSION, "parts": list(record.probes)}
     index |= {name: asdict(getattr(record, name)) for name in ("terms", "limits", "judgement")}
     arrays = {"areas": record.areas.astype("<f4"), "offsets": record.offsets.astype("<f4")}

@@ -1,4 +1,4 @@
-"""Prusa's SL1 and SL1S: a zip of PNG layers and two files of settings."""
+"""Writes and reads Prusa's SL1 and SL1S: a zip of PNG layers and two files of settings."""
 
 import io
 import zipfile
@@ -73,7 +73,7 @@ def write_sl1(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: 
 
 
 class _Batched(io.BytesIO):
-    """The end of a file, held in memory. zipfile goes back over each entry, and a disk stalls the threads."""
+    """Buffers the end of a file in memory, since zipfile seeks back after each entry and a disk stalls threads."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._passed = file, 0
@@ -85,7 +85,7 @@ class _Batched(io.BytesIO):
         return self._passed + super().seek(offset - self._passed * (not whence), whence)
 
     def pass_on(self, least: int) -> None:
-        """Only between entries."""
+        """Flushes the buffer if it holds `least` bytes. Call it only between entries."""
         if super().tell() >= least:
             self._passed += self._file.write(self.getvalue())
             self.truncate(super().seek(0))

@@ -1,4 +1,4 @@
-"""Reads the slices of a 3MF file. Its meshes are passed over."""
+"""Reads the slices of a 3MF file with a streaming XML parser, and skips its meshes."""
 
 import zipfile
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""3MF with the slice extension. Each part in each pose is one object with its supports, and copies are build items."""
+"""Writes 3MF with the slice extension: an object for each posed part with its supports, a build item for each copy."""
 
 import io
 import zipfile
@@ -72,7 +72,7 @@ def write_threemf(slices: Slices, layer_map: LayerMap, staging: StagingDir, repo
 
 
 def _crossings(body: Mesh, slices: Slices) -> float:
-    """More than the layers cut from a body's triangles, whichever way it stands."""
+    """An upper bound on the segments that slicing cuts from a body, in any pose."""
     longest = 2 * body.areas / np.maximum(body.altitudes, 1e-12)
     return float(longest.sum() / slices.thicknesses.min())
 

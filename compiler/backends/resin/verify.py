@@ -1,4 +1,4 @@
-"""Verifies any vat format from its decoded layers: the build's checks again, and then the solid against its plan."""
+"""Verifies any resin format from its decoded layers: runs the layer checks, and measures the solid against its plan."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping

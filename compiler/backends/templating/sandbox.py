@@ -1,4 +1,4 @@
-"""jinja2 for a template that a spec brings. It sees plain data, calls only what is listed, and pays for its work.
+"""A jinja2 sandbox for a spec's templates: plain data only, an allow-list of calls, and a budget of steps.
 
 jinja2's own sandbox would let it call any public method, a path's `write_text` among them, and bounds neither time nor
 memory. Work is counted and never timed, so a refusal is the same everywhere.
@@ -33,7 +33,7 @@ class _Namespace(Namespace):
 
 
 class Sandbox(ImmutableSandboxedEnvironment):
-    """For one rendering."""
+    """An environment for one rendering, with its own budget."""
 
     intercepted_binops = frozenset(("*", "**", "%"))
 
@@ -72,7 +72,7 @@ class Sandbox(ImmutableSandboxedEnvironment):
         return self.getitem(obj, attribute)
 
     def getitem(self, obj: Any, argument: Any) -> Any:
-        """Never an attribute in place of a missing item."""
+        """Looks up an item. Unlike jinja2, never falls back to an attribute."""
         if isinstance(obj, str | tuple | list | range | Mapping | StrictUndefined):
             try:
                 return obj[argument]
@@ -113,7 +113,7 @@ class Sandbox(ImmutableSandboxedEnvironment):
 
 
 def _of_numbers(test: Callable[..., bool], value: Any, *others: Any, **named: Any) -> bool:
-    """On text their `%` would format it."""
+    """Runs a test on numbers only. On text, the test's `%` would be string formatting."""
     return test(value + 0, *others, **named)
 
 
@@ -126,7 +126,7 @@ class _Method:
 
 
 class _Paying(NodeTransformer):
-    """Makes each value cost its size, and each pass through a loop or a macro its length."""
+    """Rewrites a template's syntax tree to charge each value its size, and each loop or macro pass its length."""
 
     def generic_visit(self, node: nodes.Node, *args: Any, **kwargs: Any) -> nodes.Node:
         if isinstance(node, _REFUSED):

@@ -1,4 +1,4 @@
-"""What a template's work costs, in steps: a value or an item is one, and so are 16 characters.
+"""Meters a template's work in steps: a value or an item costs one, and so do 16 characters.
 
 A value is paid for once it is made. Whatever could make one far larger than its arguments is paid for ahead.
 """
@@ -77,7 +77,7 @@ def _names_of(kind: Any) -> dict[str, None]:
 
 
 class _Layers(Iterator[Any]):
-    """Taking one earns the steps to write it, so the allowance follows the job."""
+    """The iterator of layers. Taking one adds the steps to write it, so the budget grows with the job."""
 
     def __init__(self, source: Iterator[Any], meter: "Meter") -> None:
         self._source, self._meter = source, meter
@@ -110,7 +110,7 @@ class Meter:
         return value
 
     def handed(self, value: Any) -> Any:
-        """As plain data. What is none, such as a path, is None."""
+        """Converts a value to plain data for the template. Anything else, such as a path, becomes None."""
         if value is None or type(value) in (bool, int, float, str):
             return self.pay_for(value)
         self.pay(1)
@@ -126,7 +126,7 @@ class Meter:
         return str(value) if isinstance(value, str) else None
 
     def pay_ahead(self, name: str, subject: Any, others: Sequence[Any], named: Mapping[str, Any]) -> Any:
-        """For a filter, a method or an operator. Returns the subject, as a list if it could be read only once."""
+        """Charges for a filter, method or operator before it runs. Returns the subject; an iterator as a list."""
         if name in _ON_LISTS and isinstance(subject, Iterator):
             subject = [self.pay_for(each) for each in subject]
         theirs = _size([*others, *named.values()], self._left)
@@ -139,7 +139,7 @@ class Meter:
 
 
 def _size(value: object, most: float) -> int:
-    """In steps, with what is shared counted each time. Counting stops once it is past `most`."""
+    """A value's size in steps, with shared items counted each time. Counting stops once it is past `most`."""
     size, waiting = 0, [value]
     while waiting and size <= most:
         each, size = waiting.pop(), size + 1
@@ -183,7 +183,7 @@ def _growth(name: str, subject: Any, others: Sequence[Any], named: Mapping[str, 
 
 
 def _formatted(pattern: str, mark: str, repeated: int) -> int:
-    """Each field may hold a float of 300 digits, its padding, and `repeated` steps of an argument."""
+    """Bounds a format's output: each field may hold 300 digits, its padding, and `repeated` steps of an argument."""
     rest, count = _FIELDS[mark].subn("", pattern)
     if mark in rest:
         raise TemplateRuntimeError("a format's fields may have only flags, and widths of up to three digits")

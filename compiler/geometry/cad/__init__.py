@@ -1,1 +1,1 @@
-"""STEP and IGES. Only `brep` needs Open CASCADE."""
+"""Reads STEP and IGES files, through Open CASCADE."""

@@ -1,4 +1,4 @@
-"""Open CASCADE's part: from a file to placed solids."""
+"""Reads a CAD file's boundary representation (B-rep) with Open CASCADE, and sews loose faces into shells."""
 
 import io
 import re
@@ -32,7 +32,7 @@ _FACE_NAME = re.compile(rb"#(\d+)\s*=\s*(ADVANCED_FACE|FACE_SURFACE)\s*\(\s*(?:\
 
 
 def read_step(data: bytes, chord_error: float, trace: bool) -> tuple[Model, dict[int, list[int]]]:
-    """With `trace`, also the model's faces that each face entity became."""
+    """The file's model. With `trace`, also which of the model's faces each face entity became."""
     # The binding cannot tell an entity's number, so each face is given it as a name.
     data = _FACE_NAME.sub(rb"#\1=\2('\1'", data) if trace else data
     reader = STEPCAFControl_Reader()
@@ -125,7 +125,7 @@ def _groups(shape: Shape) -> Iterator[list[Shape]]:
 
 
 def _shells(groups: list[list[Shape]]) -> list[Shape]:
-    """A group that closes by itself is a body. Sewing all at once would fuse bodies that touch."""
+    """Sews each group that closes by itself, and then the rest. Sewing all at once would fuse bodies that touch."""
     closed, loose = [], []
     for faces in groups:
         if len(faces) > 1 and len(groups) > 1 and all(map(is_closed, shells := list(_sewn(faces)))):
@@ -136,7 +136,7 @@ def _shells(groups: list[list[Shape]]) -> list[Shape]:
 
 
 def _sewn(faces: list[Shape]) -> Iterator[Shape]:
-    """Shells, and the faces that joined none."""
+    """Sews faces together. Yields the shells, and then the faces that joined none."""
     whole, tries = compound(faces), []
     for share in _SEAMS:
         sewing = BRepBuilderAPI_Sewing(share * diagonal(whole))

@@ -1,4 +1,4 @@
-"""The entities of a STEP file (ISO 10303-21), each parsed when it is first asked for."""
+"""Parses the text of a STEP file (ISO 10303-21) lazily, each entity when it is first asked for."""
 
 import re
 from collections import defaultdict
@@ -18,7 +18,7 @@ Entity: TypeAlias = dict[str, list[Any]]
 
 
 class Reference(int):
-    """`#n`."""
+    """A reference to another entity, written `#n`."""
 
 
 class Exchange:
@@ -39,7 +39,7 @@ class Exchange:
         self._check()
 
     def _check(self) -> None:
-        """Open CASCADE would leave out what these faults touch, and go on."""
+        """Refuses missing entities and unreadable coordinates, which Open CASCADE would silently leave out."""
         plain = re.sub(_STRING, "", ";".join(self._texts.values()))
         if missing := set(map(int, re.findall(r"#(\d{1,18})", plain))) - self._texts.keys() - {0}:
             raise Malformed(f"it refers to entity #{min(missing)}, which it does not define")
@@ -48,11 +48,11 @@ class Exchange:
                 raise Malformed(f"point #{number} has a coordinate that is not a finite number")
 
     def numbers(self, pattern: str) -> list[int]:
-        """Of the entities that have a type which matches, in order."""
+        """The numbers of the entities whose type matches a regular expression, ascending."""
         return sorted({n for kind, numbers in self._by_type.items() if re.fullmatch(pattern, kind) for n in numbers})
 
     def __getitem__(self, number: object) -> Entity:
-        """Empty for anything but a reference to an entity."""
+        """The entity with this number, or an empty one if there is none."""
         if not isinstance(number, int) or number not in self._texts:
             return {}
         if number not in self._parsed:
@@ -75,7 +75,7 @@ class Exchange:
         return {str(kind).upper(): each for kind, each in zip(top[::2], top[1::2]) if isinstance(each, list)}
 
     def attributes(self, number: object, kind: str) -> list[Any]:
-        """Those of one type of a complex entity, or all those of a simple one; then `None`s."""
+        """A simple entity's attributes, or those of one type of a complex entity, padded with `None`."""
         entity = self[number]
         return [*(next(iter(entity.values())) if len(entity) == 1 else entity.get(kind, [])), *[None] * 6]
 

@@ -1,4 +1,4 @@
-"""Open CASCADE's faces to triangles, each with its exact surface."""
+"""Tessellates Open CASCADE's faces, and keeps the exact surface of each."""
 
 import math
 from dataclasses import replace
@@ -64,7 +64,7 @@ def is_closed(shape: Shape) -> bool:
 
 
 class Faceter:
-    """Each placed face takes a row of the model's surfaces."""
+    """Collects the tessellated bodies. Each placed instance of a face gets a row of the model's surfaces."""
 
     def __init__(self, whole: Shape, chord_error: float) -> None:
         across = diagonal(whole)

@@ -1,4 +1,4 @@
-"""A STEP or IGES file to bodies with exact faces. The text is checked before Open CASCADE sees it."""
+"""Loads a STEP or IGES file as bodies with exact faces. The text is checked before Open CASCADE sees it."""
 
 import re
 from collections import defaultdict

@@ -18,7 +18,7 @@ from ..files.model import Malformed
 
 
 def forget_other_files(session: Any) -> None:
-    """Blanks their names in what a reader has parsed. The text has too many ways to spell them."""
+    """Blanks external file names in the parsed model. The text has too many ways to spell them to do it there."""
     references = STEPConstruct_ExternRefs(session)
     if not references.LoadExternRefs():
         return

@@ -1,4 +1,4 @@
-"""AP242's semantic tolerances, read from the file's own text: Open CASCADE drops some without a word."""
+"""Reads AP242's semantic tolerances (PMI) from a STEP file's text, since Open CASCADE silently drops some."""
 
 import math
 from collections import defaultdict
@@ -21,7 +21,7 @@ _PREFIXES = {None: 1000.0, ".KILO.": 1e6, ".DECI.": 100.0, ".CENTI.": 10.0, ".MI
 
 
 def callouts(file: Exchange) -> list[Callout]:
-    """Every geometric tolerance, on the numbers of its faces' entities."""
+    """Every geometric tolerance, with its faces given as entity numbers."""
     numbers = file.numbers(f"({'|'.join(_KINDS)}|(MODIFIED_)?GEOMETRIC)_TOLERANCE(_WITH_\\w+)?")
     if (count := len(numbers) + len(file.numbers("PLUS_MINUS_TOLERANCE"))) > limits.TOLERANCES.most:
         raise Malformed(f"it has {count:,} {limits.TOLERANCES.what}, and the limit is {limits.TOLERANCES.most:,}")
@@ -30,7 +30,7 @@ def callouts(file: Exchange) -> list[Callout]:
 
 
 def dimensions(file: Exchange) -> list[str]:
-    """Those that have plus-minus limits or a class of fit, in words."""
+    """Descriptions of the dimensions that have plus-minus limits or a class of fit."""
     nominal = {}
     for link in file.numbers("DIMENSIONAL_CHARACTERISTIC_REPRESENTATION"):
         dimension, values, *_ = file.attributes(link, "")
@@ -80,7 +80,7 @@ class _Features:
         return tuple(sorted(seen & self._faces))
 
     def datums(self, systems: list[int]) -> tuple[tuple[str, tuple[int, ...]], ...]:
-        """In order of precedence. A common datum is one, labelled as `A-B`."""
+        """Each datum's label and faces, in order of precedence. A common datum counts as one, labelled `A-B`."""
         file, compartments = self._file, list[int]()
         for each in sorted(systems, key=lambda each: str(file[each].get("DATUM_REFERENCE", [0])[:1])):
             compartments += references(file[each]["DATUM_SYSTEM"][-1:]) if "DATUM_SYSTEM" in file[each] else [each]
@@ -120,7 +120,7 @@ def _callout(file: Exchange, features: _Features, number: int) -> Callout:
 
 
 def _length(file: Exchange, measure: object, depth: int = 0) -> float | None:
-    """In mm; None if it is not a length."""
+    """A measure in mm; None if it is not a length."""
     values = list(leaves(file.attributes(measure, "MEASURE_WITH_UNIT")))
     amount, unit = next((each for each in values if isinstance(each, float)), None), references(values)
     if amount is None or not math.isfinite(amount) or not unit or depth > 4:

@@ -56,7 +56,7 @@ def min_by(labels: Ints, values: Floats, count: int, initial: float = np.inf) ->
 
 
 def expanded(counts: Ints) -> tuple[Ints, Ints]:
-    """For sum(counts) items: which count each belongs to, and its rank there."""
+    """Unrolls groups of `counts` items: the group of each item, and its rank within that group."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 

@@ -1,4 +1,7 @@
-"""One spelling for a set of triangles. Later steps break ties by index, so a file's order would else decide a plan."""
+"""Sorts vertices and triangles into a canonical order, so that a re-export gives the same plan.
+
+Later steps break ties by index, so the order in a file would otherwise decide them.
+"""
 
 import numpy as np
 
@@ -30,7 +33,7 @@ def canonicalise(mesh: Mesh) -> Mesh:
 
 
 def _vertex_order(vertices: Floats) -> Ints:
-    """By cell of a fine grid, which one sort finds, and within a cell by position."""
+    """Orders vertices by the cell of a fine grid, which takes one sort, and within a cell by position."""
     low, high = vertices.min(), vertices.max()
     x, y, z = ((vertices - low) / max(high - low, 1e-300) * (2**_BITS - 1)).astype(np.int64).T
     keys = z << 2 * _BITS | y << _BITS | x

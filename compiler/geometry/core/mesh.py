@@ -1,4 +1,4 @@
-"""Triangle meshes."""
+"""Indexed triangle meshes, with their normals, areas and volume."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class Mesh:
         )
 
     def transformed(self, linear: Floats, shift: Floats | float = 0.0) -> "Mesh":
-        """Triangles keep their order, and stay outward under a mirror."""
+        """The mesh under an affine map. Triangles keep their order, and still face outward after a mirror."""
         triangles = self.triangles[:, ::-1] if np.linalg.det(linear) < 0 else self.triangles
         return Mesh(self.vertices @ linear.T + shift, triangles)
 

@@ -26,7 +26,7 @@ class Surfaces:
 
     @staticmethod
     def from_rows(rows: Floats) -> "Surfaces":
-        """From (n, 9): the fields but `source`, side by side."""
+        """Surfaces from an (n, 9) table of kind, origin, direction, radius and half angle."""
         kind, source = rows[:, 0].astype(np.int64), np.full(len(rows), -1)
         return Surfaces(kind, rows[:, 1:4], rows[:, 4:7], rows[:, 7], rows[:, 8], source)
 

@@ -1,4 +1,4 @@
-"""Every geometric tolerance, in mm and radians."""
+"""The tolerances of geometric comparisons, in mm and radians."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""What touches what: shared vertices, paired edges and connected pieces."""
+"""Mesh connectivity: vertex welding by hashing, edge adjacency, and connected components by union-find."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _LOW_HALF = (1 << 32) - 1
 
 
 class Edges(NamedTuple):
-    """Each is (m, 3). Side k of a triangle runs from its corner k to the next."""
+    """Triangle adjacency, as (m, 3) arrays. Side k of a triangle runs from its corner k to the next."""
 
     across: Ints  # a triangle that shares the side, or -1
     same: Ints  # how many sides run the same way between these vertices, this one included
@@ -46,7 +46,7 @@ def distinct_rows(rows: Ints, expected: int | None = None) -> tuple[Ints, Ints]:
 
 @kernel
 def _distinct(rows: Ints, room: int) -> tuple[Ints, Ints]:
-    """`distinct_rows`, but it stops short if there are far more than `room`. A smaller table misses the cache less."""
+    """`distinct_rows` with a table sized for `room` rows, which suits the CPU cache. Empty if the table fills."""
     size = 16
     while size < room * 3 // 2:
         size *= 2
@@ -117,13 +117,13 @@ def _pair(tails: Ints, heads: Ints, order: Ints, starts: Ints) -> tuple[Ints, In
 
 
 def components(count: int, a: Ints, b: Ints) -> Ints:
-    """Labels, from 0 in order of first appearance, for `count` nodes with links a[i] to b[i]. One to -1 is none."""
+    """Component labels, in order of first appearance, for nodes linked a[i] to b[i]. A link to -1 is ignored."""
     return joined(count, np.require(a, np.int32, ["C", "W"]), np.require(b, np.int32, ["C", "W"]))[0]
 
 
 @kernel
 def joined(count: int, a: Ints, b: Ints) -> tuple[Ints, int]:
-    """`components` for int32, with how many there are."""
+    """The union-find behind `components`, for int32. Also returns the number of components."""
     parent = np.empty(count, np.uint32)
     for node in range(count):
         parent[node] = node

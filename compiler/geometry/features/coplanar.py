@@ -1,4 +1,4 @@
-"""Coplanar triangles merged into facets, and the gentle folds between those."""
+"""Merges coplanar triangles into facets, and lists the folds: the shallow edges between facets."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Fits a cylinder, a cone or a sphere to a few facets and their points.
+"""Least-squares fits of a cylinder, a cone or a sphere: an algebraic first guess, then Gauss-Newton.
 
 A model is a row of `Surfaces` (kind, origin, direction, radius, half angle), and then that angle's cosine and sine.
 A `system` is a zeroed (7, 7) array to work in.
@@ -58,7 +58,7 @@ def _open(model: Floats, angle: float) -> None:
 
 @lean_kernel
 def _across(x: float, y: float, z: float) -> tuple[float, float, float, float, float, float]:
-    """Two unit vectors square to a third and to each other."""
+    """Two unit vectors perpendicular to a third and to each other."""
     sign = 1.0 if z >= 0 else -1.0
     a = -1 / (sign + z)
     return 1 + sign * x * x * a, sign * x * y * a, -sign * x, x * y * a, sign + y * y * a, -y
@@ -66,7 +66,7 @@ def _across(x: float, y: float, z: float) -> tuple[float, float, float, float, f
 
 @lean_kernel
 def _guess_cone(model: Floats, facets: Facets, seed: Ints, points: Floats, system: Floats) -> None:
-    """Given the axis: the apex is where the facets' planes meet."""
+    """Guesses a cone whose axis direction is known: the apex is where the facets' planes meet."""
     for facet in seed:
         n, p = facets.normals[facet], facets.vertices[facets.triangles[facets.members[facets.member_starts[facet]], 0]]
         level = n[0] * (p[0] - points[0, 0]) + n[1] * (p[1] - points[0, 1]) + n[2] * (p[2] - points[0, 2])
@@ -84,7 +84,7 @@ def _guess_cone(model: Floats, facets: Facets, seed: Ints, points: Floats, syste
 
 @lean_kernel
 def axis_of(facets: Facets, seed: Ints, of_cone: bool) -> tuple[float, float, float]:
-    """It is square to a cylinder's normals, and to the differences of a cone's."""
+    """Estimates the axis, which is perpendicular to a cylinder's normals and to the differences of a cone's."""
     xx = xy = xz = yy = yz = zz = longest = 0.0
     for facet in seed:
         n, first = facets.normals[facet], facets.normals[seed[0]]
@@ -102,7 +102,7 @@ def axis_of(facets: Facets, seed: Ints, of_cone: bool) -> tuple[float, float, fl
 
 @lean_kernel
 def guess(model: Floats, kind: int, facets: Facets, seed: Ints, points: Floats, system: Floats) -> None:
-    """An algebraic fit."""
+    """Fills `model` with an algebraic (linear least-squares) fit, as a start for `refine`."""
     model[0], model[8], model[9], model[10] = kind, 0.0, 1.0, 0.0
     model[4], model[5], model[6] = (0.0, 0.0, 1.0) if kind == SPHERE else axis_of(facets, seed, kind == CONE)
     ux, uy, uz, vx, vy, vz = _across(model[4], model[5], model[6])

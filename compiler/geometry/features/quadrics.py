@@ -1,4 +1,4 @@
-"""Finds cylinders, cones and spheres among facets: fit a few neighbours, then grow while the vertices stay on it."""
+"""Finds cylinders, cones and spheres by region growing: fit a seed of facets, then add neighbours that lie on it."""
 
 import numpy as np
 

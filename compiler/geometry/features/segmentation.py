@@ -1,4 +1,4 @@
-"""Recognises the faces of a mesh."""
+"""Segments a mesh into faces: cylinders, cones, spheres, planes, and smooth patches for the rest."""
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def recognise(mesh: Mesh) -> Solid:
 
 @kernel
 def _neighbours_areas(fold_starts: Ints, fold_to: Ints, areas: Floats, loose: Flags) -> Floats:
-    """For each loose facet, the mean area of the loose ones that it joins gently."""
+    """For each facet in no face yet (`loose`), the mean area of its loose neighbours across folds."""
     means = np.zeros(len(areas))
     for facet in range(len(areas)):
         total, count = 0.0, 0
@@ -62,7 +62,7 @@ def _neighbours_areas(fold_starts: Ints, fold_to: Ints, areas: Floats, loose: Fl
 
 @kernel
 def _joins(fold_starts: Ints, fold_to: Ints, loose: Flags) -> tuple[Ints, Ints]:
-    """The pairs of loose facets with a gentle fold between them."""
+    """The pairs of facets that are in no face yet and share a fold."""
     here, there, count = np.empty(len(fold_to), np.int32), np.empty(len(fold_to), np.int32), 0
     for facet in range(len(loose)):
         for fold in range(fold_starts[facet], fold_starts[facet + 1]):

@@ -1,4 +1,4 @@
-"""AMF, plain or zipped, with its constellations."""
+"""Reads AMF, plain or zipped, with its constellations."""
 
 from xml.etree.ElementTree import Element
 
@@ -66,7 +66,7 @@ def _table(rows: list[Element], columns: tuple[str, ...], missing: str = "") -> 
 
 
 def _placement(instance: Element, unit: float) -> Floats:
-    """Turned about x, then y, then z, and then moved."""
+    """An instance's 4 x 4 matrix: rotations about x, then y, then z, and then a translation."""
     values = _table([instance], ("deltax", "deltay", "deltaz", "rx", "ry", "rz"), "0")[0]
     if not np.isfinite(values).all():
         raise Malformed(f"an instance of object `{instance.get('objectid')}` has a place that is not a finite number")

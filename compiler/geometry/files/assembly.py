@@ -1,4 +1,4 @@
-"""Trees of placed objects to a flat list of bodies."""
+"""Flattens a tree of placed objects (a scene graph) into a list of bodies."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,12 +20,12 @@ class Node(Generic[Key]):
 
 
 def flattened(roots: Sequence[tuple[Key, Floats]], look_up: Callable[[Key], Node[Key]]) -> tuple[FileBody, ...]:
-    """Each root is a group. The tree is measured before any of it is built."""
+    """The placed bodies, with one group for each root. The tree's size is checked before any of it is built."""
     nodes: dict[Key, Node[Key]] = {}
     sizes: dict[Key, tuple[int, int, int]] = {}
 
     def measure(key: Key, depth: int) -> tuple[int, int, int]:
-        """Instances, triangles and levels."""
+        """Counts the instances, triangles and levels under a node."""
         if key not in sizes and depth < MAX_NESTING:
             if key in nodes:
                 raise Malformed(f"object `{nodes[key].name}` contains itself")

@@ -1,4 +1,4 @@
-"""What a part file holds, and the limits on it."""
+"""The types that the part file readers return, and the checks that they share."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,7 +21,7 @@ MAX_COORDINATE = 1e9  # mm
 
 
 class Malformed(Exception):
-    """Why some bytes are not a mesh, with the place in them."""
+    """A file cannot be read as a mesh. The message gives the cause and the place."""
 
     def __init__(self, reason: str, help: str = "") -> None:
         super().__init__(reason)
@@ -77,7 +77,7 @@ class Model:
 
 
 def refuse_far(vertices: Floats, used: Ints, where: str = "") -> None:
-    """Before any arithmetic on them, which could overflow."""
+    """Refuses huge or non-finite coordinates, before any arithmetic on them can overflow."""
     if (wrong := used[~(np.abs(vertices[used]) <= MAX_COORDINATE).all(axis=1)]).size:
         furthest = np.abs(vertices[wrong[0]]).max()
         fault = f"of {furthest:.3g}" if np.isfinite(furthest) else "that is not a finite number"

@@ -1,4 +1,4 @@
-"""An array in numpy's format, whose header is held to the bytes that follow it."""
+"""Reads an array in numpy's format, after checking its header against the bytes that follow."""
 
 import io
 import math

@@ -1,4 +1,4 @@
-"""Wavefront OBJ."""
+"""Reads Wavefront OBJ."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Geomview's OFF, with or without colours and normals."""
+"""Reads Geomview's OFF, with or without colours and normals."""
 
 import re
 

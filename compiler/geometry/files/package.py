@@ -1,4 +1,4 @@
-"""Zip and XML, read within limits."""
+"""Reads zip archives and XML, with guards against zip bombs and entity expansion."""
 
 import io
 import zipfile
@@ -15,7 +15,7 @@ ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError
 
 
 class Package:
-    """Names in it are matched as 3MF matches them: from the root, and in any case."""
+    """A zip archive whose names are matched as in 3MF: from the root, and ignoring case."""
 
     def __init__(self, data: bytes, free: int = FREE_BYTES) -> None:
         try:
@@ -42,7 +42,7 @@ class Package:
 
 
 def check_zip(path: Path) -> None:
-    """For a reader that streams its entries, so that only their packing is limited. Damage is for it to report."""
+    """Checks only how far the entries unpack, for a reader that streams them and reports damage itself."""
     try:
         with zipfile.ZipFile(path) as archive:
             entries = archive.infolist()
@@ -55,7 +55,10 @@ def check_zip(path: Path) -> None:
 
 
 def _refuse_unless_plain(entry: zipfile.ZipInfo, left: int) -> None:
-    """Other methods can unpack to any size at all, whatever the entry declares."""
+    """Refuses an entry that is encrypted, too large, or neither stored nor deflated.
+
+    Other methods can unpack to any size at all, whatever the entry declares.
+    """
     if entry.flag_bits & 1:
         raise Malformed(f"`{entry.filename}` in its zip is encrypted")
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

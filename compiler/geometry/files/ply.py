@@ -1,4 +1,4 @@
-"""PLY: text and both byte orders, with any other elements and properties, and with faces or triangle strips."""
+"""Reads PLY: text and both byte orders, any other elements and properties, and faces or triangle strips."""
 
 import re
 from dataclasses import dataclass, field
@@ -154,7 +154,7 @@ def _row_starts(body: Bytes, offset: int, count: int, sizes: Ints, big_endian: b
 
 
 def _strips(corners: Ints) -> Ints:
-    """Strips end at -1. Every second triangle of one is wound backwards."""
+    """The triangles of strips that each end at -1. Every second triangle of a strip is wound backwards."""
     place = np.arange(len(corners))
     odd = (place - np.maximum.accumulate(np.where(corners == -1, place + 1, 0)))[:-2] % 2 == 1
     a, b, c = corners[:-2], corners[1:-1], corners[2:]

@@ -1,4 +1,4 @@
-"""Faces of any number of corners to triangles."""
+"""Triangulates polygonal faces: as fans, or by ear clipping where a fan would fold over."""
 
 import manifold3d
 import numpy as np

@@ -1,4 +1,4 @@
-"""STL, binary and text."""
+"""Reads STL, binary and text."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Numbers from text, in bulk."""
+"""Parses numbers from text in bulk, for the text mesh formats."""
 
 import re
 
@@ -11,14 +11,14 @@ _SPACE = re.compile(rb"\s")
 
 
 def plain_lines(data: bytes) -> bytes:
-    """UTF-8 with no byte order mark, and lines that end in LF."""
+    """The text as UTF-8 with no byte order mark, and with lines that end in LF."""
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         data = data.decode("utf-16", "replace").encode()
     return data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def numbers(text: bytes) -> Floats:
-    """One for each word; NaN for a word that is not a number."""
+    """A float for each word; NaN for a word that is not a number."""
     pieces, start = list[Floats]([np.empty(0)]), 0
     while start < len(text):
         end = found.start() if (found := _SPACE.search(text, start + _CHUNK)) else len(text)
@@ -50,10 +50,10 @@ def rows(text: bytes) -> tuple[Floats, Ints]:
 
 
 def indices(values: Floats) -> Ints:
-    """Whole numbers; -1 in place of any other."""
+    """The values as integers; -1 for any that is not whole."""
     return np.where((np.abs(values) < 2**53) & (values == np.round(values)), values, -1).astype(np.int64)
 
 
 def ranges(starts: Ints, counts: Ints, step: int = 1) -> Ints:
-    """From each start, its count of numbers a step apart, all in one array."""
+    """Concatenates `start + step * arange(count)` for each start and count."""
     return np.asarray(np.repeat(starts - (np.cumsum(counts) - counts) * step, counts) + np.arange(counts.sum()) * step)

@@ -1,4 +1,4 @@
-"""3MF, with the production extension and the side files by which slicers mark what is not a solid."""
+"""Reads 3MF, with the production extension and the side files in which slicers mark modifiers and negative volumes."""
 
 import re
 from typing import TypeAlias

@@ -1,4 +1,4 @@
-"""A mesh to the bytes of a file."""
+"""Encodes a mesh as the bytes of a part file."""
 
 import io
 import zipfile
@@ -22,7 +22,7 @@ def _stl(mesh: Mesh) -> bytes:
 
 
 def _distinct_in_float32(mesh: Mesh) -> Floats:
-    """STL tells vertices apart only by place, so those that coincide step a rounding error into their own shells."""
+    """Nudges coincident vertices into their own shells, since STL tells vertices apart only by position."""
     points, step = mesh.vertices.astype(np.float32), 2.0 * np.spacing(np.float32(np.abs(mesh.bounds).max()))
     for attempt in range(1, 9):
         _, index = weld(points)

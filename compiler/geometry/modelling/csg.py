@@ -1,4 +1,4 @@
-"""Primitives, transforms and booleans. Each keeps every triangle's exact surface."""
+"""Constructive solid geometry on manifold3d: primitives, transforms and booleans that keep exact surfaces."""
 
 import math
 from dataclasses import replace
@@ -19,7 +19,7 @@ _SAMPLE = 1000  # triangles
 
 
 def _segments(radius: float, chord_error: float) -> int:
-    """A multiple of four, so that a primitive reaches its nominal size along each axis."""
+    """The sides of a circle: a multiple of four, so that a primitive reaches its nominal size along each axis."""
     wanted = math.pi / math.acos(1 - min(max(chord_error / radius, 1e-9), 1))
     return min(max(4 * math.ceil(wanted / 4), 48), _MOST_SEGMENTS)
 
@@ -33,7 +33,7 @@ def sphere_triangles(diameter: float, chord_error: float) -> int:
 
 
 def mesh_of(manifold: manifold3d.Manifold) -> tuple[Mesh, Ints]:
-    """With each triangle's face, if it was given any."""
+    """A manifold's mesh, and each triangle's face if it was given any."""
     raw = manifold.to_mesh64()
     return Mesh(np.array(raw.vert_properties)[:, :3], np.array(raw.tri_verts)), np.array(raw.face_id, np.int64)
 

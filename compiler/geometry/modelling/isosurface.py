@@ -1,4 +1,4 @@
-"""The surface of a sampled field, by marching tetrahedra, which never leaves it open or pinched."""
+"""Extracts the isosurface of a sampled field by marching tetrahedra, which always gives a closed manifold."""
 
 from itertools import permutations
 
@@ -19,7 +19,7 @@ _OFF_CORNER = 0.01  # of an edge: keeps triangles from shrinking to nothing
 
 
 def isosurface(field: Floats) -> Mesh:
-    """Around where the field is positive, which is nowhere on its border. Coordinates are indices."""
+    """The surface around where the field is positive, in index coordinates. The border must not be positive."""
     inside, strides = field > 0, np.array([field.shape[1] * field.shape[2], field.shape[2], 1])
     some, every = inside, inside
     for axis in range(3):

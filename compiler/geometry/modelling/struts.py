@@ -1,4 +1,4 @@
-"""Tapered rods as meshes."""
+"""Meshes tapered rods, by lofting through horizontal rings."""
 
 import numpy as np
 
@@ -30,6 +30,6 @@ def rings_of(*stations: tuple[Floats, Floats | float]) -> Floats:
 
 
 def compass(count: int) -> Floats:
-    """(count, 3) level directions."""
+    """(count, 3) horizontal unit vectors, evenly spaced."""
     turn = np.arange(count) * 2 * np.pi / count
     return np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])

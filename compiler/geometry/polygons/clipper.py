@@ -1,4 +1,4 @@
-"""Plane regions as Clipper holds them, for the work that needs its booleans."""
+"""Helpers for regions held as manifold3d's CrossSection, which does polygon booleans with Clipper."""
 
 from manifold3d import CrossSection, JoinType
 

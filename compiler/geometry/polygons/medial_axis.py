@@ -1,4 +1,4 @@
-"""Where a plane region is narrow: the largest disc that touches its outline at a point, and across from there."""
+"""Samples the medial axis of a region's narrow places, by the largest inscribed disc at points of its outline."""
 
 import math
 
@@ -29,7 +29,7 @@ def narrow_pieces(segments: Floats, step: float, reach: float) -> Floats:
 
 @lean_kernel
 def _frame(segments: Floats, step: float, sides: Floats, boxes: Floats, parts: Ints) -> int:
-    """A side is its start, its direction, its length and its box. `boxes` are those of blocks of sides."""
+    """Fills `sides` (start, direction, length, box) and the `boxes` of blocks of them. Returns the count of pieces."""
     total = 0
     for index in range(len(segments)):
         dx, dy = segments[index, 2] - segments[index, 0], segments[index, 3] - segments[index, 1]

@@ -1,4 +1,4 @@
-"""Kernels that thin out and move the corners of loops, given as points and where each loop starts.
+"""Polygon simplification and raw offset curves, on loops given as points and the index where each starts.
 
 Clipper's own offset ties a small loop at every convex corner and then unties them all. Most corners of a section are
 shallow and need none, so it is faster to move the outline here and untie only what does cross.
@@ -15,7 +15,7 @@ _MOST_DROPPED = 32  # corners in a row, which keeps the work linear
 
 @kernel
 def simplify(points: Floats, starts: Ints, tolerance: float) -> tuple[Floats, Ints]:
-    """Without the corners that lie within a tolerance of the chord between those that stay."""
+    """Drops the corners that lie within a tolerance of the chord between those that stay."""
     kept, new_starts, loops = np.empty((len(points), 2)), np.zeros(len(starts), np.int64), 0
     for loop in range(len(starts) - 1):
         start, stop, count = starts[loop], starts[loop + 1], new_starts[loops]
@@ -39,7 +39,7 @@ def simplify(points: Floats, starts: Ints, tolerance: float) -> tuple[Floats, In
 
 @kernel
 def raw_offset(points: Floats, starts: Ints, distance: float) -> tuple[Floats, Ints, float]:
-    """With every side moved to its left, and the length that the loops would have if nothing collided."""
+    """Moves every side to its left, leaving self-intersections. Also returns the length if nothing collided."""
     out, new_starts, count, expected = np.empty((14 * len(points), 2)), np.zeros(len(starts), np.int64), 0, 0.0
     for number in range(len(starts) - 1):
         loop = points[starts[number] : starts[number + 1]]

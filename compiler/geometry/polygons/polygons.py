@@ -1,4 +1,4 @@
-"""The closed loops of a plane region, in two arrays, so that a layer takes a few calls however many loops it has."""
+"""Polygons with holes, packed in two arrays, so that a layer takes a few calls however many loops it has."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -34,7 +34,7 @@ class Polygons:
 
     @staticmethod
     def from_segments(segments: Floats) -> "Polygons":
-        """Directed segments, chained. Where loops touch, any pairing gives the same winding numbers."""
+        """Chains directed segments into loops. Where loops touch, any pairing gives the same winding numbers."""
         ends = np.add(segments, 0.0, order="C").reshape(-1, 2)  # -0.0 has other bits than 0.0
         corners, starts, loose = _chained(ends, distinct_rows(ends.view(np.int64))[1])
         if loose >= 0:
@@ -60,7 +60,7 @@ class Polygons:
 
     @property
     def areas(self) -> Floats:
-        """Of each loop; negative for a hole."""
+        """Each loop's signed area, by the shoelace formula; negative for a hole."""
         x0, y0, x1, y1 = self.segments.T
         return np.asarray(np.add.reduceat((x0 - x1) * (y0 + y1), self.starts[:-1]) / 2)
 
@@ -69,16 +69,16 @@ class Polygons:
         return CrossSection(self.listed())
 
     def simplify(self, tolerance: float) -> "Polygons":
-        """A loop that is left with fewer than three corners is dropped."""
+        """Drops corners within a tolerance, and any loop that is left with fewer than three."""
         return Polygons(*simplify(self.points, self.starts, tolerance))
 
     def raw_offset(self, distance: float) -> tuple["Polygons", float]:
-        """With the length that they would have if nothing collided."""
+        """The loops moved to their left, self-intersections and all, and their length if nothing collided."""
         points, starts, expected = raw_offset(self.points, self.starts, distance)
         return Polygons(points, starts), expected
 
     def inset(self, distance: float) -> tuple["Polygons", float]:
-        """With the length lost beyond what corners explain. Unless that is near 0, a narrow feature has gone."""
+        """The inward offset, and the length lost to collisions. Unless that is near 0, a narrow feature has gone."""
         moved, expected = self.raw_offset(distance)
         inner = moved.self_union()
         return inner, expected - inner.length
@@ -87,7 +87,7 @@ class Polygons:
         return Polygons(self.points[::-1].copy(), self.starts[-1] - self.starts[::-1])
 
     def self_union(self) -> "Polygons":
-        """Around where these wind positively. The new loops neither cross nor overlap."""
+        """The outline of where the winding number is positive. The new loops neither cross nor overlap."""
         if (outline := union_outline(self.segments, self.starts)) is not None:
             if outline is self.segments:
                 return self
@@ -110,7 +110,7 @@ def _sides(points: Floats, starts: Ints) -> tuple[Floats, float]:
 
 @kernel
 def _chained(ends: Floats, point_of: Ints) -> tuple[Floats, Ints, int]:
-    """Segment k runs from end 2k to 2k + 1. Also returns an end that leads nowhere, or -1."""
+    """Chains segments, from end 2k to end 2k + 1, into loops. Also returns an end that leads nowhere, or -1."""
     count = len(ends) // 2
     # The unused segments that start at each point, as a chain from the earliest. They count from 1 here.
     leaving, later = np.zeros(len(ends), np.int64), np.empty(count, np.int64)

@@ -1,4 +1,4 @@
-"""The outline of where closed loops wind positively, for loops in general position.
+"""Removes self-intersections from loops in general position, by the positive winding rule.
 
 Clipper does this for any loops, but holds Python's lock. Here a corner on another side, or anything else that rounding
 could decide, is only detected, and left to Clipper.
@@ -15,9 +15,9 @@ _EFFORT = 48  # entries in cells, and pairs tested, for each side
 
 
 def union_outline(sides: Floats, starts: Ints) -> Floats | None:
-    """From the (n, 4) sides of loops, of which loop k has `starts[k]` up to `starts[k + 1]`.
+    """The outline's segments, from the (n, 4) sides of loops; loop k has `starts[k]` up to `starts[k + 1]`.
 
-    None if in doubt, and `sides` itself if they are the outline.
+    None in a degenerate case, and `sides` itself if they are already the outline.
     """
     if not 0 < len(starts) - 1 <= _MOST_LOOPS:
         return None
@@ -38,9 +38,10 @@ def _left_of(sides: Floats, side: int, x: float, y: float) -> tuple[float, bool]
 
 @kernel
 def _crossings(sides: Floats, starts: Ints) -> tuple[Floats, Ints]:
-    """Rows of x, y, the share of the side, the change in winding, and the side's next row or -1; and its first row.
+    """Finds where sides cross, as a linked list for each side.
 
-    With no first rows, there is doubt.
+    Returns rows of x, y, the share of the side, the change in winding and the side's next row or -1; and each side's
+    first row. The latter is empty in a degenerate case.
     """
     count, left, front, right, back = len(sides), np.inf, np.inf, -np.inf, -np.inf
     following, first = np.empty(count, np.int64), np.empty(count, np.int64)
@@ -107,7 +108,7 @@ def _insert(rows: Floats, first: Ints, new: int, side: int, x: float, y: float, 
 
 @kernel
 def _outline(sides: Floats, starts: Ints, crossings: Floats, first: Ints) -> Floats:
-    """The pieces of sides that have a winding number of 1 on their left. With none, there is doubt."""
+    """The pieces of sides that have a winding number of 1 on their left. Empty in a degenerate case."""
     pieces, count = np.empty((len(sides) + len(crossings), 4)), 0
     for loop in range(len(starts) - 1):
         # Count the winding once, along x from the piece that rises or falls most. Crossings carry it round the loop.

@@ -1,4 +1,4 @@
-"""Plane regions as grids of signed distance to their outline, positive inside.
+"""Plane regions as signed distance fields on a grid, positive inside. Marching squares gives back their outlines.
 
 Intersection is then a minimum, complement a negation, and an offset a change of level. Values are single bytes, so
 each of those costs far less than the same operation on polygons, and none holds the GIL. Outlines come back within a
@@ -33,7 +33,7 @@ class Raster:
 
     @staticmethod
     def around(bounds: Floats, pixel: float, reach: float) -> "Raster":
-        """With room for anything within the (2, 2) bounds to grow by `reach`."""
+        """A grid with room for anything within the (2, 2) bounds to grow by `reach`."""
         # An odd offset keeps the pixels off the round coordinates where parts have their edges.
         origin = bounds[0] - reach - 2.37 * pixel
         columns, rows = np.ceil((bounds[1] + reach - origin) / pixel).astype(int) + 3
@@ -61,7 +61,7 @@ class Raster:
         return self._within(loops.segments, min(near, self.reach))
 
     def distances(self, segments: Floats, near: float = np.inf) -> DepthMap:
-        """To segments that need not close."""
+        """Unsigned distances to segments, which need not form loops."""
         return np.abs(self._within(np.ascontiguousarray(segments), min(near, self.reach)))
 
     def _within(self, segments: Floats, near: float) -> DepthMap:
@@ -70,7 +70,7 @@ class Raster:
         return depths
 
     def grown(self, depths: DepthMap, distance: float) -> DepthMap:
-        """A negative distance shrinks."""
+        """The region offset outward. A negative distance shrinks it."""
         step = self.level(distance)
         # Against a row, since numpy is several times slower against one number.
         limit = np.full(self.shape[1], _FULL - step if step > 0 else -_FULL - step, np.int8)
@@ -99,7 +99,7 @@ class Raster:
         return self.of(self.loops(marked, 0.5 * self.reach / _FULL, self.pixel / 3))
 
     def pixels_at(self, points: Floats) -> Ints:
-        """The flat index of the nearest to each of (n, 2) points."""
+        """The flat index of the pixel nearest to each of (n, 2) points."""
         columns, rows = np.round((points - self.origin) / self.pixel).astype(np.int64).T
         return np.asarray(rows * self.shape[1] + columns)
 
@@ -121,7 +121,7 @@ def _depths(
     winding: Ints,
     depths: DepthMap,
 ) -> None:
-    """`reach` is in pixels, and a pixel is `steps` of depth."""
+    """Fills `depths` with signed distances. `reach` is in pixels, and one pixel is `steps` units of depth."""
     rows, columns = depths.shape
     for index in range(len(segments)):
         x, y = (segments[index, 0] - left) * density, (segments[index, 1] - front) * density

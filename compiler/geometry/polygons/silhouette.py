@@ -1,4 +1,4 @@
-"""What a mesh covers, seen from above."""
+"""The silhouette of a mesh: its projection on the plate."""
 
 import numpy as np
 from manifold3d import CrossSection
@@ -12,7 +12,7 @@ SILHOUETTE_ERROR = 0.02
 
 
 def silhouette_of(mesh: Mesh) -> CrossSection:
-    """Within SHADOW_ERROR. Sides that two triangles facing up share cancel, and the rest wind around the shadow."""
+    """The region under a mesh, within SILHOUETTE_ERROR. Up-facing triangles' unshared sides wind around it."""
     triangles = mesh.triangles[mesh.normals[:, 2] > 1e-9].astype(np.int64)
     tails, heads, count = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel(), len(mesh.vertices)
     keys, which = np.unique(np.minimum(tails, heads) * count + np.maximum(tails, heads), return_inverse=True)

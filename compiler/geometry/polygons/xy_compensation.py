@@ -1,4 +1,4 @@
-"""Outlines moved to make up for what a process adds or takes away."""
+"""XY compensation: offsets a layer's outline, to make up for what a process adds or takes away."""
 
 from manifold3d import JoinType
 

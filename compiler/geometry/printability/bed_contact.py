@@ -1,4 +1,4 @@
-"""How a mesh stands on a bed: what touches it, what is bridged, and what hangs free."""
+"""Measures how a mesh stands on a bed: its contact, its bridges and its overhangs."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The hollows of a surface under gravity: where islands start, and where liquid stays."""
+"""Finds a surface's local minima, where islands start, and its pools of trapped liquid, by watershed flooding."""
 
 from dataclasses import dataclass
 
@@ -82,7 +82,7 @@ def _pseudo_normals(mesh: Mesh, at_sinks: Ints, sink: Flags, basin: Ints, count:
 
 
 def _flood(water: Floats, here: Ints, there: Ints, saddle: Floats) -> Floats:
-    """Each basin's level: the lowest pass on any way out. Outlets come with their own level."""
+    """Each basin's water level: the lowest saddle over which it can drain. Outlets come with their own level."""
     pairs, pair_of = np.unique(here.astype(np.int64) * len(water) + there, return_inverse=True)
     here, there = np.divmod(pairs, len(water))
     saddle = min_by(pair_of, saddle, len(pairs))

@@ -1,4 +1,4 @@
-"""Where a part hangs: Lan's supportless edges and faces, as points."""
+"""Finds overhanging faces and edges (Lan's supportless ones), and samples them as points."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ _CREASE = np.cos(np.radians(10))
 
 
 class Creases(NamedTuple):
-    """Outward folds sharp enough to hang lower than both of their triangles."""
+    """Convex edges sharp enough to hang lower than both of their triangles."""
 
     triangles: Ints  # (n, 2)
     tails: Floats
@@ -45,7 +45,7 @@ def creases_of(mesh: Mesh) -> Creases:
 
 
 def keels(creases: Creases, overhanging: Flags, up: Floats, angle: float) -> Ints:
-    """Supportless edges: nearly level, with steep faces rising on both sides."""
+    """The overhanging edges: nearly level, with steep faces rising on both sides."""
     level = np.abs(unit(creases.heads - creases.tails) @ up) < np.sin(angle)
     return np.flatnonzero(level & (creases.wings @ up > 1e-6).all(axis=0) & ~overhanging[creases.triangles].any(axis=1))
 

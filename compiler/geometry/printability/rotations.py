@@ -1,4 +1,4 @@
-"""Directions that a part might be built in, and the rotations that stand it so."""
+"""Samples build directions, and finds the rotations that stand a part along one and fit it on the plate."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def ring_around(up: Floats, angle: float, count: int) -> Floats:
 
 
 def distinct(directions: Floats, within: float) -> Ints:
-    """The indices of those that are not within an angle of an earlier one."""
+    """The indices of the directions that are not within an angle of an earlier one."""
     close = directions @ directions.T > np.cos(within)
     return np.flatnonzero(~np.tril(close, -1).any(axis=1))
 

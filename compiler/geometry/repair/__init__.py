@@ -1,1 +1,1 @@
-"""From the triangles of a file to a solid, with an account of what was wrong and what was changed."""
+"""Mesh repair: turns a file's triangles into a solid, and records what was wrong and what was changed."""

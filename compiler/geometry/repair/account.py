@@ -1,4 +1,4 @@
-"""What repair found and changed, for people to read."""
+"""Summarises what repair found and changed, for warnings, plans and `sff inspect`."""
 
 from dataclasses import dataclass
 
@@ -40,7 +40,7 @@ def flaws_of(mended: Mended) -> list[Flaw]:
 
 
 def flaws_by_shell(mended: Mended) -> list[list[Flaw]]:
-    """A flaw belongs to the shell that is nearest. Sheets belong to none."""
+    """The flaws of each shell. A flaw belongs to the nearest one; dropped sheets belong to none."""
     found: list[list[Flaw]] = [[] for _ in range(len(mended.shells))]
     if not (places := _places(mended)) or not found:
         return found
@@ -58,7 +58,7 @@ def flaws_by_shell(mended: Mended) -> list[list[Flaw]]:
 
 
 def changes_of(mended: Mended) -> dict[str, float]:
-    """By how much; those that are not zero."""
+    """The distance, areas and volume that repair changed, leaving out those that are zero."""
     log = mended.log
     amounts = {
         "moved_mm": log.moved,

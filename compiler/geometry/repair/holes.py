@@ -1,4 +1,4 @@
-"""Finds the borders of an oriented surface, and spans them."""
+"""Hole filling: finds the boundary loops (borders) of an oriented surface, and makes a patch for each."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Patch:
 
 
 class _Borders:
-    """Each is a ring of open sides, in the order in which its patch runs: against them."""
+    """The boundary loops. Each is a ring of open sides, ordered as its patch runs: against the sides' direction."""
 
     def __init__(self, surface: Surface, rings: list[Ints]) -> None:
         self.surface, self.rings = surface, rings
@@ -73,7 +73,7 @@ def patches(surface: Surface, partner: Ints) -> list[Patch]:
 
 
 def _rings(surface: Surface, sides: Ints) -> Iterator[Ints]:
-    """Simple cycles: a walk that comes back to a vertex leaves a ring there."""
+    """Splits open sides into simple cycles: a walk that comes back to a vertex closes a ring there."""
     leaving: dict[int, list[tuple[int, int]]] = {}
     for side, head, tail in zip(sides.tolist(), surface.heads[sides].tolist(), surface.tails[sides].tolist()):
         leaving.setdefault(head, []).append((side, tail))

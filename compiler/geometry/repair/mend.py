@@ -1,4 +1,4 @@
-"""The steps of repair, in order."""
+"""Runs the steps of repair in order: stitch, orient, fill holes, drop sheets, and unite shells."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ class Mended:
 
 
 def mend(surface: Surface, *, is_oriented: bool = True, chord_error: float = 0.0) -> Mended:
-    """A sound surface is handed back as it is. Unless it `is_oriented`, the way that its triangles face is no flaw."""
+    """Repairs a surface; a sound one is unchanged. Flipped triangles count as flaws only if it `is_oriented`."""
     log, sheets, flipped = Log(), surface[np.empty(0, int)], None
     if not surface.is_closed:
         surface, flipped = tidied(surface, log)
@@ -55,7 +55,7 @@ def _thinnest(shells: Shells) -> Floats:
 
 
 def tidied(surface: Surface, log: Log) -> tuple[Surface, Flags]:
-    """Stitched and consistently turned, with its holes still open; and which triangles were flipped."""
+    """The surface stitched and consistently oriented, with its holes still open; and which triangles were flipped."""
     from .stitch import stitched, without_shared_walls
 
     surface = stitched(surface, log)
@@ -69,7 +69,7 @@ def tidied(surface: Surface, log: Log) -> tuple[Surface, Flags]:
 
 
 def _closed(surface: Surface, flipped: Flags, log: Log) -> tuple[Surface, Flags, Surface]:
-    """The surface with its holes filled, its flags of flipping, and the sheets that are taken out of it."""
+    """The surface with its holes filled, which triangles were flipped, and the open sheets that were removed."""
     if not len(surface):
         return surface, flipped, surface
     partner, sheets = partners(surface), surface[np.empty(0, int)]
@@ -96,7 +96,7 @@ def _closed(surface: Surface, flipped: Flags, log: Log) -> tuple[Surface, Flags,
 
 
 def _in_sheets(surface: Surface, partner: Ints, found: list[Patch], whole: Surface, log: Log) -> Flags:
-    """For each triangle of `whole`, whether so much of its shell is filling that the shell is no solid with holes."""
+    """For each triangle of `whole`, whether its shell is so largely patches that it is a sheet and not a solid."""
     mesh, shell = surface.mesh, shells_of(partner)
     anchors = np.array([each.beside[0] for each in found])
     beside = np.concatenate([each.beside for each in found])

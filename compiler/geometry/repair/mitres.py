@@ -1,4 +1,4 @@
-"""Where vertices go when a surface is offset."""
+"""Mitred vertex offsets: the direction and distance that each vertex moves when a surface is offset."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _LONGEST_MITRE = 3.0
 
 
 def mitres(mesh: Mesh) -> Floats:
-    """For each vertex, the step that takes it a unit from the plane of every triangle round it, as nearly as can be."""
+    """For each vertex, the least-squares step that takes it one unit from the plane of every triangle round it."""
     corners = mesh.vertices[mesh.triangles]
     ahead, behind = unit(np.roll(corners, -1, axis=1) - corners), unit(np.roll(corners, 1, axis=1) - corners)
     angles = (np.arccos(np.clip(dots(ahead, behind), -1, 1)) * ~mesh.slivers[:, None]).reshape(-1, 1) + 1e-9

@@ -1,4 +1,4 @@
-"""Gives each side of a triangle one partner, turns neighbours the same way, and parts shells that share vertices."""
+"""Makes a mesh manifold: pairs half-edges, orients neighbours alike, and splits vertices that shells share."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _MOST_ROUNDS = 200
 
 
 def oriented(surface: Surface) -> tuple[Surface, Flags]:
-    """With each shell turned as most of its area is, and which triangles that flipped."""
+    """The surface with each shell oriented as most of its area is, and which triangles that flipped."""
     flips = _flips(surface, _plain_partners(surface))
     if (surface.sharing > 2).any():
         # Pairing round a crowded edge needs the patches turned, and then joins them into shells that may disagree.
@@ -65,7 +65,7 @@ def partners(surface: Surface, *, either_way: bool = False) -> Ints:
 
 
 def _by_body(surface: Surface, sides: Ints, patch: Ints) -> tuple[Ints, Ints]:
-    """Pairs sides that are in one body already. Angles would tangle bodies that overlap, so they only start it."""
+    """Pairs the sides at non-manifold edges that are of one body. Angles alone would tangle overlapping bodies."""
     body: Ints
     patches, body = np.unique(patch[sides // 3], return_inverse=True)
     edge, count = np.unique(surface.edge_of[sides], return_inverse=True)[1], len(patches)
@@ -96,7 +96,7 @@ def _by_body(surface: Surface, sides: Ints, patch: Ints) -> tuple[Ints, Ints]:
 
 
 def _round_the_edge(surface: Surface, sides: Ints) -> tuple[Ints, Ints]:
-    """Pairs sides as brackets, so that each pair has material between its two triangles."""
+    """Sorts sides by angle round their edge and matches them like brackets, so that each pair encloses material."""
     vertices, tails, heads = surface.mesh.vertices, surface.tails[sides], surface.heads[sides]
     low, edge = np.minimum(tails, heads), surface.edge_of[sides]
     axis = unit(vertices[np.maximum(tails, heads)] - vertices[low])
@@ -118,7 +118,7 @@ def _round_the_edge(surface: Surface, sides: Ints) -> tuple[Ints, Ints]:
 
 
 def parted(surface: Surface, partner: Ints) -> Surface:
-    """With a vertex of its own for each fan of triangles."""
+    """Splits non-manifold vertices, so that each fan of triangles has its own."""
     sides = np.flatnonzero(partner >= 0)
     other = partner[sides]
     fan = components(len(partner), sides, other - other % 3 + (other + 1) % 3)

@@ -1,4 +1,4 @@
-"""Closed shells: which are voids, which are inside out, and their union."""
+"""Classifies closed shells as solids, voids or inside out, by containment, and unites those that overlap."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ class Shells:
 
     @staticmethod
     def of(surface: Surface) -> "Shells":
-        """Numbered from the largest down, then by place."""
+        """A surface's shells, numbered from the largest down, then by position."""
         loose = Shells(surface, surface.mesh.edges.pieces())
         if len(loose) == 1:
             return loose
@@ -52,7 +52,7 @@ class Shells:
 
     @cached_property
     def bounds(self) -> Floats:
-        """(n, 2, 3)."""
+        """(n, 2, 3): each shell's bounding box."""
         if len(self) == 1:
             return self.surface.mesh.bounds[None]
         order, starts = self._members
@@ -90,7 +90,7 @@ class Shells:
         return np.split(larger, np.searchsorted(smaller, np.arange(1, len(self))))
 
     def inner_points(self, shell: int) -> Floats:
-        """Just inside the shell, spread by area."""
+        """Sample points just inside the shell, spread by area."""
         mesh, triangles = self.surface.mesh, self.triangles_of(shell)
         swept = np.cumsum(mesh.areas[triangles])
         chosen = triangles[np.searchsorted(swept, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * swept[-1])]
@@ -131,7 +131,7 @@ def nesting(shells: Shells, doubtful: Flags) -> tuple[Flags, Ints]:
 
 
 def united(shells: Shells, log: Log, chord_error: float) -> Surface:
-    """Shells that meet no other keep their triangles exactly."""
+    """The boolean union of the shells. Those that meet no other keep their triangles exactly."""
     if len(shells) == 1:
         return shells.surface
     is_void, parent = nesting(shells, np.zeros(len(shells), bool))
@@ -180,7 +180,7 @@ def _swollen(solid: manifold3d.Manifold, distance: float) -> manifold3d.Manifold
 
 
 def _without_films(surface: Surface, chord_error: float) -> Surface:
-    """Faces that meet only to within rounding, or the error of their facets, leave voids and flakes of no thickness."""
+    """Drops the voids and flakes of no thickness that a union leaves where faces meet only approximately."""
     shells = Shells.of(surface)
     real = np.abs(shells.volumes) > shells.areas * np.maximum(
         surface.mesh.precision / 20, chord_error / 2 * (shells.volumes < 0)

@@ -1,4 +1,4 @@
-"""Triangles that span one border, or join two."""
+"""Triangulates a hole by minimum area (Klincsek's dynamic programme), or joins two borders by a strip."""
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def _normal(points: Floats) -> Floats:
 
 @kernel
 def _least_area(points: Floats, beside: Floats) -> Ints:
-    """Klincsek's dynamic programme. A trace of each chord's length breaks the ties of a flat border."""
+    """Klincsek's dynamic programme. A tiny weight on each chord's length breaks the ties of a flat border."""
     count = len(points)
     cost, apex = np.zeros((count, count)), np.zeros((count, count), np.int64)
     for width in range(2, count):

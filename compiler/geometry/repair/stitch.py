@@ -1,4 +1,4 @@
-"""Removes facets that add nothing, and closes gaps too narrow to be meant. Only open edges ever move."""
+"""Drops degenerate and duplicate facets, welds near vertices and splits T-junctions. Only open edges move."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -38,7 +38,7 @@ def _without_collapsed(surface: Surface, log: Log) -> Surface:
 
 
 def _without_duplicates(surface: Surface, log: Log) -> Surface:
-    """Facets on the same vertices are copies, unless they are a wall that two bodies share."""
+    """Drops copies of facets on the same vertices, unless they are a wall that two bodies share."""
     first, kind = distinct_rows(np.sort(surface.mesh.triangles, axis=1).astype(np.int64))
     if len(first) == len(surface):
         return surface
@@ -116,7 +116,7 @@ def _split_at_junctions(surface: Surface, reach: float, log: Log, *, between_pie
 
 
 def _junctions(surface: Surface, reach: float, log: Log, between_pieces: bool) -> tuple[Ints, Ints]:
-    """Sides, each as often as it has vertices on it, and those vertices in order along it."""
+    """The T-junctions: each open side, repeated for each vertex that lies on it, and those vertices in order."""
     if not len(sides := _open_sides(surface)):
         return sides, sides
     vertices, tails, heads = surface.mesh.vertices, surface.tails[sides], surface.heads[sides]

@@ -1,4 +1,4 @@
-"""A mesh under repair, and the log of what is done to it."""
+"""The mesh that repair works on, with its half-edges, and the log of what is done to it."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
@@ -40,7 +40,7 @@ class Surface:
         return self.with_triangles(np.where(which[:, None], triangles[:, ::-1], triangles)) if which.any() else self
 
     def compact(self) -> "Surface":
-        """Without unused vertices."""
+        """The surface without its unused vertices."""
         used, triangles = np.unique(self.mesh.triangles, return_inverse=True)
         return Surface(Mesh(self.mesh.vertices[used], triangles), self.labels)
 

@@ -1,4 +1,4 @@
-"""Sums and maxima over triangles, by height."""
+"""Histograms by height: sums and maxima of values that triangles carry."""
 
 import numpy as np
 

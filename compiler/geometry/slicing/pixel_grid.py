@@ -1,4 +1,4 @@
-"""Pixels on a plate."""
+"""The pixel grid of a display, and the mapping between its pixels and the plate."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,7 +25,7 @@ class Grid:
 
     @staticmethod
     def display(pixels: tuple[int, int], size: Floats, mirror_x: bool, mirror_y: bool, portrait: bool) -> "Grid":
-        """Unmirrored, an image is the plate seen from above; portrait turns it a quarter."""
+        """A display's grid. Unmirrored, an image is the plate seen from above; portrait rotates it by 90 degrees."""
         axes = [1, 0] if portrait else [0, 1]  # the plate's axis along the columns, and along the rows
         counts = np.array(pixels, float)[axes]
         backward = np.array([mirror_x != portrait, not mirror_y])
@@ -34,13 +34,13 @@ class Grid:
 
     @staticmethod
     def boundless(pitch: float) -> "Grid":
-        """For outlines that belong to no display. Runs cost nothing where nothing is lit."""
+        """A very large grid, for outlines that belong to no display. Run-length coding makes its empty area free."""
         half = int(np.ceil(REACH / pitch))
         return Grid(2 * half, 2 * half, np.eye(2) / pitch, np.full(2, float(half)))
 
     @cached_property
     def pitch(self) -> Floats:
-        """From column to column, and from row to row."""
+        """The distance in mm from column to column, and from row to row."""
         return np.asarray(1 / np.abs(self.matrix).sum(axis=1))
 
     @cached_property
@@ -58,14 +58,14 @@ class Grid:
         return np.asarray((pixels - self.origin) @ np.linalg.inv(self.matrix).T)
 
     def runs(self, segments: Floats) -> Runs:
-        """The image of directed segments in mm."""
+        """Rasterises directed segments in mm to a run-length image."""
         try:
             return runs_of(segments, *self._fine, self.width, self.height)
         except OpenSection as gap:
             raise OpenSection(*self.to_plate(np.array([gap.x, gap.y]) / _SUB)) from None
 
     def greys(self, runs: Runs, points: Floats) -> Floats:
-        """From 0 to 1 at (..., 2) points in mm, interpolated between the centres of pixels."""
+        """The image's grey, from 0 to 1, at (..., 2) points in mm, by bilinear interpolation."""
         place = self.to_pixels(points) - 0.5
         corner, ends = np.floor(place).astype(np.int64), np.cumsum(runs.lengths)
         share, grey = place - corner, np.zeros(place.shape[:-1])

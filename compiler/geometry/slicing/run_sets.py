@@ -1,4 +1,4 @@
-"""Sets of pixels as strips along the rows.
+"""Run-length encoded sets of pixels (strips along the rows), with set operations, morphology and component labelling.
 
 A pixel's place is row x STRIDE + column, and a set is (n, 2) ascending starts and ends. Rows lie so far apart that a
 shift never carries a strip into the next one, and all that surrounds a set is one connected piece of its complement.
@@ -69,7 +69,7 @@ def dissect(runs: Runs, width: int, height: int, solid_grey: int) -> Dissection:
 def _dissect(
     values: Bytes, lengths: Ints, width: int, height: int, solid_grey: int
 ) -> tuple[int, tuple[Ints, Ints, int], Ints, tuple[Ints, Ints, int], tuple[int, int]]:
-    """One call for a layer, since threads wait for Python's lock after each."""
+    """Thresholds and labels a layer in one kernel call, since threads wait for the GIL after each call."""
     lit, solid = _at_least(values, lengths, width, height, 1), _at_least(values, lengths, width, height, solid_grey)
     gaps, greys, left, right = complement(solid), 0, STRIDE, 0
     for index in range(len(values)):
@@ -90,7 +90,7 @@ def contacts(a: Pieces, b: Pieces, rows: int = 0, diagonal: bool = False) -> tup
 
 
 def narrower_than(lit: Ints, solid: Ints, columns: int, rows: int) -> Ints:
-    """What is lit, and not within two pixels of any ellipse of that size that fits in `solid`."""
+    """The lit pixels that are over two pixels from the morphological opening of `solid` by an ellipse."""
     corners = solid  # of the box around such an ellipse
     for count, row in enumerate(np.unique(np.linspace(0, rows - 1, 5).round().astype(int)).tolist()):
         trim = min(round(columns / 2 * (1 - (1 - ((2 * row + 1) / rows - 1) ** 2) ** 0.5)), (columns - 1) // 2)
@@ -153,7 +153,7 @@ def _contacts(a: Ints, a_labels: Ints, b: Ints, b_labels: Ints, shift: int, slac
 
 @kernel
 def _common(a: Ints, b: Ints, start_shift: int, end_shift: int) -> Ints:
-    """What `a` shares with `b`, after the starts and the ends of `b` have moved. Its strips may shrink, not grow."""
+    """The intersection of `a` with `b`, after shifting the starts and ends of `b`, which may shrink but not grow."""
     shared = np.empty((len(a) + len(b), 2), np.int64)
     i = j = count = 0
     while i < len(a) and j < len(b):

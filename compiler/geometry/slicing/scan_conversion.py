@@ -1,4 +1,4 @@
-"""Scan conversion by winding count (Barequet and Kaplan's level): segments to spans, and spans to grey runs."""
+"""Scanline rasterisation by winding number, after Barequet and Kaplan: segments to spans, and spans to grey runs."""
 
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ class Runs(NamedTuple):
 
 
 def spans_of(segments: Floats) -> Spans:
-    """Where the winding number is positive, with x rounded to whole numbers."""
+    """The spans of each scanline where the winding number is positive, with x rounded to whole numbers."""
     first, starts, ends, open_line, open_x = _spans(segments, False)
     if open_line >= 0:
         raise OpenSection(open_x, first + open_line + 0.5)
@@ -38,7 +38,7 @@ def spans_of(segments: Floats) -> Spans:
 
 
 def runs_of(segments: Floats, matrix: Floats, shift: Floats, width: int, height: int) -> Runs:
-    """Each pixel's covered share. The matrix and the shift lead to sub-pixel units, in which a gap is reported."""
+    """An anti-aliased image of each pixel's coverage. `matrix` and `shift` map to sub-pixel units, as errors do."""
     values, lengths, open_x, open_y = _image(np.ascontiguousarray(segments), matrix, shift, width, height)
     if not len(values):
         raise OpenSection(open_x, open_y)
@@ -47,7 +47,7 @@ def runs_of(segments: Floats, matrix: Floats, shift: Floats, width: int, height:
 
 @kernel
 def _image(segments: Floats, matrix: Floats, shift: Floats, width: int, height: int) -> tuple[Bytes, Ints, int, float]:
-    """One call for a layer, since threads wait for Python's lock after each."""
+    """Rasterises a layer in one kernel call, since threads wait for the GIL after each call."""
     # A mapping that mirrors puts the material on the other side of each segment.
     mirrored = matrix[0, 0] * matrix[1, 1] < matrix[0, 1] * matrix[1, 0]
     first, starts, ends, open_line, open_x = _spans(mapped(segments, matrix, shift), mirrored)
@@ -133,7 +133,7 @@ def _spans(segments: Floats, mirrored: bool) -> tuple[int, Ints, Ints, int, int]
 
 @lean_kernel
 def _row_keys(keys: Ints, starts: Ints, ends: Ints, line: int, right: int) -> int:
-    """The ends of the spans of a row's lines, in order, as 2 x plus 1 on the way out. Returns how many."""
+    """Fills `keys` with the sorted span ends of a row's scanlines: 2 x, plus 1 where a span ends. Returns how many."""
     last = len(starts) - 1
     start, stop = starts[min(max(line, 0), last)], starts[min(max(line + SUB_ROWS, 0), last)]
     # Where the lines have as many ends each, the k-th of each lie close, and side by side they are nearly sorted.

@@ -1,4 +1,4 @@
-"""Horizontal sections of a mesh."""
+"""Slices a mesh by horizontal planes, with its triangles sorted by height so that each cut visits few."""
 
 from itertools import pairwise
 
@@ -28,7 +28,7 @@ class Sections:
         self._table, self._reaches = _crossed(mesh.triangles, cuts_below, len(heights))
 
     def cut(self, layers: range) -> list[Floats]:
-        """A layer outside the heights is empty."""
+        """The segments of each of these layers. A layer outside the heights is empty."""
         segments, starts = _cut(self._vertices, self._table, self._reaches, self._heights, layers.start, layers.stop)
         return [segments[start:end] for start, end in pairwise(starts.tolist())]
 
@@ -60,7 +60,7 @@ def _crossed(triangles: Ints, cuts_below: Ints, count: int) -> tuple[Ints, Ints]
 
 @lean_kernel
 def _crossing(vertices: Floats, under: int, over: int, height: float) -> tuple[float, float]:
-    """Always from the lower end, so that both triangles of an edge get the very same point."""
+    """Where an edge crosses a height. Always from the lower end, so that both its triangles get the very same point."""
     low, high = vertices[np.uint32(under)], vertices[np.uint32(over)]
     share = (height - low[2]) / (high[2] - low[2])
     return low[0] + share * (high[0] - low[0]), low[1] + share * (high[1] - low[1])

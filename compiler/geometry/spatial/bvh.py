@@ -1,4 +1,4 @@
-"""Triangles in nested buckets, for exact distances and for telling inside from outside."""
+"""A bounding volume hierarchy (BVH) of triangles, for closest points and point-in-mesh tests."""
 
 from functools import cached_property, reduce
 
@@ -26,7 +26,7 @@ def build_hierarchy(corners: Floats) -> tuple[Ints, Floats]:
 
 @kernel
 def _split(order: Ints, centres: Floats, low: Floats, high: Floats, leaves: int) -> Floats:
-    """Halve each bucket at the median of its widest axis, and then box the buckets from the innermost out."""
+    """Splits each node at the median of its widest axis, and then computes the boxes from the leaves up."""
     boxes, size = np.zeros((2 * leaves, 6)), len(order)
     while size > len(order) // leaves:
         for start in range(0, len(order), size):
@@ -52,7 +52,7 @@ def _split(order: Ints, centres: Floats, low: Floats, high: Floats, leaves: int)
 
 @lean_kernel
 def _select(order: Ints, centres: Floats, axis: int, first: int, last: int, middle: int) -> None:
-    """Hoare's FIND. numpy's partition would break ties differently on different processors."""
+    """Quickselect (Hoare's FIND). numpy's partition would break ties differently on different processors."""
     while first < last:
         pivot, left, right = centres[middle, axis], first, last
         while left <= right:
@@ -81,7 +81,7 @@ class Bvh:
         return distances, np.where(found < 0, -1, self._order[found])
 
     def distances(self, points: Floats, limit: float = np.inf) -> Floats:
-        """Beyond `limit` the distance is `limit`, which is quicker."""
+        """Each point's distance, capped at `limit`. A smaller limit is quicker."""
         return _nearest(self._triangles, self._boxes, _plain(points), float(limit))[0]
 
     def within(self, points: Floats, distance: float) -> Flags:
@@ -94,7 +94,7 @@ class Bvh:
 
     @cached_property
     def _counted(self) -> Flags:
-        """Each triangle once."""
+        """Flags one copy of each triangle, since the hierarchy repeats a few to fill its leaves."""
         counted = np.zeros(len(self._order), bool)
         counted[np.unique(self._order, return_index=True)[1]] = True
         return counted
@@ -118,7 +118,7 @@ def _to_box(boxes: Floats, node: int, x: float, y: float, z: float) -> float:
 
 @lean_kernel
 def to_triangle(t: Floats, k: int, x: float, y: float, z: float) -> tuple[float, float, float]:
-    """From a point to the nearest one of triangle k, by the region of its plane that the point lies over."""
+    """The vector from a point to the closest point of triangle k, by the triangle's Voronoi regions."""
     ux, uy, uz = t[k, 3] - t[k, 0], t[k, 4] - t[k, 1], t[k, 5] - t[k, 2]
     vx, vy, vz = t[k, 6] - t[k, 0], t[k, 7] - t[k, 1], t[k, 8] - t[k, 2]
     x, y, z = x - t[k, 0], y - t[k, 1], z - t[k, 2]
@@ -146,7 +146,7 @@ def to_triangle(t: Floats, k: int, x: float, y: float, z: float) -> tuple[float,
 def search(
     triangles: Floats, boxes: Floats, stack: Ints, x: float, y: float, z: float, limit: float, hint: int
 ) -> tuple[float, int]:
-    """The distance and the nearest triangle, or the limit and -1. A triangle that is near rules out most others."""
+    """Branch and bound for the nearest triangle: its distance and index, or the limit and -1. `hint` is tried first."""
     leaves = len(boxes) // 2
     size = len(triangles) // leaves
     best, found, first, depth = limit * limit, -1, leaves + max(hint, 0) // size, 2

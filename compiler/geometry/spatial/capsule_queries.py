@@ -1,4 +1,4 @@
-"""How far tapered rods stay from some triangles."""
+"""Collision queries between tapered capsules and triangles, by sphere tracing through a BVH."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def point_bvh(points: Floats) -> CapsuleBvh:
 
 @kernel
 def _sweep(corners: Floats, boxes: Floats, rods: Floats) -> Floats:
-    """Each step is as long as the room that the last one had to spare."""
+    """Sphere tracing: each step along a rod is as long as the clearance found at the last one."""
     reached, stack, hint = np.empty(len(rods)), np.empty(64, np.int64), 0
     for index in range(len(rods)):
         x, y, z, first = rods[index, 0], rods[index, 1], rods[index, 2], rods[index, 6]

@@ -32,7 +32,7 @@ class DistanceTransform:
         self._levels = levels.astype(np.int32)
 
     def _seeds(self, surface: Exact, blocks: Ints, size: int) -> Ints:
-        """Of blocks of size^3 voxels, given by their first: the seeds, numbered by y, then x, then z."""
+        """The seeds in blocks of size^3 voxels, each given by its first. Seeds are numbered by y, then x, then z."""
         blocks, reach = blocks[(blocks < self.counts).all(axis=1)], size * self.error
         blocks = blocks[surface(self.low + (blocks + size / 2) * self.pitch, reach) < reach]
         if size == 1 or not len(blocks):
@@ -42,7 +42,7 @@ class DistanceTransform:
         return np.concatenate([self._seeds(surface, each, size // 2) for each in halves])
 
     def plane(self, z: float) -> Floats:
-        """(rows, columns): at the centres of the voxels in x and y, at any height."""
+        """(rows, columns): the distances at the voxels' centres in x and y, at any height."""
         level = float((z - self.low[2]) / self.pitch[2] - 0.5)
         return np.sqrt(_squared(self._starts, self._levels, int(self.counts[0]), level, self.pitch))
 

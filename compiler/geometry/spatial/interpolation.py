@@ -1,4 +1,4 @@
-"""Values given at the nodes of a grid or of a tetrahedral mesh, interpolated linearly.
+"""Linear interpolation of values at the nodes of a grid or of a tetrahedral mesh.
 
 Past its edge a field keeps the value at the nearest point for the size of one element, since a simulation's mesh
 only approximates the part. Further out it has no value, and is NaN.
@@ -96,7 +96,7 @@ class Tetrahedra:
 
 @kernel
 def _survey(planes: Floats, ranges: Floats, boxes: Floats, points: Floats, radii: Floats) -> Floats:
-    """(2, n): bounds on the value in each ball; the wrong way round for a ball that touches no tetrahedron."""
+    """(2, n): the least and greatest value in each ball. They are reversed if it touches no tetrahedron."""
     found, stack, leaves = np.empty((2, len(points))), np.empty(64, np.int64), len(boxes) // 2
     size = len(planes) // leaves
     for index in range(len(points)):

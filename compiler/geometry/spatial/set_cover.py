@@ -1,4 +1,4 @@
-"""Few points that hold many: a greedy cover, worked from the bottom up."""
+"""Greedy set cover, from the lowest point up: picks few support points that hold all the others."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ _LEVEL = 0.05  # a point this little lower is built in much the same layer
 def cover(points: Floats, patches: Ints, reach: Floats, merit: Floats, given: Flags, slope: float) -> Flags:
     """Which points to add to those `given`, so that each is held within its reach.
 
-    One point holds another that is not below it, and is on its patch no more than `slope` above it. The first
-    that is loose gets, of those that would hold it, the one with the most loose points in reach times its merit.
+    A point holds another that is not below it and, on its patch, is no more than `slope` above it. For the first point
+    that is not held, the candidate is chosen that has the most such points in reach, times its merit.
     """
     if not len(points):
         return np.zeros(0, bool)

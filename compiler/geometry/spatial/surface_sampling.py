@@ -1,4 +1,4 @@
-"""Points on a mesh's surface, and which of them a probe can reach."""
+"""Samples a mesh's surface by a low-discrepancy sequence, and finds which samples a probe can reach."""
 
 import numpy as np
 

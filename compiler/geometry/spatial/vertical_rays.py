@@ -1,4 +1,4 @@
-"""Where vertical lines meet triangles."""
+"""Casts vertical rays at triangles, with a uniform grid to find the rays over each."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ def lattice(corners: Floats, step: float) -> tuple[Floats, Ints]:
 
 
 def floors_under(mesh: Mesh, linear: Floats, points: Floats) -> tuple[Floats, Ints]:
-    """Under a linear map, the z and the triangle of the part straight under each point; -inf and -1 for none."""
+    """The z and the triangle straight under each point, for the mesh under a linear map; -inf and -1 for none."""
     floor, hit = np.full(len(points), -np.inf), np.full(len(points), -1)
     if not len(points):
         return floor, hit
@@ -80,7 +80,7 @@ def _floors(
     step: float,
     rows: int,
 ) -> tuple[Floats, Ints]:
-    """The points are in order of their cells, column by column from (x, y). Of equal floors the last counts."""
+    """Points come sorted by cell, column by column from (x, y). Of floors at one height, the last wins."""
     floor, hit, columns = np.empty(len(points)), np.empty(len(points), np.int64), (len(starts) - 1) // rows
     for point in range(len(points)):
         floor[point], hit[point] = -np.inf, -1

@@ -1,1 +1,1 @@
-"""Stage 2: face selectors and requirements are bound to triangles."""
+"""Binds face selectors and requirements to triangles."""

@@ -1,4 +1,4 @@
-"""Face selectors to triangles."""
+"""Evaluates face selectors on a solid."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ...ir import shapes
 
 
 def select(solid: Solid, selector: shapes.Selector, rest: Flags | None = None) -> Flags:
-    """A flag for each triangle. Only `facing` takes a part of a face."""
+    """Flags the triangles that a selector matches. Only `facing` can match a part of a face."""
     match selector:
         case shapes.Combined():
             left, right = select(solid, selector.left, rest), select(solid, selector.right, rest)
@@ -64,7 +64,7 @@ def _planes(solid: Solid, selector: shapes.Planar) -> Flags:
 
 
 def nearest_face(solid: Solid, point: Floats) -> int:
-    """Of faces equally near, the largest."""
+    """The face nearest to a point; of faces equally near, the largest."""
     mesh = solid.mesh
     corners = mesh.vertices[mesh.triangles] - point
     sides = np.roll(corners, -1, axis=1) - corners

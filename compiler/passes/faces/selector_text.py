@@ -20,7 +20,7 @@ def number_text(value: float, digits: int = 3) -> str:
 
 
 def direction_text(direction: Iterable[float], plus: str = "") -> str:
-    """As a spec would write it: `-z`, or `[0.707, 0, 0.707]`."""
+    """A direction as a spec would write it: `-z`, or `[0.707, 0, 0.707]`."""
     parts = [number_text(each) for each in direction]
     if parts.count("0") == 2:
         axis, part = next((axis, part) for axis, part in zip("xyz", parts) if part != "0")

@@ -1,4 +1,4 @@
-"""Fields over one part: their values at points, and bounds on them over cells. Positions are in the part's frame."""
+"""Evaluates fields in a part's frame: values at points, and bounds over cells by interval arithmetic."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -33,7 +33,7 @@ class Spread(NamedTuple):
 
 
 def radius_of(half: Floats) -> float:
-    """Of the ball around a cell whose half-edges are the rows of a 3 x 3 matrix."""
+    """The radius of the ball around a cell whose half-edges are the rows of a 3 x 3 matrix."""
     return float(lengths((2 * OCTANTS - 1) @ half).max()) * (1 + 1e-9)
 
 
@@ -50,7 +50,7 @@ class Fields:
         report.stop_on_errors()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Steps are told apart by identity, which a pickle does not keep for numbers."""
+        """Lists the steps again, since they are keyed by identity, which a pickle does not keep for numbers."""
         vars(self).update(state, _steps=ir.steps(state["_formulas"]))
 
     def _load(self, step: ir.Formula, part: Part, solid: Solid) -> None:

@@ -1,4 +1,4 @@
-"""A part's composition as fractions at points."""
+"""Evaluates a part's composition as material fractions, and checks that they are valid."""
 
 from functools import cached_property
 
@@ -43,7 +43,7 @@ class Blend:
         return np.asarray(np.clip(values, 0, 1))
 
     def _well_inside(self, points: Floats) -> Flags:
-        """A field may be undefined on the surface itself, as `1 mm / depth()` is."""
+        """Which points are strictly inside. A field may be undefined on the surface itself, as `1 mm / depth()` is."""
         margin = self.mesh.precision / 2
         return self.skin.contains(points) & (self.skin.distances(points, margin) >= margin)
 

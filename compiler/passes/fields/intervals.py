@@ -8,7 +8,7 @@ from ...ir.formula import Below, Formula, Operation, Ramp, Where
 
 
 class Between(NamedTuple):
-    """Numbers, or arrays of them."""
+    """An interval, or arrays of intervals."""
 
     low: Any
     high: Any

@@ -1,1 +1,1 @@
-"""Stage 4: cavities, with their drains and vents."""
+"""Hollowing: cavities, with their drains and vents."""

@@ -1,4 +1,4 @@
-"""Hollows a posed part: a wall of even thickness around cavities that each have their drains and a vent."""
+"""Hollows a posed part by an isosurface of its distance field, keeping only cavities that can be drained and vented."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -111,7 +111,7 @@ def _pockets(voxels: Flags, drill: Drill) -> Iterator[tuple[tuple[slice, ...], F
 def _drained(
     cavity: Flags, mouths: Flags, origin: Floats, drill: Drill, others: list[Hole]
 ) -> tuple[Flags, list[Hole]]:
-    """What of a cavity can run down to a drain, and its holes. Each round drills the pockets that the last one left."""
+    """The voxels of a cavity that can drain, and its holes. Each round drills the pockets that the last one left."""
     holes: list[Hole] = []
     drained, outlets, tried = (np.zeros(cavity.shape, bool) for _ in range(3))
     while True:

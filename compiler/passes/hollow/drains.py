@@ -1,4 +1,4 @@
-"""Where to drill a hollow part."""
+"""Places the drain and vent holes of a hollow part, by ray casts through its wall."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -23,7 +23,7 @@ _ABOVE_PLATE = 0.3
 
 
 class Hole(NamedTuple):
-    """In the pose's frame. It runs from its mouth in the cavity, through the surface at `exit`, to its end."""
+    """A hole in the pose's frame, from its mouth in the cavity, through the surface at `exit`, to its end."""
 
     kind: str  # "drain" at a low end of a cavity, "vent" at its top
     mouth: Floats
@@ -73,7 +73,7 @@ class Drill:
         return None
 
     def _is_open(self, starts: Floats, exits: Floats, ways: Floats, others: list[Hole]) -> Flags:
-        """Whether each would lead to the open air, clear of the plate, of other holes and of protected faces."""
+        """Whether each hole would reach the open air, clear of the plate, of other holes and of protected faces."""
         voxels = np.rint((exits + 1.5 * self.step * ways - self.origin) / self.step).astype(np.int64)
         usable = self.open_air[tuple(np.clip(voxels, 0, np.subtract(self.open_air.shape, 1)).T)]
         if self.on_plate:
@@ -88,7 +88,7 @@ class Drill:
         return np.asarray(usable)
 
     def _end(self, mouth: Floats, way: Floats, run: float) -> Floats | None:
-        """Just outside, if the whole rim breaks through near the axis's exit and the drill then meets nothing."""
+        """Where a hole ends, just outside. None unless its whole rim breaks through there and then meets nothing."""
         rim = mouth + compass(12) @ rotation_to_up(way) * 1.1 * self.radius
         runs = self.surface.sweep(rim, rim + way * (run + self.radius), _RAY, _RAY)
         if not (np.abs(runs - run) < self.radius).all():

@@ -1,1 +1,1 @@
-"""Stage 6: parts are packed on plates by their outlines."""
+"""Nesting: packs parts on plates by their outlines."""

@@ -1,4 +1,4 @@
-"""The final places of parts: by their real outlines, around those that are pinned."""
+"""Nests parts by their outlines around any pinned ones: greedy bottom-left packing on a raster, overlaps by FFT."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -63,7 +63,7 @@ class Footprint:
 
     @cached_property
     def snug_turn(self) -> float:
-        """The turn that gives the smallest box, if that is much smaller than the one it has."""
+        """The rotation that gives the minimum-area bounding box, or 0 if that saves little."""
         sides = np.roll(self._hull, -1, axis=0) - self._hull
         turns = np.unique(np.r_[0, np.round(-np.arctan2(sides[:, 1], sides[:, 0]) % _QUARTER, 4)])
         cos, sin = np.cos(turns), np.sin(turns)
@@ -72,7 +72,7 @@ class Footprint:
 
 
 def pack(footprints: Sequence[Footprint]) -> list[list[Spot]]:
-    """Plain rows where they need no more plates, since each further turn of a part is sliced apart."""
+    """The copies on each plate. Plain rows win if they need no more plates, since each rotation is sliced apart."""
     by_pose, machine = {each.pose: each for each in footprints}, footprints[0].pose.bound.target.machine
     pinned = _pinned(by_pose, machine)
     if len(pinned) == sum(pose.bound.part.copies for pose in by_pose):
@@ -129,7 +129,7 @@ def _misplaced(spot: Spot, fault: str) -> SffError:
 
 
 def _centred(plates: list[list[Spot]], footprints: Mapping[Pose, Footprint], machine: Machine) -> list[list[Spot]]:
-    """Each plate's parts in its middle, as far as their supports allow."""
+    """Moves each plate's parts to its middle, as far as their supports allow."""
     size, pitch, moved, first = np.array(machine.build_volume[:2]), _placement_step(footprints), [], None
     for spots in plates:
         boxes = np.concatenate([footprints[each.pose].box_at(each.turn) + each[1:3] for each in spots])
@@ -163,7 +163,7 @@ def _overlaps(fixed: Flags, moving: Flags) -> Flags:
 
 
 def _first_free(barred: Flags, by_column: bool) -> tuple[int, int]:
-    """Its row and column, or those of a barred place if there is none."""
+    """The row and column of the first free cell, or of a barred one if none is free."""
     table = barred.T if by_column else barred
     major, minor = divmod(int(table.argmin()), table.shape[1])
     return (minor, major) if by_column else (major, minor)
@@ -204,7 +204,7 @@ class _Packer:
         return self._shapes[pose, turn]
 
     def fill(self, quarters: Sequence[float], snug: bool, by_column: bool, most: int | None) -> list[list[Spot]] | None:
-        """With `snug`, turns count from the one that gives the smallest box. None if it takes over `most` plates."""
+        """Packs every copy; None if that takes over `most` plates. With `snug`, rotations count from `snug_turn`."""
         order = sorted(self._footprints, key=lambda pose: -round(self._grown[pose].area(), 3))
         left = {pose: pose.bound.part.copies - len(pose.bound.part.places) for pose in order}
         columns, rows = ((self._room + 2 * self._halo + 2) // self._cell + 2).astype(int)

@@ -1,1 +1,1 @@
-"""Stage 1: shapes and part files become repaired solids with faces."""
+"""Turns shapes and part files into repaired solids with faces."""

@@ -1,4 +1,4 @@
-"""Shapes to solids."""
+"""Evaluates a part's shape expression (its CSG tree) to a solid."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -49,7 +49,7 @@ class Made(NamedTuple):
 
 
 def chord_error(part: Part) -> float:
-    """Facets may take a twentieth of the tightest tolerance. Roughness is below their scale, and does not count."""
+    """How far facets may stray: a twentieth of the tightest tolerance. Roughness is finer, and does not count."""
     return _chord_for(each.limit for each in part.requirements if each.is_tolerance)
 
 
@@ -106,7 +106,7 @@ def _size_hint(made: Made, shape: shapes.Shape) -> list[Diagnostic]:
 
 
 def check_primitive_limits(parts: Iterable[Part]) -> None:
-    """Over a whole job and before any file is read, since its parts may be made apart."""
+    """Checks the triangle limits over a whole job before any file is read, since its parts may be made separately."""
     tally = Tally(lambda *_: 0)
     for part in parts:
         tally.foresee(part.shape, chord_error(part))
@@ -233,7 +233,7 @@ def _refuse_degenerate(mesh: Mesh) -> None:
 
 
 def _refuse_far(mesh: Mesh, shape: shapes.Transformed) -> None:
-    """Floats would overflow out there, or be too coarse to tell the shape's corners apart."""
+    """Refuses a transform to where floats would overflow, or be too coarse to tell the shape's corners apart."""
     reach = float((np.abs(shape.linear) @ np.abs(mesh.bounds).max(axis=0) + np.abs(shape.shift)).max())
     if reach > MAX_COORDINATE:
         message, label = "this shape is too far from the origin", f"{reach:.3g} mm, and the limit is {MAX_COORDINATE:g}"

@@ -1,4 +1,4 @@
-"""A job with its parts read."""
+"""Reads all of a job's parts, and records how each solid was made."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ class Prepared:
 
 
 def prepare(job: Job, report: Report) -> Prepared:
-    """The job's parts gain the requirements that their files carry."""
+    """Makes every part's solid, and adds to the job the requirements that its files carry."""
     parts = {part.name: part for target in job.targets for part in target.parts}
     made = make_parts(parts.values(), report)
     details = {name: _details(each) for name, each in made.items()}

@@ -1,4 +1,4 @@
-"""The tolerances that a STEP file carries, as requirements. Each one that cannot be is named, with the reason."""
+"""Converts a STEP file's tolerances to requirements, and gives the reason for each that cannot be converted."""
 
 from collections.abc import Iterable
 
@@ -19,7 +19,7 @@ def faces_of(solid: Solid, rows: Iterable[int], first_face: int = 0) -> tuple[in
 
 
 def requirement_for(callout: Callout, solid: Solid, span: Span, first_face: int = 0) -> Requirement | str:
-    """Or why there can be none. Of several datums the primary one counts, and no modifier widens the limit."""
+    """A callout as a requirement, or why it cannot be one. Only the primary datum counts, and modifiers are ignored."""
     if callout.kind not in TOLERANCE_KINDS:
         return f"sff does not predict {callout.kind.replace('_', ' ')}"
     if not callout.limit or callout.limit < 0:

@@ -1,4 +1,4 @@
-"""The triangles that shapes will have, counted before any is made."""
+"""Counts the triangles that shapes will have before any is made, to refuse a job that is too large."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,7 @@ _OF_A_BOX = 12
 
 
 class Tally:
-    """Holds each shape, and all of them together, to the limits. A shape that is shared counts once in the total."""
+    """Checks each shape, and all of them together, against the limits. A shared shape counts once in the total."""
 
     def __init__(self, of_file: Callable[[shapes.File, float], int]) -> None:
         self._of_file, self._total = of_file, 0
@@ -39,7 +39,7 @@ class Tally:
         return self._foreseen[key]
 
     def correct(self, shape: shapes.Shape, chord: float, triangles: int) -> None:
-        """A boolean may make more than it was given."""
+        """Replaces a shape's estimate by its real count, since a boolean may make more triangles than it was given."""
         self._add(shape, triangles, max(triangles - self._foreseen.get(key_of(shape, chord), 0), 0))
 
     def _add(self, shape: shapes.Shape, triangles: int, more: int) -> None:
@@ -53,7 +53,7 @@ def operands(shape: shapes.Shape) -> list[shapes.Shape]:
 
 
 def key_of(shape: shapes.Shape, chord: float) -> object:
-    """Files are shared by value. Other shapes by identity, since hashing one that `let` reuses is exponential."""
+    """Identifies a file by value, and other shapes by identity, since hashing one that `let` reuses is exponential."""
     return file_key(shape, chord) if isinstance(shape, shapes.File) else (id(shape), chord)
 
 

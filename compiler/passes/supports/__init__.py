@@ -1,1 +1,1 @@
-"""Stage 5: tree supports and rafts for resin machines."""
+"""Tree supports and rafts for resin machines."""

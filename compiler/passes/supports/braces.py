@@ -1,4 +1,4 @@
-"""What keeps tall trunks from swaying: diagonals between neighbours, and props for one that stands alone."""
+"""Braces tall support trunks against swaying: diagonals between neighbours, and props for one that stands alone."""
 
 from typing import NamedTuple
 

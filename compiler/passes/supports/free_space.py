@@ -1,4 +1,4 @@
-"""The space around a posed part in which its supports must find their way."""
+"""The free space around a posed part: collision queries, bounds and sizes for routing its supports."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +19,7 @@ _BRANCH, _BRACE = 0.8, 0.6  # over a pillar's width
 
 @dataclass(frozen=True, eq=False)
 class FreeSpace:
-    """In the pose's frame, with the plate at z = -lift."""
+    """Where supports may go, in the pose's frame, with the plate at z = -lift."""
 
     pose: Pose
     lift: float
@@ -41,7 +41,7 @@ class FreeSpace:
 
     @cached_property
     def tip(self) -> float:
-        """A radius, as are the next three. None is so small that pixels or compensation could erase it."""
+        """A tip's radius, large enough that pixels or compensation cannot erase it. The next three are radii too."""
         erasable = 2 * self.resolution.pixel - min(self.machine.xy_compensation, 0)
         return float(max(self.tree.tip_diameter / 2, erasable))
 
@@ -59,7 +59,7 @@ class FreeSpace:
 
     @property
     def lean(self) -> float:
-        """The most run for a rise: 45 degrees, or less where a tip's layers would hardly overlap."""
+        """A strut's greatest run for its rise: 45 degrees, or less where a tip's layers would hardly overlap."""
         return min(1.0, 1.2 * (self.tip + min(self.machine.xy_compensation, 0)) / self.layer)
 
     @property
@@ -77,7 +77,7 @@ class FreeSpace:
         return np.array([-spare[0], size + spare[1]])
 
     def has_room(self, points: Floats) -> Flags:
-        """Whether a pillar and its foot could stand at these."""
+        """Whether a pillar and its foot at each point would be within `limits`."""
         low, high = self.limits + np.array([[1], [-1]]) * (2 * self.pillar - 1e-6)
         return np.asarray(((points[..., :2] >= low) & (points[..., :2] <= high)).all(axis=-1))
 
@@ -94,7 +94,7 @@ class FreeSpace:
         return np.asarray(points * [1, 1, 0] + [0, 0, self.raft_top])
 
     def harm(self, points: Floats) -> Floats:
-        """What it costs to stand on the part at these, in mm of pillar; infinite where that is forbidden."""
+        """The cost of standing on the part at each point, in mm of pillar; infinite where that is forbidden."""
         bound, drawn, harm = self.pose.bound, self.pose.to_part(points), np.zeros(len(points))
         if bound.finished:
             harm[bound.finished.within(drawn, self.tip)] = 100.0

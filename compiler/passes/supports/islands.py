@@ -1,4 +1,4 @@
-"""Ties down what only the real layers show to be loose.
+"""Adds supports for the islands that appear only when the part is rasterised on the machine's own pixels.
 
 Every lowest point of a part has a tip already. But a shallow dent may be too close to another for a tip of its own,
 and a knife edge breaks up into single pixels. So the part is drawn as the machine will draw it. A loose piece with
@@ -30,7 +30,7 @@ _LAYERS_AT_ONCE = 32
 
 
 class _Loose(NamedTuple):
-    """In the pose's frame."""
+    """An island, and the held material to tie it to if any is near, in the pose's frame."""
 
     layer: int
     point: Floats

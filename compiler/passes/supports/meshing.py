@@ -1,4 +1,4 @@
-"""Support structures as a mesh: tapered tips on branches and braced trunks, on a raft."""
+"""Meshes routed supports: tapered tips on branches and braced trunks, on a raft."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ _UNREACHED = 1e9  # the distance to a foot that the spanning tree has not seen; 
 
 @dataclass(frozen=True, eq=False)
 class Supports:
-    """In the pose's frame, with the plate at z = -lift."""
+    """A part's supports, in the pose's frame, with the plate at z = -lift."""
 
     mesh: Mesh
     tips: Floats
@@ -80,7 +80,7 @@ def cannot_support(pose: Pose, point: Floats) -> SffError:
 
 
 def _bitten(space: FreeSpace, tips: Floats, below: Floats) -> Floats:
-    """The ends of tips, inside the part and never above it."""
+    """The ends of tips, pushed a little into the part but never above its top."""
     way = unit(tips - below)
     return np.asarray(tips + way * np.clip((space.pose.height - tips[:, 2:]) / way[:, 2:], _LEAST_LENGTH, _BITE))
 
@@ -110,7 +110,7 @@ def _branches(space: FreeSpace, routes: Routes) -> Floats:
 
 
 def build_posts(space: FreeSpace, tips: Floats, feet: Floats) -> Supports:
-    """One that comes down beside the raft runs on to the plate."""
+    """Meshes straight posts. One that ends at the raft's level runs on to the plate, in case it misses the raft."""
     span, on_raft = tips - feet, _on_raft(space, feet)
     span[:, 2] = np.maximum(span[:, 2], _LEAST_LENGTH)
     radius, taper = post_radii(space, span), span * np.minimum(_TAPER_SHARE, HEAD / lengths(span))[:, None]
@@ -142,13 +142,13 @@ def _raft(space: FreeSpace, feet: Floats) -> Mesh:
 
 
 def _union(outlines: list[Floats]) -> CrossSection:
-    """By halves, since one union of them all would find where every two cross."""
+    """Unites polygons by divide and conquer, since one union of them all would intersect every pair."""
     half = len(outlines) // 2
     return _union(outlines[:half]) + _union(outlines[half:]) if half > _UNION_BATCH else CrossSection(outlines)
 
 
 def _spanning_bars(feet: Floats, half_width: float) -> Floats:
-    """(n, 4, 2): rectangles along the long links of the shortest tree through the feet, by Prim's method."""
+    """(n, 4, 2): rectangles along the long edges of the feet's minimum spanning tree, by Prim's algorithm."""
     places = feet[:, 0] + 1j * feet[:, 1]
     apart, nearest, links = np.full(len(feet), _UNREACHED), np.zeros(len(feet), np.int64), []
     for _ in feet:

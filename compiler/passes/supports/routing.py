@@ -1,4 +1,4 @@
-"""A way down from every tip.
+"""Routes tree supports greedily, from the lowest tip up: finds a collision-free way down from every tip.
 
 A tip tapers to a neck. From there, in order of preference, it branches from a trunk near by, runs to the raft as a
 trunk of its own, or stands on the part. Where there is no room for a neck, a slim post spans the gap.
@@ -58,7 +58,7 @@ _TRUNKS_TRIED = 6  # for one branch, nearest first, since each costs a collision
 
 
 class Trunks(NamedTuple):
-    """Each runs from its foot to its elbow, and on to the neck of its own tip."""
+    """Vertical pillars. Each rises from its foot to its elbow, where it bends toward the neck of its own tip."""
 
     tip: Ints
     elbows: Floats
@@ -231,7 +231,7 @@ class _Forest:
                 self._count += 1
 
     def attach(self, tips: Ints, longest: float) -> Ints:
-        """Branches to these where there can be any; the rest are returned."""
+        """Joins each tip to a trunk by a branch where it can. Returns the tips that are left."""
         return np.array([tip for tip in self._lowest_first(tips) if not self._join(tip, longest)], np.int64)
 
     def _join(self, tip: int, longest: float) -> bool:

@@ -20,10 +20,10 @@ _LAYERS_IN_RANGE = 12
 class Workers(Protocol):
     @property
     def ahead(self) -> int:
-        """How many ranges keep them all busy."""
+        """How many ranges must be in flight to keep every worker busy."""
 
     def running(self, function: Callable[[range], T]) -> AbstractContextManager[Start[T]]:
-        """Work that is still waiting when the block ends is dropped."""
+        """Yields a way to start the function on a range. Work that still waits when the block ends is cancelled."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Threads:
 
 @dataclass(frozen=True)
 class LayerMap:
-    """For a cluster, the function is pickled with all that it holds, and so are its results. It may open no file."""
+    """An ordered parallel map. For a cluster the function and its results are pickled, and it may open no file."""
 
     jobs: int
     progress: Callable[[int, int], None]

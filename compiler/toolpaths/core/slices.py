@@ -1,4 +1,4 @@
-"""A plate's layers as outlines. Copies of a part are cut once."""
+"""Slices a plate into the outlines of its layers. Copies of a part are sliced once."""
 
 from collections import defaultdict
 

@@ -1,4 +1,4 @@
-"""Which way to span each patch of a layer that has air under it."""
+"""Bridge detection: finds the patches of a layer that have air under them, and the best direction to span each."""
 
 import math
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _ANYWHERE = -128  # below every depth
 
 
 class Patches(NamedTuple):
-    """All but `angles` have an entry for each pixel."""
+    """Connected patches of unsupported pixels. Every field but `angles` has an entry for each pixel."""
 
     pixels: Ints  # flat indices
     patch: Ints
@@ -31,7 +31,7 @@ class Patches(NamedTuple):
 
 
 def patches_of(raster: Raster, hanging: Flags, own: DepthMap, below: DepthMap, longest: float) -> Patches:
-    """`hanging` is used up."""
+    """Groups the `hanging` pixels into patches and picks their directions. Clears `hanging` as it goes."""
     seeds = np.flatnonzero(hanging)
     pixels, patch = np.empty_like(seeds), np.empty_like(seeds)
     _gather(hanging.ravel(), seeds, raster.shape[1], pixels, patch)
@@ -82,7 +82,7 @@ def bridge_regions(
 
 @lean_kernel
 def _gather(left: Flags, seeds: Ints, columns: int, pixels: Ints, patch: Ints) -> None:
-    """Lists the marked pixels patch by patch, and takes their marks off."""
+    """Flood fill: lists the marked pixels patch by patch, and clears their marks."""
     count = at = patches = 0
     for index in range(len(seeds)):
         if left[seeds[index]]:

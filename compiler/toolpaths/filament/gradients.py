@@ -1,4 +1,4 @@
-"""What varies through a part: the density of its infill, and the mix of its filaments."""
+"""Evaluates fields along the paths: the density of graded infill, and the mix of a mixing nozzle."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -30,7 +30,7 @@ _CELLS = 12  # along each side of a part, in the search for its densest infill
 
 
 def shares_of(mixes: Floats, inputs: int) -> Floats:
-    """(..., inputs)."""
+    """(..., inputs): each input's share, unpacked from mixes that are coded as one number."""
     return np.asarray(mixes[..., None] // (_STEPS + 1.0) ** np.arange(inputs) % (_STEPS + 1) / _STEPS)
 
 
@@ -58,7 +58,7 @@ class Density:
 
 
 class Mixer:
-    """Input k takes the k-th entry of the target's `materials`. A part with no composition is all of the first."""
+    """Sets the mix along paths. Input k is the target's k-th material; a part with no composition uses the first."""
 
     def __init__(self, target: Target, part: Part, solid: Solid, placement: Placement) -> None:
         self._blend, self._placement = Blend(part, solid) if part.composition else None, placement
@@ -80,7 +80,7 @@ class Mixer:
 
 
 def advanced(layers: Iterable[tuple[T, Floats]], lead: float) -> Iterator[T]:
-    """Gives each layer's moves, in place, the mix that is wanted `lead` mm of filament later."""
+    """Moves each change of mix `lead` mm of filament earlier, in place, to allow for what is already in the nozzle."""
     waiting: deque[tuple[T, Floats, Floats]] = deque()
     ends, mixes, fed = np.empty(0), np.empty(0), 0.0
 

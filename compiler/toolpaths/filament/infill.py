@@ -1,4 +1,4 @@
-"""What lies inside the walls: bridges, solid skins near a surface, and sparse infill."""
+"""Divides the area inside the walls into bridges, solid skins and sparse infill, and fills each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ def _angle(layer: int) -> float:
 
 
 def _edge(bead: Bead) -> float:
-    """With their links half a bead inside a region, lines to and fro hold just the region's volume."""
+    """How far inside a region to join zigzag lines, about half a bead, so that they deposit just its volume."""
     return bead.spacing * (0.5 - _OVERLAP)
 
 
@@ -109,7 +109,7 @@ class Interior:
         return joined(found)
 
     def _rim(self, sparse: DepthMap, above: DepthMap, bead: Bead) -> Floats:
-        """A bead under the edge of the skin or wall that covers sparse infill next, which would else be on air."""
+        """A bead under the edge of the next layer's skin or wall, which would otherwise hang over sparse infill."""
         raster = self.stack.raster
         covered = raster.loops(np.minimum(sparse, -above), _edge(bead), 0.06)
         pieces = divided(strokes_of(covered.segments, bead.spacing, Role.INTERNAL_INFILL), bead.width)[0]
@@ -134,7 +134,7 @@ class Interior:
         return strokes
 
     def _with_roles(self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None) -> Floats:
-        """A line that shows anywhere is a top surface, and one that crosses sparse infill anywhere is a bridge."""
+        """Labels solid lines: top surface if exposed anywhere, and bridge if over sparse infill anywhere."""
         raster, strokes = self.stack.raster, strokes_of(rows, bead.spacing, Role.SOLID_INFILL)
         pieces, source = divided(rows, bead.width)
         # A link goes with the line before it, so that the speed changes only between lines.

@@ -1,4 +1,4 @@
-"""Fills a region with lines, joined to and fro along its outline. Curved patterns are straight lines, warped."""
+"""Scanline infill, joined into zigzags along the outline. Curved patterns are straight lines in a warped plane."""
 
 import math
 from collections.abc import Callable
@@ -104,7 +104,7 @@ def filled(loops: Polygons, pattern: Pattern, longest_link: float, *, monotonic:
 
 
 def graded(loops: Polygons, pattern: Pattern, share: Callable[[Floats], Floats], step: float) -> Floats:
-    """Lines with no links, of which only a share is drawn at each point. Those that stay are evenly spread."""
+    """Infill of varying density: unjoined lines, of which an evenly spread share is drawn at each point."""
     if not len(loops.points):
         return np.empty((0, 5))
     flat = divided(_zigzags(pattern.flatten(loops.segments), pattern.pitch, 0.0, False), step)[0]
@@ -115,7 +115,7 @@ def graded(loops: Polygons, pattern: Pattern, share: Callable[[Floats], Floats],
 
 
 def _zigzags(edges: Floats, pitch: float, longest: float, monotonic: bool) -> Floats:
-    """`edges` are closed loops, one after another."""
+    """Joined scanlines inside `edges`, which are closed loops, one after another."""
     lines = np.floor(edges[:, 1::2] / pitch + 0.5).astype(np.int64)
     total = int(np.abs(lines[:, 1] - lines[:, 0]).sum())
     size = total + len(edges)
@@ -128,7 +128,7 @@ def _zigzags(edges: Floats, pitch: float, longest: float, monotonic: bool) -> Fl
 
 @lean_kernel
 def _ring(edges: Floats, lines: Ints, pitch: float, nodes: Floats, links: Ints, keys: Floats) -> None:
-    """The outline as nodes linked each way: its corners, and its crossings with the lines, which get keys in order."""
+    """Builds the outline as a doubly linked list of its corners and its scanline crossings, which get sort keys."""
     count = opening = 0
     for edge in range(len(edges)):
         x0, y0, x1, y1 = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]

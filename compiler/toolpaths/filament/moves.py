@@ -1,4 +1,4 @@
-"""From strokes in order to the head's moves: travel, retraction, speeds, the flow limit and cooling."""
+"""Turns ordered strokes into the head's moves, with travel, retraction, speeds, the flow limit and cooling."""
 
 import math
 from collections.abc import Mapping
@@ -37,7 +37,10 @@ class _Laying(NamedTuple):
 
 
 class Mover:
-    """Between the stretches of a layer the filament is drawn back and the nozzle lifted, so any may be cancelled."""
+    """Makes moves for one stretch (a copy's share of a layer) at a time.
+
+    Between stretches the filament is retracted and the nozzle lifted, so that any object may be cancelled.
+    """
 
     def __init__(self, model: ExtrusionModel, parameters: Mapping[str, float]) -> None:
         self._machine, self._filament = machine, _ = model.machine, model.filament
@@ -57,7 +60,7 @@ class Mover:
         return round(max(min(top + self._machine.z_hop, self._machine.build_volume[2]), top), 4)
 
     def rise(self, position: Floats, top: float) -> Floats:
-        """The move that opens a layer."""
+        """The z move that starts a layer."""
         move = np.zeros((1, COLUMNS))
         move[0, :5] = *position[:2], self._lifted(top), 0.0, self._machine.max_speed[1]
         return move
@@ -98,13 +101,13 @@ class Mover:
 
 @lean_kernel
 def _rounded(place: float) -> float:
-    """As the file has it."""
+    """A coordinate rounded as the G-code will have it."""
     return float(np.rint(place * 1e3) / 1e3)
 
 
 @lean_kernel
 def _moves(strokes: Floats, shift: Floats, speeds: Floats, links: Floats, laying: _Laying, moves: Floats) -> int:
-    """Returns their count. `links` has the feed and the speed of each step of a travel."""
+    """Fills `moves` and returns their count. `links` has the feed and the speed of each step of a travel."""
     count, x, y, opens = 0, 0.0, 0.0, True
     for index in range(len(strokes) + 1):
         row, leaves = min(index, len(strokes) - 1), index == len(strokes)
@@ -149,7 +152,7 @@ def _moves(strokes: Floats, shift: Floats, speeds: Floats, links: Floats, laying
 
 
 def _ceiling(steps: Floats, speeds: Floats, extra: float) -> float:
-    """The speed limit under which moves take `extra` seconds more. The quickest give way first."""
+    """The speed cap that makes the moves take `extra` seconds more. The fastest moves are slowed first."""
     order = np.argsort(-speeds, kind="stable")
     limits = np.cumsum(steps[order]) / (np.cumsum((steps / speeds)[order]) + extra)
     return float(limits[np.argmax(limits >= np.r_[speeds[order][1:], 0])])

@@ -1,4 +1,4 @@
-"""The order of a layer's paths: supports, then island by island, each wall from the inside out before the infill."""
+"""Orders a layer's paths by nearest neighbour: supports, then each island's walls, inner first, and its infill."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _FIRST, _END, _RING, _ISLAND, _DONE = range(5)
 
 
 def ordered(strokes: Floats, position: Floats, width: float) -> Floats:
-    """Always the nearest path that may come next, from its nearer end. An outermost wall starts at its seam."""
+    """Greedily takes the nearest path that may come next, from its nearer end. An outer wall starts at its seam."""
     if not len(strokes):
         return strokes
     starts = np.flatnonzero(strokes[:, OPENS])
@@ -30,7 +30,7 @@ def ordered(strokes: Floats, position: Floats, width: float) -> Floats:
 
 @lean_kernel
 def _find_islands(strokes: Floats, paths: Ints, boxes: Floats) -> None:
-    """An island is named by the wall around it: the narrowest that runs anticlockwise about the path."""
+    """Assigns each path to its island, which is the innermost anticlockwise outer wall around it."""
     for wall in range(len(paths)):
         for path in range(len(paths) if paths[wall, _RING] == 1 else 0):
             x, y, held = strokes[paths[path, _FIRST], 0], strokes[paths[path, _FIRST], 1], paths[path, _ISLAND]
@@ -62,7 +62,7 @@ def _nearest(strokes: Floats, start: int, end: int, x: float, y: float) -> tuple
 
 @lean_kernel
 def _order(strokes: Floats, paths: Ints, boxes: Floats, x: float, y: float, width: float, out: Floats) -> int:
-    """Returns the count of rows."""
+    """Writes the ordered strokes to `out`, and returns their count."""
     count, current, chosen = 0, -2, -1
     for _ in range(len(paths)):
         least, waiting, waiting_here = np.inf, False, False

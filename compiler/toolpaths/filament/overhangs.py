@@ -1,4 +1,4 @@
-"""The walls of a body's layers, where they have air under them, and which of those stretches are no bridge."""
+"""Finds the stretches of wall that have air under them, and which of those cannot be printed as bridges."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _CORNER = 0.4  # in mm: what a wall may cut off a corner
 
 
 class Stretches(NamedTuple):
-    """For each stroke, of the stretch on air that it is in."""
+    """For each stroke, measures of the unsupported stretch that it belongs to."""
 
     length: Floats
     chord: Floats
@@ -36,14 +36,14 @@ def _stretches(strokes: Floats, loose: Flags) -> Stretches:
 
 
 class OverhangingWalls:
-    """For one run of layers, taken upward. A bead may stand out by `ledge` from the wall under it."""
+    """The walls of consecutive layers, asked for upward. A bead may stand out by `ledge` from the wall under it."""
 
     def __init__(self, stack: Stack, count: int, ledge: float) -> None:
         self._stack, self._count, self.ledge = stack, count, ledge - _DOUBT
         self._kept: dict[int, Walls] = {}
 
     def walls(self, layer: int) -> Walls:
-        """Without the short ends of single beads that stick out into the air: they would only curl."""
+        """A layer's walls, without the short ends of single beads that stick out into the air and would only curl."""
         strokes, thin = self._whole(layer)
         rings, width = np.count_nonzero(strokes[:, RING]), self._stack.width
         if not (layer and rings < len(strokes) and self._loose(layer, strokes[rings:]).any()):
@@ -72,7 +72,7 @@ class OverhangingWalls:
         return self._kept[layer]
 
     def _loose(self, layer: int, strokes: Floats) -> Flags:
-        """Judged by the beads below and not by the outline, whose sharp tips have none."""
+        """Which strokes are on air. Judged by the beads below and not the outline, whose sharp tips have none."""
         raster, ends = self._stack.raster, strokes[:, :4].reshape(-1, 2)
         loose = raster.at(self._stack[layer - 1].depths, ends) < self._stack.width / 2
         if loose.any():

@@ -1,4 +1,4 @@
-"""The beads of one part in one pose. Its copies share them."""
+"""Generates the extrusion paths of one part in one pose. Its copies share them."""
 
 from dataclasses import replace
 from functools import partial
@@ -37,7 +37,7 @@ class PartLayer(NamedTuple):
 
 
 class PartPaths:
-    """Its coordinates are those of the plate, at `placement`."""
+    """A part's paths, in the plate's coordinates for the copy at `placement`."""
 
     def __init__(self, build: Build, plate: Plate, placement: Placement, layer_map: LayerMap) -> None:
         model = build.model_for(placement.part)

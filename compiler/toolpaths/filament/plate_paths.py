@@ -1,4 +1,4 @@
-"""A plate's moves, layer after layer. Beads are found on many threads; only their order depends on what came before."""
+"""Generates a plate's moves: paths are found in parallel, and then ordered layer after layer."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -48,7 +48,7 @@ class PlatePaths:
         self._bodies = list(bodies.values())
 
     def layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
-        """From where the start code leaves the head."""
+        """Each layer's moves, starting from `position`, where the start code leaves the head."""
         layers, machine = self._layers(position, report), self._machine
         if machine.inputs == 1:
             return layers
@@ -80,7 +80,7 @@ class PlatePaths:
     def _visits(
         self, layer: int, found: dict[PartPaths, PartLayer], laid: list[Floats]
     ) -> Iterator[tuple[int, Floats, Floats]]:
-        """The owner, strokes and shift of each stretch: always the copy nearest to the end of what is `laid`."""
+        """Each copy's index, strokes and shift, always taking next the copy nearest to the end of what is `laid`."""
         if layer == 0:
             yield SHARED, adhesion_of(self.copies, self._machine), np.zeros(2)
         centres = {body: each.centre for body, each in found.items() if len(each.strokes)}

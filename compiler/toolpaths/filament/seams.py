@@ -1,4 +1,4 @@
-"""Where each outermost wall starts and ends."""
+"""Seam placement: chooses where each outer wall starts and ends."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,7 @@ _HOLLOW_CORNER, _SHARP_CORNER, _ON_OVERHANG, _ON_CRITICAL_FACE = 12.0, 5.0, -500
 
 
 def start_at_seams(walls: Floats, critical: Callable[[Floats], Floats]) -> None:
-    """In place: in a corner if one is near, at the rear, and off overhangs and the points where `critical` is high."""
+    """Rotates each outer loop, in place, to start at a corner or the rear, off overhangs and `critical` points."""
     loops = walls[: np.count_nonzero(walls[:, RING] == 1)]
     if not len(loops):
         return

@@ -1,4 +1,4 @@
-"""One body's layers, each as an outline and a depth map. Its neighbours want each too, so some are kept."""
+"""A part's layers as outlines and signed distance fields, in an LRU cache since neighbouring layers need them too."""
 
 from collections import OrderedDict
 from threading import Lock
@@ -27,7 +27,7 @@ class Section(NamedTuple):
 
 class Stack:
     def __init__(self, slices: Slices, width: float, near: float, reach: float, kept: int) -> None:
-        """For beads of some width. Depths are exact as far as `near`, and a region may grow by `reach`."""
+        """`width` is a bead's. Distances are exact as far as `near`, and a region may grow by `reach`."""
         self._given = slices, width, near, reach, kept
         pixel = width / _PIXELS_IN_BEAD
         self.width, self._near = width, near + pixel
@@ -41,11 +41,11 @@ class Stack:
         self._lock, self._most = Lock(), kept // _BLOCK + 2
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Another process starts with no layer kept."""
+        """Pickles without the cached layers."""
         return Stack, self._given
 
     def __getitem__(self, layer: int) -> Section:
-        """Empty under the bed and above the body."""
+        """A layer's section; empty under the bed and above the part."""
         if not 0 <= layer < self.count:
             return self._nothing
         number = layer // _BLOCK
@@ -76,5 +76,5 @@ class Stack:
         return range(layer + 1, int(self._edges.searchsorted(self.tops[layer] + distance - _SLACK)))
 
     def under(self, layer: int, distance: float) -> range:
-        """Likewise, with the bed as layer -1."""
+        """The layers that end less than a distance under this one, with the bed as layer -1."""
         return range(int(self._edges.searchsorted(self.bottoms[layer] - distance + _SLACK)) - 1, layer)

@@ -1,4 +1,4 @@
-"""What surrounds the first layer: a brim on parts that need one, and a skirt round everything."""
+"""Bed adhesion: a brim on the parts that need one, and a skirt round everything."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ _ROUND = 48  # sides of a circle
 
 
 def adhesion_of(copies: Sequence[tuple[PartPaths, Floats]], machine: ExtrusionMachine) -> Floats:
-    """Each copy is a body and its shift. What would leave the bed or touch another part is left out."""
+    """The brims and the skirt, for (part, shift) copies. What would leave the bed or touch another part is left out."""
     bead = copies[0][0].stack.bead(0)
     feet = {body: _foot(body, machine) for body, _ in copies}
     taken = _union([feet[body][0].translate(shift) for body, shift in copies])
@@ -40,7 +40,7 @@ def adhesion_of(copies: Sequence[tuple[PartPaths, Floats]], machine: ExtrusionMa
 
 
 def _foot(body: PartPaths, machine: ExtrusionMachine) -> tuple[CrossSection, CrossSection, float]:
-    """All that a body puts on the bed; its own part of that, with the holes filled; and the width of its brim."""
+    """A part's first layer with its supports; the part's alone, with holes filled; and the width of its brim."""
     stack = body.stack
     own = stack[0].outline.region
     whole = body.columns[0].whole

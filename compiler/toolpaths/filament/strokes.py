@@ -1,4 +1,4 @@
-"""Beads as a table with a row for each straight stroke. A path is a run of rows that follow on."""
+"""The table that holds extrusion paths: a row for each straight segment (stroke), and consecutive rows for a path."""
 
 import math
 from enum import IntEnum
@@ -24,7 +24,7 @@ _STRAIGHT = 0.008
 
 
 class Role(IntEnum):
-    """Named as viewers name them."""
+    """What a stroke is for, named as G-code viewers name it."""
 
     NONE = 0
     EXTERNAL_PERIMETER = 1
@@ -49,12 +49,12 @@ class Bead(NamedTuple):
     spacing: float
 
     def depth(self, walls: float) -> float:
-        """From the outline to the inner side of some walls."""
+        """The distance from the outline to the inner side of this many walls."""
         return (self.width - self.spacing) / 2 + walls * self.spacing
 
 
 def strokes_of(segments: Floats, spacing: Floats | float, role: Role) -> Floats:
-    """A path opens wherever a segment does not start at the end of the one before."""
+    """Strokes from segments. A new path starts wherever a segment does not start at the end of the one before."""
     strokes = np.zeros((len(segments), COLUMNS))
     strokes[:, SPACING] = spacing
     _describe(np.ascontiguousarray(segments), float(role), strokes)
@@ -62,14 +62,14 @@ def strokes_of(segments: Floats, spacing: Floats | float, role: Role) -> Floats:
 
 
 def reopened(strokes: Floats) -> Floats:
-    """Marks the paths anew, in place, after strokes were taken out."""
+    """Marks again where paths start, in place, after strokes were removed."""
     _describe(strokes, -1.0, strokes)
     return strokes
 
 
 @lean_kernel
 def _describe(segments: Floats, role: float, strokes: Floats) -> None:
-    """A negative role leaves the roles as they are."""
+    """Copies segments into `strokes` and marks where paths start. A negative role leaves the roles as they are."""
     for index in range(len(segments)):
         for column in range(4):
             strokes[index, column] = segments[index, column]
@@ -102,7 +102,7 @@ def _measure(strokes: Floats, found: Floats) -> None:
 
 
 def without_stubs(strokes: Floats, shortest: float) -> Floats:
-    """Without the paths that are too short to be worth a travel, in place."""
+    """Drops the paths that are too short to be worth a travel, in place."""
     return strokes[: _drop_stubs(strokes, shortest)]
 
 
@@ -131,7 +131,7 @@ def divided(rows: Floats, step: float) -> tuple[Floats, Ints]:
 
 @lean_kernel
 def _divide(pieces: Floats, counts: Ints) -> None:
-    """Each row comes as often as it has pieces."""
+    """Cuts repeated rows into consecutive pieces, in place. Row k comes `counts[k]` times."""
     at = 0
     for index in range(len(counts)):
         for rank in range(counts[index]):
@@ -144,7 +144,7 @@ def _divide(pieces: Floats, counts: Ints) -> None:
 
 
 def merged(strokes: Floats) -> Floats:
-    """Strokes that are alike and run straight on, made one, in place."""
+    """Merges consecutive strokes that are collinear and alike, in place."""
     return strokes[: _merge(strokes)]
 
 

@@ -1,4 +1,4 @@
-"""Removable supports: columns from each overhang down to the bed or the part, with a dense top and air all round."""
+"""Filament supports: projects each overhang down to the bed or the part, with a dense interface and a gap all round."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _FOOT_PITCH = 2.0
 
 
 class Outline(NamedTuple):
-    """Loops in few bytes, since those of every layer are kept."""
+    """Loops in float32, to save memory, since those of every layer are kept."""
 
     points: Floats
     starts: Ints
@@ -36,14 +36,14 @@ class Outline(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Outlines around what lies under overhangs in one layer, and around the part of that which is close under."""
+    """One layer's support regions: the whole, and the interface, which is close under an overhang."""
 
     whole: Outline | None = None
     interface: Outline | None = None
 
 
 def furthest_look(machine: ExtrusionMachine, filament: Filament, width: float) -> float:
-    """How far from a layer's outline a scaffold needs to know the distance."""
+    """How far from a layer's outline the supports need its distance field."""
     slope = (_SUSTAINED + machine.layers[-1]) / np.tan(filament.overhang_angle)
     return float(max(slope, filament.critical_distance + width, machine.support_clearance + 2 * width))
 
@@ -73,7 +73,7 @@ class SupportPaths:
         return found
 
     def _under_areas(self, layer: int, pixels: Ints, beyond: Ints) -> Ints:
-        """Of the pixels with air under them, which stand out `beyond` the layer below."""
+        """Which unsupported pixels need support, of those that stand out `beyond` the layer below."""
         stack, raster, filament = self.stack, self.stack.raster, self.filament
         own, below = stack[layer].depths, stack[layer - 1].depths
         depth, earlier = own.take(pixels).astype(np.int64), max(stack.under(layer, _SUSTAINED).start, 0)
@@ -97,7 +97,7 @@ class SupportPaths:
         return np.asarray(found.pixels[(unbridged > 0.01 * size) | (steep & (sagging >= _SPECK))])
 
     def columns(self, overhangs: Iterable[Ints]) -> list[Columns]:
-        """For each layer, from the overhangs of each from the top down."""
+        """Each layer's support regions, accumulated from the overhangs from the top down."""
         stack, machine = self.stack, self.machine
         found = [Columns()] * stack.count
         pixels, roofs = np.empty(0, np.int64), np.empty(0)
@@ -121,7 +121,7 @@ class SupportPaths:
         return found
 
     def _around(self, pixels: Ints) -> Outline | None:
-        """Grown too far, so that shrinking it back closes its notches."""
+        """The outline of some pixels, offset too far, so that shrinking it back closes its notches."""
         if not len(pixels):
             return None
         raster = self.stack.raster
@@ -136,7 +136,7 @@ class SupportPaths:
         return np.minimum(raster.grown(raster.of(whole.loops()), -_SMOOTHING), -taken)
 
     def strokes(self, layer: int, bead: Bead, columns: Columns) -> Floats:
-        """A loop round each column keeps it standing. Its lines run one way, and its interface's across them."""
+        """A layer's supports: a stiffening loop round each column, parallel lines, and interface lines across them."""
         if not columns.whole:
             return joined([])
         raster, region, spacing = self.stack.raster, self.region(layer, columns.whole), bead.spacing

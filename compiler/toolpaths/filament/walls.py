@@ -1,4 +1,4 @@
-"""Walls around a section, with single beads along the middle of whatever is too narrow for a loop.
+"""Walls (perimeters) by repeated insets, with variable-width beads on the medial axis where a loop does not fit.
 
 Where a loop's two sides come closer than a bead, both are narrowed. Where there is no room for the loop at all, a
 bead as wide as the gap follows the medial axis. So the beads of a narrow place always add up to its width.
@@ -33,7 +33,7 @@ class Walls(NamedTuple):
 
 
 def walls_of(outline: Polygons, bead: Bead, count: int, below: Probe) -> Walls:
-    """The outermost come first. `below` gives the depth of points in the layer under this one."""
+    """A layer's walls, outermost first. `below` gives the signed distance of points in the layer under this one."""
     rings = []
     for ring in range(count):
         # A hair deeper, so that a wall exactly one bead wide is never a loop of no area.

@@ -1,4 +1,4 @@
-"""Layers as images of materials, each voxel dithered by the fractions at its own centre.
+"""Ordered dithering in 3D: gives each voxel one material, by the fractions at its own centre.
 
 Bounds over a small cell decide most voxels. Only one whose threshold lies between them has its fields evaluated, so the
 result is the same as if all were.
@@ -54,7 +54,7 @@ class Dithering:
 
 @kernel
 def _paint(image: Bytes, spans: Ints, levels: Ints, corner: Ints, cell: Ints, ranks: Ints, codes: Bytes) -> bool:
-    """Returns whether any voxel is left undecided."""
+    """Paints the voxels that their cell's bounds decide. Returns whether any is left undecided."""
     any_undecided, period = False, ranks.shape[1]
     for span in range(len(spans)):
         y, x, end = spans[span, 0], spans[span, 1], spans[span, 2]

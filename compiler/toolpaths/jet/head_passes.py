@@ -1,4 +1,4 @@
-"""Raster segments as passes of a head whose nozzles each remember only a few patterns."""
+"""Schedules raster segments into passes of a head whose nozzles each keep a few patterns, as an LRU cache."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -16,14 +16,14 @@ class Pass(NamedTuple):
 
 
 class Head:
-    """Input m has the `bank` nozzles from m x bank on. The memories last from layer to layer."""
+    """The head's pattern memories, which last from layer to layer. Input m has `bank` nozzles, from m x bank on."""
 
     def __init__(self, nozzles: int, bank: int, slots: int) -> None:
         self._nozzles, self._bank, self._slots = nozzles, bank, slots
         self._memories: list[dict[int, int]] = [{} for _ in range(nozzles)]  # pattern to slot, longest unused first
 
     def passes(self, segments: Ints) -> Iterator[Pass]:
-        """A row that needs more patterns than a nozzle holds is passed over again."""
+        """The passes of one layer. A row that needs more patterns than a nozzle holds is passed over again."""
         material, row, start, end, pattern = segments.T
         nozzle = material * self._bank + row % self._bank
         # A use is one pattern of one nozzle at one position of the head.

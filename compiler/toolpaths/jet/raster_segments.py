@@ -1,4 +1,4 @@
-"""Cho et al.'s materialised raster segments: raster lines, cut where a material's dither-cell-row pattern changes."""
+"""Cuts raster lines into segments of one dither pattern each: Cho et al.'s materialised raster segments."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Threshold matrices for volume dithering (Cho et al.), dispersed in physical space."""
+"""Builds 3D threshold matrices for dispersed-dot dithering (Cho et al.), by filling the largest void first."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""A plate on a jet machine's PELs, a slab of layers at a time: which are in a part, and what they may be made of."""
+"""Voxelises a plate, a slab of layers at a time, and bounds the material fractions in each cell."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class Lattice(NamedTuple):
 
 
 def lattice_of(slices: Slices) -> Lattice:
-    """Cropped to the parts."""
+    """The voxel lattice of a plate, cropped to its parts."""
     assert isinstance(slices.machine, JetMachine)
     origin = np.r_[np.round(slices.bounds[0, :2], 6) + 0.0, 0.0]
     pitch = np.array([*slices.machine.pel, slices.thicknesses[0]])
@@ -146,7 +146,10 @@ class Voxels:
         return piece
 
     def _bound(self, body: VoxelPart, centres: Floats) -> Ints:
-        """(2, constituents - 1, n). The distance transform settles most cells, and exact distances narrow the rest."""
+        """(2, constituents - 1, n): each cell's least and greatest dither levels.
+
+        The distance transform settles most cells, and exact distances narrow the rest.
+        """
 
         def levels(points: Floats, known: dict[Distance, Between]) -> Ints:
             assert body.blend

@@ -1,4 +1,4 @@
-"""What a laser's paths cure, as directed segments around it. Where they overlap, the winding number is above 1."""
+"""Outlines what a laser's paths cure, for the checks. Where outlines overlap, the winding number is above 1."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from ...geometry.polygons.polygons import Polygons
 
 
 def around_contours(contours: Sequence[Floats], half_width: float) -> Floats:
-    """Contours have the material on their left. A corner that repeats the one before is passed over."""
+    """Offsets contours, which have the material on their left, outward. Repeated corners are skipped."""
     given = Polygons.of(contours)
     kept = np.flatnonzero(np.not_equal(*given.segments.view(np.complex128).T))
     loops = Polygons(given.points.take(kept, 0), kept.searchsorted(given.starts))

@@ -1,4 +1,4 @@
-"""Wozny's scanning strategies. Each fills a region with (n, 4) vectors, in the order that they are drawn."""
+"""Hatch patterns, after Wozny's scan strategies. Each fills a region with (n, 4) vectors in drawing order."""
 
 from collections.abc import Callable
 
@@ -40,7 +40,7 @@ def _vectors(starts: Floats, ends: Floats, left: Floats, along: Floats) -> Float
 
 
 def parallel(segments: Floats, along: Floats, spacing: float, first: float | None = None) -> Floats:
-    """Parallel lines where the winding number is positive, to and fro."""
+    """Parallel hatches where the winding number is positive, in alternating directions."""
     first = spacing / 2 if first is None else first
     x, y = along.tolist()
     return _to_and_fro(*_spans(segments, along, spacing, first), x, y, float(spacing), float(first))

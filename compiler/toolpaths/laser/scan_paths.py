@@ -1,4 +1,4 @@
-"""Layers as a laser draws them: contours set in by half the cured line, hatches, and skins."""
+"""Generates a laser's paths for each layer: contours inset by half the cured line, hatches, and skin fills."""
 
 from dataclasses import dataclass
 
@@ -86,7 +86,7 @@ class Vectors:
 
 @kernel
 def _less(outline: Floats, other: Floats) -> Floats:
-    """An outline with another reversed, which takes its winding number away."""
+    """Subtracts one outline from another, by appending it reversed so that the winding numbers cancel."""
     both = np.empty((len(outline) + len(other), 4))
     for row in range(len(both)):
         for column in range(4):

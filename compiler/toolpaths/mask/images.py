@@ -1,4 +1,4 @@
-"""Layers as anti-aliased images, held as runs."""
+"""Rasterises layers to anti-aliased, run-length encoded images."""
 
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
