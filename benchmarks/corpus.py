@@ -1,11 +1,13 @@
 """Every real part in SFF_CORPUS: read, repaired, scaled to fit and built, against figures from other software."""
 
 import os
+import statistics
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from harness import CORPUS, LEAST_RUNS, lacks_corpus
 
 import sff
 
@@ -25,9 +27,12 @@ def cpu_seconds() -> float:
 
 
 def measure(path: Path, row: dict[str, str], project: Project) -> list[str]:
-    units, started = units_of(row), cpu_seconds()
-    part = sff.inspect(path, units=units, warn=project.warnings.append)
-    seconds, size = cpu_seconds() - started, np.array(part["size_mm"])
+    units, times = units_of(row), []
+    for _ in range(LEAST_RUNS):
+        started = cpu_seconds()
+        part = sff.inspect(path, units=units, warn=project.warnings.append)
+        times.append(cpu_seconds() - started)
+    seconds, size = statistics.median(times), np.array(part["size_mm"])
     misses = [f"{np.abs(size / [float(row[f'{axis}_mm']) for axis in 'xyz'] - 1).max():.4%}"]
     misses.append(f"{part['volume_mm3'] / volume - 1:+.3%}" if (volume := volume_of(row)) else "-")
     if not part["closed"]:
@@ -41,13 +46,14 @@ def measure(path: Path, row: dict[str, str], project: Project) -> list[str]:
 
 
 def main() -> None:
-    corpus = Path(os.environ["SFF_CORPUS"]).resolve()
+    if lacks_corpus("corpus"):
+        return
     print("| Part | Inspect, CPU s | Size | Volume | Repaired, by manifold3d | Masks |\n|---|---|---|---|---|---|")
-    for name, row in facts(corpus).items():
+    for name, row in facts(CORPUS).items():
         if not sys.argv[1:] or any(each in name for each in sys.argv[1:]):
             with tempfile.TemporaryDirectory() as folder:
                 try:
-                    cells = measure(corpus / name, row, Project(Path(folder)))
+                    cells = measure(CORPUS / name, row, Project(Path(folder)))
                 except (sff.SffError, AssertionError) as error:
                     cells = [f"failed: {error!s:.300}"]
                 print(f"| {name} | {' | '.join(cells)} |", flush=True)

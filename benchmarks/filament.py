@@ -1,6 +1,5 @@
-"""G-code against PrusaSlicer's: speed on the knots of the shared folder; filament, travel and poses on real parts."""
+"""G-code against PrusaSlicer's: speed on a generated knot; filament, travel and poses on real parts."""
 
-import argparse
 import json
 import math
 import shutil
@@ -10,7 +9,19 @@ from pathlib import Path
 
 import numpy as np
 import trimesh
-from harness import SFF, SHARED, race, report, run
+from harness import (
+    CORPUS,
+    INPUTS,
+    SFF,
+    lacks_corpus,
+    lacks_prusa_slicer,
+    race,
+    report,
+    rounded_down,
+    run,
+    timing_parser,
+    write_knot,
+)
 
 PEER = (
     *("prusa-slicer", "-g", "--layer-height", "0.2", "--first-layer-height", "0.2", "--perimeters", "2"),
@@ -47,9 +58,9 @@ def filament_and_travel(path: Path) -> tuple[float, float]:
     return filament, travel
 
 
-def speed(shared: Path, folder: Path, triangles: int, runs: int) -> bool:
-    shutil.copyfile(shared / "bench/knot.sff", folder / "knot.sff")
-    run([sys.executable, shared / "tools/knot.py", str(triangles), "knot.stl"], folder)
+def speed(folder: Path, triangles: int, runs: int) -> bool:
+    shutil.copyfile(INPUTS / "knot.sff", folder / "knot.sff")
+    write_knot(triangles, folder / "knot.stl")
     command = [*SFF, "build", "knot.sff", "--target", "filament", "--no-cache"]
     ours, theirs = race(command, [*PEER, "knot.stl"], folder, runs)
     return report(f"knot {triangles}", ours, "PrusaSlicer", theirs, TIMES_AS_FAST)
@@ -73,7 +84,8 @@ def economy(part: Path, folder: Path) -> bool:
     solid, _ = filament_and_travel(build(part, folder, AS_IT_CAME, f"{PLAIN}; infill = 100 %; skirt_loops = 0"))
     volume = solid * FILAMENT_AREA / trimesh.load_mesh(part).volume
     met = abs(filament - 1) <= 0.1 and travel <= 1.25 and abs(volume - 1) <= 0.03
-    return verdict(part, f"filament {filament:.3f}x  travel {travel:.3f}x  volume {volume:.3f}x", met)
+    ratios = {"filament": filament, "travel": travel, "volume": volume}
+    return verdict(part, "  ".join(f"{name} {rounded_down(ratio, 3)}x" for name, ratio in ratios.items()), met)
 
 
 def base_and_overhang(mesh: trimesh.Trimesh) -> tuple[float, float]:
@@ -96,36 +108,33 @@ def pose(part: Path, folder: Path, seed: int) -> bool:
     return verdict(part, figures, base > 20 and overhang <= 1.15 * designed + 20)
 
 
-def growth(folder: Path) -> bool:
+def growth(folder: Path, runs: int) -> bool:
     """A tower with a roof, so that every layer has supports."""
-    costs = []
+    commands = []
     for height in (150, 1500):
         tower = f"cone(20 mm, 50 mm, {height} mm) | move(cylinder(60 mm, 1 mm), z * {height} mm)"
-        (folder / "tall.sff").write_text(SPEC.format(tower, AS_IT_CAME, "layers = [0.2] mm"))
-        costs.append(run([*SFF, "build", "tall.sff", "--no-cache"], folder))
-    short, tall = costs
+        (folder / f"{height}.sff").write_text(SPEC.format(tower, AS_IT_CAME, "layers = [0.2] mm"))
+        commands.append([*SFF, "build", f"{height}.sff", "--no-cache"])
+    short, tall = race(commands[0], commands[1], folder, runs)
     met = tall.seconds <= 12 * short.seconds and tall.megabytes <= 1.1 * short.megabytes
-    figures = (f"{each.seconds:.1f} s {each.megabytes:.0f} MB" for each in costs)
-    return verdict(Path("750 and 7500 layers"), ", then ".join(figures), met)
+    figures = ", then ".join(f"{cost.seconds:.1f} s {cost.megabytes:.0f} MB" for cost in (short, tall))
+    return verdict(Path("750 and 7500 layers"), f"{figures}, {rounded_down(tall.seconds / short.seconds)}x", met)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = timing_parser(__doc__)
     parser.add_argument("cases", nargs="*", default=CASES, help=", ".join(CASES))
-    parser.add_argument("--shared", type=Path, default=SHARED, help="the folder with bench/, parts/ and tools/")
-    parser.add_argument("--runs", type=int, default=3)
     options, results = parser.parse_args(), []
-    shared = options.shared.resolve()
-    parts = sorted(shared.glob("parts/mechanical/*.stl"))
+    parts = sorted(CORPUS.glob("mechanical/*.stl"))
     with tempfile.TemporaryDirectory() as name:
-        if "speed" in options.cases:
-            results += [speed(shared, Path(name), each, options.runs) for each in TRIANGLES]
-        if "economy" in options.cases:
+        if "speed" in options.cases and not lacks_prusa_slicer("speed"):
+            results += [speed(Path(name), each, options.runs) for each in TRIANGLES]
+        if "economy" in options.cases and not (lacks_corpus("economy") or lacks_prusa_slicer("economy")):
             results += [economy(each, Path(name)) for each in parts]
-        if "poses" in options.cases:
+        if "poses" in options.cases and not lacks_corpus("poses"):
             results += [pose(each, Path(name), seed) for seed, each in enumerate(parts)]
         if "growth" in options.cases:
-            results.append(growth(Path(name)))
+            results.append(growth(Path(name), options.runs))
     sys.exit(not all(results))
 
 

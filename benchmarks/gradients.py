@@ -1,14 +1,12 @@
-"""Voxels a second on the J850 for the shared mould, and memory on one ten times as tall."""
+"""Voxels a second on the J850 for a graded mould, and memory on one ten times as tall."""
 
-import argparse
 import json
-import statistics
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from harness import SFF, SHARED, Cost, run
+from harness import INPUTS, SFF, Cost, rounded_down, run, summary, timing_parser
 
 WANTED_RATE = 30e6
 MOST_MEGABYTES = 1500
@@ -16,16 +14,18 @@ MOST_GROWTH = 1.25
 TALL = (("box(100 mm, 67 mm, 20 mm)", "box(100 mm, 67 mm, 199.9 mm)"), ("[0, 0, 33] mm", "[0, 0, 212.9] mm"))
 
 
+def command(spec: str, target: str) -> list[str]:
+    return [*SFF, "build", f"{spec}.sff", "--target", target, "--jobs", "2", "--no-cache", "-o", f"{spec}-{target}"]
+
+
 def build(spec: str, target: str, folder: Path, runs: int) -> tuple[Cost, dict[str, Any]]:
-    command = [*SFF, "build", f"{spec}.sff", "--target", target, "--jobs", "2", "--no-cache", "-o", f"{spec}-{target}"]
-    costs = [run(command, folder) for _ in range(runs)]
-    cost = Cost(statistics.median(each.seconds for each in costs), max(each.megabytes for each in costs))
+    cost = summary([run(command(spec, target), folder) for _ in range(runs)])
     (plate,) = json.loads((folder / f"{spec}-{target}/plan.json").read_text())["targets"][target]["plates"]
     voxels = plate["pixels"][0] * plate["pixels"][1] * plate["layers"][0]["count"]
     plate["rate"] = voxels / cost.seconds
     print(
         f"{spec:<6} {target:<8} {voxels / 1e9:6.2f} billion voxels {cost.seconds:6.1f} s {cost.megabytes:5.0f} MB "
-        f"{plate['rate'] / 1e6:5.0f} million a second",
+        f"{plate['rate'] // 1e6:5.0f} million a second",
         flush=True,
     )
     return cost, plate
@@ -48,12 +48,10 @@ def accuracy(folder: Path, stack: dict[str, Any], nozzles: dict[str, Any]) -> di
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shared", type=Path, default=SHARED, help="the folder with specs/")
-    parser.add_argument("--runs", type=int, default=3)
+    parser = timing_parser(__doc__)
     parser.add_argument("--accuracy", action="store_true", help="also decode the mould, which takes minutes")
     options = parser.parse_args()
-    text = tall = (options.shared / "specs/mould.sff").read_text()
+    text = tall = (INPUTS / "mould.sff").read_text()
     for old, new in TALL:
         assert old in tall, old
         tall = tall.replace(old, new)
@@ -64,12 +62,13 @@ def main() -> None:
         (folder / "warm.sff").write_text(text.replace("100 mm, 67 mm", "4 mm, 4 mm"))
         run([*SFF, "build", "warm.sff", "--no-cache"], folder)  # which may compile kernels
         cost, stack = build("mould", "polyjet", folder, options.runs)
-        growth = build("tall", "polyjet", folder, 1)[0].megabytes / cost.megabytes
-        nozzles = build("mould", "binder", folder, 1)[1]
+        growth = run(command("tall", "polyjet"), folder).megabytes / cost.megabytes  # not timed, so once is enough
+        nozzles = build("mould", "binder", folder, options.runs)[1]
+        memory = f"{rounded_down(growth)} times the memory at ten times the height, wanted {MOST_GROWTH}"
         results = {
             f"at least {WANTED_RATE / 1e6:.0f} million voxels a second": stack["rate"] >= WANTED_RATE,
             f"under {MOST_MEGABYTES} MB": cost.megabytes < MOST_MEGABYTES,
-            f"{growth:.2f} times the memory at ten times the height, wanted {MOST_GROWTH}": growth <= MOST_GROWTH,
+            memory: growth <= MOST_GROWTH,
         } | (accuracy(folder, stack, nozzles) if options.accuracy else {})
     for claim, met in results.items():
         print(f"{claim}: {'met' if met else 'MISSED'}")

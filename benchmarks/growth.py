@@ -1,12 +1,11 @@
 """How time and memory grow with ten times the triangles, the layers, the faces or the parts."""
 
-import argparse
 import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from harness import SFF, SHARED, Command, race, run
+from harness import SFF, Command, race, rounded_down, timing_parser, write_knot
 
 MOST_TIME = 12
 MOST_MEMORY_WITH_LAYERS = 1.1
@@ -24,30 +23,28 @@ def command(folder: Path, name: str, text: str, verb: str = "build") -> Command:
     return [*SFF, verb, f"{name}.sff", "--no-cache"]
 
 
-def knot(folder: Path, shared: Path, triangles: int) -> str:
+def knot(folder: Path, triangles: int) -> str:
     if not (folder / f"{triangles}.stl").exists():
-        run([sys.executable, shared / "tools/knot.py", str(triangles), f"{triangles}.stl"], folder)
+        write_knot(triangles, folder / f"{triangles}.stl")
     return f'file("{triangles}.stl")'
 
 
-def triangles(folder: Path, shared: Path, times: int) -> Command:
-    part = f"part p {{ shape = {knot(folder, shared, times * 1_000_000)}; orientation = up(z) }}"
+def triangles(folder: Path, times: int) -> Command:
+    part = f"part p {{ shape = {knot(folder, times * 1_000_000)}; orientation = up(z) }}"
     return command(folder, f"x{times}", f"{part}\ntarget t {{ {LAYERED['mask']} }}")
 
 
-def layers(target: str) -> Callable[[Path, Path, int], Command]:
+def layers(target: str) -> Callable[[Path, int], Command]:
     """The knot, 20 mm high or 200."""
 
-    def case(folder: Path, shared: Path, times: int) -> Command:
-        part = (
-            f"part p {{ shape = scale({knot(folder, shared, 100_000)}, [1, 1, {0.35 * times}]); orientation = up(z) }}"
-        )
+    def case(folder: Path, times: int) -> Command:
+        part = f"part p {{ shape = scale({knot(folder, 100_000)}, [1, 1, {0.35 * times}]); orientation = up(z) }}"
         return command(folder, f"x{times}", f"{part}\ntarget t {{ {LAYERED[target]} }}")
 
     return case
 
 
-def faces(folder: Path, shared: Path, times: int) -> Command:
+def faces(folder: Path, times: int) -> Command:
     """A block with bores, half of them at right angles to the rest, each with its own limit."""
     bores, lines = [], ["part block {"]
     for index in range(20 * times):
@@ -63,7 +60,7 @@ def faces(folder: Path, shared: Path, times: int) -> Command:
     return command(folder, f"x{times}", "\n".join(lines), "plan")
 
 
-def parts(folder: Path, shared: Path, times: int) -> Command:
+def parts(folder: Path, times: int) -> Command:
     """Unlike brackets, each posed and supported on its own."""
     shapes = (
         f"(box({8 + k % 5} mm, 6 mm, 2 mm) | cylinder(5 mm, {5 + k / 20} mm)) - cylinder(2 mm, 20 mm)"
@@ -82,20 +79,18 @@ CASES = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = timing_parser(__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
-    parser.add_argument("--shared", type=Path, default=SHARED, help="the folder with tools/")
-    parser.add_argument("--runs", type=int, default=3)
     options, results = parser.parse_args(), []
     for name in options.cases:
         with tempfile.TemporaryDirectory() as folder:
-            commands = [CASES[name](Path(folder), options.shared.resolve(), times) for times in (1, 10)]
+            commands = [CASES[name](Path(folder), times) for times in (1, 10)]
             small, large = race(commands[0], commands[1], Path(folder), options.runs)
         time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
         results.append(time <= MOST_TIME and (memory <= MOST_MEMORY_WITH_LAYERS or not name.endswith("layers")))
         print(
-            f"{name:<16} {small.seconds:6.2f} s -> {large.seconds:6.2f} s, {time:5.2f}x   "
-            f"{small.megabytes:5.0f} MB -> {large.megabytes:5.0f} MB, {memory:5.2f}x   "
+            f"{name:<16} {small.seconds:6.2f} s -> {large.seconds:6.2f} s, {rounded_down(time):>5}x   "
+            f"{small.megabytes:5.0f} MB -> {large.megabytes:5.0f} MB, {rounded_down(memory):>5}x   "
             f"{'met' if results[-1] else 'MISSED'}",
             flush=True,
         )

@@ -1,6 +1,9 @@
 """Times whole processes in turn, and prints ratios of medians."""
 
+import argparse
+import math
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -10,7 +13,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+HERE = Path(__file__).resolve().parent
+INPUTS = HERE / "inputs"
+CORPUS = Path(os.environ.get("SFF_CORPUS", "")).resolve()  # real parts, which are not ours to distribute
+LEAST_RUNS = 3  # the fewest whose median ignores one disturbed run
 SFF = (sys.executable, "-m", "sff")
 
 Command = Sequence[str | Path]
@@ -19,6 +25,45 @@ Command = Sequence[str | Path]
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+
+
+def timing_parser(description: str | None) -> argparse.ArgumentParser:
+    def runs(text: str) -> int:
+        if int(text) < LEAST_RUNS:
+            raise argparse.ArgumentTypeError(f"a median needs at least {LEAST_RUNS} runs")
+        return int(text)
+
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--runs", type=runs, default=LEAST_RUNS, help="how many times each command is timed")
+    return parser
+
+
+def skip(case: str, reason: str) -> bool:
+    print(f"{case}: skipped, since {reason}", flush=True)
+    return True
+
+
+def lacks_corpus(case: str) -> bool:
+    """Says so, if it does."""
+    if not os.environ.get("SFF_CORPUS"):
+        return skip(case, "SFF_CORPUS does not name the folder of real parts")
+    if not CORPUS.is_dir():
+        sys.exit(f"SFF_CORPUS names {CORPUS}, which is not a folder")
+    return False
+
+
+def lacks_prusa_slicer(case: str) -> bool:
+    """Says so, if it does."""
+    return not shutil.which("prusa-slicer") and skip(case, "prusa-slicer is not on the PATH")
+
+
+def write_knot(triangles: int, path: Path) -> None:
+    """In a process of its own, since a child's peak memory starts from its parent's."""
+    run([sys.executable, HERE / "knot.py", str(triangles), path.name], path.parent)
+
+
+def rounded_down(ratio: float, decimals: int = 2) -> str:
+    return f"{math.floor(round(ratio * 10**decimals, 6)) / 10**decimals:.{decimals}f}"
 
 
 def run(command: Command, folder: Path) -> Cost:
@@ -33,14 +78,16 @@ def run(command: Command, folder: Path) -> Cost:
     return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
 
 
+def summary(costs: Sequence[Cost]) -> Cost:
+    """The median time, and the peak memory."""
+    return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+
+
 def race(ours: Command, theirs: Command, folder: Path, runs: int) -> tuple[Cost, Cost]:
     """Median times and peak memory. A first run of ours, which may compile kernels, is not counted."""
     run(ours, folder)
     rounds = [(run(ours, folder), run(theirs, folder)) for _ in range(runs)]
-    first, second = (
-        Cost(statistics.median(each.seconds for each in costs), max(each.megabytes for each in costs))
-        for costs in zip(*rounds)
-    )
+    first, second = map(summary, zip(*rounds))
     return first, second
 
 
@@ -51,7 +98,7 @@ def report(name: str, ours: Cost, peer: str, theirs: Cost, wanted: float, most_m
     print(
         f"{name:<14} sff {ours.seconds:6.2f} s {ours.megabytes:5.0f} MB   "
         f"{peer:<11} {theirs.seconds:6.2f} s {theirs.megabytes:5.0f} MB   "
-        f"{ratio:5.2f}x, wanted {wanted:.3g}x: {'met' if met else 'MISSED'}",
+        f"{rounded_down(ratio):>5}x, wanted {wanted:.3g}x: {'met' if met else 'MISSED'}",
         flush=True,
     )
     return met

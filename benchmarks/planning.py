@@ -1,11 +1,10 @@
 """Planning against PrusaSlicer's plain export."""
 
-import argparse
 import sys
 import tempfile
 from pathlib import Path
 
-from harness import SFF, SHARED, race, report
+from harness import CORPUS, INPUTS, SFF, lacks_corpus, lacks_prusa_slicer, race, report, timing_parser
 
 BENCHY = """sff 1
 part boat {{ shape = file("{path}") }}
@@ -15,13 +14,11 @@ target laser {{ machine = sla_250; layers = [2, 4, 8] mil }}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shared", type=Path, default=SHARED, help="the folder with bench/ and parts/")
-    parser.add_argument("--runs", type=int, default=3)
+    parser = timing_parser(__doc__)
     options, results = parser.parse_args(), []
-    boat, settings = (
-        options.shared.resolve() / each for each in ("parts/organic/3dbenchy.3mf", "bench/prusa_sl1s.ini")
-    )
+    if lacks_corpus("benchy") or lacks_prusa_slicer("benchy"):
+        return
+    boat, settings = CORPUS / "organic/3dbenchy.3mf", INPUTS / "prusa_sl1s.ini"
     with tempfile.TemporaryDirectory() as name:
         folder, plan = Path(name), [*SFF, "plan", "--no-cache"]
         (folder / "boat.sff").write_text(BENCHY.format(path=boat.as_posix()))

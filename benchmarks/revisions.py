@@ -1,25 +1,24 @@
 """A cached diff of two revisions of the Benchy job, against planning it once."""
 
-import argparse
 import os
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 
-from harness import SFF, SHARED, race, report, run
+from harness import CORPUS, SFF, lacks_corpus, race, report, run, timing_parser
 from planning import BENCHY
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shared", type=Path, default=SHARED, help="the folder with parts/")
-    parser.add_argument("--runs", type=int, default=3)
+    parser = timing_parser(__doc__)
     options = parser.parse_args()
+    if lacks_corpus("cached diff"):
+        return
     with tempfile.TemporaryDirectory() as name, tempfile.TemporaryDirectory() as cache:
         folder, os.environ["SFF_CACHE_DIR"] = Path(name), cache
         git = ["git", "-c", "user.name=benchmark", "-c", "user.email=benchmark@example.org"]
-        shutil.copy(options.shared / "parts/organic/3dbenchy.3mf", folder)
+        shutil.copy(CORPUS / "organic/3dbenchy.3mf", folder)
         run([*git, "init"], folder)
         for time in (1, 4):
             goals = f"goals {{ finish = 2; time = {time}; support = 1 }}\n"

@@ -1,12 +1,12 @@
-"""Slicing against PrusaSlicer and PySLM, on the knots of the shared bench folder."""
+"""Slicing against PrusaSlicer and PySLM, on a generated knot."""
 
-import argparse
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from harness import SFF, SHARED, Command, race, report, run
+from harness import HERE, INPUTS, SFF, Command, lacks_prusa_slicer, race, report, skip, timing_parser, write_knot
 
 # Target: triangles, the peer, and how many times as fast sff must be.
 CASES = {
@@ -19,24 +19,42 @@ MOST_MEGABYTES = 1000
 
 def peer_command(target: str, pyslm_python: Path) -> Command:
     if target == "laser":
-        return [pyslm_python.absolute(), Path(__file__).resolve().with_name("pyslm_peer.py"), "knot.stl"]
+        return [pyslm_python.absolute(), HERE / "pyslm_peer.py", "knot.stl"]
     settings, centre = ("prusa_sl1s.ini", "64,40.5") if target == "sl1s" else ("prusa_12k.ini", "109.44,61.44")
-    return ["prusa-slicer", "--export-sla", "--load", settings, "--center", centre, "-o", "out.sl1", "knot.stl"]
+    return [
+        "prusa-slicer",
+        "--export-sla",
+        "--load",
+        INPUTS / settings,
+        "--center",
+        centre,
+        "-o",
+        "out.sl1",
+        "knot.stl",
+    ]
+
+
+def lacks_pyslm(case: str, python: Path) -> bool:
+    found = (
+        python.is_file()
+        and subprocess.run([python.absolute(), "-c", "import pyslm"], capture_output=True).returncode == 0
+    )
+    return not found and skip(case, f"{python} cannot import PySLM; name one that can with --pyslm-python")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = timing_parser(__doc__)
     parser.add_argument("targets", nargs="*", default=list(CASES), help=", ".join(CASES))
-    parser.add_argument("--shared", type=Path, default=SHARED, help="the folder with bench/ and tools/")
     parser.add_argument("--pyslm-python", type=Path, default=Path(sys.executable), help="a Python that has PySLM")
-    parser.add_argument("--runs", type=int, default=3)
     options, results = parser.parse_args(), []
     for target in options.targets:
         triangles, peer, wanted = CASES[target]
+        if lacks_pyslm(target, options.pyslm_python) if peer == "PySLM" else lacks_prusa_slicer(target):
+            continue
         with tempfile.TemporaryDirectory() as name:
-            folder = Path(shutil.copytree(options.shared / "bench", Path(name, "bench")))
-            folder.chmod(0o755)
-            run([sys.executable, options.shared.resolve() / "tools/knot.py", str(triangles), "knot.stl"], folder)
+            folder = Path(name)
+            shutil.copy(INPUTS / "knot.sff", folder)
+            write_knot(triangles, folder / "knot.stl")
             command = [*SFF, "build", "knot.sff", "--target", target, "--no-cache"]
             ours, theirs = race(command, peer_command(target, options.pyslm_python), folder, options.runs)
         results.append(report(target, ours, peer, theirs, wanted, MOST_MEGABYTES))

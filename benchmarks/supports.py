@@ -1,6 +1,5 @@
 """Supported builds against PrusaSlicer's default supports and pad, and the cost of many copies."""
 
-import argparse
 import configparser
 import json
 import sys
@@ -8,7 +7,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from harness import SFF, SHARED, race, report
+from harness import CORPUS, INPUTS, SFF, lacks_corpus, lacks_prusa_slicer, race, report, rounded_down, timing_parser
 
 # Each stands as modelled, as it does in PrusaSlicer.
 PARTS = ("mechanical/voron_front_bed_mount.stl", "mechanical/voron_a_drive_frame_lower.stl", "organic/death_star.stl")
@@ -39,7 +38,7 @@ def against_peer(part: Path, settings: str, folder: Path, runs: int) -> bool:
     fast, ratio = report(part.stem[:14], ours, "PrusaSlicer", theirs, LEAST_SPEED), plan["support_mm3"] / added
     verdict = "met" if ratio <= MOST_VOLUME else "MISSED"
     print(f"{'  supports':<14} sff {plan['support_mm3']:6.0f} mm3   PrusaSlicer {added:6.0f} mm3   ", end="")
-    print(f"{ratio:5.2f}x, wanted at most {MOST_VOLUME}x: {verdict}", flush=True)
+    print(f"{rounded_down(ratio):>5}x, wanted at most {MOST_VOLUME}x: {verdict}", flush=True)
     return fast and ratio <= MOST_VOLUME
 
 
@@ -49,24 +48,21 @@ def many_copies(folder: Path, runs: int) -> bool:
     ratio = many.seconds / few.seconds
     verdict = "met" if ratio <= MOST_FOR_COPIES else "MISSED"
     print(f"{'copies':<14} 200 {many.seconds:6.2f} s   20 {few.seconds:6.2f} s   ", end="")
-    print(f"{ratio:5.2f}x, wanted at most {MOST_FOR_COPIES}x: {verdict}", flush=True)
+    print(f"{rounded_down(ratio):>5}x, wanted at most {MOST_FOR_COPIES}x: {verdict}", flush=True)
     return ratio <= MOST_FOR_COPIES
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=[*PARTS, "copies"], help="STL files under parts/, or `copies`")
-    parser.add_argument("--shared", type=Path, default=SHARED, help="the folder with bench/ and parts/")
-    parser.add_argument("--runs", type=int, default=3)
+    parser = timing_parser(__doc__)
+    parser.add_argument("cases", nargs="*", default=[*PARTS, "copies"], help="STL files in SFF_CORPUS, or `copies`")
     options, results = parser.parse_args(), []
-    settings = (options.shared / "bench/prusa_sl1s.ini").read_text()
+    settings = (INPUTS / "prusa_sl1s.ini").read_text()
     for case in options.cases:
         with tempfile.TemporaryDirectory() as folder:
             if case == "copies":
                 results.append(many_copies(Path(folder), options.runs))
-            else:
-                part = options.shared.resolve() / "parts" / case
-                results.append(against_peer(part, settings, Path(folder), options.runs))
+            elif not (lacks_corpus(case) or lacks_prusa_slicer(case)):
+                results.append(against_peer(CORPUS / case, settings, Path(folder), options.runs))
     sys.exit(not all(results))
 
 

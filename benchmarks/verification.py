@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from harness import SHARED
+from harness import CORPUS, lacks_corpus
 
 import sff
 
@@ -49,8 +49,10 @@ def excess(file: Path, machine: str, folder: Path) -> tuple[float, str, bool]:
 
 
 def main() -> int:
+    if lacks_corpus("verification"):
+        return 0
     files, met = (
-        sorted(each for kind in ("mechanical", "organic") for each in (SHARED / "parts" / kind).iterdir()),
+        sorted(each for kind in ("mechanical", "organic") for each in (CORPUS / kind).iterdir()),
         True,
     )
     with tempfile.TemporaryDirectory() as folder:

@@ -5,7 +5,7 @@ import re
 import tempfile
 from pathlib import Path
 
-from harness import SHARED
+from harness import INPUTS
 
 import sff
 from sff.plan.display import band_totals, direction, duration
@@ -24,7 +24,7 @@ GOALS = ("accuracy", "finish", "time")
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "spec", nargs="?", type=Path, default=SHARED / "specs/bracket.sff", help="of one part, from primitives"
+        "spec", nargs="?", type=Path, default=INPUTS / "bracket.sff", help="of one part, from primitives"
     )
     text = parser.parse_args().spec.read_text("utf-8")
     print("| Weights | Z | Deviations | Up | Layers | Sweep, wait | Time |\n|---|---|---|---|---|---|---|")
