@@ -15,6 +15,7 @@ from ..candidates.posed_part import Pose
 CLEARANCE = 0.3  # between a pillar and the part
 _OUTREACH = 8.0  # how far beyond the part's box supports may stand, where the plate has room
 _BRANCH, _BRACE = 0.8, 0.6  # over a pillar's width
+FINISH_HARM = 100.0  # mm of pillar that it is worth to keep a foot off a face with a finish
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ class FreeSpace:
         """The cost of standing on the part at each point, in mm of pillar; infinite where that is forbidden."""
         bound, drawn, harm = self.pose.bound, self.pose.to_part(points), np.zeros(len(points))
         if bound.finished:
-            harm[bound.finished.within(drawn, self.tip)] = 100.0
+            harm[bound.finished.within(drawn, self.tip)] = FINISH_HARM
         if bound.protected:
             harm[bound.protected.within(drawn, 1.5 * self.tip)] = np.inf
         if self.openings:

@@ -12,7 +12,7 @@ import numpy as np
 from ...geometry.core.arrays import Flags, Floats, Ints, lengths, unit
 from ...geometry.modelling.struts import compass
 from ...geometry.spatial.vertical_rays import floors_under
-from .free_space import CLEARANCE, FreeSpace
+from .free_space import CLEARANCE, FINISH_HARM, FreeSpace
 
 # Lengths are in mm, and costs in mm of pillar, as FreeSpace.harm gives them.
 HEAD = 1.5  # length of the taper from a tip to its neck
@@ -36,8 +36,7 @@ _LEAST_ELBOW_HEIGHT = 1  # over the raft, to leave room for the flared foot
 # Trunks that stand on the part.
 _LANDING_DIRECTIONS = 6
 _SHORT_STEP, _LONG_STEP = 1.5, 4  # aside from the neck, to find a better place to stand
-_HARMFUL = 100  # what FreeSpace.harm charges for a face with a finish; a cheaper landing ends the search
-_MOST_LENGTH_COST = 99  # under _HARMFUL, so that any length of trunk is better than marking such a face
+_MOST_LENGTH_COST = 99  # under FINISH_HARM, so that any length of trunk is better than marking such a face
 
 # Posts.
 _STEEP_POSTS, _STEEP_POST_LEAN, _LEANING_POSTS = 6, 0.4, 8  # directions at a share of the most lean, and at all of it
@@ -161,7 +160,7 @@ def _landings(space: FreeSpace, necks: Floats) -> tuple[Floats, Floats, Flags]:
     slants = _slants(space, _LANDING_DIRECTIONS)
     steps = np.r_[[_LEAST_DROP * _DOWN], _SHORT_STEP * slants, _LONG_STEP * slants]
     for step in steps:
-        trying = np.flatnonzero(cost > _HARMFUL)
+        trying = np.flatnonzero(cost > FINISH_HARM)
         trying = trying[space.clears(necks[trying], necks[trying] + step, space.pillar)]
         tops = necks[trying] + step
         hits, on_part = _hits(space, tops, _DOWN)
