@@ -36,7 +36,7 @@ def mesh_document(mesh: Mesh, groups: Ints) -> Document:
 
 
 def parts_of(build: Build, planner: Planner, candidate: Candidate) -> Document:
-    """Each part's mesh, grouped by margin. Supports and the walls of a cavity get a group of their own."""
+    """A body's triangles that are not of the part as drawn are supports, or the walls of its hollow."""
     parts, start = {}, 0
     for search in planner.searches:
         bound = search.bound
