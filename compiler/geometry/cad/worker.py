@@ -23,7 +23,7 @@ _idle: dict[tuple[object, ...], subprocess.Popen[bytes]] = {}  # by its owner, a
 
 
 def in_worker(function: str, *arguments: object) -> Any:
-    """Calls a function of `brep` in the worker process, and returns its result."""
+    """The result of a function of `brep`."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     key = os.getpid(), environment["PYTHONPATH"]
     with _lock:
@@ -63,7 +63,7 @@ def _end_idle() -> None:
 
 
 def serve() -> None:
-    """The worker's loop: answers requests until its input ends, or one of its forks crashes."""
+    """Until its input ends, or a fork of it crashes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # where Open CASCADE prints its messages
     with suppress(ImportError):  # which each answer then reports
