@@ -42,7 +42,7 @@ class Resolution:
     pixel: float  # no feature of a support is made narrower than a few of these
     placement_step: Floats  # copies lie whole steps apart along x and y, so that all get the very same pixels
     is_raster: bool = False  # whether the machine itself draws on `grid`, so that a part's place changes its layers
-    grey_levels: tuple[int, ...] = (128,)  # each of these may be the least grey that cures
+    grey_levels: tuple[int, ...] = (1,)  # each of these may be the least grey that cures
 
 
 @dataclass(frozen=True)

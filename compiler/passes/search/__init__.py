@@ -1,1 +1,1 @@
-"""Stage 3: orientation, layers and process parameters. They are coupled, so they are searched together."""
+"""The search for orientation, layers and process parameters, which are coupled and so chosen together."""
