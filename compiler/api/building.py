@@ -12,7 +12,7 @@ from ..backends.output.build_folder import MANIFEST
 from ..backends.output.build_folder import digest as file_digest
 from ..cache.store import Entry
 from ..cores import usable_cores
-from ..diagnostics import Code, Diagnostic, Report, fail
+from ..diagnostics import Diagnostic, Report, missing_extra
 from ..frontend.access import admit_output, confined
 from ..plan.inputs import abridged
 from ..plan.schema import Document, to_text
@@ -67,8 +67,7 @@ def cluster_at(scheduler: str | None) -> Iterator["Cluster | None"]:
         yield None
         return
     if not find_spec("distributed"):
-        help = "install it with `pip install 'sff-compiler[cluster]'`"
-        raise fail(Code.MISSING_EXTRA, "`--scheduler` needs the `cluster` extra", help=help)
+        raise missing_extra("cluster", "`--scheduler`")
     from ..cluster.connection import connected
     from ..cluster.dispatch import Cluster
 

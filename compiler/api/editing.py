@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..diagnostics import Code, Report, fail
+from ..diagnostics import Code, Report, fail, missing_extra
 from ..diagnostics.explanations import explanations
 from ..frontend.access import admit_given, admit_spec, confined
 from ..frontend.catalogue import Catalogue
@@ -124,8 +124,7 @@ def explain_code(code: str | None = None) -> Document:
 def lsp() -> None:
     """Serve the Language Server Protocol on standard input and output, until the editor ends it."""
     if not find_spec("pygls"):
-        help = "install it with `pip install 'sff-compiler[lsp]'`"
-        raise fail(Code.MISSING_EXTRA, "the language server needs the `lsp` extra", help=help)
+        raise missing_extra("lsp", "the language server")
     from ..editor.server import serve
 
     serve()

@@ -2,6 +2,7 @@
 
 from .codes import Code
 from .diagnostic import OUT_OF_MEMORY, Diagnostic, Report, SffError, did_you_mean, fail, listing
+from .extras import missing_extra
 from .source import Source, Span
 
 __all__ = [
@@ -15,4 +16,5 @@ __all__ = [
     "did_you_mean",
     "fail",
     "listing",
+    "missing_extra",
 ]

@@ -79,7 +79,7 @@ def test_a_scheduler_with_no_workers_or_none_at_all_is_an_error(scheduler, specs
         for address in ("tcp://{}:{}".format(*deaf.getsockname()), "nonsense://127.0.0.1", "127.0.0.1:port", ""):
             assert "E0508" in refusal(specs[0], scheduler=address)
     monkeypatch.setattr("sff.api.building.find_spec", lambda name: None)
-    assert "pip install 'sff-compiler[cluster]'" in refusal(specs[0], scheduler=scheduler.address)
+    assert 'pip install ".[cluster]"' in refusal(specs[0], scheduler=scheduler.address)
     assert not Path("out").exists()
 
 

@@ -174,4 +174,4 @@ def test_without_the_extra_the_error_says_what_to_install():
     script = "import sys; sys.modules['pygls'] = None; sys.argv[1:] = ['lsp']; import sff.cli; sff.cli.main()"
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, input="")
     assert (result.returncode, result.stdout) == (1, "")
-    assert "sff-compiler[lsp]" in result.stderr and "Traceback" not in result.stderr
+    assert 'pip install ".[lsp]"' in result.stderr and "Traceback" not in result.stderr

@@ -162,5 +162,5 @@ def test_a_file_reads_the_same_after_others_and_from_any_folder(tmp_path, monkey
 def test_without_the_extra_the_error_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setattr(load, "find_spec", lambda name: None)
     (tmp_path / "a.step").write_text(HEAD + TAIL)
-    with pytest.raises(sff.SffError, match=r"(?s)E0307.*pip install 'sff-compiler\[cad\]'"):
+    with pytest.raises(sff.SffError, match=r'(?s)E0307.*checkout.*pip install "\.\[cad\]"'):
         sff.inspect(tmp_path / "a.step")

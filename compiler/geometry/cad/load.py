@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from ...diagnostics import Code, fail
+from ...diagnostics import missing_extra
 from ..files.assembly import Node, flattened
 from ..files.model import Malformed, Model
 from . import pmi
@@ -22,8 +22,7 @@ def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
     if file is None:
         _check_iges(data)
     if not find_spec("OCP"):
-        help = "install it with `pip install 'sff-compiler[cad]'`"
-        raise fail(Code.MISSING_EXTRA, f"reading `{path}` needs the `cad` extra", help=help)
+        raise missing_extra("cad", f"reading `{path}`")
     if file is None:
         return cast(Model, in_worker("read_iges", path.absolute(), chord_error))
     callouts = pmi.callouts(file)
