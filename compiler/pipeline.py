@@ -20,6 +20,7 @@ from typing import NamedTuple, TypeAlias
 from .backends.output.build_folder import replacing
 from .backends.registry import backend_of
 from .cache.solids import prepare_cached
+from .compiled.host import numba_is_chosen
 from .compiled.kernels import expected_work
 from .diagnostics import Report
 from .geometry.read_part import is_cad
@@ -88,6 +89,7 @@ def choose(
     job: Job, report: Report, progress: Progress, *, cache: bool = False, pareto: bool = False, scenes: bool = False
 ) -> Chosen:
     """All of planning that cuts no layers. With `cache`, parts that were read before are not read again."""
+    numba_is_chosen()  # refuses a bad SFF_KERNELS here, and not once for each part
     expected_work.update(_kinds_of_work(job))
     progress("reading parts", 0, None)
     prepared, output, builds, pictures = prepare_cached(job, report, cache=cache), Output(), [], {}

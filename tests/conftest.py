@@ -44,6 +44,15 @@ def _every_plan_fits_the_schema():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _the_store_of_kernels_never_fails():
+    """The fallback would hide that, as when a lean kernel makes an array."""
+    from sff.compiled.kernels import store_failures
+
+    yield
+    assert not store_failures
+
+
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)

@@ -1,7 +1,6 @@
 """A first run. Other processes compile what the job will need, while this one compiles what it waits for."""
 
 import atexit
-import logging
 import os
 import subprocess
 import sys
@@ -60,13 +59,11 @@ def _compile_unless_taken(variant: Variant, *, wait: bool) -> None:
 
 @cache
 def _begin() -> None:
-    log = logging.getLogger("sff")
+    store.announce_compiling()
     if not store.writable_folder():
-        log.warning("compiling kernels, which cannot be kept: set NUMBA_CACHE_DIR to a folder that can be written")
         return
-    log.warning("compiling kernels for this computer; later runs reuse them")
     # A helper would read the folders that this process shuns.
-    if sys.platform != "win32" and sys.executable and not hasattr(sys, "frozen") and not store.shunned:
+    if sys.executable and not hasattr(sys, "frozen") and not store.shunned:
         # -P, so that nothing is imported from the folder of someone else's spec.
         command, quiet = [sys.executable, "-P", "-m", str(__package__), "--helper", *expected_work], subprocess.DEVNULL
         for _ in range(min(usable_cores() - 1, _MOST_HELPERS)):

@@ -1,30 +1,35 @@
 """Loops that numba compiles on first use, and that later runs load from the store.
 
-numba's own cache will not do. It loads all of the compiler before any kernel, which takes longer than most builds. It
-misses a change to a constant in another file, fails on a full disk, and lets two processes mix up their entries.
+The store is quicker than numba's own cache, which loads all of the compiler before any kernel. But it stands on numba's
+private names. So where it is untested, when it fails, and under SFF_KERNELS=numba, fallback.py makes the kernels.
 """
 
 import hashlib
+import logging
 import pickle
+import sys
 import threading
-from collections.abc import Callable, Hashable
+import traceback
+from collections.abc import Callable, Collection, Hashable
+from enum import EnumType
 from functools import cached_property, update_wrapper
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from . import store
+from . import host, store
 from .signatures import fields, fingerprint, spelled
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-_LAYOUT = 2  # of an entry in the store, and of the code that translation.py puts around a kernel
 
 _loading = threading.RLock()
 
 # What this process means to make, by the names in signatures.json. It tells a first run what to compile ahead.
 expected_work: set[str] = set()
+
+# Why this process gave up the store, if it has.
+store_failures: list[str] = []
 
 
 def kernel(function: F) -> F:
@@ -64,57 +69,115 @@ class Kernel:
     @cached_property
     def version(self) -> str:
         """A digest of its code, and of every constant and kernel that the code names."""
-        names = self.function.__globals__
-        code = list(_pieces(self.function.__code__))
-        named = [_content(names[each]) for each in code if isinstance(each, str) and each in names]
-        return hashlib.sha256(repr((code, named, self.function.__defaults__, self.allocates)).encode()).hexdigest()
+        function, names = self.function, names_read(self.function.__code__)
+        named = [function.__globals__[name] for name in names if name in function.__globals__]
+        enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+        values = _content((*named, *enclosed, function.__defaults__), names)
+        return hashlib.sha256(repr((_pieces(function.__code__), values, self.allocates)).encode()).hexdigest()
+
+
+def names_read(code: CodeType) -> list[str]:
+    """Of globals and of attributes, which bytecode lists together."""
+    nested = [name for inner in code.co_consts if isinstance(inner, CodeType) for name in names_read(inner)]
+    return list(dict.fromkeys([*code.co_names, *nested]))
+
+
+def attributes_read(module: ModuleType, names: Collection[str]) -> list[tuple[str, object]]:
+    """All that code with these names could read as `module.NAME`."""
+    return [(name, vars(module)[name]) for name in names if name in vars(module)]
+
+
+def is_library(module: ModuleType) -> bool:
+    """Whether its contents change only with the toolchain."""
+    package = module.__name__.partition(".")[0]
+    return package in ("numpy", "numba") or package in sys.stdlib_module_names
 
 
 def _pieces(code: CodeType) -> list[object]:
-    constants = [[repr(each)] for each in code.co_consts if not isinstance(each, CodeType)]
-    nested = [piece for each in code.co_consts if isinstance(each, CodeType) for piece in _pieces(each)]
-    return [code.co_code, constants, *code.co_names, *nested]
+    constants = [_pieces(value) if isinstance(value, CodeType) else repr(value) for value in code.co_consts]
+    return [code.co_code, constants, code.co_names]
 
 
-def _content(value: object) -> object:
+def _content(value: object, names: Collection[str], within: tuple[ModuleType, ...] = ()) -> object:
+    """All of a value that numba could freeze into code with these names."""
     if isinstance(value, Kernel):
         return value.version
     if isinstance(value, np.ndarray):
         return value.dtype.str, value.shape, value.tobytes()
-    if isinstance(value, ModuleType | type) or callable(value):
-        return getattr(value, "__name__", ""), getattr(value, "_fields", ())
+    if isinstance(value, tuple):
+        return getattr(value, "_fields", ()), [_content(item, names, within) for item in value]
+    if isinstance(value, ModuleType):
+        read = [] if is_library(value) or value in within else attributes_read(value, names)
+        return value.__name__, [(name, _content(attribute, names, (*within, value))) for name, attribute in read]
+    if isinstance(value, EnumType):
+        return repr(value.__members__)
+    if callable(value):
+        return [getattr(value, name, None) for name in ("__name__", "_fields", "_field_defaults")]
     return repr(value)
+
+
+def uses_store() -> bool:
+    return not host.numba_is_chosen() and host.suits_store() and not store_failures
+
+
+def abandon_store(error: Exception) -> None:
+    """For the rest of this process, since whatever failed one kernel is likely to fail the next."""
+    store_failures.append(describe_failure(error))
+    logging.getLogger("sff").warning(
+        f"the store of kernels failed ({store_failures[-1]}), so plain numba compiles them: "
+        "the output is the same, and SFF_KERNELS=numba skips the attempt"
+    )
+
+
+def describe_failure(error: Exception) -> str:
+    """One line. It raises the error again if that is no failure of a way to compile, and no other should be tried."""
+    # numba and ctypes turn Ctrl-C into errors of their own, some of which keep only its name.
+    if isinstance(error, MemoryError) or KeyboardInterrupt.__name__ in "".join(traceback.format_exception(error)):
+        raise error
+    return f"{type(error).__name__}: {error}".splitlines()[0]
 
 
 class Variant:
     """A kernel for some types of argument, on this processor."""
 
     def __init__(self, kernel: Kernel, signature: list[Any]) -> None:
-        from .linking import processor, toolchain
+        self.kernel, self.signature = kernel, signature
+        self.name = f"{kernel.name}-{hashlib.sha256(repr((signature, host.processor())).encode()).hexdigest()[:16]}"
+        self.version = repr((kernel.version, host.toolchain(), fields(signature)))
 
-        self._kernel, self._signature = kernel, signature
-        self.name = f"{kernel.name}-{hashlib.sha256(repr((signature, processor())).encode()).hexdigest()[:16]}"
-        self._version = repr((_LAYOUT, kernel.version, toolchain(), fields(signature)))
+    @property
+    def _stored_version(self) -> str:
+        return self.version + host.sources_digest("translation", "linking", "signatures")
 
     @property
     def is_stored(self) -> bool:
         return self.stored() is not None
 
     def stored(self) -> bytes | None:
-        return store.read(self.name, self._version)
+        return store.read(self.name, self._stored_version)
 
     def compiled(self) -> bytes:
         from .translation import translated
 
-        payload = pickle.dumps(translated(self._kernel, self._signature))
-        store.write(self.name, self._version, payload)
+        payload = pickle.dumps(translated(self.kernel, self.signature))
+        store.write(self.name, self._stored_version, payload)
         return payload
 
     def function(self) -> Callable[..., Any]:
+        if uses_store():
+            try:
+                return self._from_store()
+            except Exception as error:  # a change behind numba's private names could raise anything
+                abandon_store(error)
+        from .fallback import jitted
+
+        return jitted(self)
+
+    def _from_store(self) -> Callable[..., Any]:
         from .linking import linked
 
         if (payload := self.stored()) is None:
             from .compiling import provided
 
             payload = provided(self)
-        return linked(pickle.loads(payload), self._kernel.name)
+        return linked(pickle.loads(payload), self.kernel.name)

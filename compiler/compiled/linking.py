@@ -6,16 +6,13 @@ import ctypes
 import importlib.machinery
 import importlib.util
 import math
-import os
 import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import llvmlite
 import llvmlite.binding as llvm
-import numpy as np
 
 ENTRY, ENVIRONMENT = "sff_entry", "sff_environment"
 
@@ -23,29 +20,16 @@ ENTRY, ENVIRONMENT = "sff_entry", "sff_environment"
 class MachineCode(NamedTuple):
     object_file: bytes
     constants: list[object]  # the Python objects that it names: dtypes and classes of results
-
-
-@cache
-def processor() -> str:
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot tell on some systems
-        features = ""
-    return f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {features}"
-
-
-@cache
-def toolchain() -> str:
-    """All but the source and the processor that decides what machine code numba makes."""
-    settings = [each for each in os.environ.items() if each[0].startswith("NUMBA_") and each[0] != "NUMBA_CACHE_DIR"]
-    release = _part_of_numba("_version").get_versions()
-    return repr((release, llvmlite.__version__, np.__version__, sorted(settings)))
+    imports: list[str]  # the symbols that it leaves undefined
 
 
 def linked(code: MachineCode, name: str) -> Callable[..., Any]:
     functions = _runtime()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    # LLVM would link these to nothing, or end the process. It sees the process's own symbols once it has an engine.
+    if missing := [symbol for symbol in code.imports if not llvm.address_of_symbol(symbol)]:
+        raise ImportError(f"{name} needs {', '.join(missing)}, which this process lacks")
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
     engine.finalize_object()
     environment = functions.Environment({})

@@ -44,6 +44,19 @@ def spelled(value: Any) -> Any:
     raise TypeError(f"a kernel cannot take {getattr(value, 'dtype', type(value))}")
 
 
+def numba_type(spelling: Any) -> Any:
+    from numba import from_dtype, types
+
+    if isinstance(spelling, dict):
+        ((name, items),) = spelling.items()
+        return types.BaseTuple.from_types([numba_type(item) for item in items], named(name))
+    if isinstance(spelling, list):
+        return types.BaseTuple.from_types([numba_type(item) for item in spelling])
+    element, *shape = spelling.split()
+    scalar = from_dtype(np.dtype(element))
+    return types.Array(scalar, int(shape[0]), shape[1], readonly=len(shape) > 2) if shape else scalar
+
+
 def fields(spelling: Any) -> list[object]:
     """The names in each named tuple. Machine code knows only their places."""
     if isinstance(spelling, dict):

@@ -1,6 +1,7 @@
-"""Files of compiled things. They are pickles, so they lie only where code is trusted. No fault is an error."""
+"""Files of compiled things. They are pickles, so they lie only where code is trusted."""
 
 import hashlib
+import logging
 import os
 import pickle
 import sys
@@ -53,9 +54,20 @@ def writable_folder() -> Path | None:
     for folder in folders():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK | os.X_OK):
-                return folder
+            # On Windows, os.access calls every folder writable.
+            (probe := folder / f"{os.urandom(8).hex()}.part").touch()
+            probe.unlink()
+            return folder
     return None
+
+
+@cache
+def announce_compiling() -> None:
+    log = logging.getLogger("sff")
+    if writable_folder():
+        log.warning("compiling kernels for this computer; later runs reuse them")
+    else:
+        log.warning("compiling kernels, which cannot be kept: set NUMBA_CACHE_DIR to a folder that can be written")
 
 
 def _check(version: str, payload: bytes) -> bytes:
@@ -73,14 +85,14 @@ def read(name: str, version: str) -> bytes | None:
 
 
 def write(name: str, version: str, payload: bytes) -> None:
+    """Does nothing if no folder can be written, and raises OSError if the one that could now fails."""
     if folder := writable_folder():
         draft = folder / f"{name}.{os.urandom(8).hex()}.part"
-        with suppress(OSError):
-            try:
-                draft.write_bytes(_check(version, payload) + payload)
-                draft.replace(folder / name)
-            finally:
-                draft.unlink(missing_ok=True)
+        try:
+            draft.write_bytes(_check(version, payload) + payload)
+            draft.replace(folder / name)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def kept(name: str, version: str, make: Callable[[], T]) -> T:
@@ -88,7 +100,8 @@ def kept(name: str, version: str, make: Callable[[], T]) -> T:
         value: T = pickle.loads(payload)
         return value
     value = make()
-    write(name, version, pickle.dumps(value))
+    with suppress(OSError):  # it is quick to make again
+        write(name, version, pickle.dumps(value))
     return value
 
 
@@ -98,7 +111,7 @@ def claim(name: str, *, wait: bool) -> Iterator[bool]:
     handle: Any = None
     claimed = True
     try:
-        if sys.platform != "win32" and (folder := writable_folder()):
+        if sys.platform == "linux" and (folder := writable_folder()):
             import fcntl
 
             try:

@@ -5,14 +5,13 @@ then does it again inside each caller. Here only the finished kernel gets that w
 """
 
 import operator
+import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numba
-import numpy as np
-from llvmlite.binding import address_of_symbol
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
@@ -22,16 +21,22 @@ from numba.core.runtime import rtsys
 from numba.core.types.functions import BaseFunction
 
 from .linking import ENTRY, ENVIRONMENT, MachineCode
-from .signatures import named
+from .signatures import numba_type
 
 if TYPE_CHECKING:
     from .kernels import Kernel
 
 _OPTIONS = dict.fromkeys(("nopython", "no_rewrites", "no_cfunc_wrapper", "no_cpython_wrapper"), True)
 
+# The fields that are needed of 64-bit little-endian ELF.
+_ELF_HEADER = struct.Struct("<40xQ12xH")  # e_shoff, e_shnum
+_ELF_SECTION = struct.Struct("<4xI16xQQI20x")  # sh_type, sh_offset, sh_size, sh_link
+_ELF_SYMBOL = struct.Struct("<I2xH16x")  # st_name, st_shndx
+_SHT_SYMTAB, _SHN_UNDEF = 2, 0
+
 
 def translated(kernel: "Kernel", signature: list[Any]) -> MachineCode:
-    context, arguments = cpu_target.target_context, tuple(map(_numba_type, signature))
+    context, arguments = cpu_target.target_context, tuple(map(numba_type, signature))
     with global_compiler_lock:
         context.refresh()
         with _drafting(context.codegen()):
@@ -46,7 +51,7 @@ def translated(kernel: "Kernel", signature: list[Any]) -> MachineCode:
         library.add_linking_library(body.library)
         library.add_linking_library(rtsys.library)
         library.finalize()
-        return MachineCode(library.object_file, list(body.environment.consts))
+        return MachineCode(library.object_file, list(body.environment.consts), undefined_symbols(library.object_file))
 
 
 @cache
@@ -60,15 +65,15 @@ def callee(kernel: "Kernel") -> Any:
     return dispatcher
 
 
-def _numba_type(spelling: Any) -> Any:
-    if isinstance(spelling, dict):
-        ((name, items),) = spelling.items()
-        return types.BaseTuple.from_types([_numba_type(each) for each in items], named(name))
-    if isinstance(spelling, list):
-        return types.BaseTuple.from_types([_numba_type(each) for each in spelling])
-    element, *shape = spelling.split()
-    scalar = numba.from_dtype(np.dtype(element))
-    return types.Array(scalar, int(shape[0]), shape[1], readonly=len(shape) > 2) if shape else scalar
+def undefined_symbols(elf: bytes) -> list[str]:
+    """From the object file, since LLVM adds calls that its input does not declare, such as `memcpy` and `sin`."""
+    start, count = _ELF_HEADER.unpack_from(elf)
+    sections = list(_ELF_SECTION.iter_unpack(elf[start : start + count * _ELF_SECTION.size]))
+    ((_, offset, size, link),) = (section for section in sections if section[0] == _SHT_SYMTAB)
+    strings, symbols = sections[link][1], _ELF_SYMBOL.iter_unpack(elf[offset : offset + size])
+    places = [strings + name for name, section in symbols if name and section == _SHN_UNDEF]
+    names = {elf[place : elf.index(0, place)].decode() for place in places}
+    return sorted(names - {"_GLOBAL_OFFSET_TABLE_"})  # which the linker itself makes
 
 
 @contextmanager
@@ -134,9 +139,6 @@ class _Finished(_Draft):
         module = self._final_module
         self._finalize_dynamic_globals()
         assert not self._dynamic_globals, f"{self.name} holds an address of this process"
-        for each in (*module.functions, *module.global_variables):
-            found = not each.is_declaration or each.name.startswith("llvm.") or address_of_symbol(each.name)
-            assert found, f"{self.name} needs {each.name}, which LLVM would silently link to nothing"
         self.object_file = self._codegen._tm.emit_object(module)
 
 

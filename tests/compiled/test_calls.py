@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from sff.compiled.host import suits_store
 from sff.compiled.signatures import fingerprint, spelled
 
 LOOPS = """
@@ -53,13 +54,15 @@ assert column(Pair(table, 2.0), 1).table[0] == 2
 """
 
 
-def test_kernels_take_any_layout_raise_errors_and_leave_numba_working_for_the_program(tmp_path):
+@pytest.mark.parametrize("choice", ["", "numba"])
+def test_kernels_take_any_layout_raise_errors_and_leave_numba_working_for_the_program(tmp_path, choice):
     (tmp_path / "loops.py").write_text(LOOPS)
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "store")}
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "store"), "SFF_KERNELS": choice}
     command = [sys.executable, "-B", "-c", CALLS]
-    for compiles in (True, False):
+    for loads_numba in (True, bool(choice) or not suits_store()):
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-        assert done.stdout.split() == [str(compiles), "ValueError", "MemoryError"] and not done.returncode, done.stderr
+        assert done.stdout.split() == [str(loads_numba), "ValueError", "MemoryError"], done.stderr
+        assert not done.returncode, done.stderr
 
 
 def test_arguments_that_numba_tells_apart_differ_in_spelling_and_in_fingerprint():

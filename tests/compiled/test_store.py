@@ -1,65 +1,71 @@
 """Kernels in real processes, each with a store of its own."""
 
 import json
-import os
 import shutil
 import subprocess
-import sys
+from enum import IntEnum
 from pathlib import Path
+from types import ModuleType
 
+import numpy as np
 import pytest
 
 import sff
 from helpers.kernels import listing
-from sff.compiled import signatures, store
+from sff.compiled import host, signatures, store
+from sff.compiled.kernels import Kernel
 
-NOTICE = "compiling kernels"
-LOOPS = """
-from sff.compiled.kernels import kernel
-from scale import FACTOR, twice
-
-@kernel
-def answer(x):
-    return twice(x) * FACTOR
-"""
-SCALE = """
-from sff.compiled.kernels import lean_kernel
-FACTOR = {factor}
-
-@lean_kernel
-def twice(x):
-    return {body}
-"""
-# On one core, so that no helper compiles the rest of sff.
-SCRIPT = "import os, sys; os.sched_getaffinity = lambda _: [0]; {before}; from loops import answer; print(answer(7))"
-
-
-@pytest.fixture
-def run(tmp_path):
-    (tmp_path / "loops.py").write_text(LOOPS)
-
-    def run(factor=3, body="2 * x", before="pass", **settings):
-        (tmp_path / "scale.py").write_text(SCALE.format(factor=factor, body=body))
-        command = [sys.executable, "-B", "-c", SCRIPT.format(before=before)]
-        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "store")} | settings
-        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, check=True)
-        return int(done.stdout), NOTICE in done.stderr
-
-    return run
+pytestmark = pytest.mark.skipif(not host.suits_store(), reason="the store is not used here")
 
 
 def test_a_kernel_is_compiled_once_and_again_when_anything_that_it_names_changes(run, tmp_path):
     light = "import atexit; atexit.register(lambda: {'numba', 'scipy.linalg'} & set(sys.modules) and os._exit(9))"
     assert [run(), run(before=light)] == [(42, True), (42, False)]
-    assert [run(factor=4), run(factor=4, body="x + x + 1")] == [(56, True), (60, True)]
+    assert run(factor=4) == (56, True)
+    assert [run(factor=4, offset=1), run(factor=4, offset=1, nothing=1)] == [(57, True), (58, True)]
+    assert run(factor=4, body="x + x + 1") == (60, True)
     (entry,) = (each for each in tmp_path.glob("store/*/loops.answer-*") if each.suffix != ".lock")
     entry.write_bytes(entry.read_bytes()[:-20])
     assert run(factor=4, body="x + x + 1") == (60, True)
 
 
-def test_a_full_disk_only_costs_the_compiling(run, tmp_path):
-    assert run(before="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99))") == (42, True)
-    assert all(each.suffix == ".lock" for each in tmp_path.glob("store/*/*"))
+def test_the_digest_follows_values_through_modules_tuples_and_enums():
+    def version(value):
+        package, inner = ModuleType("package"), ModuleType("package.inner")
+        package.inner, inner.package, inner.VALUE, inner.UNREAD = inner, package, value, object()
+        return Kernel(eval("lambda: package.inner.package.inner.VALUE", {"package": package}), allocates=True).version
+
+    long = np.zeros(5000)  # too long for its repr to show the middle
+    values = [
+        1,
+        2,
+        1.0,
+        (long,),
+        (np.where(np.arange(5000) == 2500, 1, long),),
+        IntEnum("E", "A B"),
+        IntEnum("E", "B A"),
+    ]
+    assert len({version(value) for value in values}) == len(values)
+    assert version(1) == version(1)
+
+
+def test_an_edit_to_the_translator_or_the_linker_compiles_again(run, tmp_path):
+    install = shutil.copytree(Path(sff.__file__).parent, tmp_path / "sff", ignore=shutil.ignore_patterns("__pycache__"))
+    assert [run(), run()] == [(42, True), (42, False)]
+    for name in "translation.py", "linking.py":
+        with (install / "compiled" / name).open("a") as file:
+            file.write("# edited\n")
+        assert run() == (42, True)
+
+
+@pytest.mark.skipif(not shutil.which("nm"), reason="binutils is not installed")
+def test_the_undefined_symbols_are_those_that_nm_lists(tmp_path):
+    from sff.compiled.translation import translated
+
+    code = translated(Kernel(lambda count: np.sin(np.empty(count)), allocates=True), ["int64"])
+    (tmp_path / "kernel.o").write_bytes(code.object_file)
+    listed = subprocess.check_output(["nm", "--undefined-only", tmp_path / "kernel.o"], text=True).split()[1::2]
+    assert "sin" in code.imports and set(code.imports) == set(listed) - {"_GLOBAL_OFFSET_TABLE_"}
 
 
 def test_kernels_are_compiled_even_where_numba_is_turned_off(run):
@@ -74,7 +80,6 @@ def test_an_install_that_cannot_be_written_keeps_its_kernels_in_the_users_cache(
     assert any((tmp_path / "user").rglob("loops.answer-*"))
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no claims")
 def test_only_one_holds_a_claim(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "writable_folder", lambda: tmp_path)
     with store.claim("a", wait=False) as first, store.claim("a", wait=False) as second:

@@ -106,6 +106,19 @@ def test_compiled_things_in_the_root_are_not_unpickled(project, root):
         assert bool(done.stdout) == is_read
 
 
+@pytest.mark.skipif(not load.find_spec("OCP"), reason="the `cad` extra is not installed")
+def test_the_process_that_reads_step_files_shuns_kernels_in_the_root_too(root):
+    script = """
+from sff.frontend.access import confined
+from sff.geometry.cad.worker import in_worker
+with confined("."):
+    in_worker("absent")
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": "planted"}
+    done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
+    assert "has no attribute 'absent'" in done.stderr and not Path("planted").exists()
+
+
 def test_a_revision_is_held_to_the_root_by_its_own_links(project, root):
     shutil.rmtree(".git")
     repository = Repository(root).start()

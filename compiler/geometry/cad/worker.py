@@ -14,22 +14,26 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ...compiled import host, store
 from ..core.topology import weld
 from ..files.model import Malformed
 
 _HELP = "it may be damaged; export it again"
 _lock = threading.Lock()
-_idle: dict[tuple[object, ...], subprocess.Popen[bytes]] = {}  # by its owner, and where it imports from
+_idle: dict[tuple[object, ...], subprocess.Popen[bytes]] = {}  # by its owner, and where it loads code from
 
 
 def in_worker(function: str, *arguments: object) -> Any:
     """The result of a function of `brep`."""
+    host.numba_is_chosen()  # refuses a bad SFF_KERNELS here, since the worker's failure would be blamed on the file
+    shunned = [str(folder) for folder in store.shunned]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    key = os.getpid(), environment["PYTHONPATH"]
+    key = os.getpid(), environment["PYTHONPATH"], *shunned
     with _lock:
         server = _idle.pop(key, None)
     if server is None or server.poll() is not None:
-        command, pipe = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"], subprocess.PIPE
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()", *shunned]
+        pipe = subprocess.PIPE
         server = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
     assert server.stdin and server.stdout
     is_kept = False
@@ -63,7 +67,8 @@ def _end_idle() -> None:
 
 
 def serve() -> None:
-    """Until its input ends, or a fork of it crashes."""
+    """Until its input ends, or a fork of it crashes. Its arguments are the folders of kernels that it must shun."""
+    store.distrust(lambda folder: str(folder) in sys.argv[1:])
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # where Open CASCADE prints its messages
     with suppress(ImportError):  # which each answer then reports
