@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..diagnostics import Code, Report, SffError, Source, fail
-from ..frontend.access import admit_given, admit_output, confined, widened
+from ..frontend.access import admit_given, admit_output, confined, relative_path, widened
 from ..frontend.catalogue import Catalogue, check_pairing
 from ..frontend.check import load_catalogue, load_job
 from ..frontend.modules import Read
@@ -170,7 +170,7 @@ def _unbuildable(error: SffError, coupons: str, machine: Machine) -> SffError:
 
 
 def _relative(spec: Place | None, folder: Path) -> str | None:
-    return Path(os.path.relpath(Path(spec).resolve(), folder.resolve())).as_posix() if spec else None
+    return relative_path(Path(spec).resolve(), folder.resolve()) if spec else None
 
 
 def _refuse_existing(paths: Iterable[Path]) -> None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..diagnostics import Code, Diagnostic, SffError, Span, fail
-from ..frontend.access import admit_named, current_root, widened
+from ..frontend.access import admit_named, current_root, relative_path, widened
 from ..frontend.text import read_source
 from ..ir.job import Job
 from ..ir.walk import paths_in
@@ -66,7 +66,7 @@ class Checkout:
             if not path.is_relative_to(self._folder):
                 self._refuse_absolute(path)
             elif not self.copy(real := Path(self._revision.root.anchor) / path.relative_to(self._folder)):
-                shown = os.path.relpath(real, self._revision.root)
+                shown = relative_path(real, self._revision.root)
                 help = "a revision's files come from that revision; was this one committed?"
                 raise fail(Code.REVISION, f"`{self._revision.name}` has no file `{shown}`", help=help)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..diagnostics import Code, Report, fail, missing_extra
 from ..diagnostics.explanations import explanations
-from ..frontend.access import admit_given, admit_spec, confined
+from ..frontend.access import admit_given, admit_spec, confined, relative_path
 from ..frontend.catalogue import Catalogue
 from ..frontend.formatter import formatted
 from ..frontend.text import read_saved
@@ -59,10 +59,7 @@ def init(
 
 def _relative(part: Path, folder: Path) -> str:
     place = Path(os.path.realpath(part.parent), part.name)
-    try:
-        return Path(os.path.relpath(place, os.path.realpath(folder))).as_posix()
-    except ValueError:  # on another drive
-        return place.as_posix()
+    return relative_path(place, os.path.realpath(folder))
 
 
 def _quoted(written: str) -> str:

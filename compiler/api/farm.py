@@ -1,11 +1,12 @@
 """Building many specs. They are written one after another, while a cluster's workers plan those that come next."""
 
 import os
+import re
 from collections import defaultdict, deque
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from ..diagnostics import Code, Diagnostic, Report, SffError, fail
 from ..frontend.access import confined
@@ -76,6 +77,14 @@ def _attributed(diagnostics: list[Diagnostic], spec: Path) -> Iterator[Diagnosti
         yield each if is_placed else replace(each, notes=(*each.notes, f"in the build of `{spec}`"))
 
 
+def _distinct_steps(folders: Sequence[PurePath]) -> list[tuple[str, ...]]:
+    """The steps to each from the folder that holds them all. On Windows none may, and then the drive is a step."""
+    for shared in (folders[0], *folders[0].parents):
+        if all(folder.is_relative_to(shared) for folder in folders):
+            return [folder.relative_to(shared).parts for folder in folders]
+    return [(re.sub(r"\W+", "-", folder.drive).strip("-"), *folder.parts[1:]) for folder in folders]
+
+
 def _folders(specs: list[Path], output: Path) -> dict[Path, Path]:
     """Specs of one name keep the folders that tell them apart. One that is named twice is built once."""
     alike: dict[str, dict[Path, Path]] = defaultdict(dict)
@@ -83,8 +92,8 @@ def _folders(specs: list[Path], output: Path) -> dict[Path, Path]:
         alike[folder_name(spec).casefold()].setdefault(Path(os.path.abspath(spec)), spec)  # noqa: PTH100 (keeps links)
     folders: dict[Path, Path] = {}
     for group in alike.values():
-        shared = os.path.commonpath([each.parent for each in group])
-        folders |= {spec: output / each.parent.relative_to(shared) / folder_name(spec) for each, spec in group.items()}
+        steps = _distinct_steps([path.parent for path in group])
+        folders |= {spec: output.joinpath(*own, folder_name(spec)) for spec, own in zip(group.values(), steps)}
     owners: dict[str, Path] = {}  # many disks ignore case
     for spec, folder in sorted(folders.items(), key=lambda each: len(each[1].parts)):
         for place in (folder, *folder.parents):

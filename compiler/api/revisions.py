@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..diagnostics import Code, Diagnostic, Report, did_you_mean, fail
 from ..diff.document import difference
-from ..frontend.access import admit_given, admit_output, confined, current_root
+from ..frontend.access import admit_given, admit_output, confined, current_root, relative_path
 from ..ir.job import Job
 from ..plan.inputs import narrowed
 from ..plan.schema import FORMAT, Document, read_plan
@@ -131,7 +131,7 @@ def _in_revision(revision: Revision, paths: list[Path]) -> Version:
     for path in (Path(os.path.normpath(each / name)) for each in paths for name in ("", "plan.json")):
         if path.is_relative_to(revision.root) and (data := revision.read(path)) is not None:
             return Version(f"{revision.name}:{path.relative_to(revision.root).as_posix()}", path, revision, data)
-    raise fail(Code.REVISION, f"`{revision.name}` has no file `{os.path.relpath(paths[0], revision.root)}`")
+    raise fail(Code.REVISION, f"`{revision.name}` has no file `{relative_path(paths[0], revision.root)}`")
 
 
 def _side(version: Version, targets: set[str], plan: Callable[[Job, Report], tuple[Document, Document]]) -> _Side:

@@ -20,6 +20,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+            if sys.platform == "win32":  # where a pipe or a file would get the locale's code page, which is no JSON
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     from .commands import app
 
     app(prog_name="sff")

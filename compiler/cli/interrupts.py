@@ -12,6 +12,13 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if
 _AGAIN = 0.05  # s
 
 
+def _send_again(number: int) -> None:
+    if sys.platform == "win32":
+        signal.raise_signal(number)  # there, os.kill ends the process at once, with nothing undone
+    else:
+        os.kill(os.getpid(), number)  # which also wakes a main thread that waits
+
+
 @contextmanager
 def interruptible() -> Iterator[None]:
     received: list[int] = []
@@ -25,7 +32,7 @@ def interruptible() -> Iterator[None]:
         if not received:
             hook(fault)
         elif isinstance(fault.exc_value, KeyboardInterrupt):
-            threading.Timer(_AGAIN, os.kill, (os.getpid(), received[0])).start()
+            threading.Timer(_AGAIN, _send_again, (received[0],)).start()
 
     heard = [each for each in _SIGNALS if signal.getsignal(each) is not signal.SIG_IGN]  # as under nohup
     before = {each: signal.signal(each, stop) for each in heard}

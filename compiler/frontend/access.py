@@ -95,7 +95,14 @@ def is_in_reach(path: Path) -> bool:
 def admit_stored(path: Path) -> None:
     """A file of a revision, by its absolute path. The links on the disk say nothing about it."""
     if _roots.get() and not _is_inside(path):
-        raise _outside(os.path.relpath(path))
+        raise _outside(relative_path(path))
+
+
+def relative_path(path: str | PathLike[str], start: str | PathLike[str] = ".") -> str:
+    """With forward slashes, as in a spec. Windows has no relative path to another drive, so that one stays whole."""
+    with suppress(ValueError):
+        path = os.path.relpath(path, start)
+    return os.fspath(path).replace(os.sep, "/")
 
 
 def _is_inside(path: Path | None) -> bool:

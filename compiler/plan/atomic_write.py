@@ -2,7 +2,7 @@
 
 import os
 import shutil
-import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from ..diagnostics import Code, SffError, fail
@@ -15,15 +15,19 @@ def save(path: Path, data: bytes, *, through_link: bool = False) -> None:
         if real.exists() and not real.is_file():
             raise fail(Code.UNWRITABLE, f"cannot write `{path}`: it is not a plain file")
         real.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".sff-", dir=real.parent) as folder:
-            draft = Path(folder, real.name)
-            with draft.open("wb") as file:
+        # Not by tempfile, which on Windows tries billions of names in a folder that it may not write.
+        draft = real.with_name(f".sff-{os.urandom(8).hex()}")
+        try:
+            with draft.open("xb") as file:
+                if real.exists():
+                    shutil.copymode(real, draft)  # first, so that a private file is never readable
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            if real.exists():
-                shutil.copymode(real, draft)
             draft.replace(real)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
     except OSError as error:
         raise unwritable(path, error) from None
 

@@ -1,16 +1,22 @@
 """Changing many files of a folder so that no signal, and no other build, finds it half done."""
 
 import ctypes
+import errno
+import hashlib
+import importlib
 import os
 import shutil
 import signal
 import sys
+import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _AT_FDCWD, _EXCHANGE = -100, 2  # the flag is the same on Linux and macOS
+_POLL = 0.1  # s between tries for a lock that cannot be waited for
 _HELD = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -64,8 +70,9 @@ def behind_twin(folder: Path, files: Mapping[str, Path]) -> Iterator[Path]:
 def locked(folder: Path) -> Iterator[None]:
     """Makes the folder if it is absent. A second build of it waits."""
     if sys.platform == "win32":
-        folder.mkdir(parents=True, exist_ok=True)
-        yield
+        with _locked_on_windows(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            yield
         return
     import fcntl
 
@@ -83,6 +90,36 @@ def locked(folder: Path) -> Iterator[None]:
                 continue
             yield
             return
+
+
+@contextmanager
+def _locked_on_windows(folder: Path) -> Iterator[None]:
+    """Windows cannot lock a folder, so an empty file among the user's temporary ones stands for it."""
+    msvcrt = importlib.import_module("msvcrt")
+    name = hashlib.sha256(os.fsencode(os.path.normcase(os.path.realpath(folder)))).hexdigest()[:32]
+    with Path(tempfile.gettempdir(), f"sff-{name}.lock").open("ab") as file:
+        while True:
+            try:
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+                break
+            except PermissionError:  # another build has it
+                time.sleep(_POLL)
+        try:
+            yield
+        finally:
+            msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)
+
+
+def check_not_open(paths: Iterable[Path]) -> None:
+    """Windows moves no file that a program has open. Finding that out midway would leave parts of two builds."""
+    if sys.platform == "win32":
+        for path in paths:
+            try:
+                path.rename(path)
+            except FileNotFoundError:
+                pass
+            except PermissionError:
+                raise PermissionError(errno.EACCES, f"another program has `{path.name}` open") from None
 
 
 @contextmanager

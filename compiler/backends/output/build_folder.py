@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ...diagnostics import Code, SffError, fail
-from .atomic_swap import behind_twin, exchange, locked, twin_of, uninterrupted
+from .atomic_swap import behind_twin, check_not_open, exchange, locked, twin_of, uninterrupted
 
 MANIFEST = ".sff-manifest.json"
 _STAGE, _BOTH = ".sff-stage", ".both"
@@ -80,6 +80,7 @@ class StagingDir:
                 raise PermissionError(errno.EACCES, f"`{path.name}` in it is read-only")
         if (folder / MANIFEST).is_dir():
             raise _in_the_way(folder / MANIFEST)
+        check_not_open(folder / name for name in (*written, *stale, MANIFEST))
 
     def _others(self, ours: set[str]) -> dict[str, Path]:
         """What the build leaves as it is."""

@@ -83,7 +83,9 @@ def _3mf(mesh: Mesh) -> bytes:
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as package:
         for name, text in entries.items():
             declared = b'<?xml version="1.0" encoding="UTF-8"?>\n' + text
-            package.writestr(zipfile.ZipInfo(name), declared, zipfile.ZIP_DEFLATED)
+            entry = zipfile.ZipInfo(name)
+            entry.create_system = 3  # Unix, so that Windows writes the same bytes
+            package.writestr(entry, declared, zipfile.ZIP_DEFLATED)
     return packed.getvalue()
 
 
