@@ -23,6 +23,8 @@ from .signatures import numba_type
 
 _DIGITS = 12  # of each digest in a folder's name: Windows allows a path only 260 characters
 
+_cache_failures: list[str] = []  # only the first is told, since a full disk fails every kernel
+
 
 def jitted(variant: Variant) -> Callable[..., Any]:
     folder = _cache_folder(variant)
@@ -36,13 +38,11 @@ def jitted(variant: Variant) -> Callable[..., Any]:
         failure = describe_failure(error)
     shutil.rmtree(folder, ignore_errors=True)
     function = _compile(_dispatcher(variant.kernel), variant)  # which raises again if the kernel is at fault
-    _warn_once(folder.parent, failure.partition(":")[0])
+    if not _cache_failures:
+        message = f"numba cannot use its cache in `{folder.parent}` ({failure}), so it compiles afresh"
+        logging.getLogger("sff").warning(message)
+    _cache_failures.append(failure)
     return function
-
-
-@cache
-def _warn_once(folder: Path, fault: str) -> None:
-    logging.getLogger("sff").warning(f"numba cannot use its cache in `{folder}` ({fault}), so it compiles afresh")
 
 
 def _cache_folder(variant: Variant) -> Path | None:
