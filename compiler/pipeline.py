@@ -22,6 +22,7 @@ from .backends.output.build_folder import replacing
 from .backends.registry import backend_of
 from .backends.trial import trials_for
 from .cache.solids import prepare_cached
+from .compiled.host import numba_is_chosen
 from .compiled.kernels import expected_work
 from .cores import usable_cores
 from .diagnostics import Diagnostic, Report
@@ -108,6 +109,7 @@ def choose(
     lock: Lock | None = None,
 ) -> Chosen:
     """All of planning that cuts no layers. With `cache`, parts that were read before are not read again."""
+    numba_is_chosen()  # refuses a bad SFF_KERNELS here, and not once for each part
     expected_work.update(_kinds_of_work(job))
     progress("reading parts", 0, None)
     prepared, output, builds, pictures = prepare_cached(job, report, cache=cache), Output(), [], {}

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..diagnostics import Code, Report, fail
+from ..diagnostics import Code, Report, fail, missing_extra
 from ..diagnostics.explanations import explanations
-from ..frontend.access import admit_given, admit_spec, confined
+from ..frontend.access import admit_given, admit_spec, confined, relative_path
 from ..frontend.catalogue import Catalogue
 from ..frontend.formatter import formatted
 from ..frontend.text import read_saved
@@ -59,10 +59,7 @@ def init(
 
 def _relative(part: Path, folder: Path) -> str:
     place = Path(os.path.realpath(part.parent), part.name)
-    try:
-        return Path(os.path.relpath(place, os.path.realpath(folder))).as_posix()
-    except ValueError:  # on another drive
-        return place.as_posix()
+    return relative_path(place, os.path.realpath(folder))
 
 
 def _quoted(written: str) -> str:
@@ -124,8 +121,7 @@ def explain_code(code: str | None = None) -> Document:
 def lsp() -> None:
     """Serve the Language Server Protocol on standard input and output, until the editor ends it."""
     if not find_spec("pygls"):
-        help = "install it with `pip install 'sff-compiler[lsp]'`"
-        raise fail(Code.MISSING_EXTRA, "the language server needs the `lsp` extra", help=help)
+        raise missing_extra("lsp", "the language server")
     from ..editor.server import serve
 
     serve()

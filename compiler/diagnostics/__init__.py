@@ -2,6 +2,7 @@
 
 from .codes import Code
 from .diagnostic import OUT_OF_MEMORY, Diagnostic, Report, SffError, did_you_mean, fail, listing
+from .extras import missing_extra
 from .finding import Finding
 from .source import Source, Span
 
@@ -17,4 +18,5 @@ __all__ = [
     "did_you_mean",
     "fail",
     "listing",
+    "missing_extra",
 ]

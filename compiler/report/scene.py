@@ -1,4 +1,4 @@
-"""What a page draws in 3D, as JSON: meshes with a number for each triangle, which picks its colour and its label."""
+"""Builds a page's 3D scene as JSON: meshes with a group for each triangle, which picks its colour and its label."""
 
 import base64
 import zlib
@@ -28,7 +28,7 @@ def packed(values: NDArray[Any], dtype: str) -> str:
 
 
 def mesh_document(mesh: Mesh, groups: Ints) -> Document:
-    """Indices go as differences, which compress better."""
+    """A mesh as packed arrays. Indices are delta-coded, which compresses better."""
     return {
         "vertices": packed(mesh.vertices, "<f4"),
         "triangles": packed(np.diff(mesh.triangles.ravel(), prepend=0), "<i4"),

@@ -1,4 +1,4 @@
-"""A mesh to the bytes of a file."""
+"""Encodes a mesh as the bytes of a part file."""
 
 import io
 import zipfile
@@ -22,7 +22,7 @@ def _stl(mesh: Mesh) -> bytes:
 
 
 def _distinct_in_float32(mesh: Mesh) -> Floats:
-    """STL tells vertices apart only by place, so those that coincide step a rounding error into their own shells."""
+    """Nudges coincident vertices into their own shells, since STL tells vertices apart only by position."""
     points, step = mesh.vertices.astype(np.float32), 2.0 * np.spacing(np.float32(np.abs(mesh.bounds).max()))
     for attempt in range(1, 9):
         _, index = weld(points)
@@ -83,7 +83,9 @@ def _3mf(mesh: Mesh) -> bytes:
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as package:
         for name, text in entries.items():
             declared = b'<?xml version="1.0" encoding="UTF-8"?>\n' + text
-            package.writestr(zipfile.ZipInfo(name), declared, zipfile.ZIP_DEFLATED)
+            entry = zipfile.ZipInfo(name)
+            entry.create_system = 3  # Unix, so that Windows writes the same bytes
+            package.writestr(entry, declared, zipfile.ZIP_DEFLATED)
     return packed.getvalue()
 
 
