@@ -83,7 +83,7 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
 
 
 def _search(target: Target, prepared: Prepared, output: Output, report: Report, tick: Callable[[], None]) -> Decided:
-    planner = Planner(target, prepared.solids, report, tick)
+    planner = Planner(target, prepared.solids, report, tick, trials_for(target, usable_cores()))
     ranked = feasible_candidates(planner, planner.objective)
     output.add(ranked[0])  # refuses a job that is too large to write, before the slow steps
     return Decided(*first_buildable(planner, ranked, FINISHING), planner)

@@ -12,7 +12,7 @@ from ..backends.output.build_folder import MANIFEST
 from ..backends.output.build_folder import digest as file_digest
 from ..cache.store import Entry
 from ..cores import usable_cores
-from ..diagnostics import Diagnostic, Report, missing_extra
+from ..diagnostics import Code, Diagnostic, Report, fail, missing_extra
 from ..frontend.access import admit_output, confined
 from ..lock.lock_file import Lock
 from ..plan.findings import with_checks

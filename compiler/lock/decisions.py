@@ -165,7 +165,7 @@ class Decisions:
         for number, stack in enumerate(stacks):
             if stack != every[: len(stack)]:
                 raise self.fault(f"plates.{number}.layers", "the plates of a target must share their layers")
-        own_first = bool(models_for(self.target, Report())[0].least_first_layer())
+        own_first = bool(models_for(self.target, Report())[0].first_layer)
         if len(set(every[own_first:])) > 1 and not any(machine.variable_layers for machine in machines):
             raise self.fault("plates", "it mixes layer thicknesses, and `variable_layers` is false")
         return every

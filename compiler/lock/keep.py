@@ -12,6 +12,8 @@ from statistics import mode
 
 import numpy as np
 
+from ..backends.trial import trials_for
+from ..cores import usable_cores
 from ..diagnostics import Code, Diagnostic, Report, SffError, listing
 from ..geometry.core.arrays import Floats
 from ..geometry.core.solid import Solid
@@ -153,7 +155,7 @@ def _search_around(
     for layers, parameters in _concessions(target, kept):
         narrower = _narrowed(decisions, layers, parameters)
         try:
-            planner = Planner(narrower, solids, Report(), tick)
+            planner = Planner(narrower, solids, Report(), tick, trials_for(narrower, usable_cores()))
             ranked = feasible_candidates(planner, planner.objective)
             if layers:
                 ranked = _on_kept_layers(ranked, planner, layers, parameters)
