@@ -37,7 +37,7 @@ from .passes.search.alternatives import pareto_front
 from .passes.search.feasibility import feasible_candidates
 from .passes.search.planner import Planner
 from .passes.solids.prepare import Prepared
-from .plan.findings import parts_under
+from .plan.findings import warnings_about
 from .plan.fingerprint import fingerprint_of
 from .plan.inputs import part_inputs, target_inputs
 from .plan.schema import Document
@@ -71,10 +71,9 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
     for target in prepared.job.targets:
         tick = partial(progress, f"planning {target.name}", 0, None)
         tick()
-        planner, own = None, Report()
-        with own.recover():
-            planner = Planner(target, prepared.solids, own, tick)
-        report.add(*own.diagnostics)
+        planner = None
+        with report.recover():
+            planner = Planner(target, prepared.solids, report, tick)
         if planner:
             yield planner
 
@@ -123,8 +122,7 @@ def choose(
             decided = locked.decide(target, output, own, tick, search=pareto) if locked else None
             built, others, planner = decided or _search(target, prepared, output, own, tick)
             build = make_plan(built, others, prepared.details, own)
-            of_own_parts = (each for each in of_parts if any(parts_under(each, target.parts)))
-            build = _with_warnings(build, [*own.diagnostics, *of_own_parts])
+            build = _with_warnings(build, [*warnings_about(target.parts, of_parts), *own.diagnostics])
             if locked:
                 locked.check(build.plan)
             if scenes:

@@ -63,7 +63,8 @@ def spec_text(fits: list[Fit], sheet: str, imported: str | None, names: dict[str
             error = error_text(found.cross_validated, fit)
             summary = f"# {found.name}: {len(found.rows)} rows, cross-validated error {error}"
             body += [""] * bool(body) + [summary, *getattr(fit, kind)]
-        lines += ["", f"{kind} {name} extends {parent} {{", *(f"  {each}".rstrip() for each in body), "}"]
+        heading = f"{kind} {name} extends {parent} {{"
+        lines += ["", heading, *(f"  {each}".rstrip() for each in body), "}"] if body else ["", heading + "}"]
     return "\n".join([*lines, ""])
 
 

@@ -111,9 +111,7 @@ def fit_accuracy(
     formula = ["  " * bool(start) + " ".join(summands[start : start + 8]) for start in range(0, len(summands), 8)]
     formula[0] = "(" + formula[0].removeprefix("+ ")
     formula[-1] += ") um"
-    formula += [
-        f"  {'-' if value < 0 else '+'} {abs(1000 * value):.5g} um * ({term})" for term, value in of_face.items()
-    ]
+    formula += [f"{'-' if value < 0 else '+'} {abs(1000 * value):.5g} um * ({term})" for term, value in of_face.items()]
     formula[-1] += ","
     body = [f"kinds = {kind}; surfaces = {surface}; poses = {pose}"]
     for name, (middle, half) in coding.items():

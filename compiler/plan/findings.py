@@ -1,29 +1,36 @@
 """A target's findings as documents list them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
-from ..diagnostics import Diagnostic, Finding
+from ..diagnostics import Diagnostic, Finding, Span
 from ..ir.job import Part
 from ..ir.walk import fields_of, leaves, nodes
 from .schema import Document
 
 
-def finding_documents(warnings: Iterable[Diagnostic], parts: Sequence[Part]) -> list[Document]:
+def finding_documents(warnings: Sequence[Diagnostic], parts: Sequence[Part]) -> list[Document]:
     """A warning that carries no finding is listed under its code's name, for each part that it points into."""
-    documents = []
+    documents, owners = [], _owners(parts) if warnings else {}
     for warning in warnings:
-        kind = warning.code.name.lower()
-        findings = warning.findings or [Finding(kind, part.name) for part in parts_under(warning, parts)]
+        names = owners.get(warning.span) or [None]
+        findings = warning.findings or [Finding(warning.code.name.lower(), name) for name in names]
         forecast = {"forecast": True} if warning.forecast_for else {}
-        documents += [finding.document(warning.code) | forecast for finding in findings or [Finding(kind)]]
+        documents += [finding.document(warning.code) | forecast for finding in findings]
     return documents
 
 
-def parts_under(warning: Diagnostic, parts: Sequence[Part]) -> Iterator[Part]:
-    """Those with a statement or a shape at the warning's place in the spec. Parts may share a shape."""
-    for part in parts if warning.span else ():
-        if any(leaf is not None and warning.span == leaf for leaf in leaves(list(map(fields_of, nodes([part]))))):
-            yield part
+def warnings_about(parts: Sequence[Part], warnings: Sequence[Diagnostic]) -> list[Diagnostic]:
+    owners = _owners(parts) if warnings else {}
+    return [warning for warning in warnings if warning.span in owners]
+
+
+def _owners(parts: Sequence[Part]) -> dict[Span | None, list[str | None]]:
+    """The parts with a statement or a shape at each place in the spec. Parts may share a shape."""
+    owners: dict[Span | None, list[str | None]] = {}
+    for part in parts:
+        for span in {leaf for leaf in leaves(list(map(fields_of, nodes([part])))) if isinstance(leaf, Span)}:
+            owners.setdefault(span, []).append(part.name)
+    return owners
 
 
 def with_checks(plan: Document, diagnostics: Iterable[Diagnostic]) -> Document:

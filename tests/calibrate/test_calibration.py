@@ -159,6 +159,49 @@ def test_required_is_judged_at_the_unfavourable_end_and_ranges_warn(project, row
     assert "layer is 0.2032 mm, and was measured at 0.1016 mm" in warning.notes
 
 
+def test_a_fit_of_the_coupons_says_nothing_of_a_sheet(project, rows):
+    fit(project, only(rows, "accuracy"))
+    part = "orientation = up(z); tolerance flatness planar(normal: z) <= 1 mm"
+    project.plan(job("box(80 mm, 60 mm, 1 mm)", part, "layers = [4] mil", machine=MACHINE, top=IMPORT))
+    (warning,) = project.warnings
+    assert [note.split(",")[0] for note in warning.notes] == ["span is 100 mm", "span is 100 times the thickness"]
+
+
+def test_a_fit_follows_the_span_thickness_and_supports_that_the_sheet_gives(project, blank):
+    def extra(span, thickness, supported):
+        return 0.5 * span + 0.03 * span**2 / thickness + 25 * supported
+
+    random = np.random.default_rng(1)
+    rows = [row for row in shop.measure(blank, noise=0.01) if (row["kind"], row["pose"]) == ("flatness", "up")] * 2
+    for index, row in enumerate(rows):
+        face = random.uniform(20, 150), random.uniform(1, 9), index % 2
+        rows[index] = row | dict(zip(("span (mm)", "thickness (mm)", "supported"), face))
+        rows[index]["measured"] = float(row["measured"]) + extra(*face)
+    assert not sff.fmt(fit(project, rows)["file"], check=True)["changed"]
+    project.warnings.clear()
+    part = "orientation = up(z); tolerance flatness planar(normal: z) <= 1 mm"
+    target = (
+        "layers = [4] mil; hatch_overcure = 0.1 mm; fill_overcure = 0.175 mm; sweep_period = 8.5 s; z_wait = 12.5 s"
+    )
+    plan = project.plan(job("box(80 mm, 60 mm, 2 mm)", part, target, machine=MACHINE, top=IMPORT + "let span = 1 mm"))
+    expected = shop.response("up", 0.1, 0.175, 8.5, 12.5) + extra(100, 2, 0)
+    assert 1000 * requirement(plan, "flatness")["terms_mm"]["process"] == pytest.approx(expected, abs=1)
+    assert not project.warnings
+
+
+@pytest.mark.parametrize("gain", [0.05, -0.001])
+def test_a_filament_walls_gain_is_fitted_if_the_rows_show_one(project, rows, gain):
+    rows = only(rows, "roughness")
+    for row in rows:
+        layer, slope = float(row["layer (mm)"]), float(row["slope (deg)"])
+        measured = shop.roughness(layer, slope, row["pose"]) + 1000 * gain * layer * (slope > 0)
+        row |= {"measured": measured, "machine": "prusa_mk3s", "material": "pla"}
+    fit(project, rows)
+    (target,) = load_job(project.write(job("sphere(9 mm)", machine="prusa_mk3s_calibrated", top=IMPORT))).targets
+    assert target.machine.roughness_wall_gain == pytest.approx(max(gain, 0), abs=1e-4)
+    assert target.machine.roughness_wall == pytest.approx(shop.HIDDEN["roughness_wall"], rel=0.06)
+
+
 def test_too_few_rows_name_the_missing_runs(project, rows):
     for row in only(rows, "cure")[3:]:
         row["measured"] = ""

@@ -58,7 +58,7 @@ class Planner:
                 _refuse_thin(search.extremes, models[0])
                 self.searches.append(search)
         faults.stop_on_errors()
-        self.models, self.warnings = models, list(report.diagnostics)
+        self.models = models
         self._has_choice = any(len(search.extremes) > 1 or not search.bound.is_pinned for search in self.searches)
 
     @cached_property
