@@ -47,7 +47,6 @@ class Planner(Problem):
                 searches.append(search)
         faults.stop_on_errors()
         super().__init__(searches, models)
-        self.warnings = list(report.diagnostics)
         self._alone = [Problem([search], models) for search in searches] if len(searches) > 1 else []
 
     @property
