@@ -11,7 +11,7 @@ from ...ir.plan import PartPlan, Prediction
 def verdict_diagnostics(part: PartPlan, target: Target, parameters: Mapping[str, float]) -> Iterator[Diagnostic]:
     name = part.part.name
     for prediction in part.predictions:
-        if prediction.unmeasured and not prediction.requirement.is_default:
+        if prediction.unmeasured:
             yield _extrapolated(prediction, name, target)
         if is_unproven(prediction):
             yield _unproven(prediction, name, target)
