@@ -87,7 +87,19 @@ def _keyed_plan(plan: Document, names: dict[str, dict[str, str]]) -> Document:
             f"{each['thickness_mm'] * 1000:g}um".replace(".", "_"): each for each in target.get("layer_settings", ())
         }
         targets[name] = target | {"parts": parts, "plates": plates, "layer_settings": settings}
+        if "findings" in target:
+            targets[name]["findings"] = _comparable_findings(target["findings"], names)
     return plan | {"targets": targets}
+
+
+def _comparable_findings(findings: list[Document], names: dict[str, dict[str, str]]) -> list[Document]:
+    """In an order, and with names for faces, that do not depend on how the spec is written."""
+
+    def renamed(finding: Document) -> Document:
+        face = names.get(finding.get("part", ""), {}).get(finding.get("face", ""))
+        return finding | {"face": face} if face else finding
+
+    return sorted(map(renamed, findings), key=lambda finding: str(sorted(finding.items())))
 
 
 def _keyed_requirements(requirements: list[Document], names: dict[str, str]) -> Document:

@@ -58,3 +58,16 @@ def test_every_process_gives_grams_in_a_plan_that_fits_the_screen(project, machi
     brief, full = (plan_text({"targets": {"t": plan}}, verbose=verbose) for verbose in (False, True))
     assert max(map(len, full.splitlines())) <= 120 and f"{plan['material_g']:.1f} g" in brief
     assert "Lan's" in full and "Lan's" not in brief and "runners-up" not in brief
+
+
+def test_renaming_a_face_or_reordering_limits_changes_no_finding(project):
+    faces = "face NAME = planar(normal: z); face side = planar(normal: x)"
+    limits = ["finish NAME <= 9 um required", "finish side <= 9 um required"]
+    before, after = (
+        project.write(
+            job("box(5 mm, 5 mm, 2 mm)", "; ".join([FLAT, faces, *limits[::order]])).replace("NAME", name),
+            name + ".sff",
+        )
+        for name, order in (("top", 1), ("lid", -1))
+    )
+    assert sff.diff(before, after, warn=project.warnings.append)["changes"] == []

@@ -64,4 +64,4 @@ def _extrapolated(prediction: Prediction, part: str, target: Target) -> Diagnost
 
 def _finding(kind: str, prediction: Prediction, part: str, **details: str) -> Finding:
     requirement = prediction.requirement
-    return Finding(kind, part, details={"requirement": f"{requirement.kind} {requirement.faces.name}", **details})
+    return Finding(kind, part, details={"requirement": requirement.kind, "face": requirement.faces.name, **details})
