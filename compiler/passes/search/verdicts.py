@@ -11,7 +11,7 @@ from ...ir.plan import PartPlan, Prediction
 def verdict_diagnostics(part: PartPlan, target: Target, parameters: Mapping[str, float]) -> Iterator[Diagnostic]:
     name = part.part.name
     for prediction in part.predictions:
-        if prediction.unmeasured and not prediction.requirement.is_default:
+        if prediction.unmeasured:
             yield _extrapolated(prediction, name, target)
         if is_unproven(prediction):
             yield _unproven(prediction, name, target)
@@ -64,4 +64,4 @@ def _extrapolated(prediction: Prediction, part: str, target: Target) -> Diagnost
 
 def _finding(kind: str, prediction: Prediction, part: str, **details: str) -> Finding:
     requirement = prediction.requirement
-    return Finding(kind, part, details={"requirement": f"{requirement.kind} {requirement.faces.name}", **details})
+    return Finding(kind, part, details={"requirement": requirement.kind, "face": requirement.faces.name, **details})
