@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..candidates.objective import Objective
+from ..candidates.objective import VIOLATION, Objective
 from ..candidates.posed_part import Pose
 from .candidate import Candidate, Trial, rank
 from .penalties import NO_GAIN_COST
@@ -19,7 +19,7 @@ from .problem import Problem
 TryBuild: TypeAlias = Callable[[Candidate], Trial | None]
 
 _MOST_TRIALS = 6  # of rivals, for one part. The leader and the pose as drawn are tried besides
-_POLISHED = 3
+_POLISHED, _POLISH_GAIN = 3, 0.1  # so many get a closer search of their layers, if it could make them win
 _WORTH_A_TRIAL = 0.001  # of Z
 # How far a real build may lie from its estimate, as factors. Trees follow the support points closely. Whether a nozzle
 # bridges an overhang is known only from its toolpaths.
@@ -33,8 +33,9 @@ def run_finals(
 ) -> list[Candidate]:
     """Of one part: all the candidates, the best first."""
     (search,), ranked = problem.searches, sorted(candidates, key=rank)
-    ranked[:_POLISHED] = [problem.polished(candidate, objective) for candidate in ranked[:_POLISHED]]
-    polished, trials = {candidate.layout for candidate in ranked[:_POLISHED]}, 0
+    close = sum(each.cost < ranked[0].cost + _POLISH_GAIN or each.cost > VIOLATION for each in ranked[:_POLISHED])
+    ranked[:close] = [problem.polished(candidate, objective) for candidate in ranked[:close]]
+    polished, trials = {candidate.layout for candidate in ranked[:close]}, 0
     while True:
         judged = _with_no_gain(problem, objective, ranked)
         chosen = _next_trial(problem, objective, judged, trials < _MOST_TRIALS) if try_build else None

@@ -44,6 +44,11 @@ def choose_caps(layout: Layout, objective: Objective, floor: Floats, time_costs:
     increments = totals.copy()
     increments[follows] -= totals[follows - 1]
 
+    # If each slab's gain covers its share of the losses that it causes, that is a maximum flow, and all is thickest.
+    users = sum_by(level_of, np.maximum(gains, 0)[node], len(levels))
+    if (gains >= 0).all() and users.all() and sum_by(node, (increments / users)[level_of], len(gains)).max() <= 1:
+        return np.maximum(caps, max_by(group, value, len(caps)))
+
     thicker, first_level = np.arange(slabs, len(gains)), len(gains)
     chosen = _closure(
         np.r_[gains, -increments],

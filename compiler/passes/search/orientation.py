@@ -11,6 +11,7 @@ from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Flags, Floats, lengths, unit
 from ...geometry.core.solid import CONE, CYLINDER, PLANE
 from ...geometry.core.tolerances import HORIZONTAL
+from ...geometry.printability.flat_bases import flat_bases
 from ...geometry.printability.rotations import distinct, ring_around, rotation_to_up, sphere_samples
 from ...ir.goals import Goals
 from ...process.model import Model, OwnSupports
@@ -72,9 +73,25 @@ class OrientationSearch:
         return patches_of(self.bound, coarse=True)
 
     @cached_property
+    def _bases(self) -> Floats:
+        """The normals of the flat faces that it can stand on, if it must stand and one of them is large enough."""
+        normals, areas = flat_bases(self.bound.solid) if self._stands else (np.empty((0, 3)), np.empty(0))
+        return normals if areas.max(initial=0) >= _ENOUGH_FOOTING else normals[:0]
+
+    def _tabulate(self, ups: Floats) -> Table:
+        # For a few directions, measuring every vertex is quicker than finding the hull.
+        few = len(self._bases) or self.bound.part.orientation.directions
+        return tabulate(
+            self.bound, self._patches, ups, self.bound.solid.mesh.vertices if few else self.bound.hull.points
+        )
+
+    @cached_property
     def _special(self) -> Floats:
         """The pose as modelled, those that lie on a hull face, and those that set faces level or upright."""
         bound, surfaces = self.bound, self.bound.solid.surfaces
+        if len(self._bases):
+            ups = _snapped(np.r_[[[0.0, 0.0, 1.0]], -self._bases[:_HULL_FACES]])
+            return ups[distinct(ups, 10 * HORIZONTAL)]
         error_terms = bound.error_terms
         faces = np.r_[error_terms.face[np.argsort(~error_terms.is_tolerance, kind="stable")], np.arange(len(surfaces))]
         faces = faces[(faces >= 0) & np.isin(surfaces.kind[faces], (PLANE, CYLINDER, CONE))]
@@ -91,9 +108,9 @@ class OrientationSearch:
     def _table(self) -> Table:
         bound = self.bound
         if bound.part.orientation.directions:
-            return tabulate(bound, self._patches, np.array([pose.up for pose in self._listed]))
+            return self._tabulate(np.array([pose.up for pose in self._listed]))
         ups = np.r_[self._special, sphere_samples(_SPHERE_SAMPLES)] if self._tilts else self._special
-        table = tabulate(bound, self._patches, ups)
+        table = self._tabulate(ups)
         table = table.take(table.fits)
         if self._stands and table.footing.max(initial=0) > 0:
             firm = table.footing >= min(_FIRM_FOOTING * table.footing.max(), _ENOUGH_FOOTING)
@@ -105,7 +122,7 @@ class OrientationSearch:
     @cached_property
     def _choices(self) -> Table:
         if self.ties:
-            return tabulate(self.bound, self._patches, np.array([pose.up for pose in self.ties]))
+            return self._tabulate(np.array([pose.up for pose in self.ties]))
         return self._table
 
     @cached_property
@@ -204,7 +221,7 @@ class OrientationSearch:
             best = table.ups[order[~self._is_special(table.ups[order])][:40]]
             rings = [ring_around(up, angle, 8) for up in best[distinct(best, _DISTINCT)][:4]]
             if rings:
-                closer = tabulate(self.bound, self._patches, np.concatenate(rings))
+                closer = self._tabulate(np.concatenate(rings))
                 # A tilt of a degree or two only spoils the faces that the pose beside it has level or upright.
                 apart = (closer.ups @ self._special.T).max(axis=1) < np.cos(_LEAST_TILT)
                 table = join([table, closer.take(closer.fits & apart)])

@@ -39,15 +39,16 @@ def join(tables: list[Table]) -> Table:
     return Table(*map(np.concatenate, zip(*tables)))
 
 
-def tabulate(bound: BoundPart, patches: Patches, ups: Floats) -> Table:
-    size = max(len(patches.areas), len(bound.error_terms.coarse.row), len(bound.hull.points))
+def tabulate(bound: BoundPart, patches: Patches, ups: Floats, points: Floats) -> Table:
+    """`points` have the part's convex hull."""
+    size = max(len(patches.areas), len(bound.error_terms.coarse.row), len(points))
     batch = max(_BATCH // size, 1)
-    return join([_tabulate(bound, patches, ups[start : start + batch]) for start in range(0, len(ups), batch)])
+    return join([_tabulate(bound, patches, ups[start : start + batch], points) for start in range(0, len(ups), batch)])
 
 
-def _tabulate(bound: BoundPart, patches: Patches, ups: Floats) -> Table:
+def _tabulate(bound: BoundPart, patches: Patches, ups: Floats, points: Floats) -> Table:
     rules, error_terms, coarse = bound.rules, bound.error_terms, bound.error_terms.coarse
-    reach = bound.hull.points @ ups.T
+    reach = points @ ups.T
     height, rise = np.ptp(reach, axis=0), patches.normals @ ups.T
     above = patches.centroids @ ups.T - reach.min(axis=0)
     overhang = np.where(rise < -np.cos(rules.overhang_angle), -rise, 0)
@@ -80,10 +81,10 @@ def _tabulate(bound: BoundPart, patches: Patches, ups: Floats) -> Table:
 
 def _fit_plate(bound: BoundPart, ups: Floats) -> Flags:
     """Judged on some of the hull's points, so a pose that passes may still not fit."""
-    points, room = bound.hull.points, bound.room[:2]
-    if 2 * lengths(points - bound.solid.mesh.bounds.mean(axis=0)).max() <= room.min():
+    mesh, room = bound.solid.mesh, bound.room[:2]
+    if 2 * lengths(mesh.vertices - mesh.bounds.mean(axis=0)).max() <= room.min():
         return np.ones(len(ups), bool)
-    points = points[:: len(points) // _OUTLINE_POINTS + 1]
+    points = bound.hull.points[:: len(bound.hull.points) // _OUTLINE_POINTS + 1]
     return np.array([spin_to_fit(points @ rotation_to_up(up)[:2].T, room) is not None for up in ups], bool)
 
 
