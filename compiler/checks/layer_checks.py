@@ -114,7 +114,7 @@ class Checks:
 
     @property
     def volume(self) -> float:
-        return float(np.dot(self.areas, self.thicknesses))
+        return float(np.multiply(self.areas, self.thicknesses).sum())
 
     def _found(self, kind: str, first: Floats | int, last: int, points: Floats, sizes: Floats | float) -> None:
         rows = np.column_stack(np.broadcast_arrays(first, *points.T, sizes))[: max(_MOST_KEPT - self.counts[kind], 0)]

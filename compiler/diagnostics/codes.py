@@ -42,6 +42,7 @@ class Code(StrEnum):
     REPAIRED = "W0302"
     TOLERANCE_NOT_USED = "W0303"
     LEFT_OUT = "W0304"
+    SPECK = "W0305"
 
     # Planning
     DOES_NOT_FIT = "E0401"

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ..diagnostics import Code, fail
-from .core.arrays import Floats, dots, lengths, unit
+from .core.arrays import Floats, dots, heights_along, lengths, unit
 from .core.mesh import Mesh
 from .core.solid import Solid, Surfaces
 from .features.segmentation import recognise
@@ -48,13 +48,13 @@ def _is_near(mesh: Mesh, other: Mesh, distance: float) -> bool:
 
 def cut(solid: Solid, normal: Floats, level: float) -> Solid:
     """Keeps the side of the plane that `normal` points to."""
-    heights, centre = solid.mesh.vertices @ normal, solid.mesh.bounds.mean(axis=0)
+    heights, centre = heights_along(solid.mesh.vertices, normal), solid.mesh.bounds.mean(axis=0)
     if not heights.min() + solid.mesh.precision < level < heights.max() - solid.mesh.precision:
         label = f"along the normal, the shape spans {heights.min() + 0:.6g} to {heights.max() + 0:.6g} mm"
         raise fail(Code.EMPTY_SHAPE, f"the plane at {level:.6g} mm misses this shape", label=label)
     across = unit(np.cross(normal, np.eye(3)[np.abs(normal).argmin()]))
     frame, reach = np.column_stack([across, np.cross(normal, across), normal]), 2 * float(lengths(solid.mesh.size))
-    half_space = transformed(box((reach, reach, reach)), frame, centre + normal * (level - centre @ normal))
+    half_space = transformed(box((reach, reach, reach)), frame, centre + normal * (level - dots(centre, normal)))
     return boolean("&", solid, half_space)
 
 

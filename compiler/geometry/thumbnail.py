@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..compiled.kernels import kernel
-from .core.arrays import Bytes, Floats, Ints, unit
+from .core.arrays import Bytes, Floats, Ints, heights_along, linear_map, unit
 from .core.mesh import Mesh
 
 _COLOUR = np.array([235, 140, 50, 255])
@@ -19,14 +19,14 @@ def render_thumbnail(
     right = unit(np.cross([0, 0, 1], toward))
     view = np.array([right, np.cross(right, toward), toward])
     placed = list(placed)
-    projected = {mesh: view @ mesh.vertices.T for mesh, _ in placed}
+    projected = {mesh: np.stack([heights_along(mesh.vertices, axis) for axis in view]) for mesh, _ in placed}
     boxes = {mesh: np.array([each.min(axis=1), each.max(axis=1)]) for mesh, each in projected.items()}
-    corners = np.concatenate([boxes[mesh] + view @ shift for mesh, shift in placed])
+    corners = np.concatenate([boxes[mesh] + linear_map(shift, view) for mesh, shift in placed])
     low, high = corners.min(axis=0), corners.max(axis=0)
     scale = 0.94 * size / max((high - low)[:2].max(), 1e-9)
     depth, light = np.full((size, size), -np.inf), np.zeros((size, size))
     for mesh, shift in placed:
-        points = (projected[mesh] + (view @ shift - (low + high) / 2)[:, None]) * scale + size / 2
+        points = (projected[mesh] + (linear_map(shift, view) - (low + high) / 2)[:, None]) * scale + size / 2
         _draw(points, mesh.triangles, depth, light)
     shade = np.stack([light, light, light, light > 0], axis=-1)
     return np.asarray(shade * _COLOUR, np.uint8)

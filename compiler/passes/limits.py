@@ -14,6 +14,7 @@ from ..process.model import Model, Work
 from .candidates.shelf_packing import Spot
 from .search.planner import Candidate
 from .solids.prepare import Prepared
+from .solids.specks import without_specks
 
 
 def check_planning_limits(prepared: Prepared) -> None:
@@ -23,7 +24,9 @@ def check_planning_limits(prepared: Prepared) -> None:
         model = models_for(target, Report())[0]
         for part in target.parts:
             with report.recover():
-                _check_part(part, prepared.solids[part.name].mesh, model.for_part(part))
+                own = model.for_part(part)
+                solid, _ = without_specks(prepared.solids[part.name], own.resolution.smallest_body)
+                _check_part(part, solid.mesh, own)
     report.stop_on_errors()
 
 

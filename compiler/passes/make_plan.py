@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ..diagnostics import Code, Diagnostic, Finding, Report
-from ..geometry.core.arrays import Floats
+from ..geometry.core.arrays import Floats, linear_map
 from ..geometry.core.tolerances import CUT_NUDGE
 from ..ir.plan import Details, Option, PartPlan, Plate, Stance, TargetPlan
 from .build import Build
@@ -97,7 +97,7 @@ def _stance(pose: Pose) -> Stance:
 def _located(kind: str, part: str, point: Floats, plates: Sequence[Plate], **details: float) -> Finding:
     """A finding at a point of a part, on its first copy."""
     plate, placement = next((plate, each) for plate in plates for each in plate.placements if each.part == part)
-    position = np.array(placement.rotation) @ point + placement.shift
+    position = linear_map(point, np.array(placement.rotation)) + placement.shift
     tops = np.cumsum([band.thickness for band in plate.bands for _ in range(band.count)])
     layer = min(int(np.searchsorted(tops, position[2] + CUT_NUDGE)) + 1, len(tops))
     return Finding(kind, part, plate.file, layer, vector_of(position), details)
@@ -105,6 +105,18 @@ def _located(kind: str, part: str, point: Floats, plates: Sequence[Plate], **det
 
 def _warnings(pose: Pose, plates: Sequence[Plate]) -> Iterator[Diagnostic]:
     part, target = pose.bound.part, pose.bound.target
+    if count := len(pose.bound.specks):
+        low, high = pose.bound.specks[0]
+        place = ", ".join(number_text(value, 2) for value in (low + high) / 2)
+        yield Diagnostic(
+            Code.SPECK,
+            f"`{part.name}` is built without {count} shell{'s' * (count > 1)} too small to print"
+            f" on target `{target.name}`",
+            part.span,
+            f"{'the largest' if count > 1 else 'it'} is {max(high - low):.2g} mm across, at [{place}] mm in the part",
+            f"remove it from the model, or make it over {pose.bound.model.resolution.smallest_body:.2g} mm across",
+            findings=(Finding("speck", part.name, details={"places": count}),),
+        )
     if not target.supports and len(pose.islands):
         place = ", ".join(number_text(each, 2) for each in pose.to_part(pose.islands[0]))
         count = len(pose.islands)

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..geometry.core.arrays import Flags, Floats
+from ..geometry.core.arrays import Flags, Floats, linear_map
 from ..geometry.core.mesh import Mesh
 from ..geometry.core.tolerances import CUT_NUDGE
 from ..geometry.printability.rotations import spin
@@ -93,7 +93,9 @@ def _plates(
 
 def _placement(spot: Spot, lift: float) -> Placement:
     turn = spin(spot.turn)
-    x, y, z = map(vector_of, turn @ spot.pose.linear)
+    x, y, z = map(vector_of, linear_map(turn, spot.pose.linear.T))
     return Placement(
-        spot.pose.bound.part.name, (x, y, z), vector_of(np.array([spot.x, spot.y, lift]) - turn @ spot.pose.low)
+        spot.pose.bound.part.name,
+        (x, y, z),
+        vector_of(np.array([spot.x, spot.y, lift]) - linear_map(spot.pose.low, turn)),
     )

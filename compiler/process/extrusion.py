@@ -51,6 +51,10 @@ class ExtrusionModel(Model):
         self.machine, self.filament = target.machine, target.material
         self.first_layer = self.machine.first_layer
 
+    @property
+    def smallest_body(self) -> float:
+        return self.machine.nozzle
+
     def speeds(self, thickness: float, parameters: Parameters) -> Speeds:
         section = thickness * bead_spacing(parameters["bead_width"], thickness) * self.filament.extrusion_factor
         fastest = np.minimum(self.filament.max_flow / section, self.machine.max_speed[0])

@@ -34,6 +34,10 @@ class JetModel(Model):
         self.machine = target.machine
         self.swath = self.machine.swath or self.machine.bank(len(loaded(target))) * self.machine.pel[1]
 
+    @property
+    def smallest_body(self) -> float:
+        return float(max(*self.machine.pel, self.thicknesses[0]))
+
     def seconds(self, thickness: float, work: Work, parameters: Parameters) -> Amount:
         # The mean width of a convex section is its perimeter over pi (Cauchy).
         machine, passes = self.machine, work.perimeter / np.pi / self.swath + work.layers

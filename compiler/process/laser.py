@@ -28,6 +28,10 @@ class LaserModel(Model):
         # The peak exposure of a Gaussian beam is this times power over speed.
         self._peak = np.sqrt(2 / np.pi) / (self.machine.beam_diameter / 2)
 
+    @property
+    def smallest_body(self) -> float:
+        return self.machine.beam_diameter
+
     def _speed(self, cure_depth: Amount, spacing: Amount = np.inf) -> Amount:
         """Lines closer than the beam is wide add up, so their mean exposure decides, not one line's peak."""
         exposure = self.resin.critical_exposure * np.exp(cure_depth / self.resin.penetration_depth)

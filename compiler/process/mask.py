@@ -47,7 +47,14 @@ class MaskModel(Model):
     @cached_property
     def resolution(self) -> Resolution:
         pitch = np.divide(self.machine.build_volume[:2], self.machine.pixels)
-        return Resolution(display_of(self.machine), max(pitch), pitch, is_raster=True, grey_levels=_CURING_GREYS)
+        grid = display_of(self.machine)
+        return Resolution(grid, max(pitch), pitch, self.smallest_body, is_raster=True, grey_levels=_CURING_GREYS)
+
+    @property
+    def smallest_body(self) -> float:
+        """One that is under two pixels across may not light any of them fully."""
+        pitch = np.divide(self.machine.build_volume[:2], self.machine.pixels)
+        return float(max(self.machine.thinnest_wall, 2 * pitch.max()))
 
     @abstractmethod
     def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:

@@ -43,6 +43,7 @@ class Resolution:
     grid: Grid  # on which islands are found
     pixel: float  # no feature of a support is made narrower than a few of these
     placement_step: Floats  # copies lie whole steps apart along x and y, so that all get the very same pixels
+    smallest_body: float  # a separate one that is less across cannot be printed
     is_raster: bool = False  # whether the machine itself draws on `grid`, so that a part's place changes its layers
     grey_levels: tuple[int, ...] = (1,)  # each of these may be the least grey that cures
 
@@ -128,7 +129,12 @@ class Model(ABC):
     @cached_property
     def resolution(self) -> Resolution:
         """By default, that of a machine that draws vectors."""
-        return Resolution(Grid.boundless(_VECTOR_PIXEL), _VECTOR_PIXEL, np.full(2, _VECTOR_STEP))
+        return Resolution(Grid.boundless(_VECTOR_PIXEL), _VECTOR_PIXEL, np.full(2, _VECTOR_STEP), self.smallest_body)
+
+    @property
+    @abstractmethod
+    def smallest_body(self) -> float:
+        """The size of the least dot that the process makes by itself."""
 
     def beam_offset(self, thickness: float, parameters: Parameters) -> float | None:
         """How far a beam cures to each side of its path, on a machine that draws with one."""

@@ -8,6 +8,7 @@ from ...checks.findings import Findings, Judgement, Likeness, Owners
 from ...checks.layer_checks import Checks, Limits
 from ...checks.probes import probes_of
 from ...diagnostics import Report, Span
+from ...geometry.core.arrays import dots, heights_along
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.spatial.surface_sampling import sample_surface
 from ...ir.vat import LaserMachine, MaskMachine
@@ -70,7 +71,7 @@ class LayerChecker(Checks):
             name, body = each.part.name, build.bodies[each.part.name]
             requirements = [prediction.requirement for prediction in each.predictions]
             probes[name] = probes_of(each.part, requirements, build.solids[name], body, near, near + reach)
-            level = float(np.abs(body.normals @ np.array(each.stance.up)) @ body.areas)
+            level = float(dots(np.abs(heights_along(body.normals, np.array(each.stance.up))), body.areas))
             doubt = level * thickest / 2 + body.areas.sum() * (allowance / 4 + moved) + each.support_volume / 2
             volume, slack = volume + self._copies[name] * body.volume, slack + self._copies[name] * float(doubt)
         whole = sum(build.bodies[each.part.name].volume * each.part.copies for each in build.plan.parts)

@@ -16,7 +16,7 @@ from OCP.TopExp import TopExp_Explorer
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS, TopoDS_Compound
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, linear_map
 from ..core.mesh import Mesh
 from ..core.solid import CONE, CYLINDER, PLANE, SMOOTH, SPHERE, Surfaces
 from ..core.topology import weld
@@ -125,7 +125,7 @@ class Faceter:
         motion = place.Transformation()
         matrix = np.array([[motion.Value(row, column) for column in (1, 2, 3, 4)] for row in (1, 2, 3)])
         backward = (face.Orientation() == TopAbs_REVERSED) != motion.IsNegative()
-        return np.asarray((points @ matrix[:, :3].T + matrix[:, 3])[indices[:, ::-1] if backward else indices])
+        return np.asarray((linear_map(points, matrix[:, :3]) + matrix[:, 3])[indices[:, ::-1] if backward else indices])
 
 
 def _surface(face: Shape) -> tuple[tuple[float, ...], str, tuple[float, ...]]:

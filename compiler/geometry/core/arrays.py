@@ -21,6 +21,33 @@ def dots(a: Floats, b: Floats) -> Floats:
     return cast(Floats, np.einsum("...i,...i->...", a, b))
 
 
+def linear_map(points: Floats, matrix: Floats) -> Floats:
+    """`points @ matrix.T` for (..., 3) points, to the same bits on every processor, which BLAS does not give."""
+    rows, matrix = (np.require(array, np.float64, ["C", "W"]).reshape(-1, 3) for array in (points, matrix))
+    return _linear_map(rows, matrix).reshape(*np.shape(points)[:-1], len(matrix))
+
+
+def heights_along(points: Floats, direction: Floats) -> Floats:
+    """`points @ direction`, likewise."""
+    return linear_map(points, direction)[..., 0]
+
+
+def inverse(matrix: Floats) -> Floats:
+    """Of a (3, 3) matrix, likewise."""
+    cofactors = np.cross(matrix[[1, 2, 0]], matrix[[2, 0, 1]])
+    return np.asarray(cofactors.T / dots(matrix[0], cofactors[0]))
+
+
+@kernel
+def _linear_map(points: Floats, matrix: Floats) -> Floats:
+    result = np.empty((len(points), len(matrix)))
+    for index in range(len(points)):
+        x, y, z = points[index, 0], points[index, 1], points[index, 2]
+        for row in range(len(matrix)):
+            result[index, row] = x * matrix[row, 0] + y * matrix[row, 1] + z * matrix[row, 2]
+    return result
+
+
 def unit(vectors: Floats) -> Floats:
     """Unit vectors; a zero vector stays zero."""
     return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...compiled.kernels import kernel
-from .arrays import Flags, Floats, Ints, dots
+from .arrays import Flags, Floats, Ints, dots, heights_along, lengths, linear_map
 from .tolerances import ON_SURFACE
 from .topology import Edges, pair_edges, weld
 
@@ -42,7 +42,7 @@ class Mesh:
     def transformed(self, linear: Floats, shift: Floats | float = 0.0) -> "Mesh":
         """The mesh under an affine map. Triangles keep their order, and still face outward after a mirror."""
         triangles = self.triangles[:, ::-1] if np.linalg.det(linear) < 0 else self.triangles
-        return Mesh(self.vertices @ linear.T + shift, triangles)
+        return Mesh(linear_map(self.vertices, linear) + shift, triangles)
 
     @cached_property
     def bounds(self) -> Floats:
@@ -56,7 +56,7 @@ class Mesh:
     @cached_property
     def precision(self) -> float:
         """The distance below which positions cannot be told apart, given that files hold 32-bit floats."""
-        return float(ON_SURFACE * np.linalg.norm(self.size) + 2.4e-7 * np.abs(self.bounds).max())
+        return float(ON_SURFACE * lengths(self.size) + 2.4e-7 * np.abs(self.bounds).max())
 
     @cached_property
     def _measures(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -87,7 +87,7 @@ class Mesh:
     @cached_property
     def volumes(self) -> Floats:
         """Each triangle's signed share of the enclosed volume."""
-        heights: Floats = dots(self.centroids, self.normals) - self.normals @ self.bounds.mean(axis=0)
+        heights: Floats = dots(self.centroids, self.normals) - heights_along(self.normals, self.bounds.mean(axis=0))
         return heights * self.areas / 3
 
     @cached_property

@@ -24,5 +24,12 @@ CHORD_ERROR = 0.005
 # Layers are cut this far below their middle, so that a flat face exactly there is cut the same way everywhere.
 CUT_NUDGE = 4e-4
 
+# Lengths closer than this are a tie. Far more than a 32-bit float is off by, far less than a machine can make, and not
+# round, so that a threshold with this added is one that no drawing sits on.
+TIE = 7.3e-4
+
+# Likewise for angles, and for their sines and cosines. A small triangle's normal is off by more than its corners.
+TIE_ANGLE = 2.3e-3
+
 # Slack for rounding when a size is compared with a machine's.
 FIT_SLACK = 1e-4

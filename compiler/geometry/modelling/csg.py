@@ -7,7 +7,7 @@ import manifold3d
 import numpy as np
 
 from ...diagnostics import Code, fail, limits
-from ..core.arrays import Flags, Floats, Ints, dots, lengths, unit
+from ..core.arrays import Flags, Floats, Ints, dots, lengths, linear_map, unit
 from ..core.mesh import Mesh
 from ..core.solid import CONE, CYLINDER, PLANE, SMOOTH, SPHERE, Solid, Surfaces, numbered
 from ..core.tolerances import HORIZONTAL
@@ -69,7 +69,7 @@ def transformed(solid: Solid, linear: Floats, shift: Floats) -> Solid:
     stretches = np.linalg.svd(linear, compute_uv=False)
     if stretches[0] - stretches[2] > 1e-9 * stretches[0]:
         return recognise(mesh)  # a stretched cylinder may be one no longer
-    origin, direction = old.origin @ linear.T + shift, unit(old.direction @ linear.T)
+    origin, direction = linear_map(old.origin, linear) + shift, unit(linear_map(old.direction, linear))
     return Solid(
         mesh, solid.face_of, replace(old, origin=origin, direction=direction, radius=old.radius * stretches[0])
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...compiled.kernels import kernel
-from ..core.arrays import Flags, Floats, Ints, dots, min_by, sum_by, unit
+from ..core.arrays import Flags, Floats, Ints, dots, heights_along, min_by, sum_by, unit
 from ..core.mesh import Mesh
 from ..core.topology import components
 
@@ -17,7 +17,7 @@ class Relief:
 
 
 def relief_of(mesh: Mesh, up: Floats) -> Relief:
-    z, slack = mesh.vertices @ up, mesh.precision
+    z, slack = heights_along(mesh.vertices, up), mesh.precision
     lowest = _lowest_neighbours(z, mesh.triangles)
     sink = z[lowest] > z - slack
     # With a label for each sink and one for all the rest, these are the triangles with a sink at some corner.
@@ -36,7 +36,7 @@ def relief_of(mesh: Mesh, up: Floats) -> Relief:
     closed = min_by(here, saddle, count) > bottom + slack
     hangs = closed & (_pseudo_normals(mesh, at_sinks, sink, basin, count) @ up < 0)
 
-    bottoms = np.flatnonzero(z == bottom[basin])
+    bottoms = np.flatnonzero(sink & (z < bottom[basin] + slack))
     local_minima = bottoms[np.unique(basin[bottoms], return_index=True)[1]][hangs]
     if not (closed & ~hangs).any():
         return Relief(local_minima, 0.0)

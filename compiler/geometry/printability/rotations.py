@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, lengths, sum_by, unit
+from ..core.arrays import Floats, Ints, lengths, linear_map, sum_by, unit
 from ..core.mesh import Mesh
+from ..core.ties import first_least
 from ..core.tolerances import FIT_SLACK
 
 _SPIN_STEP = np.radians(1)
@@ -30,7 +31,7 @@ def sphere_samples(count: int) -> Floats:
 def ring_around(up: Floats, angle: float, count: int) -> Floats:
     turn = np.arange(count) * 2 * np.pi / count
     local = np.column_stack([np.sin(angle) * np.cos(turn), np.sin(angle) * np.sin(turn), np.full(count, np.cos(angle))])
-    return np.asarray(local @ rotation_to_up(up))
+    return linear_map(local, rotation_to_up(up).T)
 
 
 def distinct(directions: Floats, within: float) -> Ints:
@@ -66,7 +67,7 @@ def spin_to_fit(outline: Floats, room: Floats) -> float | None:
         cos, sin = np.cos(angles), np.sin(angles)
         widths, depths = np.ptp(outline @ [cos, -sin], axis=0), np.ptp(outline @ [sin, cos], axis=0)
         excess = np.maximum(widths - room[0], depths - room[1])
-        best = int(np.round(excess, 6).argmin())
+        best = int(first_least(excess, FIT_SLACK / 10))
         if excess[best] <= FIT_SLACK:
             return float(angles[best])
         if excess[best] > size.max() * (angles[1] - angles[0]):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...compiled.kernels import kernel, lean_kernel
 from ..core.arrays import Flags, Floats, Ints
+from ..core.tolerances import TIE
 
 _BUCKET = 4  # the most items in an innermost bucket
 _FAR = 1e30  # where a triangle stands in for none
@@ -76,16 +77,21 @@ class Bvh:
         self._triangles = np.array(corners.take(self._order, 0), np.float64).reshape(-1, 9)
 
     def nearest(self, points: Floats, limit: float) -> tuple[Floats, Ints]:
-        """Each point's distance and triangle; the limit and -1 where none is closer than that."""
+        """Each point's distance and triangle; the limit and -1 where none is closer than that.
+
+        Of triangles that are equally near, it is the first.
+        """
         distances, found = _nearest(self._triangles, self._boxes, _plain(points), float(limit))
-        return distances, np.where(found < 0, -1, self._order[found])
+        reaches = np.where(found < 0, 0.0, distances + TIE)
+        return distances, _first_within(self._triangles, self._boxes, self._order, _plain(points), reaches)
 
     def distances(self, points: Floats, limit: float = np.inf) -> Floats:
         """Each point's distance, capped at `limit`. A smaller limit is quicker."""
         return _nearest(self._triangles, self._boxes, _plain(points), float(limit))[0]
 
     def within(self, points: Floats, distance: float) -> Flags:
-        return self.distances(points, distance) < distance
+        """A point at just that distance is within it."""
+        return self.distances(points, distance + TIE) < distance + TIE
 
     def closest_points(self, points: Floats, limit: float) -> tuple[Floats, Floats]:
         """Each point's distance, and the nearest point if that is within the limit."""
@@ -178,6 +184,30 @@ def _nearest(triangles: Floats, boxes: Floats, points: Floats, limit: float) -> 
         distances[index], found[index] = search(triangles, boxes, stack, x, y, z, limit, hint)
         hint = found[index] if found[index] >= 0 else hint
     return distances, found
+
+
+@kernel
+def _first_within(triangles: Floats, boxes: Floats, order: Ints, points: Floats, reaches: Floats) -> Ints:
+    """For each point, the least number of a triangle that is nearer than its reach, or -1."""
+    found, stack, leaves = np.full(len(points), -1, np.int64), np.empty(64, np.int64), len(boxes) // 2
+    size = len(triangles) // leaves
+    for index in range(len(points)):
+        x, y, z, squared = points[index, 0], points[index, 1], points[index, 2], reaches[index] ** 2
+        stack[0], depth = 1, 1
+        while depth:
+            depth -= 1
+            node = stack[depth]
+            if _to_box(boxes, node, x, y, z) >= squared:
+                continue
+            if node < leaves:
+                stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
+                depth += 2
+                continue
+            for k in range((node - leaves) * size, (node - leaves + 1) * size):
+                dx, dy, dz = to_triangle(triangles, k, x, y, z)
+                if dx * dx + dy * dy + dz * dz < squared and not 0 <= found[index] < order[k]:
+                    found[index] = order[k]
+    return found
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...compiled.kernels import kernel
 from ..core.arrays import Flags, Floats
+from ..core.tolerances import TIE
 from .bvh import Bvh, search
 
 _LOOKAHEAD = 3.0  # a longer stride would save few steps, and make each search wider
@@ -39,8 +40,8 @@ def _sweep(corners: Floats, boxes: Floats, rods: Floats) -> Floats:
             limit = radius + min(length - at + abs(widening) + _LEAST_STRIDE, _LOOKAHEAD)
             gap, hint = search(corners, boxes, stack, x + share * dx, y + share * dy, z + share * dz, limit, hint)
             spare = gap - radius
-            if spare < 0 or at >= length:
-                reached[index] = at if spare < 0 else np.inf
+            if spare < TIE or at >= length:  # a step straight at a face leaves just nothing to spare
+                reached[index] = at if spare < TIE else np.inf
                 break
             at = min(at + max(spare / (1 + max(widening, 0.0) / length), 0.3 * radius, _LEAST_STRIDE), length)
     return reached

@@ -4,8 +4,11 @@ import numpy as np
 
 from ...compiled.kernels import kernel, lean_kernel
 from ..core.arrays import Flags, Floats, Ints, group
+from ..core.ties import bins
+from ..core.tolerances import TIE
 
-_LEVEL = 0.05  # a point this little lower is built in much the same layer
+_LEVEL = 0.05 + TIE  # a point this little lower is built in much the same layer
+_BETTER = 1.0037  # a gain must be this many times another, since merits that should be equal are not quite
 
 
 def cover(points: Floats, patches: Ints, reach: Floats, merit: Floats, given: Flags, slope: float) -> Flags:
@@ -17,11 +20,12 @@ def cover(points: Floats, patches: Ints, reach: Floats, merit: Floats, given: Fl
     if not len(points):
         return np.zeros(0, bool)
     side = float(reach.max())
-    cells = ((points[:, :2] - points[:, :2].min(axis=0)) // side).astype(np.int64) + 2
+    cells = bins(points[:, :2], side)
+    cells += 2 - cells.min(axis=0)
     rows = int(cells[:, 1].max()) + 3
     cell = cells[:, 0] * rows + cells[:, 1]
     order, starts = group(cell, (int(cells[:, 0].max()) + 3) * rows)
-    table = np.column_stack([points, patches, reach, merit])
+    table = np.column_stack([points, patches, reach - TIE, merit])
     return _cover(table, given.copy(), cell, order, starts, rows, float(slope)) & ~given
 
 
@@ -54,7 +58,7 @@ def _cover(table: Floats, chosen: Flags, cell: Ints, order: Ints, starts: Ints, 
                         gain = 0
                         for each in loose[:count]:
                             gain += _holds(table, other, each, slope)
-                        if gain * table[other, 5] > most:
+                        if gain * table[other, 5] > most * _BETTER:
                             most, best = gain * table[other, 5], other
         if best >= 0:
             chosen[best] = held[index] = True

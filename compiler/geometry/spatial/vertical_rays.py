@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...compiled.kernels import kernel, lean_kernel
-from ..core.arrays import Floats, Ints, group
+from ..core.arrays import Floats, Ints, group, linear_map
 from ..core.mesh import Mesh
+from ..core.tolerances import TIE, TIE_ANGLE
 
 
 def lattice(corners: Floats, step: float) -> tuple[Floats, Ints]:
@@ -22,10 +23,10 @@ def floors_under(mesh: Mesh, linear: Floats, points: Floats) -> tuple[Floats, In
     cells = np.floor((points[:, :2] - origin) / step).astype(np.int64)
     columns, rows = cells.max(axis=0) + 1
     order, starts = group(cells[:, 0] * rows + cells[:, 1], columns * rows)
-    facing_up = np.flatnonzero(mesh.normals @ linear[2] > 1e-6)
+    facing_up = np.flatnonzero(mesh.normals @ linear[2] > TIE_ANGLE)
     lowered = points[order] - [0, 0, 10 * mesh.precision]
     floor[order], hit[order] = _floors(
-        mesh.vertices @ linear.T, mesh.triangles, facing_up, lowered, starts, x, y, step, rows
+        linear_map(mesh.vertices, linear), mesh.triangles, facing_up, lowered, starts, x, y, step, rows
     )
     return floor, hit
 
@@ -43,10 +44,20 @@ def _height_over(vertices: Floats, i: int, j: int, k: int, x: float, y: float) -
 
 
 @lean_kernel
+def _height_beside(vertices: Floats, i: int, j: int, x: float, y: float) -> float:
+    """The z of an edge that passes over a place but for rounding; NaN if it does not."""
+    x, y = x - vertices[i, 0], y - vertices[i, 1]
+    dx, dy = vertices[j, 0] - vertices[i, 0], vertices[j, 1] - vertices[i, 1]
+    share = min(max((x * dx + y * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
+    is_beside = (x - share * dx) ** 2 + (y - share * dy) ** 2 < TIE * TIE
+    return vertices[i, 2] + share * (vertices[j, 2] - vertices[i, 2]) if is_beside else np.nan
+
+
+@lean_kernel
 def _span(vertices: Floats, i: int, j: int, k: int, axis: int, origin: float, step: float) -> tuple[float, float]:
-    """A triangle's least and greatest coordinate, in steps."""
+    """A triangle's least and greatest coordinate, in steps, with room for rounding."""
     a, b, c = vertices[i, axis], vertices[j, axis], vertices[k, axis]
-    return (min(a, b, c) - origin) / step, (max(a, b, c) - origin) / step
+    return (min(a, b, c) - TIE - origin) / step, (max(a, b, c) + TIE - origin) / step
 
 
 @kernel
@@ -91,6 +102,9 @@ def _floors(
         for column in range(int(max(left, 0.0)), int(min(right + 1, columns))):
             for point in range(starts[column * rows + first], starts[column * rows + end]):
                 z = _height_over(vertices, i, j, k, points[point, 0], points[point, 1])
-                if floor[point] <= z < points[point, 2]:
+                for tail, head in ((i, j), (j, k), (k, i)):
+                    if np.isnan(z):
+                        z = _height_beside(vertices, tail, head, points[point, 0], points[point, 1])
+                if floor[point] - TIE <= z < points[point, 2]:
                     floor[point], hit[point] = z, triangle
     return floor, hit

@@ -16,6 +16,7 @@ from ...ir.job import FaceSet, Part, Requirement, Target
 from ...ir.shapes import AllFaces
 from ...process.model import Model, SupportRules
 from ..faces.bind import bind
+from ..solids.specks import without_specks
 from .error_terms import ErrorTerms, error_terms_of
 from .face_sizes import FaceSizes, face_sizes_of
 
@@ -27,6 +28,7 @@ class BoundPart:
     solid: Solid
     error_terms: ErrorTerms
     untouchable: Flags  # by triangle: what `keep_clear` names
+    specks: Floats  # (n, 2, 3): the boxes of the shells that `solid` is without, being too small to print
 
     @property
     def target(self) -> Target:
@@ -113,10 +115,11 @@ def bind_part(part: Part, solid: Solid, model: Model) -> BoundPart:
             f"`{part.name}` is `hollow`, which needs a laser or mask machine, and `{target.machine.name}` is not one"
         )
         raise fail(Code.INCOMPATIBLE, message, part.span, help=f"leave it out of the `parts` of `{target.name}`")
+    solid, specks = without_specks(solid, model.resolution.smallest_body)
     requirements = part.requirements
     if target.default_goals and all(each.is_tolerance for each in requirements):
         faces = FaceSet(AllFaces(part.span), "all")
         requirements += (Requirement("finish", faces, target.machine.default_finish, part.span, is_default=True),)
     binding = bind(part, solid, requirements)
     error_terms = error_terms_of(solid, target.machine, binding.requirements)
-    return BoundPart(part, model, solid, error_terms, binding.keep_clear)
+    return BoundPart(part, model, solid, error_terms, binding.keep_clear, specks)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, Ints, max_by, min_by, sum_by, unit
+from ...geometry.core.arrays import Flags, Floats, Ints, heights_along, linear_map, max_by, min_by, sum_by, unit
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import PLANE
 from ...geometry.core.tolerances import FIT_SLACK
@@ -89,11 +89,11 @@ class Pose:
 
     def to_pose(self, points: Floats) -> Floats:
         """From the part's frame to the pose's."""
-        return np.asarray(points @ self.linear.T - self.low)
+        return np.asarray(linear_map(points, self.linear) - self.low)
 
     def to_part(self, points: Floats) -> Floats:
         """From the pose's frame to the part's."""
-        return np.asarray((points + self.low) / self.bound.oversize @ self.rotation)
+        return linear_map((points + self.low) / self.bound.oversize, self.rotation.T)
 
     @property
     def height(self) -> float:
@@ -286,12 +286,12 @@ def stand(bound: BoundPart, up: Floats) -> Pose | None:
     """The part with `up` pointing up, turned about z only if it must be to fit; None if it cannot."""
     up = unit(np.round(up / np.abs(up).max(), _UP_DECIMALS) + 0.0)
     rotation, room, vertices = rotation_to_up(up), bound.room, bound.solid.mesh.vertices
-    turned = rotation @ vertices.T
+    turned = np.stack([heights_along(vertices, axis) for axis in rotation])
     if np.ptp(turned[2]) > room[2] + FIT_SLACK:
         return None
     if (np.ptp(turned[:2], axis=1) > room[:2] + FIT_SLACK).any():
         if (angle := spin_to_fit(bound.hull.points @ rotation[:2].T, room[:2])) is None:
             return None
-        rotation = spin(angle) @ rotation
-        turned = rotation @ vertices.T
+        rotation = linear_map(spin(angle), rotation.T)
+        turned = np.stack([heights_along(vertices, axis) for axis in rotation])
     return Pose(bound, rotation, turned.min(axis=1) * bound.oversize, np.ptp(turned, axis=1) * bound.oversize)

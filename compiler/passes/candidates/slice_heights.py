@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...geometry.core.arrays import Floats
+from ...geometry.core.arrays import Floats, heights_along
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.tolerances import CUT_NUDGE
 from ...geometry.slicing.height_sums import corner_heights, spread
@@ -20,11 +20,11 @@ def cut_heights(part: Mesh, up: Floats, shift: float, thicknesses: Floats, machi
 
 def _equal_volume(mesh: Mesh, up: Floats, shift: float, tops: Floats, middles: Floats) -> Floats:
     """In each layer, the height nearest its middle where the section is the layer's mean section (Wozny)."""
-    edges, heights = np.r_[0, tops], np.maximum(mesh.vertices @ up + shift, 0)
+    edges, heights = np.r_[0, tops], np.maximum(heights_along(mesh.vertices, up) + shift, 0)
     step = float(np.diff(edges).min()) / _AREA_SAMPLES / 2.5
     count = int(max(tops[-1], heights.max()) / step) + 2
     corners = corner_heights(heights, mesh.triangles)
-    facing_up = spread(corners, (mesh.normals @ up * mesh.areas)[None], step, count)[0]
+    facing_up = spread(corners, (heights_along(mesh.normals, up) * mesh.areas)[None], step, count)[0]
     # Each sample is more than a step from the layer's faces, where level planes land.
     z = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(_AREA_SAMPLES) + 0.5) / _AREA_SAMPLES
     areas = np.interp(z, np.arange(count) * step, np.cumsum(facing_up[::-1])[::-1])

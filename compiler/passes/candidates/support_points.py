@@ -7,10 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...geometry.core.arrays import Floats, Ints, lengths
+from ...geometry.core.arrays import Floats, Ints, lengths, linear_map
 from ...geometry.core.mesh import Mesh
+from ...geometry.core.ties import bins, first_least, steady_order
+from ...geometry.core.tolerances import TIE, TIE_ANGLE
 from ...geometry.modelling.struts import compass
-from ...geometry.printability.overhangs import AREA, KEEL, RIM, WALL, Creases, Samples, keels, overhang_samples
+from ...geometry.printability.overhangs import (
+    AREA,
+    KEEL,
+    RIM,
+    WALL,
+    Creases,
+    Samples,
+    keels,
+    overhang_samples,
+    overhangs,
+)
 from ...geometry.printability.rotations import spin
 from ...geometry.spatial.capsule_queries import point_bvh
 from ...geometry.spatial.set_cover import cover
@@ -30,6 +42,9 @@ _STANCE = 0.4  # tips reach this share of the way from the centre of mass to eac
 _LOAD_STEP = 0.5  # mm of height
 _ON_FINISH = 0.1  # the merit of a place on a face that has a finish to meet
 _OFF_GRID = 0.0137  # mm: keeps the edges of a symmetric part off the lines of the lattice
+_OFF_AXIS = 0.37  # radians: keeps the jump in a moment's angle away from the axes, where symmetric parts have theirs
+_FRAME_DECIMALS = 8  # sums differ in their last bits from one processor to another, and the frame must not
+_SAME_LEVEL = 0.037  # mm of height within which places are taken in rows
 _CROWDED = 0.5  # mm: of lowest points this close together, the lowest stands for all
 
 
@@ -62,19 +77,19 @@ class Underside:
         # The first of these that a symmetry does not cancel gives the axis, and the first odd one its sense.
         squared = flat * flat
         harmonics = ((2, squared), (3, squared * flat), (4, squared * squared))
-        strong = (np.angle(moment) / order for order, each in harmonics if (moment := _moment(each, mesh.areas)))
+        strong = (_angle(moment) / order for order, each in harmonics if (moment := _moment(each, mesh.areas)))
         turn = next(strong, 0.0)
         along = flat * np.exp(-1j * turn)
         lean = _moment(along.real**2 * along.real, mesh.areas) or _moment(along.imag**2 * along.imag, mesh.areas)
-        rotation = spin(np.pi * (lean.real < 0) - turn) @ rotation
-        x, y, _ = bound.oversize * (rotation @ centre)
+        rotation = linear_map(spin(np.pi * (lean.real < 0) - round(turn, _FRAME_DECIMALS)), rotation.T)
+        x, y, _ = np.round(bound.oversize * (rotation @ centre), _FRAME_DECIMALS)
         return Underside(bound, mesh, rotation, np.array([_OFF_GRID - x, _OFF_GRID - y, -bottom]))
 
     def to_pose(self, points: Floats) -> Floats:
-        return np.asarray(points @ self.rotation.T * self.bound.oversize + self.shift)
+        return np.asarray(linear_map(points, self.rotation) * self.bound.oversize + self.shift)
 
     def to_part(self, points: Floats) -> Floats:
-        return np.asarray((points - self.shift) / self.bound.oversize @ self.rotation)
+        return linear_map((points - self.shift) / self.bound.oversize, self.rotation.T)
 
     @cached_property
     def vertices(self) -> Floats:
@@ -82,7 +97,7 @@ class Underside:
 
     @cached_property
     def normals(self) -> Floats:
-        return self.mesh.normals @ self.rotation.T
+        return linear_map(self.mesh.normals, self.rotation)
 
     def merit(self, points: Floats) -> Floats:
         """0 where no tip may be, and up to 1 where one does no harm."""
@@ -101,11 +116,15 @@ def _moment(values: NDArray[Any], weights: Floats) -> complex:
     return total if abs(total) > 0.01 * float(np.abs(values) @ weights) else 0j
 
 
+def _angle(moment: complex) -> float:
+    return float(np.angle(moment * np.exp(-1j * _OFF_AXIS))) + _OFF_AXIS
+
+
 def hanging_tips(part: Underside, creases: Creases, local_minima: Ints) -> Tips:
     """At every lowest point, and so that no overhang or keel is beyond the critical distance of a tip or a wall."""
     rules = part.bound.rules
     step = rules.reach * _SAMPLING * min(max(np.cos(rules.overhang_angle) / 0.75, 0.4), 1)
-    hanging = part.normals[:, 2] < -np.cos(rules.overhang_angle)
+    hanging = overhangs(part.normals[:, 2], rules.overhang_angle)
     if not rules.tree:  # the tips then only estimate, and a tray full of parts would take millions of samples
         step = float(np.clip(np.sqrt(part.mesh.areas @ hanging / _ESTIMATE_SAMPLES), step, _COARSEST * rules.reach))
     level = keels(creases, hanging, part.rotation[2], rules.overhang_angle)
@@ -113,8 +132,8 @@ def hanging_tips(part: Underside, creases: Creases, local_minima: Ints) -> Tips:
     creases = Creases(creases.triangles[level], tails, heads, creases.wings[:, :0])
     samples = overhang_samples(part.mesh, part.vertices, part.normals, hanging, creases, step)
     # Lowest first, so that what holds a point is built before it; on one level, rims come before areas.
-    x, y, z = np.round(samples.points, 2).T
-    order = np.lexsort((x, y, samples.kinds, z))
+    x, y = bins(samples.points[:, :2], 10 * TIE).T
+    order = np.lexsort((x, y, samples.kinds, bins(samples.points[:, 2], _SAME_LEVEL)))
     samples = Samples._make(each[order] for each in samples)
     merit = part.merit(samples.points) * _inside(samples.points, samples.kinds, part.bound.tip_radius + step / 2)
 
@@ -129,7 +148,7 @@ def hanging_tips(part: Underside, creases: Creases, local_minima: Ints) -> Tips:
 
 def _inside(points: Floats, kinds: Ints, inset: float) -> Floats:
     """Up to 1 for a point that is far enough from every rim and wall for a whole tip."""
-    room = point_bvh(points[(kinds == RIM) | (kinds == WALL)]).nearest(points, inset)[0]
+    room = point_bvh(points[(kinds == RIM) | (kinds == WALL)]).distances(points, inset)
     return np.where(kinds == KEEL, 1.0, 0.01 + (room / inset) ** 4)
 
 
@@ -137,13 +156,13 @@ def _lowest_points(part: Underside, local_minima: Ints, samples: Samples, merit:
     """A lowest point that is the corner of a level face or the end of a level keel moves in along it."""
     mesh, at_vertex = part.mesh, np.zeros(len(part.vertices), np.int64)
     around = np.unique(np.flatnonzero(np.isin(mesh.triangles, local_minima)) // 3)
-    around = around[np.argsort(-part.normals[around, 2], kind="stable")]
+    around = around[steady_order(-part.normals[around, 2], 10 * TIE_ANGLE)]
     at_vertex[mesh.triangles[around]] = around[:, None]  # the triangle there that faces furthest down
-    local_minima = local_minima[np.argsort(part.vertices[local_minima, 2], kind="stable")]
+    local_minima = local_minima[steady_order(part.vertices[local_minima, 2])]
     points, touched = part.vertices[local_minima], at_vertex[local_minima]
     patches = np.full(len(points), -1)
 
-    reach = part.bound.rules.reach * _RIM_HELD
+    reach = part.bound.rules.reach * _RIM_HELD - TIE
     if len(points) and len(samples.points):
         nearest = point_bvh(samples.points).nearest(points, reach * _SAMPLING)[1]
         patches = np.where(nearest >= 0, samples.patches[nearest], -1)
@@ -172,15 +191,15 @@ def add_steadying_tips(part: Underside, tips: Tips, profile: SectionProfile) -> 
     )
     merit = part.merit(places)
     places, touched, merit = places[merit > 0], faces[owner[merit > 0]], merit[merit > 0]
-    order = np.argsort(np.round(places[:, 2], 2), kind="stable")
+    order = steady_order(places[:, 2], _SAME_LEVEL)
     places, touched, merit = places[order], touched[order], merit[order]
     if not (len(places) and len(tips.points)):
         return tips
     on_edge = part.bound.sharp_edges.within(part.to_part(places), 1.5 * part.bound.tip_radius)
     merit = np.sqrt(merit) * np.where(on_edge, 0.02, 1.0)
-    growing = _Growing(places, tips.points, reach * _LEAST_SPACING)
+    growing = _Growing(places, tips.points, reach * _LEAST_SPACING - TIE)
     _balance(growing, part, merit)
-    _shorten_levers(growing, merit, reach * _LEVER)
+    _shorten_levers(growing, merit, reach * _LEVER + TIE)
     _carry(growing, merit, profile, tree.load)
     return Tips(np.r_[tips.points, places[growing.added]], np.r_[tips.touched, touched[growing.added]], tips.needed)
 
@@ -191,7 +210,7 @@ class _Growing:
     def __init__(self, places: Floats, tips: Floats, spacing: float) -> None:
         self.places, self.spacing, self._tips = places, spacing, tips
         self.added: list[int] = []
-        self.room = point_bvh(tips).nearest(places, 20 * spacing)[0]
+        self.room = point_bvh(tips).distances(places, 20 * spacing)
 
     @property
     def tips(self) -> Floats:
@@ -202,7 +221,7 @@ class _Growing:
         score = score * (self.room[: len(score)] >= self.spacing)
         if not score.max(initial=0) > 0:
             return False
-        self.added.append(int(np.round(score / score.max(), 6).argmax()))
+        self.added.append(int(first_least(-score / score.max())))
         self.room = np.minimum(self.room, lengths(self.places - self.places[self.added[-1]]))
         return True
 
@@ -212,22 +231,22 @@ def _balance(growing: _Growing, part: Underside, merit: Floats) -> None:
     height = places[:, 2] - places[0, 2] + growing.spacing
     for direction in compass(8)[[0, 4, 2, 6, 1, 5, 3, 7]]:
         out = places @ direction
-        wanted = min(_STANCE * (part.vertices @ direction).max(), 0.8 * out.max())
+        wanted = min(_STANCE * (part.vertices @ direction).max(), 0.8 * out.max()) - TIE
         if (growing.tips @ direction).max() < wanted - growing.spacing / 2:
             growing.add((out >= wanted) * merit / height)
 
 
 def _shorten_levers(growing: _Growing, merit: Floats, lever: float) -> None:
     flat = growing.places * [1, 1, 0]
-    out = point_bvh(growing.tips * [1, 1, 0]).nearest(flat, 1.01 * lever)[0]
+    out = point_bvh(growing.tips * [1, 1, 0]).distances(flat, 1.01 * lever)
     while growing.add((out > lever) * merit / (growing.places[:, 2] + 1)):
         out = np.minimum(out, lengths(flat - flat[growing.added[-1]]))
 
 
 def _carry(growing: _Growing, merit: Floats, profile: SectionProfile, load: float) -> None:
     """Peeling and recoating pull on a section in proportion to its area, and only the tips below it resist."""
-    heights = np.arange(_LOAD_STEP, profile.heights[-1] + _LOAD_STEP, _LOAD_STEP)
-    wanted = np.ceil(np.interp(heights, profile.heights, np.maximum.accumulate(profile.area)) / load - 1e-6)
+    heights = np.arange(_LOAD_STEP + TIE, profile.heights[-1] + _LOAD_STEP, _LOAD_STEP)
+    wanted = np.ceil(np.interp(heights, profile.heights, np.maximum.accumulate(profile.area)) / load - TIE)
     present = np.searchsorted(np.sort(growing.tips[:, 2]), heights, "right")
     below, count = np.searchsorted(growing.places[:, 2], heights, "right"), 0
     for level in np.flatnonzero(wanted > present):

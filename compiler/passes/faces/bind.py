@@ -72,7 +72,8 @@ def _triangles(solid: Solid, faces: FaceSet, rest: Flags | None = None) -> Flags
     found = select(solid, faces.selector, rest)
     if found.any():
         return found
-    closest = np.argsort(np.round(misfit(solid, faces.selector), 4), kind="stable")[:3]
+    closest = np.argsort(np.round(misfit(solid, faces.selector), 4), kind="stable")
+    closest = closest[solid.face_areas[closest] > 0][:3]  # not those of a speck that was dropped
     raise fail(
         Code.NO_FACE,
         f"`{faces.name}` matches no face",

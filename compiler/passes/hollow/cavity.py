@@ -7,8 +7,10 @@ import manifold3d
 import numpy as np
 
 from ...diagnostics import Code, Diagnostic, fail
-from ...geometry.core.arrays import Flags, Floats, lengths
+from ...geometry.core.arrays import Flags, Floats, dots, lengths
 from ...geometry.core.mesh import Mesh
+from ...geometry.core.ties import snapped
+from ...geometry.core.tolerances import TIE
 from ...geometry.modelling.csg import mesh_of
 from ...geometry.modelling.isosurface import isosurface
 from ...geometry.polygons.silhouette import cells_in
@@ -23,6 +25,7 @@ from .drains import Drill, Hole
 _FINEST, _COARSEST = 0.25, 0.55
 _VOXELS, _MOST_VOXELS = 3e6, 6e7
 _SMOOTHING = 0.01  # of the wall: how far the cavity's surface may move to save triangles
+_DEPTH_STEP = 0.0047  # of the wall: a depth's last digits would decide how the cavity's surface is simplified
 _LEAST_POCKET = 2.0  # cubes of a hole's diameter: a smaller pocket is not worth a hole
 _CORE = 0.4  # of a hole's width stays free of pillars
 _SIDES = 32
@@ -45,7 +48,7 @@ def hollow(pose: Pose, on_plate: bool) -> Hollow:
     mesh = Mesh(pose.to_pose(pose.mesh.vertices), pose.mesh.triangles)
     surface, step = CapsuleBvh(mesh.vertices[mesh.triangles]), _voxel(pose, wall)
     origin, mouth_depth = np.full(3, -1.37 * step), max(wall + 0.7 * radius, 1.3 * radius)
-    depth = _depths(mesh, surface, origin, step, mouth_depth + 2 * step)
+    depth = _depths(mesh, surface, origin, step, mouth_depth + 2 * step, _DEPTH_STEP * wall)
     air = depth == 0
     air[:, :, :2] &= not on_plate
     labels = ndimage.label(air)[0]
@@ -80,11 +83,11 @@ def _voxel(pose: Pose, wall: float) -> float:
         least = np.ceil(100 * (box / _MOST_VOXELS) ** (1 / 3) / _COARSEST) / 100
         message = f"a wall of {part.hollow:g} mm is too thin to hollow a part as large as `{part.name}`"
         raise fail(Code.OUT_OF_RANGE, message, part.span, help=f"set `hollow` to {least:g} mm or more")
-    return float(np.clip((box / _VOXELS) ** (1 / 3), _FINEST * wall, _COARSEST * wall))
+    return float(np.clip(round((box / _VOXELS) ** (1 / 3), 3), _FINEST * wall, _COARSEST * wall))
 
 
-def _depths(mesh: Mesh, surface: CapsuleBvh, origin: Floats, step: float, limit: float) -> Floats:
-    """By x, y and z: each voxel's distance under the surface, up to a limit; 0 outside."""
+def _depths(mesh: Mesh, surface: CapsuleBvh, origin: Floats, step: float, limit: float, grain: float) -> Floats:
+    """By x, y and z: each voxel's distance under the surface, in whole grains and up to a limit; 0 outside."""
     columns, rows, levels = ((mesh.bounds[1] - origin) // step + 3).astype(int)
     depth, heights = np.zeros((columns, rows, levels), np.float32), origin[2] + step * np.arange(levels)
     sections = Sections(mesh, heights)
@@ -93,7 +96,7 @@ def _depths(mesh: Mesh, surface: CapsuleBvh, origin: Floats, step: float, limit:
         if len(segments):
             y, x = np.nonzero(cells_in(segments, origin[:2] - step / 2, np.full(2, step)))
             points = np.column_stack([origin[0] + x * step, origin[1] + y * step, np.full(len(x), z)])
-            depth[x, y, level] = surface.nearest(points, limit)[0]
+            depth[x, y, level] = snapped(surface.distances(points, limit), grain)
     return depth
 
 
@@ -120,8 +123,8 @@ def _drained(
             voxels = np.argwhere(pocket) + [each.start for each in box]
             points = origin + drill.step * voxels
             if hole := drill.hole("drain", points[mouths[box][pocket]], others + holes):
-                along = np.clip((points - hole.mouth) @ hole.way, 0, lengths(hole.exit - hole.mouth))
-                bored = lengths(points - hole.mouth - along[:, None] * hole.way) < drill.radius
+                along = np.clip(dots(points - hole.mouth, hole.way), 0, lengths(hole.exit - hole.mouth))
+                bored = lengths(points - hole.mouth - along[:, None] * hole.way) < drill.radius - TIE
                 outlets[tuple(voxels[bored].T)] = True
                 holes.append(hole)
             else:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, dots, lengths, unit
+from ...geometry.core.arrays import Flags, Floats, dots, lengths, linear_map, unit
 from ...geometry.core.mesh import Mesh
+from ...geometry.core.ties import bins, steady_order
+from ...geometry.core.tolerances import TIE
 from ...geometry.modelling.struts import compass
 from ...geometry.printability.rotations import rotation_to_up
 from ...geometry.spatial.capsule_queries import CapsuleBvh
@@ -53,7 +55,7 @@ class Drill:
         if not len(mouths):
             return None
         off_centre = lengths(mouths[:, :2] - mouths[:, :2].mean(axis=0))
-        mouths = mouths[np.lexsort((np.round(off_centre, 6), sign * mouths[:, 2]))]
+        mouths = mouths[np.lexsort((bins(off_centre, 10 * TIE), sign * mouths[:, 2]))]
         mouths = np.r_[mouths[:_NEAREST], mouths[_NEAREST :: len(mouths) // _SPREAD + 1]]
         square = self.mesh.normals[self.surface.nearest(mouths, 3 * self.depth)[1]]
         ways = np.concatenate([square[:, None], np.broadcast_to(_WAYS, (len(mouths), *_WAYS.shape))], axis=1)
@@ -61,13 +63,13 @@ class Drill:
         starts, ways = mouths[mouth], ways[mouth, way]
         run = self.surface.sweep(starts, starts + 2 * self.depth * ways, _RAY, _RAY)
         starts, ways, run = (each[np.isfinite(run)] for each in (starts, ways, run))
-        exits = starts + run[:, None] * ways
+        exits = starts + (run[:, None] + _RAY) * ways
         facing = dots(self.mesh.normals[self.surface.nearest(exits, 3 * _RAY)[1]], ways)
         cost = sign * (starts[:, 2] + 2 * ways[:, 2]) + run / 2 + 10 * (1 - facing)
         if finished := self.pose.bound.finished:
             cost += _ON_FINISH * finished.within(self.pose.to_part(exits), self.radius)
         usable = np.flatnonzero((facing > _SQUARELY) & self._is_open(starts, exits, ways, others))
-        for index in usable[np.argsort(np.round(cost[usable], 3), kind="stable")[:_TRIES]]:
+        for index in usable[steady_order(cost[usable])[:_TRIES]]:
             if (end := self._end(starts[index], ways[index], run[index])) is not None:
                 return Hole(kind, starts[index], exits[index], end)
         return None
@@ -79,7 +81,7 @@ class Drill:
         if self.on_plate:
             usable &= exits[:, 2] > self.radius + _ABOVE_PLATE
         for other in others:
-            usable &= lengths(exits - other.exit) > 3 * self.radius
+            usable &= lengths(exits - other.exit) > 3 * self.radius + TIE
         if protected := self.pose.bound.protected:
             reach = 1.1 * self.radius
             usable &= protected.clears(
@@ -89,9 +91,9 @@ class Drill:
 
     def _end(self, mouth: Floats, way: Floats, run: float) -> Floats | None:
         """Where a hole ends, just outside. None unless its whole rim breaks through there and then meets nothing."""
-        rim = mouth + compass(12) @ rotation_to_up(way) * 1.1 * self.radius
+        rim = mouth + linear_map(compass(12), rotation_to_up(way).T) * 1.1 * self.radius
         runs = self.surface.sweep(rim, rim + way * (run + self.radius), _RAY, _RAY)
-        if not (np.abs(runs - run) < self.radius).all():
+        if not (np.abs(runs - run) < self.radius - TIE).all():
             return None
         length = max(runs.max(), run) + 0.1 * self.radius
         rays, left = np.r_[rim, [mouth]], np.r_[runs, run][:, None] + 0.1

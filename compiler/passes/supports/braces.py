@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.core.arrays import Floats, Ints, dots, expanded, lengths, max_by, unit
+from ...geometry.core.ties import first_least
+from ...geometry.core.tolerances import TIE
 from ...geometry.modelling.struts import compass
 from .free_space import FreeSpace
 from .routing import HEAD, Trunks
@@ -36,14 +38,14 @@ class Braces(NamedTuple):
 def braces_of(space: FreeSpace, trunks: Trunks) -> Braces:
     diameter = 2 * space.pillar
     bottoms, tops = trunks.feet[:, 2] + np.where(trunks.on_raft, _FOOT_GAP, HEAD), trunks.elbows[:, 2] - _ELBOW_GAP
-    tall = np.flatnonzero(tops - bottoms > _FREE_LENGTH * diameter)
+    tall = np.flatnonzero(tops - bottoms > _FREE_LENGTH * diameter + TIE)
     places = trunks.elbows * [1, 1, 0]
     one, other = tall[_neighbours(places[tall], diameter)].T
 
     rise = lengths(places[one] - places[other]) / space.lean
     pitch = np.maximum(rise, _FREE_LENGTH * diameter)
     low, high = np.maximum(bottoms[one], bottoms[other]), np.minimum(tops[one], tops[other])
-    counts = np.maximum((high - low - rise) // pitch + 1, 0).astype(np.int64)
+    counts = np.maximum((high - low - rise + TIE) // pitch + 1, 0).astype(np.int64)
     pair, rank = expanded(counts)
     lower, upper = np.where(rank % 2, [one[pair], other[pair]], [other[pair], one[pair]])
     z = high[pair] - rank * pitch[pair]
@@ -54,7 +56,7 @@ def braces_of(space: FreeSpace, trunks: Trunks) -> Braces:
     clear = space.clears(starts, ends, space.brace)
 
     held = max_by(np.r_[lower[clear], upper[clear]], np.tile(z[clear], 2), len(tops), -np.inf)
-    lone = np.flatnonzero(tops - np.maximum(held, bottoms) > _LONE_LENGTH * diameter)
+    lone = np.flatnonzero(tops - np.maximum(held, bottoms) > _LONE_LENGTH * diameter + TIE)
     return Braces(np.stack([starts, ends], axis=1)[clear], _props(space, trunks.elbows[lone[trunks.on_raft[lone]]]))
 
 
@@ -64,13 +66,13 @@ def _neighbours(places: Floats, diameter: float) -> Ints:
     for start in range(0, len(places), _ROWS):
         own = np.arange(start, min(start + _ROWS, len(places)))
         offsets = places[None] - places[own, None]
-        distances = np.round(lengths(offsets), 6)
-        distances[(distances < _NEAREST * diameter) | (distances > _FURTHEST * diameter)] = np.inf
+        distances = lengths(offsets)
+        distances[(distances < _NEAREST * diameter - TIE) | (distances > _FURTHEST * diameter + TIE)] = np.inf
         for _ in range(2):
-            nearest = distances.argmin(axis=1)
+            nearest = first_least(distances)
             pairs.append(np.column_stack([own, nearest])[np.isfinite(distances.min(axis=1))])
             along = unit(offsets[own - start, nearest])
-            distances[np.abs(dots(offsets, along[:, None])) > _SAME_DIRECTION * distances] = np.inf
+            distances[np.abs(dots(offsets, along[:, None])) > _SAME_DIRECTION * distances + TIE] = np.inf
             distances[own - start, nearest] = np.inf
     return np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0)
 

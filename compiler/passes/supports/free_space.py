@@ -7,6 +7,7 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats
 from ...geometry.core.mesh import Mesh
+from ...geometry.core.tolerances import TIE
 from ...geometry.spatial.capsule_queries import CapsuleBvh
 from ...ir.machines import Machine
 from ...process.model import Resolution, TreeSupports
@@ -79,7 +80,7 @@ class FreeSpace:
 
     def has_room(self, points: Floats) -> Flags:
         """Whether a pillar and its foot at each point would be within `limits`."""
-        low, high = self.limits + np.array([[1], [-1]]) * (2 * self.pillar - 1e-6)
+        low, high = self.limits + np.array([[1], [-1]]) * (2 * self.pillar - TIE)
         return np.asarray(((points[..., :2] >= low) & (points[..., :2] <= high)).all(axis=-1))
 
     @cached_property

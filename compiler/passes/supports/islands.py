@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, Ints, lengths, unit
+from ...geometry.core.arrays import Flags, Floats, Ints, lengths, linear_map, unit
 from ...geometry.core.mesh import Mesh
+from ...geometry.core.tolerances import CUT_NUDGE, TIE
 from ...geometry.polygons.xy_compensation import compensate
 from ...geometry.printability.rotations import spin
 from ...geometry.slicing import run_sets
@@ -24,7 +25,7 @@ from .meshing import Supports, build_posts, cannot_support
 from .routing import posts_under
 
 _LASER_PIXEL = 0.05
-_TIE_REACH = 0.35  # mm
+_TIE_REACH = 0.35 - TIE  # mm, and so not a whole number of pixels
 _ROUNDS = 12
 _LAYERS_AT_ONCE = 32
 
@@ -49,7 +50,7 @@ def tie_down(space: FreeSpace, supports: Supports, spots: Sequence[Spot], thickn
     heights = cut_heights(pose.bound.solid.mesh, pose.linear[2], space.lift - pose.low[2], thicknesses, space.machine)
     views = [_View(space, spot, heights) for spot in spots]
     # Supports leave nothing loose of their own, so they are drawn only where the bare part does.
-    above = np.flatnonzero((tops > space.lift + 1e-6) & (tops - thicknesses < space.lift + pose.height))
+    above = np.flatnonzero((tops > space.lift + 1e-6) & (tops - thicknesses < space.lift + pose.height - CUT_NUDGE))
     suspects = np.unique([layer for view in views for layer in view.loose_layers(part, above)]).astype(np.int64)
     for _ in range(_ROUNDS):
         body = Mesh.joined([part, supports.mesh])
@@ -99,7 +100,7 @@ class _View:
                 )
 
     def _in_pose(self, pixel: Floats, layer: int) -> Floats:
-        return np.asarray((np.r_[self.grid.to_plate(pixel), self._heights[layer]] - self._shift) @ self._turn)
+        return linear_map(np.r_[self.grid.to_plate(pixel), self._heights[layer]] - self._shift, self._turn.T)
 
 
 def _held(own: Ints, below: Ints) -> tuple[run_sets.Pieces, Flags]:

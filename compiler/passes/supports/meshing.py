@@ -8,6 +8,8 @@ from manifold3d import CrossSection, JoinType
 from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Flags, Floats, lengths, unit
 from ...geometry.core.mesh import Mesh
+from ...geometry.core.ties import first_least, snapped
+from ...geometry.core.tolerances import TIE
 from ...geometry.modelling.csg import mesh_of
 from ...geometry.modelling.struts import compass, rings_of, struts
 from ..candidates.posed_part import Pose
@@ -28,7 +30,8 @@ _UP = np.array([0.0, 0.0, 1.0])
 
 _WEB = 3.0  # the raft closes gaps up to twice this wide
 _PAD_SIDES = 12
-_MITRE_LIMIT = 2.0  # in offsets, so that the raft's notches stay blunt
+_PAD_GRID = 0.02  # pads are centred on this, since the last digits would decide how their outline is simplified
+_MITRE_LIMIT = 2.1  # in offsets, so that the raft's notches stay blunt; sides of pads meet at exactly 2
 _BAR_WIDTH = 0.6  # of a pad's
 _RAFT_TOLERANCE = 0.05  # its outline is simplified by this much, since nothing depends on its exact shape
 _UNION_BATCH = 16  # pads in each half, up to which one union is quicker than splitting again
@@ -93,7 +96,7 @@ def _trunks(space: FreeSpace, routes: Routes) -> Floats:
     tip, elbows, feet, on_raft, branches = routes.trunks
     radius = space.pillar * (1 + _THICKENING * branches)
     ankle = np.minimum(np.where(on_raft, _FLARE_HEIGHT, HEAD), _ANKLE_SHARE * (elbows - feet)[:, 2])
-    flare = np.where(elbows[:, 2] - feet[:, 2] > _FLARE_HEIGHT, _FLARE * space.pillar, radius)
+    flare = np.where(elbows[:, 2] - feet[:, 2] > _FLARE_HEIGHT + TIE, _FLARE * space.pillar, radius)
     return rings_of(
         (feet - min(_FOOTHOLD, space.lift / 4) * _UP, np.where(on_raft, flare, space.tip)),
         (feet + ankle[:, None] * _UP, radius),
@@ -124,12 +127,12 @@ def build_posts(space: FreeSpace, tips: Floats, feet: Floats) -> Supports:
 
 
 def _on_raft(space: FreeSpace, feet: Floats) -> Flags:
-    return feet[:, 2] <= space.raft_top + 1e-6
+    return feet[:, 2] <= space.raft_top + TIE
 
 
 def _raft(space: FreeSpace, feet: Floats) -> Mesh:
     """A pad under each foot, with the gaps between near ones closed, and bars that make it all one piece."""
-    radius = space.pose.bound.rules.border
+    radius, feet = space.pose.bound.rules.border, snapped(feet, _PAD_GRID)
     pad = compass(_PAD_SIDES)[:, :2] * (radius + _WEB)
     pads = _union([pad + foot for foot in feet[np.argsort(feet[:, 0], kind="stable"), :2]])
     region = pads.offset(-_WEB, JoinType.Miter, _MITRE_LIMIT)
@@ -149,14 +152,14 @@ def _union(outlines: list[Floats]) -> CrossSection:
 
 def _spanning_bars(feet: Floats, half_width: float) -> Floats:
     """(n, 4, 2): rectangles along the long edges of the feet's minimum spanning tree, by Prim's algorithm."""
-    places = feet[:, 0] + 1j * feet[:, 1]
     apart, nearest, links = np.full(len(feet), _UNREACHED), np.zeros(len(feet), np.int64), []
     for _ in feet:
-        latest = int(apart.argmin())
-        links += [(nearest[latest], latest)] if _WEB < apart[latest] < _UNREACHED else []
+        latest = int(first_least(apart))
+        links += [(nearest[latest], latest)] if _WEB + TIE < apart[latest] < _UNREACHED else []
         apart[latest] = np.inf
-        closer = (np.abs(places - places[latest]) < apart) & np.isfinite(apart)
-        apart[closer], nearest[closer] = np.abs(places[closer] - places[latest]), latest
+        distances = lengths(feet - feet[latest])
+        closer = (distances < apart - TIE) & np.isfinite(apart)
+        apart[closer], nearest[closer] = distances[closer], latest
     a, b = feet[np.array(links, np.int64).reshape(-1, 2).T]
     left = unit(b - a)[:, ::-1] * [-half_width, half_width]
     return np.stack([a - left, b - left, b + left, a + left], axis=1)

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, Ints, lengths, unit
+from ...geometry.core.arrays import Flags, Floats, Ints, lengths, linear_map, unit
+from ...geometry.core.ties import bins, steady_order
+from ...geometry.core.tolerances import TIE
 from ...geometry.modelling.struts import compass
 from ...geometry.spatial.vertical_rays import floors_under
 from .free_space import CLEARANCE, FINISH_HARM, FreeSpace
@@ -81,7 +83,7 @@ class Routes:
 def route(space: FreeSpace) -> Routes:
     pillars, mesh = space.pose.pillars, space.pose.mesh
     tips = pillars.tips
-    necks, headed, free = _necks(space, tips, mesh.normals[pillars.touched] @ space.pose.rotation.T)
+    necks, headed, free = _necks(space, tips, linear_map(mesh.normals[pillars.touched], space.pose.rotation))
     elbows, forest = necks + _LEAST_DROP * _DOWN, _Forest(space, necks)
     forest.grow(np.flatnonzero(free), elbows, space.on_raft(elbows))
 
@@ -111,7 +113,7 @@ def _necks(space: FreeSpace, tips: Floats, normals: Floats) -> tuple[Floats, Fla
     outward = unit(normals * [1, 1, 0])
     tilt = np.minimum(lengths(normals[:, :2]) / np.maximum(-normals[:, 2], 1e-9), space.lean)
     square, plumb = unit(outward * tilt[:, None] + _DOWN), np.broadcast_to(_DOWN, tips.shape)
-    steep = (normals[:, 2:] > _STEEP_NORMAL_Z) & (tips[:, 2:] > HEAD)
+    steep = (normals[:, 2:] > _STEEP_NORMAL_Z) & (tips[:, 2:] > HEAD + TIE)
     ways = [np.where(steep, square, plumb), np.where(steep, plumb, square), *_slants(space, _NECK_DIRECTIONS)[:, None]]
     length = np.minimum(HEAD, _HEAD_SHARE * (tips[:, 2:] - space.raft_top))
     necks, headed, free = tips + length * _DOWN, np.zeros(len(tips), bool), np.zeros(len(tips), bool)
@@ -137,7 +139,7 @@ def _detours(space: FreeSpace, necks: Floats) -> tuple[Floats, Flags]:
     room = space.obstacle.sweep(starts, ends, radius, radius).reshape(-1, len(slants))
     for length in _DETOURS:
         places = necks[:, None] + slants * length
-        high_enough = places[..., 2] > space.raft_top + _LEAST_ELBOW_HEIGHT
+        high_enough = places[..., 2] > space.raft_top + _LEAST_ELBOW_HEIGHT + TIE
         open_ = (room > length) & ~found[:, None] & space.has_room(places) & high_enough
         neck, way = np.nonzero(open_)
         # From below, since what blocks a drop is mostly nearer the raft than the neck.
@@ -165,10 +167,14 @@ def _landings(space: FreeSpace, necks: Floats) -> tuple[Floats, Floats, Flags]:
         tops = necks[trying] + step
         hits, on_part = _hits(space, tops, _DOWN)
         ankles, width = hits - HEAD * _DOWN, space.pillar + CLEARANCE / 2
-        fits = on_part & (ankles[:, 2] < tops[:, 2] - _LEAST_DROP) & space.obstacle.clears(tops, ankles, width, width)
+        fits = (
+            on_part
+            & (ankles[:, 2] < tops[:, 2] - _LEAST_DROP - TIE)
+            & space.obstacle.clears(tops, ankles, width, width)
+        )
         length = np.where(fits, tops[:, 2] - hits[:, 2], np.inf)
         price = length.clip(None, np.where(fits, _MOST_LENGTH_COST, np.inf)) + space.harm(hits)
-        better = price < cost[trying]
+        better = price < cost[trying] - TIE
         elbows[trying[better]], feet[trying[better]], cost[trying[better]] = tops[better], hits[better], price[better]
     return elbows, feet, np.isfinite(cost)
 
@@ -191,12 +197,13 @@ def posts_under(space: FreeSpace, tips: Floats, slant: bool = True) -> tuple[Flo
         shaft = tips + _SHAFT_START * span, tips + _SHAFT_END * span
         price += _GRAZE_COST * ~space.obstacle.clears(*shaft, space.tip, space.tip)
         if index:  # a ray that stops at once began in the part, or against it
-            price[(lengths(span) < _SHORTEST_POST) | ~space.has_room(ends)] = np.inf
+            price[(lengths(span) < _SHORTEST_POST + TIE) | ~space.has_room(ends)] = np.inf
         if protected:
             price[~protected.clears(pose.to_part(tips), pose.to_part(ends), space.tip, space.tip)] = np.inf
             middle = pose.to_part(shaft[0]), pose.to_part(shaft[1])
             price[~protected.clears(*middle, post_radii(space, span), post_radii(space, span))] = np.inf
-        feet[price < cost], cost = ends[price < cost], np.minimum(price, cost)
+        better = price < cost - TIE
+        feet[better], cost[better] = ends[better], price[better]
     return feet, np.isfinite(cost)
 
 
@@ -218,8 +225,8 @@ class _Forest:
         return Trunks._make(column[: self._count] for column in table)
 
     def _lowest_first(self, tips: Ints) -> list[int]:
-        x, y, z = np.round(self._necks[tips], 2).T
-        return [int(tip) for tip in tips[np.lexsort((x, y // _BRANCH_LENGTH, z))]]
+        x, y, z = bins(self._necks[tips], 10 * TIE).T
+        return [int(tip) for tip in tips[np.lexsort((y, x, bins(self._necks[tips, 1], _BRANCH_LENGTH), z))]]
 
     def grow(self, tips: Ints, elbows: Floats, feet: Floats) -> None:
         """Each tip becomes a trunk, unless a branch to it takes less resin."""
@@ -243,8 +250,8 @@ class _Forest:
         length = np.hypot(run[near], neck[2] - z)
         floor = self._feet[near, 2]
         lowest = floor + np.where(floor == space.raft_top, _LEAST_ROOT_HEIGHT, HEAD)
-        usable = np.flatnonzero((length < longest) & (z > lowest))
-        for index in usable[np.argsort(length[usable], kind="stable")[:_TRUNKS_TRIED]]:
+        usable = np.flatnonzero((length < longest - TIE) & (z > lowest + TIE))
+        for index in usable[steady_order(length[usable])[:_TRUNKS_TRIED]]:
             root = np.array([[*elbows[near[index], :2], z[index]]])
             if space.clears(neck[None], root, space.branch)[0]:
                 self.roots[tip] = root[0]

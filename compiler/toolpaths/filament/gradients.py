@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...diagnostics import Code, Span, fail
-from ...geometry.core.arrays import Floats
+from ...geometry.core.arrays import Floats, inverse, linear_map
 from ...geometry.core.solid import Solid
 from ...ir.formula import Formula
 from ...ir.job import FRACTION_SLACK, Part, Target
@@ -36,7 +36,7 @@ def shares_of(mixes: Floats, inputs: int) -> Floats:
 
 def _in_part(placement: Placement, points: Floats, height: float) -> Floats:
     placed = np.column_stack([points, np.full(len(points), height)]) - placement.shift
-    return np.asarray(placed @ np.linalg.inv(placement.rotation).T)
+    return linear_map(placed, inverse(np.array(placement.rotation)))
 
 
 class Density:

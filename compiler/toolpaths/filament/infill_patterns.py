@@ -16,6 +16,7 @@ IS_LINE = 4  # the column that tells a line from a link along the outline
 # A node links to the next each way round the outline, to the far end of its line, and to its rank among the crossings.
 _MATE, _RANK = 2, 3
 _GYROID_CELL = 2.45  # over the mean distance between its lines: its area in a unit cell, times its mean steepness
+_WAVE_DECIMALS = 7  # the last bits of an arc function depend on the processor
 _APART = 0.97  # keeps a gyroid's neighbouring lines from touching where it turns from one axis to the other
 
 
@@ -30,9 +31,17 @@ class Pattern(Protocol):
 
 def _turned(rows: Floats, angle: float) -> Floats:
     out = rows.copy()
-    points = out[:, :4].view(np.complex128)
-    points *= complex(math.cos(angle), math.sin(angle))
+    _turn(out, math.cos(angle), math.sin(angle))
     return out
+
+
+@lean_kernel
+def _turn(rows: Floats, cos: float, sin: float) -> None:
+    """In place. numpy's complex product rounds differently on processors that fuse it with the sum."""
+    for row in range(len(rows)):
+        for column in (0, 2):
+            x, y = rows[row, column], rows[row, column + 1]
+            rows[row, column], rows[row, column + 1] = x * cos - y * sin, x * sin + y * cos
 
 
 class Lines(NamedTuple):
@@ -76,7 +85,7 @@ class Gyroid(NamedTuple):
             a, b, c = np.sin(u), np.full_like(u, cos), sin * np.cos(u)
             middle = np.arctan2(b, a)
         half = np.arccos(np.clip(-c / np.hypot(a, b), -_APART, _APART))
-        return (middle - half) / np.pi, 2 * half / np.pi
+        return np.round((middle - half) / np.pi, _WAVE_DECIMALS), np.round(2 * half / np.pi, _WAVE_DECIMALS)
 
     def flatten(self, segments: Floats) -> Floats:
         rows = _turned(divided(segments, self.pitch / 12)[0], -self._angle)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Floats
+from ...geometry.core.arrays import Floats, linear_map
 from ...geometry.core.mesh import Mesh
 from ...geometry.slicing.section import Sections
 from ...ir.plan import Placement, Plate
@@ -60,7 +60,7 @@ class PartPaths:
             self._interior = Interior(self.stack, machine, self._walls, density.most, density.at)
         self._mixer = Mixer(target, self.part, solid, placement) if machine.inputs > 1 else None
         tiers = critical_tiers(self.part, solid)
-        placed = solid.mesh.vertices @ np.array(placement.rotation).T + placement.shift if tiers else None
+        placed = linear_map(solid.mesh.vertices, np.array(placement.rotation)) + placement.shift if tiers else None
         self._critical = [Sections(Mesh(np.asarray(placed), solid.mesh.triangles[each]), middles) for each in tiers]
 
         self.supports = SupportPaths(self.stack, machine, model.filament, self._walls)

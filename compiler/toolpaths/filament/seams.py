@@ -6,6 +6,7 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats
 from ...geometry.core.solid import Solid
+from ...geometry.core.tolerances import TIE
 from ...ir.job import Part
 from ...ir.kinds import FINISH_KINDS
 from ...passes.faces.bind import bind
@@ -35,7 +36,7 @@ def start_at_seams(walls: Floats, critical: Callable[[Floats], Floats]) -> None:
     score = (corners * _REAR.conjugate()).real + sharpness * np.where(turn < 0, _HOLLOW_CORNER, _SHARP_CORNER)
     score += _ON_OVERHANG * (np.maximum(loops[:, HANG], loops[before, HANG]) >= 0.5)
     score += _ON_CRITICAL_FACE * critical(loops[:, :2])
-    best = score == np.maximum.reduceat(score, starts).repeat(sizes)
+    best = score > np.maximum.reduceat(score, starts).repeat(sizes) - TIE
     seams = np.maximum.reduceat(rank * best, starts)
     loops[:, :OPENS] = loops.take(first + (rank + seams.repeat(sizes)) % size, 0)[:, :OPENS]
 

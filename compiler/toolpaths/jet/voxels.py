@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, Ints
+from ...geometry.core.arrays import Flags, Floats, Ints, linear_map
 from ...geometry.core.tolerances import CUT_NUDGE
 from ...geometry.polygons.xy_compensation import compensate
 from ...geometry.slicing.scan_conversion import mapped, spans_of
@@ -67,7 +67,7 @@ class VoxelPart:
         }
 
     def _distances(self, surface: Bvh, points: Floats, limit: float) -> Floats:
-        return surface.distances(points @ self.rotation, limit)
+        return surface.distances(linear_map(points, self.rotation.T), limit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ class Piece:
     def fractions(self, pels: Floats) -> Floats:
         """(constituents - 1, n), at (n, 3) positions counted in PELs from the lattice's origin."""
         assert self.body.blend
-        return self.body.blend.at(self.turned(pels) @ self.body.rotation)[:-1]
+        return self.body.blend.at(linear_map(self.turned(pels), self.body.rotation.T))[:-1]
 
 
 class Voxels:
@@ -153,7 +153,7 @@ class Voxels:
 
         def levels(points: Floats, known: dict[Distance, Between]) -> Ints:
             assert body.blend
-            spread = body.blend.fields.over(points @ body.rotation, half, known)
+            spread = body.blend.fields.over(linear_map(points, body.rotation.T), half, known)
             stated = (np.clip(each[: len(body.inputs) - 1], 0, 1) for each in (spread.low, spread.high))
             return np.stack([levels_of(each, self.ranks.size) for each in stated])
 

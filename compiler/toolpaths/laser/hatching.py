@@ -6,7 +6,7 @@ import numpy as np
 from manifold3d import CrossSection
 
 from ...compiled.kernels import kernel
-from ...geometry.core.arrays import Floats, Ints, lengths
+from ...geometry.core.arrays import Floats, Ints, dots, lengths
 from ...geometry.polygons.clipper import narrow_parts, outline_of
 from ...geometry.polygons.polygons import Polygons
 from ...geometry.slicing.scan_conversion import Spans, mapped, spans_of
@@ -94,7 +94,7 @@ def adaptive_longest_edge(loops: Polygons, spacing: float, layer: int) -> Floats
         ahead = depths[depths > _LEAST_SWEEP * spacing]
         depth = np.ceil(ahead.min(initial=depths.max()) / spacing) * spacing
         if sweeps > 1 and depth < depths.max() - _LEAST_SWEEP * spacing:
-            reach = segments[:, :2] @ along
+            reach = dots(segments[:, :2], along)
             ends = np.array([reach.min() - 1]), np.array([reach.max() + 1])
             near, far = (_vectors(*ends, np.array([edge + each]), along).reshape(2, 2) for each in (-spacing, depth))
             band = CrossSection([np.r_[near, far[::-1]]])
@@ -112,7 +112,7 @@ def spiral(loops: Polygons, spacing: float, layer: int) -> Floats:
 
 def _spiral(segments: Floats, spacing: float) -> Floats:
     cross = segments[:, 0] * segments[:, 3] - segments[:, 2] * segments[:, 1]
-    centre = np.tile(cross @ (segments[:, :2] + segments[:, 2:]) / (3 * cross.sum()), 2)
+    centre = np.tile(dots((segments[:, :2] + segments[:, 2:]).T, cross) / (3 * cross.sum()), 2)
     angle, growth, chords, ranks = 2 * np.pi / _SECTORS, spacing / _SECTORS, [], []
     for sector in range(_SECTORS):
         along = np.array([np.cos(sector * angle), -np.sin(sector * angle)])
