@@ -13,6 +13,7 @@ def check_jet_target(target: Target, body: BlockBody) -> None:
     machine = target.machine
     assert isinstance(machine, JetMachine)
     _check_machine(machine)
+    check_one_thickness(target)
     if not target.supports:
         why = "its powder holds the part" if machine.medium == "binder" else "the vendor's software adds them"
         message = f"supports cannot be switched off on `{machine.name}`: {why}"
@@ -37,6 +38,12 @@ def check_jet_target(target: Target, body: BlockBody) -> None:
             raise fail(Code.INCOMPATIBLE, message, span, help="set the same `shrinkage_xy` and `shrinkage_z` here")
 
 
+def check_one_thickness(target: Target) -> None:
+    if (machine := target.machine).variable_layers:
+        message = f"the `{machine.format}` format has one layer thickness for a build"
+        raise fail(Code.INCOMPATIBLE, message, machine.origins["variable_layers"].span)
+
+
 def _check_material(machine: JetMachine, material: JetMaterial, first_of_its_colour: str, span: Span) -> None:
     if material.medium != machine.medium:
         message = f"`{material.name}` is a {material.medium}, and `{machine.name}` jets {machine.medium}"
@@ -57,8 +64,6 @@ def _check_machine(machine: JetMachine) -> None:
     for key in unused:
         if key in machine.origins:
             raise refusal(key, f"the `{machine.format}` format has no use for `{key}`")
-    if machine.variable_layers:
-        raise refusal("variable_layers", f"the `{machine.format}` format has one layer thickness for a build")
     if machine.outlines != "mid_plane":
         raise refusal("outlines", "a voxel is judged at its centre, so outlines are `mid_plane`")
     if dots * rows * layers > _MOST_LEVELS:

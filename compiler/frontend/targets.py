@@ -16,7 +16,7 @@ from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entr
 from .composition import read_bindings
 from .evaluate import Scope, word, words
 from .filaments import check_bead, check_filament_target
-from .jets import check_jet_target
+from .jets import check_jet_target, check_one_thickness
 from .sizes import check_target_limits
 from .vats import check_cure, check_laser_target, check_mask_target
 
@@ -32,13 +32,13 @@ _PROCESS_CHECKS = {
     "jet": check_jet_target,
 }
 # Those of them that bound a layer's thickness.
-_LAYER_CHECKS = {"laser": check_cure, "mask": check_cure, "extrusion": check_bead}
+_LAYER_CHECKS = {"laser": check_cure, "mask": check_cure, "extrusion": check_bead, "jet": check_one_thickness}
 
 
 def check_layers(target: Target) -> None:
     """For a target whose `layers` did not come from a spec."""
-    if check := _LAYER_CHECKS.get(target.machine.process):
-        check(target)
+    check_machine(target.machine)
+    _LAYER_CHECKS[target.machine.process](target)
 
 
 def read_target(

@@ -66,16 +66,23 @@ def plan_to_write(lock: Lock, replayed: Document, job: Job, report: Report) -> D
     """The recorded plan itself if its replay says the same, and else the replay's, with a warning."""
     found = difference(lock.plan, replayed, job)
     refuse_causes(lock, found)
-    if not (found["changes"] or found["release"]):
+    # A diff passes over some keys that only repeat the settings, and an operator reads those too.
+    restated = [
+        f"targets.{name}.{key}"
+        for name, target in replayed["targets"].items()
+        for key, value in target.items()
+        if key not in ("parts", "plates") and value != lock.plan["targets"][name].get(key)
+    ]
+    if not (found["changes"] or found["release"] or restated):
         return lock.plan
-    report.add(_drift_warning(lock, found))
+    report.add(_drift_warning(lock, found, restated))
     return replayed
 
 
-def _drift_warning(lock: Lock, found: Document) -> Diagnostic:
+def _drift_warning(lock: Lock, found: Document, restated: list[str]) -> Diagnostic:
     lines = [_placed(entry, entry["targets"]) for entry in found["release"]]
     effects = [_placed(effect, [effect["target"]]) for effect in found["effects"]]
-    notes = [*_cut(lines), *_cut(effects)] or _cut([change["address"] for change in found["changes"]])
+    notes = [*_cut(lines), *_cut(effects)] or _cut([change["address"] for change in found["changes"]] or restated)
     reason = "comes from another release of sff" if lines else "comes from another release of sff, or was edited"
     message = f"`{lock.name}` {reason}: its decisions are built, and these things differ"
     help = f"the build's own plan.json records what was built; `sff diff {lock.name} BUILD_FOLDER` shows it all"

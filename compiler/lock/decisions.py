@@ -11,7 +11,6 @@ import numpy as np
 from ..diagnostics import Code, Report, SffError, fail, limits
 from ..frontend.targets import check_layers
 from ..geometry.core.arrays import Floats, unit
-from ..geometry.core.mesh import Mesh
 from ..geometry.core.solid import Solid
 from ..geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ..ir.dimensions import NUMBER
@@ -121,10 +120,6 @@ class Decisions:
                 )
         return ups
 
-    def mesh(self, place: Place) -> Mesh:
-        """The part as drawn, where the plan puts it."""
-        return self._solids[place.part].mesh.transformed(place.matrix[:, :3], place.matrix[:, 3])
-
     @cached_property
     def _heights(self) -> dict[str, tuple[float, float]]:
         """Of each part's lowest and highest point above the plate."""
@@ -143,10 +138,7 @@ class Decisions:
         whose, step = f"the plan `{self.lock.name}`", math.gcd(*(round(each * 1e4) for each in thicknesses)) / 1e4
         limits.THICKNESSES.check(len(thicknesses), whose)
         limits.CANDIDATES.check(len(thicknesses) * sum(every) / step, whose)
-        try:
-            check_layers(replace(self.target, machine=replace(self.target.machine, layers=thicknesses)))
-        except SffError as error:
-            raise self.fault("plates", error.diagnostics[0].message) from None
+        self._check_thicknesses(thicknesses)
         model = type(models_for(self.target, Report())[0])(self.target, thicknesses)
         lifted = self._lift_layers(every, model)
         self._check_tops(every, thicknesses[0])
@@ -169,6 +161,20 @@ class Decisions:
         if len(set(every[own_first:])) > 1 and not any(machine.variable_layers for machine in machines):
             raise self.fault("plates", "it mixes layer thicknesses, and `variable_layers` is false")
         return every
+
+    def _check_thicknesses(self, thicknesses: tuple[float, ...]) -> None:
+        """As a spec with these `layers` would be checked. A warning refuses one that no profile offers."""
+        machine, said = self.target.machine, Report()
+        span, is_mixed = Bounds(thicknesses[0], thicknesses[-1]), len(thicknesses) > 1
+        trial = replace(
+            self.target, machine=replace(machine, layers=thicknesses, layer_range=span, variable_layers=is_mixed)
+        )
+        with said.recover():
+            check_layers(trial)
+            if not {*machine.layers, *self.then.machine.layers}.issuperset(thicknesses):
+                models_for(trial, said)
+        if said.diagnostics:
+            raise self.fault("plates", said.diagnostics[0].message)
 
     def _lift_layers(self, every: list[float], model: Model) -> int:
         """How many layers lie under the parts."""

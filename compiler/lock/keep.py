@@ -149,7 +149,7 @@ def _search_around(
 ) -> tuple[Decided | None, str]:
     """The first plan that can be built as more and more is let go, and why no more could be kept."""
     target, ups, reason = decisions.target, decisions.ups, edits.process
-    check_places(decisions)
+    check_places(decisions, solids)
     kept, replay = None if edits.process else decisions.process, Replay(target, solids)
     stated = replay.objective.requirements
     for layers, parameters in _concessions(target, kept):

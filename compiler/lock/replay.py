@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 from itertools import compress
 
 import numpy as np
+from manifold3d import CrossSection
 
 from ..diagnostics import Code, Diagnostic, Report, fail
 from ..geometry.core.arrays import Flags, Floats, Ints
+from ..geometry.core.mesh import Mesh
 from ..geometry.core.solid import Solid
 from ..geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ..geometry.polygons.silhouette import SILHOUETTE_ERROR, silhouette_of
@@ -117,25 +119,34 @@ def moved_parts(built: BuiltPlates, places: Sequence[list[Place]]) -> list[str]:
     ]
 
 
-def check_places(decisions: Decisions) -> None:
+def check_places(decisions: Decisions, solids: Mapping[str, Solid]) -> None:
     """Refuses places that are wrong for the bare parts. Whether their supports fit is for nesting to see."""
     size = np.maximum(decisions.target.machine.build_volume, decisions.then.machine.build_volume)[:2]
+    meshes: dict[tuple[str, bytes], Mesh] = {}  # of each part under each turn, before it is moved
+
+    def turned(place: Place) -> Mesh:
+        if (key := (place.part, place.rotation.tobytes())) not in meshes:
+            meshes[key] = solids[place.part].mesh.transformed(place.matrix[:, :3], np.zeros(3))
+        return meshes[key]
+
+    @cache
+    def silhouette(mesh: Mesh) -> CrossSection:
+        return silhouette_of(mesh).offset(-SILHOUETTE_ERROR)
+
+    def region(place: Place) -> CrossSection:
+        return silhouette(turned(place)).translate(place.matrix[:2, 3])
+
     for number, plate in enumerate(decisions.plates):
         where, boxes = f"plates.{number}.placements", np.zeros((len(plate), 2, 2))
-        corners: dict[tuple[str, bytes], Floats] = {}  # of each part under each turn, before it is moved
         for index, place in enumerate(plate):
-            if (key := (place.part, place.rotation.tobytes())) not in corners:
-                corners[key] = decisions.mesh(place).bounds[:, :2] - place.matrix[:2, 3]
-            low, high = boxes[index] = corners[key] + place.matrix[:2, 3]
+            low, high = boxes[index] = turned(place).bounds[:, :2] + place.matrix[:2, 3]
             if (excess := max(*-low, *(high - size))) > SILHOUETTE_ERROR:
                 raise decisions.fault(where, f"`{place.part}` reaches {excess:.3g} mm beyond the plate")
             apart = np.maximum(low - boxes[:index, 1], boxes[:index, 0] - high).max(axis=1)
-            if near := list(compress(plate, apart < 0)):
-                outline = silhouette_of(decisions.mesh(place)).offset(-SILHOUETTE_ERROR)
-                for other in near:
-                    if not (outline ^ silhouette_of(decisions.mesh(other))).is_empty():
-                        x, y = (low + high) / 2
-                        raise decisions.fault(where, f"`{place.part}` at [{x:.1f}, {y:.1f}] mm overlaps `{other.part}`")
+            for other in (plate[near] for near in np.flatnonzero(apart < 0)):
+                if not (region(place) ^ region(other)).is_empty():
+                    x, y = (low + high) / 2
+                    raise decisions.fault(where, f"`{place.part}` at [{x:.1f}, {y:.1f}] mm overlaps `{other.part}`")
 
 
 def replay_target(
@@ -143,7 +154,7 @@ def replay_target(
 ) -> BuiltPlates:
     """Builds all the decisions of a target whose parts are all as they were."""
     ups, process, replay = decisions.ups, decisions.process, Replay(decisions.target, solids)
-    check_places(decisions)
+    check_places(decisions, solids)
     for name, part in decisions.parts.items():
         spots = [_spot(replay.pose(name, ups[name]), place) for place in decisions.plates[0] if place.part == name]
         for centre in part.places:

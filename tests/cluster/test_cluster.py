@@ -98,6 +98,21 @@ def test_every_format_has_the_bytes_and_the_words_of_a_local_build(cluster, proj
     until(lambda: not any(cluster.client.has_what().values()))
 
 
+def test_workers_keep_an_earlier_plan_s_decisions(cluster, project, specs, monkeypatch):
+    names = [Path("laser.sff"), Path("gcode.sff")]
+    sff.build_all(names, "earlier", warn=print)
+    for name in names:
+        name.write_text(name.read_text() + f"part added {{ shape = {SMALL} }}")
+    local = outcome(names, "local", keep="earlier")
+    assert b'"poses": ["p"]' in Path("local/gcode/plan.json").read_bytes()
+    with monkeypatch.context() as patch:
+        patch.setattr(sff.pipeline, "choose", lambda *_, **__: pytest.fail("it was planned here"))
+        assert outcome(names, "remote", keep="earlier", scheduler=cluster.address) == local
+    again = project.folder / "again"
+    sff.build(names[0], again, plan="remote/laser", scheduler=cluster.address, warn=print)
+    assert files_in(again) == files_in(Path("remote/laser"))
+
+
 def test_a_function_is_sent_once_to_each_worker_and_few_results_wait(cluster, monkeypatch):
     class Token:
         def __reduce__(self):

@@ -153,6 +153,23 @@ def test_a_part_whose_supports_would_meet_a_neighbour_is_moved_and_the_other_sta
     assert sff.verify(project.out, warn=print)["ok"]
 
 
+def test_an_edit_that_is_no_decision_does_not_reach_the_build_s_plan(project, recorded):
+    built = rebuild(project, recorded, lambda target: target["setup"].update(bottom_exposure_s=99), "resin")
+    assert built["targets"]["resin"] == json.loads(recorded)["targets"]["resin"]
+    assert [each.notes for each in project.warnings if each.code == "W0510"] == [("targets.resin.setup",)]
+
+
+def test_layers_that_a_pinned_exposure_cannot_cure_are_refused(project):
+    text = job(
+        "box(4 mm, 4 mm, 2 mm)", "orientation = up(z)", "exposure = 2 s; layers = [0.05] mm", machine="prusa_sl1s"
+    )
+    plan = sff.plan(spec := project.write(text), warn=print)
+    layers((35, 0.2))(plan["targets"]["t"])
+    (path := project.folder / "plan.json").write_text(json.dumps(plan))
+    with pytest.raises(sff.SffError, match=r"E0510.*unlikely to cure 0\.2 mm"):
+        sff.build(spec, project.out, plan=path)
+
+
 def test_a_replay_leaves_the_cached_plan_of_the_spec_alone(project, recorded):
     rebuild(project, recorded, layers((30, 0.1)))
     plan = sff.plan(project.folder / "job.sff", targets=["t"], warn=print)["targets"]["t"]

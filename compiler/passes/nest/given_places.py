@@ -1,7 +1,7 @@
 """Places that an earlier plan gave: reading them exactly, and keeping as many as still fit."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress
 
 import numpy as np
 from manifold3d import CrossSection, JoinType
@@ -53,9 +53,9 @@ def misfits(footprints: Mapping[Pose, Footprint], spots: Sequence[Spot]) -> Iter
 
     for index, (spot, (low, high)) in enumerate(zip(spots, boxes)):
         apart = np.maximum(low - boxes[:index, 1], boxes[:index, 0] - high).max(axis=1)
-        if fits[index] and (near := list(compress(spots, fits[:index] & (apart < clearance)))):
+        if fits[index] and len(near := np.flatnonzero(fits[:index] & (apart < clearance))):
             grown = region(spot).offset(clearance, JoinType.Round)
-            fits[index] = all((grown ^ region(other)).is_empty() for other in near)
+            fits[index] = all((grown ^ region(spots[other])).is_empty() for other in near.tolist())
         if not fits[index]:
             yield index
 
@@ -67,7 +67,7 @@ def keep_places(footprints: Sequence[Footprint], given: Sequence[list[Spot]]) ->
     """
     by_pose, plates = {footprint.pose: footprint for footprint in footprints}, [plate for plate in given if plate]
     left = {pose: pose.bound.part.copies for pose in by_pose}
-    counts = {pose: sum(spot.pose is pose for plate in plates for spot in plate) for pose in by_pose}
+    counts = Counter(spot.pose for plate in plates for spot in plate)
     if counts == left and not any(list(misfits(by_pose, plate)) for plate in plates):
         return plates
     pinned, kept = pinned_spots(by_pose), []
