@@ -92,7 +92,7 @@ def _shown(cause: Document, targets: int) -> Document:
 
 def tally(document: Document) -> str:
     if not document["changes"]:
-        return "no changes"
+        return "no changes" + " but for new keys" * bool(document["release"])
     counts = [count(len(document[f"{noun}s"]), noun) for noun in ("cause", "effect")]
     counts[1:1] = [f"{len(document['release'])} from another release"] * bool(document["release"])
     text = ", ".join([*counts, count(document["regressions"], "regression")])

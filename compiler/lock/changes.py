@@ -1,5 +1,7 @@
 """What differs between a recorded plan and a job, known before anything is planned, and what is said about it."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 from ..diagnostics import Code, Diagnostic, Report, fail, listing
@@ -11,7 +13,8 @@ from ..plan.schema import Document
 from ..plan.to_json import rounded, target_choices
 from .lock_file import Lock
 
-_MOST_NOTES = 12
+_MOST_NOTES = 20
+_RESPONSE = re.compile(r"(machine \w+): responses? (\w+)(?: evidence)?")
 
 
 def changed_inputs(lock: Lock, prepared: Prepared, inputs: Document) -> Document:
@@ -80,7 +83,7 @@ def plan_to_write(lock: Lock, replayed: Document, job: Job, report: Report) -> D
 
 
 def _drift_warning(lock: Lock, found: Document, restated: list[str]) -> Diagnostic:
-    lines = [_placed(entry, entry["targets"]) for entry in found["release"]]
+    lines = _release_lines(found["release"])
     effects = [_placed(effect, [effect["target"]]) for effect in found["effects"]]
     notes = [*_cut(lines), *_cut(effects)] or _cut([change["address"] for change in found["changes"]] or restated)
     reason = "comes from another release of sff" if lines else "comes from another release of sff, or was edited"
@@ -91,7 +94,7 @@ def _drift_warning(lock: Lock, found: Document, restated: list[str]) -> Diagnost
 
 def release_warning(lock: Lock, found: Document) -> Diagnostic:
     """For a job that keeps decisions which were made with other built-in values."""
-    notes = _cut([_placed(entry, entry["targets"]) for entry in found["release"]])
+    notes = _cut(_release_lines(found["release"]))
     message = f"`{lock.name}` comes from another release of sff, and these built-in inputs differ"
     return Diagnostic(Code.OTHER_RELEASE, message, notes=tuple(notes))
 
@@ -101,6 +104,17 @@ def unrelated_warning(lock: Lock) -> Diagnostic:
     return Diagnostic(
         Code.NOT_KEPT, message, help=f"targets are matched by name, and it has {listing(lock.plan['targets'], 'and')}"
     )
+
+
+def _release_lines(entries: Sequence[Document]) -> list[str]:
+    """Settings first, since they reach the files. Responses are long and only predict, so they are merely named."""
+    lines, responses = [], defaultdict[str, dict[str, None]](dict)
+    for entry in entries:
+        if found := _RESPONSE.fullmatch(entry["subject"]):
+            responses[found[1]][found[2]] = None
+        else:
+            lines.append(_placed(entry, entry["targets"]))
+    return lines + [f"~ {machine}: responses: {', '.join(names)}" for machine, names in responses.items()]
 
 
 def _placed(entry: Document, targets: Sequence[str]) -> str:

@@ -79,6 +79,16 @@ def test_a_required_limit_that_is_now_predicted_to_be_missed_is_built_with_a_war
         sff.plan(spec)
 
 
+def test_the_warning_gives_settings_in_full_and_responses_by_name(project, monkeypatch):
+    project.build(job("box(5 mm, 5 mm, 1 mm)", "orientation = up(z)", machine="prusa_mk3s"))
+    release(monkeypatch, with_settings(prusa_mk3s=["z_hop = 0.9 mm", "response added { error = 1 um }"]))
+    said = []
+    sff.build(project.folder / "job.sff", project.out, plan=project.out, warn=said.append)
+    setting, response, *effects = notes(said).splitlines()
+    assert setting.endswith("-> 0.9 mm [target t]") and response == "~ machine prusa_mk3s: responses: added"
+    assert effects[0].startswith("~ time: ")
+
+
 def test_supports_that_have_outgrown_the_plate_move_their_part(project, monkeypatch):
     top = "machine small extends prusa_sl1s { build_volume = [40, 30, 30] mm; pixels = [400, 300] }"
     text = job(
