@@ -43,6 +43,7 @@ class Process:
     under: tuple[float, ...]  # the thicknesses of the layers that lift the parts
     layers: tuple[float, ...]  # and of those from there up
     parameters: Mapping[str, float]
+    own_first: bool  # whether the first of `layers` has its own thickness, which need not be one of the model's
 
 
 def reaches(missing: float, last: float, thinnest: float) -> bool:
@@ -132,33 +133,37 @@ class Decisions:
 
     @cached_property
     def process(self) -> Process:
-        every = self._layers()
-        used, then = sorted(set(every)), self.then.machine
+        offered, then = models_for(self.target, Report())[0], self.then.machine
+        every = self._layers(offered.first_layer)
+        is_tall = all(top > every[0] - _ROUNDING for _, top in self._heights.values())
+        own_first = bool(offered.first_layer) and (
+            every[0] not in then.layers or (every[0] == offered.first_layer and is_tall)
+        )
+        used = every[own_first:] or then.layers[:1]
         thicknesses = tuple(sorted({*used, *(then.layers if then.variable_layers else ())}))
         whose, step = f"the plan `{self.lock.name}`", math.gcd(*(round(each * 1e4) for each in thicknesses)) / 1e4
         limits.THICKNESSES.check(len(thicknesses), whose)
         limits.CANDIDATES.check(len(thicknesses) * sum(every) / step, whose)
-        self._check_thicknesses(thicknesses)
-        model = type(models_for(self.target, Report())[0])(self.target, thicknesses)
+        self._check_thicknesses(tuple(sorted({*thicknesses, every[0]})))
+        model = type(offered)(self.target, thicknesses)
         lifted = self._lift_layers(every, model)
         self._check_tops(every, thicknesses[0])
-        return Process(model, tuple(every[:lifted]), tuple(every[lifted:]), self._parameters(model))
+        return Process(model, tuple(every[:lifted]), tuple(every[lifted:]), self._parameters(model), own_first)
 
-    def _layers(self) -> list[float]:
+    def _layers(self, first_layer: float) -> list[float]:
         """The thicknesses of the tallest plate, from the plate up. Those of the others are its first so many."""
         machines, stacks = (self.target.machine, self.then.machine), []
         for number, plate in enumerate(self.document["plates"]):
             for thickness in (band["thickness_mm"] for band in plate["layers"]):
                 in_range = any(each.layer_range.low <= thickness <= each.layer_range.high for each in machines)
-                if not in_range or round(thickness, _HEIGHT_DECIMALS) != thickness:
+                if not (in_range or thickness == first_layer) or round(thickness, _HEIGHT_DECIMALS) != thickness:
                     raise self.fault(f"plates.{number}.layers", f"`{machines[0].name}` has no layers of {thickness} mm")
             stacks.append([float(band["thickness_mm"]) for band in plate["layers"] for _ in range(band["count"])])
         every = max(stacks, key=len)
         for number, stack in enumerate(stacks):
             if stack != every[: len(stack)]:
                 raise self.fault(f"plates.{number}.layers", "the plates of a target must share their layers")
-        own_first = bool(models_for(self.target, Report())[0].first_layer)
-        if len(set(every[own_first:])) > 1 and not any(machine.variable_layers for machine in machines):
+        if len(set(every[bool(first_layer) :])) > 1 and not any(machine.variable_layers for machine in machines):
             raise self.fault("plates", "it mixes layer thicknesses, and `variable_layers` is false")
         return every
 

@@ -8,7 +8,6 @@ first, then the layers, and the poses last.
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from statistics import mode
 
 import numpy as np
 
@@ -187,8 +186,7 @@ def _narrowed(decisions: Decisions, layers: Process | None, parameters: Mapping[
     origins = dict.fromkeys(parameters, Origin(target.span, f"target {target.name}", None)) | dict(machine.origins)
     machine = machine.overridden({name: Bounds(value, value) for name, value in parameters.items()})
     if layers:
-        thicknesses = layers.model.thicknesses if machine.variable_layers else (mode(layers.layers),)
-        machine = replace(machine, layers=thicknesses)
+        machine = replace(machine, layers=layers.model.thicknesses)
     is_settled, parts = bool(layers and parameters), []
     for part in target.parts:
         if part.name in decisions.parts:
@@ -207,7 +205,8 @@ def _process_of(candidate: Candidate, target: Target) -> Process:
         layout.all_thicknesses(candidate.stack).tolist(),
         type(layout.model)(target, layout.model.thicknesses),
     )
-    return Process(model, tuple(every[: layout.lift_layers]), tuple(every[layout.lift_layers :]), candidate.parameters)
+    under, layers = tuple(every[: layout.lift_layers]), tuple(every[layout.lift_layers :])
+    return Process(model, under, layers, candidate.parameters, own_first=bool(layout.origin))
 
 
 def _on_kept_layers(

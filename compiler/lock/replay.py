@@ -79,19 +79,21 @@ class Replay:
 
 def laid_out(poses: Sequence[Pose], process: Process, required: Flags) -> tuple[Layout, Ints]:
     """With layers dropped or added at the top, where the parts are no longer as high as those that were planned."""
-    layout = Layout(poses, process.model, required, under=process.under)
+    first = process.layers[0] if process.own_first else 0.0
+    layout = Layout(poses, process.model, required, under=process.under, first_layer=first)
     sizes = np.array(process.layers)
     layers = list(compress(process.layers, np.cumsum(sizes) - sizes / 2 - CUT_NUDGE < layout.height))
-    layers, thinnest = layers or [process.model.thicknesses[0]], process.model.thicknesses[0]
+    layers, thinnest = layers or [first or process.model.thicknesses[0]], process.model.thicknesses[0]
     top = sum(layers)
     while not reaches(layout.height - top, layers[-1], thinnest):
-        layers.append(layers[-1] if layers[-1] / 2 - CUT_NUDGE < layout.height - top else thinnest)
+        is_usable = layers[-1] in process.model.thicknesses and layers[-1] / 2 - CUT_NUDGE < layout.height - top
+        layers.append(layers[-1] if is_usable else thinnest)
         top += layers[-1]
     target = process.model.target
     if layout.lift + top > target.machine.build_volume[2] + FIT_SLACK:
         message = f"the layers end above the {target.machine.build_volume[2]:g} mm of `{target.machine.name}`"
         raise fail(Code.DOES_NOT_FIT, message, target.span, help="plan it again")
-    return layout, np.searchsorted(layout.thicknesses, layers).astype(np.int64)
+    return layout, np.searchsorted(layout.thicknesses, layers[process.own_first :]).astype(np.int64)
 
 
 def spots_of(built: BuiltPlates, places: Sequence[list[Place]]) -> list[list[Spot]]:

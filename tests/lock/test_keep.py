@@ -33,7 +33,9 @@ def keeping(project, text, **options):
     return project.plan(text, keep=project.folder / "plan.json", **options)
 
 
-@pytest.mark.parametrize("target", [FILAMENT, RESIN, LASER])
+@pytest.mark.parametrize(
+    "target", [FILAMENT, FILAMENT.replace("}", "; first_layer = 0.23 mm; variable_layers = false }"), RESIN, LASER]
+)
 def test_a_new_part_leaves_the_others_as_they_were(project, target):
     before = qualify(project, OLD + target)
     assert project.plan(OLD + TALL + target)["parts"]["old"]["up"] != [0, 1, 0]

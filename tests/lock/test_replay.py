@@ -30,6 +30,14 @@ JOBS = {
     "pinned filament": job(
         WEDGE, "place = [50.1, 60.7] mm; copies = 3; orientation = best(min_height)", machine="prusa_mk3s"
     ),
+    "a first layer of its own": job(
+        "box(6 mm, 5 mm, 2 mm) & sphere(7 mm)",
+        "orientation = up(z); finish all <= 20 um",
+        "first_layer = 0.23 mm; layers = [0.12, 0.18] mm; variable_layers = false",
+        machine="prusa_mk3s",
+    ),
+    "only a first layer": job("box(9 mm, 9 mm, 0.2 mm)", "orientation = up(z)", machine="prusa_mk3s"),
+    "thinner than a first layer": job("box(9 mm, 9 mm, 0.15 mm)", "orientation = up(z)", machine="prusa_mk3s"),
     "jet below its least layers": job("box(2 mm, 2 mm, 0.4 mm)", machine="stratasys_j850"),
 }
 
