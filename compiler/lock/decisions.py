@@ -16,6 +16,7 @@ from ..geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ..ir.dimensions import NUMBER
 from ..ir.job import Part, Target
 from ..ir.settings import Bounds
+from ..passes.candidates.bound_part import BoundPart, bind_part
 from ..plan import display
 from ..plan.schema import Document
 from ..plan.to_json import parameter_keys
@@ -61,6 +62,12 @@ class Decisions:
         self.earlier = earlier_settings(lock.plan, target)
         self.then = recorded_target(target, self.earlier)
         self.parts = {part.name: part for part in target.parts if part.name in names}
+
+    @cached_property
+    def bound(self) -> dict[str, BoundPart]:
+        """Every part of the target, as it is built."""
+        model = models_for(self.target, Report())[0]
+        return {part.name: bind_part(part, self._solids[part.name], model) for part in self.target.parts}
 
     def fault(self, place: str, message: str) -> SffError:
         return fail(
@@ -127,7 +134,10 @@ class Decisions:
         spans = {}
         for name in self.ups:
             row = self._copies[name][0].matrix[2]
-            z = self._solids[name].mesh.vertices @ row[:3] + row[3]
+            # A plan may be older than the rule that drops specks, or than their size.
+            solids, recorded = (self.bound[name].solid, self._solids[name]), self.document["parts"][name]["height_mm"]
+            heights = [solid.mesh.vertices @ row[:3] + row[3] for solid in solids]
+            z = heights[int(np.argmin([abs(np.ptp(each) - recorded) for each in heights]))]
             spans[name] = float(z.min()), float(z.max())
         return spans
 

@@ -91,7 +91,7 @@ def keep_target(
     if edits.any or search:
         decided, reason = _search_around(decisions, places, edits, solids, steps, tick)
     else:
-        decided, reason = Decided(replay_target(decisions, solids, steps, Report())), ""
+        decided, reason = Decided(replay_target(decisions, steps, Report())), ""
     if not decided:
         report.add(_warning(lock, target, "the decisions", reason))
         return None, _nothing({"everything": reason})
@@ -148,8 +148,8 @@ def _search_around(
 ) -> tuple[Decided | None, str]:
     """The first plan that can be built as more and more is let go, and why no more could be kept."""
     target, ups, reason = decisions.target, decisions.ups, edits.process
-    check_places(decisions, solids)
-    kept, replay = None if edits.process else decisions.process, Replay(target, solids)
+    check_places(decisions)
+    kept, replay = None if edits.process else decisions.process, Replay(target, decisions.bound)
     stated = replay.objective.requirements
     for layers, parameters in _concessions(target, kept):
         narrower = _narrowed(decisions, layers, parameters)

@@ -46,7 +46,7 @@ class LockedJob:
         recorded, decided = lock.plan["targets"].get(target.name), None
         if lock.is_strict:
             decisions = Decisions(lock, target, solids, recorded["parts"])
-            decided = Decided(replay_target(decisions, solids, steps, report))
+            decided = Decided(replay_target(decisions, steps, report))
             self.carried[target.name] = search_record(recorded) | decided_with(
                 decisions.earlier, decisions.process.model
             )

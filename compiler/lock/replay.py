@@ -11,7 +11,6 @@ from manifold3d import CrossSection
 from ..diagnostics import Code, Diagnostic, Report, fail
 from ..geometry.core.arrays import Flags, Floats, Ints
 from ..geometry.core.mesh import Mesh
-from ..geometry.core.solid import Solid
 from ..geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ..geometry.polygons.silhouette import SILHOUETTE_ERROR, silhouette_of
 from ..ir.goals import RESOURCES, Goals
@@ -19,7 +18,7 @@ from ..ir.job import Target
 from ..ir.plan import TargetPlan
 from ..ir.settings import Bounds
 from ..passes.built import BuiltPlates
-from ..passes.candidates.bound_part import bind_part
+from ..passes.candidates.bound_part import BoundPart
 from ..passes.candidates.layout import Layout
 from ..passes.candidates.objective import Objective, objective_of
 from ..passes.candidates.posed_part import Pose, stand
@@ -29,7 +28,6 @@ from ..passes.limits import Output
 from ..passes.nest.given_places import as_recorded, is_pinned_at, keep_places, spot_at
 from ..passes.search.planner import Candidate
 from ..plan import display
-from ..process import models_for
 from .decisions import Decisions, Place, Process, reaches
 
 _SAME_SCALE = 1e-7  # more than plan.json's rounding does to a matrix
@@ -38,9 +36,8 @@ _SAME_SCALE = 1e-7  # more than plan.json's rounding does to a matrix
 class Replay:
     """A target's parts, bound but not searched. It values a candidate's requirements, and leaves its goals at 0."""
 
-    def __init__(self, target: Target, solids: Mapping[str, Solid]) -> None:
-        self.target, model = target, models_for(target, Report())[0]
-        self.bound = {part.name: bind_part(part, solids[part.name], model) for part in target.parts}
+    def __init__(self, target: Target, bound: Mapping[str, BoundPart]) -> None:
+        self.target, self.bound = target, bound
         stated = objective_of(list(self.bound.values()), target.goals, dict.fromkeys(RESOURCES, Bounds(0.0, 0.0)))
         self.required = stated.required
         self.objective = stated.requiring(())  # a new prediction does not overrule a decision that was reviewed
@@ -121,14 +118,14 @@ def moved_parts(built: BuiltPlates, places: Sequence[list[Place]]) -> list[str]:
     ]
 
 
-def check_places(decisions: Decisions, solids: Mapping[str, Solid]) -> None:
+def check_places(decisions: Decisions) -> None:
     """Refuses places that are wrong for the bare parts. Whether their supports fit is for nesting to see."""
     size = np.maximum(decisions.target.machine.build_volume, decisions.then.machine.build_volume)[:2]
     meshes: dict[tuple[str, bytes], Mesh] = {}  # of each part under each turn, before it is moved
 
     def turned(place: Place) -> Mesh:
         if (key := (place.part, place.rotation.tobytes())) not in meshes:
-            meshes[key] = solids[place.part].mesh.transformed(place.matrix[:, :3], np.zeros(3))
+            meshes[key] = decisions.bound[place.part].solid.mesh.transformed(place.matrix[:, :3], np.zeros(3))
         return meshes[key]
 
     @cache
@@ -151,12 +148,10 @@ def check_places(decisions: Decisions, solids: Mapping[str, Solid]) -> None:
                     raise decisions.fault(where, f"`{place.part}` at [{x:.1f}, {y:.1f}] mm overlaps `{other.part}`")
 
 
-def replay_target(
-    decisions: Decisions, solids: Mapping[str, Solid], steps: Sequence[Step], report: Report
-) -> BuiltPlates:
+def replay_target(decisions: Decisions, steps: Sequence[Step], report: Report) -> BuiltPlates:
     """Builds all the decisions of a target whose parts are all as they were."""
-    ups, process, replay = decisions.ups, decisions.process, Replay(decisions.target, solids)
-    check_places(decisions, solids)
+    ups, process, replay = decisions.ups, decisions.process, Replay(decisions.target, decisions.bound)
+    check_places(decisions)
     for name, part in decisions.parts.items():
         spots = [_spot(replay.pose(name, ups[name]), place) for place in decisions.plates[0] if place.part == name]
         for centre in part.places:

@@ -5,6 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sff
@@ -77,6 +78,18 @@ def test_a_required_limit_that_is_now_predicted_to_be_missed_is_built_with_a_war
     assert "40 um against 30 um" in warning.label and not built["parts"]["p"]["requirements"][0]["met"]
     with pytest.raises(sff.SffError):
         sff.plan(spec)
+
+
+def test_a_part_that_stood_on_a_speck_comes_down_to_the_plate(project, monkeypatch):
+    shape = "box(6 mm, 6 mm, 1 mm) | move(box(0.05 mm, 0.05 mm, 0.05 mm), [9, 0, -2] mm)"
+    spec = project.write(job(shape, "orientation = up(z)", machine="prusa_mk3s"))
+    with monkeypatch.context() as patch:
+        patch.setattr("sff.passes.candidates.bound_part.without_specks", lambda solid, _: (solid, np.zeros((0, 2, 3))))
+        plan = sff.plan(spec, cache=False, warn=print)
+    (project.folder / "plan.json").write_text(json.dumps(plan))
+    built = sff.build(spec, project.out, plan=project.folder / "plan.json", warn=project.warnings.append)
+    assert [matrices(each["targets"]["t"], "p")[0, 2, 3] for each in (plan, built)] == pytest.approx([2, 0])
+    assert "height: 3.00 mm -> 1.00 mm" in notes(project.warnings)
 
 
 def test_the_warning_gives_settings_in_full_and_responses_by_name(project, monkeypatch):

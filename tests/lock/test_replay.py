@@ -12,6 +12,7 @@ from helpers.project import Project, files_in, job
 from sff.passes.search.planner import Planner
 
 WEDGE = "box(7.3 mm, 4.1 mm, 3.3 mm) - cylinder(2 mm, 9 mm)"
+SPECKED = "box(6 mm, 6 mm, 1 mm) | move(box(0.05 mm, 0.05 mm, 0.05 mm), [9, 0, -2] mm)"
 SHRINKING = "material m extends standard_resin { shrinkage_xy = 0.73 %; shrinkage_z = 1.1 % }"
 SMALL = "machine small extends elegoo_mars_5 { build_volume = [41.3, 29.9, 40] mm; pixels = [701, 503] }"
 JOBS = {
@@ -36,6 +37,7 @@ JOBS = {
         "first_layer = 0.23 mm; layers = [0.12, 0.18] mm; variable_layers = false",
         machine="prusa_mk3s",
     ),
+    "a speck below the part": job(SPECKED, "orientation = up(z); copies = 2", machine="prusa_mk3s"),
     "only a first layer": job("box(9 mm, 9 mm, 0.2 mm)", "orientation = up(z)", machine="prusa_mk3s"),
     "thinner than a first layer": job("box(9 mm, 9 mm, 0.15 mm)", "orientation = up(z)", machine="prusa_mk3s"),
     "jet below its least layers": job("box(2 mm, 2 mm, 0.4 mm)", machine="stratasys_j850"),
