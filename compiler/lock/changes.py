@@ -1,5 +1,7 @@
 """What differs between a recorded plan and a job, known before anything is planned, and what is said about it."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 from ..diagnostics import Code, Diagnostic, Report, fail, listing
@@ -11,7 +13,8 @@ from ..plan.schema import Document
 from ..plan.to_json import rounded, target_choices
 from .lock_file import Lock
 
-_MOST_NOTES = 12
+_MOST_NOTES = 20
+_RESPONSE = re.compile(r"(machine \w+): responses? (\w+)(?: evidence)?")
 
 
 def changed_inputs(lock: Lock, prepared: Prepared, inputs: Document) -> Document:
@@ -66,16 +69,23 @@ def plan_to_write(lock: Lock, replayed: Document, job: Job, report: Report) -> D
     """The recorded plan itself if its replay says the same, and else the replay's, with a warning."""
     found = difference(lock.plan, replayed, job)
     refuse_causes(lock, found)
-    if not (found["changes"] or found["release"]):
+    # A diff passes over some keys that only repeat the settings, and an operator reads those too.
+    restated = [
+        f"targets.{name}.{key}"
+        for name, target in replayed["targets"].items()
+        for key, value in target.items()
+        if key not in ("parts", "plates") and value != lock.plan["targets"][name].get(key)
+    ]
+    if not (found["changes"] or found["release"] or restated):
         return lock.plan
-    report.add(_drift_warning(lock, found))
+    report.add(_drift_warning(lock, found, restated))
     return replayed
 
 
-def _drift_warning(lock: Lock, found: Document) -> Diagnostic:
-    lines = [_placed(entry, entry["targets"]) for entry in found["release"]]
+def _drift_warning(lock: Lock, found: Document, restated: list[str]) -> Diagnostic:
+    lines = _release_lines(found["release"])
     effects = [_placed(effect, [effect["target"]]) for effect in found["effects"]]
-    notes = [*_cut(lines), *_cut(effects)] or _cut([change["address"] for change in found["changes"]])
+    notes = [*_cut(lines), *_cut(effects)] or _cut([change["address"] for change in found["changes"]] or restated)
     reason = "comes from another release of sff" if lines else "comes from another release of sff, or was edited"
     message = f"`{lock.name}` {reason}: its decisions are built, and these things differ"
     help = f"the build's own plan.json records what was built; `sff diff {lock.name} BUILD_FOLDER` shows it all"
@@ -84,7 +94,7 @@ def _drift_warning(lock: Lock, found: Document) -> Diagnostic:
 
 def release_warning(lock: Lock, found: Document) -> Diagnostic:
     """For a job that keeps decisions which were made with other built-in values."""
-    notes = _cut([_placed(entry, entry["targets"]) for entry in found["release"]])
+    notes = _cut(_release_lines(found["release"]))
     message = f"`{lock.name}` comes from another release of sff, and these built-in inputs differ"
     return Diagnostic(Code.OTHER_RELEASE, message, notes=tuple(notes))
 
@@ -94,6 +104,17 @@ def unrelated_warning(lock: Lock) -> Diagnostic:
     return Diagnostic(
         Code.NOT_KEPT, message, help=f"targets are matched by name, and it has {listing(lock.plan['targets'], 'and')}"
     )
+
+
+def _release_lines(entries: Sequence[Document]) -> list[str]:
+    """Settings first, since they reach the files. Responses are long and only predict, so they are merely named."""
+    lines, responses = [], defaultdict[str, dict[str, None]](dict)
+    for entry in entries:
+        if found := _RESPONSE.fullmatch(entry["subject"]):
+            responses[found[1]][found[2]] = None
+        else:
+            lines.append(_placed(entry, entry["targets"]))
+    return lines + [f"~ {machine}: responses: {', '.join(names)}" for machine, names in responses.items()]
 
 
 def _placed(entry: Document, targets: Sequence[str]) -> str:

@@ -11,12 +11,12 @@ import numpy as np
 from ..diagnostics import Code, Report, SffError, fail, limits
 from ..frontend.targets import check_layers
 from ..geometry.core.arrays import Floats, unit
-from ..geometry.core.mesh import Mesh
 from ..geometry.core.solid import Solid
 from ..geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ..ir.dimensions import NUMBER
 from ..ir.job import Part, Target
 from ..ir.settings import Bounds
+from ..passes.candidates.bound_part import BoundPart, bind_part
 from ..plan import display
 from ..plan.schema import Document
 from ..plan.to_json import parameter_keys
@@ -44,6 +44,7 @@ class Process:
     under: tuple[float, ...]  # the thicknesses of the layers that lift the parts
     layers: tuple[float, ...]  # and of those from there up
     parameters: Mapping[str, float]
+    own_first: bool  # whether the first of `layers` has its own thickness, which need not be one of the model's
 
 
 def reaches(missing: float, last: float, thinnest: float) -> bool:
@@ -61,6 +62,12 @@ class Decisions:
         self.earlier = earlier_settings(lock.plan, target)
         self.then = recorded_target(target, self.earlier)
         self.parts = {part.name: part for part in target.parts if part.name in names}
+
+    @cached_property
+    def bound(self) -> dict[str, BoundPart]:
+        """Every part of the target, as it is built."""
+        model = models_for(self.target, Report())[0]
+        return {part.name: bind_part(part, self._solids[part.name], model) for part in self.target.parts}
 
     def fault(self, place: str, message: str) -> SffError:
         return fail(
@@ -121,54 +128,68 @@ class Decisions:
                 )
         return ups
 
-    def mesh(self, place: Place) -> Mesh:
-        """The part as drawn, where the plan puts it."""
-        return self._solids[place.part].mesh.transformed(place.matrix[:, :3], place.matrix[:, 3])
-
     @cached_property
     def _heights(self) -> dict[str, tuple[float, float]]:
         """Of each part's lowest and highest point above the plate."""
         spans = {}
         for name in self.ups:
             row = self._copies[name][0].matrix[2]
-            z = self._solids[name].mesh.vertices @ row[:3] + row[3]
+            # A plan may be older than the rule that drops specks, or than their size.
+            solids, recorded = (self.bound[name].solid, self._solids[name]), self.document["parts"][name]["height_mm"]
+            heights = [solid.mesh.vertices @ row[:3] + row[3] for solid in solids]
+            z = heights[int(np.argmin([abs(np.ptp(each) - recorded) for each in heights]))]
             spans[name] = float(z.min()), float(z.max())
         return spans
 
     @cached_property
     def process(self) -> Process:
-        every = self._layers()
-        used, then = sorted(set(every)), self.then.machine
+        offered, then = models_for(self.target, Report())[0], self.then.machine
+        every = self._layers(offered.first_layer)
+        is_tall = all(top > every[0] - _ROUNDING for _, top in self._heights.values())
+        own_first = bool(offered.first_layer) and (
+            every[0] not in then.layers or (every[0] == offered.first_layer and is_tall)
+        )
+        used = every[own_first:] or then.layers[:1]
         thicknesses = tuple(sorted({*used, *(then.layers if then.variable_layers else ())}))
         whose, step = f"the plan `{self.lock.name}`", math.gcd(*(round(each * 1e4) for each in thicknesses)) / 1e4
         limits.THICKNESSES.check(len(thicknesses), whose)
         limits.CANDIDATES.check(len(thicknesses) * sum(every) / step, whose)
-        try:
-            check_layers(replace(self.target, machine=replace(self.target.machine, layers=thicknesses)))
-        except SffError as error:
-            raise self.fault("plates", error.diagnostics[0].message) from None
-        model = type(models_for(self.target, Report())[0])(self.target, thicknesses)
+        self._check_thicknesses(tuple(sorted({*thicknesses, every[0]})))
+        model = type(offered)(self.target, thicknesses)
         lifted = self._lift_layers(every, model)
         self._check_tops(every, thicknesses[0])
-        return Process(model, tuple(every[:lifted]), tuple(every[lifted:]), self._parameters(model))
+        return Process(model, tuple(every[:lifted]), tuple(every[lifted:]), self._parameters(model), own_first)
 
-    def _layers(self) -> list[float]:
+    def _layers(self, first_layer: float) -> list[float]:
         """The thicknesses of the tallest plate, from the plate up. Those of the others are its first so many."""
         machines, stacks = (self.target.machine, self.then.machine), []
         for number, plate in enumerate(self.document["plates"]):
             for thickness in (band["thickness_mm"] for band in plate["layers"]):
                 in_range = any(each.layer_range.low <= thickness <= each.layer_range.high for each in machines)
-                if not in_range or round(thickness, _HEIGHT_DECIMALS) != thickness:
+                if not (in_range or thickness == first_layer) or round(thickness, _HEIGHT_DECIMALS) != thickness:
                     raise self.fault(f"plates.{number}.layers", f"`{machines[0].name}` has no layers of {thickness} mm")
             stacks.append([float(band["thickness_mm"]) for band in plate["layers"] for _ in range(band["count"])])
         every = max(stacks, key=len)
         for number, stack in enumerate(stacks):
             if stack != every[: len(stack)]:
                 raise self.fault(f"plates.{number}.layers", "the plates of a target must share their layers")
-        own_first = bool(models_for(self.target, Report())[0].first_layer)
-        if len(set(every[own_first:])) > 1 and not any(machine.variable_layers for machine in machines):
+        if len(set(every[bool(first_layer) :])) > 1 and not any(machine.variable_layers for machine in machines):
             raise self.fault("plates", "it mixes layer thicknesses, and `variable_layers` is false")
         return every
+
+    def _check_thicknesses(self, thicknesses: tuple[float, ...]) -> None:
+        """As a spec with these `layers` would be checked. A warning refuses one that no profile offers."""
+        machine, said = self.target.machine, Report()
+        span, is_mixed = Bounds(thicknesses[0], thicknesses[-1]), len(thicknesses) > 1
+        trial = replace(
+            self.target, machine=replace(machine, layers=thicknesses, layer_range=span, variable_layers=is_mixed)
+        )
+        with said.recover():
+            check_layers(trial)
+            if not {*machine.layers, *self.then.machine.layers}.issuperset(thicknesses):
+                models_for(trial, said)
+        if said.diagnostics:
+            raise self.fault("plates", said.diagnostics[0].message)
 
     def _lift_layers(self, every: list[float], model: Model) -> int:
         """How many layers lie under the parts."""

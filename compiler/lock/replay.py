@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 from itertools import compress
 
 import numpy as np
+from manifold3d import CrossSection
 
 from ..diagnostics import Code, Diagnostic, Report, fail
 from ..geometry.core.arrays import Flags, Floats, Ints
-from ..geometry.core.solid import Solid
+from ..geometry.core.mesh import Mesh
 from ..geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ..geometry.polygons.silhouette import SILHOUETTE_ERROR, silhouette_of
 from ..ir.goals import RESOURCES, Goals
@@ -17,7 +18,7 @@ from ..ir.job import Target
 from ..ir.plan import TargetPlan
 from ..ir.settings import Bounds
 from ..passes.built import BuiltPlates
-from ..passes.candidates.bound_part import bind_part
+from ..passes.candidates.bound_part import BoundPart
 from ..passes.candidates.layout import Layout
 from ..passes.candidates.objective import Objective, objective_of
 from ..passes.candidates.posed_part import Pose, stand
@@ -27,7 +28,6 @@ from ..passes.limits import Output
 from ..passes.nest.given_places import as_recorded, is_pinned_at, keep_places, spot_at
 from ..passes.search.planner import Candidate
 from ..plan import display
-from ..process import models_for
 from .decisions import Decisions, Place, Process, reaches
 
 _SAME_SCALE = 1e-7  # more than plan.json's rounding does to a matrix
@@ -36,9 +36,8 @@ _SAME_SCALE = 1e-7  # more than plan.json's rounding does to a matrix
 class Replay:
     """A target's parts, bound but not searched. It values a candidate's requirements, and leaves its goals at 0."""
 
-    def __init__(self, target: Target, solids: Mapping[str, Solid]) -> None:
-        self.target, model = target, models_for(target, Report())[0]
-        self.bound = {part.name: bind_part(part, solids[part.name], model) for part in target.parts}
+    def __init__(self, target: Target, bound: Mapping[str, BoundPart]) -> None:
+        self.target, self.bound = target, bound
         stated = objective_of(list(self.bound.values()), target.goals, dict.fromkeys(RESOURCES, Bounds(0.0, 0.0)))
         self.required = stated.required
         self.objective = stated.requiring(())  # a new prediction does not overrule a decision that was reviewed
@@ -77,19 +76,21 @@ class Replay:
 
 def laid_out(poses: Sequence[Pose], process: Process, required: Flags) -> tuple[Layout, Ints]:
     """With layers dropped or added at the top, where the parts are no longer as high as those that were planned."""
-    layout = Layout(poses, process.model, required, under=process.under)
+    first = process.layers[0] if process.own_first else 0.0
+    layout = Layout(poses, process.model, required, under=process.under, first_layer=first)
     sizes = np.array(process.layers)
     layers = list(compress(process.layers, np.cumsum(sizes) - sizes / 2 - CUT_NUDGE < layout.height))
-    layers, thinnest = layers or [process.model.thicknesses[0]], process.model.thicknesses[0]
+    layers, thinnest = layers or [first or process.model.thicknesses[0]], process.model.thicknesses[0]
     top = sum(layers)
     while not reaches(layout.height - top, layers[-1], thinnest):
-        layers.append(layers[-1] if layers[-1] / 2 - CUT_NUDGE < layout.height - top else thinnest)
+        is_usable = layers[-1] in process.model.thicknesses and layers[-1] / 2 - CUT_NUDGE < layout.height - top
+        layers.append(layers[-1] if is_usable else thinnest)
         top += layers[-1]
     target = process.model.target
     if layout.lift + top > target.machine.build_volume[2] + FIT_SLACK:
         message = f"the layers end above the {target.machine.build_volume[2]:g} mm of `{target.machine.name}`"
         raise fail(Code.DOES_NOT_FIT, message, target.span, help="plan it again")
-    return layout, np.searchsorted(layout.thicknesses, layers).astype(np.int64)
+    return layout, np.searchsorted(layout.thicknesses, layers[process.own_first :]).astype(np.int64)
 
 
 def spots_of(built: BuiltPlates, places: Sequence[list[Place]]) -> list[list[Spot]]:
@@ -120,29 +121,36 @@ def moved_parts(built: BuiltPlates, places: Sequence[list[Place]]) -> list[str]:
 def check_places(decisions: Decisions) -> None:
     """Refuses places that are wrong for the bare parts. Whether their supports fit is for nesting to see."""
     size = np.maximum(decisions.target.machine.build_volume, decisions.then.machine.build_volume)[:2]
+    meshes: dict[tuple[str, bytes], Mesh] = {}  # of each part under each turn, before it is moved
+
+    def turned(place: Place) -> Mesh:
+        if (key := (place.part, place.rotation.tobytes())) not in meshes:
+            meshes[key] = decisions.bound[place.part].solid.mesh.transformed(place.matrix[:, :3], np.zeros(3))
+        return meshes[key]
+
+    @cache
+    def silhouette(mesh: Mesh) -> CrossSection:
+        return silhouette_of(mesh).offset(-SILHOUETTE_ERROR)
+
+    def region(place: Place) -> CrossSection:
+        return silhouette(turned(place)).translate(place.matrix[:2, 3])
+
     for number, plate in enumerate(decisions.plates):
         where, boxes = f"plates.{number}.placements", np.zeros((len(plate), 2, 2))
-        corners: dict[tuple[str, bytes], Floats] = {}  # of each part under each turn, before it is moved
         for index, place in enumerate(plate):
-            if (key := (place.part, place.rotation.tobytes())) not in corners:
-                corners[key] = decisions.mesh(place).bounds[:, :2] - place.matrix[:2, 3]
-            low, high = boxes[index] = corners[key] + place.matrix[:2, 3]
+            low, high = boxes[index] = turned(place).bounds[:, :2] + place.matrix[:2, 3]
             if (excess := max(*-low, *(high - size))) > SILHOUETTE_ERROR:
                 raise decisions.fault(where, f"`{place.part}` reaches {excess:.3g} mm beyond the plate")
             apart = np.maximum(low - boxes[:index, 1], boxes[:index, 0] - high).max(axis=1)
-            if near := list(compress(plate, apart < 0)):
-                outline = silhouette_of(decisions.mesh(place)).offset(-SILHOUETTE_ERROR)
-                for other in near:
-                    if not (outline ^ silhouette_of(decisions.mesh(other))).is_empty():
-                        x, y = (low + high) / 2
-                        raise decisions.fault(where, f"`{place.part}` at [{x:.1f}, {y:.1f}] mm overlaps `{other.part}`")
+            for other in (plate[near] for near in np.flatnonzero(apart < 0)):
+                if not (region(place) ^ region(other)).is_empty():
+                    x, y = (low + high) / 2
+                    raise decisions.fault(where, f"`{place.part}` at [{x:.1f}, {y:.1f}] mm overlaps `{other.part}`")
 
 
-def replay_target(
-    decisions: Decisions, solids: Mapping[str, Solid], steps: Sequence[Step], report: Report
-) -> BuiltPlates:
+def replay_target(decisions: Decisions, steps: Sequence[Step], report: Report) -> BuiltPlates:
     """Builds all the decisions of a target whose parts are all as they were."""
-    ups, process, replay = decisions.ups, decisions.process, Replay(decisions.target, solids)
+    ups, process, replay = decisions.ups, decisions.process, Replay(decisions.target, decisions.bound)
     check_places(decisions)
     for name, part in decisions.parts.items():
         spots = [_spot(replay.pose(name, ups[name]), place) for place in decisions.plates[0] if place.part == name]

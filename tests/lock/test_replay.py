@@ -12,6 +12,7 @@ from helpers.project import Project, files_in, job
 from sff.passes.search.planner import Planner
 
 WEDGE = "box(7.3 mm, 4.1 mm, 3.3 mm) - cylinder(2 mm, 9 mm)"
+SPECKED = "box(6 mm, 6 mm, 1 mm) | move(box(0.05 mm, 0.05 mm, 0.05 mm), [9, 0, -2] mm)"
 SHRINKING = "material m extends standard_resin { shrinkage_xy = 0.73 %; shrinkage_z = 1.1 % }"
 SMALL = "machine small extends elegoo_mars_5 { build_volume = [41.3, 29.9, 40] mm; pixels = [701, 503] }"
 JOBS = {
@@ -30,6 +31,15 @@ JOBS = {
     "pinned filament": job(
         WEDGE, "place = [50.1, 60.7] mm; copies = 3; orientation = best(min_height)", machine="prusa_mk3s"
     ),
+    "a first layer of its own": job(
+        "box(6 mm, 5 mm, 2 mm) & sphere(7 mm)",
+        "orientation = up(z); finish all <= 20 um",
+        "first_layer = 0.23 mm; layers = [0.12, 0.18] mm; variable_layers = false",
+        machine="prusa_mk3s",
+    ),
+    "a speck below the part": job(SPECKED, "orientation = up(z); copies = 2", machine="prusa_mk3s"),
+    "only a first layer": job("box(9 mm, 9 mm, 0.2 mm)", "orientation = up(z)", machine="prusa_mk3s"),
+    "thinner than a first layer": job("box(9 mm, 9 mm, 0.15 mm)", "orientation = up(z)", machine="prusa_mk3s"),
     "jet below its least layers": job("box(2 mm, 2 mm, 0.4 mm)", machine="stratasys_j850"),
 }
 
@@ -151,6 +161,23 @@ def test_a_part_whose_supports_would_meet_a_neighbour_is_moved_and_the_other_sta
     assert (np.abs(second - first)[:2, 3] - [8, 6]).max() >= 3  # the gap
     assert "W0511" in codes(project.warnings) and built == read(project.out / "plan.json")["targets"]["resin"]
     assert sff.verify(project.out, warn=print)["ok"]
+
+
+def test_an_edit_that_is_no_decision_does_not_reach_the_build_s_plan(project, recorded):
+    built = rebuild(project, recorded, lambda target: target["setup"].update(bottom_exposure_s=99), "resin")
+    assert built["targets"]["resin"] == json.loads(recorded)["targets"]["resin"]
+    assert [each.notes for each in project.warnings if each.code == "W0510"] == [("targets.resin.setup",)]
+
+
+def test_layers_that_a_pinned_exposure_cannot_cure_are_refused(project):
+    text = job(
+        "box(4 mm, 4 mm, 2 mm)", "orientation = up(z)", "exposure = 2 s; layers = [0.05] mm", machine="prusa_sl1s"
+    )
+    plan = sff.plan(spec := project.write(text), warn=print)
+    layers((35, 0.2))(plan["targets"]["t"])
+    (path := project.folder / "plan.json").write_text(json.dumps(plan))
+    with pytest.raises(sff.SffError, match=r"E0510.*unlikely to cure 0\.2 mm"):
+        sff.build(spec, project.out, plan=path)
 
 
 def test_a_replay_leaves_the_cached_plan_of_the_spec_alone(project, recorded):
