@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import trimesh
-from harness import SHARED
+from harness import CORPUS
 from scipy.spatial.transform import Rotation
 
 import sff
@@ -102,7 +102,7 @@ def sweep(paths: list[Path], machine: str, *, kit: bool, turn: bool) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs="*", type=Path, default=[SHARED / "kits/voron0", SHARED / "parts/mechanical"])
+    parser.add_argument("folders", nargs="*", type=Path, default=[CORPUS.parent / "kits/voron0", CORPUS / "mechanical"])
     parser.add_argument("--machine", action="append", help=f"by default {' and '.join(MACHINES)}")
     parser.add_argument("--every", type=int, default=1, help="take only every so many parts")
     parser.add_argument("--no-kit", action="store_true")

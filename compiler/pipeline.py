@@ -15,6 +15,7 @@ Under a lock, a recorded plan's decisions take the place of the search, or of as
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -111,7 +112,8 @@ def choose(
     numba_is_chosen()  # refuses a bad SFF_KERNELS here, and not once for each part
     expected_work.update(_kinds_of_work(job))
     progress("reading parts", 0, None)
-    prepared, output, builds, pictures = prepare_cached(job, report, cache=cache), Output(), [], {}
+    prepared = prepare_cached(job, report, cache=cache, meanwhile=partial(_import_ahead, job))
+    output, builds, pictures = Output(), [], {}
     of_parts = list(report.diagnostics)
     check_planning_limits(prepared)
     inputs, locked = _inputs(job, prepared), None
@@ -142,6 +144,14 @@ def _with_front(build: Build, planner: Planner, built: BuiltPlates) -> Build:
     front = pareto_front(planner, built.candidate)
     options = tuple(replace(option_of(candidate), weights=weights) for candidate, weights in front)
     return replace(build, plan=replace(build.plan, front=options))
+
+
+def _import_ahead(job: Job) -> None:
+    """Loads what later stages are slow to import."""
+    for target in job.targets:
+        backend_of(target.machine.format)
+        if target.machine.variable_layers and len(target.machine.layers) > 1:
+            import_module("scipy.sparse.csgraph")  # for the choice of layers
 
 
 def _kinds_of_work(job: Job) -> Iterator[str]:

@@ -1,10 +1,14 @@
 """Reads parts through the cache, each under a key that leaves out what only the planner uses."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from ..cores import usable_cores
 from ..diagnostics import Report, limits
 from ..geometry.read_part import is_cad
 from ..ir import shapes
@@ -14,15 +18,18 @@ from ..passes.solids.build import check_primitive_limits
 from ..passes.solids.prepare import Prepared, prepare
 from .store import remembered
 
+_LARGE_FILE = 2 << 20  # bytes: reading this takes long enough to hide other work behind
 
-def prepare_cached(job: Job, report: Report, *, cache: bool) -> Prepared:
+
+def prepare_cached(job: Job, report: Report, *, cache: bool, meanwhile: Callable[[], object] | None = None) -> Prepared:
+    """`meanwhile` runs on another core while a large file is read. It must be safe to skip, and to run again."""
     parts = {part.name: part for target in job.targets for part in target.parts}
     check_primitive_limits(parts.values())
     solids, details, faults = {}, {}, Report()
     for group in _sharing_files(parts.values()):
         bare = tuple(map(_bare, group))
         with faults.recover():
-            found = remembered("geometry", bare, partial(_read, job, bare), faults, enabled=cache)
+            found = remembered("geometry", bare, partial(_read, job, bare, meanwhile), faults, enabled=cache)
             for part, given, (solid, detail, read) in zip(group, bare, found):
                 solids[part.name], details[part.name] = solid, detail
                 parts[part.name] = _restored(part, given, read)
@@ -57,10 +64,21 @@ def _bare(part: Part) -> Part:
     return replace(part, requirements=requirements, copies=1, orientation=Orientation(), hollow=None, **unused)
 
 
-def _read(job: Job, parts: tuple[Part, ...], report: Report) -> list[tuple[Any, ...]]:
-    prepared = prepare(_with_parts(job, {each.name: each for each in parts}), report)
+def _read(
+    job: Job, parts: tuple[Part, ...], meanwhile: Callable[[], object] | None, report: Report
+) -> list[tuple[Any, ...]]:
+    with ThreadPoolExecutor(1) as pool:
+        if meanwhile and usable_cores() > 1 and any(map(_is_large, paths_in([part.shape for part in parts]))):
+            pool.submit(meanwhile)
+        prepared = prepare(_with_parts(job, {each.name: each for each in parts}), report)
     read = {part.name: part for target in prepared.job.targets for part in target.parts}
     return [(prepared.solids[each.name], prepared.details[each.name], read[each.name]) for each in parts]
+
+
+def _is_large(path: Path) -> bool:
+    with suppress(OSError):  # which is for the file's reader to report
+        return path.stat().st_size > _LARGE_FILE
+    return False
 
 
 def _restored(part: Part, bare: Part, read: Part) -> Part:

@@ -1,9 +1,11 @@
 """The chosen candidate as a plan, with its supports built and its plates timed."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from ..cores import usable_cores
 from ..diagnostics import Code, Diagnostic, Finding, Report
 from ..geometry.core.arrays import Floats, linear_map
 from ..geometry.core.tolerances import CUT_NUDGE
@@ -29,13 +31,14 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
     planner, best = built.planner, built.candidate
     objective, layout, model = planner.objective, best.layout, best.layout.model
     report.add(*built.warnings)
-    parts = []
+    losers, parts = list(runners_up(objective, [best, *others])), []
+    stances = _stances([best, *(loser for loser, _ in losers)])
     for chosen, body in zip(layout.poses, built.parts):
         bound, pose, supports = chosen.bound, body.pose, body.supports
         parts.append(
             PartPlan(
                 part=bound.part,
-                stance=_stance(chosen),
+                stance=stances[chosen],
                 ties=tuple(vector_of(each.up) for each in planner.ties.get(bound.part.name, ())),
                 size=vector_of(bound.solid.mesh.size),
                 volume=pose.mesh.volume,
@@ -66,7 +69,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
         material_volume=sum((each.volume * oversize + each.support_volume) * each.part.copies for each in parts),
         time_basis=model.time_basis,
         setup=model.setup(),
-        alternatives=tuple(option_of(each, reason, best) for each, reason in runners_up(objective, [best, *others])),
+        alternatives=tuple(option_of(loser, reason, best, stances) for loser, reason in losers),
     )
     report.add(*(warning for body in built.parts for warning in _warnings(body.pose, plan.plates)))
     bodies = {each.pose.bound.part.name: each.mesh for each in built.parts}
@@ -74,12 +77,17 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
     return Build(plan, model, bodies, solids)
 
 
-def option_of(candidate: Candidate, reason: str = "", chosen: Candidate | None = None) -> Option:
+def option_of(
+    candidate: Candidate,
+    reason: str = "",
+    chosen: Candidate | None = None,
+    stances: Mapping[Pose, Stance] | None = None,
+) -> Option:
     """Its time is the planner's estimate, corrected by its trial as against that of the `chosen` plan."""
-    layout = candidate.layout
+    layout, stances = candidate.layout, stances or _stances([candidate])
     factor = candidate.time_factor / (chosen or candidate).time_factor
     return Option(
-        stances={pose.bound.part.name: _stance(pose) for pose in candidate.layout.poses},
+        stances={pose.bound.part.name: stances[pose] for pose in candidate.layout.poses},
         bands=bands_of(candidate.layout.all_thicknesses(candidate.stack)),
         parameters=candidate.parameters,
         seconds=factor * sum(plate.seconds for plate in estimated_plates(candidate, layout.plates)),
@@ -87,6 +95,13 @@ def option_of(candidate: Candidate, reason: str = "", chosen: Candidate | None =
         reason=reason,
         penalties=candidate.penalties,
     )
+
+
+def _stances(candidates: Sequence[Candidate]) -> dict[Pose, Stance]:
+    """Side by side, since counting Lan's support points is slow on a fine mesh."""
+    poses = list(dict.fromkeys(pose for candidate in candidates for pose in candidate.layout.poses))
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return dict(zip(poses, pool.map(_stance, poses)))
 
 
 def _stance(pose: Pose) -> Stance:

@@ -29,7 +29,7 @@ def locate(model: Floats, x: float, y: float, z: float) -> tuple[float, float, f
 def _add_equation(system: Floats, terms: tuple[float, float, float, float, float, float, float]) -> None:
     """Add a row to the normal equations of a least-squares problem. The last term is its right side."""
     for row in range(6):
-        for column in range(7):
+        for column in range(row, 7):  # the matrix is symmetric
             system[row, column] += terms[row] * terms[column]
 
 
@@ -39,6 +39,8 @@ def _solve(system: Floats, size: int) -> tuple[float, float, float, float, float
     answer = system[6]
     for pivot in range(size):
         system[pivot, pivot] = system[pivot, pivot] * (1 + 1e-13) + 1e-20
+        for column in range(pivot):
+            system[pivot, column] = system[column, pivot]
     for pivot in range(size):
         for row in range(size):
             factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0

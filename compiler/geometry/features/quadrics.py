@@ -1,10 +1,15 @@
 """Finds cylinders, cones and spheres by region growing: fit a seed of facets, then add neighbours that lie on it."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 
 from ...compiled.kernels import kernel, lean_kernel
+from ...cores import usable_cores
 from ..core.arrays import Flags, Floats, Ints
 from ..core.solid import CYLINDER, SPHERE
+from ..core.topology import components
 from .coplanar import Facets
 from .quadric_fit import axis_of, guess, locate, refine
 
@@ -51,6 +56,7 @@ _SEED_BUDGET = 2500  # on a large freeform mesh, about this many seeds fail befo
 _UNLIKE_AREA = 10  # a failed seed rules out its neighbours, but for those this many times smaller
 # On a very fine mesh nearly any seed fits and grows. So the facets grown in vain are rationed, evenly over the mesh.
 _FINE, _WORK_BUDGET, _SEED_WORK = 250_000, 120_000, 30
+_THREADED, _MOST_THREADS = 20_000, 4  # fewer facets are done before threads would pay
 _REFUND = 8  # facets of work that each facet of a found face earns back
 
 
@@ -251,10 +257,40 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
     return fading <= _MOST_FADING * rim and banded < _MOST_BANDED * area and round_both_ways
 
 
-@kernel
 def find_quadrics(facets: Facets, precision: float) -> tuple[Ints, Floats]:
-    """Each facet's model or -1, and the models."""
+    """Each facet's model or -1, and the models. They are the same on any number of cores."""
+    shares = _shares(facets)
+    if len(shares) == 1:
+        return _search(facets, precision, shares[0])[:2]
+    with ThreadPoolExecutor(len(shares)) as pool:
+        results = list(pool.map(partial(_search, facets, precision), shares))
+    order = np.argsort(np.concatenate([seeds for _, _, seeds in results]))
+    numbers, model_of, first = np.argsort(order), np.full(len(facets.areas), -1, np.int32), 0
+    for own, models, _ in results:
+        model_of[own >= 0] = numbers[first + own[own >= 0]]
+        first += len(models)
+    return model_of, np.concatenate([models for _, models, _ in results])[order]
+
+
+def _shares(facets: Facets) -> list[Flags]:
+    """The facets that each thread starts from. A region never crosses an edge, so smooth patches are independent."""
+    total, threads = len(facets.areas), min(usable_cores(), _MOST_THREADS)
+    if threads == 1 or not _THREADED < total <= _FINE:  # a finer mesh has one ration of work
+        return [np.ones(total, bool)]
+    patch = components(total, np.repeat(np.arange(total), np.diff(facets.fold_starts)), facets.fold_to)
+    sizes = np.bincount(patch)
+    order = np.argsort(-sizes, kind="stable")
+    # In order of size, each patch goes to the thread in whose share of the facets its middle lies.
+    thread = np.empty(len(sizes), np.int64)
+    thread[order] = (np.cumsum(sizes[order]) - sizes[order] / 2) * threads // total
+    return [thread[patch] == number for number in np.unique(thread)]
+
+
+@kernel
+def _search(facets: Facets, precision: float, starts: Flags) -> tuple[Ints, Floats, Ints]:
+    """Each facet's model or -1, the models, and the facet from which each was grown."""
     total = len(facets.areas)
+    grown_from = np.empty(total // _LEAST_FACETS + 1, np.int64)
     model_of, models, found = np.empty(total, np.int32), np.empty((total // _LEAST_FACETS + 1, _SURFACE_COLUMNS)), 0
     free, tried, inner = np.zeros(total, np.bool_), np.zeros(total, np.bool_), np.zeros(total, np.bool_)
     seed, used = np.empty(_SEED_FACETS, np.int64), np.empty(_SEED_POINTS, np.int64)
@@ -266,7 +302,7 @@ def find_quadrics(facets: Facets, precision: float) -> tuple[Ints, Floats]:
         model_of[facet], free[facet], whole = -1, True, whole + facets.areas[facet]
     for start in range(total):
         credit += _WORK_BUDGET * (facets.areas[start] / whole + 1 / total) / 3
-        if tried[start] or not free[start] or (credit < 0 and total > _FINE):
+        if tried[start] or not (free[start] and starts[start]) or (credit < 0 and total > _FINE):
             continue
         best_area, best_size, grown = 0.0, 0, 0
         for style in range(_STRIP, _PATCH + 1):
@@ -285,6 +321,7 @@ def find_quadrics(facets: Facets, precision: float) -> tuple[Ints, Floats]:
                     best_area, best_size, region, best_region = area, size, best_region, region
                     for column in range(_SURFACE_COLUMNS):
                         models[found, column] = model[column]
+        grown_from[found] = start
         for facet in best_region[:best_size]:
             model_of[facet], free[facet] = found, False
         found, credit = found + (best_size > 0), credit - max(_SEED_WORK + grown - _REFUND * best_size, 0)
@@ -295,4 +332,4 @@ def find_quadrics(facets: Facets, precision: float) -> tuple[Ints, Floats]:
                     region[size], tried[other] = other, True
                     size += 1
             done += 1
-    return model_of, models[:found]
+    return model_of, models[:found], grown_from[:found]
