@@ -30,8 +30,7 @@ def test_a_walls_finish_thins_the_layers_and_the_default_finish_does_not(project
     assert "is 17.1 um" in project.error(wall.replace("= prusa_mk3s", "= prusa_mk3s; layers = 0.2 mm")).label
     dome = "sphere(16 mm) & box(20 mm, 20 mm, 8 mm)"
     assert set(thicknesses(project.plan(job(dome, FLAT, machine="prusa_mk3s")))) == {0.2}
-    free = wall.replace("= prusa_mk3s", "= prusa_mk3s; first_layer = 0 mm")
-    assert set(thicknesses(project.plan(free))) == {0.1}
+    assert set(thicknesses(project.plan(wall))[1:]) == {0.1}
 
 
 @pytest.mark.parametrize("machine", ["sla_250", "elegoo_saturn_3", "prusa_mk3s", "stratasys_j850"])

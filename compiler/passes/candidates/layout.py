@@ -189,8 +189,13 @@ class Layout:
         """Each row's error from steps: its worst over the layers that it spans. `less` comes off each row's slopes."""
         if not self.origin:
             return self._stairs(stack, less)
-        first = self._first_slopes if less is None else self._first_slopes - less
-        return np.maximum(self._stairs(stack, less), first * self.origin)
+        if less is None:
+            # Ra is a mean over many layers, so one thick first layer does not set a wall's texture. Its steps count.
+            thicker = max(1 - self.thicknesses[0] / self.origin, 0)
+            first = self._first_slopes - thicker * self.model.target.machine.roughness_wall_gain * self.is_finish
+        else:
+            first = self._first_slopes - less
+        return np.asarray(np.maximum(self._stairs(stack, less), first * self.origin))
 
     @cached_property
     def _first_slopes(self) -> Floats:
