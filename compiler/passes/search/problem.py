@@ -150,12 +150,18 @@ class Problem:
         return factor, volumes
 
     def _extra_seconds(self, layout: Layout, factor: float) -> float:
-        """What these poses take beyond the quickest, in like layers."""
+        """What these poses take beyond the quickest in like layers, and what only the default finish asks for."""
         if not self.has_choice or layout.model not in self._extremes:
             return 0.0
-        if layout.model not in self._quickest:
-            self._quickest[layout.model] = min(map(_plain_seconds, self._extremes[layout.model]))
-        return max(factor * _plain_seconds(layout) - self._quickest[layout.model], 0.0)
+        is_bare = layout.model.target.default_goals and not any(pose.bound.part.requirements for pose in layout.poses)
+        usual = self.models[len(self.models) // 2] if is_bare else layout.model
+        quickest = min(self._quickest_under(layout.model), self._quickest_under(usual))
+        return max(factor * _plain_seconds(layout) - quickest, 0.0)
+
+    def _quickest_under(self, model: Model) -> float:
+        if model not in self._quickest:
+            self._quickest[model] = min(map(_plain_seconds, self._extremes[model]))
+        return self._quickest[model]
 
 
 def _error(trial: Trial) -> float:
