@@ -61,7 +61,7 @@ def test_a_response_sees_a_faces_span_and_thickness(project, shape, face, span, 
         top = f"machine m extends prusa_sl1s {{ response r {{ error = measured({name} / 100) }} }}"
         part = f"{FLAT}; tolerance profile {face} <= 9 mm"
         assert 100 * process_error(project, shape, part, kind="profile", machine="m", top=top) == pytest.approx(
-            expected, abs=0.02
+            expected, abs=0.01
         )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Floats, Ints, lengths, max_by
+from ...geometry.core.arrays import Floats, Ints, dots, lengths, max_by
 from ...geometry.core.solid import Solid
 from ...geometry.spatial.capsule_queries import CapsuleBvh
 from .error_terms import ErrorTerms
@@ -59,5 +59,9 @@ def _depths(solid: Solid, row: Ints, triangles: Ints, count: int) -> Floats:
     longest = float(np.linalg.norm(mesh.size))
     surface = CapsuleBvh(mesh.vertices[mesh.triangles])
     reached = surface.sweep(points + _RAY_START * inward, points + longest * inward, _RAY_RADIUS, _RAY_RADIUS)
-    depths = np.where(reached > 0, np.minimum(reached + _RAY_START, longest), 0)
-    return np.asarray(np.round(np.median(depths.reshape(count, _RAYS), axis=1), 2))
+    depths = np.minimum(reached + _RAY_START, longest)
+    # A rod stops a little short of the surface or a little past it. The plane that it touched gives the exact depth.
+    stops = points + depths[:, None] * inward
+    touched = surface.nearest(stops, 2 * _RAY_RADIUS)[1]
+    depths += np.where(touched >= 0, dots(mesh.centroids[touched] - stops, mesh.normals[touched]), 0)
+    return np.asarray(np.round(np.median(np.where(reached > 0, depths, 0).reshape(count, _RAYS), axis=1), 3))
