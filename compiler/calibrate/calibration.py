@@ -38,7 +38,7 @@ def fit_all(rows: list[Row], machine: Machine, material: Material, report: Repor
     attempt("the working curve", tests["cure"], partial(fit_cure, material=material))
     if fits and isinstance(material, MaskResin):  # doses are taken against the new exposure
         depth, exposure = (float(f"{fits[0].values[name]:.4g}") for name in ("penetration_depth", "reference_exposure"))
-        material = replace(material, penetration_depth=depth, reference_exposure=exposure)
+        material = replace(material, penetration_depth=depth, reference_exposure=exposure, exposure_table=None)
     attempt("roughness", tests["roughness"], partial(fit_roughness, machine=machine))
     attempt("sizes", tests["size"], fit_size)
     for group, members in accuracy_groups(tests["accuracy"], report).items():

@@ -118,7 +118,8 @@ def _settings(target: Document) -> Iterator[str]:
         settings.pop("exposure_s", None)  # that of the thinnest layer
         text = ", ".join(f"{each['exposure_s']:g} s at {each['thickness_mm']:g} mm" for each in exposed)
         if {"bottom_exposure_s", "bottom_layers"} <= settings.keys():
-            text += f"; {settings.pop('bottom_exposure_s'):g} s for the first {settings.pop('bottom_layers')} layers"
+            seconds, count = settings.pop("bottom_exposure_s"), settings.pop("bottom_layers")
+            text += f"; {seconds:g} s for the first " + (f"{count} layers" if count != 1 else "layer")
         yield from _field("exposure", text)
     yield from _field("settings", display.settings(settings))
 

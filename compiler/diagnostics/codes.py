@@ -64,6 +64,7 @@ class Code(StrEnum):
     ROUNDED_WALLS = "W0408"
     UNPROVEN = "W0420"
     SETTING_MOVED = "W0421"
+    FIRMWARE_LIMIT = "W0440"
 
     # Output
     UNWRITABLE = "E0501"

@@ -103,6 +103,7 @@ class Catalogue:
         heading, lineage = self._lineage("material", name, use)
         entries = _entries(lineage)
         kind = MATERIALS[_family(entries, "process", list(MATERIALS), heading)]
+        _drop_replaced(kind, entries, list(lineage))
         values, origins = self._values(kind, entries, heading)
         return kind(name=name, origins=origins, built_in=self._built_in("material", lineage), **values)
 
@@ -198,6 +199,14 @@ def _family(entries: Mapping[str, Entry], key: str, choices: list[str], heading:
         help = f"set `{key}` to {listing(dict.fromkeys(choices))}, or start from another with `extends`"
         raise fail(Code.MISSING, f"`{heading.text}` does not set `{key}`", heading, help=help)
     return word(entries[key].assignment.value, choices, key)
+
+
+def _drop_replaced(kind: type[Preset], entries: dict[str, Entry], owners: list[str]) -> None:
+    """A figure of one's own takes the place of an inherited table. `owners` has the heir first."""
+    rank = {name: owners.index(entry.owner) for name, entry in entries.items()}
+    for name, setting in kind.settings().items():
+        if name in rank and any(rank.get(other, len(owners)) < rank[name] for other in setting.replaced_by):
+            del entries[name]
 
 
 def read_entries(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..diagnostics import Code, did_you_mean, fail
-from ..ir.dimensions import Dimension
+from ..ir.dimensions import LENGTH, Dimension
 from ..ir.settings import Basis, Bounds, Evidence, Setting
 from . import syntax
 from .evaluate import Scope, word
@@ -72,6 +72,8 @@ def _single(setting: Setting, given: Given) -> object:
         case "field":
             found = given.field(setting.dimension)
             return number(given) if isinstance(found, float) else found
+        case "table":
+            return _table(setting, given)
         case "count":
             return given.count(zero=setting.zero, most=setting.most)
         case "parameter" if not isinstance(given.value, Interval):
@@ -82,9 +84,21 @@ def _single(setting: Setting, given: Given) -> object:
     return number(given)
 
 
+def _table(setting: Setting, given: Given) -> tuple[tuple[float, float], ...]:
+    rows: dict[float, float] = {}
+    for row in given.items():
+        layer, value = row.items(2)
+        if (thickness := round(layer.positive(LENGTH, least=0.001, most=10), 4)) in rows:
+            raise fail(Code.DUPLICATE, f"the table has two rows for {LENGTH.show(thickness)}", given.span)
+        rows[thickness] = value.positive(setting.dimension, least=setting.least, most=setting.most)
+    return tuple(sorted(rows.items()))
+
+
 def show_setting(setting: Setting, value: object) -> str:
     """A value as a spec would write it."""
     match value:
+        case (float(layer), float(amount)) if setting.kind == "table":
+            return f"[{LENGTH.show(layer)}, {setting.dimension.show(amount)}]"
         case tuple():
             return f"[{', '.join(show_setting(setting, item) for item in value)}]"
         case Bounds(low, high):

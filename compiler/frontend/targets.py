@@ -123,7 +123,10 @@ def _equipment(block: syntax.Block, body: BlockBody, catalogue: Catalogue, repor
 
 def _overridden(profile: P, entries: Mapping[str, Entry], report: Report) -> P:
     values, origins = read_entries(type(profile), entries, report)
-    return replace(profile, origins={**profile.origins, **origins}, **values)
+    dropped = [name for name, setting in profile.settings().items() if values.keys() & set(setting.replaced_by)]
+    values = dict.fromkeys(dropped) | values
+    kept = {name: origin for name, origin in profile.origins.items() if name not in dropped}
+    return replace(profile, origins=kept | origins, **values)
 
 
 def _every_setting() -> set[str]:

@@ -24,6 +24,7 @@ def check_mask_target(target: Target, body: BlockBody) -> None:
     _check_pillars(target.machine, target)
     check_cure(target)
     _check_exposure(target.machine, target.material, target)
+    _check_longest_exposures(target.machine, target.material)
 
 
 def _check_display(machine: MaskMachine) -> None:
@@ -51,7 +52,8 @@ def check_cure(target: Target) -> None:
         depth += max(machine.contour_overcure, machine.hatch_overcure.high, machine.fill_overcure.high)
     deepest, why = DEEPEST_CURE * resin.penetration_depth, f"{DEEPEST_CURE} times its `penetration_depth`"
     if isinstance(resin, MaskResin):
-        cured = resin.reference_layer + resin.penetration_depth * math.log(LONGEST_EXPOSURE / resin.reference_exposure)
+        thickness, exposure = resin.known_exposures[-1]
+        cured = thickness + resin.penetration_depth * math.log(LONGEST_EXPOSURE / exposure)
         deepest, why = min((deepest, why), (max(cured, 0), f"what {LONGEST_EXPOSURE} s of light cures"))
     if depth > deepest:
         message, label = f"`{resin.name}` cannot be cured {depth:g} mm deep", f"the limit is {deepest:.3g} mm, {why}"
@@ -70,3 +72,15 @@ def _check_exposure(machine: MaskMachine, resin: MaskResin, target: Target) -> N
         span, label = target.span, f"`{resin.name}` takes {longest:g} s at most, in layers of {thickest:g} mm"
         help = f"use thicker `layers`, or overexpose them with `exposure = {shortest:g} s`"
     raise fail(Code.FORMAT_LIMIT, message, span, label=label, help=help)
+
+
+def _check_longest_exposures(machine: MaskMachine, resin: MaskResin) -> None:
+    """Of those that are asked for. The planner keeps its own within the limit."""
+    longest, bottom = machine.file_format.longest_exposure, machine.file_format.longest_bottom_exposure
+    if machine.exposure and machine.exposure.low > longest:
+        message = f"the `{machine.format}` format takes exposures up to {longest:g} s"
+        raise fail(Code.FORMAT_LIMIT, message, machine.origins["exposure"].span, help="lower it, in thinner `layers`")
+    if (asked := max(map(resin.bottom_exposure_at, machine.layers))) > bottom:
+        span = resin.origins["bottom_exposure_table" if resin.bottom_exposure_table else "bottom_exposure"].span
+        message = f"the `{machine.format}` format takes a bottom exposure up to {bottom:g} s"
+        raise fail(Code.FORMAT_LIMIT, message, span, label=f"this gives {asked:g} s", help="lower it")

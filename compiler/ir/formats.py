@@ -1,5 +1,6 @@
 """The machine file formats: what checking a spec and planning need to know. backends/registry.py finds their code."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +13,8 @@ class FileFormat:
     side_suffix: str | None = None  # of a file beside it, for what the format has no place for
     takes_template: bool = False
     shortest_exposure: float = 0.0
+    longest_exposure: float = math.inf
+    longest_bottom_exposure: float = math.inf
     mixed_layers: Literal["followed", "unconfirmed"] = "followed"  # by printers, where one file has several thicknesses
 
     def file_names(self, stem: str) -> tuple[str, str | None]:
@@ -25,8 +28,12 @@ FORMATS = {
     for each in (
         FileFormat("cli", ("laser",), ".cli", ".csv", takes_template=True),
         FileFormat("cli_binary", ("laser",), ".cli", ".csv"),
-        FileFormat("sl1", ("tilt",), ".sl1", shortest_exposure=1.0),
-        FileFormat("sl1s", ("tilt",), ".sl1s", shortest_exposure=1.0),
+        *(
+            FileFormat(
+                name, ("tilt",), f".{name}", shortest_exposure=1.0, longest_exposure=60.0, longest_bottom_exposure=120.0
+            )
+            for name in ("sl1", "sl1s")
+        ),
         FileFormat("goo", ("lift",), ".goo", mixed_layers="unconfirmed"),
         FileFormat("threemf", ("laser", "tilt", "lift"), ".3mf"),
         FileFormat("gcode", ("extrusion",), ".gcode", takes_template=True),

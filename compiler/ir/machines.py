@@ -72,6 +72,9 @@ class Machine(Preset):
     outlines: str = setting(Setting("word", "how a layer's outline is taken", choices=OUTLINES, per_target=True))
     xy_compensation: float = setting(_correction(LENGTH, "length by which every outline moves outward", 1), 0.0)
     first_layer_compensation: float = setting(_correction(LENGTH, "further such length in the first layer", 1), 0.0)
+    first_layer_min_width: float = setting(
+        option(LENGTH, "what that would leave narrower than this keeps its width", zero=True, most=10), 0.0
+    )
     time_factor: float = setting(number(NUMBER, "real build time over the model's"), 1.0)
     time_per_layer: float = setting(
         Setting("number", "real time of a layer beyond that", TIME, signed=True, most=3600), 0.0
@@ -100,6 +103,11 @@ class Machine(Preset):
     def compensation(self, layer: int) -> float:
         """How far a layer's outlines move outward."""
         return self.xy_compensation + self.first_layer_compensation * self.first_layer_share(layer)
+
+    def spared_width(self, layer: int) -> float:
+        """What is narrower than this in a layer gets no `first_layer_compensation`."""
+        taken = -self.first_layer_compensation * self.first_layer_share(layer)
+        return self.first_layer_min_width + 2 * taken if taken > 0 and self.first_layer_min_width else 0.0
 
     @property
     def growth(self) -> float:

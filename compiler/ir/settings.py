@@ -37,7 +37,7 @@ class Bounds:
 class Setting:
     """One key of a block. A `parameter` is a Bounds that the planner settles, in multiples of `step`."""
 
-    kind: Literal["number", "count", "flag", "word", "text", "path", "parameter", "range", "field"]
+    kind: Literal["number", "count", "flag", "word", "text", "path", "parameter", "range", "field", "table"]
     doc: str
     dimension: Dimension = NUMBER
     items: int | None = None  # a list of this length; 0 for any length
@@ -50,6 +50,7 @@ class Setting:
     # The end of a built-in range that an operator would set. None where no profile gives such a value.
     usual: Literal["low", "high"] | None = None
     per_target: bool = False
+    replaced_by: tuple[str, ...] = ()  # the settings that drop an inherited value of this one
 
 
 def number(dimension: Dimension, doc: str, *, zero: bool = False, least: float = LEAST, most: float = MOST) -> Setting:
@@ -73,6 +74,11 @@ def parameter(
     return Setting(
         "parameter", doc, dimension, zero=zero, least=step, most=most, step=step, usual=usual, per_target=True
     )
+
+
+def table(dimension: Dimension, doc: str, *, most: float, replaced_by: tuple[str, ...]) -> Setting:
+    """Rows of a layer's thickness and a value."""
+    return Setting("table", doc, dimension, most=most, replaced_by=replaced_by)
 
 
 def setting(description: Setting, default: object = MISSING) -> Any:

@@ -3,14 +3,19 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 from .dimensions import AREA, EXPOSURE, LENGTH, NUMBER, POWER, SPEED, TIME
 from .machines import Machine, Material, format_setting
-from .settings import Bounds, Setting, number, option, parameter, setting
+from .settings import Bounds, Setting, number, option, parameter, setting, table
 
 SCANS = ("raster", "longest_edge", "adaptive_longest_edge", "spiral", "medial", "auto")
+TILTS = ("fast", "slow", "viscous")  # in the order of an SL1 file's `expUserProfile`
+LEAST_TILT_FADE = 2  # the first fade layer has the bottom exposure and the last the usual one
+
+ByLayer: TypeAlias = tuple[tuple[float, float], ...]  # thickness and value, ascending
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +80,7 @@ class MaskMachine(VatMachine):
 
     @property
     def layers_at_bottom_exposure(self) -> int:
-        return 3  # fixed in a tilt machine's firmware
+        return 1
 
     def exposures(self, resin: "MaskResin", thickness: float) -> Bounds:
         """Those that the spec asks for, or else those that the resin does."""
@@ -90,10 +95,28 @@ class TiltMachine(MaskMachine):
     format: str = setting(format_setting("tilt"))
     model: str = setting(Setting("text", "the model that the firmware checks"))
     portrait: bool = setting(Setting("flag", "the image's rows run along x"))
-    fast_tilt: float = setting(number(TIME, "time of a fast tilt"))
-    slow_tilt: float = setting(number(TIME, "time of a slow tilt"))
+    tilt: str = setting(Setting("word", "the firmware's motion profile", choices=TILTS, per_target=True), "fast")
+    fast_tilt: float = setting(number(TIME, "time from one exposure to the next, with a fast tilt"))
+    slow_tilt: float = setting(number(TIME, "the same for the first layers, and for one that lights much"))
+    # The defaults are those of PrusaSlicer's model of a printer that it does not know.
+    gentle_tilt: float = setting(number(TIME, "the same for every layer, under `tilt = slow`"), 11.0)
+    viscous_tilt: float = setting(number(TIME, "the same for every layer, under `tilt = viscous`"), 13.5)
     slow_tilt_fill: float = setting(number(NUMBER, "lit share of the display above which the tilt is slow", most=1))
     tower_speed: float = setting(number(SPEED, "effective speed of the move to the next layer"))
+
+    @property
+    def faded_layers(self) -> int:
+        """As the firmware counts them: with the first layer, and the first at the usual exposure."""
+        return max(self.fade_layers, LEAST_TILT_FADE)
+
+    def first_layer_share(self, layer: float) -> float:
+        return float(max(1 - layer / (self.faded_layers - 1), 0))
+
+    @property
+    def tilt_settings(self) -> tuple[str, str]:
+        """Those that time a usual layer and a slow one."""
+        steady = {"slow": "gentle_tilt", "viscous": "viscous_tilt"}.get(self.tilt)
+        return steady or "fast_tilt", steady or "slow_tilt"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +133,15 @@ class LiftMachine(MaskMachine):
     bottom_lift_distance: float = setting(option(LENGTH, "lift after a bottom layer"))
     bottom_lift_speed: float = setting(option(SPEED, "speed of that lift"))
     bottom_rest: float = setting(option(TIME, "least wait before a bottom layer", zero=True))
+    bottom_wait_after_exposure: float = setting(option(TIME, "least wait after a bottom layer", zero=True), 0.0)
+    first_lift_distance: float | None = setting(
+        option(LENGTH, "how much of a lift is at `lift_speed`; by default all", most=100), None
+    )
+    second_lift_speed: float | None = setting(option(SPEED, "speed of the rest; by default `retract_speed`"), None)
+    second_retract_distance: float = setting(
+        option(LENGTH, "last stretch of the return, which has its own speed", zero=True, most=100), 0.0
+    )
+    second_retract_speed: float | None = setting(option(SPEED, "that speed; by default the lift's"), None)
 
     @property
     def layers_at_bottom_exposure(self) -> int:
@@ -137,7 +169,40 @@ class MaskResin(Resin):
     )
     max_dose: float = setting(number(NUMBER, "how many times that exposure the planner may use", most=10))
     bottom_exposure: float = setting(option(TIME, "exposure of the first layers", most=300))
+    exposure_table: ByLayer | None = setting(
+        table(
+            TIME,
+            "exposure by thickness, in place of `reference_exposure`",
+            most=1000,
+            replaced_by=("reference_layer", "reference_exposure", "penetration_depth"),
+        ),
+        None,
+    )
+    bottom_exposure_table: ByLayer | None = setting(
+        table(TIME, "the same in place of `bottom_exposure`", most=300, replaced_by=("bottom_exposure",)), None
+    )
+
+    @property
+    def known_exposures(self) -> ByLayer:
+        return self.exposure_table or ((self.reference_layer, self.reference_exposure),)
+
+    def exact_exposure(self, thickness: float) -> float:
+        """On the working curve through the two nearest rows. Beyond the table, on that of `penetration_depth`."""
+        within, exposure = _interpolated(self.known_exposures, thickness)
+        return exposure * math.exp((thickness - within) / self.penetration_depth)
 
     def nominal_exposure(self, thickness: float) -> float:
-        growth = math.exp((thickness - self.reference_layer) / self.penetration_depth)
-        return max(round(self.reference_exposure * growth, 2), 0.01)
+        return max(round(self.exact_exposure(thickness), 2), 0.01)
+
+    def bottom_exposure_at(self, thickness: float) -> float:
+        rows = self.bottom_exposure_table
+        return round(_interpolated(rows, thickness)[1], 2) if rows else self.bottom_exposure
+
+
+def _interpolated(rows: ByLayer, thickness: float) -> tuple[float, float]:
+    """The nearest thickness within a table, and the value there, which grows by a constant factor between rows."""
+    within = min(max(thickness, rows[0][0]), rows[-1][0])
+    for (thin, low), (thick, high) in pairwise(rows):
+        if within < thick:
+            return within, low * (high / low) ** ((within - thin) / (thick - thin))
+    return rows[-1]

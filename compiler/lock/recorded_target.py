@@ -5,6 +5,7 @@ from dataclasses import MISSING, fields, replace
 from typing import TypeVar
 
 from ..diagnostics import Report
+from ..ir.dimensions import LENGTH
 from ..ir.job import Target
 from ..ir.settings import Basis, Bounds, Preset, Setting
 from ..plan.inputs import target_inputs
@@ -65,6 +66,11 @@ def _value(profile: Preset, key: str, text: str) -> object:
         return next(field.default for field in fields(profile) if field.name == key)
     if setting.kind == "flag":
         return text == "true"
+    if setting.kind == "table":
+        cells = [cell[0] for cell in _QUANTITY.finditer(text)]
+        layers = _numbers(Setting("number", "", LENGTH), ", ".join(cells[::2]))
+        values = _numbers(setting, ", ".join(cells[1::2]))
+        return tuple(sorted(zip(layers, values))) if len(layers) == len(values) > 0 else MISSING
     match setting.kind, _numbers(setting, text):
         case "parameter" | "range", [_, *_] as numbers:
             return Bounds(min(numbers), max(numbers))

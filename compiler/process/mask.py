@@ -10,13 +10,14 @@ from ..diagnostics import Code, Diagnostic, Report
 from ..geometry.core.arrays import Floats
 from ..geometry.slicing.pixel_grid import Grid
 from ..ir.job import Target
-from ..ir.settings import Basis, Bounds
+from ..ir.settings import LEAST, Basis, Bounds
 from ..ir.vat import LiftMachine, MaskMachine, MaskResin, TiltMachine
 from .model import Amount, Model, Parameters, Resolution, SupportRules, Work
 from .vat import vat_rules
 
 # With the exposure set by the spec, a thickness is offered only if it gets this share of the material's own.
 _ENOUGH_DOSE = 0.85
+_EXTRA_SLOW_LAYERS = 3  # a tilting machine's firmware is slow for so many layers after the fade
 _CURING_GREYS = (1, 128)  # whichever of these is taken to cure, nothing is loose
 
 
@@ -26,7 +27,7 @@ def display_of(machine: MaskMachine) -> Grid:
 
 
 class MaskModel(Model):
-    """`exposure` is that of the thinnest layer. A thicker one gets the same overcure."""
+    """`exposure` is that of the thinnest layer. A thicker one gets the same dose."""
 
     penalises_z_quantisation = True
 
@@ -37,12 +38,11 @@ class MaskModel(Model):
         self.drain_diameter = self.machine.drain_diameter
         self.nominal = self.resin.nominal_exposure(thicknesses[0])
         self.asked = asked = self.machine.exposures(self.resin, thicknesses[0])
-        least, shortest = (
-            round(self.nominal / self.resin.exposure_margin, 2),
-            self.machine.file_format.shortest_exposure,
+        least, limits = round(self.nominal / self.resin.exposure_margin, 2), self.machine.file_format
+        ends = min(max(asked.low, least), asked.high), asked.high
+        self.bounds["exposure"] = Bounds(
+            *(min(max(end, limits.shortest_exposure), limits.longest_exposure) for end in ends)
         )
-        low = min(max(asked.low, least), asked.high)
-        self.bounds["exposure"] = Bounds(max(low, shortest), max(asked.high, shortest))
 
     @cached_property
     def resolution(self) -> Resolution:
@@ -61,8 +61,10 @@ class MaskModel(Model):
         """All of a layer's cycle but its exposure."""
 
     def exposure(self, thickness: float, parameters: Parameters, layer: float = np.inf) -> Amount:
-        usual = parameters["exposure"] * np.exp((thickness - self.thicknesses[0]) / self.resin.penetration_depth)
-        return usual + self.machine.first_layer_share(layer) * np.maximum(self.resin.bottom_exposure - usual, 0)
+        resin = self.resin
+        usual = parameters["exposure"] * (resin.exact_exposure(thickness) / resin.exact_exposure(self.thicknesses[0]))
+        share = self.machine.first_layer_share(layer)
+        return usual + share * np.maximum(resin.bottom_exposure_at(thickness) - usual, 0) if share else usual
 
     def _cycle(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
         return self.exposure(thickness, parameters, layer) + self.motion_seconds(layer, thickness, parameters)
@@ -82,7 +84,7 @@ class MaskModel(Model):
 
     def setup(self) -> dict[str, float]:
         return {
-            "bottom_exposure_s": self.resin.bottom_exposure,
+            "bottom_exposure_s": self.resin.bottom_exposure_at(self.thicknesses[-1]),
             "bottom_layers": self.machine.layers_at_bottom_exposure,
         }
 
@@ -94,11 +96,16 @@ class MaskModel(Model):
 class TiltModel(MaskModel):
     machine: TiltMachine
 
+    def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
+        super().__init__(target, thicknesses)
+        self.slow_first_layers = self.machine.faded_layers + _EXTRA_SLOW_LAYERS
+        self._usual_tilt, self._slow_tilt = (float(getattr(self.machine, key)) for key in self.machine.tilt_settings)
+
     def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
-        return self.machine.fast_tilt + thickness / self.machine.tower_speed
+        return self._usual_tilt + thickness / self.machine.tower_speed
 
     def seconds(self, thickness: float, work: Work, parameters: Parameters) -> Amount:
-        slower = self.machine.slow_tilt - self.machine.fast_tilt
+        slower = self._slow_tilt - self._usual_tilt
         return super().seconds(thickness, work, parameters) + work.slow * slower
 
     def slow_area(self) -> float:
@@ -106,13 +113,31 @@ class TiltModel(MaskModel):
 
     @property
     def time_basis(self) -> Basis:
-        return min(self.machine.basis("fast_tilt", "slow_tilt", "tower_speed"), Basis.DERIVED)
+        keys = (*self.machine.tilt_settings, "tower_speed")
+        is_stated = self.machine.origins.keys() >= set(keys)
+        return min(self.machine.basis(*keys), Basis.DERIVED) if is_stated else Basis.ILLUSTRATIVE
+
+
+class Stage(NamedTuple):
+    """One move of the plate. A stage that is not used has neither distance nor speed."""
+
+    distance: Amount
+    speed: Amount
 
 
 class Lift(NamedTuple):
+    """A layer's cycle: rest, exposure, wait, and then the four stages in this order."""
+
     rest: Amount
-    distance: Amount
-    speed: Amount
+    wait: float
+    up: Stage
+    second_up: Stage
+    down: Stage
+    second_down: Stage
+
+    @property
+    def stages(self) -> tuple[Stage, Stage, Stage, Stage]:
+        return self.up, self.second_up, self.down, self.second_down
 
 
 class LiftModel(MaskModel):
@@ -120,14 +145,26 @@ class LiftModel(MaskModel):
 
     def lift(self, layer: float, parameters: Parameters) -> Lift:
         machine = self.machine
+        rest, wait = parameters["rest"], machine.wait_after_exposure
+        distance, speed = parameters["lift_distance"], parameters["lift_speed"]
         if layer < machine.bottom_layers:
-            rest = np.maximum(parameters["rest"], machine.bottom_rest)
-            return Lift(rest, machine.bottom_lift_distance, machine.bottom_lift_speed)
-        return Lift(parameters["rest"], parameters["lift_distance"], parameters["lift_speed"])
+            rest, wait = np.maximum(rest, machine.bottom_rest), max(wait, machine.bottom_wait_after_exposure)
+            distance, speed = machine.bottom_lift_distance, machine.bottom_lift_speed
+        first = np.minimum(distance, machine.first_lift_distance or np.inf)
+        last, last_speed = machine.second_retract_distance, machine.second_retract_speed or speed
+        is_split = last < distance  # or else the whole return is at the slower speed, in one stage
+        return Lift(
+            rest,
+            wait,
+            Stage(first, speed),
+            Stage(distance - first, (machine.second_lift_speed or machine.retract_speed) * (distance > first)),
+            Stage(distance - last * is_split, np.where(is_split, machine.retract_speed, last_speed)),
+            Stage(last * is_split, last_speed * (is_split & (last > 0))),
+        )
 
     def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
-        rest, distance, speed = self.lift(layer, parameters)
-        return rest + self.machine.wait_after_exposure + distance / speed + distance / self.machine.retract_speed
+        lift = self.lift(layer, parameters)
+        return lift.rest + lift.wait + sum(distance / np.maximum(speed, LEAST) for distance, speed in lift.stages)
 
     @property
     def time_basis(self) -> Basis:
@@ -141,14 +178,23 @@ def mask_models(target: Target, choices: list[tuple[float, ...]], report: Report
     models = [each for each in models if each.asked.high >= each.machine.file_format.shortest_exposure] or models
     models = [each for each in models if each.bounds["exposure"].high >= _ENOUGH_DOSE * each.nominal] or models[:1]
     first = models[0]
-    if (longest := first.bounds["exposure"].high) < first.nominal / first.resin.exposure_margin - 0.005:
+    machine, resin = first.machine, first.resin
+    if isinstance(machine, TiltMachine) and machine.fade_layers < machine.faded_layers:
+        message = f"the firmware needs {machine.faded_layers} `fade_layers` at least, so it is given that many"
+        label = "only the first layer then gets more light than the others"
+        report.add(Diagnostic(Code.FIRMWARE_LIMIT, message, machine.origins["fade_layers"].span, label))
+    if (longest := first.bounds["exposure"].high) < first.nominal / resin.exposure_margin - 0.005:
+        basis = resin.basis("exposure_table" if resin.exposure_table else "reference_exposure")
+        is_capped = longest == machine.file_format.longest_exposure
         report.add(
             Diagnostic(
                 Code.UNDER_EXPOSED,
                 f"{longest:g} s is unlikely to cure {first.thicknesses[0]:g} mm of `{first.resin.name}`",
-                first.machine.origins["exposure"].span,
-                f"the material asks for {first.nominal:g} s ({first.resin.basis('reference_exposure').word})",
-                "raise it, or describe your resin with `material mine extends ...`",
+                target.span if is_capped else machine.origins["exposure"].span,
+                f"the material asks for {first.nominal:g} s ({basis.word})",
+                f"use thinner `layers`: the `{machine.format}` format takes no longer exposure"
+                if is_capped
+                else "raise it, or describe your resin with `material mine extends ...`",
             )
         )
     return list(models)

@@ -111,6 +111,7 @@ class Model(ABC):
     penalises_z_quantisation = False
     drain_diameter: float | None = None  # of the holes in a hollow part; None if the process cannot hollow
     first_layer: float = 0.0  # the thickness of the layer on the plate, if it has one of its own
+    slow_first_layers = 0  # so many layers from the plate are slow, whatever they hold
     # Whether a skin is as deep, and so takes about as long, whatever the layers.
     has_deep_skins = False
     # Whether a layer takes about as long for many parts as for one, so that the tallest gives the others free height.

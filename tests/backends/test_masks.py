@@ -15,7 +15,7 @@ from sff.geometry.slicing.scan_conversion import Runs
 # An L that no mirror or turn maps to itself: 30 mm along x, 12 mm along y, and 4 mm wide.
 ELL = "move(box(30 mm, 4 mm, 1 mm), [15, 2, 0] mm) | move(box(4 mm, 12 mm, 1 mm), [2, 6, 0] mm)"
 FLAT = "orientation = up(z)"
-BARE = "supports = none; layers = [0.05] mm"
+BARE = "supports = none; layers = [0.05] mm; first_layer_compensation = 0 mm"
 
 
 def lit_at(plan, image, to_pixel):
@@ -57,9 +57,9 @@ def test_a_cone_has_its_volume_grey_edges_and_the_planned_time(project, machine)
 
 
 def test_a_full_display_tilts_slowly(project):
-    shape = "box(100 mm, 60 mm, 0.5 mm) | box(10 mm, 10 mm, 2 mm)"
+    shape = "box(100 mm, 60 mm, 0.75 mm) | box(10 mm, 10 mm, 2 mm)"
     plan, file = project.build(job(shape, FLAT, BARE, machine="prusa_sl1s"))
-    assert (Sl1(file).keys["numSlow"], Sl1(file).keys["numFast"]) == ("10", "30")
+    assert (Sl1(file).keys["numSlow"], Sl1(file).keys["numFast"]) == ("15", "25")
     assert Sl1(file).seconds() == pytest.approx(plan["time_s"], rel=0.01)
 
 
@@ -68,7 +68,7 @@ def test_goo_header_carries_the_plan(project):
     plan, file = project.build(job(ELL, FLAT, settings, machine="elegoo_mars_4"))
     goo = Goo(file)
     assert goo.header(195320, "5fB") == pytest.approx((153.36, 77.76, 175, 0.05, 2.7, 1))
-    assert goo.header(195345, "7fI8f") == pytest.approx((1, 0, 4, 1, 0, 4, 30, 5, 7, 80, 5, 55, 7, 150, 5, 150))
+    assert goo.header(195345, "7fI8f") == pytest.approx((3, 0, 4, 1, 0, 4, 30, 5, 7, 80, 5, 55, 7, 150, 5, 150))
     assert goo.header(195441, "2HBIf") == pytest.approx((255, 255, 0, round(plan["time_s"]), 152), rel=1e-3)
     assert goo.header(195470, "IBH") == (195477, 1, 5)
     exposures = [layer["exposure"] for layer in goo.layers]
@@ -110,7 +110,7 @@ def test_png_from_runs_decodes_to_the_same_pixels(width, height, longest):
 
 def overlap_with_prusa_slicer(project, prusa_slicer, part):
     """Each layer's intersection over union with PrusaSlicer's, for the pose that sff chose."""
-    plan, file = project.build(job(f'file("{part}")', "", "supports = none; layers = [0.1] mm", machine="prusa_sl1s"))
+    plan, file = project.build(job(f'file("{part}")', "", BARE.replace("0.05", "0.1"), machine="prusa_sl1s"))
     posed = trimesh.load(part).apply_transform(plan["plates"][0]["placements"][0]["matrix"])
     posed.export(project.folder / "posed.stl")
     ours = Sl1(file)

@@ -74,6 +74,7 @@ def test_an_island_is_named_with_its_part_layer_and_place(project, machine, form
     x, y = (np.array(plan["plates"][0]["placements"][0]["matrix"]) @ [8, 0, 0, 1])[:2]
     (warning,) = project.warnings
     assert warning.code == "W0401" and "`p`" in warning.message and "layer 21" in warning.label
+    inset = {"tilt": 0.76, "lift": 1.15}.get(machine, 0)  # what the first layers lose, around a foot of 8 mm
     moved = shutil.move(project.out, project.folder / "elsewhere")
     (project.folder / "job.sff").unlink()
     for path in (moved, moved / file.name):
@@ -82,7 +83,7 @@ def test_an_island_is_named_with_its_part_layer_and_place(project, machine, form
         assert (island["kind"], island["layer"], island.get("part")) == ("island", 21, "p" if path == moved else None)
         assert island["position_mm"] == pytest.approx([x, y, 2.1], abs=0.1)
         assert island["area_mm2"] == pytest.approx(4, rel=0.06)
-        assert (figures["layers"], figures["volume_mm3"]) == (50, pytest.approx(44, rel=0.01))
+        assert (figures["layers"], figures["volume_mm3"]) == (50, pytest.approx(44 - inset, rel=0.01))
         assert figures["ok"] == (path == moved or format not in ("sl1s", "goo"))
 
 

@@ -107,9 +107,9 @@ class Sl1:
 
     def seconds(self):
         usual, first, fade = (float(self.keys[key]) for key in ("expTime", "expTimeFirst", "numFade"))
-        light = sum(max(usual, first - max(k - 2, 0) * (first - usual) / (fade + 1)) for k in range(len(self.names)))
+        light = sum(max(usual, first - k * (first - usual) / (fade - 1)) for k in range(len(self.names)))
         tilts = sum(int(self.keys[f"num{k}"]) * float(self.keys[f"{k.lower()}_tilt_time"]) for k in ("Fast", "Slow"))
-        return light + tilts + 5 * sum(self.thicknesses)
+        return light + tilts + sum(self.thicknesses) / 22
 
 
 class Goo:

@@ -8,7 +8,7 @@ from ...checks.findings import Findings, Judgement, Likeness, Owners
 from ...checks.layer_checks import Checks, Limits
 from ...checks.probes import probes_of
 from ...diagnostics import Report, Span
-from ...geometry.core.arrays import dots, heights_along
+from ...geometry.core.arrays import Flags, dots, heights_along, unit
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.spatial.surface_sampling import sample_surface
 from ...ir.vat import LaserMachine, MaskMachine
@@ -61,6 +61,14 @@ class LayerChecker(Checks):
         with staging.open(record_name(file)) as side:
             write_record(self._record(judgement), side)
 
+    def _is_partly_inset(self, part: str, probes: np.ndarray, reach: float) -> Flags:
+        """The probes on walls in the first layers, where only what is wide enough is set in."""
+        placement = next(placement for placement in self._slices.plate.placements if placement.part == part)
+        machine, up = self._slices.machine, np.array(placement.rotation[2])
+        height = max((top for layer, top in enumerate(self.tops) if machine.spared_width(layer)), default=-np.inf)
+        is_level = np.abs(probes["normal"] @ unit(up)) > 1 - 1e-6
+        return np.asarray((probes["point"] @ up + placement.shift[2] < height + reach) & ~is_level)
+
     def _record(self, judgement: Judgement) -> Record:
         build, machine, allowance = self._slices.build, self._slices.machine, self._allowance
         offsets = np.array([machine.compensation(layer) for layer in range(len(self.tops))])
@@ -71,6 +79,7 @@ class LayerChecker(Checks):
             name, body = each.part.name, build.bodies[each.part.name]
             requirements = [prediction.requirement for prediction in each.predictions]
             probes[name] = probes_of(each.part, requirements, build.solids[name], body, near, near + reach)
+            probes[name] = probes[name][~self._is_partly_inset(name, probes[name], reach)]
             level = float(dots(np.abs(heights_along(body.normals, np.array(each.stance.up))), body.areas))
             doubt = level * thickest / 2 + body.areas.sum() * (allowance / 4 + moved) + each.support_volume / 2
             volume, slack = volume + self._copies[name] * body.volume, slack + self._copies[name] * float(doubt)

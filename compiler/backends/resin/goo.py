@@ -16,7 +16,7 @@ from ...geometry.core.arrays import Bytes, Ints
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
 from ...geometry.thumbnail import render_thumbnail
-from ...process.mask import LiftModel
+from ...process.mask import LiftModel, Stage
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.mask.images import images_of
@@ -57,12 +57,16 @@ def write_goo(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: 
 
 def _layer_header(slices: Slices, model: LiftModel, index: int) -> bytes:
     machine, parameters = model.machine, slices.build.plan.parameters
-    rest, distance, speed = model.lift(index, parameters)
+    lift = model.lift(index, parameters)
     return _LAYER.pack(
         *(0, machine.build_volume[2], slices.tops[index]),
-        *(model.exposure(slices.thicknesses[index], parameters, index), 0, machine.wait_after_exposure, 0, rest),
-        *(distance, speed * 60, 0, 0, distance, machine.retract_speed * 60, 0, 0, _FULL_POWER, _BREAK),
+        *(model.exposure(slices.thicknesses[index], parameters, index), 0, lift.wait, 0, lift.rest),
+        *(*_per_minute(*lift.stages), _FULL_POWER, _BREAK),
     )
+
+
+def _per_minute(*stages: Stage) -> list[float]:
+    return [float(number) for distance, speed in stages for number in (distance, speed * 60)]
 
 
 def _header(slices: Slices, model: LiftModel, volume: float) -> bytes:
@@ -73,25 +77,24 @@ def _header(slices: Slices, model: LiftModel, volume: float) -> bytes:
         (VERSION, 24),
         ("2000-01-01 00:00:00", 24),
         (machine.title, 32),
-        ("DLP", 32),
+        (machine.title, 32),  # as its type too, which is what the vendors' slicers write
         (model.resin.title, 32),
     )
     preview = Image.fromarray(render_thumbnail(slices.placed, 580)[..., :3])
     settings = _SETTINGS.pack(
         *(len(slices), *machine.pixels, machine.mirror_x, machine.mirror_y, *machine.build_volume),
         *(thickness, model.exposure(thickness, parameters), 1, 0),
-        *(machine.wait_after_exposure, 0, bottom.rest, machine.wait_after_exposure, 0, usual.rest),
+        *(bottom.wait, 0, bottom.rest, usual.wait, 0, usual.rest),
         *(model.exposure(thickness, parameters, 0), machine.bottom_layers),
-        *(bottom.distance, bottom.speed * 60, usual.distance, usual.speed * 60),
-        *(bottom.distance, machine.retract_speed * 60, usual.distance, machine.retract_speed * 60),
-        *[0] * 8,  # no second stage of lift or retract
+        *_per_minute(bottom.up, usual.up, bottom.down, usual.down),
+        *_per_minute(bottom.second_up, usual.second_up, bottom.second_down, usual.second_down),
         *(_FULL_POWER, _FULL_POWER, len(slices.plate.bands) > 1, round(slices.plate.seconds)),
         *(volume, volume * model.resin.density, 0, b"$", _HEADER_SIZE, 1, machine.fade_layers),
     )
     return b"".join(
         [
             b"V3.0" + _MAGIC,
-            *(text.encode("ascii", "replace")[: size - 1].ljust(size, b"\0") for text, size in names),
+            *(text.encode("ascii", "replace")[:size].ljust(size, b"\0") for text, size in names),
             struct.pack(">3H", 8, 1, 0),  # anti-aliasing, grey and blur levels
             *(_rgb565(preview.reduce(factor)) + _BREAK for factor in (5, 2)),
             settings,

@@ -15,6 +15,7 @@ from ...geometry.files.package import ZIP_FAULTS
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
 from ...geometry.thumbnail import render_thumbnail
+from ...ir.vat import TILTS
 from ...process.mask import TiltModel
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
@@ -24,6 +25,7 @@ from ..backend import Backend
 from ..output.build_folder import StagingDir
 from ..png.chunks import centred_png
 from ..png.grey import grey_png
+from ..png.read_runs import png_runs
 from ..templating.render import one_line, render
 from ..verifier import PNG_FAULTS, FileToVerify
 from .checked_writer import LayerChecker
@@ -57,12 +59,14 @@ def write_sl1(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: 
             _add(archive, f"{_JOB}{index:05}.png", png)
             checker.add(survey)
             batch.pass_on(_BATCH)
-        volume, slow = checker.volume, sum(area > model.slow_area() for area in checker.areas)
+        first, large = model.slow_first_layers, model.slow_area()
+        volume, slow = checker.volume, sum(layer < first or area > large for layer, area in enumerate(checker.areas))
         values = {
             **{"job": _JOB, "version": VERSION, "layer_count": len(slices), "slow_count": slow},
             **{"machine": model.machine, "material": model.resin, "thickness": thickness, "exposure": exposure},
             **{"first_exposure": float(model.exposure(thickness, plan.parameters, 0)), "one_line": one_line},
             **{"millilitres": volume / 1000, "seconds": slices.plate.seconds},
+            "profile": TILTS.index(model.machine.tilt),
         }
         for name in ("config.ini", "prusaslicer.ini"):
             _add(archive, name, "".join(render(f"sl1_{name}.j2", **values)).encode())
@@ -170,10 +174,13 @@ class _Archive:
         )
 
     def _image(self, name: str, grid: Grid) -> Runs:
+        png = self._read(name)
+        if runs := png_runs(png, grid.width, grid.height):
+            return runs
         from PIL import PngImagePlugin  # a build needs none of Pillow
 
         try:
-            image = PngImagePlugin.PngImageFile(io.BytesIO(self._read(name)))
+            image = PngImagePlugin.PngImageFile(io.BytesIO(png))
             if image.size != (grid.width, grid.height):
                 sizes = f"{image.width} x {image.height} pixels, and its display {grid.width} x {grid.height}"
                 raise self._file.unreadable(f"its `{name}` has {sizes}")

@@ -124,6 +124,7 @@ class Layout:
         area, perimeter, skin = np.sum([n * profile.at(bottoms, thickness) for profile, n in profiles], axis=0)
         present = bottoms + thickness / 2 - CUT_NUDGE < max(pose.height for pose in counts)
         slow = self.slow_layers(spots, bottoms, thickness) | (area > self.model.slow_area())
+        slow |= bottoms + self.lift < (self.model.slow_first_layers - 0.5) * thickness
         return np.stack([present, area, perimeter, skin, slow & present])
 
     def _work(self, bottoms: Floats, thickness: float) -> Floats:

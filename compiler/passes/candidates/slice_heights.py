@@ -1,10 +1,11 @@
-"""The height at which each layer is cut."""
+"""The height at which each layer is cut, and the compensation that its outline then gets."""
 
 import numpy as np
 
 from ...geometry.core.arrays import Floats, heights_along
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.tolerances import CUT_NUDGE
+from ...geometry.polygons.xy_compensation import compensate, compensate_wide
 from ...geometry.slicing.height_sums import corner_heights, spread
 from ...ir.machines import Machine
 
@@ -16,6 +17,13 @@ def cut_heights(part: Mesh, up: Floats, shift: float, thicknesses: Floats, machi
     tops = np.round(np.cumsum(thicknesses), 6)
     middles = tops - thicknesses / 2 - CUT_NUDGE
     return _equal_volume(part, up, shift, tops, middles) if machine.outlines == "equal_volume" else middles
+
+
+def compensated(segments: Floats, layer: int, machine: Machine) -> Floats:
+    total, usual = machine.compensation(layer), machine.xy_compensation
+    if width := machine.spared_width(layer):
+        return compensate_wide(segments, usual, usual - total, width)
+    return compensate(segments, total)
 
 
 def _equal_volume(mesh: Mesh, up: Floats, shift: float, tops: Floats, middles: Floats) -> Floats:

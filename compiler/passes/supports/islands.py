@@ -14,12 +14,11 @@ import numpy as np
 from ...geometry.core.arrays import Flags, Floats, Ints, lengths, linear_map, unit
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.tolerances import CUT_NUDGE, TIE
-from ...geometry.polygons.xy_compensation import compensate
 from ...geometry.printability.rotations import spin
 from ...geometry.slicing import run_sets
 from ...geometry.slicing.section import Sections
 from ..candidates.shelf_packing import Spot
-from ..candidates.slice_heights import cut_heights
+from ..candidates.slice_heights import compensated, cut_heights
 from .free_space import FreeSpace
 from .meshing import Supports, build_posts, cannot_support
 from .routing import posts_under
@@ -83,7 +82,7 @@ class _View:
         for run in filter(len, np.split(drawn, breaks)):
             wanted = np.isin(run, layers)
             for layer, segments, is_wanted in zip(run.tolist(), sections.cut(range(run[0], run[-1] + 1)), wanted):
-                runs = grid.runs(compensate(segments, self._space.machine.compensation(layer)))
+                runs = grid.runs(compensated(segments, layer, self._space.machine))
                 own = [run_sets.at_least(runs, grid.width, grid.height, grey) for grey in self._greys]
                 if is_wanted and layer:
                     yield from ((layer, *each) for each in zip(own, below))

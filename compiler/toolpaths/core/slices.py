@@ -9,12 +9,11 @@ from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Floats
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.tolerances import FIT_SLACK
-from ...geometry.polygons.xy_compensation import compensate
 from ...geometry.slicing.section import OpenSection, Sections
 from ...ir.machines import Machine
 from ...ir.plan import Plate
 from ...passes.build import Build
-from ...passes.candidates.slice_heights import cut_heights
+from ...passes.candidates.slice_heights import compensated, cut_heights
 
 
 class Slices:
@@ -60,7 +59,7 @@ class Slices:
 
     def _copies(self, segments: Floats, layer: int, shifts: Floats, machine: Machine) -> Floats:
         try:
-            segments = compensate(segments, machine.compensation(layer))
+            segments = compensated(segments, layer, machine)
         except OpenSection as gap:
             raise self.open_section(layer, gap.x + shifts[0, 0], gap.y + shifts[0, 1]) from None
         return _shifted(segments, shifts)

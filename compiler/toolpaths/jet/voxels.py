@@ -9,7 +9,6 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, Ints, linear_map
 from ...geometry.core.tolerances import CUT_NUDGE
-from ...geometry.polygons.xy_compensation import compensate
 from ...geometry.slicing.scan_conversion import mapped, spans_of
 from ...geometry.slicing.section import OpenSection, Sections
 from ...geometry.spatial.bvh import Bvh
@@ -18,6 +17,7 @@ from ...ir.formula import Distance
 from ...ir.jet import JetMachine
 from ...ir.job import Part
 from ...ir.plan import Placement
+from ...passes.candidates.slice_heights import compensated
 from ...passes.fields.fractions import Blend
 from ...passes.fields.intervals import Between
 from ...process.jet import loaded, materials_of
@@ -121,7 +121,7 @@ class Voxels:
     def _spans(self, segments: Floats, layer: int, shift: Floats) -> Ints:
         origin, pitch = self.lattice.origin[:2], self.lattice.pitch[:2]
         try:
-            segments = compensate(segments, self.machine.compensation(layer))
+            segments = compensated(segments, layer, self.machine)
         except OpenSection as gap:
             raise self._slices.open_section(layer, gap.x + shift[0], gap.y + shift[1]) from None
         try:
