@@ -62,7 +62,7 @@ def test_another_processor_writes_the_same_bytes(project):
 
 
 @pytest.mark.parametrize("machine", ["elegoo_mars_4", "sla_250"])
-@pytest.mark.parametrize("part", ["orientation = up(z)", "orientation = up([1, 0, 1])"])
+@pytest.mark.parametrize("part", ["", "orientation = up(z)", "orientation = up([1, 0, 1])"])
 def test_a_move_within_the_file_changes_no_decision(project, machine, part):
     plans = []
     for move in ((0, 0, 0), (1, 1, 1), (50, -23.457, 7.0913)):

@@ -11,11 +11,12 @@ from .arrays import Floats, Ints
 from .tolerances import TIE
 
 _EDGE = 0.381966  # of a bin: the golden section, which no round number or simple fraction is near
+_MOST = 2.0**62  # so that an infinite value still sorts last
 
 
 def bins(values: Floats, width: float) -> Ints:
     """Whole numbers to sort or group by. Unlike `round` and `//`, it has no edge at a round value."""
-    return np.floor(values / width + _EDGE).astype(np.int64)
+    return np.asarray(np.floor(np.clip(values / width + _EDGE, -_MOST, _MOST)), np.int64)
 
 
 def snapped(values: Floats, width: float) -> Floats:

@@ -4,18 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags, Floats, Ints, lengths, sum_by
+from ..core.arrays import Flags, Floats, Ints, heights_along, lengths, linear_map, sum_by
 from ..core.mesh import Mesh
+from ..core.tolerances import TIE, TIE_ANGLE
 from ..core.topology import components
 from ..spatial.vertical_rays import floors_under
+from .overhangs import overhangs
 
-_ON_BED = 0.1  # the first layer takes in what starts this low
-_LEVEL = np.cos(np.radians(5))
+_ON_BED = 0.1 - TIE  # the first layer takes in what starts this low
+_LEVEL = np.cos(np.radians(5) - TIE_ANGLE)
 _ONE_SIDED = 0.35  # a ceiling whose walls pull one way by more than this share is a cantilever
 _ARCHED = 0.1  # the least mean slope of an arch
-_LEDGE_RISE = 0.8  # a slope that overhangs for less height than this holds itself up
+_LEDGE_RISE = 0.8 - TIE  # a slope that overhangs for less height than this holds itself up
 _MARGIN = 1.0  # how far a support stands out beyond what it carries
 _SAMPLES = 400  # of the overhangs, for the drop to what is under them
+_SAMPLE_OFFSET = 0.4937  # of a step: a half would fall just between triangles of equal area
 
 
 class BedContact(NamedTuple):
@@ -30,18 +33,18 @@ class BedContact(NamedTuple):
 
 def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_bridge: float, ledge: float) -> BedContact:
     """An overhang that stands out less than `ledge` holds itself up."""
-    vertices, rise = mesh.vertices @ rotation.T, mesh.normals @ rotation[2]
-    centroids, bed = mesh.centroids @ rotation.T, vertices[:, 2].min()
+    vertices, rise = linear_map(mesh.vertices, rotation), heights_along(mesh.normals, rotation[2])
+    centroids, bed = linear_map(mesh.centroids, rotation), vertices[:, 2].min()
     above = centroids[:, 2] - bed
     ceiling = (rise < -_LEVEL) & (above >= _ON_BED)
     lies = (rise < -_LEVEL) & ~ceiling
     bridged = _bridges(mesh, vertices, rotation, ceiling, max_bridge)
-    steep = (rise < -np.cos(overhang_angle)) & (above >= _ON_BED) & ~bridged
+    steep = overhangs(rise, overhang_angle) & (above >= _ON_BED) & ~bridged
     shadows = _supported_shadows(mesh, vertices, steep, rise, ledge, max_bridge)
     below = reach = 0.0
     if shadows.any():
         total = np.cumsum(shadows)
-        chosen = np.searchsorted(total, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * total[-1])
+        chosen = np.searchsorted(total, (np.arange(_SAMPLES) + _SAMPLE_OFFSET) / _SAMPLES * total[-1])
         floors = np.maximum(floors_under(mesh, rotation, centroids[chosen])[0], bed)
         below, reach = float((centroids[chosen, 2] - floors).mean() * total[-1]), float(above[chosen].max())
 
@@ -49,7 +52,7 @@ def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_brid
     centre = middle + 0.75 * mesh.volumes @ (centroids - middle) / mesh.volume
     foot = vertices[vertices[:, 2] < bed + _ON_BED, :2] - centre[:2]
     bearings = np.sort(np.arctan2(foot[:, 1], foot[:, 0]))
-    tips = bool(np.diff(bearings, append=bearings[0] + 2 * np.pi).max() > np.pi)
+    tips = bool(np.diff(bearings, append=bearings[0] + 2 * np.pi).max() > np.pi + TIE_ANGLE)
     area, spanned, height = float(mesh.areas @ lies), float(mesh.areas @ bridged), float(np.ptp(vertices[:, 2]))
     return BedContact(area, spanned, mesh.areas * (shadows > 0), below, reach, height, tips)
 
@@ -78,10 +81,10 @@ def _supported_shadows(
     arch = (
         (pull < _ONE_SIDED * sloped)
         & (sloped > _ARCHED * area)
-        & (width < max_bridge / 4)
+        & (width < max_bridge / 4 - TIE)
         & _is_roof(patch, corners, normals)
     )
-    held = arch | ((width < ledge) & (climb < _LEDGE_RISE))
+    held = arch | ((width < ledge - TIE) & (climb < _LEDGE_RISE))
     shadows[triangles] = shadow * (~held * (1 + _MARGIN * rim / 2 / np.maximum(area, 1e-9)))[patch]
     return shadows
 
@@ -107,7 +110,7 @@ def _bridges(mesh: Mesh, vertices: Floats, rotation: Floats, ceiling: Flags, lon
     carried = ~inner & (np.cross(along, mesh.normals[beyond] @ rotation.T)[:, 2] < -0.2 * lengths(along))
     owner, along = patch[triangle[carried]], along[carried]
     walls, pull = sum_by(owner, lengths(along), count), lengths(sum_by(owner, along, count))
-    spans = (pull < _ONE_SIDED * walls) & (2 * sum_by(patch, mesh.areas, count) <= longest * walls)
+    spans = (pull < _ONE_SIDED * walls) & (2 * sum_by(patch, mesh.areas, count) <= (longest + TIE) * walls)
     # The wall round a hole has nothing to start from. It is a ring of edges that nothing carries.
     free = ~inner & ~carried
     chain = components(len(vertices), tail[free], head[free])

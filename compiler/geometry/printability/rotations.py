@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, lengths, linear_map, sum_by, unit
 from ..core.mesh import Mesh
-from ..core.ties import first_least
+from ..core.ties import first_least, steady_order
 from ..core.tolerances import FIT_SLACK
 
 _SPIN_STEP = np.radians(1)
@@ -19,7 +19,7 @@ class Hull:
         areas = Mesh(mesh.vertices, hull.simplices).areas
         _, face_of = np.unique(np.round(hull.equations[:, :3], 3) + 0.0, axis=0, return_inverse=True)
         faces = sum_by(face_of.ravel(), hull.equations[:, :3] * areas[:, None], int(face_of.max()) + 1)
-        self.normals: Floats = unit(faces[np.argsort(-np.round(lengths(faces), 6), kind="stable")])  # largest first
+        self.normals: Floats = unit(faces[steady_order(-np.log(lengths(faces) + 1e-30))])  # largest first
 
 
 def sphere_samples(count: int) -> Floats:

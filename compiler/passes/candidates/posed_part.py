@@ -9,6 +9,7 @@ import numpy as np
 from ...geometry.core.arrays import Flags, Floats, Ints, heights_along, linear_map, max_by, min_by, sum_by, unit
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import PLANE
+from ...geometry.core.ties import bins, steady_order
 from ...geometry.core.tolerances import FIT_SLACK
 from ...geometry.printability.minima_and_pools import Relief, relief_of
 from ...geometry.printability.overhangs import creases_of
@@ -122,7 +123,7 @@ class Pose:
         """Points where a layer would start in mid-air if the part stood on the plate, lowest first."""
         points = self.to_pose(self.mesh.vertices[self.relief.local_minima])
         points = points[points[:, 2] > _ON_PLATE]
-        return np.asarray(points[np.argsort(points[:, 2], kind="stable")])
+        return np.asarray(points[steady_order(points[:, 2])])
 
     @cached_property
     def pillars(self) -> Pillars:
@@ -227,7 +228,7 @@ class Pose:
     def flats(self) -> Floats:
         """(n, 2): each height that has level planes, and their area."""
         level, z = self._level_faces
-        _, first, which = np.unique(np.round(z[level], 3), return_index=True, return_inverse=True)
+        _, first, which = np.unique(bins(z[level], 1e-3), return_index=True, return_inverse=True)
         return np.column_stack([z[level][first], sum_by(which, self.bound.solid.face_areas[level], len(first))])
 
     @cached_property

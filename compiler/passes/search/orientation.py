@@ -10,7 +10,8 @@ import numpy as np
 from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Flags, Floats, lengths, unit
 from ...geometry.core.solid import CONE, CYLINDER, PLANE
-from ...geometry.core.tolerances import HORIZONTAL
+from ...geometry.core.ties import bins
+from ...geometry.core.tolerances import HORIZONTAL, TIE_ANGLE
 from ...geometry.printability.flat_bases import flat_bases
 from ...geometry.printability.rotations import distinct, ring_around, rotation_to_up, sphere_samples
 from ...ir.goals import Goals
@@ -27,14 +28,15 @@ from .penalties import pose_penalties, price_of_hours
 _SPHERE_SAMPLES = 500
 _HULL_FACES = 40
 _AXES = 16
-_DISTINCT = np.radians(12)  # tilted finalists differ by at least this
-_LEAST_TILT = np.radians(3)
+_DISTINCT = np.radians(12) - TIE_ANGLE  # tilted finalists differ by at least this
+_LEAST_TILT = np.radians(3) - TIE_ANGLE
 _REFINEMENT = np.radians([5, 2.5, 1.2])
 # A part that stands on the plate does so on this share of the largest footing that it has, or else on this many mm2.
 _FIRM_FOOTING, _ENOUGH_FOOTING = 0.05, 10.0
 # Triangles x poses for which overhangs are told from bridges and ledges, and the fewest poses whatever the mesh.
 _FOOTING_BUDGET, _LEAST_FOOTINGS = 1_000_000, 4
 _STANDING_FINALISTS = 6
+_SAME_SCORE = 3e-5  # mirror images score this much apart at most, by rounding alone
 _ATTEMPTS = 40  # poses examined, for each one wanted, before a list is given up
 
 
@@ -130,7 +132,7 @@ class OrientationSearch:
         """The likeliest choices, with the process's own estimate of their supports."""
         table = self._choices
         count = max(_FOOTING_BUDGET // len(self.bound.solid.face_of), _LEAST_FOOTINGS)
-        order = np.lexsort((np.round(table.pillars, 3), ~table.clear, table.ups[:, 2] != 1))
+        order = np.lexsort((bins(np.log1p(table.pillars), 10 * _SAME_SCORE), ~table.clear, table.ups[:, 2] != 1))
         kept = order if self.bound.part.requirements else order[:count]
         table = table.take(np.sort([index for index in kept if self._pose(table.ups[index])]).astype(np.int64))
         return table._replace(pillars=np.array([pose.footing.support for pose in map(self._pose, table.ups) if pose]))
@@ -150,12 +152,13 @@ class OrientationSearch:
     def _ranked(self, table: Table, score: Floats, count: int) -> list[Pose]:
         """The best few by a score, skipping mirror images of one already taken and tilts next to one."""
         special = self._is_special(table.ups)
-        looks = np.round(np.column_stack([table.height, table.pillars, table.walls, table.base.sum(axis=1)]), 2)
+        looks = np.column_stack([table.height, table.pillars, table.walls, table.base.sum(axis=1)])
 
         def candidates() -> Iterator[Floats]:
             taken: list[int] = []
-            for index in np.lexsort((np.round(score, 9), ~table.clear)):
-                twin = (looks[taken] == looks[index]).all(axis=1) & (np.abs(score[taken] - score[index]) < 1e-6)
+            for index in np.lexsort((bins(score, _SAME_SCORE), ~table.clear)):
+                alike = np.abs(looks[taken] - looks[index]) < 0.005 + _SAME_SCORE * np.abs(looks[index])
+                twin = alike.all(axis=1) & (np.abs(score[taken] - score[index]) < _SAME_SCORE)
                 near = not special[index] and (table.ups[taken] @ table.ups[index] > np.cos(_DISTINCT)).any()
                 if not (near or (twin.any() and not self.bound.keep_clear.any())):
                     taken.append(index)
@@ -217,7 +220,7 @@ class OrientationSearch:
     def _refined(self, table: Table, objective: Objective) -> Table:
         """The table with closer and closer rings of directions around its best tilts."""
         for angle in _REFINEMENT:
-            order = np.lexsort((self._costs(table, objective)[0], ~table.clear))
+            order = np.lexsort((bins(self._costs(table, objective)[0], _SAME_SCORE), ~table.clear))
             best = table.ups[order[~self._is_special(table.ups[order])][:40]]
             rings = [ring_around(up, angle, 8) for up in best[distinct(best, _DISTINCT)][:4]]
             if rings:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, Ints, lengths
 from ...geometry.core.tolerances import FIT_SLACK
+from ...geometry.printability.overhangs import overhangs
 from ...geometry.printability.rotations import rotation_to_up, spin_to_fit
 from ...process.model import Amount, Model, OwnSupports, Work
 from ..candidates.bound_part import BoundPart
@@ -51,14 +52,14 @@ def _tabulate(bound: BoundPart, patches: Patches, ups: Floats, points: Floats) -
     reach = points @ ups.T
     height, rise = np.ptp(reach, axis=0), patches.normals @ ups.T
     above = patches.centroids @ ups.T - reach.min(axis=0)
-    overhang = np.where(rise < -np.cos(rules.overhang_angle), -rise, 0)
+    overhang = np.where(overhangs(rise, rules.overhang_angle), -rise, 0)
     lies = (rise <= -patches.level[:, None]) & (above < 10 * bound.solid.mesh.precision)
 
     row_rise = coarse.normals @ ups.T
     terms = error_terms.terms(coarse, row_rise, ups)
     base, share = terms.base, np.zeros_like(terms.base)
     if bound.target.supports:
-        borne = (row_rise < -np.cos(rules.overhang_angle)) * coarse.areas[:, None]
+        borne = overhangs(row_rise, rules.overhang_angle) * coarse.areas[:, None]
         share = (
             np.add.reduceat(borne, np.searchsorted(coarse.row, np.arange(len(error_terms.face))))
             / error_terms.areas[:, None]
