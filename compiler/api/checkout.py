@@ -10,12 +10,12 @@ from pathlib import Path
 
 from ..diagnostics import Code, Diagnostic, SffError, Span, fail
 from ..frontend.access import admit_named, current_root, relative_path, widened
-from ..frontend.text import read_source
+from ..frontend.text import STRING_OR_COMMENT, read_source, unquoted
 from ..ir.job import Job
 from ..ir.walk import paths_in
 from .git import Revision
 
-_STRING_OR_COMMENT = re.compile(r'(\bimport\s*)?"([^"\n]*)"|#[^\n]*')
+_STRING_OR_COMMENT = re.compile(rf"(\bimport\s*)?({STRING_OR_COMMENT.pattern})")
 
 
 class Checkout:
@@ -52,7 +52,7 @@ class Checkout:
                 continue
             self._scanned.add(spec)
             for found in _STRING_OR_COMMENT.finditer(read_source(self.mirrored(spec)).text):
-                written = Path((found[2] or "").replace("\\", "/"))
+                written = Path((unquoted(found[2]) if found[2][0] == '"' else "").replace("\\", "/"))
                 if found[1] and written.is_absolute():
                     self._refuse_absolute(written)
                 elif found[1] and self.copy(spec.parent / written):

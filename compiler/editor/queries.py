@@ -8,7 +8,7 @@ from ..diagnostics import Diagnostic, Report, SffError, Source, Span
 from ..frontend.check import load_job
 from ..frontend.evaluate import Scope
 from ..frontend.limits import limited
-from ..frontend.text import STRING_OR_COMMENT, resolve_path
+from ..frontend.text import STRING_OR_COMMENT, resolve_path, unquoted
 from ..frontend.units import parse_unit
 from ..frontend.values import Quantity, Value, noun
 from .buffers import Buffers, identity
@@ -51,7 +51,7 @@ def definition(cursor: Cursor) -> Span | Path | None:
     for found in STRING_OR_COMMENT.finditer(source.text):
         if found.start() < cursor.word.start < found.end() and found[0][0] == '"':
             with suppress(SffError):
-                path = resolve_path(found[0][1:-1], cursor.word)
+                path = resolve_path(unquoted(found[0]), cursor.word)
                 return Path(os.path.normpath(path)) if path.is_file() else None
     return None
 

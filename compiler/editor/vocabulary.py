@@ -53,6 +53,11 @@ class Word:
     offered: bool = True
 
 
+def _if_unfinished(found: re.Match[str]) -> str:
+    """Keeps a comment, which lasts to the end of its line, and drops a string that is closed."""
+    return found[0] if found[0][0] == "#" else ""
+
+
 @dataclass(frozen=True)
 class Cursor:
     outline: Outline
@@ -70,7 +75,8 @@ class Cursor:
         words = re.finditer(r"[^\W\d]\w*|%", code[line_start:].partition("\n")[0])
         spans = ((line_start + each.start(), line_start + each.end()) for each in words)
         start, end = next((each for each in spans if each[0] <= offset <= each[1]), (offset, offset))
-        in_prose = bool(re.search('["#]', re.sub('^(?:[^"#]|"[^"]*")*', "", text[line_start:offset])))
+        in_prose = bool(re.search('["#]', STRING_OR_COMMENT.sub(_if_unfinished, text[:offset]).rpartition("\n")[2]))
+        in_prose |= code[max(offset - 1, 0) : offset + 1] == '""'
         lead, tail = code[statement_start(code, start) : start].lstrip(), code[end:].partition("\n")[0]
         return cls(outline, outline.blocks_around(offset), Span(source, start, end), lead, tail, in_prose)
 

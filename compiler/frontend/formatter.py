@@ -23,7 +23,7 @@ def formatted(saved: Saved) -> Saved:
     text = _lay_out(source)
     assert _skeleton(Source(source.path, text)) == _skeleton(source), "formatting would change the spec's meaning"
     originals = STRING_OR_COMMENT.finditer(saved.text.rstrip("\x1a"))
-    text = STRING_OR_COMMENT.sub(lambda _: next(originals)[0].rstrip(), text)
+    text = STRING_OR_COMMENT.sub(lambda _: LINE_END.sub("\n", next(originals)[0].rstrip()), text)
     line_end = LINE_END.search(saved.text)
     mark = "\ufeff" * saved.text.startswith("\ufeff")
     return replace(saved, text=mark + text.replace("\n", line_end[0] if line_end else "\n"))

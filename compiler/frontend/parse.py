@@ -16,14 +16,16 @@ from ..compiled import store
 from ..diagnostics import Code, Diagnostic, SffError, Source, Span, fail
 from ..diagnostics import source as source_module
 from . import syntax
+from . import text as text_module
 from .limits import MAX_DEPTH, MAX_NAME_LENGTH, TOTALS, spend
 from .syntax_errors import describe, without_statement
+from .text import STRING_OR_COMMENT, unquoted
 
 MAX_SYNTAX_ERRORS = 20
 
 _TOKENS = "words and signs"
 _REPARSE_BUDGET = 100_000  # tokens; a long file gets fewer of its syntax errors in one run
-_ROUGH_TOKEN = re.compile(r'"[^"\n]*"|#[^\n]*|\w+|[\S\n]')
+_ROUGH_TOKEN = re.compile(rf"{STRING_OR_COMMENT.pattern}|\w+|[\S\n]")
 
 
 class _RunOnInBrackets(PostLex):
@@ -47,7 +49,8 @@ def _grammar() -> str:
 @cache
 def _version() -> str:
     """All that decides a parser and its trees."""
-    code = (Path(each).read_text("utf-8") for each in (__file__, syntax.__file__, source_module.__file__))
+    files = __file__, syntax.__file__, source_module.__file__, text_module.__file__
+    code = (Path(file).read_text("utf-8") for file in files)
     return " ".join([lark.__version__, _grammar(), *code])
 
 
@@ -123,7 +126,7 @@ def _build(node: Tree[Token] | Token | None, source: Source, depth: int) -> Any:
         return None
     if isinstance(node, Token):
         span = Span(source, node.start_pos or 0, node.end_pos or 0)
-        return syntax.Text(span, node[1:-1]) if node.type == "STRING" else syntax.Name(span, str(node))
+        return syntax.Text(span, unquoted(node)) if node.type == "STRING" else syntax.Name(span, str(node))
     span = Span(source, 0, 0) if node.meta.empty else Span(source, node.meta.start_pos, node.meta.end_pos)
     if depth > MAX_DEPTH:
         raise fail(Code.TOO_COMPLEX, f"this nests more than {MAX_DEPTH} deep", span, help="name its pieces with `let`")

@@ -110,4 +110,6 @@ def show_setting(setting: Setting, value: object) -> str:
             return setting.dimension.show(value)
     if setting.kind == "field":
         return "a field"
+    if setting.kind == "text" and ('"' in str(value) or "\n" in str(value)):
+        return f'"""{value}"""'
     return f'"{value}"' if setting.kind in ("text", "path") else str(value)

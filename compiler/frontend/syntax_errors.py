@@ -37,6 +37,8 @@ def describe(error: UnexpectedInput, source: Source, text: str) -> tuple[Diagnos
     for characters, (noun, plain) in _LOOKALIKES.items():
         if found and found in characters:
             return diagnostic(f"{noun} cannot be used here", f"write `{plain}`")
+    if found == '"' and text.startswith('"""', position):
+        return diagnostic("this text is never closed", 'end it with `"""`', Span(source, position, position + 3))
     if found == '"' and (curly := re.match('"[^\n]*?[\u201c\u201d]', text[position:])):
         at = Span(source, position + curly.end() - 1, position + curly.end())
         return diagnostic("a curly quote cannot be used here", 'write `"`', at)
@@ -64,6 +66,7 @@ def describe(error: UnexpectedInput, source: Source, text: str) -> tuple[Diagnos
             return diagnostic(f"no statement starts with `{first[1]}`", f"did you mean `{close[0]}`?", at)
 
     expected = error.accepts or error.expected if isinstance(error, UnexpectedToken) else set()
+    found = '"""' if found.startswith('"""') else found
     shown = "end of the file" if at_end else "end of the line" if found == "\n" else f"`{found}`"
     if not found.isprintable() and found != "\n":
         shown = f"character U+{ord(found[0]):04X}"

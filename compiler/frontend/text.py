@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import textwrap
 import unicodedata
 from dataclasses import dataclass
 from itertools import groupby
@@ -21,7 +22,7 @@ _MARKS = (
 _UNDECODED = re.compile("[\ud800-\udfff]")
 _MAX_MARKS = 30  # as Unicode's stream-safe text
 _PILE_OF_MARKS = re.compile(f"[^\\x00-\\u02ff]{{{_MAX_MARKS}}}")
-STRING_OR_COMMENT = re.compile(r'"[^"\r\n]*"|#[^\r\n]*')
+STRING_OR_COMMENT = re.compile(r'"""[\s\S]*?"""(?!")|"[^"\r\n]*"|#[^\r\n]*')
 LINE_END = re.compile("\r\n?|\n")
 
 
@@ -75,6 +76,15 @@ def read_saved(path: Path) -> Saved:
         return Saved(path, data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict"), encoding)
     except UnicodeDecodeError as error:
         raise _not_a_spec(path, f"byte {error.start} is not valid {error.encoding}") from None
+
+
+def unquoted(string: str) -> str:
+    """What a string means. One in triple quotes loses its common indentation, and a blank first and last line."""
+    if not string.startswith('"""'):
+        return string[1:-1]
+    first, *rest = string[3:-3].split("\n")
+    lines = [first] * bool(first.strip()) + textwrap.dedent("\n".join(rest)).split("\n") * bool(rest)
+    return "\n".join(lines).removesuffix("\n")
 
 
 def code_only(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The TextMate grammar against the parser. It has only `match` rules, in the syntax that Python shares."""
+"""The TextMate grammar against the parser. Its rules are in the syntax that Python shares."""
 
 import json
 import re
@@ -22,7 +22,7 @@ def rules(patterns):
         yield from rules(GRAMMAR["repository"][each["include"][1:]]["patterns"]) if "include" in each else [each]
 
 
-RULES = [(re.compile(each["match"]), each) for each in rules(GRAMMAR["patterns"])]
+RULES = [(re.compile(each.get("match") or f"{each['begin']}.*?{each['end']}"), each) for each in rules(GRAMMAR["patterns"])]
 
 
 def scopes(line):
@@ -36,12 +36,13 @@ def scopes(line):
     return found
 
 
-@pytest.mark.parametrize("text", [TRICKY, *(each.read_text("utf-8") for each in SPECS)], ids=lambda text: len(text))
+@pytest.mark.parametrize("text", [TRICKY, 'a = """P "x" # y""""; b = 1', *(each.read_text("utf-8") for each in SPECS)], ids=lambda text: len(text))
 def test_each_token_is_coloured_as_the_parser_reads_it(text):
     lines = [scopes(line) for line in text.split("\n")]
     for token in tokens(Source(Path(), text)):
         scope = lines[token.line - 1].get((token.column - 1, token.end_column - 1))
         if token.type in SCOPES:
-            assert scope == SCOPES[token.type], (token, token.line)
+            wanted = "string.quoted.triple" if token.startswith('"""') else SCOPES[token.type]
+            assert scope == wanted, (token, token.line)
         elif token.type == "NAME":
             assert scope and scope not in SCOPES.values(), (token, token.line)
