@@ -29,6 +29,7 @@ bench: compiled .venv-pyslm/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-deps "moonraker==0.11.*"  # for its parser of G-code, which needs none of its pins
 	touch $@
 
 # The peer keeps an environment of its own, so that its pins never become ours.

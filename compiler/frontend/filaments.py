@@ -1,10 +1,29 @@
 """The rules of a filament target that span several settings."""
 
+from dataclasses import replace
+
 from ..diagnostics import Code, fail
 from ..ir.extrusion import ExtrusionMachine, Filament
 from ..ir.job import Target
 from ..ir.machines import Machine, Material
+from ..ir.settings import Basis
 from .blocks import BlockBody
+
+_HEATER_MARGIN = 5.0  # degC by which a built-in machine's limits are under those at which its firmware shuts down
+
+
+def within_heater_limits(machine: Machine, material: Material) -> Material:
+    """Lowers a built-in material's temperatures where only a machine's margin forbids them."""
+    if not (isinstance(machine, ExtrusionMachine) and isinstance(material, Filament)):
+        return material
+    for heater in ("nozzle", "bed"):
+        most = getattr(machine, f"max_{heater}_temperature")
+        for key in (f"{heater}_temperature", f"first_{heater}_temperature"):
+            is_in_margin = most < (getattr(material, key) or 0) <= most + _HEATER_MARGIN
+            if is_in_margin and (origin := material.origins[key]).span.source.built_in:
+                origins = {**material.origins, key: replace(origin, basis=Basis.DERIVED)}
+                material = replace(material, origins=origins).overridden({key: most})
+    return material
 
 
 def check_filament_target(target: Target, body: BlockBody) -> None:
@@ -48,6 +67,11 @@ def _check_settings(machine: ExtrusionMachine, filament: Filament) -> None:
             if (value := getattr(filament, key)) is not None:
                 message = f"the {heater} of `{name}` works from {low:g} to {high:g} degC, not at {value:g} degC"
                 require(low <= value <= high, filament, key, message, f"set `{key}` in the target")
+
+    if machine.max_chamber_temperature and filament.chamber_temperature:
+        most = machine.max_chamber_temperature
+        message = f"the chamber of `{name}` heats up to {most:g} degC, not to {filament.chamber_temperature:g} degC"
+        require(filament.chamber_temperature <= most, filament, "chamber_temperature", message)
 
 
 def _check_project(machine: ExtrusionMachine, target: Target) -> None:

@@ -15,7 +15,7 @@ from .blocks import BlockBody, name_of, read_body, read_goals
 from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entries
 from .composition import read_bindings
 from .evaluate import Scope, word, words
-from .filaments import check_bead, check_filament_target
+from .filaments import check_bead, check_filament_target, within_heater_limits
 from .jets import check_jet_target, check_one_thickness
 from .sizes import check_target_limits
 from .vats import check_cure, check_laser_target, check_mask_target
@@ -118,7 +118,7 @@ def _equipment(block: syntax.Block, body: BlockBody, catalogue: Catalogue, repor
     machine = _overridden(machine, entries, report)
     check_machine(machine)
     material = _overridden(material, entries, report)
-    return machine, material
+    return machine, within_heater_limits(machine, material)
 
 
 def _overridden(profile: P, entries: Mapping[str, Entry], report: Report) -> P:

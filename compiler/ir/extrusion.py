@@ -1,22 +1,32 @@
 """The settings of filament printers and of filaments."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from .dimensions import AREA, LENGTH, NUMBER, SPEED, TEMPERATURE, TIME, VOLUME
 from .formula import Formula
-from .machines import Machine, Material, format_setting
+from .machines import Machine, Material, Outline, format_setting
 from .settings import Bounds, Setting, number, option, parameter, setting
 from .shapes import Vector
 
 ACCELERATION = SPEED.times(TIME, -1)
 FLOW = VOLUME.times(TIME, -1)
 FIRMWARES = ("marlin", "klipper", "reprap")
+SEAMS = ("rear", "aligned", "nearest", "random")
+INFILL_PATTERNS = ("rectilinear", "gyroid", "grid", "cubic")
+
+_ROUND_SIDES = 24  # of each quarter of a round bed; on one of 300 mm they cut off under 0.1 mm
+_MOST_COORDINATE = 2000
 
 
 def _lines(doc: str) -> Setting:
     return Setting("text", doc, items=0, per_target=True)
+
+
+def _acceleration(feature: str) -> Setting:
+    return option(ACCELERATION, f"of {feature}; by default `acceleration`", least=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,23 +36,54 @@ class ExtrusionMachine(Machine):
     template: Path | None = setting(Setting("path", "jinja2 template of the whole file", per_target=True), None)
     start_code: tuple[str, ...] = setting(_lines("lines that heat, home and prime; a jinja2 template"))
     end_code: tuple[str, ...] = setting(_lines("lines that park and switch off; a jinja2 template"))
+    before_layer_code: tuple[str, ...] = setting(_lines("lines before the head rises to a layer; a template"), ())
+    layer_code: tuple[str, ...] = setting(_lines("lines after it has risen; a template"), ())
     thumbnail: tuple[int, int] = setting(Setting("count", "width and height of the preview", items=2, most=1000))
     label_objects: bool = setting(Setting("flag", "whether the firmware is told of each object", per_target=True))
+
+    bed_shape: str = setting(
+        Setting("word", "a round bed fills `build_volume`", choices=("rectangle", "round")), "rectangle"
+    )
+    bed_origin: tuple[float, float] = setting(
+        Setting("number", "G-code's x and y of the plate's front left", LENGTH, 2, signed=True, most=_MOST_COORDINATE),
+        (0.0, 0.0),
+    )
+    excluded_areas: tuple[Outline, ...] = setting(
+        Setting("polygon", "outlines on the plate that stay empty", LENGTH, 0, signed=True, most=_MOST_COORDINATE), ()
+    )
 
     nozzle: float = setting(number(LENGTH, "diameter of the nozzle", least=0.05, most=3))
     filament_diameter: float = setting(option(LENGTH, "diameter of the filament", least=0.5, most=5))
     inputs: int = setting(Setting("count", "filaments that the hot end mixes", most=6))
     melt_volume: float = setting(option(VOLUME, "what is extruded before a new mix appears", zero=True))
     overtravel: float = setting(number(LENGTH, "how far start and end code may leave the bed", zero=True))
-    max_nozzle_temperature: float = setting(number(TEMPERATURE, "hottest that the nozzle may be"))
-    max_bed_temperature: float = setting(number(TEMPERATURE, "hottest that the bed may be", zero=True))
+    overtravel_z: float = setting(number(LENGTH, "how far they may go below it", zero=True, most=5), 0.0)
+    max_nozzle_temperature: float = setting(
+        number(TEMPERATURE, "hottest that the nozzle may be set; keep it under where the firmware shuts down")
+    )
+    max_bed_temperature: float = setting(number(TEMPERATURE, "the same for the bed", zero=True))
+    max_chamber_temperature: float = setting(
+        number(TEMPERATURE, "the same for the chamber; 0 if it has no heater", zero=True), 0.0
+    )
     min_extrusion_temperature: float = setting(number(TEMPERATURE, "coldest nozzle that may extrude"))
     max_speed: Vector = setting(Setting("number", "in the plane, along z, and of the filament", SPEED, 3, least=0.1))
     max_acceleration: tuple[float, float] = setting(
         Setting("number", "in the plane and along z", ACCELERATION, 2, least=1)
     )
     acceleration: float = setting(option(ACCELERATION, "acceleration that the file asks for", least=1))
+    outer_wall_acceleration: float | None = setting(_acceleration("the outermost wall"), None)
+    wall_acceleration: float | None = setting(_acceleration("the other walls"), None)
+    infill_acceleration: float | None = setting(_acceleration("sparse infill"), None)
+    solid_acceleration: float | None = setting(_acceleration("hidden skins"), None)
+    top_acceleration: float | None = setting(_acceleration("a top surface"), None)
+    bridge_acceleration: float | None = setting(_acceleration("a bridge or an overhanging wall"), None)
+    first_layer_acceleration: float | None = setting(_acceleration("every bead on the bed"), None)
+    travel_acceleration: float | None = setting(_acceleration("moves between beads"), None)
     jerk: float = setting(number(SPEED, "change of velocity that a corner takes at once", least=0.1))
+    arcs: bool = setting(Setting("flag", "whether the firmware takes G2 and G3", per_target=True), False)
+    path_tolerance: float = setting(
+        option(LENGTH, "how far a path may move to lose a tiny move, or to be an arc", zero=True, most=0.2), 0.025
+    )
 
     walls: Bounds = setting(parameter(NUMBER, 1, "beads around each outline", most=20, usual="low"))
     bead_width: Bounds = setting(parameter(LENGTH, 0.01, "width of a bead", most=5, usual="high"))
@@ -65,7 +106,8 @@ class ExtrusionMachine(Machine):
     infill: Formula = setting(
         Setting("field", "share of the interior that is filled", zero=True, most=1, per_target=True)
     )
-    infill_pattern: str = setting(Setting("word", "sparse infill", choices=("rectilinear", "gyroid"), per_target=True))
+    infill_pattern: str = setting(Setting("word", "sparse infill", choices=INFILL_PATTERNS, per_target=True))
+    seam: str = setting(Setting("word", "where an outer wall starts", choices=SEAMS, per_target=True), "rear")
     solid_below: float = setting(option(AREA, "a smaller patch of infill is solid", zero=True))
     skirt_loops: int = setting(Setting("count", "loops around the first layer", zero=True, most=20, per_target=True))
     skirt_distance: float = setting(option(LENGTH, "from the first layer to the skirt", most=50))
@@ -80,12 +122,36 @@ class ExtrusionMachine(Machine):
 
     retraction: float = setting(option(LENGTH, "filament drawn back for a travel", zero=True, most=20))
     retraction_speed: float = setting(option(SPEED, "speed of that", least=0.1))
+    deretraction_speed: float | None = setting(option(SPEED, "speed of feeding it again, if other", least=0.1), None)
+    wipe: float = setting(option(LENGTH, "way that the nozzle wipes as it retracts", zero=True, most=20), 0.0)
+    retract_before_wipe: float = setting(option(NUMBER, "share that is retracted first", zero=True, most=1), 0.0)
+    max_detour: float = setting(
+        option(LENGTH, "most that a travel adds so as not to cross an outer wall", zero=True), 40.0
+    )
     retract_after: float = setting(option(LENGTH, "shortest travel that retracts", zero=True))
     z_hop: float = setting(option(LENGTH, "lift of the nozzle while retracted", zero=True, most=5))
 
     @property
     def filament_area(self) -> float:
         return math.pi * self.filament_diameter**2 / 4
+
+    @property
+    def off_limits(self) -> tuple[Outline, ...]:
+        if self.bed_shape != "round":
+            return self.excluded_areas
+        x, y = self.build_volume[0] / 2, self.build_volume[1] / 2
+        angles = [math.pi / 2 * side / _ROUND_SIDES for side in range(_ROUND_SIDES + 1)]
+        quarter = [(1.0, 1.0), *((round(math.cos(angle), 9), round(math.sin(angle), 9)) for angle in angles)]
+        signs = ((1, 1), (-1, 1), (-1, -1), (1, -1))
+        corners = (tuple((x + right * u * x, y + back * v * y) for u, v in quarter) for right, back in signs)
+        return (*corners, *self.excluded_areas)
+
+    def acceleration_of(self, feature: str) -> float:
+        """In whole mm/s2, within the machine's limit. A built-in figure is never above a spec's `acceleration`."""
+        key, most = f"{feature}_acceleration", self.max_acceleration[0]
+        value = getattr(self, key, None) or self.acceleration
+        is_built_in = key in self.origins and self.origins[key].span.source.built_in
+        return float(round(min(value, self.acceleration if is_built_in else most)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +160,14 @@ class Filament(Material):
     first_nozzle_temperature: float | None = setting(option(TEMPERATURE, "the same in the first layer"), None)
     bed_temperature: float = setting(option(TEMPERATURE, "of the bed", zero=True))
     first_bed_temperature: float | None = setting(option(TEMPERATURE, "the same in the first layer", zero=True), None)
+    chamber_temperature: float = setting(option(TEMPERATURE, "of the chamber; 0 for any", zero=True, most=300), 0.0)
+    filament_type: str | None = setting(
+        Setting("text", "such as PLA, for start code and hosts; by default `title`"), None
+    )
+    pressure_advance: float | None = setting(
+        option(NUMBER, "the firmware's factor, in seconds; by default the printer keeps its own", zero=True, most=3),
+        None,
+    )
     max_flow: float = setting(option(FLOW, "most that the hot end melts"))
     extrusion_factor: float = setting(option(NUMBER, "filament fed over the beads' volume", most=2))
     fan: float = setting(option(NUMBER, "fan on a slow layer", zero=True, most=1))
@@ -102,6 +176,11 @@ class Filament(Material):
     min_layer_time: float = setting(option(TIME, "a quicker layer is slowed", zero=True))
     min_speed: float = setting(option(SPEED, "but not below this", least=0.1))
     max_bridge: float = setting(option(LENGTH, "longest span that needs no support", zero=True, most=200))
+
+    @property
+    def type_word(self) -> str:
+        """Its type as one word that no firmware reads as code."""
+        return re.sub(r"[^A-Za-z0-9.+-]+", "_", self.filament_type or self.title)
 
     @property
     def first_temperatures(self) -> tuple[float, float]:

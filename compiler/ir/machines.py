@@ -12,6 +12,8 @@ from .goals import Goals
 from .settings import Basis, Bounds, Preset, Setting, number, option, setting
 from .shapes import Vector
 
+Outline = tuple[tuple[float, float], ...]
+
 SURFACES = ("planar", "cylindrical", "conical", "spherical", "smooth")
 POSES = ("up", "down", "vertical", "horizontal", "inclined")
 OUTLINES = ("mid_plane", "equal_volume")
@@ -95,6 +97,11 @@ class Machine(Preset):
     @property
     def file_format(self) -> FileFormat:
         return FORMATS[self.format]
+
+    @property
+    def off_limits(self) -> tuple[Outline, ...]:
+        """The areas of the plate's rectangle where nothing may be built."""
+        return ()
 
     def first_layer_share(self, layer: int) -> float:
         """How much of `first_layer_compensation` a layer gets."""

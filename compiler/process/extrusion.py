@@ -55,14 +55,19 @@ class ExtrusionModel(Model):
     def smallest_body(self) -> float:
         return self.machine.nozzle
 
+    @property
+    def heated_chamber(self) -> float:
+        """The temperature that the chamber's heater is set to; 0 if there is none."""
+        return self.filament.chamber_temperature if self.machine.max_chamber_temperature else 0.0
+
     def speeds(self, thickness: float, parameters: Parameters) -> Speeds:
         section = thickness * bead_spacing(parameters["bead_width"], thickness) * self.filament.extrusion_factor
         fastest = np.minimum(self.filament.max_flow / section, self.machine.max_speed[0])
         return Speeds(*(np.minimum(parameters[f"{name}_speed"], fastest) for name in Speeds._fields))
 
-    def _pace(self, speed: Amount, run: Amount) -> Amount:
+    def _pace(self, speed: Amount, run: Amount, feature: str) -> Amount:
         """Seconds for each mm, where the head slows for a corner after every `run`."""
-        lost = np.maximum(speed - self.machine.jerk, 0) ** 2 / (speed * self.machine.acceleration)
+        lost = np.maximum(speed - self.machine.jerk, 0) ** 2 / (speed * self.machine.acceleration_of(feature))
         return 1 / speed + lost / run
 
     def seconds(self, thickness: float, work: Work, parameters: Parameters) -> Amount:
@@ -73,13 +78,13 @@ class ExtrusionModel(Model):
         interior = np.maximum(work.area - (outer + inner) * spacing, 0)
         solid = np.minimum(work.skin * (machine.top_skin + machine.bottom_skin) / 2 / thickness, interior)
         chord = np.maximum(np.pi * work.area / np.maximum(outer, 1e-9), 1.0)  # Cauchy: a region's mean chord
-        fill_pace = self._pace(speeds.infill, chord)
+        fill_pace = self._pace(speeds.infill, chord, "infill")
         # A wall is never quicker than the infill that it replaces, so only a tolerance can ask for more of them.
-        wall_pace = np.maximum(self._pace(speeds.wall, _WALL_RUN), fill_pace + 0.01 / speeds.wall)
+        wall_pace = np.maximum(self._pace(speeds.wall, _WALL_RUN, "wall"), fill_pace + 0.01 / speeds.wall)
         density = machine.infill if isinstance(machine.infill, float) else _GRADED_INFILL
         filled = (solid + (interior - solid) * density) / spacing + outer / 2
         laying = (
-            outer * self._pace(speeds.outer_wall, _WALL_RUN)
+            outer * self._pace(speeds.outer_wall, _WALL_RUN, "outer_wall")
             + inner * wall_pace
             + filled * fill_pace
             + work.skin / spacing * np.maximum(1 / machine.bridge_speed - 1 / speeds.infill, 0)

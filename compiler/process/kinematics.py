@@ -9,6 +9,7 @@ from ..compiled.kernels import lean_kernel
 from ..geometry.core.arrays import Floats
 
 _LENGTH, _SPEED, _RATE, _ENTRY = range(4)
+_ARC_SAG = 0.01  # of the straight moves that an arc is taken for
 
 
 class Limits(NamedTuple):
@@ -17,6 +18,11 @@ class Limits(NamedTuple):
     speed: tuple[float, ...]
     acceleration: tuple[float, ...]
     jerk: float
+
+
+def most_arc_step(radii: Floats) -> Floats:
+    """The widest angle of each straight piece of an arc."""
+    return np.asarray(np.sqrt(8 * _ARC_SAG / np.maximum(radii, 2 * _ARC_SAG)))
 
 
 def durations(moves: Floats, start: Floats, accelerations: Floats | float, limits: Limits) -> Floats:

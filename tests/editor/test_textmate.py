@@ -22,7 +22,9 @@ def rules(patterns):
         yield from rules(GRAMMAR["repository"][each["include"][1:]]["patterns"]) if "include" in each else [each]
 
 
-RULES = [(re.compile(each.get("match") or f"{each['begin']}.*?{each['end']}"), each) for each in rules(GRAMMAR["patterns"])]
+RULES = [
+    (re.compile(each.get("match") or f"{each['begin']}.*?{each['end']}"), each) for each in rules(GRAMMAR["patterns"])
+]
 
 
 def scopes(line):
@@ -36,7 +38,11 @@ def scopes(line):
     return found
 
 
-@pytest.mark.parametrize("text", [TRICKY, 'a = """P "x" # y""""; b = 1', *(each.read_text("utf-8") for each in SPECS)], ids=lambda text: len(text))
+@pytest.mark.parametrize(
+    "text",
+    [TRICKY, 'a = """P "x" # y""""; b = 1', *(each.read_text("utf-8") for each in SPECS)],
+    ids=lambda text: len(text),
+)
 def test_each_token_is_coloured_as_the_parser_reads_it(text):
     lines = [scopes(line) for line in text.split("\n")]
     for token in tokens(Source(Path(), text)):

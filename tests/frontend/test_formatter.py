@@ -111,3 +111,9 @@ def test_check_writes_nothing_and_fails_until_formatted(project):
     assert project.run("fmt").returncode == 0
     assert not sff.fmt(project.folder, check=True)["changed"]
     assert (path.read_text(), hidden.read_text()) == ("sff 1\nlet a = 1\n", "sff 1\nlet a=1")
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_text_in_triple_quotes_is_left_as_it_is(line_end):
+    text = 'sff 1\nlet a = """\n      G1 # "x"  \n\n   { ( \\n\n"""\nlet b = 1\n'.replace("\n", line_end)
+    assert formatted(Saved(Path("a.sff"), text.replace("b = 1", "b=1"))).text == text

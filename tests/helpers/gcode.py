@@ -1,9 +1,14 @@
 """Reads G-code with none of sff's code, and measures its beads."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import cKDTree
+
+from sff.backends.filament.verify import verify_gcode
+from sff.backends.verifier import FileToVerify
+from sff.diagnostics import Report
 
 FILAMENT_AREA = math.pi * 1.75**2 / 4
 _FIELDS = [
@@ -30,16 +35,41 @@ def moves(path):
             pending[int(words[0][1:])] = float(words[1][1:])
         elif command in ("M164", "M567"):
             mix = list(pending) if command == "M164" else [float(each) for each in words[1][1:].split(":")]
-        elif command in ("G1", "G92"):
+        elif command in ("G1", "G2", "G3", "G92"):
             new = {word[0]: float(word[1:]) for word in words}
             fed = 0.0 if command == "G92" else new.get("E", 0.0) if relative else new.get("E", now["E"]) - now["E"]
             before, now = now, now | new
             if (before["X"], before["Y"]) == (now["X"], now["Y"]):
                 back -= fed
             else:
-                place = before["X"], before["Y"], now["X"], now["Y"], now["Z"]
-                rows.append((*place, fed, now["F"] / 60, width, fan, back, role, label, layer, mix))
+                way = _way(complex(before["X"], before["Y"]), complex(now["X"], now["Y"]), command, new)
+                state = now["Z"], fed / (len(way) - 1), now["F"] / 60, width, fan, back, role, label, layer, mix
+                rows += [(a.real, a.imag, b.real, b.imag, *state) for a, b in pairwise(way)]
+                back -= min(fed, 0)  # a wipe
     return np.array(rows, _FIELDS)
+
+
+def _way(start, end, command, words):
+    if command == "G1":
+        return start, end
+    centre = start + complex(words["I"], words["J"])
+    assert abs(abs(end - centre) - abs(start - centre)) < 0.003
+    sweep = np.angle((end - centre) / (start - centre)) % (2 * np.pi) - 2 * np.pi * (command == "G2")
+    return [*(centre + (start - centre) * np.exp(1j * sweep * np.arange(64) / 64)), end]
+
+
+def _verified(plan, file, plate):
+    report = Report()
+    return verify_gcode(FileToVerify(file, plan, plate or plan["plates"][0]), None, report), report.diagnostics
+
+
+def figures(plan, file):
+    """Those of `sff verify`; unlike the rest here, this and `faults` use sff's code."""
+    return _verified(plan, file, None)[0]
+
+
+def faults(plan, file, plate=None):
+    return [found.message for found in _verified(plan, file, plate)[1] if found.code.value.startswith("E")]
 
 
 def beads(path):
@@ -53,7 +83,7 @@ def length(rows):
 
 
 def volume(rows):
-    return rows["fed"].sum() * FILAMENT_AREA
+    return rows["fed"].clip(0).sum() * FILAMENT_AREA
 
 
 def is_support(rows):

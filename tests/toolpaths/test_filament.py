@@ -67,7 +67,7 @@ def test_skins_are_as_deep_in_thin_layers(project, thickness):
     assert set(at(rows, 4)["role"]) - set(WALLS) == {"Top solid infill"}
 
 
-@pytest.mark.parametrize("pattern", ["rectilinear", "gyroid"])
+@pytest.mark.parametrize("pattern", ["rectilinear", "gyroid", "grid", "cubic"])
 def test_infill_has_the_density_asked(project, pattern):
     _, rows = build(project, "box(60 mm, 60 mm, 4 mm)", f"infill = 25 %; infill_pattern = {pattern}")
     sparse = rows[rows["role"] == "Internal infill"]

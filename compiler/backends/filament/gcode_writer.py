@@ -27,6 +27,7 @@ from ..output.build_folder import StagingDir
 from ..png.chunks import centred_png
 from ..templating.render import one_line, plain, render
 from .gcode_text import Announcer, Formatter
+from .start_end_code import usual_thickness
 from .timing import Trace, complete_gcode, trace_alone
 from .verify import verify_gcode
 
@@ -38,15 +39,18 @@ def write_gcode(slices: Slices, layer_map: LayerMap, staging: StagingDir, report
     build, plate, model = slices.build, slices.plate, slices.build.model
     assert isinstance(model, ExtrusionModel)
     machine, filament, trace = model.machine, model.filament, build.toolpaths[plate.file]
-    objects, volume = _objects(slices, trace), trace.filament * machine.filament_area
+    objects, volume = _objects(slices, trace, machine.bed_origin), trace.filament * machine.filament_area
     seconds = max(machine.time_factor * trace.seconds + machine.time_per_layer * trace.count, 0.0)
     layers = _layers(trace, machine, objects, seconds, layer_map)
     values = {
         **{"version": VERSION, "machine": machine, "material": filament, "one_line": one_line},
         **{"firmware": machine.firmware, "objects": objects, "layers": layers, "layer_count": trace.count},
         **{
-            "start_code": trace.start.text,
-            "end_code": trace.end.text,
+            "start_code": trace.code.start.text,
+            "end_code": trace.code.end.text,
+            "layer_height": usual_thickness(trace.code.extent.thicknesses),
+            "first_layer_height": float(trace.code.extent.thicknesses[0]),
+            "travel_acceleration": machine.acceleration_of("travel"),
             "thumbnail": _thumbnail(slices, machine.thumbnail),
         },
         "first_mix": _mix_lines(machine, trace.first_mix) if machine.inputs > 1 else "",
@@ -78,17 +82,20 @@ def _layers(
     ]
     if machine.inputs > 1:
         announcers.append((MIX, partial(_mix_lines, machine)))
-    formatter, elapsed = Formatter(announcers), trace.start.seconds
-    for index, layer in enumerate(trace.layers()):
+    formatter, elapsed = Formatter(announcers, machine), trace.code.start.seconds
+    for index, (layer, before, after) in enumerate(
+        zip(trace.layers(), trace.code.before_layers, trace.code.after_rises)
+    ):
         blocks, done = formatter.blocks(layer.moves, [each[1:] for each in layer.stretches]), elapsed / trace.seconds
         owners = (None if owner == SHARED else objects[owner] for owner, _, _ in layer.stretches)
         yield {
             **{"index": index, "z": layer.top, "thickness": layer.thickness},
             **{"percent": int(100 * done), "minutes_left": math.ceil(seconds * (1 - done) / 60)},
+            **{"before_code": before.text, "code": after.text},
             "rise": f"G1 Z{plain(layer.moves[0, Z])} F{layer.moves[0, SPEED] * 60:.0f}\n",
             "stretches": [{"object": owner, "moves": block} for owner, block in zip(owners, blocks)],
         }
-        elapsed += layer.seconds
+        elapsed += before.seconds + layer.seconds + after.seconds
         layer_map.progress(index + 1, trace.count)
 
 
@@ -114,10 +121,10 @@ def object_names(parts: list[str]) -> list[str]:
     return names
 
 
-def _objects(slices: Slices, trace: Trace) -> list[dict[str, Any]]:
+def _objects(slices: Slices, trace: Trace, origin: tuple[float, float]) -> list[dict[str, Any]]:
     objects = []
     names = object_names([each.part for each in slices.plate.placements])
-    for index, (name, box) in enumerate(zip(names, trace.boxes)):
+    for index, (name, box) in enumerate(zip(names, trace.boxes + origin)):
         (left, front), (right, back) = ([plain(value, 2) for value in corner] for corner in box)
         polygon = f"[[{left},{front}],[{right},{front}],[{right},{back}],[{left},{back}]]"
         centre = ",".join(plain(each, 2) for each in box.mean(axis=0))

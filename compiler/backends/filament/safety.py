@@ -11,12 +11,19 @@ from ...process.extrusion import ExtrusionModel
 from .simulator import HOMED, IS_ARC, LINE, NOZZLE, Replay
 
 ROUNDING = 0.002  # of a coordinate
+_ARC_OVER_CHORD = 1.01  # for a piece of a tight arc
 
 
 def safe_limits(model: ExtrusionModel) -> dict[str, Any]:
     """The machine's and the filament's limits, as plan.json records them."""
     machine = model.machine
-    return {
+    seldom = {
+        "bed_origin_mm": list(machine.bed_origin) * any(machine.bed_origin),
+        "off_limits_mm": [np.round(outline, 3).tolist() for outline in machine.off_limits],
+        "overtravel_z_mm": machine.overtravel_z,
+        "chamber_degC": machine.max_chamber_temperature,
+    }
+    return {key: value for key, value in seldom.items() if value} | {
         "build_volume_mm": list(machine.build_volume),
         "overtravel_mm": machine.overtravel,
         "filament_diameter_mm": machine.filament_diameter,
@@ -29,11 +36,47 @@ def safe_limits(model: ExtrusionModel) -> dict[str, Any]:
     }
 
 
+def faulty_limit(limits: Mapping[str, Any]) -> str | None:
+    """The first of the limits that a plan may leave out which is there and makes no sense."""
+
+    def are_numbers(values: Any, count: int) -> bool:
+        is_list = isinstance(values, list) and len(values) == count
+        return is_list and all(isinstance(value, int | float) and abs(value) < 1e9 for value in values)
+
+    outlines = limits.get("off_limits_mm", [])
+    sound = {
+        "bed_origin_mm": are_numbers(limits.get("bed_origin_mm", [0, 0]), 2),
+        "off_limits_mm": isinstance(outlines, list)
+        and all(isinstance(outline, list) and len(outline) > 2 for outline in outlines)
+        and all(are_numbers(corner, 2) for outline in outlines for corner in outline),
+        **{key: are_numbers([limits.get(key, 0)], 1) for key in ("overtravel_z_mm", "chamber_degC")},
+    }
+    return next((key for key, is_sound in sound.items() if not is_sound), None)
+
+
+def _entering(starts: Floats, ends: Floats, outline: Floats) -> Flags:
+    """Which segments cross an outline or end inside it."""
+    found, low, high = np.zeros(len(ends), bool), outline.min(axis=0), outline.max(axis=0)
+    near = ((np.maximum(starts, ends) > low) & (np.minimum(starts, ends) < high)).all(axis=1)
+    a, b, corners = (points[:, 0] + 1j * points[:, 1] for points in (starts[near], ends[near], outline))
+
+    def side(tail: Any, head: Any, point: Any) -> Any:
+        return ((point - tail) * np.conj(head - tail)).imag
+
+    crosses, inside = np.zeros((2, len(a)), bool)
+    for c, d in zip(corners, np.roll(corners, -1)):
+        beside = side(c, d, b)
+        crosses |= (side(c, d, a) * beside < 0) & (side(a, b, c) * side(a, b, d) < 0)
+        inside ^= ((c.imag > b.imag) != (d.imag > b.imag)) & ((beside > 0) == (d.imag > c.imag))
+    found[near] = crosses | inside
+    return found
+
+
 def flow_of(run: Replay, area: float) -> Floats:
     """Each move's flow in mm3/s at its requested speed, less what rounding may have added."""
     steps, fed = lengths(run.steps), np.maximum(run.moves[:, 3] - 1e-5, 0)
-    straight = run.laying & (run.moves[:, IS_ARC] == 0)
-    return np.where(straight, fed * area * run.moves[:, 4] / (steps + ROUNDING), 0.0)
+    steps *= np.where(run.moves[:, IS_ARC] > 0, _ARC_OVER_CHORD, 1.0)
+    return np.where(run.laying, fed * area * run.moves[:, 4] / (steps + ROUNDING), 0.0)
 
 
 def hazards(name: str, run: Replay, limits: Mapping[str, Any], in_layers: Flags) -> Iterator[Diagnostic]:
@@ -46,14 +89,24 @@ def hazards(name: str, run: Replay, limits: Mapping[str, Any], in_layers: Flags)
         return Diagnostic(code, f"{name} {what} at line {lines[0]:.0f}", label=detail + more)
 
     slack = np.where(in_layers & run.laying, 0.0, limits["overtravel_mm"])[:, None] * np.ones(3)
-    slack[:, 2] = 0
+    slack[:, 2] = np.where(in_layers, 0.0, limits.get("overtravel_z_mm", 0.0))
+    places = moves[:, :3] - [*limits.get("bed_origin_mm", (0, 0)), 0]
+    # Until a move names x or y, the head is where homing left it, which need not be over the bed.
+    places[np.logical_and.accumulate(~moves[:, :2].any(axis=1)), :2] = 0
     volume = np.array(limits["build_volume_mm"], float)
-    outside = ((moves[:, :3] < -slack - ROUNDING) | (moves[:, :3] > volume + slack + ROUNDING)).any(axis=1)
+    outside = ((places < -slack - ROUNDING) | (places > volume + slack * [1, 1, 0] + ROUNDING)).any(axis=1)
     if outside.any():
         x, y, z = moves[outside][0, :3]
         yield fault(
             Code.OUT_OF_BOUNDS, "leaves the machine", moves[outside, LINE], f"it goes to {x:g}, {y:g}, {z:g} mm"
         )
+    if limits.get("off_limits_mm"):
+        beads = np.flatnonzero(in_layers & run.laying)
+        ends = places[beads - 1, :2], places[beads, :2]
+        barred = beads[np.any([_entering(*ends, np.array(area, float)) for area in limits["off_limits_mm"]], axis=0)]
+        if len(barred):
+            detail = f"a bead goes to {moves[barred[0], 0]:g}, {moves[barred[0], 1]:g} mm"
+            yield fault(Code.OUT_OF_BOUNDS, "prints off the usable bed", np.unique(moves[barred, LINE]), detail)
     if (lost := run.laying & (moves[:, HOMED] == 0)).any():
         yield fault(Code.UNSAFE_CODE, "prints before homing", moves[lost, LINE], "no G28 comes first")
     if (cold := (moves[:, 3] > 0) & (moves[:, NOZZLE] < coldest)).any():
@@ -69,3 +122,11 @@ def hazards(name: str, run: Replay, limits: Mapping[str, Any], in_layers: Flags)
         if (left := run.final[column - 1]) > 0:
             help = f"end it with `M{104 if column == 1 else 140} S0`"
             yield Diagnostic(Code.UNSAFE_CODE, f"{name} leaves the {heater} on at {left:g} degC", help=help)
+    # Where no heater is known of, these commands may well be macros that wait or work a fan.
+    if (most := limits.get("chamber_degC")) and len(run.chamber):
+        if (hot := run.chamber[:, 1] > most).any():
+            detail = f"{run.chamber[hot][0, 1]:g} degC is over the limit of {most:g} degC"
+            yield fault(Code.UNSAFE_CODE, "overheats the chamber", run.chamber[hot, 0][:1], detail)
+        if (left := run.chamber[-1, 1]) > 0:
+            message = f"{name} leaves the chamber on at {left:g} degC"
+            yield Diagnostic(Code.UNSAFE_CODE, message, help="end it with `M141 S0`")

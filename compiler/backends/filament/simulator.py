@@ -8,16 +8,19 @@ import numpy as np
 
 from ...compiled.kernels import kernel
 from ...geometry.core.arrays import Bytes, Flags, Floats, Ints
-from ...process.kinematics import Limits, durations
+from ...process.kinematics import Limits, durations, most_arc_step
 
 # A command's code is its number, plus 1000 for an M and 2000 for a T.
 _M, _WORD, _GARBLED = 1000, -1, -2
 _IDLE, _MACRO, _ALL_OFF = -3, -4, -5
 _WORTH_COMPILING = 20_000  # bytes. A build replays only its start and end code, and so compiles no kernel for that
-_LETTERS = b"XYZEFSPRT"
-_X, _Y, _Z, _E, _F, _S, _P, _R, _T = range(9)
-_CODE, _LINE, _START = 9, 10, 11
-_KNOWN_WORDS = re.compile(rb"EXCLUDE_OBJECT|SET_PRINT_STATS|SET_VELOCITY_LIMIT|QUAD_GANTRY_LEVEL|BED_MESH_", re.I)
+_LETTERS = b"XYZEFSPRTIJ"
+_X, _Y, _Z, _E, _F, _S, _P, _R, _T, _I, _J = range(11)
+_CODE, _LINE, _START = 11, 12, 13
+_MOST_ARC_PIECES = 4_000_000  # in a file; beyond that each arc gets fewer
+_KNOWN_WORDS = re.compile(
+    rb"EXCLUDE_OBJECT|SET_(PRINT_STATS|VELOCITY_LIMIT|PRESSURE_ADVANCE)|QUAD_GANTRY_LEVEL|BED_MESH_", re.I
+)
 _NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_]+(\s|;|$)")
 
 # Columns of a move, after x, y, z, the filament fed and the speed.
@@ -27,12 +30,13 @@ ACCELERATION, NOZZLE, HOMED, OFFSET, LINE, IS_ARC = range(5, 11)
 class Replay(NamedTuple):
     """The moves and heater states of a file. A temperature is NaN where an unknown macro may have set it."""
 
-    moves: Floats  # NOZZLE is the temperature that is certain by then
+    moves: Floats  # NOZZLE is the temperature that is certain by then. An arc is several straight moves
     heaters: Floats  # (n, 3) for each setting of one: the line, the nozzle's target and the bed's
     final: Floats  # the nozzle's and the bed's targets at the end, then their certain temperatures
     dwell: float
     macros: list[str]
     garbled: Ints  # lines that are no command
+    chamber: Floats  # (n, 2) for each setting of its heater: the line and the target
 
     @property
     def steps(self) -> Floats:
@@ -70,7 +74,38 @@ def replay(text: bytes) -> Replay:
     garbled = commands[commands[:, _CODE] == _GARBLED, _LINE].astype(np.int64)
     with np.errstate(all="ignore"):
         moves, heaters, final, dwell = (unwrap(_run) if short else _run)(commands)
-    return Replay(moves, heaters, final, dwell, list(dict.fromkeys(macros)), garbled)
+        moves = _with_arcs(moves, commands[(commands[:, _CODE] == 2) | (commands[:, _CODE] == 3)])
+    return Replay(moves, heaters, final, dwell, list(dict.fromkeys(macros)), garbled, _chamber(commands))
+
+
+def _chamber(commands: Floats) -> Floats:
+    rows = commands[np.isin(commands[:, _CODE], (_M + 141, _M + 191, _ALL_OFF))]
+    targets = np.where(rows[:, _CODE] == _ALL_OFF, 0.0, np.fmax(rows[:, _S], rows[:, _R]))
+    return np.column_stack([rows[:, _LINE], targets])[~np.isnan(targets)]
+
+
+def _with_arcs(moves: Floats, arcs: Floats) -> Floats:
+    """Cuts each G2 and G3 into straight moves, as a firmware does. One with no centre stays its chord."""
+    if not len(arcs):
+        return moves
+    rows = np.flatnonzero(moves[:, IS_ARC])
+    before = np.where(rows[:, None] > 0, moves[rows - 1, :3], 0.0)
+    start, end = before[:, 0] + 1j * before[:, 1], moves[rows, 0] + 1j * moves[rows, 1]
+    sense, half = np.where(arcs[:, _CODE] == 3, 1, -1), (end - start) / 2
+    by_radius = half * (1 + 1j * sense * np.sign(arcs[:, _R]) * np.sqrt(np.fmax((arcs[:, _R] / abs(half)) ** 2 - 1, 0)))
+    offset = np.where(np.isfinite(by_radius), by_radius, np.nan_to_num(arcs[:, _I]) + 1j * np.nan_to_num(arcs[:, _J]))
+    sweep = (sense * np.angle((end - start - offset) / -offset)) % (2 * np.pi)
+    sweep = np.nan_to_num(np.where(half == 0, 2 * np.pi, sweep)) * (offset != 0)
+    counts, wanted = np.ones(len(moves), np.int64), np.nan_to_num(np.ceil(sweep / most_arc_step(abs(offset))))
+    counts[rows] = np.clip(wanted, 1, min(max(_MOST_ARC_PIECES // len(rows), 2), 1000))
+    pieces, arc = moves.repeat(counts, axis=0), np.arange(len(rows)).repeat(counts[rows] - 1)
+    pieces[:, 3] /= counts.repeat(counts)
+    left = np.arange(len(arc)) - np.searchsorted(arc, arc) + 1  # pieces of its arc that come after it
+    inner, share = np.cumsum(counts)[rows][arc] - 1 - left, 1 - left / counts[rows][arc]
+    places = (start + offset)[arc] - offset[arc] * np.exp(1j * (sense * sweep)[arc] * share)
+    pieces[inner, 0], pieces[inner, 1] = places.real, places.imag
+    pieces[inner, 2] = before[arc, 2] + share * (moves[rows, 2] - before[:, 2])[arc]
+    return pieces
 
 
 @kernel
@@ -79,7 +114,7 @@ def _commands(text: Bytes, columns: Ints) -> Floats:
     lines = 0
     for byte in text:
         lines += byte == 10
-    table, count, line, at = np.full((lines, 12), np.nan), 0, 1, 0
+    table, count, line, at = np.full((lines, 14), np.nan), 0, 1, 0
     while at < len(text):
         words, code = 0, _WORD
         while text[at] != 10 and text[at] != 59 and text[at] != 42:  # a line end, a comment or a checksum
@@ -121,6 +156,7 @@ def _run(commands: Floats) -> tuple[Floats, Floats, Floats, float]:
     place, origin, heat = np.zeros(4), np.zeros(4), np.zeros(4)
     relative = relative_feed = homed = False
     count, settings, unit, speed, acceleration, dwell = 0, 0, 1.0, 25.0, np.nan, 0.0
+    travel = np.nan  # the acceleration of a move that feeds nothing
     for row in commands:
         code, value = int(row[_CODE]), row[_S] if row[_S] >= 0 else row[_R]
         if 0 <= code <= 3:
@@ -132,6 +168,9 @@ def _run(commands: Floats) -> tuple[Floats, Floats, Floats, float]:
                 moves[count, axis] = place[axis]
             speed = row[_F] * unit / 60 if row[_F] > 0 else speed
             moves[count, 3], moves[count, 4], moves[count, ACCELERATION] = place[_E] - fed, speed, acceleration
+            if place[_E] == fed and travel > 0:
+                moves[count, ACCELERATION] = travel
+            row[_I], row[_J], row[_R] = row[_I] * unit, row[_J] * unit, row[_R] * unit
             moves[count, NOZZLE], moves[count, HOMED], moves[count, IS_ARC] = heat[2], homed, code > 1
             moves[count, OFFSET], moves[count, LINE], count = row[_START], row[_LINE], count + 1
         elif code == 4:
@@ -152,6 +191,7 @@ def _run(commands: Floats) -> tuple[Floats, Floats, Floats, float]:
             relative_feed = code == _M + 83
         elif code == _M + 204:
             acceleration = row[_S] if row[_S] > 0 else row[_P] if row[_P] > 0 else acceleration
+            travel = row[_S] if row[_S] > 0 else row[_T] if row[_T] > 0 else travel
         elif code == _M + 116:
             heat[2], heat[3] = heat[0], heat[1]
         elif code in (_MACRO, _ALL_OFF, _M + 98):

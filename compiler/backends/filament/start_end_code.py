@@ -1,62 +1,179 @@
-"""Renders a machine's start and end code, and adds the heater commands that it leaves out."""
+"""Renders a machine's start, layer and end code, and adds the heater commands that it leaves out."""
 
+import re
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Floats
+from ...ir.plan import Plate
 from ...process.extrusion import ExtrusionModel
 from ...process.kinematics import Limits
-from ..templating.render import plain, render_lines
+from ...toolpaths.filament.moves import ROLE
+from ...toolpaths.filament.plate_paths import RoutedLayer
+from ..templating.render import plain, render_for_layers, render_lines
+from .placeholders import refuse_placeholders
 from .safety import hazards, safe_limits
-from .simulator import LINE, replay
+from .simulator import LINE, OFFSET, Replay, replay
 
 _PARK_CLEARANCE = 10.0
 _MODES = "G90\nM83\n"
+_SWITCH_OFF = "M104 S0\nM140 S0\nM141 S0\n"
+_PRESSURE_ADVANCE = {"marlin": "M900 K", "klipper": "SET_PRESSURE_ADVANCE ADVANCE=", "reprap": "M572 D0 S"}
+_MOVES_HEAD = re.compile(r"^[ \t]*G(28|0?[0-3](?!\d)[^;\n]*[XYZ])", re.I | re.M)
+_CHANGES_MODE = re.compile(r"^[^;\n]*\b(G91|G90|M82)\b", re.I | re.M)
 
 
 class Custom(NamedTuple):
     text: str
     seconds: float
     filament: float  # laid in beads
-    position: Floats  # where it leaves the head
+    position: Floats  # where it leaves the head, on the plate
+
+
+class Extent(NamedTuple):
+    """What the code may know of a plate."""
+
+    thicknesses: Floats
+    first_layer: Floats  # (2, 2) corners on the plate, with the skirt, the brim and the supports
+
+
+class PlateCode(NamedTuple):
+    extent: Extent
+    start: Custom
+    end: Custom
+    before_layers: list[Custom]
+    after_rises: list[Custom]
+
+    @property
+    def pieces(self) -> list[Custom]:
+        return [self.start, *self.before_layers, *self.after_rises, self.end]
+
+
+def guessed_extent(model: ExtrusionModel, plate: Plate) -> Extent:
+    """For before there are toolpaths, which need to know about where the start code ends."""
+    thicknesses = np.repeat([band.thickness for band in plate.bands], [band.count for band in plate.bands])
+    return Extent(thicknesses, np.outer([0.45, 0.55], model.machine.build_volume[:2]))
+
+
+def plate_code(model: ExtrusionModel, layers: Iterable[RoutedLayer]) -> PlateCode:
+    thicknesses, rises, ends, box = [], [], [], None
+    for layer in layers:
+        if box is None and len(beads := np.flatnonzero(layer.moves[:, ROLE])):
+            points = layer.moves[np.r_[beads - 1, beads], :2]
+            box = np.array([points.min(axis=0), points.max(axis=0)])
+        thicknesses.append(layer.thickness)
+        rises.append(layer.moves[0, :3].copy())
+        ends.append(layer.moves[-1, :3].copy())
+    assert box is not None
+    start = start_code(model, extent := Extent(np.array(thicknesses), box))
+    rises[0][:2] = start.position[:2]
+    before = layer_codes(model, "before_layer_code", extent, [start.position, *ends[:-1]])
+    after = layer_codes(model, "layer_code", extent, rises)
+    return PlateCode(extent, start, end_code(model, extent, ends[-1]), before, after)
 
 
 def limits_of(model: ExtrusionModel) -> Limits:
     return Limits(model.machine.max_speed, model.machine.max_acceleration, model.machine.jerk)
 
 
-def start_code(model: ExtrusionModel, height: float) -> Custom:
-    text, (nozzle, bed) = _rendered(model, "start_code", height), model.filament.first_temperatures
-    _, _, nozzle_reached, bed_reached = replay(text.encode()).final
+def start_code(model: ExtrusionModel, extent: Extent) -> Custom:
+    text, (nozzle, bed) = _rendered(model, "start_code", extent), model.filament.first_temperatures
+    run = replay(text.encode())
+    _, _, nozzle_reached, bed_reached = run.final
     # After a macro these are NaN. To wait for a heater that is already hot costs nothing.
     text += f"M190 S{plain(bed)}\n" * bool(bed and not bed_reached >= bed)
+    text += f"M191 S{plain(model.heated_chamber)}\n" * bool(model.heated_chamber and not run.chamber[:, 1].any())
     text += f"M109 S{plain(nozzle)}\n" * bool(not nozzle_reached >= nozzle)
+    if (advance := model.filament.pressure_advance) is not None:
+        text += f"{_PRESSURE_ADVANCE[model.machine.firmware]}{plain(advance)}\n"
     # The file goes on to lay a bead and to switch off.
-    _check(model, "start_code", "", text, f"{_MODES}G1 X1 Y1 Z1\nG1 X2 E0.00001\nM104 S0\nM140 S0\n")
+    x, y = model.machine.bed_origin
+    _check(model, "start_code", "", text, f"{_MODES}G1 X{x + 1:f} Y{y + 1:f} Z1\nG1 X{x + 2:f} E0.00001\n{_SWITCH_OFF}")
     return _timed(model, "", text)
 
 
-def end_code(model: ExtrusionModel, height: float, position: Floats) -> Custom:
-    text = _rendered(model, "end_code", height)
-    nozzle, bed, _, _ = replay(b"M104 S1\nM140 S1\n" + text.encode()).final
-    text += "M104 S0\n" * bool(nozzle != 0) + "M140 S0\n" * bool(bed != 0)
-    x, y, z = map(plain, position)
-    approach = f"G28\nM109 S{plain(model.filament.nozzle_temperature)}\nG1 X{x} Y{y} Z{z}\n"
+def end_code(model: ExtrusionModel, extent: Extent, position: Floats) -> Custom:
+    text = _rendered(model, "end_code", extent)
+    run = replay(b"M104 S1\nM140 S1\nM141 S1\n" + text.encode())
+    text += "M104 S0\n" * bool(run.final[0] != 0) + "M140 S0\n" * bool(run.final[1] != 0)
+    text += "M141 S0\n" * bool(model.machine.max_chamber_temperature and run.chamber[-1, 1] != 0)
+    approach = _approach(model, position)
     _check(model, "end_code", approach, text, "")
     return _timed(model, approach, text)
 
 
-def _rendered(model: ExtrusionModel, key: str, height: float) -> str:
-    machine, (nozzle, bed) = model.machine, model.filament.first_temperatures
-    width, depth, ceiling = machine.build_volume
-    park = min(height + machine.z_hop + _PARK_CLEARANCE, ceiling)
-    sizes = {"width": width, "depth": depth, "height": height, "park_z": park}
-    sizes["max_feed"] = max(60 * model.filament.max_flow // machine.filament_area, 1)  # mm/min of filament
-    values = {name: round(value, 4) for name, value in {"nozzle": nozzle, "bed": bed, **sizes}.items()}
-    whole = {name: int(value) if value % 1 == 0 else value for name, value in values.items()}
-    return render_lines(key, getattr(machine, key), machine.origins[key].span, **whole)
+def layer_codes(
+    model: ExtrusionModel, key: str, extent: Extent, positions: Sequence[Floats], *, returning: bool = True
+) -> list[Custom]:
+    """A setting's code for each layer, from where the head then is. The head and the modes are put back after it."""
+    machine, tops = model.machine, np.cumsum(extent.thicknesses).round(4).tolist()
+    if not (lines := getattr(machine, key)):
+        return [Custom("", 0.0, 0.0, position) for position in positions]
+    span, codes, known = machine.origins[key].span, [], dict[str, Custom]()
+    layers = [(index, _whole(top)) for index, top in enumerate(tops)]
+    for text, position in zip(render_for_layers(key, lines, span, layers, **_variables(model, extent)), positions):
+        text += _MODES * bool(_CHANGES_MODE.search(text))
+        if returning and _MOVES_HEAD.search(text):
+            x, y, z = _in_file(model, position)
+            text += f"G1 Z{z} F{60 * machine.max_speed[1]:.0f}\nG1 X{x} Y{y} F{60 * machine.travel_speed:.0f}\n"
+        # Most layers differ only in their comments.
+        if (commands := re.sub(";.*", "", text)) not in known:
+            refuse_placeholders(key, text, span, machine.firmware)
+            _check(model, key, approach := _approach(model, position), text, _SWITCH_OFF)
+            known[commands] = _timed(model, approach, text)
+        codes.append(known[commands]._replace(text=text, position=position))
+    return codes
+
+
+def _in_file(model: ExtrusionModel, position: Floats) -> list[str]:
+    return [plain(value) for value in np.add(position, [*model.machine.bed_origin, 0])]
+
+
+def _approach(model: ExtrusionModel, position: Floats) -> str:
+    x, y, z = _in_file(model, position)
+    return f"G28\nM109 S{plain(model.filament.nozzle_temperature)}\nG1 X{x} Y{y} Z{z}\n"
+
+
+def _whole(value: float) -> float:
+    """So that a template writes `60`, and not `60.0`."""
+    value = round(float(value), 4)
+    return int(value) if value % 1 == 0 else value
+
+
+def _variables(model: ExtrusionModel, extent: Extent) -> dict[str, object]:
+    machine, filament, height = model.machine, model.filament, float(extent.thicknesses.sum())
+    (nozzle, bed), (width, depth, ceiling) = filament.first_temperatures, machine.build_volume
+    numbers = {
+        **{"nozzle": nozzle, "bed": bed, "chamber": filament.chamber_temperature, "nozzle_diameter": machine.nozzle},
+        **{"width": width, "depth": depth, "max_height": ceiling, "height": height},
+        "park_z": min(height + machine.z_hop + _PARK_CLEARANCE, ceiling),
+        "max_feed": max(60 * filament.max_flow // machine.filament_area, 1),  # mm/min of filament
+        **{"first_layer_height": extent.thicknesses[0], "layer_count": len(extent.thicknesses)},
+        "layer_height": usual_thickness(extent.thicknesses),
+    }
+    corners = np.r_[extent.first_layer.round(3), [[0, 0], [width, depth]]] + machine.bed_origin
+    points = zip(("first_layer_min", "first_layer_max", "bed_min", "bed_max"), corners)
+    return {
+        **{name: _whole(value) for name, value in numbers.items()},
+        **{name: [_whole(value) for value in point] for name, point in points},
+        **{"material": filament.type_word, "firmware": machine.firmware},
+    }
+
+
+def usual_thickness(thicknesses: Floats) -> float:
+    """That of the most layers above the first; the thinnest of those that tie."""
+    values, counts = np.unique(thicknesses[len(thicknesses) > 1 :], return_counts=True)
+    return float(values[counts.argmax()])
+
+
+def _rendered(model: ExtrusionModel, key: str, extent: Extent) -> str:
+    machine, span = model.machine, model.machine.origins[key].span
+    text = render_lines(key, getattr(machine, key), span, **_variables(model, extent))
+    refuse_placeholders(key, text, span, machine.firmware)
+    return text
 
 
 def _check(model: ExtrusionModel, key: str, before: str, text: str, after: str) -> None:
@@ -67,14 +184,17 @@ def _check(model: ExtrusionModel, key: str, before: str, text: str, after: str) 
         raise fail(Code.TEMPLATE, f"line {run.garbled[0] - skipped} of `{key}` is not G-code", span)
     if run.is_absurd:
         raise fail(Code.TEMPLATE, f"`{key}` has a length, a speed or a time that no machine could have", span)
-    for lines in (run.moves[:, LINE], run.heaters[:, 0]):
+    for lines in (run.moves[:, LINE], run.heaters[:, 0], run.chamber[:, 0]):
         lines[:] = np.clip(lines - skipped, 1, max(text.count("\n"), 1))
-    if faults := list(hazards(f"`{key}`", run, safe_limits(model), np.zeros(len(run.moves), bool))):
+    in_layers = np.zeros(len(run.moves), bool) if "layer" not in key else run.moves[:, OFFSET] >= len(_MODES + before)
+    if faults := list(hazards(f"`{key}`", run, safe_limits(model), in_layers)):
         raise SffError(*faults).at(span)
 
 
 def _timed(model: ExtrusionModel, approach: str, text: str) -> Custom:
-    before, run = (replay((_MODES + approach + each).encode()) for each in ("", text))
-    seconds = [each.seconds(limits_of(model), model.machine.acceleration) for each in (before, run)]
-    position = run.moves[-1, :3].copy() if len(run.moves) else np.zeros(3)
-    return Custom(text, seconds[1] - seconds[0], float(run.moves[run.laying, 3].sum()), position)
+    def seconds(run: Replay) -> float:
+        return run.seconds(limits_of(model), model.machine.acceleration)
+
+    before, run = (replay((_MODES + approach + code).encode()) for code in ("", text))
+    position = (run.moves[-1, :3] if len(run.moves) else np.zeros(3)) - [*model.machine.bed_origin, 0]
+    return Custom(text, seconds(run) - seconds(before), float(run.moves[run.laying, 3].sum()), position)

@@ -22,7 +22,7 @@ from ...toolpaths.filament.moves import FED, MIX, ROLE
 from ...toolpaths.filament.plate_paths import SHARED, PlatePaths, RoutedLayer
 from ...toolpaths.filament.strokes import Role
 from .safety import safe_limits
-from .start_end_code import end_code, start_code
+from .start_end_code import guessed_extent, plate_code, start_code
 
 _IN_MEMORY = 1 << 25  # bytes
 _MIXING_RANGE = 20  # degC
@@ -33,8 +33,8 @@ class Trace:
 
     def __init__(self, build: Build, plate: Plate, layer_map: LayerMap, report: Report) -> None:
         assert isinstance(build.model, ExtrusionModel)
-        model, height = build.model, sum(band.count * band.thickness for band in plate.bands)
-        self.start = start_code(model, height)
+        model = build.model
+        self.start = start_code(model, guessed_extent(model, plate))
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self.count, self.seconds, position = 0, self.start.seconds + _draw_seconds(model), self.start.position
@@ -54,9 +54,9 @@ class Trace:
                 part = next(each for each in build.plan.target.parts if each.name == placement.part)
                 message = f"`{part.name}` is too small for a single bead of `{model.machine.name}`"
                 raise fail(Code.TOO_THIN, message, part.span, help="check its `units`, or scale it")
-        self.end = end_code(model, height, position)
-        self.seconds += self.end.seconds
-        self.filament = float(self.by_role.sum()) + self.start.filament + self.end.filament
+        self.code = plate_code(model, self.layers())
+        self.seconds += sum(piece.seconds for piece in self.code.pieces) - self.start.seconds
+        self.filament = float(self.by_role.sum()) + sum(piece.filament for piece in self.code.pieces)
 
     def _count_in(self, layer: RoutedLayer) -> None:
         self.count, self.seconds = self.count + 1, self.seconds + layer.seconds

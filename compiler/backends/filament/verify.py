@@ -10,7 +10,7 @@ from ...geometry.core.arrays import Floats, lengths
 from ...process.kinematics import Limits
 from ...toolpaths.core.parallel import LayerMap
 from ..verifier import Figures, FileToVerify
-from .safety import ROUNDING, flow_of, hazards
+from .safety import ROUNDING, faulty_limit, flow_of, hazards
 from .simulator import OFFSET, replay
 
 _TIME_SLACK = 0.02
@@ -72,6 +72,8 @@ def _limits(file: FileToVerify) -> Mapping[str, Any]:
             raise file.unreadable(f"its plan does not give the machine's `{key}`")
         if key not in ("overtravel_mm", "bed_degC", "nozzle_degC") and not all(1e-9 < each < 1e12 for each in items):
             raise file.unreadable(f"its plan gives a `{key}` that no machine could have")
+    if faulty := faulty_limit(limits):
+        raise file.unreadable(f"its plan gives a `{faulty}` that no machine could have")
     return dict(limits)
 
 

@@ -2,7 +2,8 @@
 
 import re
 import traceback
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -10,12 +11,13 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined, Template, TemplateError, TemplateSyntaxError, UndefinedError
 
-from ...diagnostics import Code, SffError, Source, Span, fail, listing
+from ...diagnostics import Code, SffError, Source, Span, fail
 
 MAX_TEMPLATE_BYTES = 1 << 16  # of a template, and of what the lines of a setting make
 
 _FAULTS = (TemplateError, ArithmeticError, AttributeError, TypeError, ValueError, LookupError, RecursionError)
 _LAYOUT: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "keep_trailing_newline": True}
+_END_OF_LAYER = "\0"  # which no spec holds
 _TOO_LONG = f"longer than {MAX_TEMPLATE_BYTES >> 10} KiB"
 
 
@@ -36,14 +38,44 @@ def render(name: str, replacement: Path | None = None, /, **values: object) -> I
 
 def render_lines(key: str, lines: Iterable[str], span: Span, /, **values: object) -> str:
     """The lines of a setting as one template. The text ends with a line end, unless it is empty."""
-    if len((source := "".join(each + "\n" for each in lines)).encode()) > MAX_TEMPLATE_BYTES:
+    with _blaming(key, span, list(values)):
+        return _finished(key, "".join(_sandboxed(_source(key, lines, span), values)), span)
+
+
+def render_for_layers(
+    key: str, lines: Iterable[str], span: Span, layers: Sequence[tuple[int, float]], /, **values: object
+) -> list[str]:
+    """The same for each (`layer`, `layer_z`). It is one loop, so it is compiled once and earns steps by the layer."""
+    source = "{% for layer, layer_z in layers %}" + _source(key, lines, span) + _END_OF_LAYER + "{% endfor %}"
+    texts, text = [], ""
+    with _blaming(key, span, ["layer", "layer_z", *values]):
+        for piece in _sandboxed(source, values | {"layers": iter(layers)}):
+            *whole, text = (text + piece).split(_END_OF_LAYER)
+            texts += [_finished(key, code, span) for code in whole]
+            if len(texts) > len(layers) or len(text) > MAX_TEMPLATE_BYTES:
+                break
+    if _finished(key, text, span) or len(texts) != len(layers):
+        raise fail(Code.TEMPLATE, f"`{key}` does not give one piece of code for each layer", span)
+    return texts
+
+
+def _source(key: str, lines: Iterable[str], span: Span) -> str:
+    if len((source := "".join(line + "\n" for line in lines)).encode()) > MAX_TEMPLATE_BYTES:
         raise fail(Code.TEMPLATE, f"`{key}` is {_TOO_LONG}", span)
+    return source
+
+
+@contextmanager
+def _blaming(key: str, span: Span, names: list[str]) -> Iterator[None]:
     try:
-        text = "".join(_sandboxed(source, values)).strip()
+        yield
     except _FAULTS as error:
-        help = f"it may use {listing(values, 'and')}" if isinstance(error, UndefinedError) else ""
+        help = f"it may use {', '.join(f'`{name}`' for name in names)}" if isinstance(error, UndefinedError) else ""
         raise fail(Code.TEMPLATE, f"`{key}` fails: {_reason(error)}", span, help=help) from None
-    if len(text.encode()) > MAX_TEMPLATE_BYTES:
+
+
+def _finished(key: str, text: str, span: Span) -> str:
+    if len((text := text.strip()).encode()) > MAX_TEMPLATE_BYTES:
         raise fail(Code.TEMPLATE, f"what `{key}` makes is {_TOO_LONG}", span)
     return text + "\n" * bool(text)
 

@@ -21,6 +21,7 @@ from .bound_part import BoundPart
 from .error_terms import Terms, level_cosines
 from .section_profile import SectionProfile, line_profile, mesh_profile, tree_profile
 from .support_points import Underside, add_steadying_tips, hanging_tips
+from .usable_plate import turn_to_fit
 
 _TOUCH = 1e-6  # a facet that reaches no further than this into a layer is not in it
 _UP_DECIMALS = 8  # one fewer than a matrix of plan.json has, so that a replay finds the very same direction
@@ -162,7 +163,8 @@ class Pose:
             return bound.border
         wanted = bound.rules.border if self.footing.support else bound.rules.brim
         spare = (bound.room * bound.oversize - self.size)[:2].min() / 2
-        return bound.target.machine.growth + (0.0 if bound.part.places else float(np.clip(spare, 0, wanted)))
+        gives_way = bound.part.places and not bound.target.machine.off_limits
+        return bound.target.machine.growth + (0.0 if gives_way else float(np.clip(spare, 0, wanted)))
 
     @cached_property
     def support_cost(self) -> SupportCost:
@@ -292,6 +294,12 @@ def stand(bound: BoundPart, up: Floats) -> Pose | None:
         return None
     if (np.ptp(turned[:2], axis=1) > room[:2] + FIT_SLACK).any():
         if (angle := spin_to_fit(bound.hull.points @ rotation[:2].T, room[:2])) is None:
+            return None
+        rotation = linear_map(spin(angle), rotation.T)
+        turned = np.stack([heights_along(vertices, axis) for axis in rotation])
+    if (machine := bound.target.machine).off_limits:
+        outline = bound.hull.points @ rotation[:2].T * bound.oversize[:2]
+        if (angle := turn_to_fit(outline, bound.rules.border + machine.growth, machine)) is None:
             return None
         rotation = linear_map(spin(angle), rotation.T)
         turned = np.stack([heights_along(vertices, axis) for axis in rotation])

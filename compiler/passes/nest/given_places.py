@@ -12,6 +12,7 @@ from ...geometry.polygons.silhouette import SILHOUETTE_ERROR
 from ...geometry.printability.rotations import spin
 from ..candidates.posed_part import Pose
 from ..candidates.shelf_packing import Spot
+from ..candidates.usable_plate import is_clear
 from .outline_packing import Footprint, pack, pack_around, pinned_spots
 
 _SHIFT_DECIMALS = 7  # as in plan.json
@@ -49,7 +50,10 @@ def misfits(footprints: Mapping[Pose, Footprint], spots: Sequence[Spot]) -> Iter
     fits = (boxes[:, 0] >= edge).all(axis=1) & (boxes[:, 1] <= size - edge).all(axis=1)
 
     def region(spot: Spot) -> CrossSection:
-        return footprints[spot.pose].region.rotate(np.degrees(spot.turn)).translate(spot[1:3])
+        return footprints[spot.pose].region_at(spot)
+
+    if machine.off_limits:
+        fits &= np.array([is_clear(region(spot), machine) for spot in spots], bool)
 
     for index, (spot, (low, high)) in enumerate(zip(spots, boxes)):
         apart = np.maximum(low - boxes[:index, 1], boxes[:index, 0] - high).max(axis=1)

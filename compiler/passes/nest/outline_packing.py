@@ -19,6 +19,7 @@ from ...geometry.printability.rotations import spin
 from ...ir.machines import Machine
 from ..candidates.posed_part import Pose
 from ..candidates.shelf_packing import Spot, in_rows
+from ..candidates.usable_plate import barred_region, is_clear, shift_to_fit
 from ..faces.selector_text import number_text
 
 _CELLS = 250_000  # on a plate, about
@@ -55,6 +56,9 @@ class Footprint:
     def _hull(self) -> Floats:
         return np.array(self.region.hull().to_polygons()[0])
 
+    def region_at(self, spot: Spot) -> CrossSection:
+        return self.region.rotate(np.degrees(spot.turn)).translate(spot[1:3])
+
     def box_at(self, turn: float) -> Floats:
         quarters = turn / _QUARTER
         exact = abs(quarters - round(quarters)) < 1e-9
@@ -79,9 +83,24 @@ def pack(footprints: Sequence[Footprint]) -> list[list[Spot]]:
     if len(pinned) == sum(pose.bound.part.copies for pose in by_pose):
         return [pinned]
     best = None if pinned else in_rows({pose: each.box for pose, each in by_pose.items()})
+    if best and machine.off_limits:
+        fitted = [_fitted(spots, by_pose, machine) for spots in best]
+        best = fitted if all(fitted) else None
     if best is None or len(best) > 1:
         best = pack_around(by_pose, [pinned] if pinned else [], best)
-    return best if pinned else _centred(best, by_pose, machine)
+    if pinned:
+        return best
+    if machine.off_limits:
+        return [_fitted(spots, by_pose, machine) or spots for spots in best]
+    return _centred(best, by_pose, machine)
+
+
+def _fitted(spots: list[Spot], footprints: Mapping[Pose, Footprint], machine: Machine) -> list[Spot]:
+    """The spots moved together as near the middle as is not off limits. Empty if their hull fits nowhere."""
+    hull = CrossSection.batch_hull([footprints[spot.pose].region_at(spot) for spot in spots])
+    if (shift := shift_to_fit(outline_of(hull)[:, :2], machine)) is None:
+        return []
+    return [spot._replace(x=spot.x + float(shift[0]), y=spot.y + float(shift[1])) for spot in spots]
 
 
 def pack_around(
@@ -114,6 +133,8 @@ def pinned_spots(footprints: Mapping[Pose, Footprint]) -> list[Spot]:
         excess = max(*(machine.margin - low), *(high + machine.margin - machine.build_volume[:2]))
         if excess > FIT_SLACK:
             raise _misplaced(spot, f"reaches {number_text(excess, 2)} mm beyond the usable plate of `{machine.name}`")
+        if machine.off_limits and not is_clear(footprints[spot.pose].region_at(spot), machine):
+            raise _misplaced(spot, f"is off the bed of `{machine.name}`, or in one of its excluded areas")
     lows, highs = np.reshape([boxes[each] for each in spots], (-1, 2, 2)).transpose(1, 0, 2)
     for index, one in enumerate(spots, 1):
         apart = np.maximum(boxes[one][0] - highs[index:], lows[index:] - boxes[one][1]).max(axis=1)
@@ -204,6 +225,16 @@ class _Packer:
         covered = sum(each.region.area() * pose.bound.part.copies for pose, each in footprints.items())
         self.fittings, self.fewest = 0, max(int(np.ceil(covered / self._room.prod())), len(fixed))
 
+    @cached_property
+    def _off_limits(self) -> Flags:
+        if not self._machine.off_limits:
+            return np.zeros((1, 1), bool)
+        # Shapes already have half the gap around them. A cell more catches an area that is narrower than one.
+        corner = np.full(2, self._machine.margin - self._halo - 1)
+        plate = CrossSection.square(self._machine.build_volume[:2] - corner).translate(corner)
+        region = barred_region(self._machine).offset(float(self._cell.max()), JoinType.Miter, 2.0) ^ plate
+        return np.zeros((1, 1), bool) if region.is_empty() else cells_in(outline_of(region), corner, self._cell)
+
     def _cells(self, pose: Pose, turn: float, origin: Floats) -> Flags:
         corner = self._machine.margin - self._halo - 1 - origin
         return cells_in(outline_of(self._grown[pose].rotate(np.degrees(turn))), corner, self._cell)
@@ -228,6 +259,7 @@ class _Packer:
                 return None
             taken = np.zeros((rows, columns), bool)
             spots = list(self._fixed[len(plates)]) if len(plates) < len(self._fixed) else []
+            _stamp(taken, self._off_limits, 0, 0)
             for spot in spots:
                 _stamp(taken, self._cells(spot.pose, spot.turn, np.array(spot[1:3])), 0, 0)
             for pose in filter(left.get, order):
@@ -235,6 +267,9 @@ class _Packer:
                 shapes = [each for turn in turns if all((each := self._shape(pose, turn)).places)]
                 placed = self._place(pose, shapes or [self._shape(pose, 0.0)], left[pose], taken, by_column)
                 spots, left[pose] = spots + placed, left[pose] - len(placed)
+            if not spots:  # the grid is too coarse for a part that only just clears what is off limits
+                pose = next(filter(left.get, order))
+                spots, left[pose] = _fitted([Spot(pose, 0.0, 0.0)], self._footprints, self._machine), left[pose] - 1
             assert spots, "a pose that was chosen fits an empty plate"
             plates.append(spots)
         return plates

@@ -244,6 +244,9 @@ class OrientationSearch:
         up = np.array(directions[0] if directions else (0.0, 0.0, 1.0))
         size = np.ptp(bound.solid.mesh.vertices @ rotation_to_up(up).T, axis=0)
         notes = [f"there is room for {_size_text(bound.room)}" + " between the supports" * bound.has_pillars]
+        notes += ["but not all of that plate may be used: it is round, or has excluded areas"] * bool(
+            machine.off_limits
+        )
         return fail(
             Code.DOES_NOT_FIT,
             f"`{part.name}` does not fit `{machine.name}`" + (" as oriented" if directions else " in any pose"),

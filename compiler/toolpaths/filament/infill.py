@@ -12,7 +12,8 @@ from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap
 from ...ir.extrusion import ExtrusionMachine
 from .bridges import ANCHOR, bridge_regions
-from .infill_patterns import IS_LINE, Gyroid, Lines, Pattern, filled, graded
+from .infill_patterns import IS_LINE, Lines, filled, sparse_infill
+from .infill_zones import zones_of
 from .sections import Stack
 from .strokes import (
     HANG,
@@ -34,7 +35,7 @@ _OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
 _SHOWN_OVERLAP = 0.15  # more where it shows, which closes the pinholes between its turns
 _LEAST_TOP = 30.0  # mm2 that show in a layer; on less, the order of lines cannot be seen
 _SOLID_LINK = 25  # the longest link between two lines, in bead spacings
-_SPARSE_LINK = 4  # the same, in pitches
+_NEARLY_SOLID = 0.9  # a field this dense is laid in plain lines, whatever the pattern
 _CLOSE_LINES = 3  # infill whose lines are within so many beads carries a skin's edge by itself
 
 
@@ -156,14 +157,12 @@ class Interior:
         return strokes
 
     def _infill(self, layer: int, bead: Bead, sparse: DepthMap) -> Floats:
-        loops, angle = self.stack.raster.loops(sparse, _edge(bead), 0.04), _angle(layer)
+        raster, height = self.stack.raster, float(self.stack.tops[layer] - self.stack.thicknesses[layer] / 2)
         # The pitch is that of the thickest layers at every height, so that each line lies on those below it.
-        thickest = float(self.stack.thicknesses.max())
-        pitch = (bead.width - thickest * (1 - np.pi / 4)) / self.density
-        height, field = float(self.stack.tops[layer] - self.stack.thicknesses[layer] / 2), self.field
-        pattern: Pattern = Gyroid(height, pitch) if self.machine.infill_pattern == "gyroid" else Lines(angle, pitch)
-        if field:
-            rows = graded(loops, pattern, lambda points: field(points, height) / self.density, 3 * bead.width)
-        else:
-            rows = filled(loops, pattern, _SPARSE_LINK * pitch)
-        return without_stubs(strokes_of(rows, bead.spacing, Role.INTERNAL_INFILL), 4 * bead.width)
+        spacing, found = bead.width - float(self.stack.thicknesses.max()) * (1 - np.pi / 4), []
+        zones = zones_of(raster, sparse, self.field, height, spacing) if self.field else [(self.density, sparse)]
+        for density, zone in zones:
+            name = "rectilinear" if self.field and density >= _NEARLY_SOLID else self.machine.infill_pattern
+            rows = sparse_infill(raster.loops(zone, _edge(bead), 0.04), name, spacing / density, _angle(layer), height)
+            found.append(strokes_of(rows, bead.spacing, Role.INTERNAL_INFILL))
+        return without_stubs(joined(found), 4 * bead.width)

@@ -1,7 +1,6 @@
 """Scanline infill, joined into zigzags along the outline. Curved patterns are straight lines in a warped plane."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,12 +8,13 @@ import numpy as np
 from ...compiled.kernels import lean_kernel
 from ...geometry.core.arrays import Flags, Floats, Ints
 from ...geometry.polygons.polygons import Polygons
-from .strokes import divided, middles
+from .strokes import divided
 
 IS_LINE = 4  # the column that tells a line from a link along the outline
 
 # A node links to the next each way round the outline, to the far end of its line, and to its rank among the crossings.
 _MATE, _RANK = 2, 3
+_SPARSE_LINK = 4  # the longest link between two lines of sparse infill, in pitches
 _GYROID_CELL = 2.45  # over the mean distance between its lines: its area in a unit cell, times its mean steepness
 _WAVE_DECIMALS = 7  # the last bits of an arc function depend on the processor
 _APART = 0.97  # keeps a gyroid's neighbouring lines from touching where it turns from one axis to the other
@@ -112,15 +112,45 @@ def filled(loops: Polygons, pattern: Pattern, longest_link: float, *, monotonic:
     return pattern.restore(_zigzags(pattern.flatten(loops.segments), pattern.pitch, longest_link, monotonic))
 
 
-def graded(loops: Polygons, pattern: Pattern, share: Callable[[Floats], Floats], step: float) -> Floats:
-    """Infill of varying density: unjoined lines, of which an evenly spread share is drawn at each point."""
+def sparse_infill(loops: Polygons, name: str, pitch: float, angle: float, height: float) -> Floats:
+    """As `filled`, for a pattern by its name. It lays as much as parallel lines at `pitch` would."""
+    longest = _SPARSE_LINK * pitch
+    if name == "grid":
+        return _lattice(loops, [np.pi / 4, 3 * np.pi / 4], 2 * pitch, 0.0, longest)
+    if name == "cubic":  # cubes that stand on a corner, whose faces lean by 1 in the root of 2
+        return _lattice(
+            loops, [np.pi / 12 + 2 * np.pi / 3 * turn for turn in range(3)], 3 * pitch, height / 2**0.5, longest
+        )
+    return filled(loops, Gyroid(height, pitch) if name == "gyroid" else Lines(angle, pitch), longest)
+
+
+def _lattice(loops: Polygons, angles: list[float], pitch: float, shift: float, longest: float) -> Floats:
+    """Sets of lines that cross in one layer, each moved by `shift` to its left. No two links share any outline."""
     if not len(loops.points):
         return np.empty((0, 5))
-    flat = divided(_zigzags(pattern.flatten(loops.segments), pattern.pitch, 0.0, False), step)[0]
-    # The golden ratio's multiples are even in every stretch, whatever the share.
-    threshold = (np.floor(flat[:, 1] / pattern.pitch) * (np.sqrt(5) - 1) / 2) % 1
-    centres = np.column_stack([middles(flat), middles(flat)])
-    return pattern.restore(flat[share(pattern.restore(centres)[:, :2]) > threshold])
+    edges, columns = loops.segments, []
+    for number, angle in enumerate(angles):
+        flat = _turned(edges, -angle)
+        across = (flat[:, 1::2] - shift) / pitch + 0.5
+        low, high = np.sort(np.floor(across).astype(np.int64)).T
+        edge = np.arange(len(edges)).repeat(high - low)
+        line = low[edge] + 1 + np.arange(len(edge)) - np.searchsorted(edge, edge)
+        share = (line - across[edge, 0]) / (across[edge, 1] - across[edge, 0])
+        along = flat[edge, 0] + share * (flat[edge, 2] - flat[edge, 0])
+        columns.append(np.array([edge, share, along, line, np.full(len(edge), number)]))
+    found = np.concatenate(columns, axis=1)
+    # The outline's corners, and then the crossings, are put in their order round it.
+    edge, share = np.r_[np.arange(len(edges)), found[0].astype(np.int64)], np.r_[np.zeros(len(edges)), found[1]]
+    order = np.lexsort((share, edge))
+    place, nodes = order.argsort(), (edges[edge, :2] + share[:, None] * (edges[edge, 2:] - edges[edge, :2]))[order]
+    links, firsts = np.full((len(nodes), 4), -1), place[loops.starts[:-1]]
+    lasts = np.r_[firsts[1:], len(nodes)] - 1
+    links[:, 0], links[:, 1] = np.arange(len(nodes)) - 1, np.arange(len(nodes)) + 1
+    links[firsts, 0], links[lasts, 1] = lasts, firsts
+    crossings = place[len(edges) + np.lexsort(found[2:])]
+    links[crossings[::2], _MATE], links[crossings[1::2], _MATE] = crossings[1::2], crossings[::2]
+    out = np.empty((len(nodes) + len(crossings), 5))
+    return out[: _walk(nodes, links, crossings, longest, 0.0, np.zeros(len(nodes), bool), out)]
 
 
 def _zigzags(edges: Floats, pitch: float, longest: float, monotonic: bool) -> Floats:
@@ -132,6 +162,7 @@ def _zigzags(edges: Floats, pitch: float, longest: float, monotonic: bool) -> Fl
     _ring(edges, lines, pitch, nodes, links, keys)
     out = np.empty((size + total, 5))
     crossings, behind = keys.argsort(kind="stable")[:total], 1.5 * pitch * monotonic
+    _pair(nodes, links, crossings)
     return out[: _walk(nodes, links, crossings, longest, behind, np.zeros(size, bool), out)]
 
 
@@ -155,6 +186,18 @@ def _ring(edges: Floats, lines: Ints, pitch: float, nodes: Floats, links: Ints, 
 
 
 @lean_kernel
+def _pair(nodes: Floats, links: Ints, crossings: Ints) -> None:
+    """Makes mates of the two ends of each line."""
+    at = 0
+    while at + 1 < len(crossings):
+        one, other = crossings[at], crossings[at + 1]
+        if nodes[one, 1] == nodes[other, 1]:
+            links[one, _RANK] = links[other, _RANK] = at
+            links[one, _MATE], links[other, _MATE], at = other, one, at + 1
+        at += 1
+
+
+@lean_kernel
 def _waits(nodes: Floats, links: Ints, crossings: Ints, drawn: Flags, node: int, behind: float) -> bool:
     rank = links[node, _RANK]
     left, right, y = nodes[crossings[rank], 0], nodes[crossings[rank + 1], 0], nodes[node, 1]
@@ -172,13 +215,7 @@ def _walk(nodes: Floats, links: Ints, crossings: Ints, longest: float, behind: f
 
     A line waits for those beside it that are less than `behind` lower.
     """
-    at = count = 0
-    while at + 1 < len(crossings):
-        one, other = crossings[at], crossings[at + 1]
-        if nodes[one, 1] == nodes[other, 1]:
-            links[one, _RANK] = links[other, _RANK] = at
-            links[one, _MATE], links[other, _MATE], at = other, one, at + 1
-        at += 1
+    count = 0
     for index in range(len(crossings)):
         node, way = crossings[index], _MATE
         while way >= 0 and (way < _MATE or (links[node, _MATE] >= 0 and not drawn[node])):

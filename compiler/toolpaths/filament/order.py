@@ -1,13 +1,16 @@
 """Orders a layer's paths by nearest neighbour: supports, then each island's walls, inner first, and its infill."""
 
+import math
+
 import numpy as np
 
 from ...compiled.kernels import lean_kernel
 from ...geometry.core.arrays import Floats, Ints
-from .strokes import COLUMNS, IN_TURN, OPENS, RING, ROLE, Role
+from .strokes import COLUMNS, FREE_SEAM, HANG, IN_TURN, OPENS, RING, ROLE, Role
 
 _FIRST_HELPER = int(Role.SKIRT)  # this role and those after it are not the part's
 _PROBES = 8
+_CORNER_WORTH, _OVERHANG_COST = 3.0, 500.0  # for a free seam, in mm of travel
 
 # The columns of a table of paths.
 _FIRST, _END, _RING, _ISLAND, _DONE = range(5)
@@ -18,6 +21,8 @@ def ordered(strokes: Floats, position: Floats, width: float) -> Floats:
     if not len(strokes):
         return strokes
     starts = np.flatnonzero(strokes[:, OPENS])
+    if (strokes[starts, OPENS] == FREE_SEAM).any():  # those walls are turned in place, and copies share the strokes
+        strokes = strokes.copy()
     paths, boxes = np.zeros((len(starts), 5), np.int64), np.empty((len(starts), 4))
     paths[:, _FIRST], paths[:-1, _END], paths[-1, _END] = starts, starts[1:], len(strokes)
     paths[:, _RING], paths[:, _ISLAND] = strokes[starts, RING], -1
@@ -61,6 +66,27 @@ def _nearest(strokes: Floats, start: int, end: int, x: float, y: float) -> tuple
 
 
 @lean_kernel
+def _start_near(strokes: Floats, first: int, end: int, x: float, y: float, spare: Floats) -> None:
+    """Turns a loop to start near a point, at a corner if there is one, and off overhangs."""
+    size, best, least = end - first, 0, np.inf
+    for rank in range(size):
+        at, before = first + rank, first + (rank - 1) % size
+        ax, ay = strokes[before, 2] - strokes[before, 0], strokes[before, 3] - strokes[before, 1]
+        bx, by = strokes[at, 2] - strokes[at, 0], strokes[at, 3] - strokes[at, 1]
+        cosine = (ax * bx + ay * by) / math.sqrt((ax * ax + ay * ay) * (bx * bx + by * by) + 1e-30)
+        cost = math.sqrt((strokes[at, 0] - x) ** 2 + (strokes[at, 1] - y) ** 2) - _CORNER_WORTH * (cosine < 0.8)
+        cost += _OVERHANG_COST * (max(strokes[at, HANG], strokes[before, HANG]) >= 0.5)
+        if cost < least - 1e-6:
+            best, least = rank, cost
+    for column in range(OPENS):
+        for rank in range(size):
+            spare[rank, column] = strokes[first + (best + rank) % size, column]
+        for rank in range(size):
+            strokes[first + rank, column] = spare[rank, column]
+    strokes[first, OPENS] = 1
+
+
+@lean_kernel
 def _order(strokes: Floats, paths: Ints, boxes: Floats, x: float, y: float, width: float, out: Floats) -> int:
     """Writes the ordered strokes to `out`, and returns their count."""
     count, current, chosen = 0, -2, -1
@@ -76,6 +102,8 @@ def _order(strokes: Floats, paths: Ints, boxes: Floats, x: float, y: float, widt
                 waiting, waiting_here = True, waiting_here | (island == current)
             ax, ay, bx, by = strokes[first, 0] - x, strokes[first, 1] - y, strokes[last, 2] - x, strokes[last, 3] - y
             square, inner = min(ax * ax + ay * ay, bx * bx + by * by), paths[path, _RING] != 1
+            if strokes[first, OPENS] == FREE_SEAM:
+                square = _nearest(strokes, first, last + 1, x, y)[1]
             rank = 1 + inner if island == current else 3 + (inner & (island >= 0))
             if strokes[first, ROLE] >= _FIRST_HELPER:
                 rank = 0
@@ -84,6 +112,8 @@ def _order(strokes: Floats, paths: Ints, boxes: Floats, x: float, y: float, widt
                 chosen, least = path, rank * 1e8 + square
         first, end, island = paths[chosen, _FIRST], paths[chosen, _END], paths[chosen, _ISLAND]
         current = island if (island >= 0) & (strokes[first, ROLE] < _FIRST_HELPER) else -2
+        if strokes[first, OPENS] == FREE_SEAM:
+            _start_near(strokes, first, end, x, y, out[count:])
 
         # Before an outermost wall come those beside it, the deepest first, each from near its seam.
         laid = chosen

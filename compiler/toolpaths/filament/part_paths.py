@@ -78,7 +78,7 @@ class PartPaths:
                 found.append(PartLayer(joined([]), None))
                 continue
             bead, walls = stack.bead(layer), overhanging.walls(layer)
-            start_at_seams(walls.strokes, partial(self._matters, layer))
+            start_at_seams(walls.strokes, partial(self._matters, layer), self._interior.machine.seam, layer)
             sparse = Sparse(sparse.own, sparse.above, next(regions))
             inside = self._interior.strokes(layer, bead, sparse)
             supports = self.supports.strokes(layer, bead, self.columns[layer])

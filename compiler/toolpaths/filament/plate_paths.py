@@ -14,7 +14,7 @@ from ...passes.build import Build
 from ...process.extrusion import ExtrusionModel
 from ..core.parallel import LayerMap
 from .gradients import advanced
-from .moves import Mover
+from .motion.mover import Mover
 from .order import ordered
 from .part_paths import PartLayer, PartPaths
 from .skirt_brim import adhesion_of
@@ -34,6 +34,16 @@ def _body_layers(bodies: list[PartPaths], layers: range) -> list[tuple[PartLayer
     return list(zip(*(body.layers(layers) for body in bodies)))
 
 
+def _without_empty_top(layers: Iterator[RoutedLayer]) -> Iterator[RoutedLayer]:
+    """A tip that is too fine for a bead leaves layers with nothing in them."""
+    held = []
+    for layer in layers:
+        held.append(layer)
+        if layer.stretches:
+            yield from held
+            held = []
+
+
 class PlatePaths:
     def __init__(self, build: Build, plate: Plate, layer_map: LayerMap) -> None:
         assert isinstance(build.model, ExtrusionModel)
@@ -49,7 +59,7 @@ class PlatePaths:
 
     def layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
         """Each layer's moves, starting from `position`, where the start code leaves the head."""
-        layers, machine = self._layers(position, report), self._machine
+        layers, machine = _without_empty_top(self._layers(position, report)), self._machine
         if machine.inputs == 1:
             return layers
         return advanced(((each, each.moves) for each in layers), machine.melt_volume / machine.filament_area)
@@ -67,7 +77,7 @@ class PlatePaths:
             tables, stretches, count = [self._mover.rise(position, top)], [], 1
             for owner, strokes, shift in self._visits(layer, dict(zip(self._bodies, found)), tables):
                 strokes = ordered(strokes, tables[-1][-1, :2] - shift, width)
-                if len(moves := self._mover.stretch(strokes, shift, layer, top, thickness)):
+                if len(moves := self._mover.stretch(strokes, shift, tables[-1][-1], layer, top, thickness)):
                     tables.append(moves)
                     stretches.append((owner, count, count := count + len(moves)))
             moves = np.concatenate(tables)

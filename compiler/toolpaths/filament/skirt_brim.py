@@ -9,6 +9,7 @@ from ...geometry.core.arrays import Floats
 from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import Raster
 from ...ir.extrusion import ExtrusionMachine
+from ...passes.candidates.usable_plate import barred_region
 from ...process.extrusion import firm_foot
 from .part_paths import PartPaths
 from .strokes import Bead, Role, divided, joined, merged, middles, reopened, strokes_of, without_stubs
@@ -67,6 +68,11 @@ def _clipped(strokes: Floats, taken: CrossSection | None, bead: Bead, machine: E
     edge = machine.margin + bead.width / 2
     far = np.tile(machine.build_volume[:2], 2) - edge
     kept = ((strokes[:, :4] >= edge) & (strokes[:, :4] <= far)).all(axis=1)
+    if machine.off_limits:
+        raster = Raster.around(np.array([[0, 0], machine.build_volume[:2]]), bead.width, 4 * bead.width)
+        plate = CrossSection.square(machine.build_volume[:2]) - barred_region(machine)
+        # A piece reaches a bead's width from its middle, and half a width sideways.
+        kept &= raster.at(raster.of(Polygons.from_clipper(plate)), middles(strokes)) > 1.5 * bead.width
     if taken is not None and not taken.is_empty():
         raster = Raster.around(np.reshape(taken.bounds(), (2, 2)), bead.width / 2, 2 * bead.width)
         kept &= raster.at(raster.of(Polygons.of(_loops(taken))), middles(strokes)) < -bead.spacing / 4

@@ -15,10 +15,11 @@ ROLE = 5
 HANG = 6  # the share of the bead that has air under it
 MIX = 7
 RING = 8  # 1 for the outermost wall, 2 for the next; `IN_TURN`; or 0
-OPENS = 9  # 1 on a path's first stroke
+OPENS = 9  # 1 on a path's first stroke, or `FREE_SEAM`
 COLUMNS = 10
 
 IN_TURN = -1  # for paths that must be laid in the order and the direction that they have
+FREE_SEAM = 2  # opens an outermost wall that may start at whichever corner is nearest
 
 _STRAIGHT = 0.008
 

@@ -1,0 +1,1 @@
+"""From ordered paths to the moves of the head."""
