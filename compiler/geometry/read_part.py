@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..diagnostics import Code, SffError, did_you_mean, fail
+from ..diagnostics import Code, SffError, did_you_mean, fail, listing
 from .core.tolerances import CHORD_ERROR
 from .files.model import MAX_BYTES, MAX_COORDINATE, MAX_TRIANGLES, FileBody, Malformed, Model
-from .files.stl import read_stl
+from .files.stl import read_stl_model
 
 _FORMATS = {
     **{".stl": "STL", ".obj": "OBJ", ".ply": "PLY", ".off": "OFF", ".3mf": "3MF", ".amf": "AMF"},
@@ -51,6 +51,7 @@ def embedded_limits(path: Path) -> list[float]:
 def read_model(
     path: Path, unit_mm: float | None = None, object: str | None = None, chord_error: float = CHORD_ERROR
 ) -> Model:
+    """The bodies named `object`, or all that the file shows."""
     data = _bytes(path)
     if (kind := _FORMATS.get(path.suffix.lower())) is None:
         help = f"export the part as one of {', '.join(dict.fromkeys(_FORMATS.values()))}"
@@ -62,15 +63,38 @@ def read_model(
     if unit_mm and model.unit_mm:
         help = "remove `units`; to resize the part, use `scale`"
         raise _unreadable(path, f"{kind} declares its own unit, so `units` does not apply", help)
-    bodies = [each for each in _named(path, model, object) if len(each.mesh.triangles)]
+    named = [each for each in _named(path, model, object) if len(each.mesh.triangles)]
+    bodies = [body for body in named if not body.hidden or object == body.names[-1]] or named
+    hidden = [f"the hidden body `{body.names[-1]}`" for body in named if body.hidden and body not in bodies]
     if all(each.negative for each in bodies):
         raise _mislabelled(path, data, kind) or _unreadable(path, "it has no triangles")
     if (count := sum(len(each.mesh.triangles) for each in bodies)) > MAX_TRIANGLES:
         raise _unreadable(path, f"it has {count:,} triangles, and the limit is {MAX_TRIANGLES:,}")
     if not (furthest := np.max([np.abs(each.mesh.bounds) for each in bodies])) <= MAX_COORDINATE:
         raise _unreadable(path, f"it has a coordinate of {furthest:.3g}")
-    model = replace(model, bodies=tuple(bodies))
+    notes = (*model.notes, *hidden, *(note for body in bodies for note in body.notes))
+    model = replace(model, bodies=tuple(bodies), notes=tuple(dict.fromkeys(notes)))
     return model.scaled(unit_mm) if unit_mm else model
+
+
+def one_plate(path: Path, model: Model, object: str | None) -> Model:
+    """Refuses to take several plates of a project for one part. A named object is taken from its first plate."""
+    plates: dict[str, list[str]] = {}
+    for body in model.bodies:
+        plates.setdefault(body.plate, []).append(body.names[0] if body.names else "")
+    if len(plates) == 1:
+        return model
+    first, *others = plates
+    if object is not None:
+        bodies = tuple(body for body in model.bodies if body.plate == first)
+        return replace(model, bodies=bodies).noting(f"the copies of `{object}` on {', '.join(others)}")
+    notes = [f"{plate} has {listing(dict.fromkeys(names), 'and')}" for plate, names in plates.items()]
+    help = (
+        f'write a part for each object, with `object: "{plates[first][0]}"`, or take a plate with `object: "{first}"`'
+    )
+    raise fail(
+        Code.UNREADABLE_PART, f"`{path}` is a project of {len(plates)} plates, not one part", notes=notes, help=help
+    )
 
 
 def _bytes(path: Path) -> bytes:
@@ -93,7 +117,7 @@ def _bytes(path: Path) -> bytes:
 
 def _parse(path: Path, kind: str, data: bytes, object: str | None, chord_error: float) -> Model:
     if kind == "STL":
-        return Model((FileBody(read_stl(data)),))
+        return read_stl_model(data, object)
     from .files import amf, obj, off, ply, threemf
 
     if kind == "OBJ":

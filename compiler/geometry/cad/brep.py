@@ -3,7 +3,7 @@
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from OCP.BRepBuilderAPI import BRepBuilderAPI_Sewing
 from OCP.IFSelect import IFSelect_RetDone
 from OCP.IGESCAFControl import IGESCAFControl_Reader
 from OCP.STEPCAFControl import STEPCAFControl_Reader
-from OCP.StepShape import StepShape_FaceSurface
+from OCP.StepShape import StepShape_FaceSurface, StepShape_ManifoldSolidBrep
 from OCP.TCollection import TCollection_ExtendedString
 from OCP.TDataStd import TDataStd_Name
 from OCP.TDF import TDF_ChildIterator, TDF_Label
@@ -22,6 +22,7 @@ from OCP.TopoDS import TopoDS_Iterator
 from OCP.XCAFDoc import XCAFDoc_DocumentTool, XCAFDoc_ShapeTool
 
 from ..files.model import MAX_INSTANCES, MAX_NESTING, Malformed, Model
+from .bodies import MARK, SOLID_KINDS
 from .facets import Faceter, Shape, compound, diagonal, inside, is_closed
 from .outside import forget_other_files
 
@@ -29,19 +30,24 @@ from .outside import forget_other_files
 _SEAMS = (1e-6, 1e-5, 1e-4, 3e-4)
 _UNNAMED = ("", "SOLID", "SHELL", "FACE", "COMPOUND", "ASSEMBLY")  # what Open CASCADE calls those with no name
 _FACE_NAME = re.compile(rb"#(\d+)\s*=\s*(ADVANCED_FACE|FACE_SURFACE)\s*\(\s*(?:\$|(?:'[^']*+')++)")
+_SOLID_NAME = re.compile(rb"#(\d+)\s*=\s*(%b)\s*\(\s*(?:\$|(?:'[^']*+')++)" % SOLID_KINDS.encode())
 
 
-def read_step(data: bytes, chord_error: float, trace: bool) -> tuple[Model, dict[int, list[int]]]:
-    """The file's model. With `trace`, also which of the model's faces each face entity became."""
+def read_step(data: bytes, chord_error: float, trace: bool, trace_solids: bool) -> tuple[Model, dict[int, list[int]]]:
+    """The file's model. With `trace`, also which of the model's faces each face entity became.
+
+    With `trace_solids`, the last name of each solid body is the mark of its entity.
+    """
     # The binding cannot tell an entity's number, so each face is given it as a name.
     data = _FACE_NAME.sub(rb"#\1=\2('\1'", data) if trace else data
+    data = _SOLID_NAME.sub(rb"#\1=\2('\1'", data) if trace_solids else data
     reader = STEPCAFControl_Reader()
     for unwanted in (reader.SetGDTMode, reader.SetViewMode, reader.SetColorMode, reader.SetLayerMode):
         unwanted(False)
     if reader.ReadStream("part", io.BytesIO(data)) != IFSelect_RetDone:
         raise Malformed("its text is not valid STEP")
     forget_other_files(reader.Reader().WS())
-    model, faceter = _model(reader, chord_error)
+    model, faceter = _model(reader, chord_error, _solid_marks(reader) if trace_solids else lambda _: ())
     results, found = reader.Reader().WS().TransferReader(), defaultdict[int, list[int]](list)
     for face, rows in faceter.faces() if trace else ():
         entity = results.EntityFromShapeResult(face, 1)
@@ -50,14 +56,27 @@ def read_step(data: bytes, chord_error: float, trace: bool) -> tuple[Model, dict
     return model, found
 
 
+def _solid_marks(reader: Any) -> Callable[[Shape], tuple[str, ...]]:
+    known: dict[object, tuple[str, ...]] = {}  # the search is slow, and an assembly repeats its solids
+
+    def mark(solid: Shape) -> tuple[str, ...]:
+        if (key := solid.TShape()) not in known:
+            entity = reader.Reader().WS().TransferReader().EntityFromShapeResult(solid.Located(TopLoc_Location()), 1)
+            name = entity.Name().ToCString() if isinstance(entity, StepShape_ManifoldSolidBrep) else ""
+            known[key] = (MARK + name,) if name.isdecimal() else ()
+        return known[key]
+
+    return mark
+
+
 def read_iges(path: Path, chord_error: float) -> Model:
     reader = IGESCAFControl_Reader()
     if reader.ReadFile(str(path)) != IFSelect_RetDone:
         raise Malformed("its text is not valid IGES")
-    return _model(reader, chord_error)[0]
+    return _model(reader, chord_error, lambda _: ())[0]
 
 
-def _model(reader: Any, chord_error: float) -> tuple[Model, Faceter]:
+def _model(reader: Any, chord_error: float, mark: Callable[[Shape], tuple[str, ...]]) -> tuple[Model, Faceter]:
     document = TDocStd_Document(TCollection_ExtendedString("XmlXCAF"))
     XCAFDoc_DocumentTool.SetLengthUnit_s(document, 0.001)
     reader.SetNameMode(True)
@@ -68,7 +87,7 @@ def _model(reader: Any, chord_error: float) -> tuple[Model, Faceter]:
     for count, (shape, names) in enumerate(leaf for top in tops for leaf in _leaves(top, TopLoc_Location(), ())):
         if count > MAX_INSTANCES:
             raise Malformed(f"its assemblies expand to more than {MAX_INSTANCES:,} objects")
-        solids += [(each, names) for each in inside(shape, TopAbs_SOLID)]
+        solids += [(solid, (*names, *mark(solid))) for solid in inside(shape, TopAbs_SOLID)]
         groups += filter(None, _groups(shape))
     if not solids and not groups:
         raise Malformed(

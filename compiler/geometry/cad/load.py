@@ -13,6 +13,7 @@ from ...diagnostics import missing_extra
 from ..files.assembly import Node, flattened
 from ..files.model import Malformed, Model
 from . import pmi
+from .bodies import Solids
 from .exchange import Exchange, references
 from .worker import in_worker
 
@@ -25,9 +26,12 @@ def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
         raise missing_extra("cad", f"reading `{path}`")
     if file is None:
         return cast(Model, in_worker("read_iges", path.absolute(), chord_error))
-    callouts = pmi.callouts(file)
-    result: tuple[Model, dict[int, list[int]]] = in_worker("read_step", data, chord_error, bool(callouts))
+    callouts, solids = pmi.callouts(file), Solids(file)
+    result: tuple[Model, dict[int, list[int]]] = in_worker(
+        "read_step", data, chord_error, bool(callouts), solids.need_tracing
+    )
     model, rows = result
+    model = replace(model, bodies=tuple(map(solids.labelled, model.bodies)))
 
     def placed(faces: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted({row for face in faces for row in rows[face]}))

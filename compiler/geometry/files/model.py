@@ -37,6 +37,9 @@ class FileBody:
     group: int = 0
     negative: bool = False  # it is cut out of the other bodies of its group
     face_of: Ints | None = None
+    hidden: bool = False  # by the file: it is built only if it is chosen by name, or if all are hidden
+    plate: str = ""  # of a slicer's project that has several
+    notes: tuple[str, ...] = ()  # what the file says about this body that is left out
 
 
 @dataclass(frozen=True)

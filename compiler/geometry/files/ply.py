@@ -10,7 +10,7 @@ from ...compiled.kernels import kernel
 from ..core.arrays import Bytes, Floats, Ints
 from .model import FileBody, Malformed, Model, indexed_mesh
 from .polygons import triangulated
-from .text import indices, plain_lines, ranges, rows
+from .text import indices, plain_lines, ranges, rows, without_comments
 
 _ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _TYPES = {
@@ -91,7 +91,7 @@ def _is_wanted(element: _Element, each: _Property) -> bool:
 
 
 def _text(body: bytes, elements: list[_Element]) -> _Columns:
-    values, starts = rows(plain_lines(body))
+    values, starts = rows(without_comments(plain_lines(body)))
     starts, columns = np.unique(starts), _Columns()
     for element in elements:
         if len(starts) <= element.count:

@@ -6,20 +6,41 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.mesh import Mesh
-from .model import Malformed
-from .text import plain_lines
+from .model import FileBody, Malformed, Model
+from .text import plain_lines, without_comments
 
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _HEADER = 84
 _NAMED = re.compile(rb"solid[ \t][^\n]*")
+_PREAMBLE = 1 << 16  # bytes of comments that may come before the first keyword
+_SOLID = re.compile(rb"^[ \t]*solid\b([^\n]*)", re.M | re.I)
 _VERTEX = re.compile(rb"^[ \t]*(?:outer[ \t]+loop[ \t]+)?vertex\b([^\n]*)", re.M)
+
+
+def read_stl_model(data: bytes, object: str | None) -> Model:
+    """One body, since some programs write each patch of a surface as a solid. `object` keeps those of that name."""
+    mesh = read_stl(data)
+    if _is_sized_as_binary(data) or not _is_text(data):
+        return Model((FileBody(mesh),))
+    text = without_comments(plain_lines(data))
+    solids = list(_SOLID.finditer(text))
+    names = [found[1].strip().decode(errors="replace") for found in solids]
+    if len(solids) > 1 and object in names:
+        ends = [*(found.start() for found in solids[1:]), len(text)]
+        own = b"".join(text[found.start() : end] for found, end, name in zip(solids, ends, names) if name == object)
+        mesh = Mesh.from_corners(_text_corners(_nameless(own)))
+    return Model((FileBody(mesh, tuple(filter(None, dict.fromkeys(names))) if len(solids) > 1 else ()),))
+
+
+def _is_sized_as_binary(data: bytes) -> bool:
+    return len(data) == _HEADER + int.from_bytes(data[80:_HEADER], "little") * RECORD.itemsize
 
 
 def read_stl(data: bytes) -> Mesh:
     # Binary files start with "solid" too, so the size decides first.
     declared = int.from_bytes(data[80:_HEADER], "little")
-    if len(data) != _HEADER + declared * RECORD.itemsize and (text := _as_text(data)) is not None:
-        return Mesh.from_corners(_text_corners(text))
+    if not _is_sized_as_binary(data) and _is_text(data):
+        return Mesh.from_corners(_text_corners(_nameless(without_comments(plain_lines(data)))))
     if len(data) < _HEADER:
         raise Malformed(f"it has {len(data)} bytes, and is not text STL")
     held = (len(data) - _HEADER) // RECORD.itemsize
@@ -34,11 +55,15 @@ def read_stl(data: bytes) -> Mesh:
     return mesh
 
 
-def _as_text(data: bytes) -> bytes | None:
-    start = plain_lines(data[:1024])
-    if b"\0" in start[80:].rstrip(b"\0") or not re.match(rb"\s*(solid|facet)", start, re.I):
-        return None
-    nameless = _NAMED.sub(b"solid", plain_lines(data).lower())  # a name may hold any keyword
+def _is_text(data: bytes) -> bool:
+    if b"\0" in plain_lines(data[:1024])[80:].rstrip(b"\0"):
+        return False
+    return bool(re.match(rb"\s*(solid|facet)", without_comments(plain_lines(data[:_PREAMBLE])), re.I))
+
+
+def _nameless(text: bytes) -> bytes:
+    """In lower case, and with one spelling of each keyword."""
+    nameless = _NAMED.sub(b"solid", text.lower())  # a name may hold any keyword
     return nameless.replace(b"end facet", b"endfacet").replace(b"end solid", b"endsolid")
 
 

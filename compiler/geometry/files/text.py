@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 
 _CHUNK = 1 << 21
+_COMMENT = re.compile(rb"^[ \t]*(?:#|//|;|comment\b)[^\n]*", re.M)
 _SPACE = re.compile(rb"\s")
 
 
@@ -15,6 +16,11 @@ def plain_lines(data: bytes) -> bytes:
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         data = data.decode("utf-16", "replace").encode()
     return data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def without_comments(text: bytes) -> bytes:
+    """With comment lines left empty, so that line numbers hold. No format defines them, but exporters write them."""
+    return _COMMENT.sub(b"", text) if any(mark in text for mark in (b"#", b"//", b";", b"comment")) else text
 
 
 def numbers(text: bytes) -> Floats:

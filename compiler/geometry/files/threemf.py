@@ -1,6 +1,7 @@
 """Reads 3MF, with the production extension and the side files in which slicers mark modifiers and negative volumes."""
 
 import re
+from dataclasses import replace
 from typing import TypeAlias
 from xml.etree.ElementTree import Element
 
@@ -10,6 +11,7 @@ from ..core.arrays import Floats
 from .assembly import Node, flattened
 from .model import FileBody, Malformed, Model, indexed_mesh
 from .package import Package, children, local, parse_xml
+from .slicer_project import SlicerProject, metadata_of
 from .text import floats, indices, numbers
 
 UNITS = {"micron": 1e-3, "millimeter": 1.0, "centimeter": 10.0, "inch": 25.4, "foot": 304.8, "meter": 1000.0}
@@ -88,24 +90,28 @@ class _Project:
         links = parse_xml(package.read("_rels/.rels"), "`_rels/.rels`, ")[0] if "_rels/.rels" in package else ()
         targets = [each.get("Target", "") for each in links if each.get("Type", "").endswith("/3dmodel")]
         self._root = targets[0] if targets else "/3D/3dmodel.model"
-        self._settings: dict[str, Element] = {}
-        for name in ("Metadata/model_settings.config", "Metadata/Slic3r_PE_model.config"):
-            if name in package:
-                settings = parse_xml(package.read(name), f"`{name}`, ")[0]
-                self._settings |= {each.get("id", ""): each for each in children(settings, "object")}
+        self._slicer = SlicerProject(package)
 
     def model(self) -> Model:
         file = self._file(self._root)
         items = children(file.root, "build", "item")
         if not items:
             raise Malformed("its build lists no objects")
-        printed = [each for each in items if each.get("printable") not in ("0", "false")]
+        plates = self._slicer.plates_of(items)
+        printed = [(item, plate) for item, plate in zip(items, plates) if item.get("printable") not in ("0", "false")]
         self._left_out += ["objects marked as not printable"] * (len(printed) < len(items))
-        bodies = flattened([(self._key(each, self._root), file.placement(each)) for each in printed], self._node)
+        placed = flattened([(self._key(item, self._root), file.placement(item)) for item, _ in printed], self._node)
+        positions = {number: at for at, number in enumerate(dict.fromkeys(e.get("objectid", "") for e in items), 1)}
+        notes, bodies = dict[str, tuple[str, ...]](), []
+        for body in placed:
+            item, plate = printed[body.group]
+            if (number := item.get("objectid", "")) not in notes:
+                notes[number] = tuple(self._slicer.notes_on(number, positions[number], body.names[0]))
+            bodies.append(replace(body, names=(*body.names, *[plate] * bool(plate)), plate=plate, notes=notes[number]))
         self._left_out += ["painted triangles' colours, supports and seams"] * any(
             each.painted for each in self._files.values()
         )
-        return Model(bodies, file.unit, tuple(dict.fromkeys(self._left_out)))
+        return Model(tuple(bodies), file.unit, tuple(dict.fromkeys([*self._left_out, *self._slicer.notes])))
 
     def _file(self, name: str) -> _File:
         if name not in self._files:
@@ -120,8 +126,8 @@ class _Project:
         file = self._file(path)
         if (element := file.objects.get(number)) is None:
             raise Malformed(f"it places object `{number}`, which `{path}` does not define")
-        settings = self._settings.get(number, Element("object")) if path == self._root else Element("object")
-        name = _metadata(settings).get("name") or element.get("name") or number
+        settings = self._slicer.objects.get(number, Element("object")) if path == self._root else Element("object")
+        name = metadata_of(settings).get("name") or element.get("name") or number
         if (kind := element.get("type", "model")) in ("support", "other"):
             self._left_out.append(f"objects of type `{kind}`")
             return Node(name)
@@ -147,7 +153,7 @@ class _Project:
                 raise Malformed(f"{where}a volume has triangles {first} to {last}, but there are {len(triangles)}")
             if (left := left - (last + 1 - first)) < 0:
                 raise Malformed(f"{where}its volumes overlap")
-            facts = _metadata(volume)
+            facts = metadata_of(volume)
             role = facts.get("volume_type", "ParameterModifier" if facts.get("modifier") == "1" else "ModelPart")
             if self._counts(role):
                 piece = indexed_mesh(vertices, triangles[first : last + 1], where)
@@ -158,7 +164,3 @@ class _Project:
         if role not in _SOLID + _NEGATIVE:
             self._left_out.append("a slicer's modifiers, support blockers and enforcers")
         return role in _SOLID + _NEGATIVE
-
-
-def _metadata(element: Element) -> dict[str, str]:
-    return {each.get("key", ""): each.get("value", "") for each in children(element, "metadata")}

@@ -13,7 +13,7 @@ from ...geometry.core.solid import Solid
 from ...geometry.core.tolerances import CHORD_ERROR
 from ...geometry.files.model import MAX_COORDINATE, Callout, Model
 from ...geometry.modelling import csg
-from ...geometry.read_part import embedded_limits, read_model
+from ...geometry.read_part import embedded_limits, one_plate, read_model
 from ...geometry.repair.account import Flaw, changes_of, changes_text, flaws_of
 from ...geometry.repair.mend import Mended
 from ...geometry.repair.shells import Shells
@@ -203,7 +203,8 @@ class _Builder:
     def _model(self, file: shapes.File, chord: float) -> tuple[Model, Source]:
         if (key := file_key(file, chord)) not in self._read:
             try:
-                model = load_solid.standardised(read_model(file.path, file.unit_mm, file.object, chord))
+                model = read_model(file.path, file.unit_mm, file.object, chord)
+                model = load_solid.standardised(one_plate(file.path, model, file.object))
             except SffError as error:
                 raise error.at(file.span) from None
             first = len(self._read) * _FACES_PER_FILE
