@@ -39,11 +39,13 @@ LIKE_PEER = f"{PLAIN}; walls = 2; infill = 20 %; top_skin = 0.6 mm"  # its defau
 CASES = ("speed", "economy", "poses", "growth")
 TRIANGLES = (100_000, 1_000_000)
 TIMES_AS_FAST = 2
+TINY = 0.05  # mm
 FILAMENT_AREA = math.pi * 1.75**2 / 4
 
 
-def filament_and_travel(path: Path) -> tuple[float, float]:
-    """In mm, within the layers."""
+def totals(path: Path) -> tuple[float, float, int]:
+    """Within the layers: the filament and the travel in mm, and the count of tiny moves."""
+    tiny = 0
     now, relative, inside, filament, travel = dict.fromkeys("XYE", 0.0), False, False, 0.0, 0.0
     for line in path.read_text().splitlines():
         inside = line == ";LAYER_CHANGE" or (inside and line != ";TYPE:Custom")
@@ -55,7 +57,8 @@ def filament_and_travel(path: Path) -> tuple[float, float]:
             before, now = now, now | new
             step = math.hypot(now["X"] - before["X"], now["Y"] - before["Y"]) * inside
             filament, travel = filament + fed * (fed > 0 and step > 0), travel + step * (fed <= 0)
-    return filament, travel
+            tiny += 0 < step < TINY
+    return filament, travel, tiny
 
 
 def speed(folder: Path, triangles: int, runs: int) -> bool:
@@ -79,12 +82,12 @@ def verdict(part: Path, figures: str, met: bool) -> bool:
 
 def economy(part: Path, folder: Path) -> bool:
     run([*PEER, *LARGE_BED, part], folder)
-    ours = filament_and_travel(build(part, folder, AS_IT_CAME, LIKE_PEER))
-    filament, travel = np.divide(ours, filament_and_travel(folder / "peer.gcode"))
-    solid, _ = filament_and_travel(build(part, folder, AS_IT_CAME, f"{PLAIN}; infill = 100 %; skirt_loops = 0"))
+    ours = totals(build(part, folder, AS_IT_CAME, LIKE_PEER))
+    filament, travel, tiny = np.divide(ours, totals(folder / "peer.gcode"))
+    solid, _, _ = totals(build(part, folder, AS_IT_CAME, f"{PLAIN}; infill = 100 %; skirt_loops = 0"))
     volume = solid * FILAMENT_AREA / trimesh.load_mesh(part).volume
-    met = abs(filament - 1) <= 0.1 and travel <= 1.25 and abs(volume - 1) <= 0.03
-    ratios = {"filament": filament, "travel": travel, "volume": volume}
+    met = abs(filament - 1) <= 0.1 and max(travel, tiny) <= 1.25 and abs(volume - 1) <= 0.03
+    ratios = {"filament": filament, "travel": travel, "tiny moves": tiny, "volume": volume}
     return verdict(part, "  ".join(f"{name} {rounded_down(ratio, 3)}x" for name, ratio in ratios.items()), met)
 
 
