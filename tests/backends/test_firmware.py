@@ -182,6 +182,17 @@ def test_parts_skirt_and_brim_keep_to_the_usable_bed(project, bed, shape, copies
         assert gcode.faults(plan, file, plate) == []
 
 
+def test_travel_goes_round_an_excluded_area(project):
+    wall = "excluded_areas = [[[38, 0], [42, 0], [42, 60], [38, 60]]] mm"
+    plan, file = project.build(on_own_machine(wall, part=f"{UP}; copies = 2; place = [[20, 20], [60, 20]] mm"))
+    rows = (rows := gcode.moves(file))[rows["layer"] >= 0]
+    lines = shapely.linestrings(np.column_stack([rows[key] for key in ("x0", "y0", "x1", "y1")]).reshape(-1, 2, 2))
+    assert not shapely.intersects(lines, shapely.box(38, 0, 42, 60)).any() and rows["y1"].max() == 60.5
+    assert gcode.faults(plan, file) == []
+    file.write_text(file.read_text().replace(" Y60.5", " Y59"))
+    assert any("leaves the usable bed" in fault for fault in gcode.faults(plan, file))
+
+
 def test_what_fits_only_the_beds_rectangle_is_stood_up_or_refused(project):
     slab = "box(70 mm, 60 mm, 5 mm)"
     assert "round" in " ".join(project.error(on_own_machine(ROUND, slab)).notes)
@@ -194,7 +205,7 @@ def test_what_fits_only_the_beds_rectangle_is_stood_up_or_refused(project):
 def test_verify_finds_a_bead_off_the_usable_bed(project, bed, stray):
     plan, file = project.build(on_own_machine(bed))
     file.write_text(file.read_text().replace(";Z:1\n", f";Z:1\n{stray} F600\n"))
-    assert any("off the usable bed" in fault for fault in gcode.faults(plan, file))
+    assert any("leaves the usable bed" in fault for fault in gcode.faults(plan, file))
 
 
 @pytest.mark.parametrize(

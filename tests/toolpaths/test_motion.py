@@ -68,6 +68,12 @@ def test_travel_goes_round_holes_and_notches(project):
     assert straight.sum() > 50 and around.sum() == 0
 
 
+def test_a_detour_stays_over_the_bed(project):
+    pins = " | ".join(f"move(box(5 mm, 1.2 mm, 1 mm), [{x}, 0, 0] mm)" for x in (-9, 0, 9))
+    rows = build(project, pins, "margin = 0 mm; brim = 0 mm; skirt_loops = 0", "ender_3_v2", "place = [99, 0.6] mm")[2]
+    assert rows["y1"].min() >= 0
+
+
 @pytest.mark.parametrize("first", [0, 70])
 def test_a_wipe_retracts_over_what_was_just_laid(project, first):
     rows = build(project, PLATE, f"wipe = 2 mm; retract_before_wipe = {first} %; deretraction_speed = 20 mm/s")[2]

@@ -17,7 +17,7 @@ from ...geometry.core.mesh import Mesh
 from ...geometry.files.package import ZIP_FAULTS
 from ...ir.extrusion import ExtrusionMachine
 from ...passes.build import Build
-from ...passes.candidates.usable_plate import barred_region
+from ...passes.candidates.usable_plate import region_of
 from ...process.extrusion import ExtrusionModel
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
@@ -109,7 +109,7 @@ def write_prusa_project(slices: Slices, layer_map: LayerMap, staging: StagingDir
 
 def _bed_outline(machine: ExtrusionMachine) -> Floats:
     """The slicer's bed is one outline, so an excluded area in its midst is left to the plan's places."""
-    bed = CrossSection.square(machine.build_volume[:2]) - barred_region(replace(machine, margin=0.0))
+    bed = CrossSection.square(machine.build_volume[:2]) - region_of(machine.off_limits)
     loops = [np.array(loop) for loop in bed.to_polygons()]
     return np.asarray(max(loops, key=lambda loop: CrossSection([loop]).area()) + machine.bed_origin)
 

@@ -102,11 +102,15 @@ def hazards(name: str, run: Replay, limits: Mapping[str, Any], in_layers: Flags)
         )
     if limits.get("off_limits_mm"):
         beads = np.flatnonzero(in_layers & run.laying)
-        ends = places[beads - 1, :2], places[beads, :2]
-        barred = beads[np.any([_entering(*ends, np.array(area, float)) for area in limits["off_limits_mm"]], axis=0)]
+        # Travel counts between two beads of one layer. Elsewhere it may be the machine's own code, which may go there.
+        rows = np.arange(beads.min(initial=len(moves)), beads.max(initial=0))
+        after = beads.searchsorted(rows, "right")
+        rows = np.union1d(beads, rows[moves[beads[after - 1], 2] == moves[beads[after], 2]])
+        ends = places[rows - 1, :2], places[rows, :2]
+        barred = rows[np.any([_entering(*ends, np.array(area, float)) for area in limits["off_limits_mm"]], axis=0)]
         if len(barred):
-            detail = f"a bead goes to {moves[barred[0], 0]:g}, {moves[barred[0], 1]:g} mm"
-            yield fault(Code.OUT_OF_BOUNDS, "prints off the usable bed", np.unique(moves[barred, LINE]), detail)
+            detail = f"it goes to {moves[barred[0], 0]:g}, {moves[barred[0], 1]:g} mm"
+            yield fault(Code.OUT_OF_BOUNDS, "leaves the usable bed", np.unique(moves[barred, LINE]), detail)
     if (lost := run.laying & (moves[:, HOMED] == 0)).any():
         yield fault(Code.UNSAFE_CODE, "prints before homing", moves[lost, LINE], "no G28 comes first")
     if (cold := (moves[:, 3] > 0) & (moves[:, NOZZLE] < coldest)).any():

@@ -16,11 +16,11 @@ _TURNS = 12  # that are tried, in half a revolution
 
 def barred_region(machine: Machine) -> CrossSection:
     """What is off limits, with the margin around it."""
-    return _barred(machine.off_limits, machine.margin)
+    return region_of(machine.off_limits, machine.margin)
 
 
 @lru_cache(maxsize=8)
-def _barred(outlines: tuple[Outline, ...], margin: float) -> CrossSection:
+def region_of(outlines: tuple[Outline, ...], margin: float = 0.0) -> CrossSection:
     region = CrossSection()
     for outline in outlines:
         region += CrossSection([np.array(outline)]) + CrossSection([np.array(outline[::-1])])  # either way round

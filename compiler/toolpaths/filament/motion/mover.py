@@ -15,6 +15,7 @@ from ..strokes import HANG, OPENS, RING, SPACING, Role
 from ..strokes import MIX as STROKE_MIX
 from ..strokes import ROLE as STROKE_ROLE
 from .arcs import with_arcs
+from .excluded import ExcludedAreas
 from .simplify import simplified
 from .travel import MOST_WAYPOINTS, beside, outer_walls, route
 
@@ -78,6 +79,7 @@ class Mover:
         self._rates = np.array([machine.acceleration_of(_FEATURES.get(role, "any")) for role in Role])
         if machine.bridge_acceleration is None:
             self._rates[Role.OVERHANG_PERIMETER] = self._rates[Role.EXTERNAL_PERIMETER]
+        self._excluded = ExcludedAreas(machine) if machine.excluded_areas else None
         self._first_rates = self._rates.copy()
         if machine.first_layer_acceleration:
             self._first_rates[1:] = machine.acceleration_of("first_layer")
@@ -114,6 +116,10 @@ class Mover:
         moves = np.empty((len(strokes) + _MOST_LINKS * (np.count_nonzero(strokes[:, OPENS]) + 1), COLUMNS))
         way = np.empty((2 * len(strokes) + 1, 2))
         moves = moves[: _moves(strokes, *outer_walls(strokes), self._speeds, _Laying(*map(float, laying)), way, moves)]
+        # A detour outside a part at the bed's edge could pass that edge.
+        links = np.flatnonzero(moves[:, ROLE] == 0)
+        moves[links, :2] = moves[links, :2].clip(0, machine.build_volume[:2])
+        moves = self._excluded.avoided(moves, start) if self._excluded else moves
         _accelerate(moves, self._rates if layer else self._first_rates)
         return with_arcs(moves, machine.path_tolerance) if machine.arcs else moves.copy()
 
