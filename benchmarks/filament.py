@@ -29,6 +29,11 @@ PEER = (
 )
 # A bed that every part fits.
 LARGE_BED = ("--bed-shape", "0x0,350x0,350x350,0x350", "--center", "175,175")
+# For travel alone, which includes wipes and detours. They would add to its tiny moves too.
+LIKE_OURS = (
+    *("--wipe", "--retract-length", "0.8", "--retract-speed", "35", "--travel-speed", "180"),
+    *("--avoid-crossing-perimeters", "--avoid-crossing-perimeters-max-detour", "40"),
+)
 SPEC = """sff 1
 machine large extends prusa_mk3s {{ build_volume = [350, 350, 1600] mm }}
 part p {{ shape = {}; {} }}
@@ -83,7 +88,9 @@ def verdict(part: Path, figures: str, met: bool) -> bool:
 def economy(part: Path, folder: Path) -> bool:
     run([*PEER, *LARGE_BED, part], folder)
     ours = totals(build(part, folder, AS_IT_CAME, LIKE_PEER))
-    filament, travel, tiny = np.divide(ours, totals(folder / "peer.gcode"))
+    filament, _, tiny = np.divide(ours, totals(folder / "peer.gcode"))
+    run([*PEER, *LIKE_OURS, *LARGE_BED, part], folder)
+    travel = ours[1] / totals(folder / "peer.gcode")[1]
     solid, _, _ = totals(build(part, folder, AS_IT_CAME, f"{PLAIN}; infill = 100 %; skirt_loops = 0"))
     volume = solid * FILAMENT_AREA / trimesh.load_mesh(part).volume
     met = abs(filament - 1) <= 0.1 and max(travel, tiny) <= 1.25 and abs(volume - 1) <= 0.03

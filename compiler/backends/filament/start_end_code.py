@@ -159,7 +159,7 @@ def _variables(model: ExtrusionModel, extent: Extent) -> dict[str, object]:
     return {
         **{name: _whole(value) for name, value in numbers.items()},
         **{name: [_whole(value) for value in point] for name, point in points},
-        **{"material": filament.type_word, "firmware": machine.firmware},
+        **{"material": filament.type_word, "firmware": machine.firmware, "bed_shape": machine.bed_shape},
     }
 
 

@@ -1,7 +1,10 @@
 """Takes travel round the bed's excluded areas, where a clip or a stop may stand in the head's way."""
 
+from typing import TypeAlias
+
 import numpy as np
 from manifold3d import CrossSection, JoinType
+from numpy.typing import NDArray
 
 from ....geometry.core.arrays import Flags, Floats
 from ....geometry.polygons.clipper import outline_of
@@ -10,6 +13,7 @@ from ....passes.candidates.usable_plate import region_of
 from ..moves import FED
 
 _CLEARANCE = 0.5  # of a way round
+_Points: TypeAlias = NDArray[np.complex128]
 
 
 class ExcludedAreas:
@@ -33,7 +37,7 @@ class ExcludedAreas:
                 moves[row : row + len(way), :2] = np.array(way)[:, None].view(float)
         return moves
 
-    def _blocked(self, starts: Floats, ends: Floats) -> Flags:
+    def _blocked(self, starts: _Points, ends: _Points) -> Flags:
         a, b, c, d = starts[:, None], ends[:, None], self._edges[:, 0], self._edges[:, 1]
         splits_edge = ((c - a) * np.conj(b - a)).imag * ((d - a) * np.conj(b - a)).imag <= 0
         splits_line = ((a - c) * np.conj(d - c)).imag * ((b - c) * np.conj(d - c)).imag < 0

@@ -113,7 +113,7 @@ class Mover:
         )
         strokes[:, :4] += np.tile(shift, 2)
         strokes = simplified(strokes, machine.path_tolerance)
-        moves = np.empty((len(strokes) + _MOST_LINKS * (np.count_nonzero(strokes[:, OPENS]) + 1), COLUMNS))
+        moves: Floats = np.empty((len(strokes) + _MOST_LINKS * (np.count_nonzero(strokes[:, OPENS]) + 1), COLUMNS))
         way = np.empty((2 * len(strokes) + 1, 2))
         moves = moves[: _moves(strokes, *outer_walls(strokes), self._speeds, _Laying(*map(float, laying)), way, moves)]
         # A detour outside a part at the bed's edge could pass that edge.
