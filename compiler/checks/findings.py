@@ -12,9 +12,11 @@ from .. import diagnostics
 from ..diagnostics import Code, Diagnostic, Span
 from ..geometry.core.arrays import Floats, lengths
 from .layer_checks import KINDS, Checks, Finding
+from .loads import MOST_STRESS, MOST_SWAY, Peak
 
 _LISTED = 4
 _SIZES = {"island": "area_mm2", "sealed": "volume_mm3", "cup": "volume_mm3", "thin_wall": "length_mm"}
+_SIZES |= {"stress": "stress_mpa", "sway": "sway_mm"}
 
 
 class Likeness(NamedTuple):
@@ -53,6 +55,15 @@ class Judgement:
     hollowed: tuple[str | None, ...] = ()  # the parts in which resin must not be sealed; None for a lone file's
 
 
+def overload_text(kind: str) -> tuple[str, str]:
+    """What is wrong, to follow the name of a part or a file, and the help."""
+    if kind == "stress":
+        what = f"may tear off: the stress in its narrowest hold is over {MOST_STRESS:g} MPa (illustrative)"
+        return what, "tilt the part so that its sections are smaller, or give it more or thicker tips"
+    what = f"may sway by over {MOST_SWAY:g} mm (illustrative) as it is built"
+    return what, "lay the part lower, stiffen it, or give it thicker supports"
+
+
 class Findings:
     def __init__(self, checks: Checks, owners: Owners, judgement: Judgement) -> None:
         self._checks, self._judgement = checks, judgement
@@ -65,7 +76,17 @@ class Findings:
             self._listed(found, part, file).document(self._verdict(found.kind, part, 1, "")[0])
             for found, part in self._found
         ]
-        return {"checks": {kind: self._checks.counts[kind] for kind in KINDS}, "findings": listed}
+        loads, counts = self._checks.loads, {kind: self._checks.counts[kind] for kind in KINDS}
+        neck = {"neck_mm2": round(loads.neck[0], 3), "neck_layer": loads.neck[1] + 1}
+        peaks = {
+            "stress": self._peak(loads.stress, "stress", MOST_STRESS) | neck,
+            "sway": self._peak(loads.sway, "sway", MOST_SWAY),
+        }
+        return {"checks": counts, "findings": listed, "loads": {**peaks, "complete": loads.is_complete}}
+
+    def _peak(self, peak: Peak, kind: str, most: float) -> dict[str, object]:
+        position = [round(value, 2) + 0.0 for value in (peak.x, peak.y, float(self._checks.tops[peak.layer]))]
+        return {_SIZES[kind]: round(peak.value, 3), "limit": most, "layer": peak.layer + 1, "position_mm": position}
 
     def _listed(self, found: Finding, part: str | None, file: str) -> diagnostics.Finding:
         details = {
@@ -106,10 +127,13 @@ class Findings:
         if kind == "thin_wall":
             what = f"has {some('wall')} thinner than {self._checks.limits.thinnest_wall:.2g} mm"
             return Code.THIN_FEATURE, what, "such a wall may tear or come out wider; thicken it"
+        if kind in ("stress", "sway"):
+            return Code.OVERLOADED, *overload_text(kind)
         return Code.OUT_OF_BOUNDS, f"reaches out of bounds at {some('place')}", "move or turn the part"
 
     def _place(self, finding: Finding) -> str:
         size = {"island": "{:.3g} mm2 in ", "thin_wall": "{:.1f} mm long in ", "out_of_bounds": "in "}
+        size |= {"stress": "{:.3g} MPa in ", "sway": "{:.3g} mm in "}
         layers = f"layer {finding.layer + 1}"
         if finding.last_layer > finding.layer:
             layers = f"layers {finding.layer + 1} to {finding.last_layer + 1}"

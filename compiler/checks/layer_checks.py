@@ -1,4 +1,4 @@
-"""Finds islands, sealed pockets, cups and thin walls, by connected-component labelling of the final layer images.
+"""Finds islands, sealed pockets, cups, thin walls and overloads, by labelling the pieces of the final layer images.
 
 `Checks.survey` is a pure function of a range of layers and does nearly all the work. `Checks.add` takes its results in
 order, and keeps only the layer before.
@@ -17,8 +17,9 @@ from ..geometry.slicing import run_sets
 from ..geometry.slicing.pixel_grid import Grid
 from ..geometry.slicing.run_sets import Pieces
 from ..geometry.slicing.scan_conversion import Runs
+from .loads import MOST_STRESS, MOST_SWAY, Loads
 
-KINDS = ("island", "sealed", "cup", "thin_wall", "out_of_bounds")
+KINDS = ("island", "sealed", "cup", "thin_wall", "out_of_bounds", "stress", "sway")
 
 _CURES = 128  # the grey from which a pixel is solid
 _SPECK = 4  # a piece with fewer solid pixels is no island
@@ -29,7 +30,7 @@ _MOST_KEPT = 1000  # findings of a kind; the rest are only counted
 
 
 class Finding(NamedTuple):
-    """`size` is an island's area, a pocket's volume or a wall's length. Layers count from 0."""
+    """`size` is an island's area, a pocket's volume, a wall's length, a stress or a sway. Layers count from 0."""
 
     kind: str
     layer: int
@@ -62,6 +63,7 @@ class LayerSummary(NamedTuple):
     links: Links | None  # unknown at the start of a range
     walls: Floats | None  # (n, 6): the box and a point of each thin stretch, in a layer that is looked at
     stray: Floats | None
+    sections: Floats  # of the lit pieces, for the loads
 
 
 class Checks:
@@ -70,6 +72,7 @@ class Checks:
         self.findings: list[Finding] = []
         self.counts: Counter[str] = Counter()
         self.areas: list[float] = []
+        self.loads = Loads(grid, tops, thicknesses)
         self._wall = np.floor(limits.thinnest_wall / grid.pitch + 1e-6).astype(int).tolist()
         self._looked_at = (np.diff(np.floor(tops / _WALL_STEP + 1e-6), prepend=0) > 0) & (min(self._wall) > 1)
         self._room = limits.room and np.sort(grid.to_pixels(np.reshape(limits.room, (2, 2))), axis=0)
@@ -90,16 +93,18 @@ class Checks:
             links = _links(lit, gaps, found[-1]) if found else None
             walls = self._thin_stretches(lit.strips, solid) if self._looked_at[layer] else None
             stray = self._stray(layer, lit.strips, columns)
-            found.append(LayerSummary(area * grid.pixel_area, lit, solid, gaps, links, walls, stray))
+            sections = self.loads.sections(lit, solid)
+            found.append(LayerSummary(area * grid.pixel_area, lit, solid, gaps, links, walls, stray, sections))
         return found
 
     def add(self, survey: LayerSummary) -> None:
         layer, below = len(self.areas), self._below
         links = (survey.links or _links(survey.lit, survey.gaps, below)) if below else None
         if below and links:
-            self._find_islands(layer, survey, below, links.lit)
+            self.loads.add(layer, survey.sections, self._find_islands(layer, survey, below, links.lit))
         else:
             self._held = np.ones(survey.lit.number, bool)
+            self.loads.add(layer, survey.sections, None)
         if survey.gaps.number > 1 or len(self._pockets) > 1:
             self._follow_pockets(layer, survey.gaps, links.gaps if links else (np.zeros(1, np.int32),) * 2)
         if survey.walls is not None:
@@ -111,6 +116,9 @@ class Checks:
         self.areas.append(survey.area)
         if len(self.areas) == len(self.tops):
             self._end_pockets("cup", self._pockets[1:], layer)
+            for kind, peak, most in (("stress", self.loads.stress, MOST_STRESS), ("sway", self.loads.sway, MOST_SWAY)):
+                if peak.value > most:
+                    self._found(kind, peak.layer, peak.layer, np.array([[peak.x, peak.y]]), peak.value)
 
     @property
     def volume(self) -> float:
@@ -121,13 +129,18 @@ class Checks:
         self.findings += [Finding(kind, int(layer), last, x, y, size) for layer, x, y, size in rows.tolist()]
         self.counts[kind] += len(points)
 
-    def _find_islands(self, layer: int, survey: LayerSummary, below: LayerSummary, links: tuple[Ints, Ints]) -> None:
+    def _find_islands(
+        self, layer: int, survey: LayerSummary, below: LayerSummary, links: tuple[Ints, Ints]
+    ) -> tuple[Ints, Ints]:
+        """Returns the links, with those of any piece that only a pixel in the next row holds."""
         lit, held = survey.lit, np.zeros(survey.lit.number, bool)
         held[links[0][self._held[links[1]]]] = True
         if not held.all():
             for rows in (-1, 1):
                 own, under = run_sets.contacts(lit, below.lit, rows, diagonal=True)
-                held[own[self._held[under]]] = True
+                needed = self._held[under] & ~held[own]
+                held[own[needed]] = True
+                links = np.r_[links[0], own[needed]], np.r_[links[1], under[needed]]
             within = np.searchsorted(lit.strips[:, 0], survey.solid[:, 0], "right") - 1
             pixels = Pieces(survey.solid, lit.labels[within], lit.number).sizes()
             # A speck holds nothing, so what grows from one is found. An island does, so it is found once.
@@ -136,6 +149,7 @@ class Checks:
                 self._found("island", layer, layer, places, pixels[loose] * self.grid.pixel_area)
                 held[loose] = True
         self._held = held
+        return links
 
     def _follow_pockets(self, layer: int, gaps: Pieces, links: tuple[Ints, Ints]) -> None:
         old, count = self._pockets, len(self._pockets)

@@ -56,7 +56,10 @@ def _file(file: Document) -> Iterator[str]:
         planned = f" (planned {duration(file['planned_s'])})" if "planned_s" in file else ""
         rows.append(("time", duration(file["time_s"]) + planned))
     if "checks" in file:
-        rows.append(("checks", ", ".join(f"{_CHECKS.get(key, key)} {count}" for key, count in file["checks"].items())))
+        counts = {key: count for key, count in file["checks"].items() if key not in file.get("loads", ())}
+        rows.append(("checks", ", ".join(f"{_CHECKS.get(key, key)} {count}" for key, count in counts.items())))
+    if "loads" in file:
+        rows += [_load(file["loads"], "stress", "MPa"), _load(file["loads"], "sway", "mm")]
     if "skipped_commands" in file:
         rows.append(("skipped", ", ".join(file["skipped_commands"])))
     if file.get("macros"):
@@ -71,3 +74,11 @@ def _file(file: Document) -> Iterator[str]:
 def _requirement(each: Document) -> tuple[str, ...]:
     measured = "not measured" if each["measured_mm"] is None else small_length(round(each["measured_mm"], 4))
     return f"  {requirement(each)}", measured, small_length(each["predicted_mm"]), small_length(each["limit_mm"])
+
+
+def _load(loads: Document, kind: str, unit: str) -> tuple[str, str]:
+    peak = loads[kind]
+    value, (x, y, _) = peak[f"{kind}_{unit.lower()}"], peak["position_mm"]
+    text = f"{value:.2f} {unit} in layer {peak['layer']}, at x = {x:.1f}, y = {y:.1f} mm"
+    partly = "; some layers are too intricate to work out" * (not loads["complete"])
+    return kind, f"{text} (illustrative limit {peak['limit']:g} {unit}){partly}"

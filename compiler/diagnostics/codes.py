@@ -92,6 +92,7 @@ class Code(StrEnum):
     UNSAFE_CODE = "E0607"
     SUCTION_CUP = "W0601"
     SEALED_VOID = "W0602"
+    OVERLOADED = "W0610"
 
     # Calibration
     UNREADABLE_SHEET = "E0701"
