@@ -15,6 +15,7 @@ from .layer_checks import KINDS, Checks, Finding
 from .loads import MOST_STRESS, MOST_SWAY, Peak
 
 _LISTED = 4
+_SAME_POCKET = 0.5  # mm by which a pocket's place may differ between a build and its file
 _SIZES = {"island": "area_mm2", "sealed": "volume_mm3", "cup": "volume_mm3", "thin_wall": "length_mm"}
 _SIZES |= {"stress": "stress_mpa", "sway": "sway_mm"}
 
@@ -53,6 +54,7 @@ class Judgement:
 
     islands_fail: bool
     hollowed: tuple[str | None, ...] = ()  # the parts in which resin must not be sealed; None for a lone file's
+    modelled: tuple[tuple[float, float, float], ...] = ()  # the places of the pockets in those that were drawn so
 
 
 def overload_text(kind: str) -> tuple[str, str]:
@@ -73,7 +75,7 @@ class Findings:
 
     def figures(self, file: str) -> dict[str, object]:
         listed = [
-            self._listed(found, part, file).document(self._verdict(found.kind, part, 1, "")[0])
+            self._listed(found, part, file).document(self._verdict(self._kind(found, part), 1, "")[0])
             for found, part in self._found
         ]
         loads, counts = self._checks.loads, {kind: self._checks.counts[kind] for kind in KINDS}
@@ -99,28 +101,35 @@ class Findings:
     def diagnostics(self, file: str, spans: Mapping[str | None, Span]) -> Iterator[Diagnostic]:
         groups = defaultdict(list)
         for each, part in self._found:
-            groups[each.kind, part].append(each)
+            groups[self._kind(each, part), part].append(each)
         for (kind, part), found in groups.items():
-            more = self._checks.counts[kind] > sum(each.kind == kind for each, _ in self._found)
-            code, what, help = self._verdict(kind, part, len(found), "at least " * more)
+            more = self._checks.counts[found[0].kind] > sum(each.kind == found[0].kind for each, _ in self._found)
+            code, what, help = self._verdict(kind, len(found), "at least " * more)
             first, *others = map(self._place, found[:_LISTED])
             others += [f"and {len(found) - _LISTED} more"] * (len(found) > _LISTED)
             subject = f"`{part}` in `{file}`" if part else f"`{file}`"
             listed = tuple(self._listed(each, part, file) for each in found)
             yield Diagnostic(code, f"{subject} {what}", spans.get(part), first, help, tuple(others), findings=listed)
 
-    def _verdict(self, kind: str, part: str | None, count: int, qualifier: str) -> tuple[Code, str, str]:
+    def _kind(self, found: Finding, part: str | None) -> str:
+        """Its own, but `undrained` for a pocket that hollowing left."""
+        if found.kind != "sealed" or part not in self._judgement.hollowed:
+            return found.kind
+        apart = lengths(np.reshape(self._judgement.modelled, (-1, 3)) - [found.x, found.y, self._checks.tops[found.layer]])
+        return "sealed" if (apart < _SAME_POCKET).any() else "undrained"
+
+    def _verdict(self, kind: str, count: int, qualifier: str) -> tuple[Code, str, str]:
         def some(noun: str) -> str:
             return f"{qualifier}{count} {noun}{'s' * (count > 1)}"
 
         if kind == "island":
             what = f"has {some('island')}, with nothing below to hold {'them' if count > 1 else 'it'}"
             if self._judgement.islands_fail:
-                return Code.ISLAND, what, "choose another orientation, or put a support there"
+                return Code.ISLAND, what, "choose another orientation, or slice it again with more supports"
             return Code.UNSUPPORTED_ISLANDS, what, "add supports, or choose another orientation"
+        if kind == "undrained":
+            return Code.SEALED_RESIN, f"is hollowed, and seals resin in {some('pocket')}", "give each a drain hole"
         if kind == "sealed":
-            if part in self._judgement.hollowed:
-                return Code.SEALED_RESIN, f"is hollowed, and seals resin in {some('pocket')}", "give each a drain hole"
             return Code.SEALED_VOID, f"seals resin in {some('void')}", "give each a drain hole; the plate is a seal"
         if kind == "cup":
             return Code.SUCTION_CUP, f"forms {some('cup')}", "turn the part, or add a vent at each cup's first layer"

@@ -1,6 +1,7 @@
 """Runs the layer checks while a resin file is written, and leaves a probe file for `sff verify`."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,7 +10,10 @@ from ...checks.layer_checks import Checks, Limits
 from ...checks.probes import probes_of
 from ...diagnostics import Report, Span
 from ...geometry.core.arrays import Flags, dots, heights_along, unit
+from ...geometry.core.arrays import dots, heights_along
+from ...geometry.core.tolerances import CUT_NUDGE
 from ...geometry.slicing.pixel_grid import Grid
+from ...geometry.slicing.section import encloses
 from ...geometry.spatial.surface_sampling import sample_surface
 from ...ir.vat import LaserMachine, MaskMachine
 from ...process.mask import display_of
@@ -53,7 +57,8 @@ class LayerChecker(Checks):
     def finish(self, staging: StagingDir, report: Report) -> None:
         """Report the findings. An error ends the build, and so leaves the earlier one in place."""
         target, file = self._slices.build.plan.target, self._slices.plate.file
-        judgement = Judgement(target.supports, tuple(each.part.name for each in self._parts if each.part.hollow))
+        hollowed = tuple(each.part.name for each in self._parts if each.part.hollow)
+        judgement = Judgement(target.supports, hollowed, tuple(self._modelled_pockets(hollowed)))
         spans: dict[str | None, Span] = {each.part.name: each.part.span for each in self._parts}
         report.drop_forecasts(target.name)
         report.add(*Findings(self, self.owners, judgement).diagnostics(file, spans))
@@ -68,6 +73,15 @@ class LayerChecker(Checks):
         height = max((top for layer, top in enumerate(self.tops) if machine.spared_width(layer)), default=-np.inf)
         is_level = np.abs(probes["normal"] @ unit(up)) > 1 - 1e-6
         return np.asarray((probes["point"] @ up + placement.shift[2] < height + reach) & ~is_level)
+    def _modelled_pockets(self, hollowed: tuple[str, ...]) -> Iterator[tuple[float, float, float]]:
+        """The places of the sealed pockets that lie in no hollowed part's material as it was drawn."""
+        drawn = [(self._slices.build.solids[part].mesh, at) for part, at in self.owners.placements if part in hollowed]
+        for pocket in (found for found in self.findings if found.kind == "sealed" and drawn):
+            top = float(self.tops[pocket.layer])
+            point = np.array([pocket.x, pocket.y, top - self.thicknesses[pocket.layer] / 2 - CUT_NUDGE])
+            own = ((mesh, np.linalg.solve(matrix[:3, :3], point - matrix[:3, 3])) for mesh, matrix in drawn)
+            if not any(encloses(mesh, at) for mesh, at in own):
+                yield round(pocket.x, 3), round(pocket.y, 3), top
 
     def _record(self, judgement: Judgement) -> Record:
         build, machine, allowance = self._slices.build, self._slices.machine, self._allowance

@@ -112,6 +112,7 @@ def _is_sound(record: Record) -> bool:
     if not all(isinstance(value, int | float) and low <= value <= high for value, low, high in ranges):
         return False
     places = [*(each for likeness in record.likenesses.values() for each in likeness), *(e["point"] for e in probes)]
+    places.append(np.array(record.judgement.modelled, float).reshape(-1, 3))
     sizes = [(record.areas, 1e9), (record.offsets, 2), *((each, 2 * MAX_COORDINATE) for each in places)]
     sizes += [(each[key], most) for each in probes for key, most in (("normal", 1.01), ("sag", MAX_COORDINATE))]
     return (

@@ -33,6 +33,13 @@ class Sections:
         return [segments[start:end] for start, end in pairwise(starts.tolist())]
 
 
+def encloses(mesh: Mesh, point: Floats) -> bool:
+    """Whether a point lies in the material, by the winding number of the section at its height."""
+    x0, y0, x1, y1 = (Sections(mesh, point[2:]).cut(range(1))[0] - np.tile(point[:2], 2)).T
+    upward, on_left = (y1 > 0).astype(np.int64) - (y0 > 0), x0 * y1 > x1 * y0
+    return bool(upward[(upward > 0) == on_left].sum() > 0)
+
+
 @kernel
 def _crossed(triangles: Ints, cuts_below: Ints, count: int) -> tuple[Ints, Ints]:
     """The triangles that are cut, from the lowest up, and the cut at which each block of them is over.
