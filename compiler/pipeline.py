@@ -3,7 +3,7 @@
     read        files and shapes to repaired solids                        prepare_cached
     bind        requirements to faces, and each target to process models   Planner
     search      orientation, layers and parameters, by the compromise DSP  feasible_candidates
-    finish      hollowing, supports and nesting, for the winner alone      FINISHING
+    finish      hollowing, supports, nesting and mending, for the winner   FINISHING
     plan        the decisions and predictions, as plan.json has them       make_plan
     trace       what only a format's toolpaths can tell, such as the time  complete
     write       layers to machine files, checked as they go                write_builds
@@ -21,6 +21,7 @@ from typing import NamedTuple, TypeAlias
 
 from .backends.output.build_folder import replacing
 from .backends.registry import backend_of
+from .backends.resin.mending import fill_pockets, reinforce
 from .backends.trial import trials_for
 from .cache.solids import prepare_cached
 from .compiled.host import numba_is_chosen
@@ -52,7 +53,7 @@ from .toolpaths.core.slices import Slices
 # Told what is being done, how many steps of it are done, and how many there are if that is known.
 Progress: TypeAlias = Callable[[str, int, int | None], None]
 
-FINISHING = (hollow_parts, add_supports, nest, tie_islands, rescore_support_marks)
+FINISHING = (hollow_parts, add_supports, reinforce, nest, tie_islands, fill_pockets, rescore_support_marks)
 
 
 class Chosen(NamedTuple):

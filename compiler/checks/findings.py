@@ -115,7 +115,9 @@ class Findings:
         """Its own, but `undrained` for a pocket that hollowing left."""
         if found.kind != "sealed" or part not in self._judgement.hollowed:
             return found.kind
-        apart = lengths(np.reshape(self._judgement.modelled, (-1, 3)) - [found.x, found.y, self._checks.tops[found.layer]])
+        apart = lengths(
+            np.reshape(self._judgement.modelled, (-1, 3)) - [found.x, found.y, self._checks.tops[found.layer]]
+        )
         return "sealed" if (apart < _SAME_POCKET).any() else "undrained"
 
     def _verdict(self, kind: str, count: int, qualifier: str) -> tuple[Code, str, str]:

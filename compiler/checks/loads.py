@@ -18,12 +18,12 @@ PEEL_STRESS = 0.018  # MPa: published for FEP film of the usual thickness
 MODULUS = 1600.0  # MPa: published for a standard resin before post-curing
 SIDE_SHARE = 0.1  # the push from the side over the pull; illustrative
 # The limits are illustrative too. They lie above what PrusaSlicer's default supports reach on real parts.
-MOST_STRESS = 10.0  # MPa
-MOST_SWAY = 1.0  # mm
+MOST_STRESS = 4.0  # MPa: about a tenth of that resin's strength
+MOST_SWAY = 0.5  # mm
 
 _LIGHT = 2.0  # mm2: a smaller piece overloads nothing, so its growth is no reason to look again
 _GROWTH = 1.02  # of a piece's section, after which the stress is found again
-_SWAY_HEIGHTS, _SWAY_STEP = 16, 2.0  # sway is found at so many heights, but they are at least so many mm apart
+_SWAY_HEIGHTS, _SWAY_STEP = 12, 2.0  # sway is found at so many heights, but they are at least so many mm apart
 _STEPS_ALLOWED, _STEPS_A_PIECE = 10**8, 1000  # of the search for cuts, which a foam could keep busy for hours
 
 

@@ -132,7 +132,15 @@ def _link(
 
 @lean_kernel
 def _extend(
-    necks: Floats, proven: Floats, compliances: Floats, live: Ints, sections: Floats, origin: Floats, layer: int, z: float, rise: float
+    necks: Floats,
+    proven: Floats,
+    compliances: Floats,
+    live: Ints,
+    sections: Floats,
+    origin: Floats,
+    layer: int,
+    z: float,
+    rise: float,
 ) -> None:
     """Adds a slice of a Timoshenko beam to each live member. Only the upper triangle of a compliance is kept."""
     for piece in range(len(live)):

@@ -23,9 +23,9 @@ class VatMachine(Machine):
     """A machine that cures liquid resin."""
 
     support_lift: float = setting(option(LENGTH, "least height of a supported part above the plate", least=0.1))
-    support_diameter: float = setting(option(LENGTH, "diameter of a pillar", most=20))
-    support_tip: float = setting(option(LENGTH, "diameter of a pillar where it touches the part", most=20))
-    support_load: float = setting(option(AREA, "section area that one tip can hold"))
+    support_diameter: float = setting(option(LENGTH, "least diameter of a pillar", most=20))
+    support_tip: float = setting(option(LENGTH, "least diameter of a pillar where it touches the part", most=20))
+    support_load: float = setting(option(AREA, "section area that one tip of that size can hold"))
     drain_diameter: float = setting(option(LENGTH, "diameter of the holes in a hollow part", least=0.1, most=50))
     raft_thickness: float = setting(option(LENGTH, "thickness of the raft under the pillars"))
     trap_cost: float = setting(number(NUMBER, "support volume that a unit of trapped resin is as bad as", zero=True))

@@ -40,6 +40,17 @@ class Scorer(Protocol):
     ) -> Candidate: ...
 
 
+class Overload(NamedTuple):
+    """A load that is forecast to pass its limit, in spite of every remedy."""
+
+    kind: str
+    value: float
+    limit: float
+    point: Floats  # in the pose's frame
+    what: str  # to follow the part's name
+    help: str
+
+
 @dataclass(frozen=True, eq=False)
 class BuiltPart:
     """A part as it is built. Its pose has the hollowed mesh, if there is one."""
@@ -48,14 +59,30 @@ class BuiltPart:
     hollow: Hollow | None = None
     space: FreeSpace | None = None  # in which its supports were routed
     supports: Supports | None = None
+    plugs: tuple[Mesh, ...] = ()  # of sealed pockets, in the pose's frame
+    overloads: tuple[Overload, ...] = ()
+
+    @property
+    def additions(self) -> list[Mesh]:
+        return [self.supports.mesh, *self.plugs] if self.supports else list(self.plugs)
+
+    @property
+    def volume(self) -> float:
+        """Without its supports."""
+        return self.pose.mesh.volume + sum(plug.volume for plug in self.plugs) / float(self.pose.bound.oversize.prod())
+
+    @property
+    def posed(self) -> Mesh:
+        """In the pose's frame, the part first."""
+        return Mesh.joined(
+            [Mesh(self.pose.to_pose(self.pose.mesh.vertices), self.pose.mesh.triangles), *self.additions]
+        )
 
     @property
     def mesh(self) -> Mesh:
         """In the part's frame, the part first."""
-        if not self.supports:
-            return self.pose.mesh
-        own = self.supports.mesh
-        return Mesh.joined([self.pose.mesh, Mesh(self.pose.to_part(own.vertices), own.triangles)])
+        added = [Mesh(self.pose.to_part(own.vertices), own.triangles) for own in self.additions]
+        return Mesh.joined([self.pose.mesh, *added]) if added else self.pose.mesh
 
     @property
     def details(self) -> Details:
@@ -66,7 +93,7 @@ class BuiltPart:
         return {
             "hollow": {
                 "wall_mm": pose.bound.part.hollow,
-                "removed_mm3": round(pose.bound.solid.mesh.volume - pose.mesh.volume, 1),
+                "removed_mm3": round(pose.bound.solid.mesh.volume - self.volume, 1),
                 "hole_diameter_mm": pose.bound.model.drain_diameter,
                 "holes": [
                     {"kind": kind, "at_mm": (at.round(2) + 0.0).tolist(), "direction": (way.round(3) + 0.0).tolist()}
@@ -109,6 +136,11 @@ class BuiltPlates:
     def thicknesses(self) -> Floats:
         """Of every layer, from the plate up."""
         return self.candidate.layout.all_thicknesses(self.candidate.stack)
+
+    @property
+    def excess(self) -> float:
+        """The worst overload over its limit; 0 if there is none."""
+        return max((load.value / load.limit for part in self.parts for load in part.overloads), default=0.0)
 
     @property
     def warnings(self) -> list[Diagnostic]:

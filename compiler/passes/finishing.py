@@ -25,27 +25,42 @@ from .supports.meshing import build_supports
 Step: TypeAlias = Callable[[BuiltPlates], BuiltPlates]
 
 _ATTEMPTS = 6  # sets of poses
+_MUCH_NEARER = 0.67  # of an overload
 _POSE_FAULTS = (Code.CANNOT_SUPPORT, Code.CANNOT_PLACE)  # which another pose may not have
 
 
 def first_buildable(
     planner: Planner, candidates: Sequence[Candidate], steps: Sequence[Step]
 ) -> tuple[BuiltPlates, list[Candidate]]:
-    """The best candidate that no step refuses, and the candidates ranked after it."""
+    """The best candidate that no step refuses and that bears its loads, and the candidates ranked after it.
+
+    If none bears them, it is the first unless another is much nearer to doing so.
+    """
     tried: list[tuple[Pose, ...]] = []
-    faults = []
+    weak: set[Pose] = set()
+    faults, best = [], None
     for rank, candidate in enumerate(candidates):
-        if len(tried) == _ATTEMPTS or candidate.layout.poses in tried or planner.objective.broken(candidate.values):
+        poses = candidate.layout.poses
+        if len(tried) == _ATTEMPTS or poses in tried or planner.objective.broken(candidate.values):
+            continue
+        if weak and weak <= set(poses):
             continue
         try:
             built = reduce(lambda value, step: step(value), steps, BuiltPlates.of(planner, candidate))
-            return built, [other for other in candidates[rank + 1 :] if other.layout.poses not in tried]
         except SffError as error:
             if any(diagnostic.code not in _POSE_FAULTS for diagnostic in error.diagnostics):
                 raise
             faults.append(error)
-            tried.append(candidate.layout.poses)
-    raise faults[0]
+        else:
+            if not best or built.excess < _MUCH_NEARER * best[0].excess:
+                best = built, [other for other in candidates[rank + 1 :] if other.layout.poses not in tried]
+                weak = {pose for pose, part in zip(poses, built.parts) if part.overloads}
+            if not built.excess:
+                break
+        tried.append(poses)
+    if not best:
+        raise faults[0]
+    return best
 
 
 def hollow_parts(built: BuiltPlates) -> BuiltPlates:

@@ -11,7 +11,7 @@ from ..geometry.core.arrays import Floats, linear_map
 from ..geometry.core.tolerances import CUT_NUDGE
 from ..ir.plan import Details, Option, PartPlan, Plate, Stance, TargetPlan
 from .build import Build
-from .built import BuiltPlates
+from .built import BuiltPart, BuiltPlates
 from .candidates.posed_part import Pose
 from .faces.selector_text import number_text
 from .plates import bands_of, estimated_plates, plates_of, vector_of
@@ -41,7 +41,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
                 stance=stances[chosen],
                 ties=tuple(vector_of(each.up) for each in planner.ties.get(bound.part.name, ())),
                 size=vector_of(bound.solid.mesh.size),
-                volume=pose.mesh.volume,
+                volume=body.volume,
                 support_points=len(supports.tips) if supports else 0,
                 support_volume=supports.mesh.volume if supports else 0.0,
                 trapped_volume=pose.relief.trapped if bound.rules.trap_cost else 0.0,
@@ -72,6 +72,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
         alternatives=tuple(option_of(loser, reason, best, stances) for loser, reason in losers),
     )
     report.add(*(warning for body in built.parts for warning in _warnings(body.pose, plan.plates)))
+    report.add(*(warning for body in built.parts for warning in _overloads(body, plan.plates)))
     bodies = {each.pose.bound.part.name: each.mesh for each in built.parts}
     solids = {each.bound.part.name: each.bound.solid for each in layout.poses}
     return Build(plan, model, bodies, solids)
@@ -152,6 +153,23 @@ def _warnings(pose: Pose, plates: Sequence[Plate]) -> Iterator[Diagnostic]:
             help="give `support` more weight, or add a hole at the cup's lowest point",
             forecast_for=target.name,
             findings=(Finding("cup", part.name, details={"volume_mm3": round(pose.relief.trapped)}),),
+        )
+
+
+def _overloads(body: BuiltPart, plates: Sequence[Plate]) -> Iterator[Diagnostic]:
+    part, target = body.pose.bound.part, body.pose.bound.target
+    for load in body.overloads:
+        unit, point = "MPa" if load.kind == "stress" else "mm", body.pose.to_part(load.point)
+        found = _located(load.kind, part.name, point, plates, **{f"{load.kind}_{unit.lower()}": load.value})
+        place = ", ".join(number_text(value, 1) for value in point)
+        yield Diagnostic(
+            Code.OVERLOADED,
+            f"`{part.name}` on target `{target.name}` {load.what}",
+            part.span,
+            f"about {load.value:g} {unit} in layer {found.layer}, at [{place}] mm in the part",
+            load.help,
+            forecast_for=target.name,
+            findings=(found,),
         )
 
 

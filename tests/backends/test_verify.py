@@ -14,7 +14,10 @@ import sff
 from helpers.decode import Goo, read_cli, read_sheet
 from helpers.fuzzing.damaged_files import reseal
 from helpers.project import job, requirement
+from sff import pipeline
 from sff.backends.resin.goo import _decode_runs
+from sff.backends.resin.mending import fill_pockets
+from sff.passes.hollow import cavity
 from sff.toolpaths.core.slices import Slices
 
 FLAT, BARE = "orientation = up(z)", "supports = none; layers = [0.1] mm"
@@ -139,22 +142,28 @@ def test_a_laser_draws_the_neck_that_a_piece_hangs_by(project):
     assert cured.geom_type == "Polygon" and cured.area > 7.9 and not project.warnings
 
 
-def test_a_hollowed_part_fails_once_its_drains_are_shut(project, monkeypatch):
+def test_a_cavity_whose_drains_are_shut_is_filled_and_would_fail_otherwise(project, monkeypatch):
     hollowed = "box(16 mm, 16 mm, 12 mm)", f"{FLAT}; hollow = 2 mm; cusp all <= 0.1 mm", "layers = [0.1] mm"
+    cylinder = cavity._cylinder
+    monkeypatch.setattr(cavity, "_cylinder", lambda hole, *sizes: cylinder(hole._replace(end=hole.mouth + 0.1), *sizes))
     build(project, *hollowed)
     assert verify(project.out)["files"][0]["checks"]["sealed"] == 0
-    outlines = Slices.outlines
+    (part,) = json.loads((project.out / "plan.json").read_text())["targets"]["t"]["parts"].values()
+    assert part["volume_mm3"] == pytest.approx(16 * 16 * 12, rel=0.02)
+    assert "W0405" in [warning.code for warning in project.warnings]
 
-    def boxed_in(self, layers):
-        corners = np.array([[2, 2], [38, 2], [38, 28], [2, 28]], float)
-        outer, inner = (np.c_[e, np.roll(e, -1, 0)] for e in (corners, ((corners - [20, 15]) * 0.95 + [20, 15])[::-1]))
-        walls = [outer if layer == len(self) - 1 else np.r_[outer, inner] for layer in layers]
-        return list(map(np.vstack, zip(outlines(self, layers), walls)))
-
-    monkeypatch.setattr(Slices, "outlines", boxed_in)
-    shutil.rmtree(project.out)  # or it would be up to date
+    monkeypatch.setattr(pipeline, "FINISHING", [step for step in pipeline.FINISHING if step is not fill_pockets])
     with pytest.raises(sff.SffError, match=r"E0604.*`p`.*is hollowed"):
-        build(project, *hollowed)
+        project.build(project.folder.joinpath("job.sff").read_text().removeprefix("sff 1\n"), cache=False)
+
+
+@pytest.mark.parametrize("hollow", ["", "hollow = 2 mm"])
+def test_a_modelled_void_is_a_warning_in_a_hollow_part_too(project, hollow):
+    shape = "box(24 mm, 14 mm, 12 mm) - move(box(2 mm, 2 mm, 2 mm), [9, 0, 5] mm)"
+    build(project, shape, f"{FLAT}; {hollow}", "layers = [0.1] mm")
+    found = verify(project.out)
+    (void,) = [finding for finding in found["files"][0]["findings"] if finding["kind"] == "sealed"]
+    assert found["ok"] and void["code"] == "W0602" and void["volume_mm3"] == pytest.approx(8, rel=0.1)
 
 
 def test_sealed_resin_is_an_error_where_the_slicer_hollowed(project):

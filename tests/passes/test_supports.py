@@ -151,7 +151,8 @@ def test_no_overhang_of_a_real_part_is_beyond_it(project, corpus, name):
 
 
 def test_supports_touch_only_with_their_tips_and_stand_on_one_raft(project):
-    plan, part, supports = built(project, job(TABLE, FLAT, COARSE, **MASK))
+    light = f"{COARSE}; support_tip = 0.35 mm; support_load = 200 mm2"  # so that every tip has one size
+    plan, part, supports = built(project, job(TABLE, FLAT, light, **MASK))
     boxes = marks(part, supports)
     assert len(boxes) == plan.support_points and np.ptp(boxes, axis=1).max() < 0.6
     assert np.ptp(boxes[:, :, :2], axis=1).min() > 0.35  # no tip hangs over a rim

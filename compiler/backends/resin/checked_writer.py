@@ -10,7 +10,6 @@ from ...checks.layer_checks import Checks, Limits
 from ...checks.probes import probes_of
 from ...diagnostics import Report, Span
 from ...geometry.core.arrays import Flags, dots, heights_along, unit
-from ...geometry.core.arrays import dots, heights_along
 from ...geometry.core.tolerances import CUT_NUDGE
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.section import encloses
@@ -73,6 +72,7 @@ class LayerChecker(Checks):
         height = max((top for layer, top in enumerate(self.tops) if machine.spared_width(layer)), default=-np.inf)
         is_level = np.abs(probes["normal"] @ unit(up)) > 1 - 1e-6
         return np.asarray((probes["point"] @ up + placement.shift[2] < height + reach) & ~is_level)
+
     def _modelled_pockets(self, hollowed: tuple[str, ...]) -> Iterator[tuple[float, float, float]]:
         """The places of the sealed pockets that lie in no hollowed part's material as it was drawn."""
         drawn = [(self._slices.build.solids[part].mesh, at) for part, at in self.owners.placements if part in hollowed]

@@ -56,8 +56,11 @@ def braces_of(space: FreeSpace, trunks: Trunks) -> Braces:
     clear = space.clears(starts, ends, space.brace)
 
     held = max_by(np.r_[lower[clear], upper[clear]], np.tile(z[clear], 2), len(tops), -np.inf)
+    if space.is_propped:  # a row of braced trunks is stiff only along the row
+        held[:] = -np.inf
     lone = np.flatnonzero(tops - np.maximum(held, bottoms) > _LONE_LENGTH * diameter + TIE)
-    return Braces(np.stack([starts, ends], axis=1)[clear], _props(space, trunks.elbows[lone[trunks.on_raft[lone]]]))
+    props = _props(space, trunks.elbows[lone[trunks.on_raft[lone]]])
+    return Braces(np.r_[np.stack([starts, ends], axis=1)[clear], _rungs(space, props)], props)
 
 
 def _neighbours(places: Floats, diameter: float) -> Ints:
@@ -75,6 +78,18 @@ def _neighbours(places: Floats, diameter: float) -> Ints:
             distances[np.abs(dots(offsets, along[:, None])) > _SAME_DIRECTION * distances + TIE] = np.inf
             distances[own - start, nearest] = np.inf
     return np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0)
+
+
+def _rungs(space: FreeSpace, props: Floats) -> Floats:
+    """A zigzag between each prop and its trunk, since both would stand free until they met at the top."""
+    feet, heads = props[:, 0], props[:, 1]
+    height, spread = (heads - feet)[:, 2], lengths((heads - feet)[:, :2])
+    pitch = np.maximum(spread / space.lean, _FREE_LENGTH * 2 * space.pillar)
+    prop, rank = expanded(((height * (1 - 2 * space.pillar / spread) + TIE) // pitch).astype(np.int64))
+    shares = (rank[:, None] + [0, 1]) * (pitch / height)[prop, None] + _FOOT_GAP / height[prop, None]
+    rungs = feet[prop, None] + shares[..., None] * (heads - feet)[prop, None]
+    rungs[np.arange(len(prop)), rank % 2, :2] = heads[prop, :2]
+    return np.asarray(rungs[space.clears(rungs[:, 0], rungs[:, 1], space.brace)])
 
 
 def _props(space: FreeSpace, tops: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The free space around a posed part: collision queries, bounds and sizes for routing its supports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..candidates.posed_part import Pose
 CLEARANCE = 0.3  # between a pillar and the part
 _OUTREACH = 8.0  # how far beyond the part's box supports may stand, where the plate has room
 _BRANCH, _BRACE = 0.8, 0.6  # over a pillar's width
+_THIN_LAYER = 0.05  # up to which a tip has the machine's own diameter
 FINISH_HARM = 100.0  # mm of pillar that it is worth to keep a foot off a face with a finish
 
 
@@ -27,6 +28,11 @@ class FreeSpace:
     lift: float
     layer: float  # the thickest
     openings: Mesh | None = None  # the cores of drain holes, which no pillar may enter
+    # What the check of loads has asked for.
+    tip_scale: float = 1.0
+    pillar_scale: float = 1.0
+    is_propped: bool = False  # whether a tall trunk gets props even though it is braced
+    stays: Floats = field(default_factory=lambda: np.zeros((0, 2, 3)))  # more tips, each with its face's normal
 
     @property
     def machine(self) -> Machine:
@@ -41,15 +47,20 @@ class FreeSpace:
         assert self.pose.bound.rules.tree
         return self.pose.bound.rules.tree
 
+    @property
+    def _stagger(self) -> float:
+        """Each layer of a leaning strut stands aside by its thickness, so thick layers need that much more width."""
+        return min(max(self.layer - _THIN_LAYER, 0.0), self.tree.tip_diameter / 2)
+
     @cached_property
     def tip(self) -> float:
-        """A tip's radius, large enough that pixels or compensation cannot erase it. The next three are radii too."""
+        """A tip's least radius, which pixels or compensation cannot erase. The next three are radii too."""
         erasable = 2 * self.resolution.pixel - min(self.machine.xy_compensation, 0)
-        return float(max(self.tree.tip_diameter / 2, erasable))
+        return float(max((self.tree.tip_diameter + self._stagger) / 2 * self.tip_scale, erasable))
 
     @property
     def pillar(self) -> float:
-        return max(self.pose.bound.rules.pillar_diameter / 2, self.tip)
+        return max((self.pose.bound.rules.pillar_diameter + self._stagger) / 2 * self.pillar_scale, self.tip)
 
     @property
     def branch(self) -> float:
@@ -95,13 +106,14 @@ class FreeSpace:
     def on_raft(self, points: Floats) -> Floats:
         return np.asarray(points * [1, 1, 0] + [0, 0, self.raft_top])
 
-    def harm(self, points: Floats) -> Floats:
+    def harm(self, points: Floats, radius: float = 0.0) -> Floats:
         """The cost of standing on the part at each point, in mm of pillar; infinite where that is forbidden."""
+        radius = radius or self.tip
         bound, drawn, harm = self.pose.bound, self.pose.to_part(points), np.zeros(len(points))
         if bound.finished:
-            harm[bound.finished.within(drawn, self.tip)] = FINISH_HARM
+            harm[bound.finished.within(drawn, radius)] = FINISH_HARM
         if bound.protected:
-            harm[bound.protected.within(drawn, 1.5 * self.tip)] = np.inf
+            harm[bound.protected.within(drawn, 1.5 * radius)] = np.inf
         if self.openings:
-            harm[CapsuleBvh(self.openings.vertices[self.openings.triangles]).within(points, self.tip)] = np.inf
+            harm[CapsuleBvh(self.openings.vertices[self.openings.triangles]).within(points, radius)] = np.inf
         return harm

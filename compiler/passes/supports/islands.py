@@ -1,8 +1,8 @@
 """Adds supports for the islands that appear only when the part is rasterised on the machine's own pixels.
 
 Every lowest point of a part has a tip already. But a shallow dent may be too close to another for a tip of its own,
-and a knife edge breaks up into single pixels. So the part is drawn as the machine will draw it. A loose piece with
-held material a few pixels away is tied to that, and any other gets a post.
+and a knife edge breaks up into single pixels. So the part and its supports are drawn as the machine will draw them. A
+loose piece with held material a few pixels away is tied to that, and any other gets a post.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,19 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, Ints, lengths, linear_map, unit
+from ...geometry.core.arrays import Flags, Floats, Ints, lengths, unit
 from ...geometry.core.mesh import Mesh
-from ...geometry.core.tolerances import CUT_NUDGE, TIE
-from ...geometry.printability.rotations import spin
+from ...geometry.core.tolerances import TIE
 from ...geometry.slicing import run_sets
-from ...geometry.slicing.section import Sections
 from ..candidates.shelf_packing import Spot
-from ..candidates.slice_heights import compensated, cut_heights
 from .free_space import FreeSpace
+from .layer_view import LayerView, views_of
 from .meshing import Supports, build_posts, cannot_support
 from .routing import posts_under
 
-_LASER_PIXEL = 0.05
 _TIE_REACH = 0.35 - TIE  # mm, and so not a whole number of pixels
 _ROUNDS = 12
 _LAYERS_AT_ONCE = 32
@@ -39,67 +36,43 @@ class _Loose(NamedTuple):
 
 def tie_down(space: FreeSpace, supports: Supports, spots: Sequence[Spot], thicknesses: Floats) -> Supports:
     """The supports with whatever more it takes to leave no island in any of these places."""
-    pose, resolution = space.pose, space.resolution
-    part, tops = Mesh(pose.to_pose(pose.mesh.vertices), pose.mesh.triangles), np.round(np.cumsum(thicknesses), 6)
-    if resolution.is_raster:
-        pitch = resolution.placement_step
-        spots = list({(each.turn, *np.round(each[1:3] / pitch % 1, 4) % 1): each for each in spots}.values())
-    else:
-        spots = spots[:1]
-    heights = cut_heights(pose.bound.solid.mesh, pose.linear[2], space.lift - pose.low[2], thicknesses, space.machine)
-    views = [_View(space, spot, heights) for spot in spots]
-    # Supports leave nothing loose of their own, so they are drawn only where the bare part does.
-    above = np.flatnonzero((tops > space.lift + 1e-6) & (tops - thicknesses < space.lift + pose.height - CUT_NUDGE))
-    suspects = np.unique([layer for view in views for layer in view.loose_layers(part, above)]).astype(np.int64)
-    for _ in range(_ROUNDS):
-        body = Mesh.joined([part, supports.mesh])
-        loose = next(filter(None, (list(view.loose(body, suspects)) for view in views)), None)
+    pose, views, tops = space.pose, views_of(space, spots, thicknesses), np.round(np.cumsum(thicknesses), 6)
+    part = Mesh(pose.to_pose(pose.mesh.vertices), pose.mesh.triangles)
+    unproven = np.ones((len(views), views[0].count), bool)
+    for attempt in range(_ROUNDS + 1):
+        body, loose = Mesh.joined([part, supports.mesh]), list[_Loose]()
+        for view, layers in zip(views, unproven):
+            found = list(_loose(view, body, np.flatnonzero(layers), space.resolution.grey_levels))
+            layers[:], layers[[piece.layer for piece in found]] = False, True
+            loose = loose or found
         if not loose:
             return supports
-        supports = _mend(space, supports, loose, tops - space.lift, thicknesses, float(views[0].grid.pitch.max()))
-        suspects = np.union1d(suspects, [each.layer for each in loose])
-    body = Mesh.joined([part, supports.mesh])
-    for view in views:
-        for each in view.loose(body, suspects):
-            raise cannot_support(pose, each.point)
-    return supports
+        if attempt < _ROUNDS:
+            known = len(supports.mesh.vertices)
+            supports = _mend(space, supports, loose, tops - space.lift, thicknesses, float(views[0].grid.pitch.max()))
+            # What was added is checked in its turn, wherever it starts, bends or ends.
+            changed = np.searchsorted(views[0].heights, supports.mesh.vertices[known:, 2] + space.lift)
+            unproven[:, np.clip(changed[:, None] + [-1, 0, 1], 0, views[0].count - 1)] = True
+    raise cannot_support(pose, loose[0].point)
 
 
-class _View:
-    """One copy's layers, on the machine's own pixels."""
+def _loose(view: LayerView, mesh: Mesh, layers: Ints, greys: Sequence[int]) -> Iterator[_Loose]:
+    if not len(layers := layers[layers > 0]):
+        return
+    sections, grid, drawn = view.sections(mesh), view.grid, np.union1d(layers, layers - 1)
+    below: list[Ints] = []
 
-    def __init__(self, space: FreeSpace, spot: Spot, heights: Floats) -> None:
-        self._space, self._heights = space, heights
-        self._turn, self._shift = spin(spot.turn), np.array([spot.x, spot.y, space.lift])
-        self.grid, self._greys = space.resolution.grid, space.resolution.grey_levels
+    def in_pose(pixel: Floats, layer: int) -> Floats:
+        return view.to_pose(np.r_[grid.to_plate(pixel), view.heights[layer]])
 
-    def _pairs(self, mesh: Mesh, layers: Ints) -> Iterator[tuple[int, Ints, Ints]]:
-        """For each layer and grey, its strips and those of the layer below."""
-        sections, grid = Sections(mesh.transformed(self._turn, self._shift), self._heights), self.grid
-        drawn = np.union1d(layers, layers - 1)
-        below: list[Ints] = []
-        breaks = np.flatnonzero((np.diff(drawn) > 1) | (drawn[1:] % _LAYERS_AT_ONCE == 0)) + 1
-        for run in filter(len, np.split(drawn, breaks)):
-            wanted = np.isin(run, layers)
-            for layer, segments, is_wanted in zip(run.tolist(), sections.cut(range(run[0], run[-1] + 1)), wanted):
-                runs = grid.runs(compensated(segments, layer, self._space.machine))
-                own = [run_sets.at_least(runs, grid.width, grid.height, grey) for grey in self._greys]
-                if is_wanted and layer:
-                    yield from ((layer, *each) for each in zip(own, below))
-                below = own
-
-    def loose_layers(self, mesh: Mesh, layers: Ints) -> list[int]:
-        return [layer for layer, own, below in self._pairs(mesh, layers) if not _held(own, below)[1].all()]
-
-    def loose(self, mesh: Mesh, layers: Ints) -> Iterator[_Loose]:
-        for layer, own, below in self._pairs(mesh, layers):
-            for pixel, anchor in _links(*_held(own, below), self.grid.pitch):
-                yield _Loose(
-                    layer, self._in_pose(pixel, layer), None if anchor is None else self._in_pose(anchor, layer)
-                )
-
-    def _in_pose(self, pixel: Floats, layer: int) -> Floats:
-        return linear_map(np.r_[self.grid.to_plate(pixel), self._heights[layer]] - self._shift, self._turn.T)
+    for run in np.split(drawn, np.flatnonzero((np.diff(drawn) > 1) | (drawn[1:] % _LAYERS_AT_ONCE == 0)) + 1):
+        images = view.images(sections, range(run[0], run[-1] + 1))
+        for layer, runs, is_wanted in zip(run.tolist(), images, np.isin(run, layers)):
+            own = [run_sets.at_least(runs, grid.width, grid.height, grey) for grey in greys]
+            for strips, under in zip(own, below if is_wanted else ()):
+                for pixel, anchor in _links(*_held(strips, under), grid.pitch):
+                    yield _Loose(layer, in_pose(pixel, layer), None if anchor is None else in_pose(anchor, layer))
+            below = own
 
 
 def _held(own: Ints, below: Ints) -> tuple[run_sets.Pieces, Flags]:

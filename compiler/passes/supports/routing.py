@@ -15,11 +15,13 @@ from ...geometry.core.tolerances import TIE
 from ...geometry.modelling.struts import compass
 from ...geometry.spatial.vertical_rays import floors_under
 from .free_space import CLEARANCE, FINISH_HARM, FreeSpace
+from .sizing import most_branches, tip_loads
 
 # Lengths are in mm, and costs in mm of pillar, as FreeSpace.harm gives them.
 HEAD = 1.5  # length of the taper from a tip to its neck
 _DOWN = np.array([0.0, 0.0, -1.0])
 _RAY = 0.02  # radius of the capsule that stands in for a ray
+_STEP_UP = 0.1  # how far a foot may be above or below the floor that it stands on
 _LEAST_DROP = 0.05  # between the rings of a trunk, so that no piece of it is flat
 
 # Necks.
@@ -50,7 +52,6 @@ _SHAFT_START, _SHAFT_END = 0.3, 0.7  # shares of a post's length; its ends are m
 _POST_THICKENING = 0.03  # radius gained for each mm of length, since a longer post bends more
 
 # Branches.
-_MOST_BRANCHES = 3  # on one trunk, which bears them all
 _BRANCH_LENGTH, _RESCUE_LENGTH = 7.5, 14.0  # the longest; the second, for a tip with no other way to the raft
 _FOOT_COST = 2.0  # a foot and its share of the raft
 _LEAST_BRANCH_RISE = 0.5  # so that a branch to a very near trunk still has some length
@@ -75,6 +76,7 @@ class Routes:
     trunks: Trunks
     branch_tips: Ints
     branch_roots: Floats
+    branch_trunks: Ints
     post_tips: Ints
     post_feet: Floats
     stranded: Ints  # tips with no way down that is allowed
@@ -82,10 +84,15 @@ class Routes:
 
 def route(space: FreeSpace) -> Routes:
     pillars, mesh = space.pose.pillars, space.pose.mesh
-    tips = pillars.tips
-    necks, headed, free = _necks(space, tips, linear_map(mesh.normals[pillars.touched], space.pose.rotation))
-    elbows, forest = necks + _LEAST_DROP * _DOWN, _Forest(space, necks)
-    forest.grow(np.flatnonzero(free), elbows, space.on_raft(elbows))
+    tips, normals = (
+        np.r_[pillars.tips, space.stays[:, 0]],
+        linear_map(mesh.normals[pillars.touched], space.pose.rotation),
+    )
+    necks, headed, free = _necks(space, tips, np.r_[normals, space.stays[:, 1]])
+    elbows, forest = necks + _LEAST_DROP * _DOWN, _Forest(space, necks, most_branches(tip_loads(space, pillars.tips)))
+    is_stay = np.arange(len(tips)) >= len(pillars.tips)
+    forest.grow(np.flatnonzero(free & ~is_stay), elbows, space.on_raft(elbows))
+    forest.grow(np.flatnonzero(free & is_stay), elbows, space.on_raft(elbows), stays=True)
 
     blocked = forest.attach(np.flatnonzero(headed & ~free), _BRANCH_LENGTH)
     elbows[blocked], found = _detours(space, necks[blocked])
@@ -101,7 +108,10 @@ def route(space: FreeSpace) -> Routes:
     rest = np.union1d(blocked, np.flatnonzero(~headed[: pillars.needed])).astype(np.int64)
     post_feet, found = posts_under(space, tips[rest])
     branch_tips, roots = np.array(list(forest.roots), np.int64), np.array(list(forest.roots.values())).reshape(-1, 3)
-    return Routes(tips, necks, forest.trunks(), branch_tips, roots, rest[found], post_feet[found], rest[~found])
+    parents = np.array(forest.parents, np.int64)
+    return Routes(
+        tips, necks, forest.trunks(), branch_tips, roots, parents, rest[found], post_feet[found], rest[~found]
+    )
 
 
 def _slants(space: FreeSpace, count: int, share: float = 1.0) -> Floats:
@@ -156,6 +166,13 @@ def _hits(space: FreeSpace, starts: Floats, way: Floats) -> tuple[Floats, Flags]
     return starts + np.minimum(run + _RAY, far)[:, None] * way, np.isfinite(run)
 
 
+def _has_floor(space: FreeSpace, feet: Floats) -> Flags:
+    """Whether each stands on something. A ray that grazes a wall's lower edge stops where a foot would hang in air."""
+    pose = space.pose
+    floors = floors_under(pose.mesh, pose.linear, feet + pose.low - _STEP_UP * _DOWN)[0] - pose.low[2]
+    return np.asarray(feet[:, 2] - np.maximum(floors, space.raft_top) < _STEP_UP + TIE)
+
+
 def _landings(space: FreeSpace, necks: Floats) -> tuple[Floats, Floats, Flags]:
     """An elbow for each neck, and the place on the part under it where a trunk does least harm."""
     elbows, feet, cost = necks.copy(), necks.copy(), np.full(len(necks), np.inf)
@@ -172,6 +189,7 @@ def _landings(space: FreeSpace, necks: Floats) -> tuple[Floats, Floats, Flags]:
             & (ankles[:, 2] < tops[:, 2] - _LEAST_DROP - TIE)
             & space.obstacle.clears(tops, ankles, width, width)
         )
+        fits &= _has_floor(space, hits)
         length = np.where(fits, tops[:, 2] - hits[:, 2], np.inf)
         price = length.clip(None, np.where(fits, _MOST_LENGTH_COST, np.inf)) + space.harm(hits)
         better = price < cost[trying] - TIE
@@ -197,7 +215,7 @@ def posts_under(space: FreeSpace, tips: Floats, slant: bool = True) -> tuple[Flo
         shaft = tips + _SHAFT_START * span, tips + _SHAFT_END * span
         price += _GRAZE_COST * ~space.obstacle.clears(*shaft, space.tip, space.tip)
         if index:  # a ray that stops at once began in the part, or against it
-            price[(lengths(span) < _SHORTEST_POST + TIE) | ~space.has_room(ends)] = np.inf
+            price[(lengths(span) < _SHORTEST_POST + TIE) | ~space.has_room(ends) | ~_has_floor(space, ends)] = np.inf
         if protected:
             price[~protected.clears(pose.to_part(tips), pose.to_part(ends), space.tip, space.tip)] = np.inf
             middle = pose.to_part(shaft[0]), pose.to_part(shaft[1])
@@ -214,11 +232,13 @@ def post_radii(space: FreeSpace, spans: Floats) -> Floats:
 class _Forest:
     """Trunks, and the tips that branch from them."""
 
-    def __init__(self, space: FreeSpace, necks: Floats) -> None:
+    def __init__(self, space: FreeSpace, necks: Floats, most: int) -> None:
+        self._most = most  # branches on one trunk
         self._space, self._necks, self._count = space, necks, 0
         self._tip, self._branches = np.zeros(len(necks), np.int64), np.zeros(len(necks), np.int64)
         self._elbows, self._feet = np.zeros_like(necks), np.zeros_like(necks)
         self.roots: dict[int, Floats] = {}
+        self.parents: list[int] = []  # the trunk of each of those
 
     def trunks(self) -> Trunks:
         table = self._tip, self._elbows, self._feet, self._feet[:, 2] == self._space.raft_top, self._branches
@@ -228,11 +248,14 @@ class _Forest:
         x, y, z = bins(self._necks[tips], 10 * TIE).T
         return [int(tip) for tip in tips[np.lexsort((y, x, bins(self._necks[tips, 1], _BRANCH_LENGTH), z))]]
 
-    def grow(self, tips: Ints, elbows: Floats, feet: Floats) -> None:
-        """Each tip becomes a trunk, unless a branch to it takes less resin."""
+    def grow(self, tips: Ints, elbows: Floats, feet: Floats, stays: bool = False) -> None:
+        """Each tip becomes a trunk, unless a branch to it takes less resin.
+
+        Stays bear little pull, so the highest gets a trunk and any number below it may branch from that.
+        """
         own = lengths(self._necks - elbows) + lengths(elbows - feet) + _FOOT_COST
-        for tip in self._lowest_first(tips):
-            if not self._join(tip, min(own[tip], _BRANCH_LENGTH)):
+        for tip in self._lowest_first(tips)[:: -1 if stays else 1]:
+            if not self._join(tip, min(own[tip], _BRANCH_LENGTH), any_number=stays):
                 self._tip[self._count], self._elbows[self._count], self._feet[self._count] = tip, elbows[tip], feet[tip]
                 self._count += 1
 
@@ -240,10 +263,10 @@ class _Forest:
         """Joins each tip to a trunk by a branch where it can. Returns the tips that are left."""
         return np.array([tip for tip in self._lowest_first(tips) if not self._join(tip, longest)], np.int64)
 
-    def _join(self, tip: int, longest: float) -> bool:
+    def _join(self, tip: int, longest: float, any_number: bool = False) -> bool:
         space, neck, elbows = self._space, self._necks[tip], self._elbows[: self._count]
         run = np.hypot(elbows[:, 0] - neck[0], elbows[:, 1] - neck[1])
-        near = np.flatnonzero((run < longest) & (self._branches[: self._count] < _MOST_BRANCHES))
+        near = np.flatnonzero((run < longest) & ((self._branches[: self._count] < self._most) | any_number))
         if not len(near):
             return False
         z = np.minimum(neck[2] - np.maximum(run[near] / space.lean, _LEAST_BRANCH_RISE), elbows[near, 2])
@@ -255,6 +278,7 @@ class _Forest:
             root = np.array([[*elbows[near[index], :2], z[index]]])
             if space.clears(neck[None], root, space.branch)[0]:
                 self.roots[tip] = root[0]
+                self.parents.append(int(near[index]))
                 self._branches[near[index]] += 1
                 return True
         return False

@@ -1,0 +1,120 @@
+"""Supports that bear their loads, judged on the decoded file and by manifold3d."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from manifold3d import CrossSection
+
+import sff
+from helpers.project import job
+from sff import pipeline
+from sff.backends.resin import mending
+from sff.diagnostics import Report
+from sff.frontend.check import load_job
+from sff.geometry.core.mesh import Mesh
+from sff.geometry.modelling.struts import rings_of, struts
+from sff.geometry.polygons.polygons import Polygons
+from sff.geometry.slicing.section import Sections
+from sff.passes import finishing
+
+FLAT, THIN = "orientation = up(z)", "layers = [0.05] mm"
+SMALL = {"machine": "m", "top": "machine m extends prusa_sl1s { build_volume = [60, 40, 80] mm; pixels = [600, 400] }"}
+SHEET = "box(40 mm, 0.8 mm, 60 mm)"
+
+
+def loads(project):
+    return sff.verify(project.out, warn=project.warnings.append)["files"][0]["loads"]
+
+
+def overloads(project):
+    return [finding for warning in project.warnings if warning.code == "W0610" for finding in warning.findings]
+
+
+def placed(project, shape, target):
+    """The part and its supports, on the plate."""
+    text = job(shape, FLAT, target, machine="prusa_sl1s")
+    (build,) = pipeline.plan_job(load_job(project.write(text)), Report(), lambda *_: None)
+    (placement,) = build.plan.plates[0].placements
+    return build.bodies["p"].transformed(np.array(placement.rotation), np.array(placement.shift))
+
+
+def pieces(project, shape, target, *heights):
+    """For each height, the area of every piece, the largest first."""
+    cuts = Sections(placed(project, shape, target), np.array(heights)).cut(range(len(heights)))
+    regions = (CrossSection(Polygons.from_segments(cut).listed()) for cut in cuts)
+    return [np.sort([piece.area() for piece in region.decompose()])[::-1] for region in regions]
+
+
+def test_a_tall_sheet_gets_stays(project):
+    project.build(job(SHEET, FLAT, "layers = [0.1] mm", **SMALL))
+    assert loads(project)["sway"]["sway_mm"] < 0.5 and not overloads(project)
+
+
+def test_without_them_the_plan_the_build_and_a_lone_file_all_warn(project, monkeypatch):
+    monkeypatch.setattr(mending, "_ROUNDS", 0)
+    plan, file = project.build(job(SHEET, FLAT, "layers = [0.1] mm", **SMALL))
+    (forecast,) = [finding for finding in plan["findings"] if finding["kind"] == "sway" and finding.get("forecast")]
+    (built,) = overloads(project)
+    (lone,) = sff.verify(file.rename(project.folder / "lone.sl1s"), warn=lambda _: None)["files"][0]["findings"]
+    assert lone["layer"] == built.layer == 650 and forecast["layer"] == pytest.approx(650, abs=2)
+    assert lone["position_mm"] == pytest.approx([30, 20, 65], abs=0.1)
+    assert forecast["sway_mm"] == pytest.approx(lone["sway_mm"], rel=0.25) and lone["sway_mm"] > 1
+
+
+def test_a_pose_that_cannot_be_held_gives_way_to_one_that_can(project, monkeypatch):
+    text = job(SHEET, "orientation = among([z, y])", "layers = [0.1] mm", machine="prusa_sl1s")
+    monkeypatch.setattr(mending, "_ROUNDS", 0)
+
+    def upright_first(planner, candidates, steps):
+        upright = [candidate for candidate in candidates if candidate.layout.poses[0].is_as_modelled]
+        assert upright
+        return finishing.first_buildable(planner, [*upright, *candidates], steps)
+
+    monkeypatch.setattr(pipeline, "first_buildable", upright_first)
+    assert project.plan(text)["parts"]["p"]["height_mm"] == pytest.approx(0.8) and not overloads(project)
+
+
+def test_a_steep_cone_on_its_point_gets_more_anchors(project, monkeypatch):
+    text = job("cone(0.5 mm, 16 mm, 70 mm)", FLAT, "layers = [0.1] mm", **SMALL)
+    project.build(text)
+    assert loads(project)["stress"]["stress_mpa"] < 4 and not overloads(project)
+    monkeypatch.setattr(mending, "_ROUNDS", 0)
+    project.plan(text, cache=False)
+    assert {finding.kind for finding in overloads(project)} == {"stress", "sway"}
+
+
+@pytest.mark.parametrize(("load", "diameter"), [(20, 0.8), (100, 0.5)])
+def test_the_lowest_point_of_a_heavy_part_gets_an_anchor(project, monkeypatch, load, diameter):
+    monkeypatch.setattr(mending, "_ROUNDS", 0)
+    vertices = placed(project, "cone(0 mm, 9 mm, 9 mm)", f"{THIN}; support_load = {load} mm2").vertices
+    ring = vertices[np.abs(vertices[:, 2] - 5) < 1e-6]
+    assert 2 * np.linalg.norm(ring - ring.mean(axis=0), axis=1).max() == pytest.approx(diameter)
+
+
+def test_tips_grow_with_their_load_and_with_the_layers(project):
+    def tip(target):
+        return np.median(pieces(project, "box(20 mm, 20 mm, 2 mm)", target, 4.999)[0])
+
+    light = tip(f"{THIN}; support_load = 100 mm2")
+    assert light == pytest.approx(8**0.5 * 0.25**2, rel=0.02)
+    assert tip(f"{THIN}; support_load = 18 mm2") > 1.4 * light
+    assert tip("layers = [0.1] mm; support_load = 100 mm2") == pytest.approx(light * 1.1**2, rel=0.02)
+
+
+def test_the_raft_is_a_whole_pad_with_a_lip(project):
+    (bottom,), (top,) = pieces(project, "box(20 mm, 20 mm, 2 mm)", THIN, 0.01, 0.7)
+    assert (top**0.5 - bottom**0.5) / 2 == pytest.approx(0.8, abs=0.05) and bottom > 20 * 20
+
+
+def test_an_island_in_the_supports_themselves_is_held(project, monkeypatch):
+    build_supports = finishing.build_supports
+
+    def with_a_loose_rod(space):
+        supports = build_supports(space)
+        rod = struts(rings_of((np.array([[9.0, 9, 4]]), 0.4), (np.array([[9.0, 9, 6]]), 0.4)))
+        return replace(supports, mesh=Mesh.joined([supports.mesh, rod]))
+
+    monkeypatch.setattr(finishing, "build_supports", with_a_loose_rod)
+    project.build(job("box(12 mm, 12 mm, 1 mm) | box(2 mm, 2 mm, 8 mm)", FLAT, "layers = [0.1] mm", **SMALL))
+    assert sff.verify(project.out)["files"][0]["checks"]["island"] == 0
