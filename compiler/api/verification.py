@@ -10,7 +10,7 @@ from ..backends.registry import backend_of
 from ..backends.verifier import FileToVerify, plain_file
 from ..diagnostics import Code, Diagnostic, Report, fail, listing
 from ..geometry.files.model import Malformed
-from ..geometry.files.package import check_zip
+from ..geometry.files.package import check_zip, members_of
 from ..ir.formats import FORMATS
 from ..plan.schema import Document, read_plan
 from ..toolpaths.core.parallel import LayerMap
@@ -61,20 +61,31 @@ def verification_of(
 
 
 def _figures(file: FileToVerify, layer_map: LayerMap, report: Report) -> Document:
-    suffix = "" if file.path.is_dir() else file.path.suffix.lower() or None
-    formats = [name for name, each in FORMATS.items() if each.suffix == suffix]
+    formats = _formats_named_like(file.path)
     if not formats:
         raise file.unreadable(f"sff verifies files that end in {listing(_SUFFIXES)}")
     planned = file.target.get("file_format") if file.target else None
-    backend = backend_of(planned if planned in formats else formats[0])
     try:
         if not file.path.is_dir():
             check_zip(plain_file(file.path))
+        backend = backend_of(planned if planned in formats else _marked(file.path, formats))
         return backend.verify(file, layer_map, report)
     except Malformed as error:
         raise file.unreadable(str(error)) from None
     except OSError as error:
         raise file.unreadable(error.strerror or "it is damaged") from None
+
+
+def _formats_named_like(path: Path) -> list[str]:
+    """Those with the path's last suffix. First come the ones whose whole suffix it has, the longest leading."""
+    last = "" if path.is_dir() else path.suffix.lower() or None
+    suffixes = {name: each.suffix for name, each in FORMATS.items() if Path(f"a{each.suffix}").suffix == last}
+    return sorted(suffixes, key=lambda name: -len(suffixes[name]) * path.name.lower().endswith(suffixes[name]))
+
+
+def _marked(path: Path, formats: list[str]) -> str:
+    members = members_of(path) if any(FORMATS[name].marker for name in formats) else []
+    return next((name for name, each in FORMATS.items() if name in formats and each.marker in members), formats[0])
 
 
 def _is_within(name: str) -> bool:

@@ -12,6 +12,7 @@ MODULES = {
     "goo": ".resin.goo",
     "threemf": ".resin.threemf_writer",
     "gcode": ".filament.gcode_writer",
+    "bambu": ".filament.archives.bambu",
     "prusa_project": ".filament.prusa_project",
     "png_stack": ".jet.png_stack",
     "nozzles": ".jet.nozzles",

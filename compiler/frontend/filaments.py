@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from ..diagnostics import Code, fail
+from ..diagnostics import Code, fail, listing
+from ..ir.bambu import MODEL_IDS, model_id
 from ..ir.extrusion import ExtrusionMachine, Filament
 from ..ir.job import Target
 from ..ir.machines import Machine, Material
@@ -30,6 +31,8 @@ def check_filament_target(target: Target, body: BlockBody) -> None:
     assert isinstance(target.machine, ExtrusionMachine) and isinstance(target.material, Filament)
     _check_settings(target.machine, target.material)
     check_bead(target)
+    if target.machine.dialect == "bambu":
+        _check_bambu(target.machine)
     if target.machine.format == "prusa_project":
         _check_project(target.machine, target)
 
@@ -72,6 +75,20 @@ def _check_settings(machine: ExtrusionMachine, filament: Filament) -> None:
         most = machine.max_chamber_temperature
         message = f"the chamber of `{name}` heats up to {most:g} degC, not to {filament.chamber_temperature:g} degC"
         require(filament.chamber_temperature <= most, filament, "chamber_temperature", message)
+
+
+def _check_bambu(machine: ExtrusionMachine) -> None:
+    span = machine.origins["format"].span
+    if machine.firmware not in ("bambu", "marlin"):
+        message = f"the `bambu` format is for Bambu Lab's firmware, and `{machine.name}` runs `{machine.firmware}`"
+        raise fail(Code.INCOMPATIBLE, message, span, help="use `format = gcode`")
+    if machine.inputs > 1:
+        raise fail(Code.INCOMPATIBLE, "Bambu Lab's firmware cannot mix filaments", machine.origins["inputs"].span)
+    if machine.format == "bambu" and not model_id(machine.model, machine.title):
+        names = listing(list(MODEL_IDS))
+        help = f'give the machine a `model`: {names}, or the `model_id` of its profile, as in `model = "C12"`'
+        message = f"the `bambu` format names the printer's model, and that of `{machine.name}` is not known"
+        raise fail(Code.INCOMPATIBLE, message, machine.origins.get("model", machine.origins["format"]).span, help=help)
 
 
 def _check_project(machine: ExtrusionMachine, target: Target) -> None:

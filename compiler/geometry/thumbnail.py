@@ -32,6 +32,17 @@ def render_thumbnail(
     return np.asarray(shade * _COLOUR, np.uint8)
 
 
+def render_from_above(placed: Iterable[tuple[Mesh, Floats]], size: int, bed: Floats) -> tuple[Floats, Ints]:
+    """The whole bed in the middle of a square: each pixel's light, and the index of the mesh that it shows, or -1."""
+    depth, light, owners = np.full((size, size), -np.inf), np.zeros((size, size)), np.full((size, size), -1)
+    scale = size / bed.max() * np.array([1, -1, 1])
+    for index, (mesh, shift) in enumerate(placed):
+        points, before = (mesh.vertices + shift - [*bed / 2, 0]) * scale + (size - 1) / 2, depth.copy()
+        _draw(np.ascontiguousarray(points.T), mesh.triangles, depth, light)
+        owners[depth > before] = index
+    return light, owners
+
+
 @kernel
 def _draw(points: Floats, triangles: Ints, depth: Floats, light: Floats) -> None:
     for triangle in triangles:

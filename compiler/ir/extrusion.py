@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from .bambu import BED_TYPES
 from .dimensions import AREA, LENGTH, NUMBER, SPEED, TEMPERATURE, TIME, VOLUME
 from .formula import Formula
 from .machines import Machine, Material, Outline, format_setting
@@ -13,7 +14,7 @@ from .shapes import Vector
 
 ACCELERATION = SPEED.times(TIME, -1)
 FLOW = VOLUME.times(TIME, -1)
-FIRMWARES = ("marlin", "klipper", "reprap")
+FIRMWARES = ("marlin", "klipper", "reprap", "bambu")
 SEAMS = ("rear", "aligned", "nearest", "random")
 INFILL_PATTERNS = ("rectilinear", "gyroid", "grid", "cubic")
 
@@ -40,6 +41,11 @@ class ExtrusionMachine(Machine):
     layer_code: tuple[str, ...] = setting(_lines("lines after it has risen; a template"), ())
     thumbnail: tuple[int, int] = setting(Setting("count", "width and height of the preview", items=2, most=1000))
     label_objects: bool = setting(Setting("flag", "whether the firmware is told of each object", per_target=True))
+    model: str | None = setting(Setting("text", "a Bambu Lab printer's name or model id; by default `title`"), None)
+    bed_type: str = setting(
+        Setting("word", "the build plate that a Bambu Lab printer checks", choices=tuple(BED_TYPES), per_target=True),
+        "textured_plate",
+    )
 
     bed_shape: str = setting(
         Setting("word", "a round bed fills `build_volume`", choices=("rectangle", "round")), "rectangle"
@@ -130,6 +136,11 @@ class ExtrusionMachine(Machine):
     )
     retract_after: float = setting(option(LENGTH, "shortest travel that retracts", zero=True))
     z_hop: float = setting(option(LENGTH, "lift of the nozzle while retracted", zero=True, most=5))
+
+    @property
+    def dialect(self) -> str:
+        """Slicers' profiles call Bambu Lab's firmware Marlin, so its format settles the matter too."""
+        return "bambu" if self.format == "bambu" else self.firmware
 
     @property
     def filament_area(self) -> float:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+MOST_ORCA_PLATES = 36  # in a file of OrcaSlicer or Bambu Studio
+
 
 @dataclass(frozen=True)
 class FileFormat:
@@ -16,13 +18,16 @@ class FileFormat:
     longest_exposure: float = math.inf
     longest_bottom_exposure: float = math.inf
     mixed_layers: Literal["followed", "unconfirmed"] = "followed"  # by printers, where one file has several thicknesses
+    marker: str | None = None  # a member of its zip that tells a lone file from others with the suffix
+    kernels_of: str | None = None  # the format whose compiled kernels it needs, if not its own
 
     def file_names(self, stem: str) -> tuple[str, str | None]:
         """A plate's file, and its side file."""
         return stem + self.suffix, stem + self.side_suffix if self.side_suffix else None
 
 
-# Where formats share a suffix, a lone file is read as the first.
+# Where formats share a suffix, a lone file is read as the first whose marker it has, or else as the first with the
+# longest suffix.
 FORMATS = {
     each.name: each
     for each in (
@@ -37,6 +42,14 @@ FORMATS = {
         FileFormat("goo", ("lift",), ".goo", mixed_layers="unconfirmed"),
         FileFormat("threemf", ("laser", "tilt", "lift"), ".3mf"),
         FileFormat("gcode", ("extrusion",), ".gcode", takes_template=True),
+        FileFormat(
+            "bambu",
+            ("extrusion",),
+            ".gcode.3mf",
+            takes_template=True,
+            marker="Metadata/_rels/model_settings.config.rels",
+            kernels_of="gcode",
+        ),
         FileFormat("prusa_project", ("extrusion",), ".3mf"),
         FileFormat("png_stack", ("jet",), "", ".legend.txt"),
         FileFormat("nozzles", ("jet",), ".nozzles"),

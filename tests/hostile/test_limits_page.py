@@ -4,6 +4,7 @@ import math
 import re
 from pathlib import Path
 
+from sff.backends.filament.archives.members import MAX_SIDE_BYTES
 from sff.backends.templating import render, sandbox_costs
 from sff.calibrate import table
 from sff.diagnostics import limits
@@ -12,6 +13,7 @@ from sff.frontend import limits as spec
 from sff.geometry.files import model
 from sff.geometry.modelling import csg
 from sff.ir import settings
+from sff.ir.formats import MOST_ORCA_PLATES
 from sff.ir.machines import Machine
 from sff.passes.hollow import cavity
 
@@ -37,6 +39,9 @@ COUNTS = {
     "free bytes of a zipped part": model.FREE_BYTES,
     "free bytes of a machine file": model.FREE_ARRAY_BYTES,
     "placed objects": model.MAX_INSTANCES,
+    "bytes of a `.gcode.3mf`": model.MAX_BYTES,
+    "plates in that": MOST_ORCA_PLATES,
+    "bytes of a member": MAX_SIDE_BYTES,
     "levels of components": model.MAX_NESTING,
     "bytes of a calibration sheet": table.MAX_SHEET_BYTES,
     "bytes of [a template]": render.MAX_TEMPLATE_BYTES,

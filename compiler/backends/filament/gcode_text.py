@@ -25,12 +25,12 @@ class Formatter:
     """Writes only the words that change. Each object's stretch restates them all, in case the last was cancelled."""
 
     def __init__(self, announcers: Sequence[Announcer], machine: ExtrusionMachine) -> None:
-        # Klipper has one acceleration for all moves. The others have one more for travel, which is set once.
-        self._is_klipper, self._origin = machine.firmware == "klipper", np.round(machine.bed_origin, 3)
+        # Klipper and Bambu Lab have one acceleration for all moves. The others have one more for travel, set once.
+        self._has_one_rate, self._origin = machine.dialect in ("klipper", "bambu"), np.round(machine.bed_origin, 3)
         if any(
             getattr(machine, key) for key in machine.settings() if key.endswith("_acceleration") and key[:3] != "max"
         ):
-            announcers = [*announcers, (ACCELERATION, lambda rate: f"M204 {'PS'[self._is_klipper]}{rate:.0f}\n")]
+            announcers = [*announcers, (ACCELERATION, lambda rate: f"M204 {'PS'[self._has_one_rate]}{rate:.0f}\n")]
         self._announcers, self._numbers = announcers, [dict[float, int]() for _ in announcers]
         self._text, self._ends = bytearray(), [0, 0]  # note 0 says nothing
 
@@ -40,7 +40,7 @@ class Formatter:
             moves = moves + np.pad(self._origin, (0, moves.shape[1] - 2))
         for channel, (column, _) in enumerate(self._announcers):
             if column == ACCELERATION:  # the last channel
-                laying = np.flatnonzero((moves[:, FED] != 0) | self._is_klipper)
+                laying = np.flatnonzero((moves[:, FED] != 0) | self._has_one_rate)
             firsts = laying.searchsorted([first for first, _ in stretches])
             values, fresh = moves[:, column].take(laying), np.ones(len(laying) + 1, bool)
             fresh[1:-1], fresh[firsts] = values[1:] != values[:-1], True

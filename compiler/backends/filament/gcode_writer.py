@@ -1,4 +1,4 @@
-"""Writes G-code for Marlin, Klipper and RepRapFirmware."""
+"""Writes G-code for Marlin, Klipper, RepRapFirmware and Bambu Lab's firmware."""
 
 import base64
 import math
@@ -26,6 +26,7 @@ from ..backend import Backend
 from ..output.build_folder import StagingDir
 from ..png.chunks import centred_png
 from ..templating.render import one_line, plain, render
+from . import bambu_dialect
 from .gcode_text import Announcer, Formatter
 from .start_end_code import usual_thickness
 from .timing import Trace, complete_gcode, trace_alone
@@ -36,11 +37,21 @@ _THUMBNAIL_LINE = 78
 
 
 def write_gcode(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
+    with staging.open(slices.plate.file) as file:
+        file.writelines(gcode_pieces(slices, layer_map, report))
+
+
+def shown_seconds(machine: ExtrusionMachine, trace: Trace) -> float:
+    """The time that the printer is told, with the machine's calibration."""
+    return max(machine.time_factor * trace.seconds + machine.time_per_layer * trace.count, 0.0)
+
+
+def gcode_pieces(slices: Slices, layer_map: LayerMap, report: Report) -> Iterator[bytes]:
     build, plate, model = slices.build, slices.plate, slices.build.model
     assert isinstance(model, ExtrusionModel)
     machine, filament, trace = model.machine, model.filament, build.toolpaths[plate.file]
     objects, volume = _objects(slices, trace, machine.bed_origin), trace.filament * machine.filament_area
-    seconds = max(machine.time_factor * trace.seconds + machine.time_per_layer * trace.count, 0.0)
+    seconds = shown_seconds(machine, trace)
     layers = _layers(trace, machine, objects, seconds, layer_map)
     values = {
         **{"version": VERSION, "machine": machine, "material": filament, "one_line": one_line},
@@ -62,11 +73,13 @@ def write_gcode(slices: Slices, layer_map: LayerMap, staging: StagingDir, report
         },
     }
     span = machine.origins.get("template", machine.origins["format"]).span
-    with staging.open(plate.file) as file:
-        try:
-            file.writelines(each.encode() for each in render("gcode.j2", machine.template, **values))
-        except SffError as error:
-            raise error.at(span) from None
+    template = "gcode.j2"
+    if machine.dialect == "bambu":
+        template, values = "bambu_gcode.j2", values | bambu_dialect.template_values(slices, trace, report)
+    try:
+        yield from (piece.encode() for piece in render(template, machine.template, **values))
+    except SffError as error:
+        raise error.at(span) from None
     if next(layers, None):
         message = f"the template `{machine.template}` does not write every layer"
         raise fail(Code.TEMPLATE, message, span, help="loop over `layers`")
@@ -80,6 +93,8 @@ def _layers(
         (WIDTH, lambda width: f";WIDTH:{plain(width)}\n"),
         (FAN, lambda fan: f"M106 S{fan:.0f}\n" if fan else "M107\n"),
     ]
+    if machine.dialect == "bambu":
+        announcers = [*bambu_dialect.ANNOUNCERS]
     if machine.inputs > 1:
         announcers.append((MIX, partial(_mix_lines, machine)))
     formatter, elapsed = Formatter(announcers, machine), trace.code.start.seconds

@@ -17,6 +17,7 @@ _WORTH_COMPILING = 20_000  # bytes. A build replays only its start and end code,
 _LETTERS = b"XYZEFSPRTIJ"
 _X, _Y, _Z, _E, _F, _S, _P, _R, _T, _I, _J = range(11)
 _CODE, _LINE, _START = 11, 12, 13
+_WEAK_CURRENT = 0.3  # A
 _MOST_ARC_PIECES = 4_000_000  # in a file; beyond that each arc gets fewer
 _KNOWN_WORDS = re.compile(
     rb"EXCLUDE_OBJECT|SET_(PRINT_STATS|VELOCITY_LIMIT|PRESSURE_ADVANCE)|QUAD_GANTRY_LEVEL|BED_MESH_", re.I
@@ -74,8 +75,17 @@ def replay(text: bytes) -> Replay:
     garbled = commands[commands[:, _CODE] == _GARBLED, _LINE].astype(np.int64)
     with np.errstate(all="ignore"):
         moves, heaters, final, dwell = (unwrap(_run) if short else _run)(commands)
+        _forget_heat_while_weak(moves, commands)
         moves = _with_arcs(moves, commands[(commands[:, _CODE] == 2) | (commands[:, _CODE] == 3)])
     return Replay(moves, heaters, final, dwell, list(dict.fromkeys(macros)), garbled, _chamber(commands))
+
+
+def _forget_heat_while_weak(moves: Floats, commands: Floats) -> None:
+    """Bambu Lab's start code turns the extruder's current down, by `M17 E`, to press on a cold nozzle harmlessly."""
+    rows = commands[commands[:, _CODE] == _M + 17]
+    if (is_weak := (rows[:, _E] > 0) & (rows[:, _E] <= _WEAK_CURRENT)).any():
+        still = ~np.diff(moves[:, :2], axis=0, prepend=np.zeros((1, 2))).any(axis=1) & (moves[:, IS_ARC] == 0)
+        moves[np.r_[False, is_weak][rows[:, _LINE].searchsorted(moves[:, LINE])] & still, NOZZLE] = np.nan
 
 
 def _chamber(commands: Floats) -> Floats:

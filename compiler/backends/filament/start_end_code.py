@@ -21,7 +21,12 @@ from .simulator import LINE, OFFSET, Replay, replay
 _PARK_CLEARANCE = 10.0
 _MODES = "G90\nM83\n"
 _SWITCH_OFF = "M104 S0\nM140 S0\nM141 S0\n"
-_PRESSURE_ADVANCE = {"marlin": "M900 K", "klipper": "SET_PRESSURE_ADVANCE ADVANCE=", "reprap": "M572 D0 S"}
+_PRESSURE_ADVANCE = {
+    "marlin": "M900 K{}\n",
+    "klipper": "SET_PRESSURE_ADVANCE ADVANCE={}\n",
+    "reprap": "M572 D0 S{}\n",
+    "bambu": "M900 K{} L1000 M10\n",  # the linear model, as OrcaSlicer asks for it
+}
 _MOVES_HEAD = re.compile(r"^[ \t]*G(28|0?[0-3](?!\d)[^;\n]*[XYZ])", re.I | re.M)
 _CHANGES_MODE = re.compile(r"^[^;\n]*\b(G91|G90|M82)\b", re.I | re.M)
 
@@ -88,7 +93,7 @@ def start_code(model: ExtrusionModel, extent: Extent) -> Custom:
     text += f"M191 S{plain(model.heated_chamber)}\n" * bool(model.heated_chamber and not run.chamber[:, 1].any())
     text += f"M109 S{plain(nozzle)}\n" * bool(not nozzle_reached >= nozzle)
     if (advance := model.filament.pressure_advance) is not None:
-        text += f"{_PRESSURE_ADVANCE[model.machine.firmware]}{plain(advance)}\n"
+        text += _PRESSURE_ADVANCE[model.machine.dialect].format(plain(advance))
     # The file goes on to lay a bead and to switch off.
     x, y = model.machine.bed_origin
     _check(model, "start_code", "", text, f"{_MODES}G1 X{x + 1:f} Y{y + 1:f} Z1\nG1 X{x + 2:f} E0.00001\n{_SWITCH_OFF}")

@@ -15,6 +15,7 @@ from .simulator import OFFSET, replay
 
 _TIME_SLACK = 0.02
 _FILAMENT_SLACK = 0.002
+_BAMBU_WIPE_DEPTH = 2.0  # mm; the vendor's start code wipes the nozzle behind the bed, 1.5 mm under its top
 
 # All that can be asked of a file whose machine is unknown.
 _ANY_MACHINE: Mapping[str, Any] = {
@@ -29,6 +30,10 @@ def verify_gcode(file: FileToVerify, layer_map: LayerMap, report: Report) -> Fig
         text = file.path.read_bytes().removeprefix(b"\xef\xbb\xbf")
     except OSError as error:
         raise file.unreadable(error.strerror or "it cannot be opened") from None
+    return verify_text(file, text, layer_map, report)
+
+
+def verify_text(file: FileToVerify, text: bytes, layer_map: LayerMap, report: Report) -> Figures:
     if text.startswith(b"GCDE"):
         raise file.unreadable("it is binary G-code")
     run, limits = replay(text), _limits(file)
@@ -40,10 +45,13 @@ def verify_gcode(file: FileToVerify, layer_map: LayerMap, report: Report) -> Fig
         raise file.unreadable("it lays no bead")
     # The layers lie between the start code and the end code, where the file marks those.
     first, last = text.find(b"\n;LAYER_CHANGE"), text.rfind(b"\n;TYPE:Custom")
+    if is_bambu := first < 0 and b"\n; CHANGE_LAYER" in text:
+        first, last = text.find(b"\n; CHANGE_LAYER"), text.rfind(b"\n; FEATURE: Custom")
+        limits = limits if file.target else {**limits, "overtravel_z_mm": _BAMBU_WIPE_DEPTH}
     in_layers = (run.moves[:, OFFSET] > first) & (run.moves[:, OFFSET] < (last if last > first >= 0 else len(text)))
     area = np.pi * limits["filament_diameter_mm"] ** 2 / 4
     flow = flow_of(run, area)
-    report.add(*hazards(f"`{file.path}`", run, limits, in_layers & (file.target is not None)))
+    report.add(*hazards(f"`{file.path}`", run, limits, in_layers & (file.target is not None or is_bambu)))
 
     motion = Limits(limits["speed_mm_s"], limits["acceleration_mm_s2"], limits["jerk_mm_s"])
     heights = np.unique(np.round(run.moves[run.laying & in_layers, 2], 4))

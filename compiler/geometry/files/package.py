@@ -54,6 +54,15 @@ def check_zip(path: Path) -> None:
         left -= entry.file_size
 
 
+def members_of(path: Path) -> list[str]:
+    """None for what is not a sound zip."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.namelist()
+    except ZIP_FAULTS:
+        return []
+
+
 def _refuse_unless_plain(entry: zipfile.ZipInfo, left: int) -> None:
     """Refuses an entry that is encrypted, too large, or neither stored nor deflated.
 

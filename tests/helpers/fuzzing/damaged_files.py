@@ -22,6 +22,7 @@ QUIET = {"warn": lambda _: None}
 
 _MACHINES = """machine tilt extends prusa_sl1s { build_volume = [10, 8, 50] mm; pixels = [100, 80] }
 machine lift extends elegoo_mars_4 { build_volume = [10, 8, 50] mm; pixels = [100, 80] }
+machine bambu_lab extends ender_3_v2 { model = "P1S" }
 machine jet extends stratasys_j850 { least_layers = 1; pel = [0.2, 0.2] mm }
 """
 _ASKS = "orientation = up(z); tolerance flatness planar(normal: z) <= 1 mm; cusp all <= 1 mm"
@@ -37,6 +38,7 @@ BUILDS = {
     "png_stack": ("jet", _GRADED, "materials { a = vero_cyan; b = vero_clear }"),
     "nozzles": ("mit_alpha", _GRADED, "materials { a = cyan_binder; b = clear_binder }"),
     "gcode": ("prusa_mk3s", _ASKS, "layers = [0.2] mm"),
+    "bambu": ("bambu_lab", _ASKS, "layers = [0.2] mm"),
     "prusa_project": ("prusa_mk3s", _ASKS, "layers = [0.2] mm"),
 }
 
