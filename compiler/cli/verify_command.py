@@ -15,6 +15,8 @@ from .terminal import terminal
 _CHECKS = {
     **{"island": "islands", "sealed": "sealed pockets", "cup": "cups"},
     **{"thin_wall": "thin walls", "out_of_bounds": "out of bounds"},
+    **{"on_air": "on air", "loose_bridge": "loose bridges", "empty_layer": "empty layers"},
+    **{"small_foot": "small feet", "trapped_support": "trapped supports"},
 }
 
 

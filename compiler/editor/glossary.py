@@ -56,7 +56,7 @@ KEY_MEANINGS = {
     "target.machine": "The machine to build on. `sff machines` lists them.",
     "target.material": "By default, the machine's own.",
     "target.parts": "The parts to build; by default all.",
-    "target.supports": "`auto` or `none`.",
+    "target.supports": "`auto`, `none`, or on a filament printer `plate`, which never stands on the part.",
     "target.evidence": "With `measured`, a `required` limit that is `unproven` is an error. With `any`, a warning.",
     **{f"goals.{name}": goal.doc for name, goal in GOALS.items()},
     "response.kinds": "The tolerances that this response is for; by default all.",

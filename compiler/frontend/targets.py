@@ -23,7 +23,7 @@ from .vats import check_cure, check_laser_target, check_mask_target
 P = TypeVar("P", bound=Preset)
 
 TARGET_KEYS = ("machine", "material", "parts", "supports", "evidence")
-TARGET_WORDS = {"supports": ("auto", "none"), "evidence": ("any", "measured")}
+TARGET_WORDS = {"supports": ("auto", "none", "plate"), "evidence": ("any", "measured")}
 # The rules that span several settings.
 _PROCESS_CHECKS = {
     "laser": check_laser_target,
@@ -83,10 +83,14 @@ def read_target(
         members,
         goals or machine.goals,
         not goals,
-        supports == "auto",
+        supports != "none",
         bound,
         evidence,
+        supports != "plate",
     )
+    if supports == "plate" and machine.process != "extrusion":
+        message = f"`supports = plate` is for filament printers, and `{machine.name}` is not one"
+        raise fail(Code.INCOMPATIBLE, message, body.keys["supports"].value.span, help="use `auto` or `none`")
     check_target_limits(target)
     _PROCESS_CHECKS[machine.process](target, body)
     return target

@@ -87,6 +87,7 @@ class Target:
     supports: bool
     materials: tuple[tuple[str, Material], ...] = ()  # by constituent, as written
     evidence: str = "any"  # or "measured": a `required` limit must not rest on a stand-in
+    supports_on_part: bool = True  # false under `supports = plate`
 
     def for_part(self, part: Part) -> "Target":
         """The target with a part's own settings in place of its defaults. Look up whatever may differ here."""

@@ -22,7 +22,7 @@ LISTED_FACES = 16  # the largest of each part
 _LONGEST = 160  # characters of a value; a digest stands for the rest
 # The plan itself holds these, or the record of the part's geometry does.
 _PART_KEYS = ("name", "shape", "faces", "requirements", "copies")
-_TARGET_KEYS = ("name", "machine", "material", "parts", "goals", "default_goals", "supports")
+_TARGET_KEYS = ("name", "machine", "material", "parts", "goals", "default_goals", "supports", "supports_on_part")
 
 
 def target_inputs(target: Target) -> Document:

@@ -30,7 +30,7 @@ def target_choices(target: Target) -> Document:
         "machine": target.machine.name,
         "material": target.material.name,
         "file_format": target.machine.format,
-        "supports": "auto" if target.supports else "none",
+        "supports": ("auto" if target.supports_on_part else "plate") if target.supports else "none",
         "goals": _goals(target.goals),
         "default_goals": target.default_goals,
         "methods": {key: getattr(target.machine, key) for key in ("outlines", "scan") if hasattr(target.machine, key)},

@@ -92,7 +92,7 @@ def test_a_wipe_retracts_over_what_was_just_laid(project, first):
 def test_each_choice_of_seam(project):
     def seams(style, part=""):
         shape = "cylinder(20 mm, 3 mm) - move(box(4 mm, 4 mm, 3 mm), y * -10 mm)"
-        rows = build(project, shape, f"seam = {style}", part=part)[2]
+        rows = build(project, shape, f"seam = {style}; first_layer_compensation = 0 mm", part=part)[2]
         outer = rows[(rows["role"] == "External perimeter") & (rows["fed"] > 0)]
         first = outer[np.unique(outer["layer"], return_index=True)[1]]
         return first["x0"] - 125 + 1j * (first["y0"] - 105), gcode.length(rows[rows["fed"] == 0]).sum()

@@ -98,6 +98,7 @@ def write_prusa_project(slices: Slices, layer_map: LayerMap, staging: StagingDir
         **{"degrees": np.degrees, "bed_outline": _bed_outline(model.machine)},
         **{key: _for_each_layer(model, key, extent, start.position) for key in ("before_layer_code", "layer_code")},
         **{"start_code": _escaped(start.text), "end_code": _escaped(end_code(model, extent, start.position).text)},
+        "plate_only": not build.plan.target.supports_on_part,
     }
     with staging.open(plate.file) as file, zipfile.ZipFile(file, "w") as archive:
         for name, section in _FILES.items():

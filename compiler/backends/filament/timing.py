@@ -5,9 +5,12 @@ import tempfile
 import weakref
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
+from ...checks.bead_checks import BeadCheck, Fault
+from ...checks.bead_findings import BeadFindings
 from ...diagnostics import Code, Report, fail
 from ...geometry.core.arrays import Floats
 from ...ir.extrusion import Filament
@@ -21,10 +24,12 @@ from ...toolpaths.filament.gradients import shares_of
 from ...toolpaths.filament.moves import FED, MIX, ROLE
 from ...toolpaths.filament.plate_paths import SHARED, PlatePaths, RoutedLayer
 from ...toolpaths.filament.strokes import Role
+from .mending import beads_of, mend
 from .safety import safe_limits
 from .start_end_code import guessed_extent, plate_code, start_code
 
 _IN_MEMORY = 1 << 25  # bytes
+_MENDS = 2  # times that a plate is mended and made again
 _MIXING_RANGE = 20  # degC
 
 
@@ -37,18 +42,11 @@ class Trace:
         self.start = start_code(model, guessed_extent(model, plate))
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self.count, self.seconds, position = 0, self.start.seconds + _draw_seconds(model), self.start.position
-        self.by_role = np.zeros((len(plate.placements) + 1, len(Role)))  # filament; the last row is shared
-        self.boxes = np.tile([[np.inf], [-np.inf]], (len(plate.placements) + 1, 1, 2))
-        self.by_input, self.first_mix = np.zeros(model.machine.inputs), 0.0
-        for layer in PlatePaths(build, plate, layer_map).layers(position, report):
-            self._count_in(layer)
-            position = layer.moves[-1, :3]
-            try:
-                pickle.dump(layer, self._file, pickle.HIGHEST_PROTOCOL)
-            except OSError as error:
-                message = f"cannot keep toolpaths in `{tempfile.gettempdir()}`: {error.strerror}"
-                raise fail(Code.UNWRITABLE, message, help="make room there, or set TMPDIR") from None
+        paths = PlatePaths(build, plate, layer_map)
+        for round_ in range(_MENDS + 1):
+            self.faults = self._spool(paths, model, plate, report)
+            if round_ == _MENDS or not mend(paths, self.faults):
+                break
         for placement, laid in zip(plate.placements, self.by_role[:, : Role.SKIRT].sum(axis=1)):
             if not laid:
                 part = next(each for each in build.plan.target.parts if each.name == placement.part)
@@ -57,6 +55,25 @@ class Trace:
         self.code = plate_code(model, self.layers())
         self.seconds += sum(piece.seconds for piece in self.code.pieces) - self.start.seconds
         self.filament = float(self.by_role.sum()) + sum(piece.filament for piece in self.code.pieces)
+
+    def _spool(self, paths: PlatePaths, model: ExtrusionModel, plate: Plate, report: Report) -> list[Fault]:
+        """Makes, keeps and checks every layer, in place of any before. Returns the faults."""
+        self._file.seek(0)
+        self.count, self.seconds, position = 0, self.start.seconds + _draw_seconds(model), self.start.position
+        self.by_role = np.zeros((len(plate.placements) + 1, len(Role)))  # filament; the last row is shared
+        self.boxes = np.tile([[np.inf], [-np.inf]], (len(plate.placements) + 1, 1, 2))
+        self.by_input, self.first_mix = np.zeros(model.machine.inputs), 0.0
+        check = BeadCheck()
+        for layer in paths.layers(position, report):
+            check.add(beads_of(self.count, layer))
+            self._count_in(layer)
+            position = layer.moves[-1, :3]
+            try:
+                pickle.dump(layer, self._file, pickle.HIGHEST_PROTOCOL)
+            except OSError as error:
+                message = f"cannot keep toolpaths in `{tempfile.gettempdir()}`: {error.strerror}"
+                raise fail(Code.UNWRITABLE, message, help="make room there, or set TMPDIR") from None
+        return check.finish(lambda: starmap(beads_of, enumerate(self.layers())))
 
     def _count_in(self, layer: RoutedLayer) -> None:
         self.count, self.seconds = self.count + 1, self.seconds + layer.seconds
@@ -94,6 +111,8 @@ def complete_gcode(build: Build, layer_map: LayerMap, report: Report) -> Build:
     traces = {plate.file: Trace(build, plate, layer_map, report) for plate in plan.plates}
     plates, supports = [], dict.fromkeys((each.part.name for each in plan.parts), 0.0)
     for plate, trace in zip(plan.plates, traces.values()):
+        findings = BeadFindings(trace.faults, [placement.part for placement in plate.placements], plate.file)
+        report.add(*findings.diagnostics({part.name: part.span for part in plan.target.parts}))
         details = {**plate.details, "filament_mm": round(trace.filament, 1)}
         if machine.inputs > 1:
             details["inputs_mm"] = np.round(trace.by_input, 1).tolist()

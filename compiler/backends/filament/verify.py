@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ...diagnostics import Report
+from ...checks.bead_checks import BeadCheck
+from ...checks.bead_findings import BeadFindings
+from ...diagnostics import Code, Diagnostic, Report
 from ...geometry.core.arrays import Floats, lengths
 from ...process.kinematics import Limits
 from ...toolpaths.core.parallel import LayerMap
 from ..verifier import Figures, FileToVerify
+from .gcode_beads import FileBeads, Unchecked
 from .safety import ROUNDING, faulty_limit, flow_of, hazards
-from .simulator import OFFSET, replay
+from .simulator import OFFSET, Replay, replay
 
 _TIME_SLACK = 0.02
 _FILAMENT_SLACK = 0.002
@@ -66,7 +69,26 @@ def verify_text(file: FileToVerify, text: bytes, layer_map: LayerMap, report: Re
         planned = file.plate.get("filament_mm", 0.0), file.plate.get("model_time_s") or file.plate.get("time_s", 0.0)
         figures |= {"planned_mm3": round(planned[0] * area, 2), "planned_s": planned[1]}
         report.add(*map(file.differs, _differences(file.plate, heights, (filament, seconds), planned)))
-    return figures
+    return figures | _bead_figures(file, text, run, report)
+
+
+def _bead_figures(file: FileToVerify, text: bytes, run: Replay, report: Report) -> Figures:
+    from .gcode_writer import object_names  # which imports this module
+
+    try:
+        beads = FileBeads(text, run)
+    except Unchecked as reason:
+        report.add(Diagnostic(Code.BEADS_UNCHECKED, f"the beads of `{file.path}` were not checked: {reason}"))
+        return {}
+    check = BeadCheck()
+    for layer in beads.layers():
+        check.add(layer)
+    parts = [placement["part"] for placement in file.plate["placements"]] if file.plate else []
+    part_of = dict(zip(object_names(parts), parts))
+    names = [part_of.get(label, label) for label in beads.labels]
+    findings = BeadFindings(check.finish(beads.layers), names, str(file.path))
+    report.add(*findings.diagnostics({}))
+    return findings.figures()
 
 
 def _limits(file: FileToVerify) -> Mapping[str, Any]:

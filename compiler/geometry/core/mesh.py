@@ -95,6 +95,12 @@ class Mesh:
         return float(self.volumes.sum())
 
     @cached_property
+    def lines_void(self) -> Flags:
+        """Which triangles belong to the shell of a closed void."""
+        shell = self.edges.pieces()
+        return np.asarray((np.bincount(shell, self.volumes) < 0)[shell])
+
+    @cached_property
     def edges(self) -> Edges:
         return pair_edges(self.triangles, len(self.vertices))
 

@@ -11,12 +11,15 @@ from ..core.topology import components
 from ..spatial.vertical_rays import floors_under
 from .overhangs import overhangs
 
+LEAST_SLOPE_AREA = 6.0  # mm2 seen from above: a smaller slope gets no support, however flat. A rule of thumb
+
 _ON_BED = 0.1 - TIE  # the first layer takes in what starts this low
 _LEVEL = np.cos(np.radians(5) - TIE_ANGLE)
 _ONE_SIDED = 0.35  # a ceiling whose walls pull one way by more than this share is a cantilever
 _ARCHED = 0.1  # the least mean slope of an arch
 _LEDGE_RISE = 0.8 - TIE  # a slope that overhangs for less height than this holds itself up
 _MARGIN = 1.0  # how far a support stands out beyond what it carries
+_NO_ROOM = 0.3 + TIE  # a support needs more height than this
 _SAMPLES = 400  # of the overhangs, for the drop to what is under them
 _SAMPLE_OFFSET = 0.4937  # of a step: a half would fall just between triangles of equal area
 
@@ -39,7 +42,7 @@ def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_brid
     ceiling = (rise < -_LEVEL) & (above >= _ON_BED)
     lies = (rise < -_LEVEL) & ~ceiling
     bridged = _bridges(mesh, vertices, rotation, ceiling, max_bridge)
-    steep = overhangs(rise, overhang_angle) & (above >= _ON_BED) & ~bridged
+    steep = overhangs(rise, overhang_angle) & (above >= _NO_ROOM) & ~bridged & ~mesh.lines_void
     shadows = _supported_shadows(mesh, vertices, steep, rise, ledge, max_bridge)
     below = reach = 0.0
     if shadows.any():
@@ -84,7 +87,8 @@ def _supported_shadows(
         & (width < max_bridge / 4 - TIE)
         & _is_roof(patch, corners, normals)
     )
-    held = arch | ((width < ledge - TIE) & (climb < _LEDGE_RISE))
+    is_slope = sloped > 2 * _ARCHED * area
+    held = arch | ((width < ledge - TIE) & (climb < _LEDGE_RISE)) | (is_slope & (area < LEAST_SLOPE_AREA - TIE))
     shadows[triangles] = shadow * (~held * (1 + _MARGIN * rim / 2 / np.maximum(area, 1e-9)))[patch]
     return shadows
 
@@ -97,7 +101,7 @@ def _is_roof(patch: Ints, corners: Floats, normals: Floats) -> Flags:
 
 
 def _bridges(mesh: Mesh, vertices: Floats, rotation: Floats, ceiling: Flags, longest: float) -> Flags:
-    """The level ceilings that walls carry from opposite sides, no further apart than `longest`, with no hole."""
+    """The level ceilings that walls carry from opposite sides, no further apart than `longest`."""
     triangle, side = np.nonzero(ceiling[:, None] & (mesh.edges.across >= 0))
     if not len(triangle):
         return ceiling
@@ -111,9 +115,12 @@ def _bridges(mesh: Mesh, vertices: Floats, rotation: Floats, ceiling: Flags, lon
     owner, along = patch[triangle[carried]], along[carried]
     walls, pull = sum_by(owner, lengths(along), count), lengths(sum_by(owner, along, count))
     spans = (pull < _ONE_SIDED * walls) & (2 * sum_by(patch, mesh.areas, count) <= (longest + TIE) * walls)
-    # The wall round a hole has nothing to start from. It is a ring of edges that nothing carries.
+    # A ring of edges that nothing carries is the rim of a cap, or a hole. A hole is bridged in steps, unless wide.
     free = ~inner & ~carried
     chain = components(len(vertices), tail[free], head[free])
     ring = np.bincount(chain[tail[free]], minlength=len(vertices)) >= np.bincount(chain, minlength=len(vertices))
-    spans[patch[triangle[free][ring[chain[tail[free]]]]]] = False
+    (x0, y0, _), (x1, y1, _), own = vertices[tail[free]].T, vertices[head[free]].T, chain[tail[free]]
+    area = sum_by(own, (x0 - x1) * (y0 + y1) / 2, len(vertices))  # positive for a hole
+    unbridged = ring & ((area <= 0) | (area > np.pi * longest**2 / 4))
+    spans[patch[triangle[free][unbridged[own]]]] = False
     return np.asarray(ceiling & spans[patch])

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.kernels import lean_kernel
-from ...geometry.core.arrays import Flags, Floats, Ints
+from ...geometry.core.arrays import Flags, Floats, Ints, lengths, unit
 from ...geometry.polygons.signed_distance import DepthMap, Raster
-from .strokes import Bead
+from .strokes import RING, ROLE, Bead, Role, divided, joined, middles, reopened, without_stubs
 
 ANCHOR = 2.5  # how far a skin or a bridge runs on past the place that needs it
 
@@ -18,6 +18,13 @@ _DIRECTIONS = np.arange(60) * np.pi / 60
 _SAMPLES = 120  # of a patch, for each direction
 _STRAY = 0.5  # how far a line may run outside the layer and still count as in it, in mm
 _ANYWHERE = -128  # below every depth
+_MOSTLY = 0.8  # of a patch must be spanned, for walls to give way to its lines
+_ASKEW = 0.3  # the sine of the angle from which a wall crosses the lines
+
+# These are in bead widths.
+_OFF_EDGE = 0.75  # a line that stands out by less rests on the edge, whichever way it runs
+_SEAT = 1.4  # walls give way this far from a bridge, so that its lines end well on the layer below
+_BLOCKING = 4  # a shorter wall across a bridge is only a corner
 
 
 class Patches(NamedTuple):
@@ -26,43 +33,105 @@ class Patches(NamedTuple):
     pixels: Ints  # flat indices
     patch: Ints
     spanned: Flags  # a line of the patch's direction runs within the layer to the one below, both ways
-    arched: Flags  # it lies between two near sides of the layer below, as in the roof of a bore
     angles: Floats
 
 
-def patches_of(raster: Raster, hanging: Flags, own: DepthMap, below: DepthMap, longest: float) -> Patches:
-    """Groups the `hanging` pixels into patches and picks their directions. Clears `hanging` as it goes."""
-    seeds = np.flatnonzero(hanging)
-    pixels, patch = np.empty_like(seeds), np.empty_like(seeds)
-    _gather(hanging.ravel(), seeds, raster.shape[1], pixels, patch)
-    scale, limit = raster.reach / raster.level(raster.reach) / raster.pixel, int(longest / raster.pixel) + 2
+class Spans(NamedTuple):
+    """Measures straight lines that run within a layer, from the layer below to the layer below."""
 
-    def spans(through: Ints, angles: Floats, stray: int, limit: int) -> Floats:
+    raster: Raster
+    own: DepthMap
+    below: DepthMap
+    longest: float
+
+    @property
+    def _limit(self) -> int:
+        return int(self.longest / self.raster.pixel) + 2
+
+    def _lengths(self, through: Ints, angles: Floats, stray: int, limit: int) -> Floats:
+        raster = self.raster
         lengths, angles = np.empty(np.broadcast_shapes(through.shape, angles.shape)), angles + 0 * through
-        through = np.broadcast_to(through, lengths.shape).flatten()
-        _spans(own, below, through, angles.ravel(), stray, limit, scale, lengths.ravel())
+        through, scale = np.broadcast_to(through, lengths.shape).flatten(), raster.reach / raster.level(raster.reach)
+        _spans(self.own, self.below, through, angles.ravel(), stray, limit, scale / raster.pixel, lengths.ravel())
         return lengths
 
-    sizes, stray = np.bincount(patch), raster.level(-_STRAY)
-    rank = np.arange(len(patch)) - (sizes.cumsum() - sizes)[patch]
-    sampled = np.flatnonzero(rank % (sizes // _SAMPLES + 1)[patch] == 0)
-    lengths = spans(pixels[sampled, None], _DIRECTIONS, stray, limit)
-    costs = np.add.reduceat(lengths + 8 * limit * (lengths > limit), np.flatnonzero(rank[sampled] == 0))
-    angles = _DIRECTIONS[costs.argmin(axis=1)]
-    spanned, arched = spans(pixels, angles[patch], stray, limit) <= limit, np.zeros(len(pixels), bool)
-    across = spans(pixels[~spanned, None], np.arange(4) * np.pi / 4, _ANYWHERE, limit // 2)
-    arched[~spanned] = (across <= limit // 2).any(axis=1)
-    return Patches(pixels, patch, spanned, arched, angles)
+    def directions(self, pixels: Ints, patch: Ints) -> Floats:
+        """For each patch, the direction whose lines rest at both ends most often, and then are shortest."""
+        sizes, limit = np.bincount(patch), self._limit
+        rank = np.arange(len(patch)) - (sizes.cumsum() - sizes)[patch]
+        sampled = np.flatnonzero(rank % (sizes // _SAMPLES + 1)[patch] == 0)
+        lengths = self._lengths(pixels[sampled, None], _DIRECTIONS, self.raster.level(-_STRAY), limit)
+        costs = np.add.reduceat(lengths + 8 * limit * (lengths > limit), np.flatnonzero(rank[sampled] == 0))
+        return np.asarray(_DIRECTIONS[costs.argmin(axis=1)])
+
+    def reach(self, pixels: Ints, angles: Floats) -> Flags:
+        """Whether the line through each pixel rests at both ends."""
+        return self._lengths(pixels, angles, self.raster.level(-_STRAY), self._limit) <= self._limit
+
+    def arch(self, pixels: Ints) -> Flags:
+        """Whether each pixel lies between two near sides of the layer below, as in the roof of a bore."""
+        across = self._lengths(pixels[:, None], np.arange(4) * np.pi / 4, _ANYWHERE, self._limit // 2)
+        return np.asarray((across <= self._limit // 2).any(axis=1))
+
+    def patches(self, hanging: Flags) -> Patches:
+        """Groups the `hanging` pixels into patches and picks their directions. Clears `hanging` as it goes."""
+        pixels, patch = flooded(hanging, np.flatnonzero(hanging))
+        angles = self.directions(pixels, patch)
+        return Patches(pixels, patch, self.reach(pixels, angles[patch]), angles)
+
+
+def flooded(marked: Flags, seeds: Ints) -> tuple[Ints, Ints]:
+    """The marked pixels that are connected to the seeds, patch by patch, and their patches. Clears their marks."""
+    pixels, patch = np.empty((2, np.count_nonzero(marked)), np.int64)
+    count = _gather(marked.ravel(), seeds, marked.shape[1], pixels, patch)
+    return pixels[:count], patch[:count]
+
+
+def cleared_for_bridges(
+    raster: Raster, walls: Floats, own: DepthMap, below: DepthMap, bead: Bead
+) -> tuple[Floats, DepthMap | None]:
+    """Takes out the inner walls that would stop a bridge's lines short of the layer below.
+
+    Returns the other walls, and the region that the lines may then fill, if any wall was taken.
+    """
+    within, ledge = own > raster.level(bead.depth(1)), raster.level(-_OFF_EDGE * bead.width)
+    if not (within & (below < ledge)).any():
+        return walls, None
+    is_inner = (walls[:, RING] > 1) | (walls[:, ROLE] == Role.GAP_FILL)
+    if not is_inner.any():
+        return walls, None
+    patches = Spans(raster, own, below, _LONGEST_SPAN).patches(within & (below < 0))
+    wide = np.bincount(patches.patch, below.take(patches.pixels) < ledge) > 0
+    bridged = wide & (np.bincount(patches.patch, patches.spanned) >= _MOSTLY * np.bincount(patches.patch))
+    pieces = divided(walls[is_inner], bead.width)[0]
+    centres, steps = middles(pieces), pieces[:, 2:4] - pieces[:, :2]
+    patch_at = np.full(raster.shape, -1, np.int32)
+    patch_at.flat[patches.pixels] = np.where(bridged[patches.patch], patches.patch, -1)
+    # A wall is in the way if it runs across the lines, with the bridge under it or just beside it.
+    beside = unit(steps)[:, ::-1] * [-1, 1] * bead.spacing
+    patch = np.max([patch_at.take(raster.pixels_at(centres + side * beside)) for side in (-1, 0, 1)], axis=0)
+    angles = patches.angles[patch]
+    across = np.abs(steps[:, 1] * np.cos(angles) - steps[:, 0] * np.sin(angles))
+    crossing = (patch >= 0) & (across > _ASKEW * lengths(steps))
+    blocked = np.bincount(patch[crossing], across[crossing], len(bridged)) > _BLOCKING * bead.width
+    if not blocked.any():
+        return walls, None
+    air = raster.of_pixels(patches.pixels[blocked[patches.patch]])
+    taken = (raster.at(air, centres) > -_SEAT * bead.width) & (raster.at(own, centres) > bead.depth(1.3))
+    kept = without_stubs(reopened(pieces[~taken]), 2 * bead.width)
+    free = np.minimum(raster.grown(own, -bead.depth(1)), raster.grown(air, (_SEAT + 2) * bead.width))
+    if len(kept):
+        free = np.minimum(free, raster.grown(raster.distances(kept), -bead.spacing / 2))
+    return joined([reopened(walls[~is_inner]), kept]), free
 
 
 def bridge_regions(
     raster: Raster, inside: DepthMap, sparse: DepthMap | None, own: DepthMap, below: DepthMap, bead: Bead
 ) -> list[tuple[float, DepthMap]]:
     """Each direction, with the region that is spanned that way. An earlier region comes before a later one."""
-    # A line that stands out by less than its own width rests on the edge, whichever way it runs.
-    if not ((inside > 0) & (below < (ledge := raster.level(-0.75 * bead.width)))).any():
+    if not ((inside > 0) & (below < (ledge := raster.level(-_OFF_EDGE * bead.width)))).any():
         return []
-    patches = patches_of(raster, (inside > 0) & (below < 0), own, below, _LONGEST_SPAN)
+    patches = Spans(raster, own, below, _LONGEST_SPAN).patches((inside > 0) & (below < 0))
     angles, wide = patches.angles, np.bincount(patches.patch, below.take(patches.pixels) < ledge) > 0
     if len(np.unique(angles[wide])) > _MOST_ANGLES:  # the small patches share theirs
         step = np.pi / _MOST_ANGLES
@@ -81,8 +150,8 @@ def bridge_regions(
 
 
 @lean_kernel
-def _gather(left: Flags, seeds: Ints, columns: int, pixels: Ints, patch: Ints) -> None:
-    """Flood fill: lists the marked pixels patch by patch, and clears their marks."""
+def _gather(left: Flags, seeds: Ints, columns: int, pixels: Ints, patch: Ints) -> int:
+    """Flood fill: lists the marked pixels patch by patch, clears their marks, and returns their count."""
     count = at = patches = 0
     for index in range(len(seeds)):
         if left[seeds[index]]:
@@ -94,6 +163,7 @@ def _gather(left: Flags, seeds: Ints, columns: int, pixels: Ints, patch: Ints) -
                         pixels[count], left[beside], count = beside, False, count + 1
                 patch[at], at = patches, at + 1
             patches += 1
+    return count
 
 
 @lean_kernel

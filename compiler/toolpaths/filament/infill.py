@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats
+from ...geometry.core.arrays import Floats
 from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap
 from ...ir.extrusion import ExtrusionMachine
@@ -18,12 +18,14 @@ from .sections import Stack
 from .strokes import (
     HANG,
     IN_TURN,
+    OPENS,
     RING,
     ROLE,
     Bead,
     Role,
     divided,
     joined,
+    merged,
     middles,
     reopened,
     stroke_lengths,
@@ -36,6 +38,10 @@ _SHOWN_OVERLAP = 0.15  # more where it shows, which closes the pinholes between 
 _LEAST_TOP = 30.0  # mm2 that show in a layer; on less, the order of lines cannot be seen
 _SOLID_LINK = 25  # the longest link between two lines, in bead spacings
 _NEARLY_SOLID = 0.9  # a field this dense is laid in plain lines, whatever the pattern
+_SHOWN_ANCHOR = 1.2  # of a bridge, where nothing covers it
+_ROLE_STEP = 0.5  # a line's role is judged at points this far apart
+_SHORT_REST = 2.0
+_LEAST_SPAN = 3.5  # a shorter line over sparse infill crosses one or two of its cells, and needs no slowing
 _CLOSE_LINES = 3  # infill whose lines are within so many beads carries a skin's edge by itself
 
 
@@ -93,14 +99,18 @@ class Interior:
                 inside = np.minimum(inside, -raster.grown(raster.of(small), 2 * bead.spacing))
         return inside
 
-    def strokes(self, layer: int, bead: Bead, regions: Sparse) -> Floats:
+    def strokes(self, layer: int, bead: Bead, regions: Sparse, cleared: DepthMap | None) -> Floats:
+        """`cleared` is what walls gave up to bridges."""
         raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
         left, found = raster.grown(own, -bead.depth(self.walls)), []
+        left = left if cleared is None else np.maximum(left, cleared)
         for direction, region in bridge_regions(raster, left, regions.own, own, below, bead) if layer else []:
+            # Its anchors stay short where they would show in a top.
+            region = np.minimum(region, np.maximum(self.stack[layer + 1].depths, raster.grown(-below, _SHOWN_ANCHOR)))
             loops = raster.loops(np.minimum(left, region), _edge(bead))
             rows = filled(loops, Lines(direction, bead.spacing), 4 * bead.spacing)
-            found.append(strokes_of(rows, bead.spacing, Role.BRIDGE_INFILL))
-            found[-1][:, HANG], left = 1, np.minimum(left, -region)
+            found.append(self._with_roles(layer, rows, bead, regions.below, below))
+            left = np.minimum(left, -region)
         found = [without_stubs(joined([*found, self._skin(layer, bead, left, regions)]), bead.width)]
         if regions.own is not None and self.density > 0:
             sparse = np.minimum(left, regions.own)
@@ -134,27 +144,40 @@ class Interior:
         strokes[:, RING] = IN_TURN * is_top
         return strokes
 
-    def _with_roles(self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None) -> Floats:
-        """Labels solid lines: top surface if exposed anywhere, and bridge if over sparse infill anywhere."""
+    def _with_roles(
+        self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None, below: DepthMap | None = None
+    ) -> Floats:
+        """Labels solid lines: top surface if exposed anywhere, but bridge just where they span.
+
+        They span sparse infill, and, if `below` is given, the air outside that.
+        """
         raster, strokes = self.stack.raster, strokes_of(rows, bead.spacing, Role.SOLID_INFILL)
-        pieces, source = divided(rows, bead.width)
+        if not (layer and len(rows)):
+            return strokes
+        pieces, source = divided(strokes, _ROLE_STEP)
+        centres = middles(pieces)
         # A link goes with the line before it, so that the speed changes only between lines.
         line = np.cumsum(rows[:, IS_LINE], dtype=np.int64)
-
-        def anywhere(holds: Flags) -> Flags:
-            return np.asarray(np.bincount(line[source[holds]], minlength=len(rows) + 1)[line] > 0)
-
-        if layer:
-            strokes[anywhere(raster.at(self.stack[layer + 1].depths, middles(pieces)) < 0), ROLE] = (
-                Role.TOP_SOLID_INFILL
-            )
+        shown = raster.at(self.stack[layer + 1].depths, centres) < 0
+        is_top = np.bincount(line[source[shown]], minlength=len(rows) + 1)[line] > 0
+        strokes[is_top, ROLE] = Role.TOP_SOLID_INFILL
+        spanning = np.zeros(len(pieces), bool)
         if sparse_below is not None:
-            depth = np.maximum(raster.at(sparse_below, pieces[:, :2]), raster.at(sparse_below, pieces[:, 2:4]))
-            strokes[anywhere(depth > bead.spacing / 8), ROLE] = Role.BRIDGE_INFILL
-            # The lines below stop short of the tip of their region, so a turn at its very edge may hang too.
-            edge = source[depth > -bead.spacing / 8]
-            strokes[edge[stroke_lengths(strokes[edge]) < 5 * bead.width], ROLE] = Role.BRIDGE_INFILL
-        return strokes
+            spanning = raster.at(sparse_below, centres) > 0
+            spans = np.bincount(line[source], stroke_lengths(pieces) * spanning * rows[source, IS_LINE])
+            spanning &= (spans > _LEAST_SPAN)[line[source]]
+        if below is not None:
+            spanning |= raster.at(below, centres) < _ROLE_STEP
+        if not spanning.any():
+            return strokes
+        # A short rest between two spans is not worth a change of speed, unless it shows.
+        run = np.cumsum((pieces[:, OPENS] > 0) | (spanning != np.roll(spanning, 1)))
+        short = (np.bincount(run, stroke_lengths(pieces)) < _SHORT_REST) & (np.bincount(run, shown) == 0)
+        path = np.cumsum(pieces[:, OPENS], dtype=np.int64)
+        spanning |= short[run] & (np.bincount(path, spanning) > 0)[path]
+        pieces[:, ROLE] = np.where(spanning, Role.BRIDGE_INFILL, strokes[source, ROLE])
+        pieces[:, HANG] = spanning * (below is not None)
+        return merged(pieces)
 
     def _infill(self, layer: int, bead: Bead, sparse: DepthMap) -> Floats:
         raster, height = self.stack.raster, float(self.stack.tops[layer] - self.stack.thicknesses[layer] / 2)

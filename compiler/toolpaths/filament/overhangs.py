@@ -1,4 +1,4 @@
-"""Finds the stretches of wall that have air under them, and which of those cannot be printed as bridges."""
+"""Cuts back the ends of thin walls that have air under them."""
 
 from typing import NamedTuple
 
@@ -6,19 +6,16 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, sum_by
 from .sections import Stack
-from .strokes import OPENS, RING, divided, joined, middles, reopened, stroke_lengths
+from .strokes import OPENS, RING, divided, joined, reopened, stroke_lengths
 from .walls import Walls, walls_of
 
-_DOUBT = 0.08  # in mm: what a depth map, a seam's gap and the space between samples may hide
-_STRAIGHT = 0.82  # a bridge's chord over its length
-_CORNER = 0.4  # in mm: what a wall may cut off a corner
+_ON_AIR = 1.27  # in bead widths: a bead this far from the middle of those below does not touch them
 
 
 class Stretches(NamedTuple):
     """For each stroke, measures of the unsupported stretch that it belongs to."""
 
     length: Floats
-    chord: Floats
     dangles: Flags  # the path ends there
 
 
@@ -30,16 +27,17 @@ def _stretches(strokes: Floats, loose: Flags) -> Stretches:
     label = np.where(loose, np.cumsum(opens | ~np.roll(loose, 1)), 0)
     names, wraps = np.arange(len(strokes) + 1), closed & loose[first] & loose[last]
     names[label[last[wraps]]] = label[first[wraps]]
-    label, steps = names[label], strokes[:, 2:4] - strokes[:, :2]
-    length, dx, dy = (sum_by(label, each, len(names))[label] for each in (stroke_lengths(strokes), *steps.T))
-    return Stretches(length, np.hypot(dx, dy), loose & np.isin(label, label[np.r_[first[~closed], last[~closed]]]))
+    label = names[label]
+    length = sum_by(label, stroke_lengths(strokes), len(names))[label]
+    return Stretches(length, loose & np.isin(label, label[np.r_[first[~closed], last[~closed]]]))
 
 
 class OverhangingWalls:
-    """The walls of consecutive layers, asked for upward. A bead may stand out by `ledge` from the wall under it."""
+    """The walls of consecutive layers, asked for upward. The first spreads out by `squash` as it is laid."""
 
-    def __init__(self, stack: Stack, count: int, ledge: float) -> None:
-        self._stack, self._count, self.ledge = stack, count, ledge - _DOUBT
+    def __init__(self, stack: Stack, count: int, squash: float) -> None:
+        self._stack, self._count, self._ledge = stack, count, _ON_AIR * stack.width
+        self._squash = squash
         self._kept: dict[int, Walls] = {}
 
     def walls(self, layer: int) -> Walls:
@@ -49,23 +47,17 @@ class OverhangingWalls:
         if not (layer and rings < len(strokes) and self._loose(layer, strokes[rings:]).any()):
             return Walls(strokes.copy(), thin)
         pieces = divided(strokes[rings:], width / 4)[0]
-        length, _, dangles = _stretches(pieces, self._loose(layer, pieces))
+        length, dangles = _stretches(pieces, self._loose(layer, pieces))
         return Walls(joined([strokes[:rings], reopened(pieces[~(dangles & (length <= width))])]), thin)
-
-    def unspanned(self, layer: int) -> Floats:
-        """Points of the walls that are on air and do not run nearly straight from one rest to another."""
-        pieces = divided(self.walls(layer).strokes, self._stack.width / 4)[0]
-        if not (loose := self._loose(layer, pieces)).any():
-            return np.empty((0, 2))
-        length, chord, dangles = _stretches(pieces, loose)
-        return middles(pieces[dangles | (loose & (chord < _STRAIGHT * length - _CORNER))])
 
     def _whole(self, layer: int) -> Walls:
         if layer not in self._kept:
             stack = self._stack
 
             def below(points: Floats) -> Floats:
-                return stack.raster.at(stack[layer - 1].depths, points) if layer else np.full(len(points), np.inf)
+                if not layer:
+                    return np.full(len(points), np.inf)
+                return stack.raster.at(stack[layer - 1].depths, points) + self._squash * (layer == 1)
 
             self._kept = {each: walls for each, walls in self._kept.items() if abs(each - layer) == 1}
             self._kept[layer] = walls_of(stack[layer].outline, stack.bead(layer), self._count, below)
@@ -76,6 +68,6 @@ class OverhangingWalls:
         raster, ends = self._stack.raster, strokes[:, :4].reshape(-1, 2)
         loose = raster.at(self._stack[layer - 1].depths, ends) < self._stack.width / 2
         if loose.any():
-            apart = raster.distances(self._whole(layer - 1).strokes, self.ledge + 2 * raster.pixel)
-            loose[loose] = raster.at(apart, ends[loose]) > self.ledge
+            apart = raster.distances(self._whole(layer - 1).strokes, self._ledge + 2 * raster.pixel)
+            loose[loose] = raster.at(apart, ends[loose]) > self._ledge
         return np.asarray(loose[::2] | loose[1::2])

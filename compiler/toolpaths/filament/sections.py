@@ -1,17 +1,23 @@
 """A part's layers as outlines and signed distance fields, in an LRU cache since neighbouring layers need them too."""
 
 from collections import OrderedDict
+from collections.abc import Callable
+from functools import reduce
+from operator import sub
 from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
+from manifold3d import CrossSection
 
 from ...geometry.core.arrays import Floats
 from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap, Raster
 from ...geometry.slicing.section import OpenSection
+from ...ir.extrusion import Filament
 from ...process.extrusion import bead_spacing
 from ..core.slices import Slices
+from .counterbores import STEPS, holes_on_air, step_cuts
 from .strokes import Bead
 
 _CHORD = 0.0125  # outline points that stand out less than this are dropped
@@ -26,19 +32,20 @@ class Section(NamedTuple):
 
 
 class Stack:
-    def __init__(self, slices: Slices, width: float, near: float, reach: float, kept: int) -> None:
+    def __init__(self, slices: Slices, width: float, near: float, reach: float, kept: int, filament: Filament) -> None:
         """`width` is a bead's. Distances are exact as far as `near`, and a region may grow by `reach`."""
-        self._given = slices, width, near, reach, kept
+        self._given = slices, width, near, reach, kept, filament
         pixel = width / _PIXELS_IN_BEAD
-        self.width, self._near = width, near + pixel
+        self.width, self._near, self._filament = width, near + pixel, filament
         self.slices, self.raster = slices, Raster.around(slices.bounds[:, :2], pixel, reach + pixel)
+        self.grazing = self.raster.level(-pixel / 2)  # counts as in the part, so that no thin wall slips between pixels
         self.tops, self.thicknesses = slices.tops, slices.thicknesses
         self._edges = np.r_[0, self.tops]
         self.bottoms = self.tops - self.thicknesses
         self.count = min(int(np.searchsorted(self.bottoms, slices.bounds[1, 2])), len(slices))
         self._nothing = Section(Polygons.of([]), self.raster.empty())
-        self._blocks: OrderedDict[int, tuple[Lock, list[Section]]] = OrderedDict()
-        self._lock, self._most = Lock(), kept // _BLOCK + 2
+        self._cut, self._stepped = (_Blocks(make, kept // _BLOCK + 3) for make in (self._cut_block, self._step_block))
+        self._steps: dict[int, list[list[Polygons]]] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         """Pickles without the cached layers."""
@@ -46,19 +53,11 @@ class Stack:
 
     def __getitem__(self, layer: int) -> Section:
         """A layer's section; empty under the bed and above the part."""
-        if not 0 <= layer < self.count:
-            return self._nothing
-        number = layer // _BLOCK
-        with self._lock:
-            lock, block = self._blocks.setdefault(number, (Lock(), []))
-            self._blocks.move_to_end(number)
-            if len(self._blocks) > self._most:
-                self._blocks.popitem(last=False)
-        with lock:
-            if not block:
-                layers = range(number * _BLOCK, min((number + 1) * _BLOCK, self.count))
-                block += list(map(self._section, layers, self.slices.outlines(layers)))
-        return block[layer % _BLOCK]
+        return self._stepped[layer] if 0 <= layer < self.count else self._nothing
+
+    def _cut_block(self, layers: range) -> list[Section]:
+        layers = range(layers.start, min(layers.stop, self.count))
+        return list(map(self._section, layers, self.slices.outlines(layers)))
 
     def _section(self, layer: int, segments: Floats) -> Section:
         try:
@@ -66,6 +65,34 @@ class Stack:
         except OpenSection as gap:
             raise self.slices.open_section(layer, gap.x, gap.y) from None
         return Section(outline, self.raster.of(outline, self._near))
+
+    def _of(self, region: CrossSection) -> Section:
+        outline = Polygons.from_clipper(region).simplify(_CHORD).self_union()
+        return Section(outline, self.raster.of(outline, self._near))
+
+    def _step_block(self, layers: range) -> list[Section]:
+        found = []
+        for layer in range(layers.start, min(layers.stop, self.count)):
+            section = self._cut[layer]
+            if cuts := [steps[rank] for rank in range(STEPS) for steps in self._steps_from(layer - rank)]:
+                section = self._of(reduce(sub, (cut.region for cut in cuts), section.outline.region))
+            found.append(section)
+        return found
+
+    def _steps_from(self, layer: int) -> list[list[Polygons]]:
+        """The cuts of each ceiling in this layer that is bridged in steps."""
+        if not 0 < layer < self.count - STEPS:
+            return []
+        if layer not in self._steps:
+            outline, below, found = self._cut[layer].outline, self._cut[layer - 1], []
+            ledge, longest = self._filament.critical_distance, self._filament.max_bridge
+            if holes := holes_on_air(self.raster, outline, below.depths, ledge):
+                above = self._cut[layer + STEPS].outline.region.offset(ledge)
+                for cuts in step_cuts(self.raster, outline, below.outline, holes, ledge, longest):
+                    if ((cuts[0] ^ outline.region) - above).is_empty():  # the steps never break through a thin roof
+                        found.append(list(map(Polygons.from_clipper, cuts)))
+            self._steps[layer] = found
+        return self._steps[layer]
 
     def bead(self, layer: int) -> Bead:
         thickness = float(self.thicknesses[min(max(layer, 0), len(self.thicknesses) - 1)])
@@ -78,3 +105,23 @@ class Stack:
     def under(self, layer: int, distance: float) -> range:
         """The layers that end less than a distance under this one, with the bed as layer -1."""
         return range(int(self._edges.searchsorted(self.bottoms[layer] - distance + _SLACK)) - 1, layer)
+
+
+class _Blocks:
+    """Sections that are made a block of layers at a time, once, whichever thread asks first."""
+
+    def __init__(self, make: Callable[[range], list[Section]], most: int) -> None:
+        self._make, self._most, self._lock = make, most, Lock()
+        self._blocks: OrderedDict[int, tuple[Lock, list[Section]]] = OrderedDict()
+
+    def __getitem__(self, layer: int) -> Section:
+        number = layer // _BLOCK
+        with self._lock:
+            lock, block = self._blocks.setdefault(number, (Lock(), []))
+            self._blocks.move_to_end(number)
+            if len(self._blocks) > self._most:
+                self._blocks.popitem(last=False)
+        with lock:
+            if not block:
+                block += self._make(range(number * _BLOCK, (number + 1) * _BLOCK))
+        return block[layer % _BLOCK]

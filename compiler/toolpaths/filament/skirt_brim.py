@@ -47,7 +47,7 @@ def _foot(body: PartPaths, machine: ExtrusionMachine) -> tuple[CrossSection, Cro
     whole = body.columns[0].whole
     supports = stack.raster.loops(body.supports.region(0, whole)).listed() if whole else []
     solid = CrossSection([loop for loop in _loops(own) if CrossSection([loop]).area() > 0])
-    needed = _BRIM * (own.area() < firm_foot(float(stack.tops[stack.count - 1])))
+    needed = _BRIM * (body.wants_brim or own.area() < firm_foot(float(stack.tops[stack.count - 1])))
     return own + CrossSection(supports), solid, needed if machine.brim is None else machine.brim
 
 

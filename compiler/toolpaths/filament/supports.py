@@ -1,7 +1,5 @@
 """Filament supports: projects each overhang down to the bed or the part, with a dense interface and a gap all round."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -12,15 +10,14 @@ from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap
 from ...ir.extrusion import ExtrusionMachine, Filament
 from ...process.extrusion import SUPPORT_MARGIN
-from .bridges import patches_of
+from ..core.parallel import LayerMap
+from .bridges import flooded
 from .infill_patterns import Lines, filled
-from .overhangs import OverhangingWalls
 from .sections import Stack
 from .strokes import Bead, Role, joined, strokes_of, without_stubs
+from .support_needs import SUSTAINED, needing_support
 
-_SUSTAINED = 0.8  # a slope must overhang for this height to need support: a narrow ledge needs none
 _SMOOTHING = 1.2
-_SPECK = 3  # pixels: fewer are the corner of a chamfer
 _INTERFACE_PITCH = 1.5  # in bead spacings
 _FOOT_PITCH = 2.0
 
@@ -42,67 +39,65 @@ class Columns(NamedTuple):
     interface: Outline | None = None
 
 
+class Mends(NamedTuple):
+    """What the check of the beads found, as rows of x, y and layer."""
+
+    hanging: Floats  # beads that need a support
+    trapped: Floats  # beads of supports that could not be taken out
+
+
 def furthest_look(machine: ExtrusionMachine, filament: Filament, width: float) -> float:
     """How far from a layer's outline the supports need its distance field."""
-    slope = (_SUSTAINED + machine.layers[-1]) / np.tan(filament.overhang_angle)
-    return float(max(slope, filament.critical_distance + width, machine.support_clearance + 2 * width))
+    slope = (SUSTAINED + machine.layers[-1]) / np.tan(filament.overhang_angle)
+    return float(max(slope, filament.critical_distance, machine.support_clearance + 2 * width))
 
 
-@dataclass(frozen=True, eq=False)
 class SupportPaths:
-    stack: Stack
-    machine: ExtrusionMachine
-    filament: Filament
-    walls: int
+    def __init__(self, stack: Stack, machine: ExtrusionMachine, filament: Filament) -> None:
+        self.stack, self.machine, self._filament = stack, machine, filament
+        self._overhangs: list[Ints] = []  # each layer's pixels that need support
+        self._trapped: dict[int, Ints] = {}  # by layer, pixels of the supports that are left out
+        self._lowest: Ints | None = None  # each pixel's first layer of the part, if no support may stand on that
 
-    def overhangs(self, ranks: range) -> list[Ints]:
-        """The pixels that need support in each layer, counted from the top."""
-        overhanging = OverhangingWalls(self.stack, self.walls, self.filament.critical_distance)
-        layers = [self.stack.count - 1 - each for each in reversed(ranks)]
-        return [self._overhang(each, overhanging) if each else np.empty(0, np.int64) for each in layers][::-1]
+    def survey(self, layer_map: LayerMap, *, on_part: bool) -> None:
+        stack = self.stack
+        self._overhangs = needing_support(stack, self._filament, layer_map)
+        if not on_part:
+            self._lowest = np.full(stack.raster.shape, stack.count, np.int32)
+            for layer, pixels in enumerate(layer_map(self._undersides, stack.count)):
+                self._lowest.flat[pixels] = np.minimum(self._lowest.take(pixels), layer)
 
-    def _overhang(self, layer: int, overhanging: OverhangingWalls) -> Ints:
-        raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
-        # Half a pixel outside too, so that no thin wall slips between the pixels.
-        pixels = np.flatnonzero((own > raster.level(-raster.pixel / 2)) & (below < 0) & (own > below))
-        beyond = np.minimum(own.take(pixels), 0).astype(np.int64) - below.take(pixels)
-        found = self._under_areas(layer, pixels, beyond)
-        # An area that lines could span may still have a wall that turns in the air, as round a hole in a bridge.
-        if (beyond > raster.level(overhanging.ledge - raster.pixel)).any():
-            found = np.union1d(found, raster.pixels_at(overhanging.unspanned(layer)))
-        return found
+    def _undersides(self, layers: range) -> list[Ints]:
+        stack, edge = self.stack, self.stack.grazing
+        return [np.flatnonzero((stack[layer].depths > edge) & (stack[layer - 1].depths <= edge)) for layer in layers]
 
-    def _under_areas(self, layer: int, pixels: Ints, beyond: Ints) -> Ints:
-        """Which unsupported pixels need support, of those that stand out `beyond` the layer below."""
-        stack, raster, filament = self.stack, self.stack.raster, self.filament
-        own, below = stack[layer].depths, stack[layer - 1].depths
-        depth, earlier = own.take(pixels).astype(np.int64), max(stack.under(layer, _SUSTAINED).start, 0)
+    def mend(self, mends: Mends) -> bool:
+        """Whether anything is new."""
+        raster, changed = self.stack.raster, False
+        for layer in np.unique(mends.hanging[:, 2]).astype(int).tolist():
+            pixels = raster.pixels_at(mends.hanging[mends.hanging[:, 2] == layer, :2])
+            pixels = self._over_room(layer, np.setdiff1d(pixels, self._overhangs[layer]))
+            self._overhangs[layer], changed = np.union1d(self._overhangs[layer], pixels), changed or len(pixels) > 0
+        for layer in np.unique(mends.trapped[:, 2]).astype(int).tolist():
+            pixels = raster.pixels_at(mends.trapped[mends.trapped[:, 2] == layer, :2])
+            self._trapped[layer], changed = np.union1d(self._trapped.get(layer, pixels), pixels), True
+        return changed
 
-        def outruns(other: int) -> Ints:
-            rise = (stack.tops[layer] + stack.bottoms[layer] - stack.tops[other] - stack.bottoms[other]) / 2
-            allowed = raster.level(min(rise / np.tan(filament.overhang_angle), 0.9 * raster.reach))
-            return np.asarray(depth - stack[other].depths.take(pixels) > allowed)
+    def _over_room(self, layer: int, pixels: Ints) -> Ints:
+        """Those of a layer's pixels that have air under them, and all the way to the bed if that is asked."""
+        if self._lowest is not None:
+            pixels = pixels[self._lowest.take(pixels) >= layer]
+        return np.asarray(pixels[self.stack[layer - 1].depths.take(pixels) <= self.stack.grazing])
 
-        far = beyond > raster.level(min(filament.critical_distance, raster.reach / 2))
-        wanting = pixels[far | (outruns(layer - 1) & outruns(earlier) & (depth > 0))]
-        if not len(wanting):
-            return np.empty(0, np.int64)
-        marked = np.zeros(raster.shape, bool)
-        marked.flat[wanting] = True
-        found = patches_of(raster, marked, own, below, filament.max_bridge)
-        marked[:], marked.flat[pixels[far]] = False, True
-        loose, steep = marked.take(found.pixels) & ~found.spanned, ~found.spanned & ~found.arched
-        unbridged, sagging = (np.bincount(found.patch, each)[found.patch] for each in (loose, steep))
-        size = np.bincount(found.patch)[found.patch]
-        return np.asarray(found.pixels[(unbridged > 0.01 * size) | (steep & (sagging >= _SPECK))])
-
-    def columns(self, overhangs: Iterable[Ints]) -> list[Columns]:
+    def columns(self) -> list[Columns]:
         """Each layer's support regions, accumulated from the overhangs from the top down."""
         stack, machine = self.stack, self.machine
         found = [Columns()] * stack.count
         pixels, roofs = np.empty(0, np.int64), np.empty(0)
         before = [pixels, pixels]
-        for overhang, layer in zip(overhangs, reversed(range(stack.count - 1))):
+        for layer in reversed(range(stack.count - 1)):
+            overhang = self._overhangs[layer + 1]
+            overhang = overhang if self._lowest is None else overhang[self._lowest.take(overhang) > layer]
             pixels = np.r_[overhang, pixels]
             if not len(pixels):
                 before = [pixels, pixels]
@@ -110,7 +105,7 @@ class SupportPaths:
             roofs = np.r_[np.full(len(overhang), stack.tops[layer]), roofs]
             pixels, lowest = np.unique(pixels, return_index=True)
             # One that only grazes a wall ends there too, or it would run down beside it as a sliver.
-            free = stack[layer].depths.take(pixels) <= stack.raster.level(-stack.raster.pixel / 2)
+            free = stack[layer].depths.take(pixels) <= stack.grazing
             pixels, roofs = pixels[free], roofs[lowest][free]
             # To the nearest whole layer.
             under = roofs - stack.tops[layer] - machine.support_gap + stack.thicknesses[layer] / 2
@@ -132,8 +127,14 @@ class SupportPaths:
         stack, raster, machine = self.stack, self.stack.raster, self.machine
         gap = max(machine.support_gap - stack.thicknesses[layer] / 2, 0)
         near = (stack[each].depths for each in (*stack.under(layer, gap), *stack.above(layer, gap)))
-        taken = reduce(np.maximum, near, raster.grown(stack[layer].depths, machine.support_clearance))
+        # The first layer spreads back out to the second, which has no compensation.
+        own = stack[layer].depths if layer else np.maximum(stack[0].depths, stack[1].depths)
+        taken = reduce(np.maximum, near, raster.grown(own, machine.support_clearance))
         region = np.minimum(raster.grown(raster.of(whole.loops()), -_SMOOTHING), -taken)
+        if self._lowest is not None and len(shadow := np.flatnonzero(self._lowest <= layer)):
+            region = np.minimum(region, -raster.grown(raster.of_pixels(shadow), machine.support_clearance))
+        if layer in self._trapped:
+            region.flat[flooded(region > 0, self._trapped[layer])[0]] = 0
         return region if self._bed is None else np.minimum(region, self._bed)
 
     @cached_property

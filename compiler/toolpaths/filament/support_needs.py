@@ -1,0 +1,85 @@
+"""Decides where a part needs filament supports: under what is neither a short ledge, a bridge nor a short slope."""
+
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.core.arrays import Ints
+from ...geometry.core.topology import components
+from ...geometry.printability.bed_contact import LEAST_SLOPE_AREA
+from ...ir.extrusion import Filament
+from ..core.parallel import LayerMap
+from .bridges import Spans
+from .sections import Stack
+
+SUSTAINED = 0.8  # a slope must overhang for this height to need support
+
+_SPECK = 3  # pixels: fewer are the corner of a chamfer
+_CELL = 4  # pixels along the side of a cell; slopes in cells that touch are one
+_NOTHING = np.empty(0, np.int64)
+
+
+class _Needs(NamedTuple):
+    """A layer's pixels."""
+
+    ledges: Ints = _NOTHING  # that stand out too far from the layer below, and are not bridged
+    slopes: Ints = _NOTHING  # that are flatter than the overhang angle, and are not in a short arch
+
+
+def needing_support(stack: Stack, filament: Filament, layer_map: LayerMap) -> list[Ints]:
+    """Each layer's pixels that need support."""
+    # From the top down, which leaves the lowest layers in the stack's cache for what comes next.
+    needs = list(layer_map(partial(_from_top, stack, filament), stack.count))[::-1]
+    slopes = _without_small(stack, [layer.slopes for layer in needs])
+    return [np.union1d(layer.ledges, kept) if len(kept) else layer.ledges for layer, kept in zip(needs, slopes)]
+
+
+def _from_top(stack: Stack, filament: Filament, ranks: range) -> list[_Needs]:
+    return [_needs(stack, filament, stack.count - 1 - rank) for rank in ranks]
+
+
+def _needs(stack: Stack, filament: Filament, layer: int) -> _Needs:
+    if not layer:
+        return _Needs()
+    raster, own, below = stack.raster, stack[layer].depths, stack[layer - 1].depths
+    pixels = np.flatnonzero((own > stack.grazing) & (below < 0) & (own > below))
+    # A slope is never measured from the first layer, whose outline is compensated.
+    depth, earlier = own.take(pixels).astype(np.int64), max(stack.under(layer, SUSTAINED).start, 1)
+
+    def outruns(other: int) -> Ints:
+        rise = (stack.tops[layer] + stack.bottoms[layer] - stack.tops[other] - stack.bottoms[other]) / 2
+        allowed = raster.level(min(rise / np.tan(filament.overhang_angle), 0.9 * raster.reach))
+        return np.asarray(depth - stack[other].depths.take(pixels) > allowed)
+
+    far = np.minimum(depth, 0) - below.take(pixels) > raster.level(min(filament.critical_distance, 0.9 * raster.reach))
+    is_high = layer > 1 and round(stack.bottoms[layer], 4) >= SUSTAINED
+    wanting = pixels[far | (outruns(layer - 1) & outruns(earlier) & (depth > 0))] if is_high else pixels[far]
+    if not len(wanting):
+        return _Needs()
+    marked, spans = np.zeros(raster.shape, bool), Spans(raster, own, below, filament.max_bridge)
+    marked.flat[wanting] = True
+    found = spans.patches(marked)
+    marked.flat[pixels[far]] = True
+    loose = marked.take(found.pixels) & ~found.spanned
+    ledges = ~found.spanned & (np.bincount(found.patch, loose) >= _SPECK)[found.patch]
+    slopes = found.pixels[~found.spanned & ~ledges]
+    return _Needs(found.pixels[ledges], slopes[~spans.arch(slopes)])
+
+
+def _without_small(stack: Stack, slopes: list[Ints]) -> list[Ints]:
+    """Each layer's pixels, less those of slopes so small that they hold themselves up."""
+    counts = np.array([len(pixels) for pixels in slopes], np.int64)
+    if not counts.any():
+        return slopes
+    rows, columns = np.divmod(np.concatenate(slopes), stack.raster.shape[1])
+    strides = np.array([1, 1 << 16, 1 << 32])
+    cells = np.column_stack([columns // _CELL, rows // _CELL, np.arange(len(slopes)).repeat(counts) // 2])
+    keys, cell_of = np.unique((cells + 1) @ strides, return_inverse=True)
+    beside = keys[:, None] + np.array(list(product((-1, 0, 1), repeat=3))) @ strides
+    found = np.minimum(keys.searchsorted(beside), len(keys) - 1)
+    one, side = np.nonzero(keys[found] == beside)
+    slope = components(len(keys), one, found[one, side])[cell_of]
+    large = (np.bincount(slope) * stack.raster.pixel**2 >= LEAST_SLOPE_AREA)[slope]
+    return [pixels[kept] for pixels, kept in zip(slopes, np.split(large, counts.cumsum()[:-1]))]
