@@ -41,11 +41,13 @@ def verification_of(
         help = "name the folder that `sff build` wrote, or one machine file"
         raise fail(Code.UNREADABLE_PLAN, f"`{path}` holds no plan.json", help=help)
     listed, changed = _check_manifest(path, report)
-    files, findings = [], []
+    files, findings = list[Document](), []
     for name, target in read_plan(path / "plan.json")["targets"].items():
         findings += [{"target": name, **finding} for finding in target.get("findings", [])]
         for plate in target["plates"]:
             file = plate["file"]
+            if files and (files[-1]["target"], files[-1]["file"]) == (name, file) and _holds_several(target):
+                continue  # it was verified whole, at its first plate
             if not _is_within(file) or Path(file).name != file:
                 raise fail(Code.UNREADABLE_PLAN, f"the plan in `{path}` names a file elsewhere, `{file}`", help=_AGAIN)
             own = {each for each in listed if Path(each).parts[0] in (file, plate.get("side_file"))}
@@ -76,6 +78,11 @@ def _figures(file: FileToVerify, layer_map: LayerMap, report: Report) -> Documen
         raise file.unreadable(error.strerror or "it is damaged") from None
 
 
+def _holds_several(target: Document) -> bool:
+    file_format = FORMATS.get(target.get("file_format", ""))
+    return file_format is not None and file_format.plates_per_file > 1
+
+
 def _formats_named_like(path: Path) -> list[str]:
     """Those with the path's last suffix. First come the ones whose whole suffix it has, the longest leading."""
     last = "" if path.is_dir() else path.suffix.lower() or None
@@ -84,7 +91,8 @@ def _formats_named_like(path: Path) -> list[str]:
 
 
 def _marked(path: Path, formats: list[str]) -> str:
-    members = members_of(path) if any(FORMATS[name].marker for name in formats) else []
+    is_settled = FORMATS[formats[0]].suffix != path.suffix.lower()  # by a longer suffix
+    members = [] if is_settled or not any(FORMATS[name].marker for name in formats) else members_of(path)
     return next((name for name, each in FORMATS.items() if name in formats and each.marker in members), formats[0])
 
 

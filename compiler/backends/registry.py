@@ -14,6 +14,7 @@ MODULES = {
     "gcode": ".filament.gcode_writer",
     "bambu": ".filament.archives.bambu",
     "prusa_project": ".filament.prusa_project",
+    "orca_project": ".filament.archives.orca_project",
     "png_stack": ".jet.png_stack",
     "nozzles": ".jet.nozzles",
 }

@@ -12,7 +12,7 @@ from .composition_text import constituent_lines
 
 _WIDTH = 116
 _NARROWEST = 12  # a column of a table is not wrapped to less
-_ADDS_SUPPORTS = ("prusa_project", "png_stack")  # formats whose reader makes the supports
+_ADDS_SUPPORTS = ("prusa_project", "orca_project", "png_stack")  # formats whose reader makes the supports
 _TERMS = {
     "steps": "stair steps: layer thickness x slope",
     "landing": "a level face that falls between layer boundaries",

@@ -33,7 +33,7 @@ def check_filament_target(target: Target, body: BlockBody) -> None:
     check_bead(target)
     if target.machine.dialect == "bambu":
         _check_bambu(target.machine)
-    if target.machine.format == "prusa_project":
+    if target.machine.file_format.project:
         _check_project(target.machine, target)
 
 
@@ -93,6 +93,8 @@ def _check_bambu(machine: ExtrusionMachine) -> None:
 
 def _check_project(machine: ExtrusionMachine, target: Target) -> None:
     help = "use `format = gcode`"
-    if target.materials or not isinstance(machine.infill, float):
-        message = f"a PrusaSlicer project cannot hold {'a composition' if target.materials else 'infill that varies'}"
+    infills = [machine.infill, *(value for part in target.parts for key, value in part.settings if key == "infill")]
+    if target.materials or not all(isinstance(infill, float) for infill in infills):
+        what = "a composition" if target.materials else "infill that varies"
+        message = f"{machine.file_format.project} cannot hold {what}"
         raise fail(Code.FORMAT_LIMIT, message, machine.origins["format"].span, help=help)

@@ -20,14 +20,16 @@ class FileFormat:
     mixed_layers: Literal["followed", "unconfirmed"] = "followed"  # by printers, where one file has several thicknesses
     marker: str | None = None  # a member of its zip that tells a lone file from others with the suffix
     kernels_of: str | None = None  # the format whose compiled kernels it needs, if not its own
+    plates_per_file: int = 1
+    project: str | None = None  # what messages call it, if it is for another slicer to slice
 
     def file_names(self, stem: str) -> tuple[str, str | None]:
         """A plate's file, and its side file."""
         return stem + self.suffix, stem + self.side_suffix if self.side_suffix else None
 
 
-# Where formats share a suffix, a lone file is read as the first whose marker it has, or else as the first with the
-# longest suffix.
+# Where formats share a suffix, a lone file is read as the one with a longer suffix that it has, or else as the first
+# whose marker it has, or else as the first.
 FORMATS = {
     each.name: each
     for each in (
@@ -50,7 +52,15 @@ FORMATS = {
             marker="Metadata/_rels/model_settings.config.rels",
             kernels_of="gcode",
         ),
-        FileFormat("prusa_project", ("extrusion",), ".3mf"),
+        FileFormat("prusa_project", ("extrusion",), ".3mf", project="a PrusaSlicer project"),
+        FileFormat(
+            "orca_project",
+            ("extrusion",),
+            ".3mf",
+            marker="Metadata/model_settings.config",
+            plates_per_file=MOST_ORCA_PLATES,
+            project="an OrcaSlicer project",
+        ),
         FileFormat("png_stack", ("jet",), "", ".legend.txt"),
         FileFormat("nozzles", ("jet",), ".nozzles"),
     )

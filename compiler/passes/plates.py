@@ -70,7 +70,8 @@ def _plates(
     layout, model, target = candidate.layout, candidate.layout.model, candidate.layout.model.target
     every = layout.all_thicknesses(candidate.stack)
     bottoms, plates = np.cumsum(every) - every - layout.lift, []
-    for number, spots in enumerate(nested, 1):
+    per_file = target.machine.file_format.plates_per_file
+    for index, spots in enumerate(nested):
         count = int((bottoms + every / 2 - CUT_NUDGE < max(spot.pose.height for spot in spots)).sum())
         thicknesses = every[:count]
         work = layout.plate_work(spots, bottoms[:count], thicknesses, profiles)
@@ -78,7 +79,7 @@ def _plates(
             model.seconds(each, Work(*work[:, thicknesses == each].sum(axis=1)), candidate.parameters)
             for each in np.unique(thicknesses).tolist()
         )
-        stem = f"{target.name}-{number}" if len(nested) > 1 else target.name
+        stem = f"{target.name}-{index // per_file + 1}" if len(nested) > per_file else target.name
         plates.append(
             Plate(
                 *target.machine.file_format.file_names(stem),

@@ -175,6 +175,23 @@ def test_faults_of_the_archive_are_found(built, tmp_path, name, old, new, words)
     assert any(words in message for message in errors_of(tmp_path / "out"))
 
 
+def test_every_plate_of_a_lone_file_is_verified(built, tmp_path):
+    found, text = members(built[1]), members(built[1])[GCODE]
+
+    def with_second(text):
+        def again(plate):
+            return plate[0] + re.sub(rb'(plate_|(?:index|plater_id)" value=")1', rb"\g<1>2", plate[0])
+
+        names = INFO, "Metadata/model_settings.config"
+        changes = {name: re.sub(rb"(?s)<plate>.*</plate>", again, found[name]) for name in names}
+        changes |= {"Metadata/plate_2.gcode": text, "Metadata/plate_2.gcode.md5": hashlib.md5(text).hexdigest()}
+        return rewritten(built[1], tmp_path / "a.gcode.3mf", changes)
+
+    assert sff.verify(with_second(text), jobs=1)["files"][0]["layers"] == 20
+    (message,) = errors_of(with_second(text.replace(b"M109 S", b"M104 S")))
+    assert "plate_2.gcode` extrudes cold" in message
+
+
 def test_damaged_files_give_a_result_or_an_error(built, tmp_path):
     survives_damage(built[1], tmp_path, lambda found: {f"{GCODE}.md5": hashlib.md5(found[GCODE]).hexdigest().encode()})
 

@@ -40,7 +40,7 @@ COUNTS = {
     "free bytes of a machine file": model.FREE_ARRAY_BYTES,
     "placed objects": model.MAX_INSTANCES,
     "bytes of a `.gcode.3mf`": model.MAX_BYTES,
-    "plates in that": MOST_ORCA_PLATES,
+    "plates in a": MOST_ORCA_PLATES,
     "bytes of a member": MAX_SIDE_BYTES,
     "levels of components": model.MAX_NESTING,
     "bytes of a calibration sheet": table.MAX_SHEET_BYTES,

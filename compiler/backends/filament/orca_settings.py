@@ -177,6 +177,7 @@ def object_settings(model: ExtrusionModel, parameters: Mapping[str, float], thic
         "brim_type": "auto_brim" if machine.brim is None else "outer_only" if machine.brim else "no_brim",
         **({} if machine.brim is None else {"brim_width": machine.brim}),
         "support_type": "normal(auto)",  # their organic trees refuse layers that vary
+        "support_on_build_plate_only": not model.target.supports_on_part,
         "support_threshold_angle": round(math.degrees(model.filament.overhang_angle)),
         "support_base_pattern_spacing": machine.support_spacing,
         "support_top_z_distance": machine.support_gap,

@@ -1,34 +1,24 @@
 """Writes a PrusaSlicer project: the plan's poses, places and layer heights as a 3MF, for that program to slice."""
 
 import zipfile
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
-from itertools import accumulate, groupby
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-from manifold3d import CrossSection
 
 from ...diagnostics import Report
-from ...geometry.core.arrays import Floats, Ints
 from ...geometry.core.mesh import Mesh
 from ...geometry.files.package import ZIP_FAULTS
-from ...ir.extrusion import ExtrusionMachine
-from ...passes.build import Build
-from ...passes.candidates.usable_plate import region_of
 from ...process.extrusion import ExtrusionModel
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
-from ...toolpaths.filament.part_paths import PartPaths
-from ...toolpaths.filament.strokes import SPACING, stroke_lengths
 from ...version import VERSION
 from ..backend import Backend
 from ..output.build_folder import StagingDir
 from ..templating.render import one_line, render
 from ..verifier import Figures, FileToVerify
-from .start_end_code import Extent, end_code, guessed_extent, layer_codes, start_code
+from .hand_off import bed_outline, complete_project, for_each_layer, height_profile, literal, mesh_rows
+from .start_end_code import end_code, guessed_extent, start_code
 from .timing import trace_alone
 
 _CORE = "{http://schemas.microsoft.com/3dmanufacturing/core/2015/02}"
@@ -42,40 +32,6 @@ _FILES = {
     _HEIGHTS: "heights",
     "Metadata/Slic3r_PE.config": "settings",
 }
-_ROWS = 1 << 16  # formatted at once
-_STEP = 1e-4  # the width of a jump in the profile of heights
-
-
-def complete_project(build: Build, layer_map: LayerMap, report: Report) -> Build:
-    assert isinstance(build.model, ExtrusionModel)
-    plan, machine = build.plan, build.model.machine
-    assert isinstance(machine.infill, float)
-    volume, supports = 0.0, _support_volumes(build, layer_map)
-    for each in plan.parts:  # a shell and sparse infill; the slicer has the last word
-        skin = build.solids[each.part.name].mesh.areas.sum() * plan.parameters["walls"] * plan.parameters["bead_width"]
-        shell = min(float(skin), each.volume)
-        volume += (shell + machine.infill * (each.volume - shell) + supports[each.part.name]) * each.part.copies
-    parts = tuple(replace(part, support_volume=supports[part.part.name]) for part in plan.parts)
-    return replace(build, plan=replace(plan, parts=parts, material_volume=volume))
-
-
-def _support_volumes(build: Build, layer_map: LayerMap) -> dict[str, float]:
-    """What sff's own supports would take, for one copy of each part. The slicer is to support only those parts."""
-    volumes: dict[str, float] = {}
-    for plate in build.plan.plates:
-        for placement in (placement for placement in plate.placements if placement.part not in volumes):
-            volumes[placement.part] = 0.0
-            if build.model_for(placement.part).target.supports:
-                paths = PartPaths(build, plate, placement, layer_map)
-                if any(columns.whole for columns in paths.columns):
-                    volumes[placement.part] = sum(layer_map(partial(_laid_supports, paths), paths.stack.count))
-    return volumes
-
-
-def _laid_supports(paths: PartPaths, layers: range) -> list[float]:
-    tables = (paths.supports.strokes(layer, paths.stack.bead(layer), paths.columns[layer]) for layer in layers)
-    areas = (stroke_lengths(strokes) @ strokes[:, SPACING] for strokes in tables)
-    return [float(area * paths.stack.thicknesses[layer]) for layer, area in zip(layers, areas)]
 
 
 def write_prusa_project(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
@@ -95,10 +51,14 @@ def write_prusa_project(slices: Slices, layer_map: LayerMap, staging: StagingDir
     values = {
         **{"version": VERSION, "objects": list(objects.values()), "machine": model.machine, "material": model.filament},
         **{"parameters": build.plan.parameters, "thicknesses": slices.thicknesses.tolist()},
-        **{"degrees": np.degrees, "bed_outline": _bed_outline(model.machine)},
-        **{key: _for_each_layer(model, key, extent, start.position) for key in ("before_layer_code", "layer_code")},
-        **{"start_code": _escaped(start.text), "end_code": _escaped(end_code(model, extent, start.position).text)},
         "plate_only": not build.plan.target.supports_on_part,
+        **{"degrees": np.degrees, "bed_outline": bed_outline(model.machine)},
+        **{
+            key: _escaped(for_each_layer(model, key, extent, start.position))
+            for key in ("before_layer_code", "layer_code")
+        },
+        "start_code": _escaped(literal(start.text)),
+        "end_code": _escaped(literal(end_code(model, extent, start.position).text)),
     }
     with staging.open(plate.file) as file, zipfile.ZipFile(file, "w") as archive:
         for name, section in _FILES.items():
@@ -108,50 +68,17 @@ def write_prusa_project(slices: Slices, layer_map: LayerMap, staging: StagingDir
                 member.writelines(each.encode() for each in render("prusa_project.j2", section=section, **values))
 
 
-def _bed_outline(machine: ExtrusionMachine) -> Floats:
-    """The slicer's bed is one outline, so an excluded area in its midst is left to the plan's places."""
-    bed = CrossSection.square(machine.build_volume[:2]) - region_of(machine.off_limits)
-    loops = [np.array(loop) for loop in bed.to_polygons()]
-    return np.asarray(max(loops, key=lambda loop: CrossSection([loop]).area()) + machine.bed_origin)
-
-
-def _for_each_layer(model: ExtrusionModel, key: str, extent: Extent, position: Floats) -> str:
-    """Layer code in the slicer's own language: a branch for each run of layers whose code is the same."""
-    codes = layer_codes(model, key, extent, [position] * len(extent.thicknesses), returning=False)
-    branches, end = [], 0
-    for text, run in groupby(code.text for code in codes):
-        first, end = end, end + len(list(run))
-        # The slicer counts the supports' own layers too, so the last branch has no end.
-        test = f"layer_num >= {first}" + f" and layer_num < {end}" * (end < len(codes))
-        branches += [f"{{if {test}}}{_escaped(text)}{{endif}}"] * bool(text)
-    return "".join(branches)
-
-
 def _object(number: int, name: str, mesh: Mesh, slices: Slices) -> dict[str, Any]:
-    # The profile is pairs of a height and the thickness there, and must end just at the object's top.
-    top, bands = float(np.ptp(mesh.vertices[:, 2].astype(np.float32))), slices.plate.bands
-    ends, profile = list(accumulate(band.count * band.thickness for band in bands)), []
-    for band, start, end in zip(bands, [0.0, *ends], ends):
-        if start < top - 2 * _STEP:
-            profile += [start + _STEP * bool(start), band.thickness, min(end, top), band.thickness]
-    profile[-2] = top
+    profile = height_profile(mesh, slices.plate.bands)
     return {
         **{"id": number, "name": one_line(name), "places": [], "profile": profile, "count": len(mesh.triangles)},
-        "vertices": _rows('<vertex x="%.9g" y="%.9g" z="%.9g"/>\n', mesh.vertices),
-        "triangles": _rows('<triangle v1="%d" v2="%d" v3="%d"/>\n', mesh.triangles),
+        **mesh_rows(mesh.vertices, mesh.triangles),
     }
 
 
-def _rows(pattern: str, table: Floats | Ints) -> Iterator[str]:
-    for start in range(0, len(table), _ROWS):
-        rows = table[start : start + _ROWS]
-        yield pattern * len(rows) % tuple(rows.ravel().tolist())
-
-
 def _escaped(code: str) -> str:
-    """G-code as one line of the settings, with brackets escaped, which the slicer would read as placeholders."""
-    literal = code.translate({ord(each): f'{{"{each}"}}' for each in "[]{}"})
-    return literal.replace("\\", "\\\\").replace("\n", "\\n")
+    """As one line of the settings."""
+    return code.replace("\\", "\\\\").replace("\n", "\\n")
 
 
 def verify_prusa_project(file: FileToVerify, layer_map: LayerMap, report: Report) -> Figures:

@@ -34,9 +34,13 @@ _BULK_KEY = "sff-bulk"
 _Key: TypeAlias = tuple[str, str]  # a model file, and an id in it
 
 
-@np.errstate(over="ignore")  # a coordinate that overflows in mm is then refused
 def read_3mf(data: bytes) -> Model:
-    return _Project(Package(data)).model()
+    return model_in(Package(data))
+
+
+@np.errstate(over="ignore")  # a coordinate that overflows in mm is then refused
+def model_in(package: Package) -> Model:
+    return _Project(package).model()
 
 
 class _File:

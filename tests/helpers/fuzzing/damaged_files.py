@@ -39,6 +39,7 @@ BUILDS = {
     "nozzles": ("mit_alpha", _GRADED, "materials { a = cyan_binder; b = clear_binder }"),
     "gcode": ("prusa_mk3s", _ASKS, "layers = [0.2] mm"),
     "bambu": ("bambu_lab", _ASKS, "layers = [0.2] mm"),
+    "orca_project": ("prusa_mk3s", _ASKS, "layers = [0.2] mm"),
     "prusa_project": ("prusa_mk3s", _ASKS, "layers = [0.2] mm"),
 }
 

@@ -22,8 +22,10 @@ MODEL = "3D/3dmodel.model"
 PLATES = "Metadata/model_settings.config"
 SETTINGS = "Metadata/project_settings.config"
 SLICE_INFO = "Metadata/slice_info.config"
+HEIGHTS = "Metadata/layer_heights_profile.txt"
 PICTURE_KEYS = ("thumbnail_file", "thumbnail_no_light_file", "top_file", "pick_file")
 
+PLATE_PITCH = 1.2  # beds, from one plate of a project to the next
 MAX_SIDE_BYTES = 16 << 20  # of a member that describes the others
 
 _LARGE, _SMALL = 512, 128  # pixels

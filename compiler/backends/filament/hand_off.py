@@ -1,0 +1,105 @@
+"""What the projects for other slicers share: the estimate of material, the bed, code, layers and meshes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import accumulate, groupby
+
+import numpy as np
+from manifold3d import CrossSection
+
+from ...diagnostics import Report
+from ...geometry.core.arrays import Floats, Ints
+from ...geometry.core.mesh import Mesh
+from ...ir.extrusion import ExtrusionMachine
+from ...ir.plan import Band
+from ...passes.build import Build
+from ...passes.candidates.usable_plate import region_of
+from ...process.extrusion import ExtrusionModel
+from ...toolpaths.core.parallel import LayerMap
+from ...toolpaths.filament.part_paths import PartPaths
+from ...toolpaths.filament.strokes import SPACING, stroke_lengths
+from .start_end_code import Extent, layer_codes
+
+_ROWS = 1 << 16  # formatted at once
+_STEP = 1e-4  # the width of a jump in the profile of heights
+
+
+def complete_project(build: Build, layer_map: LayerMap, report: Report) -> Build:
+    assert isinstance(build.model, ExtrusionModel)
+    plan, machine = build.plan, build.model.machine
+    assert isinstance(machine.infill, float)
+    volume, supports = 0.0, _support_volumes(build, layer_map)
+    for each in plan.parts:  # a shell and sparse infill; the slicer has the last word
+        skin = build.solids[each.part.name].mesh.areas.sum() * plan.parameters["walls"] * plan.parameters["bead_width"]
+        shell = min(float(skin), each.volume)
+        volume += (shell + machine.infill * (each.volume - shell) + supports[each.part.name]) * each.part.copies
+    parts = tuple(replace(part, support_volume=supports[part.part.name]) for part in plan.parts)
+    return replace(build, plan=replace(plan, parts=parts, material_volume=volume))
+
+
+def _support_volumes(build: Build, layer_map: LayerMap) -> dict[str, float]:
+    """What sff's own supports would take, for one copy of each part. The slicer is to support only those parts."""
+    volumes: dict[str, float] = {}
+    for plate in build.plan.plates:
+        for placement in (placement for placement in plate.placements if placement.part not in volumes):
+            volumes[placement.part] = 0.0
+            if build.model_for(placement.part).target.supports:
+                paths = PartPaths(build, plate, placement, layer_map)
+                if any(columns.whole for columns in paths.columns):
+                    volumes[placement.part] = sum(layer_map(partial(_laid_supports, paths), paths.stack.count))
+    return volumes
+
+
+def _laid_supports(paths: PartPaths, layers: range) -> list[float]:
+    tables = (paths.supports.strokes(layer, paths.stack.bead(layer), paths.columns[layer]) for layer in layers)
+    areas = (stroke_lengths(strokes) @ strokes[:, SPACING] for strokes in tables)
+    return [float(area * paths.stack.thicknesses[layer]) for layer, area in zip(layers, areas)]
+
+
+def bed_outline(machine: ExtrusionMachine) -> Floats:
+    """The slicer's bed is one outline, so an excluded area in its midst is left to the plan's places."""
+    bed = CrossSection.square(machine.build_volume[:2]) - region_of(machine.off_limits)
+    loops = [np.array(loop) for loop in bed.to_polygons()]
+    return np.asarray(max(loops, key=lambda loop: CrossSection([loop]).area()) + machine.bed_origin)
+
+
+def for_each_layer(model: ExtrusionModel, key: str, extent: Extent, position: Floats) -> str:
+    """Layer code in the slicer's own language: a branch for each run of layers whose code is the same."""
+    codes = layer_codes(model, key, extent, [position] * len(extent.thicknesses), returning=False)
+    branches, end = [], 0
+    for text, run in groupby(code.text for code in codes):
+        first, end = end, end + len(list(run))
+        # The slicer counts the supports' own layers too, so the last branch has no end.
+        test = f"layer_num >= {first}" + f" and layer_num < {end}" * (end < len(codes))
+        branches += [f"{{if {test}}}{literal(text)}{{endif}}"] * bool(text)
+    return "".join(branches)
+
+
+def literal(code: str) -> str:
+    """G-code with its brackets escaped, which the slicer would read as placeholders."""
+    return code.translate({ord(sign): f'{{"{sign}"}}' for sign in "[]{}"})
+
+
+def height_profile(mesh: Mesh, bands: Sequence[Band]) -> list[float]:
+    """Pairs of a height and the thickness there. It must end just at the object's top."""
+    top = float(np.ptp(mesh.vertices[:, 2].astype(np.float32)))
+    ends, profile = list(accumulate(band.count * band.thickness for band in bands)), []
+    for band, start, end in zip(bands, [0.0, *ends], ends):
+        if start < top - 2 * _STEP:
+            profile += [start + _STEP * bool(start), band.thickness, min(end, top), band.thickness]
+    profile[-2] = top
+    return profile
+
+
+def mesh_rows(vertices: Floats, triangles: Ints) -> dict[str, Iterator[str]]:
+    return {
+        "vertices": _rows('<vertex x="%.9g" y="%.9g" z="%.9g"/>\n', vertices),
+        "triangles": _rows('<triangle v1="%d" v2="%d" v3="%d"/>\n', triangles),
+    }
+
+
+def _rows(pattern: str, table: Floats | Ints) -> Iterator[str]:
+    for start in range(0, len(table), _ROWS):
+        rows = table[start : start + _ROWS]
+        yield pattern * len(rows) % tuple(rows.ravel().tolist())
