@@ -24,6 +24,7 @@ MOST_SWAY = 0.5  # mm
 _LIGHT = 2.0  # mm2: a smaller piece overloads nothing, so its growth is no reason to look again
 _GROWTH = 1.02  # of a piece's section, after which the stress is found again
 _SWAY_HEIGHTS, _SWAY_STEP = 12, 2.0  # sway is found at so many heights, but they are at least so many mm apart
+_MOST_MEMBERS = 400_000  # to bound memory; a full plate of supported parts has some tens of thousands
 _STEPS_ALLOWED, _STEPS_A_PIECE = 10**8, 1000  # of the search for cuts, which a foam could keep busy for hours
 
 
@@ -60,6 +61,9 @@ class Loads:
     def add(self, layer: int, sections: Floats, links: tuple[Ints, Ints] | None) -> None:
         """`links` pairs pieces with those below that they touch. Without any, the layer lies on the plate."""
         members = self.members
+        if members.count > _MOST_MEMBERS:
+            self.is_complete = False
+            return
         members.add(layer, self._tops[layer], self._thicknesses[layer], sections, links)
         self._steps += _STEPS_A_PIECE * len(sections)
         if not (members.count and len(sections)):

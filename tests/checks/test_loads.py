@@ -118,3 +118,12 @@ def test_deflections_agree_with_a_dense_solver(seed):
         motion = motions[ends[member, 0]] + compliances[member] @ wrenches[piece] * forces[piece]
         wanted = wrenches[piece].T @ motion
         assert np.abs(found[piece] - wanted).max() < 1e-3 * np.abs(wanted).max()
+
+
+def test_a_frame_too_large_to_keep_is_reported_as_incomplete(monkeypatch):
+    combs = np.ones((20, 10, 100), bool)
+    combs[1::2, :, ::4] = False
+    assert loads_of(combs).loads.is_complete
+    monkeypatch.setattr("sff.checks.loads._MOST_MEMBERS", 50)
+    loads = loads_of(combs).loads
+    assert not loads.is_complete and loads.members.count < 100

@@ -17,6 +17,8 @@ from sff.geometry.modelling.struts import rings_of, struts
 from sff.geometry.polygons.polygons import Polygons
 from sff.geometry.slicing.section import Sections
 from sff.passes import finishing
+from sff.passes.supports.free_space import FreeSpace
+from sff.passes.supports.routing import posts_under
 
 FLAT, THIN = "orientation = up(z)", "layers = [0.05] mm"
 SMALL = {"machine": "m", "top": "machine m extends prusa_sl1s { build_volume = [60, 40, 80] mm; pixels = [600, 400] }"}
@@ -118,3 +120,13 @@ def test_an_island_in_the_supports_themselves_is_held(project, monkeypatch):
     monkeypatch.setattr(finishing, "build_supports", with_a_loose_rod)
     project.build(job("box(12 mm, 12 mm, 1 mm) | box(2 mm, 2 mm, 8 mm)", FLAT, "layers = [0.1] mm", **SMALL))
     assert sff.verify(project.out)["files"][0]["checks"]["island"] == 0
+
+
+def test_no_foot_stands_where_a_ray_only_grazes_the_lower_edge_of_a_wall(project):
+    shape = "box(14 mm, 14 mm, 3 mm) - box(1.5 mm, 1.5 mm, 1 mm)"
+    prepared = pipeline.prepare_cached(load_job(project.write(job(shape, FLAT, THIN, **SMALL))), Report(), cache=False)
+    (planner,) = pipeline.planners(prepared, Report(), lambda *_: None)
+    (pose,) = pipeline.feasible_candidates(planner, planner.objective)[0].layout.poses
+    tips = np.column_stack([np.linspace(6.5, 7.5, 400), np.full(400, 7), np.ones(400)])
+    feet, found = posts_under(FreeSpace(pose, 5.0, 0.05), tips)
+    assert found.all() and feet[:, 2] == pytest.approx(0.8 - 5)

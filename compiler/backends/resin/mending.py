@@ -8,7 +8,7 @@ import numpy as np
 from ...checks.findings import overload_text
 from ...checks.layer_checks import Checks, Limits
 from ...checks.loads import MOST_STRESS, MOST_SWAY, Loads
-from ...diagnostics import Code, Diagnostic
+from ...diagnostics import Code, Diagnostic, SffError
 from ...geometry.core.arrays import Floats
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.tolerances import CUT_NUDGE
@@ -48,7 +48,12 @@ def _reinforced(part: BuiltPart) -> BuiltPart:
             break
         assert part.space
         space = _stronger(part.space, loads, tops, attempt)
-        part = replace(part, space=space, supports=build_supports(space))
+        try:
+            part = replace(part, space=space, supports=build_supports(space))
+        except SffError as error:
+            if any(diagnostic.code != Code.CANNOT_SUPPORT for diagnostic in error.diagnostics):
+                raise
+            break  # thicker supports have no room, and what overload is left is reported
         loads = _forecast(part)[0]
         if round(loads.excess / least.excess, 2) < _WORTH:
             best, least = part, loads

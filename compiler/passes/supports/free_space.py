@@ -53,14 +53,23 @@ class FreeSpace:
         return min(max(self.layer - _THIN_LAYER, 0.0), self.tree.tip_diameter / 2)
 
     @cached_property
-    def tip(self) -> float:
-        """A tip's least radius, which pixels or compensation cannot erase. The next three are radii too."""
+    def finest_tip(self) -> float:
+        """The radius that the machine's settings give, or what pixels or compensation cannot erase."""
         erasable = 2 * self.resolution.pixel - min(self.machine.xy_compensation, 0)
-        return float(max((self.tree.tip_diameter + self._stagger) / 2 * self.tip_scale, erasable))
+        return float(max(self.tree.tip_diameter / 2, erasable))
 
-    @property
+    @cached_property
+    def tip(self) -> float:
+        """A tip's least radius where its mark does no harm. The next three are radii too."""
+        return max(self._scaled(self.tree.tip_diameter, self.tip_scale), self.finest_tip)
+
+    @cached_property
     def pillar(self) -> float:
-        return max((self.pose.bound.rules.pillar_diameter + self._stagger) / 2 * self.pillar_scale, self.tip)
+        return max(self._scaled(self.pose.bound.rules.pillar_diameter, self.pillar_scale), self.tip)
+
+    def _scaled(self, diameter: float, scale: float) -> float:
+        """As a radius, and no further than leaves room for a foot within the part's border."""
+        return max(min((diameter + self._stagger) * scale, self.pose.bound.rules.border), diameter) / 2
 
     @property
     def branch(self) -> float:

@@ -51,8 +51,8 @@ def tip_radii(space: FreeSpace, tips: Floats, loads: Floats) -> Floats:
     harmless = np.flatnonzero(space.harm(tips, _HEAVIEST * space.tip) == 0)
     if space.pose.profile.area.max() > _ANCHORED * space.tree.load + TIE:
         scale[harmless[_anchors(space, tips[harmless])]] = _HEAVIEST
-    radii = np.full(len(tips), space.tip)
-    radii[harmless] *= scale[harmless]
+    radii = np.full(len(tips), space.finest_tip)
+    radii[harmless] = space.tip * scale[harmless]
     return np.asarray(np.minimum(radii, max(_WIDEST * space.pillar, space.tip)))
 
 
