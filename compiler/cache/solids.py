@@ -60,8 +60,12 @@ def _bare(part: Part) -> Part:
     """The part without what reading ignores. Tolerances stay where they decide how finely a surface is faceted."""
     tolerances = [each for each in part.requirements if each.is_tolerance] * _is_faceted(part.shape)
     requirements = tuple(replace(each, weight=1.0, required=False) for each in tolerances)
-    unused: dict[str, Any] = dict.fromkeys(("faces", "keep_clear", "places", "composition"), ())
-    return replace(part, requirements=requirements, copies=1, orientation=Orientation(), hollow=None, **unused)
+    unused: dict[str, Any] = dict.fromkeys(
+        ("faces", "keep_clear", "show", "support_at", "drain_at", "places", "composition"), ()
+    )
+    return replace(
+        part, requirements=requirements, copies=1, orientation=Orientation(), hollow=None, no_support=None, **unused
+    )
 
 
 def _read(

@@ -181,6 +181,8 @@ def _supports(part: Document, target: Document) -> str:
     points, volume = part["support_points"], part.get("support_mm3", 0)
     if volume:
         return f"supports {max(volume / 1000, 0.01):.2f} ml" + f" at {points} point{'s' * (points > 1)}" * bool(points)
+    if part.get("on_plate"):
+        return "on the plate, with no supports"
     is_left_open = target.get("supports") in ("auto", "plate") and target.get("file_format") in _ADDS_SUPPORTS
     return "supports left to the printer's software" if is_left_open else "no supports"
 

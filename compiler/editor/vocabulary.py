@@ -37,7 +37,7 @@ _FIXED_WORDS: dict[str, Mapping[str, Iterable[str]]] = {
     "target": TARGET_WORDS,
     "response": _RESPONSE_WORDS,
 }
-_REQUIREMENTS = ("finish", "cusp", "tolerance", "keep_clear")
+_REQUIREMENTS = ("finish", "cusp", "tolerance", "keep_clear", "show")
 _AFTER_NUMBER = re.compile(r"((?<![\w.])(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[\])])\s*\Z")
 
 
@@ -195,7 +195,7 @@ def _in_expression(cursor: Cursor) -> Iterator[Word]:
     lead, opened = cursor.lead, open_brackets(cursor.lead)
     call = re.search(r"(\w+)\s*\Z", lead[: opened[-1]]) if opened and lead[opened[-1]] == "(" else None
     in_compound_unit = re.search(r"[\d\])]\s*[^\W\d]\w*(/\w+)*/\Z", lead)
-    after_kind = re.fullmatch(r"(finish|cusp|keep_clear|tolerance\s+\w+)\s+|.*\b(to|weight)\s+", lead, re.DOTALL)
+    after_kind = re.fullmatch(r"(finish|cusp|keep_clear|show|tolerance\s+\w+)\s+|.*\b(to|weight)\s+", lead, re.DOTALL)
     if in_compound_unit or _AFTER_NUMBER.search(lead):
         yield from _units()
     if re.search(r'[\w\])"%°.]\s*\Z', lead) and not after_kind:

@@ -29,7 +29,7 @@ class BlockBody:
     keys: dict[str, syntax.Assignment] = field(default_factory=dict)
     blocks: list[syntax.Block] = field(default_factory=list)
     faces: list[syntax.Definition] = field(default_factory=list)
-    requirements: list[syntax.Limit | syntax.KeepClear] = field(default_factory=list)
+    requirements: list[syntax.Limit | syntax.KeepClear | syntax.Show] = field(default_factory=list)
 
     def block(self, keyword: str) -> syntax.Block | None:
         return next((each for each in self.blocks if each.keyword.word == keyword), None)
@@ -63,9 +63,9 @@ def read_body(
                         raise duplicate(f"`{key.word}` is set twice", key.span, first.key.span)
                 case syntax.Block():
                     _add_block(body, statement, blocks)
-                case syntax.Limit() | syntax.KeepClear() if is_part:
+                case syntax.Limit() | syntax.KeepClear() | syntax.Show() if is_part:
                     body.requirements.append(statement)
-                case syntax.Limit() | syntax.KeepClear():
+                case syntax.Limit() | syntax.KeepClear() | syntax.Show():
                     raise fail(Code.MISPLACED, "a requirement belongs in a part", statement.span)
                 case _:
                     raise fail(Code.MISPLACED, "this belongs at the start of a file", statement.span)

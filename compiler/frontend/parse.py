@@ -151,6 +151,8 @@ def _node(rule: str, span: Span, children: list[Any]) -> Any:
             return syntax.Binary(span, left, operator.word, right)
         case "version", [number]:
             return syntax.Version(span, number.word)
+        case "show", [_, faces]:
+            return syntax.Show(span, faces)
         case "surface_limit", [kind, faces, limit, qualifiers]:
             return syntax.Limit(span, False, kind, faces, None, limit, *_qualifiers(qualifiers))
         case "tolerance", [_, kind, faces, datum, limit, qualifiers]:

@@ -16,7 +16,18 @@ from .sizes import check_part_limits
 
 MAX_COPIES = 10_000
 
-PART_KEYS = ("shape", "copies", "orientation", "repair", "hollow", "tolerances", "place")
+PART_KEYS = (
+    "shape",
+    "copies",
+    "orientation",
+    "repair",
+    "hollow",
+    "tolerances",
+    "place",
+    "support_at",
+    "no_support",
+    "drain_at",
+)
 PART_WORDS = {"repair": ("auto", "strict"), "tolerances": ("embedded",)}
 
 
@@ -35,11 +46,15 @@ def read_part(declaration: Declaration, report: Report) -> Part:
         values["places"] = values.pop("place")
         with report.recover():
             _check_places(values, body)
+    if "drain_at" in body.keys and "hollow" not in body.keys:
+        with report.recover():
+            message, help = "`drain_at` needs a cavity to drain", "add `hollow = 2 mm`"
+            raise fail(Code.MISSING, message, body.keys["drain_at"].key.span, help=help)
     if composition := body.block("composition"):
         with report.recover():
             values["composition"] = read_composition(composition, scope, report)
 
-    faces, requirements, keep_clear = [], [], []
+    faces, requirements, keep_clear, shown = [], [], [], []
     for face in body.faces:
         with report.recover():
             faces.append(_face_set(face.name, scope))
@@ -47,6 +62,8 @@ def read_part(declaration: Declaration, report: Report) -> Part:
         with report.recover():
             if isinstance(statement, syntax.KeepClear):
                 keep_clear.append(_face_set(statement.faces, scope))
+            elif isinstance(statement, syntax.Show):
+                shown.append(_face_set(statement.faces, scope))
             else:
                 requirements.append(_requirement(statement, scope))
     _refuse_repeats(requirements, report)
@@ -62,6 +79,7 @@ def read_part(declaration: Declaration, report: Report) -> Part:
         faces=tuple(faces),
         requirements=tuple(requirements),
         keep_clear=tuple(keep_clear),
+        show=tuple(shown),
         **values,
     )
     check_part_limits(part)
@@ -71,7 +89,7 @@ def read_part(declaration: Declaration, report: Report) -> Part:
 def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
     node = assignment.value
     match assignment.key.word:
-        case "shape":
+        case "shape" | "no_support":
             return scope.evaluate(node).expect(Shape)
         case "copies":
             return scope.evaluate(node).count(most=MAX_COPIES)
@@ -81,6 +99,10 @@ def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
             return scope.evaluate(node).size()
         case "tolerances":
             return word(node, PART_WORDS["tolerances"], "source of tolerances")
+        case "support_at" | "drain_at":
+            given = scope.evaluate(node)
+            points = given.items() if isinstance(given.items()[0].value, tuple) else [given]
+            return tuple(sorted({point.point() for point in points}))
         case "place":
             given = scope.evaluate(node)
             pairs = given.items() if isinstance(given.items()[0].value, tuple) else [given]

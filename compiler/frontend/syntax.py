@@ -125,7 +125,12 @@ class KeepClear(Node):
     faces: Expression
 
 
-Statement: TypeAlias = Version | Import | Definition | Assignment | Block | Limit | KeepClear
+@dataclass(frozen=True)
+class Show(Node):
+    faces: Expression
+
+
+Statement: TypeAlias = Version | Import | Definition | Assignment | Block | Limit | KeepClear | Show
 
 
 def spell(node: Expression) -> str:

@@ -9,7 +9,7 @@ from lark import UnexpectedInput, UnexpectedToken
 from ..diagnostics import Code, Diagnostic, Source, Span
 from .text import code_only
 
-KEYWORDS = ("sff", "import", "let", "face", "finish", "cusp", "tolerance", "keep_clear")
+KEYWORDS = ("sff", "import", "let", "face", "finish", "cusp", "tolerance", "keep_clear", "show")
 _COMMA_SYMPTOMS = (Code.ARGUMENTS, Code.DIMENSION, Code.WRONG_TYPE, Code.OUT_OF_RANGE)
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]+(?![0-9.])")
 _PAIRS = {"(": ")", "[": "]", "{": "}"}

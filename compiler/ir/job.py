@@ -46,6 +46,7 @@ class Orientation:
 
     directions: tuple[Vector, ...] = ()
     criterion: str | None = None
+    on_plate: bool = False  # for a pose that is kept from a plan, where it stood so
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,10 @@ class Part:
     places: tuple[tuple[float, float], ...] = ()  # the centre of the box of each of the first copies, on the plate
     composition: tuple[Constituent, ...] = ()  # as written, but with the rest last
     settings: tuple[tuple[str, Any], ...] = ()  # its own values for `supports`, and for machine and material settings
+    show: tuple[FaceSet, ...] = ()
+    support_at: tuple[Vector, ...] = ()
+    no_support: Shape | None = None
+    drain_at: tuple[Vector, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,7 @@ class MaskMachine(VatMachine):
     mirror_y: bool = setting(Setting("flag", "the image's rows are mirrored"))
     peel_cost: float = setting(number(LENGTH, "support volume that a unit of peeled area is as bad as", zero=True))
     thinnest_wall: float = setting(option(LENGTH, "a thinner wall is a warning", zero=True, most=2))
+    max_area_leap: float = setting(option(AREA, "area that may start on supports in one layer", least=1), 120.0)
     fade_layers: int = setting(
         Setting("count", "layers from the bottom exposure to the normal one", zero=True, most=1000, per_target=True)
     )

@@ -17,6 +17,7 @@ from ..ir.dimensions import NUMBER
 from ..ir.job import Part, Target
 from ..ir.settings import Bounds
 from ..passes.candidates.bound_part import BoundPart, bind_part
+from ..passes.candidates.posed_part import stand
 from ..plan import display
 from ..plan.schema import Document
 from ..plan.to_json import parameter_keys
@@ -45,6 +46,7 @@ class Process:
     layers: tuple[float, ...]  # and of those from there up
     parameters: Mapping[str, float]
     own_first: bool  # whether the first of `layers` has its own thickness, which need not be one of the model's
+    on_plate: frozenset[str] = frozenset()  # the parts that stand there on a target with supports
 
 
 def reaches(missing: float, last: float, thinnest: float) -> bool:
@@ -129,6 +131,10 @@ class Decisions:
         return ups
 
     @cached_property
+    def on_plate(self) -> frozenset[str]:
+        return frozenset(name for name in self.parts if self.document["parts"][name].get("on_plate"))
+
+    @cached_property
     def _heights(self) -> dict[str, tuple[float, float]]:
         """Of each part's lowest and highest point above the plate."""
         spans = {}
@@ -158,7 +164,9 @@ class Decisions:
         model = type(offered)(self.target, thicknesses)
         lifted = self._lift_layers(every, model)
         self._check_tops(every, thicknesses[0])
-        return Process(model, tuple(every[:lifted]), tuple(every[lifted:]), self._parameters(model), own_first)
+        return Process(
+            model, tuple(every[:lifted]), tuple(every[lifted:]), self._parameters(model), own_first, self.on_plate
+        )
 
     def _layers(self, first_layer: float) -> list[float]:
         """The thicknesses of the tallest plate, from the plate up. Those of the others are its first so many."""
@@ -193,10 +201,20 @@ class Decisions:
 
     def _lift_layers(self, every: list[float], model: Model) -> int:
         """How many layers lie under the parts."""
-        boundaries, lowest = np.r_[0, np.cumsum(every)], min(bottom for bottom, _ in self._heights.values())
+        for name in sorted(self.on_plate):
+            bound, where = self.bound[name], f"parts.{name}"
+            pose = stand(bound, self.ups[name], on_plate=True)
+            if abs(bottom := self._heights[name][0]) > _REFACETED:
+                raise self.fault(where, f"`{name}` is `on_plate`, and starts {bottom:.3g} mm above it")
+            if not (bound.rules.allows_plate and not bound.part.hollow and (not pose or pose.needs_no_supports)):
+                raise self.fault(where, f"`{name}` is `on_plate`, and cannot be built there without supports")
+        lifted = {name: heights for name, heights in self._heights.items() if name not in self.on_plate}
+        if lifted and self.on_plate and len(set(every)) > 1:
+            raise self.fault("plates", "it mixes layer thicknesses, and only some of its parts are `on_plate`")
+        boundaries, lowest = np.r_[0, np.cumsum(every)], min((bottom for bottom, _ in lifted.values()), default=0.0)
         count, earlier = int(np.abs(boundaries - lowest).argmin()), type(model)(self.then, model.thicknesses)
         lifts = [max(each.for_part(part).support_rules.lift for part in self.target.parts) for each in (model, earlier)]
-        for name, (bottom, _) in self._heights.items():
+        for name, (bottom, _) in lifted.items():
             start, where = f"`{name}` starts {round(bottom, 3) + 0:g} mm above the plate", f"parts.{name}"
             if bottom > _REFACETED and not any(lifts):
                 raise self.fault(where, f"{start}, with nothing under it")

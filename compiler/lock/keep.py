@@ -193,7 +193,13 @@ def _narrowed(decisions: Decisions, layers: Process | None, parameters: Mapping[
             x, y, z = decisions.ups[part.name].tolist()
             # Nothing that is left to decide bears on the limits of a part whose every decision is kept.
             limits = tuple(replace(limit, required=limit.required and not is_settled) for limit in part.requirements)
-            parts.append(replace(part, orientation=Orientation(((x, y, z),)), requirements=limits))
+            parts.append(
+                replace(
+                    part,
+                    orientation=Orientation(((x, y, z),), on_plate=part.name in decisions.on_plate),
+                    requirements=limits,
+                )
+            )
         else:
             parts.append(part)
     return replace(target, machine=replace(machine, origins=origins), parts=tuple(parts))
@@ -206,7 +212,8 @@ def _process_of(candidate: Candidate, target: Target) -> Process:
         type(layout.model)(target, layout.model.thicknesses),
     )
     under, layers = tuple(every[: layout.lift_layers]), tuple(every[layout.lift_layers :])
-    return Process(model, under, layers, candidate.parameters, own_first=bool(layout.origin))
+    on_plate = frozenset(pose.bound.part.name for pose in layout.poses if pose.on_plate)
+    return Process(model, under, layers, candidate.parameters, bool(layout.origin), on_plate)
 
 
 def _on_kept_layers(

@@ -42,12 +42,13 @@ class Replay:
         self.required = stated.required
         self.objective = stated.requiring(())  # a new prediction does not overrule a decision that was reviewed
         self.ties: Mapping[str, Sequence[Pose]] = {}
-        self._poses: dict[tuple[str, bytes], Pose | None] = {}
+        self._poses: dict[tuple[str, bytes, bool], Pose | None] = {}
 
-    def pose(self, name: str, up: Floats) -> Pose:
-        key, bound = (name, up.tobytes()), self.bound[name]
+    def pose(self, name: str, up: Floats, process: Process) -> Pose:
+        on_plate = name in process.on_plate
+        key, bound = (name, up.tobytes(), on_plate), self.bound[name]
         if key not in self._poses:
-            self._poses[key] = stand(bound, up)
+            self._poses[key] = stand(bound, up, on_plate=on_plate)
         if not (pose := self._poses[key]):
             message = f"`{name}` does not fit `{self.target.machine.name}` with {display.direction(up.tolist())} up"
             raise fail(Code.DOES_NOT_FIT, message, bound.part.span, help="plan it again")
@@ -62,7 +63,7 @@ class Replay:
         self, ups: Mapping[str, Floats], process: Process, places: Sequence[list[Place]], steps: Sequence[Step]
     ) -> BuiltPlates:
         """The finishing steps, with `places` kept where nesting would choose."""
-        layout, stack = laid_out([self.pose(name, ups[name]) for name in self.bound], process, self.required)
+        layout, stack = laid_out([self.pose(name, ups[name], process) for name in self.bound], process, self.required)
         candidate = self.candidate(layout, self.objective, stack, process.parameters)
         Output().add(candidate)  # refuses a job that is too large to write, before the slow steps
 
@@ -153,7 +154,9 @@ def replay_target(decisions: Decisions, steps: Sequence[Step], report: Report) -
     ups, process, replay = decisions.ups, decisions.process, Replay(decisions.target, decisions.bound)
     check_places(decisions)
     for name, part in decisions.parts.items():
-        spots = [_spot(replay.pose(name, ups[name]), place) for place in decisions.plates[0] if place.part == name]
+        spots = [
+            _spot(replay.pose(name, ups[name], process), place) for place in decisions.plates[0] if place.part == name
+        ]
         for centre in part.places:
             if not any(is_pinned_at(spot, [centre]) for spot in spots):
                 message = f"no copy of `{name}` is at its `place`, [{centre[0]:g}, {centre[1]:g}] mm"

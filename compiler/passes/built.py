@@ -87,7 +87,7 @@ class BuiltPart:
     @property
     def details(self) -> Details:
         if not self.hollow:
-            return {}
+            return {"on_plate": True} if self.pose.on_plate else {}
         pose, holes = self.pose, self.hollow.holes
         places = [(hole.kind, pose.to_part(hole.exit), hole.way @ pose.rotation) for hole in holes]
         return {

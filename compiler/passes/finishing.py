@@ -81,7 +81,7 @@ def add_supports(built: BuiltPlates) -> BuiltPlates:
 
 
 def supported(part: BuiltPart, candidate: Candidate) -> BuiltPart:
-    if not part.pose.bound.has_pillars:
+    if not part.pose.has_pillars:
         return part
     thickest = float(candidate.layout.all_thicknesses(candidate.stack).max())
     space = FreeSpace(part.pose, candidate.layout.lift, thickest, part.hollow.cores if part.hollow else None)

@@ -72,6 +72,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
         alternatives=tuple(option_of(loser, reason, best, stances) for loser, reason in losers),
     )
     report.add(*(warning for body in built.parts for warning in _warnings(body.pose, plan.plates)))
+    report.add(*(warning for pose in layout.poses for warning in _support_warnings(pose, used[-1], plan.plates)))
     report.add(*(warning for body in built.parts for warning in _overloads(body, plan.plates)))
     bodies = {each.pose.bound.part.name: each.mesh for each in built.parts}
     solids = {each.bound.part.name: each.bound.solid for each in layout.poses}
@@ -171,6 +172,43 @@ def _overloads(body: BuiltPart, plates: Sequence[Plate]) -> Iterator[Diagnostic]
             forecast_for=target.name,
             findings=(found,),
         )
+
+
+def _support_warnings(pose: Pose, thickness: float, plates: Sequence[Plate]) -> Iterator[Diagnostic]:
+    bound, part, target = pose.bound, pose.bound.part, pose.bound.target
+    if not bound.has_pillars:
+        given = [key for key in ("support_at", "no_support") if getattr(part, key)]
+        for key in given if target.supports else ():
+            message = f"the `{key}` of `{part.name}` has no effect on target `{target.name}`"
+            label = f"it places tips, and `{target.machine.name}` has other supports"
+            yield Diagnostic(
+                Code.SUPPORT_PLACEMENT, message, part.span, label, "`keep_clear` and `show` work on any machine"
+            )
+        return
+    if np.isfinite(limit := bound.rules.largest_leap) and (leap := pose.leap(thickness)).area > limit:
+        yield Diagnostic(
+            Code.AREA_LEAP,
+            f"{leap.area:.0f} mm2 of `{part.name}` start on supports in one layer on target `{target.name}`",
+            part.span,
+            f"a level face at {_place(leap.point)} in the part; `max_area_leap` is {limit:g} mm2",
+            "tilt it or free its `orientation`, or stand a flat base on the plate with `supports = none`",
+            findings=(_located("area_leap", part.name, leap.point, plates, area_mm2=round(leap.area)),),
+        )
+    if bound.blocker and (count := len(pose.pillars.withheld)):
+        first = pose.to_part(pose.pillars.withheld[0])
+        yield Diagnostic(
+            Code.SUPPORT_PLACEMENT,
+            f"`no_support` leaves an overhang of `{part.name}` without {count} tip{'s' * (count > 1)}"
+            f" on target `{target.name}`",
+            part.span,
+            f"the first is at {_place(first)} in the part",
+            "shrink it, or allow an orientation in which that face looks up",
+            findings=(_located("bare_overhang", part.name, first, plates, places=count),),
+        )
+
+
+def _place(point: Floats) -> str:
+    return f"[{', '.join(number_text(coordinate, 2) for coordinate in point)}] mm"
 
 
 def _rounded_walls(candidate: Candidate) -> Iterator[Diagnostic]:

@@ -72,7 +72,7 @@ def _plates(
     bottoms, plates = np.cumsum(every) - every - layout.lift, []
     per_file = target.machine.file_format.plates_per_file
     for index, spots in enumerate(nested):
-        count = int((bottoms + every / 2 - CUT_NUDGE < max(spot.pose.height for spot in spots)).sum())
+        count = int((bottoms + every / 2 - CUT_NUDGE < max(layout.top(spot.pose) for spot in spots)).sum())
         thicknesses = every[:count]
         work = layout.plate_work(spots, bottoms[:count], thicknesses, profiles)
         seconds = model.start_seconds(thicknesses, candidate.parameters) + sum(
@@ -84,7 +84,7 @@ def _plates(
             Plate(
                 *target.machine.file_format.file_names(stem),
                 bands=bands_of(thicknesses),
-                placements=tuple(_placement(spot, layout.lift) for spot in spots),
+                placements=tuple(_placement(spot, layout.lift_of(spot.pose)) for spot in spots),
                 slow_layers=_ranges(layout.slow_layers(spots, bottoms[:count], thicknesses)),
                 seconds=float(seconds),
             )

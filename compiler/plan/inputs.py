@@ -39,8 +39,9 @@ def _sources(profile: Preset) -> Document:
 
 
 def part_inputs(part: Part) -> Document:
-    keep_clear = {"keep_clear": ", ".join(sorted(spelled(each) for each in part.keep_clear))} if part.keep_clear else {}
-    return keep_clear | _others(part, (*_PART_KEYS, "keep_clear"))
+    marked = {"keep_clear": part.keep_clear, "show": part.show}
+    faces = {key: ", ".join(sorted(map(spelled, sets))) for key, sets in marked.items() if sets}
+    return faces | _others(part, (*_PART_KEYS, *marked))
 
 
 def abridged(document: Document) -> Document:

@@ -1,6 +1,7 @@
 """Machines that expose a whole layer through a display."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -90,7 +91,8 @@ class MaskModel(Model):
 
     @property
     def support_rules(self) -> SupportRules:
-        return vat_rules(self.target, self.machine, self.machine.peel_cost)
+        rules = vat_rules(self.target, self.machine, self.machine.peel_cost)
+        return replace(rules, largest_leap=self.machine.max_area_leap, allows_plate=True)
 
 
 class TiltModel(MaskModel):

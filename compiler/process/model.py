@@ -89,6 +89,8 @@ class SupportRules:
     peel_cost: float
     structure: TreeSupports | OwnSupports
     brim: float = 0.0  # how far the first layer may stand out, with or without supports
+    largest_leap: float = np.inf  # the area that may start on supports in one layer
+    allows_plate: bool = False  # whether a part that needs none of the trees may stand on the plate
 
     @property
     def tree(self) -> TreeSupports | None:

@@ -15,6 +15,7 @@ from sff.passes.search.penalties import penalties_of
 from sff.passes.search.planner import Planner
 from sff.passes.solids.build import build_solids
 
+UNCOMPENSATED = "supports = none; first_layer_compensation = 0 mm"
 FLAT = "orientation = up(z)"
 FIXED = "hatch_overcure = 0.1 mm; fill_overcure = 0.15 mm; sweep_period = 8 s; z_wait = 10 s"
 # Radius and height, around the z axis: walls, slopes of several angles, and level steps off the layer grid.
@@ -132,14 +133,14 @@ def test_a_part_as_high_as_the_machine_fits_and_one_too_thin_is_refused(project)
 
 
 def test_a_bare_spec_keeps_the_volume_of_a_thin_wall(project):
-    plan, file = project.build(job("box(20 mm, 20 mm, 0.45 mm)", target="supports = none", machine="prusa_sl1s"))
+    plan, file = project.build(job("box(20 mm, 20 mm, 0.45 mm)", target=UNCOMPENSATED, machine="prusa_sl1s"))
     assert mask_volume(file) == pytest.approx(180, rel=0.005) and thicknesses(plan)[0] == 0.05
     assert not project.warnings
 
 
 @pytest.mark.parametrize(("wall", "change"), [(0.44, "loses 9.1%"), (0.46, "gains 8.7%"), (0.45, "loses 11.1%")])
 def test_a_wall_that_whole_layers_change_is_reported(project, wall, change):
-    text = job(f"box(20 mm, 20 mm, {wall} mm)", FLAT, "supports = none", machine="prusa_sl1s", top="goals { time = 1 }")
+    text = job(f"box(20 mm, 20 mm, {wall} mm)", FLAT, UNCOMPENSATED, machine="prusa_sl1s", top="goals { time = 1 }")
     measured = mask_volume(project.build(text)[1]) / (400 * wall) - 1
     assert [each.code for each in project.warnings] == ["W0408"] and change in project.warnings[0].message
     assert measured == pytest.approx(float(change[6:-1]) / (100 if "gains" in change else -100), abs=0.003)

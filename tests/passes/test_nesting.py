@@ -29,7 +29,8 @@ def check_plate(shapes):
 
 
 def test_outlines_nest_where_boxes_would_overflow(project):
-    plan, file = project.build(job(ELL, f"{FLAT}; copies = 8", BARE, **MASK))  # three of its boxes fill the plate
+    """Three of its boxes fill the plate."""
+    plan, file = project.build(job(ELL, f"{FLAT}; copies = 8", f"{BARE}; first_layer_compensation = 0 mm", **MASK))
     (plate,) = plan["plates"]
     check_plate(outlines(plate, {"p": ELL_OUTLINE}))
     assert read_masks(file).area(5) == pytest.approx(8 * ELL_OUTLINE.area, rel=1e-3)

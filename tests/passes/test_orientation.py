@@ -56,7 +56,7 @@ def test_what_fits_in_no_pose_is_an_error(project):
 def test_a_cup_is_not_built_to_hold_resin(project, machine):
     plan = project.plan(job(CUP, "orientation = up(z)", machine=machine))
     assert plan["parts"]["p"]["trapped_mm3"] == pytest.approx(np.pi * 169 * 18, rel=0.005)
-    assert project.warnings[-1].code == "W0402"
+    assert "W0402" in [warning.code for warning in project.warnings]
     assert project.plan(job(CUP, machine=machine, top="goals { support = 1 }"))["parts"]["p"]["trapped_mm3"] < 2000
 
 

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ...diagnostics import Code, fail
-from ...geometry.core.arrays import Flags, Floats, dots
-from ...geometry.core.solid import Solid
+from ...geometry.core.arrays import Flags, Floats, Ints, dots
+from ...geometry.core.solid import SMOOTH, Solid
 from ...geometry.core.tolerances import SMOOTH_FOLD
 from ...geometry.printability.overhangs import Creases, creases_of
+from ...geometry.printability.prominence import Prominence, prominence_of
 from ...geometry.printability.rotations import Hull
-from ...geometry.spatial.capsule_queries import CapsuleBvh
+from ...geometry.spatial.capsule_queries import CapsuleBvh, point_bvh
 from ...ir.job import FaceSet, Part, Requirement, Target
 from ...ir.shapes import AllFaces
 from ...process.model import Model, SupportRules
@@ -19,6 +20,10 @@ from ..faces.bind import bind
 from ..solids.specks import without_specks
 from .error_terms import ErrorTerms, error_terms_of
 from .face_sizes import FaceSizes, face_sizes_of
+from .wishes import Blocker, nearest_surface, small_holes
+
+HOLE_HEIGHT = 40.0  # mm by which a drain would rather be higher than lie on a prominence of 1
+DELICATE = 0.5  # the prominence from which tips and holes keep off a place if they can
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,7 @@ class BoundPart:
     solid: Solid
     error_terms: ErrorTerms
     untouchable: Flags  # by triangle: what `keep_clear` names
+    shown: Flags  # and what `show` names
     specks: Floats  # (n, 2, 3): the boxes of the shells that `solid` is without, being too small to print
 
     @property
@@ -59,6 +65,26 @@ class BoundPart:
         machine = self.target.machine
         edge = 2 * (machine.margin + self.border)
         return np.asarray(np.subtract(machine.build_volume, [edge, edge, self.rules.lift]) / self.oversize)
+
+    @property
+    def room_on_plate(self) -> Floats:
+        """The same with no supports under it or around it."""
+        machine = self.target.machine
+        edge = 2 * (machine.margin + machine.growth)
+        return np.asarray(np.subtract(machine.build_volume, [edge, edge, 0]) / self.oversize)
+
+    @property
+    def may_stand(self) -> bool:
+        """On the plate. The plate would close a hollow part's drains, and lifted parts need the same layers above."""
+        target, part = self.target, self.part
+        shares_mixed_layers = len(target.parts) > 1 and target.machine.variable_layers
+        return (
+            self.has_pillars and self.rules.allows_plate and not (part.hollow or part.support_at or shares_mixed_layers)
+        )
+
+    @cached_property
+    def area(self) -> float:
+        return float(self.solid.mesh.areas.sum())
 
     @property
     def is_pinned(self) -> bool:
@@ -97,11 +123,55 @@ class BoundPart:
 
     @cached_property
     def finished(self) -> CapsuleBvh | None:
-        """The faces with a finish to meet, where there are others for supports to go to."""
-        marked = np.zeros(len(self.keep_clear), bool)
-        for each in self.error_terms.requirements:
-            marked |= each.triangles & (each.requirement.traits.is_roughness)
-        return None if marked.all() else self._obstacle(marked)
+        """The faces with a finish or a tolerance to meet, where there are others for supports to go to."""
+        rough, toleranced = np.zeros((2, len(self.keep_clear)), bool)
+        for bound in self.error_terms.requirements:
+            rough |= bound.triangles & bound.requirement.traits.is_roughness
+            toleranced |= bound.triangles & bound.requirement.is_tolerance
+        return next(
+            (self._obstacle(m) for m in (rough | toleranced, rough, toleranced) if m.any() and not m.all()), None
+        )
+
+    @cached_property
+    def showing(self) -> CapsuleBvh | None:
+        """The faces that are shown, likewise."""
+        return None if self.shown.all() else self._obstacle(self.shown)
+
+    @cached_property
+    def prominence(self) -> Prominence:
+        return prominence_of(self.solid)
+
+    @cached_property
+    def _delicate(self) -> CapsuleBvh | None:
+        if not (self.solid.surfaces.kind == SMOOTH).any():  # nothing else is ever so prominent
+            return None
+        points = self.prominence.points[self.prominence.values >= DELICATE]
+        return point_bvh(points) if len(points) else None
+
+    def is_delicate(self, points: Floats) -> Flags:
+        """Whether each point of the surface lies on detail that is easily seen."""
+        if not self._delicate:
+            return np.zeros(len(points), bool)
+        return self._delicate.within(points, self.prominence.area**0.5)
+
+    @cached_property
+    def small_holes(self) -> Flags:
+        """By triangle: what holds itself up under trees, and where a tip could not be cut off."""
+        return small_holes(self.solid, self.rules) if self.rules.tree else np.zeros(len(self.shown), bool)
+
+    @cached_property
+    def bores(self) -> CapsuleBvh | None:
+        """Those small holes."""
+        return self._obstacle(self.small_holes)
+
+    @cached_property
+    def blocker(self) -> Blocker | None:
+        return Blocker.of(self.part) if self.has_pillars else None
+
+    @cached_property
+    def given_tips(self) -> tuple[Floats, Ints]:
+        """The points and the triangles of `support_at`."""
+        return nearest_surface(self.solid.mesh, self.part.support_at if self.has_pillars else ())
 
     def _obstacle(self, marked: Flags) -> CapsuleBvh | None:
         return CapsuleBvh(self.solid.mesh.vertices[self.solid.mesh.triangles[marked]]) if marked.any() else None
@@ -122,4 +192,4 @@ def bind_part(part: Part, solid: Solid, model: Model) -> BoundPart:
         requirements += (Requirement("finish", faces, target.machine.default_finish, part.span, is_default=True),)
     binding = bind(part, solid, requirements)
     error_terms = error_terms_of(solid, target.machine, binding.requirements)
-    return BoundPart(part, model, solid, error_terms, binding.keep_clear, specks)
+    return BoundPart(part, model, solid, error_terms, binding.keep_clear, binding.shown, specks)

@@ -2,7 +2,8 @@
 
 A stack is an array of indices into the model's thicknesses. It starts at `origin`, which is the parts' common
 underside, or the top of a first layer that has its own thickness. Its boundaries lie whole steps of `grid` above that.
-Neither that first layer nor the layers that lift the parts are in it.
+Neither that first layer nor the layers that lift the parts are in it. A part that stands on the plate beside lifted
+ones starts that much lower. All layers then have one thickness, so its boundaries lie as they would from `origin`.
 """
 
 import math
@@ -37,14 +38,16 @@ class Layout:
         of the layers that lift the parts, where a recorded plan has settled them."""
         self.poses, self.model, self._required, self.origin = tuple(poses), model, required, first_layer
         self.plates = estimate_plates(poses)
-        self.height = max(pose.height for pose in poses)
         self.thicknesses = np.array(model.thicknesses)
         units = [round(each / _UNIT) for each in model.thicknesses]
         self.grid = math.gcd(*units) * _UNIT
         self.steps = np.array(units) // math.gcd(*units)
-        self.lift_layers = math.ceil(max(pose.bound.rules.lift for pose in poses) / model.thicknesses[-1] - 1e-9)
+        self.lift_layers = math.ceil(max(pose.lift for pose in poses) / model.thicknesses[-1] - 1e-9)
+        if all(pose.on_plate for pose in poses) or (self.lift_layers and not under):
+            under = None  # a part has come or gone that needs lifting
         self.under = tuple([model.thicknesses[-1]] * self.lift_layers if under is None else under)
         self.lift_layers, self.lift = len(self.under), round(math.fsum(self.under), 6)
+        self.height = max(map(self.top, poses))
         # A layer may start at any of these steps: above them, even the thinnest would be cut above the parts.
         self.starts = max(math.ceil((self.height - self.origin - model.thicknesses[0] / 2) / self.grid - 1e-6), 0)
         self.stride = self.starts // _MOST_CELLS + 1  # steps in a cell
@@ -63,6 +66,14 @@ class Layout:
         self.faces = {"span": span, "thickness": thickness, "supported": self.supported}
         self.margin = model.margins(self.response, self.is_finish)
         self.caution = self.margin * (0 if required is None else required[self.group])
+
+    def lift_of(self, pose: Pose) -> float:
+        """How far above the plate a part starts."""
+        return 0.0 if pose.on_plate else self.lift
+
+    def top(self, pose: Pose) -> float:
+        """The height of a part's top above the underside of the lifted parts."""
+        return pose.height - self.lift * pose.on_plate
 
     def with_supports(self, supported: Floats) -> "Layout":
         """The same layout with other support marks on its rows."""
@@ -120,9 +131,14 @@ class Layout:
     ) -> Floats:
         """(5, n): the Work of each layer on one plate."""
         counts = Counter(spot.pose for spot in spots)
-        profiles = [(each, n) for pose, n in counts.items() for each in (pose.profile, supports.get(pose)) if each]
-        area, perimeter, skin = np.sum([n * profile.at(bottoms, thickness) for profile, n in profiles], axis=0)
-        present = bottoms + thickness / 2 - CUT_NUDGE < max(pose.height for pose in counts)
+        amounts = [
+            count * profile.at(bottoms + self.lift * pose.on_plate, thickness)
+            for pose, count in counts.items()
+            for profile in (pose.profile, supports.get(pose))
+            if profile
+        ]
+        area, perimeter, skin = np.sum(amounts, axis=0)
+        present = bottoms + thickness / 2 - CUT_NUDGE < max(map(self.top, counts))
         slow = self.slow_layers(spots, bottoms, thickness) | (area > self.model.slow_area())
         slow |= bottoms + self.lift < (self.model.slow_first_layers - 0.5) * thickness
         return np.stack([present, area, perimeter, skin, slow & present])
@@ -217,6 +233,8 @@ class Layout:
     def _moves(self, stack: Ints, z: Floats) -> Floats:
         """From each height to the nearest layer boundary. A tie goes up, since layers are cut just under the middle."""
         boundaries = np.r_[[0.0] * bool(self.origin), self.origin + self.boundaries(stack) * self.grid]
+        if self.lift and any(pose.on_plate for pose in self.poses):
+            boundaries = np.arange(len(boundaries) + self.lift_layers) * self.grid
         above = np.clip(np.searchsorted(boundaries, z), 1, len(boundaries) - 1)
         up, down = boundaries[above] - z, boundaries[above - 1] - z
         return np.asarray(np.where(up + down < 2 * CUT_NUDGE, up, down))

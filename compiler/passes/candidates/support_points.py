@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...geometry.core.arrays import Floats, Ints, lengths, linear_map
+from ...geometry.core.arrays import Flags, Floats, Ints, lengths, linear_map
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.ties import bins, first_least, steady_order
 from ...geometry.core.tolerances import TIE, TIE_ANGLE
@@ -41,6 +41,8 @@ _UNDERSIDE = -0.12  # nz from which a face can take a tip
 _STANCE = 0.4  # tips reach this share of the way from the centre of mass to each side of the part
 _LOAD_STEP = 0.5  # mm of height
 _ON_FINISH = 0.1  # the merit of a place on a face that has a finish to meet
+_ON_DETAIL, _ON_SHOWN = 0.25, 0.02  # and on detail that is easily seen, and on a face that is shown
+_ON_FACE = 1e-3  # mm
 _OFF_GRID = 0.0137  # mm: keeps the edges of a symmetric part off the lines of the lattice
 _OFF_AXIS = 0.37  # radians: keeps the jump in a moment's angle away from the axes, where symmetric parts have theirs
 _FRAME_DECIMALS = 8  # sums differ in their last bits from one processor to another, and the frame must not
@@ -102,9 +104,15 @@ class Underside:
     def merit(self, points: Floats) -> Floats:
         """0 where no tip may be, and up to 1 where one does no harm."""
         bound, drawn = self.bound, self.to_part(points)
-        merit = np.ones(len(points))
+        merit = np.where(bound.is_delicate(drawn), _ON_DETAIL, 1.0) if bound.rules.tree else np.ones(len(points))
         if bound.finished:
             merit[bound.finished.within(drawn, bound.tip_radius)] = _ON_FINISH
+        if bound.showing:
+            merit[bound.showing.within(drawn, bound.tip_radius)] = _ON_SHOWN
+        if bound.bores:
+            merit[bound.bores.within(drawn, _ON_FACE)] = 0
+        if bound.blocker:
+            merit[bound.blocker.touches(drawn, 2 * bound.tip_radius)] = 0
         if bound.protected:
             merit[bound.protected.within(drawn, 2 * bound.tip_radius)] = 0
         return merit
@@ -120,17 +128,20 @@ def _angle(moment: complex) -> float:
     return float(np.angle(moment * np.exp(-1j * _OFF_AXIS))) + _OFF_AXIS
 
 
-def hanging_tips(part: Underside, creases: Creases, local_minima: Ints) -> Tips:
-    """At every lowest point, and so that no overhang or keel is beyond the critical distance of a tip or a wall."""
+def hanging_tips(part: Underside, creases: Creases, local_minima: Ints, exempt: Flags) -> Tips:
+    """At every lowest point, and so that no overhang or keel is beyond the critical distance of a tip or a wall.
+
+    The `exempt` triangles are no overhangs.
+    """
     rules = part.bound.rules
     step = rules.reach * _SAMPLING * min(max(np.cos(rules.overhang_angle) / 0.75, 0.4), 1)
     hanging = overhangs(part.normals[:, 2], rules.overhang_angle)
     if not rules.tree:  # the tips then only estimate, and a tray full of parts would take millions of samples
         step = float(np.clip(np.sqrt(part.mesh.areas @ hanging / _ESTIMATE_SAMPLES), step, _COARSEST * rules.reach))
-    level = keels(creases, hanging, part.rotation[2], rules.overhang_angle)
+    level = keels(creases, hanging | exempt, part.rotation[2], rules.overhang_angle)
     tails, heads = part.to_pose(creases.tails[level]), part.to_pose(creases.heads[level])
     creases = Creases(creases.triangles[level], tails, heads, creases.wings[:, :0])
-    samples = overhang_samples(part.mesh, part.vertices, part.normals, hanging, creases, step)
+    samples = overhang_samples(part.mesh, part.vertices, part.normals, hanging & ~exempt, creases, step)
     # Lowest first, so that what holds a point is built before it; on one level, rims come before areas.
     x, y = bins(samples.points[:, :2], 10 * TIE).T
     order = np.lexsort((x, y, samples.kinds, bins(samples.points[:, 2], _SAME_LEVEL)))
@@ -143,6 +154,11 @@ def hanging_tips(part: Underside, creases: Creases, local_minima: Ints) -> Tips:
     reach = rules.reach * np.select([kinds == RIM, kinds == KEEL], [_RIM_HELD, _KEEL_HELD], _HELD)
     merit = np.r_[np.ones(len(lowest.points)), merit]
     chosen = is_lowest | cover(points, patches, reach, merit, is_lowest | (kinds == WALL), np.tan(rules.overhang_angle))
+    # The edge of a face that is spared grows out from its sides, so a tip just behind it will do.
+    forbidden, allowed = np.flatnonzero(chosen & (merit == 0)), np.flatnonzero((merit > 0) & (kinds != WALL))
+    if rules.tree and len(forbidden) and len(allowed):
+        nearest = point_bvh(points[allowed]).nearest(points[forbidden], _KEEL_HELD * rules.reach - TIE)[1]
+        chosen[forbidden[nearest >= 0]], chosen[allowed[nearest[nearest >= 0]]] = False, True
     return Tips(points[chosen], touched[chosen], int(chosen.sum()))
 
 

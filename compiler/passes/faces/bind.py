@@ -26,11 +26,17 @@ class BoundRequirement:
 class Binding:
     requirements: tuple[BoundRequirement, ...]
     keep_clear: Flags
+    shown: Flags
 
 
 def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Binding:
     report, bound = Report(), []
-    named = [*part.faces, *part.keep_clear, *(e for each in requirements for e in (each.faces, each.datum) if e)]
+    named = [
+        *part.faces,
+        *part.keep_clear,
+        *part.show,
+        *(e for each in requirements for e in (each.faces, each.datum) if e),
+    ]
     passes = 1 + sum(uses_rest(each.faces.selector) for each in requirements)  # `rest` selects the others again
     limits.SELECTIONS.check(
         passes * sum(_size(each.selector) for each in named) * len(solid.face_of), f"`{part.name}`", part.span
@@ -41,13 +47,14 @@ def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Bindi
     for requirement in requirements if not report.diagnostics else ():
         with report.recover():
             bound.append(_bind_one(solid, requirement, requirements))
-    keep_clear = np.zeros(len(solid.face_of), bool)
-    for faces in part.keep_clear if not report.diagnostics else ():
-        with report.recover():
-            keep_clear |= _triangles(solid, faces)
+    keep_clear, shown = np.zeros((2, len(solid.face_of)), bool)
+    for marked, sets in ((keep_clear, part.keep_clear), (shown, part.show)) if not report.diagnostics else ():
+        for faces in sets:
+            with report.recover():
+                marked |= _triangles(solid, faces)
     report.stop_on_errors()
     limits.JUDGED.check(sum(int(each.triangles.sum()) for each in bound), f"`{part.name}`", part.span)
-    return Binding(tuple(bound), keep_clear)
+    return Binding(tuple(bound), keep_clear, shown)
 
 
 def _size(selector: Selector) -> int:

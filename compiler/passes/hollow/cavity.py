@@ -57,7 +57,9 @@ def hollow(pose: Pose, on_plate: bool) -> Hollow:
 
     cavity = np.zeros(depth.shape, bool)
     holes: list[Hole] = []
-    for box, own in _pockets(depth > wall, drill):
+    if part.drain_at:
+        cavity, holes = _opened(depth > wall, drill)
+    for box, own in () if part.drain_at else _pockets(depth > wall, drill):
         drained, drilled = _drained(
             own, mouths[box], origin + step * np.array([each.start for each in box]), drill, holes
         )
@@ -109,6 +111,19 @@ def _pockets(voxels: Flags, drill: Drill) -> Iterator[tuple[tuple[slice, ...], F
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         if sizes[label] >= _LEAST_POCKET * (2 * drill.radius) ** 3:
             yield box, labels[box] == label
+
+
+def _opened(inside: Flags, drill: Drill) -> tuple[Flags, list[Hole]]:
+    """The given holes, and the voxels of the cavities that they lead into."""
+    from scipy import ndimage
+
+    labels, holes, reached = ndimage.label(inside)[0], drill.given(), []
+    for hole in holes:
+        voxel = np.rint((hole.mouth - drill.origin) / drill.step).astype(np.int64)
+        reached.append(labels[tuple(np.clip(voxel, 0, np.subtract(labels.shape, 1)))])
+        if not reached[-1]:
+            raise drill.refusal(hole.exit, "there is no cavity behind that place")
+    return np.isin(labels, reached), holes
 
 
 def _drained(

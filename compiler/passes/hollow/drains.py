@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Flags, Floats, dots, lengths, linear_map, unit
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.ties import bins, steady_order
@@ -13,7 +14,10 @@ from ...geometry.core.tolerances import TIE
 from ...geometry.modelling.struts import compass
 from ...geometry.printability.rotations import rotation_to_up
 from ...geometry.spatial.capsule_queries import CapsuleBvh
+from ..candidates.bound_part import DELICATE, HOLE_HEIGHT
 from ..candidates.posed_part import Pose
+from ..candidates.wishes import nearest_surface
+from ..faces.selector_text import number_text
 
 _WAYS = unit(np.array([each for each in product((0.0, -1.0, 1.0), repeat=3) if any(each)]))
 _NEAREST, _SPREAD = 100, 300  # mouths tried: those at the wanted end, and a spread of the rest
@@ -21,6 +25,8 @@ _TRIES = 200
 _RAY = 0.01
 _SQUARELY = 0.85  # a hole meets the surface with at least this cosine
 _ON_FINISH = 20.0  # mm of height that it is worth to miss a face with a finish to meet
+_ON_SHOWN = 1000.0  # and to miss one that is shown
+_PLAIN_TOP = 0.12  # the prominence up to which a vent stays at the top. Beyond it, the second hole is hidden instead
 _ABOVE_PLATE = 0.3
 
 
@@ -50,8 +56,48 @@ class Drill:
     step: float
 
     def hole(self, kind: str, mouths: Floats, others: list[Hole]) -> Hole | None:
-        """The lowest drain or the highest vent from one of some mouths, if there can be one."""
-        sign = 1 if kind == "drain" else -1
+        """The lowest drain or the highest vent from one of some mouths, if there can be one where it shows little."""
+        hole = self._best(kind, 1 if kind == "drain" else -1, mouths, others)
+        if not hole:
+            return None
+        blemish = float(self._blemish(hole.exit[None])[0])
+        if kind == "drain":  # a pocket beside the first is not worth a hole in a face
+            return None if others and blemish >= HOLE_HEIGHT * DELICATE else hole
+        hidden = self._best(kind, 1, mouths, others) if blemish > HOLE_HEIGHT * _PLAIN_TOP else None
+        return hidden if hidden and self._blemish(hidden.exit[None])[0] < blemish else hole
+
+    def _blemish(self, exits: Floats) -> Floats:
+        """What a hole at each place costs, in mm of height."""
+        bound, drawn = self.pose.bound, self.pose.to_part(exits)
+        cost = HOLE_HEIGHT * bound.prominence.at(drawn)
+        for faces, price in ((bound.finished, _ON_FINISH), (bound.showing, _ON_SHOWN)):
+            cost += price * faces.within(drawn, self.radius) if faces else 0.0
+        return cost
+
+    def given(self) -> list[Hole]:
+        """Those of `drain_at`, each square to the nearest surface. The lowest is the drain."""
+        pose, part, holes = self.pose, self.pose.bound.part, list[Hole]()
+        exits, triangles = nearest_surface(self.mesh, pose.to_pose(np.array(part.drain_at)))
+        for index in steady_order(exits[:, 2]):
+            place, way = exits[index], self.mesh.normals[triangles[index]]
+            mouth, protected = place - self.depth * way, pose.bound.protected
+            if protected and protected.within(pose.to_part(place[None]), self.radius)[0]:
+                raise self.refusal(place, "it would touch a face that is kept clear")
+            if (end := self._end(mouth, way, self.depth)) is None:
+                raise self.refusal(place, f"the surface there has no room for a hole of {2 * self.radius:g} mm")
+            holes.append(Hole("vent" if holes else "drain", mouth, place, end))
+        return holes
+
+    def refusal(self, place: Floats, cause: str) -> SffError:
+        part = self.pose.bound.part
+        text = ", ".join(number_text(coordinate, 2) for coordinate in self.pose.to_part(place))
+        message = f"`{part.name}` cannot be drained at [{text}] mm"
+        return fail(
+            Code.CANNOT_DRAIN, message, part.span, label=cause, help="move that `drain_at`, or lower `drain_diameter`"
+        )
+
+    def _best(self, kind: str, sign: int, mouths: Floats, others: list[Hole]) -> Hole | None:
+        """Near the bottom for a `sign` of 1, and near the top for -1."""
         if not len(mouths):
             return None
         off_centre = lengths(mouths[:, :2] - mouths[:, :2].mean(axis=0))
@@ -66,8 +112,7 @@ class Drill:
         exits = starts + (run[:, None] + _RAY) * ways
         facing = dots(self.mesh.normals[self.surface.nearest(exits, 3 * _RAY)[1]], ways)
         cost = sign * (starts[:, 2] + 2 * ways[:, 2]) + run / 2 + 10 * (1 - facing)
-        if finished := self.pose.bound.finished:
-            cost += _ON_FINISH * finished.within(self.pose.to_part(exits), self.radius)
+        cost += self._blemish(exits)
         usable = np.flatnonzero((facing > _SQUARELY) & self._is_open(starts, exits, ways, others))
         for index in usable[steady_order(cost[usable])[:_TRIES]]:
             if (end := self._end(starts[index], ways[index], run[index])) is not None:

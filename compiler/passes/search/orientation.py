@@ -7,23 +7,24 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ...diagnostics import Code, SffError, fail
+from ...diagnostics import SffError
 from ...geometry.core.arrays import Flags, Floats, lengths, unit
 from ...geometry.core.solid import CONE, CYLINDER, PLANE
 from ...geometry.core.ties import bins
 from ...geometry.core.tolerances import HORIZONTAL, TIE_ANGLE
 from ...geometry.printability.flat_bases import flat_bases
-from ...geometry.printability.rotations import distinct, ring_around, rotation_to_up, sphere_samples
+from ...geometry.printability.rotations import distinct, ring_around, sphere_samples
 from ...ir.goals import Goals
 from ...process.model import Model, OwnSupports
 from ..candidates.bound_part import BoundPart
 from ..candidates.objective import Objective
-from ..candidates.posed_part import Pose, stand
-from ..faces.selector_text import direction_text, number_text
+from ..candidates.posed_part import Pose, has_level_plane, stand_as_allowed
 from .candidate import Trial
 from .orientation_criteria import Patches, best_by, patches_of
 from .orientation_estimate import Table, estimate_costs, estimate_seconds, join, tabulate
 from .penalties import pose_penalties, price_of_hours
+from .pose_risks import least_tilts
+from .refusals import does_not_fit, no_clear_pose
 
 _SPHERE_SAMPLES = 500
 _HULL_FACES = 40
@@ -59,7 +60,7 @@ class OrientationSearch:
     def _pose(self, up: Floats) -> Pose | None:
         key = tuple(np.round(up, 9) + 0.0)
         if key not in self._poses:
-            self._poses[key] = stand(self.bound, up)
+            self._poses[key] = stand_as_allowed(self.bound, up)
         return self._poses[key]
 
     def _usable(self, ups: Iterable[Floats], most: int | None = None) -> list[Pose]:
@@ -84,7 +85,11 @@ class OrientationSearch:
         # For a few directions, measuring every vertex is quicker than finding the hull.
         few = len(self._bases) or self.bound.part.orientation.directions
         return tabulate(
-            self.bound, self._patches, ups, self.bound.solid.mesh.vertices if few else self.bound.hull.points
+            self.bound,
+            self._patches,
+            ups,
+            self.bound.solid.mesh.vertices if few else self.bound.hull.points,
+            self._on_plate(ups),
         )
 
     @cached_property
@@ -111,7 +116,9 @@ class OrientationSearch:
         bound = self.bound
         if bound.part.orientation.directions:
             return self._tabulate(np.array([pose.up for pose in self._listed]))
-        ups = np.r_[self._special, sphere_samples(_SPHERE_SAMPLES)] if self._tilts else self._special
+        ups = (
+            np.r_[self._special, least_tilts(bound), sphere_samples(_SPHERE_SAMPLES)] if self._tilts else self._special
+        )
         table = self._tabulate(ups)
         table = table.take(table.fits)
         if self._stands and table.footing.max(initial=0) > 0:
@@ -120,6 +127,13 @@ class OrientationSearch:
         if not len(table.ups):
             raise self._no_pose()
         return table
+
+    def _on_plate(self, ups: Floats) -> Flags:
+        """A direction that no plane faces away from is passed over before any pose is made."""
+        on_plate = np.zeros(len(ups), bool)
+        for index in np.flatnonzero(has_level_plane(self.bound, ups)) if self.bound.may_stand else ():
+            on_plate[index] = bool((pose := self._pose(ups[index])) and pose.on_plate)
+        return on_plate
 
     @cached_property
     def _choices(self) -> Table:
@@ -133,7 +147,7 @@ class OrientationSearch:
         table = self._choices
         count = max(_FOOTING_BUDGET // len(self.bound.solid.face_of), _LEAST_FOOTINGS)
         order = np.lexsort((bins(np.log1p(table.pillars), 10 * _SAME_SCORE), ~table.clear, table.ups[:, 2] != 1))
-        kept = order if self.bound.part.requirements else order[:count]
+        kept = order if self.bound.part.requirements or self.bound.part.show else order[:count]
         table = table.take(np.sort([index for index in kept if self._pose(table.ups[index])]).astype(np.int64))
         return table._replace(pillars=np.array([pose.footing.support for pose in map(self._pose, table.ups) if pose]))
 
@@ -206,6 +220,10 @@ class OrientationSearch:
         ]
         for goals in (Goals(accuracy=0.9, time=0.1), Goals(finish=0.9, time=0.1), Goals(0.3, 0.3, 0.3, 0.1)):
             lists.append(self._ranked(table, self._costs(table, replace(objective, weights=goals))[0], 1))
+        for leader in lists[0][:1]:
+            if self.bound.rules.trap_cost and leader.support_cost.trapped > leader.support_cost.support:
+                over = table.ups @ leader.up < -TIE_ANGLE  # where that cup is emptied
+                lists.append(self._ranked(table.take(over), single[over], 2) if over.any() else [])
         lists.append(self.extremes)
         return list(dict.fromkeys(pose for poses in lists for pose in poses)) or self.extremes
 
@@ -213,8 +231,8 @@ class OrientationSearch:
         price = price_of_hours(objective)
         costs = np.min([estimate_costs(self.bound, table, model, objective, price) for model in self._models], axis=0)
         if self.support_range or not self.bound.target.supports:
-            poses = map(self._pose, table.ups)
-            costs += [sum(pose_penalties(pose, objective).values()) if pose else 0.0 for pose in poses]
+            poses, thickest = map(self._pose, table.ups), self._models[-1].thicknesses[-1]
+            costs += [sum(pose_penalties(pose, objective, thickest).values()) if pose else 0.0 for pose in poses]
         return costs[0], costs[1]
 
     def _refined(self, table: Table, objective: Objective) -> Table:
@@ -231,36 +249,8 @@ class OrientationSearch:
         return table
 
     def _no_pose(self) -> SffError:
-        bound, part, machine = self.bound, self.bound.part, self.bound.target.machine
-        if any(self._poses.values()):
-            return fail(
-                Code.NO_CLEAR_POSE,
-                f"no allowed pose of `{part.name}` on `{machine.name}` keeps supports off `{part.keep_clear[0].name}`"
-                + " and the other faces kept clear" * (len(part.keep_clear) > 1),
-                part.keep_clear[0].selector.span,
-                help="keep fewer faces clear, or allow more orientations",
-            )
-        directions = part.orientation.directions
-        up = np.array(directions[0] if directions else (0.0, 0.0, 1.0))
-        size = np.ptp(bound.solid.mesh.vertices @ rotation_to_up(up).T, axis=0)
-        notes = [f"there is room for {_size_text(bound.room)}" + " between the supports" * bound.has_pillars]
-        notes += ["but not all of that plate may be used: it is round, or has excluded areas"] * bool(
-            machine.off_limits
-        )
-        return fail(
-            Code.DOES_NOT_FIT,
-            f"`{part.name}` does not fit `{machine.name}`" + (" as oriented" if directions else " in any pose"),
-            part.span,
-            label=f"it is {_size_text(size)} with {direction_text(up, '+')} up",
-            notes=notes,
-            help="check its `units`, scale it, "
-            + "free its `orientation`, " * bool(directions)
-            + "or use a larger machine",
-        )
-
-
-def _size_text(size: Floats) -> str:
-    return " x ".join(number_text(each, 2) for each in size) + " mm"
+        fitting = [pose for pose in self._poses.values() if pose]
+        return no_clear_pose(fitting) if fitting else does_not_fit(self.bound)
 
 
 def _distinct_axes(directions: Floats) -> Floats:

@@ -20,7 +20,8 @@ class Patches(NamedTuple):
     centroids: Floats
     areas: Floats
     critical: Floats  # the area that has a finish requirement
-    protected: Floats  # the area that is kept clear
+    protected: Floats  # the area that is kept clear, and may need support
+    hanging: Floats  # all the area that may
     level: Floats
 
 
@@ -29,15 +30,18 @@ def patches_of(bound: BoundPart, *, coarse: bool) -> Patches:
     critical = np.zeros(len(mesh.areas), bool)
     for each in bound.error_terms.requirements:
         critical |= each.triangles & (each.requirement.traits.is_roughness)
-    areas = mesh.areas, mesh.areas * critical, mesh.areas * bound.keep_clear
+    hanging = mesh.areas * ~bound.small_holes
+    areas = mesh.areas, mesh.areas * critical, hanging * bound.keep_clear, hanging
     level = level_cosines(solid)[solid.face_of]
     if not coarse:
         return Patches(solid.true_normals, mesh.centroids, *areas, level)
     first, cluster = clusters(np.minimum(solid.face_of, MAX_ROWS), solid.true_normals)
     weights = mesh.areas[:, None] + 1e-30
     normals, moments = (sum_by(cluster, each * weights, len(first)) for each in (solid.true_normals, mesh.centroids))
-    whole, fine, protected = (sum_by(cluster, each, len(first)) for each in areas)
-    return Patches(unit(normals), moments / sum_by(cluster, weights, len(first)), whole, fine, protected, level[first])
+    whole, fine, protected, hanging = (sum_by(cluster, each, len(first)) for each in areas)
+    return Patches(
+        unit(normals), moments / sum_by(cluster, weights, len(first)), whole, fine, protected, hanging, level[first]
+    )
 
 
 def criteria_of(pose: Pose, patches: Patches, *, with_supports: bool = True) -> dict[str, float]:

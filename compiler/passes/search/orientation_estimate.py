@@ -12,6 +12,7 @@ from ...process.model import Amount, Model, OwnSupports, Work
 from ..candidates.bound_part import BoundPart
 from ..candidates.objective import Objective
 from .orientation_criteria import Patches
+from .pose_risks import Risks, estimated_risks, risk_penalties
 
 _BATCH = 2_000_000  # clusters x directions held at once
 _OUTLINE_POINTS = 1500
@@ -27,6 +28,7 @@ class Table(NamedTuple):
     footing: Floats  # area that lies on the plate
     pillars: Floats  # volume
     walls: Floats  # area, projected upright
+    risks: Floats  # with a column for each of Risks
     base: Floats
     slope: Floats
     response: Ints
@@ -40,26 +42,28 @@ def join(tables: list[Table]) -> Table:
     return Table(*map(np.concatenate, zip(*tables)))
 
 
-def tabulate(bound: BoundPart, patches: Patches, ups: Floats, points: Floats) -> Table:
-    """`points` have the part's convex hull."""
+def tabulate(bound: BoundPart, patches: Patches, ups: Floats, points: Floats, on_plate: Flags) -> Table:
+    """`points` have the part's convex hull. `on_plate` flags the directions in which it stands there."""
     size = max(len(patches.areas), len(bound.error_terms.coarse.row), len(points))
     batch = max(_BATCH // size, 1)
-    return join([_tabulate(bound, patches, ups[start : start + batch], points) for start in range(0, len(ups), batch)])
+    batches = (slice(start, start + batch) for start in range(0, len(ups), batch))
+    return join([_tabulate(bound, patches, ups[rows], points, on_plate[rows]) for rows in batches])
 
 
-def _tabulate(bound: BoundPart, patches: Patches, ups: Floats, points: Floats) -> Table:
+def _tabulate(bound: BoundPart, patches: Patches, ups: Floats, points: Floats, on_plate: Flags) -> Table:
     rules, error_terms, coarse = bound.rules, bound.error_terms, bound.error_terms.coarse
     reach = points @ ups.T
     height, rise = np.ptp(reach, axis=0), patches.normals @ ups.T
     above = patches.centroids @ ups.T - reach.min(axis=0)
-    overhang = np.where(overhangs(rise, rules.overhang_angle), -rise, 0)
+    overhang = np.where(overhangs(rise, rules.overhang_angle), -rise, 0) * ~on_plate
     lies = (rise <= -patches.level[:, None]) & (above < 10 * bound.solid.mesh.precision)
 
     row_rise = coarse.normals @ ups.T
     terms = error_terms.terms(coarse, row_rise, ups)
     base, share = terms.base, np.zeros_like(terms.base)
     if bound.target.supports:
-        borne = overhangs(row_rise, rules.overhang_angle) * coarse.areas[:, None]
+        borne = overhangs(row_rise, rules.overhang_angle) * coarse.areas[:, None] * ~on_plate
+        borne *= ~_is_small_hole(bound)[coarse.row, None]
         share = (
             np.add.reduceat(borne, np.searchsorted(coarse.row, np.arange(len(error_terms.face))))
             / error_terms.areas[:, None]
@@ -67,17 +71,25 @@ def _tabulate(bound: BoundPart, patches: Patches, ups: Floats, points: Floats) -
         base = base + share * error_terms.is_finish[:, None] * error_terms.machine.support_roughness
     return Table(
         ups=ups,
-        fits=(height <= bound.room[2] + FIT_SLACK) & _fit_plate(bound, ups),
-        clear=patches.protected @ overhang == 0,
+        fits=on_plate | ((height <= bound.room[2] + FIT_SLACK) & _fit_plate(bound, ups)),
+        clear=(patches.protected @ overhang == 0)
+        & (bound.solid.mesh.normals[bound.given_tips[1]] @ ups.T <= 0).all(axis=0),
         height=height,
         footing=patches.areas @ lies,
-        pillars=patches.areas @ (overhang * (above + rules.lift)) * rules.density,
+        pillars=patches.hanging @ (overhang * (above + rules.lift)) * rules.density,
         walls=patches.areas @ np.sqrt(np.maximum(1 - rise * rise, 0)),
+        risks=estimated_risks(bound, ups, on_plate),
         base=base.T,
         slope=terms.slope.T,
         response=terms.response.T,
         supported=share.T,
     )
+
+
+def _is_small_hole(bound: BoundPart) -> Flags:
+    """By row."""
+    terms = bound.error_terms
+    return np.asarray(np.bincount(terms.samples.row, ~bound.small_holes[terms.triangles], len(terms.face)) == 0)
 
 
 def _fit_plate(bound: BoundPart, ups: Floats) -> Flags:
@@ -124,7 +136,8 @@ def estimate_costs(
     values = [np.maximum.reduceat(floor_values + each * table.slope, starts, axis=1) for each in model.thicknesses]
     single = np.min([objective.cost(v, {"time": time, "support": support}) for v, time in zip(values, times)], axis=0)
     hopeful = objective.cost(values[0], {"time": np.min(times, axis=0), "support": support})
-    return single + hour_price * times[-1], hopeful + hour_price * times[-1]
+    penalties = hour_price * times[-1] + sum(risk_penalties(bound, Risks(*table.risks.T), objective).values())
+    return single + penalties, hopeful + penalties
 
 
 def _corners(model: Model) -> list[dict[str, float]]:

@@ -7,6 +7,7 @@ from ..candidates.layout import Layout
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose
 from .level_faces import LevelFaces
+from .pose_risks import measured_risks, risk_penalties
 
 # Why a plan loses, when this penalty is the largest part of its loss.
 REASONS = {
@@ -15,6 +16,11 @@ REASONS = {
     "own_pose": "turns a part from the pose that it has alone",
     "hours": "slower",
     "islands": "starts in mid-air",
+    "area_leap": "starts a large area in one layer",
+    "overhang_margin": "leaves a face just beyond the overhang angle",
+    "marks": "puts supports where they show more",
+    "shown_faces": "needs supports where the spec wants none",
+    "drains": "has a worse place for its drain",
     "footing": "stands less firmly",
     "bridges": "bridges more",
     "level_faces": "leaves level faces between layers",
@@ -42,13 +48,15 @@ def price_of_hours(objective: Objective) -> float:
     return objective.weights.time * _HOUR_COST / 3600
 
 
-def pose_penalties(pose: Pose, objective: Objective) -> dict[str, float]:
-    """What a part pays for standing this way."""
+def pose_penalties(pose: Pose, objective: Objective, thickness: float) -> dict[str, float]:
+    """What a part pays for standing this way, in layers up to some thickness."""
     bound, weight = pose.bound, objective.weights.support
     if bound.is_pinned:
         return {}
     cautious = bound.target.default_goals and not bound.rules.tree
     found = {"turned": (_STANDING_TURN_COST if cautious else _TURN_COST) * (not pose.is_as_modelled)}
+    risks = risk_penalties(bound, measured_risks(pose, thickness), objective)
+    found |= {name: round(float(amount), 6) for name, amount in risks.items()}
     if not bound.rules.tree:
         found["footing"] = weight * _FOOTING_COST * pose.footing.unsteady
         found["bridges"] = weight * _BRIDGE_COST * float(np.log1p(pose.footing.bridged / _FREE_BRIDGE))
@@ -61,7 +69,7 @@ def penalties_of(layout: Layout, stack: Ints, objective: Objective, extra_second
     """`extra_seconds` is what these poses take beyond the quickest. Parts share what they pay for their poses."""
     found = {"hours": price_of_hours(objective) * extra_seconds} | LevelFaces(layout, objective).penalties(stack)
     for pose in layout.poses:
-        for name, amount in pose_penalties(pose, objective).items():
+        for name, amount in pose_penalties(pose, objective, float(layout.thicknesses[-1])).items():
             found[name] = found.get(name, 0.0) + amount / (1 if name == "islands" else len(layout.poses))
     if layout.model.target.default_goals and layout.model.penalises_z_quantisation:
         errors = zip(layout.poses, layout.volume_errors(stack))

@@ -142,8 +142,11 @@ class Problem:
             if pose not in search.trials:
                 volumes.append(pose.support_cost.support if self.has_choice else 0.0)
                 continue
-            trial, (first_pose, first) = search.trials[pose], next(iter(search.trials.items()))
-            scale = 1.0 if search.support_range else first_pose.support_cost.support / max(first.support, 1e-9)
+            trial, first = search.trials[pose], next(iter(search.trials.values()))
+            scales = (
+                other.support_cost.support / done.support for other, done in search.trials.items() if done.support
+            )
+            scale = 1.0 if search.support_range else next(scales, 1.0)
             volumes.append(trial.support * scale)
             if len(poses) == 1:
                 factor = _error(trial) / _error(first)

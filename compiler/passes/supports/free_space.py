@@ -18,6 +18,7 @@ _OUTREACH = 8.0  # how far beyond the part's box supports may stand, where the p
 _BRANCH, _BRACE = 0.8, 0.6  # over a pillar's width
 _THIN_LAYER = 0.05  # up to which a tip has the machine's own diameter
 FINISH_HARM = 100.0  # mm of pillar that it is worth to keep a foot off a face with a finish
+_DETAIL_HARM, _SHOWN_HARM = 30.0, 300.0  # and off detail that is easily seen, and off a face that is shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +120,13 @@ class FreeSpace:
         """The cost of standing on the part at each point, in mm of pillar; infinite where that is forbidden."""
         radius = radius or self.tip
         bound, drawn, harm = self.pose.bound, self.pose.to_part(points), np.zeros(len(points))
+        harm[bound.is_delicate(drawn)] = _DETAIL_HARM
         if bound.finished:
             harm[bound.finished.within(drawn, radius)] = FINISH_HARM
+        if bound.showing:
+            harm[bound.showing.within(drawn, radius)] = _SHOWN_HARM
+        if bound.blocker:
+            harm[bound.blocker.touches(drawn, 1.5 * radius)] = np.inf
         if bound.protected:
             harm[bound.protected.within(drawn, 1.5 * radius)] = np.inf
         if self.openings:

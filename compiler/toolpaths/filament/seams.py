@@ -50,7 +50,7 @@ def start_at_seams(walls: Floats, critical: Callable[[Floats], Floats], style: s
 
 def critical_tiers(part: Part, solid: Solid) -> list[Flags]:
     """Sets of triangles that a seam should avoid. A face with a tighter finish is in more of them."""
-    if not (part.requirements or part.keep_clear):
+    if not (part.requirements or part.keep_clear or part.show):
         return []
     binding, tiers = bind(part, solid, part.requirements), []
     for kind in FINISH_KINDS:
@@ -60,4 +60,4 @@ def critical_tiers(part: Part, solid: Solid) -> list[Flags]:
                 limits[each.triangles] = np.minimum(limits[each.triangles], each.requirement.limit)
         tiers += [limits <= limit for limit in np.unique(limits)[:-1][:_MOST_TIERS]]
     held = np.any([binding.keep_clear, *(e.triangles for e in binding.requirements if e.requirement.is_tolerance)], 0)
-    return tiers + [held] * bool(held.any() and not held.all())
+    return tiers + [marked for marked in (held, binding.shown) if marked.any() and not marked.all()]
