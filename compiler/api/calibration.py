@@ -151,7 +151,7 @@ def _equipment(
     catalogue = load_catalogue(Path(spec), report, read)[1] if spec else Catalogue(None, report)
     try:
         found = catalogue.machine(machine, None)
-        resin = catalogue.material(material or found.material, None)
+        resin = catalogue.material(material, None) if material else catalogue.default_material(found)
     except SffError as error:
         notes = ["one of your own needs `--spec FILE`"] * (not spec)
         raise SffError(

@@ -33,7 +33,8 @@ def init(
     if os.path.lexists(path):
         raise taken
     catalogue = Catalogue(None, Report())
-    machines = [catalogue.machine(name, None) for name in ([machine] if machine else catalogue.names("machine"))]
+    names = [machine] if machine else catalogue.names("machine", printers=False)
+    machines = [catalogue.machine(name, None) for name in names]
     arguments = [_quoted(_relative(Path(part), path.parent))]
     arguments += [f"units: {units}"] if units else []
     arguments += [f"object: {_quoted(object)}"] if object else []

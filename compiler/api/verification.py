@@ -17,7 +17,7 @@ from ..toolpaths.core.parallel import LayerMap
 
 _AGAIN = "build it again"
 _MOST_NAMED = 5
-_SUFFIXES = sorted({each.suffix for each in FORMATS.values() if each.suffix})
+_SUFFIXES = sorted({suffix for each in FORMATS.values() for suffix in each.suffixes if suffix})
 
 
 def verification_of(
@@ -86,7 +86,7 @@ def _holds_several(target: Document) -> bool:
 def _formats_named_like(path: Path) -> list[str]:
     """Those with the path's last suffix. First come the ones whose whole suffix it has, the longest leading."""
     last = "" if path.is_dir() else path.suffix.lower() or None
-    suffixes = {name: each.suffix for name, each in FORMATS.items() if Path(f"a{each.suffix}").suffix == last}
+    suffixes = {name: end for name, each in FORMATS.items() for end in each.suffixes if Path(f"a{end}").suffix == last}
     return sorted(suffixes, key=lambda name: -len(suffixes[name]) * path.name.lower().endswith(suffixes[name]))
 
 

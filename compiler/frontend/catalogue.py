@@ -38,32 +38,65 @@ class Entry:
     owner: str
 
 
+# The names of the first release, which no spec could ever define. Any other built-in name gives way to a spec's own.
+_RESERVED = {
+    "machine": """_extruder prusa_mk3s ender_3_v2 voron_2_250 marlin_mixer stratasys_j850 mit_alpha sla_250 _mask
+        prusa_sl1s prusa_sl1 _elegoo _mars elegoo_mars_4 elegoo_mars_4_ultra elegoo_mars_4_max elegoo_mars_5
+        _saturn elegoo_saturn_3 elegoo_saturn_3_ultra elegoo_saturn_4""",
+    "material": """pla petg abs _vero vero_cyan vero_magenta vero_yellow vero_black vero_pure_white vero_clear _binder
+        clear_binder cyan_binder magenta_binder yellow_binder black_binder sl_5170 watershed_xc_11122
+        standard_resin prusament_tough_sl1s prusament_tough_sl1""",
+}
+_PRINTERS = "_printers.sff"  # these files of the library are long, so they are read only for a name that no other has
+
+
 @cache
-def _library() -> tuple[Module, ...]:
-    report = Report()
+def _library(*, printers: bool) -> dict[str, dict[str, Declaration]]:
+    """The built-in declarations of each kind: those of the lists of printers, or the others."""
     files = sorted((each for each in resources.files("sff.library").iterdir() if each.name.endswith(".sff")), key=str)
-    sources = (Source(Path(each.name), each.read_text("utf-8"), built_in=True) for each in files)
+    files = [file for file in files if file.name.endswith(_PRINTERS) == printers]
+    return _declarations({file.name: file.read_text("utf-8") for file in files})
+
+
+def _declarations(texts: Mapping[str, str]) -> dict[str, dict[str, Declaration]]:
+    report = Report()
+    sources = (Source(Path(name), text, built_in=True) for name, text in texts.items())
     modules = tuple(Loader(report).module(source) for source in sources)
     report.stop_on_errors()
-    return modules
+    return {
+        kind: {name: declaration for module in modules for name, declaration in module.declarations[kind].items()}
+        for kind in _RESERVED
+    }
 
 
 class Catalogue:
     def __init__(self, module: Module | None, report: Report) -> None:
         self._report = report
         self._machines: dict[str, Machine] = {}
-        self._declared: dict[str, dict[str, Declaration]] = {"machine": {}, "material": {}}
-        for kind, known in self._declared.items():
-            for each in (*_library(), *([module] if module else [])):
-                for name, declaration in each.declarations[kind].items():
-                    with report.recover():
-                        if known.setdefault(name, declaration) is not declaration:
-                            help = f"give it a name of its own: `{kind} my_{name} extends {name} {{ ... }}`"
-                            raise fail(Code.DUPLICATE, f"`{name}` is built in", declaration.block.heading, help=help)
+        self._own: dict[str, dict[str, Declaration]] = {kind: {} for kind in _RESERVED}
+        for kind, own in self._own.items():
+            for name, declaration in module.declarations[kind].items() if module else ():
+                with report.recover():
+                    if name in _RESERVED[kind].split():
+                        help = f"give it a name of its own: `{kind} my_{name} extends {name} {{ ... }}`"
+                        raise fail(Code.DUPLICATE, f"`{name}` is built in", declaration.block.heading, help=help)
+                    own[name] = declaration
 
-    def names(self, kind: str) -> list[str]:
-        """A name that starts with `_` is only there to be extended."""
-        return sorted(name for name in self._declared[kind] if not name.startswith("_"))
+    def names(self, kind: str, *, printers: bool = True) -> list[str]:
+        """A name that starts with `_` is only there to be extended. `printers` adds the long lists of models."""
+        names = {
+            *self._own[kind],
+            *_library(printers=False)[kind],
+            *(_library(printers=True)[kind] if printers else ()),
+        }
+        return sorted(name for name in names if not name.startswith("_"))
+
+    def _declaration(self, kind: str, name: str, use: Span | None) -> Declaration:
+        """A name in the library means the library's, whatever the spec defines."""
+        own = None if use and use.source.built_in else self._own[kind].get(name)
+        if found := own or _library(printers=False)[kind].get(name) or _library(printers=True)[kind].get(name):
+            return found
+        raise fail(Code.UNKNOWN_NAME, f"unknown {kind} `{name}`", use, help=did_you_mean(name, self.names(kind)))
 
     def machine(self, name: str, use: Span | None) -> Machine:
         if name not in self._machines:
@@ -71,7 +104,7 @@ class Catalogue:
         return self._machines[name]
 
     def _machine(self, name: str, use: Span | None) -> Machine:
-        heading, lineage = self._lineage("machine", name, use, blocks=("goals", "response"))
+        heading, lineage, built_in = self._lineage("machine", name, use, blocks=("goals", "response"))
         entries = _entries(lineage)
         _drop_inherited_gain(entries, list(lineage))
         process = _family(entries, "process", [process for process, _ in MACHINES], heading)
@@ -93,46 +126,45 @@ class Catalogue:
         if goals is None:
             raise fail(Code.MISSING, f"`{name}` has no default goals", heading, help="add a `goals { ... }` block")
         ordered = tuple(response for response, _ in responses.values())
-        built_in = self._built_in("machine", lineage)
         machine = kind(name=name, origins=origins, built_in=built_in, goals=goals, responses=ordered, **values)
         check_machine(machine)
-        check_pairing(machine, self.material(machine.material, origins["material"].span), origins["material"].span)
+        check_pairing(machine, self.default_material(machine), origins["material"].span)
         return machine
 
     def material(self, name: str, use: Span | None) -> Material:
-        heading, lineage = self._lineage("material", name, use)
+        heading, lineage, built_in = self._lineage("material", name, use)
         entries = _entries(lineage)
         kind = MATERIALS[_family(entries, "process", list(MATERIALS), heading)]
         _drop_replaced(kind, entries, list(lineage))
         values, origins = self._values(kind, entries, heading)
-        return kind(name=name, origins=origins, built_in=self._built_in("material", lineage), **values)
+        return kind(name=name, origins=origins, built_in=built_in, **values)
 
-    def _built_in(self, kind: str, lineage: Mapping[str, BlockBody]) -> str:
-        return next((name for name in lineage if self._declared[kind][name].block.heading.source.built_in), "")
+    def default_material(self, machine: Machine) -> Material:
+        return self.material(machine.material, machine.origins["material"].span)
 
     def _lineage(
         self, kind: str, name: str, use: Span | None, blocks: tuple[str, ...] = ()
-    ) -> tuple[Span, dict[str, BlockBody]]:
-        """The heading of `name`, and its body followed by those that it extends."""
+    ) -> tuple[Span, dict[str, BlockBody], str]:
+        """The heading of `name`, its body followed by those that it extends, and the first of them that is built in."""
         lineage: dict[str, BlockBody] = {}
-        headings = []
+        headings, built_in = [], ""
         while True:
+            declaration = self._declaration(kind, name, use)
+            if declaration.block.heading.source.built_in:
+                built_in = built_in or name
+                name += " (built in)" * (name in lineage)
             if name in lineage:
                 # Told from one member, whichever led here, so that it is reported once.
                 cycle = list(lineage)[list(lineage).index(name) :]
                 first = cycle.index(min(cycle))
                 chain = " -> ".join(cycle[first:] + cycle[: first + 1])
-                heading = self._declared[kind][min(cycle)].block.heading
+                heading = self._own[kind][min(cycle)].block.heading
                 raise fail(Code.EXTENDS_CYCLE, f"`extends` forms a cycle: {chain}", heading)
-            if name not in self._declared[kind]:
-                help = did_you_mean(name, self.names(kind))
-                raise fail(Code.UNKNOWN_NAME, f"unknown {kind} `{name}`", use, help=help)
-            declaration = self._declared[kind][name]
             lineage[name] = read_body(declaration.block.body, Scope(declaration.scope), self._report, blocks=blocks)
             lineage[name].scope.check(self._report)
             headings.append(declaration.block.heading)
             if not declaration.block.parent:
-                return headings[0], lineage
+                return headings[0], lineage, built_in
             name, use = declaration.block.parent.word, declaration.block.parent.span
 
     def _values(
@@ -241,7 +273,7 @@ def check_machine(machine: Machine) -> None:
             machine.origins["layers"].span,
             label=f"its layers are from {LENGTH.show(low)} to {LENGTH.show(high)}",
         )
-    if isinstance(machine, TiltMachine) and machine.variable_layers:
+    if machine.variable_layers and (isinstance(machine, TiltMachine) or machine.file_format.mixed_layers == "refused"):
         message = f"the `{machine.format}` format has one layer thickness for a build"
         raise fail(Code.INCOMPATIBLE, message, machine.origins["variable_layers"].span)
     if "template" in machine.origins and not machine.file_format.takes_template:

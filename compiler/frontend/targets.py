@@ -108,7 +108,7 @@ def _equipment(block: syntax.Block, body: BlockBody, catalogue: Catalogue, repor
         material = catalogue.material(word(node, (), "material"), node.span)
         check_pairing(machine, material, node.span)
     else:
-        material = catalogue.material(machine.material, node.span)
+        material = catalogue.default_material(machine)
 
     settings = machine.settings() | material.settings()
     open_keys = [key for key, setting in settings.items() if setting.per_target]

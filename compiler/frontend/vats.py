@@ -4,8 +4,9 @@ import math
 
 from ..diagnostics import Code, fail, limits
 from ..ir.job import Target
-from ..ir.vat import LaserMachine, MaskMachine, MaskResin, Resin, VatMachine
+from ..ir.vat import LaserMachine, LiftMachine, MaskMachine, MaskResin, Resin, VatMachine
 from .blocks import BlockBody
+from .mask_files import check_mask_file
 
 FINEST_PIXEL = 0.001  # mm
 DEEPEST_CURE = 30  # penetration depths; the light that it takes grows as e to this power
@@ -21,6 +22,8 @@ def check_laser_target(target: Target, body: BlockBody) -> None:
 def check_mask_target(target: Target, body: BlockBody) -> None:
     assert isinstance(target.machine, MaskMachine) and isinstance(target.material, MaskResin)
     _check_display(target.machine)
+    if isinstance(target.machine, LiftMachine):
+        check_mask_file(target.machine, target.span)
     _check_pillars(target.machine, target)
     check_cure(target)
     _check_exposure(target.machine, target.material, target)

@@ -3,12 +3,13 @@
 from .extrusion import ExtrusionMachine, Filament
 from .jet import JetMachine, JetMaterial
 from .machines import Machine, Material
-from .vat import LaserMachine, LaserResin, LiftMachine, MaskResin, TiltMachine
+from .vat import LaserMachine, LaserResin, LiftMachine, MaskResin, TiltingVatMachine, TiltMachine
 
 MACHINES: dict[tuple[str, str | None], type[Machine]] = {
     ("laser", None): LaserMachine,
     ("mask", "tilt"): TiltMachine,
     ("mask", "lift"): LiftMachine,
+    ("mask", "tilting_vat"): TiltingVatMachine,
     ("extrusion", None): ExtrusionMachine,
     ("jet", None): JetMachine,
 }

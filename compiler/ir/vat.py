@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import ClassVar, TypeAlias
 
 from .dimensions import AREA, EXPOSURE, LENGTH, NUMBER, POWER, SPEED, TIME
+from .formats import ANYCUBIC_SAMPLES, ANYCUBIC_VERSIONS, CTB_VERSION, Checked, FileFormat
 from .machines import Machine, Material, format_setting
 from .settings import Bounds, Setting, number, option, parameter, setting, table
 
@@ -144,9 +145,52 @@ class LiftMachine(MaskMachine):
     )
     second_retract_speed: float | None = setting(option(SPEED, "that speed; by default the lift's"), None)
 
+    file_suffix: str | None = setting(
+        Setting("word", "what an Anycubic file's name ends in", choices=tuple(ANYCUBIC_VERSIONS), per_target=True), None
+    )
+    file_version: int | None = setting(
+        Setting("count", "version of a CTB or Anycubic file; by default the usual", most=1000, per_target=True), None
+    )
+    encrypted: bool = setting(Setting("flag", "the printer reads a CTB file only if it is encrypted"), False)
+
     @property
     def layers_at_bottom_exposure(self) -> int:
         return self.bottom_layers
+
+    @property
+    def written_version(self) -> int:
+        """Of a CTB or an Anycubic file."""
+        usual = (CTB_VERSION,) if self.format == "ctb" else ANYCUBIC_VERSIONS.get(self.file_suffix or "")
+        return self.file_version or (usual[0] if usual else 0)
+
+    @property
+    def file_format(self) -> FileFormat:
+        general = super().file_format
+        if not general.printer_suffixes:
+            return general
+        checked = ANYCUBIC_SAMPLES.get(self.written_version, Checked())
+        return replace(general, suffix=f".{self.file_suffix}", checked=checked)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TiltingVatMachine(MaskMachine):
+    """A mask machine that reads a lifting machine's file, but peels by tilting its vat and must be given no lift."""
+
+    format: str = setting(format_setting("tilting_vat"))
+    tilt_time: float = setting(option(TIME, "time of the peel, at the speed that is chosen on the printer", most=600))
+    rest: Bounds = setting(LiftMachine.settings()["rest"])
+    wait_after_exposure: float = setting(option(TIME, "wait before each tilt", zero=True))
+    bottom_layers: int = setting(LiftMachine.settings()["bottom_layers"])
+    bottom_rest: float = setting(LiftMachine.settings()["bottom_rest"])
+    bottom_wait_after_exposure: float = setting(LiftMachine.settings()["bottom_wait_after_exposure"], 0.0)
+
+    @property
+    def layers_at_bottom_exposure(self) -> int:
+        return self.bottom_layers
+
+    @property
+    def file_format(self) -> FileFormat:
+        return replace(super().file_format, checked=Checked())  # no real file for such a printer was at hand
 
 
 @dataclass(frozen=True, kw_only=True)

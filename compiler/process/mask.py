@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnostics import Code, Diagnostic, Report
+from ..diagnostics import Code, Diagnostic, Report, listing
 from ..geometry.core.arrays import Floats
 from ..geometry.slicing.pixel_grid import Grid
 from ..ir.job import Target
 from ..ir.settings import LEAST, Basis, Bounds
-from ..ir.vat import LiftMachine, MaskMachine, MaskResin, TiltMachine
+from ..ir.vat import LiftMachine, MaskMachine, MaskResin, TiltingVatMachine, TiltMachine
 from .model import Amount, Model, Parameters, Resolution, SupportRules, Work
 from .vat import vat_rules
 
@@ -142,15 +142,64 @@ class Lift(NamedTuple):
         return self.up, self.second_up, self.down, self.second_down
 
 
-class LiftModel(MaskModel):
-    machine: LiftMachine
+class CycleModel(MaskModel):
+    """A machine whose file spells out each layer's cycle."""
 
-    def lift(self, layer: float, parameters: Parameters) -> Lift:
+    machine: LiftMachine | TiltingVatMachine
+
+    @abstractmethod
+    def lift(self, layer: float, parameters: Parameters) -> Lift: ...
+
+    def _waits(self, layer: float, parameters: Parameters) -> tuple[Amount, float]:
+        """Before an exposure, and after it."""
         machine = self.machine
         rest, wait = parameters["rest"], machine.wait_after_exposure
+        if layer < machine.bottom_layers:
+            return np.maximum(rest, machine.bottom_rest), max(wait, machine.bottom_wait_after_exposure)
+        return rest, wait
+
+
+class TiltingVatModel(CycleModel):
+    machine: TiltingVatMachine
+
+    def lift(self, layer: float, parameters: Parameters) -> Lift:
+        # The figures that stand for no lift in such a printer's files: 0.05 mm at 0.05 mm/min.
+        token, unused = Stage(0.05, 0.05 / 60), Stage(0.0, 0.0)
+        return Lift(*self._waits(layer, parameters), token, unused, token, unused)
+
+    def motion_seconds(self, layer: float, thickness: float, parameters: Parameters) -> Amount:
+        rest, wait = self._waits(layer, parameters)
+        return rest + wait + self.machine.tilt_time
+
+    @property
+    def time_basis(self) -> Basis:
+        return min(self.machine.basis("tilt_time"), Basis.DERIVED)
+
+
+def _left_out(machine: LiftMachine) -> list[str]:
+    """The settings in use that the machine's file has no place for."""
+    return [key for key in machine.file_format.lacks if getattr(machine, key)]
+
+
+def _as_written(machine: LiftMachine) -> LiftMachine:
+    """Without those settings. A move that loses its stages is made at the speed of the one next to the film."""
+    values: dict[str, float | None] = dict.fromkeys(_left_out(machine), 0.0)
+    if "second_retract_distance" in values:
+        values["retract_speed"] = min(machine.retract_speed, machine.second_retract_speed or machine.lift_speed.high)
+    return machine.overridden(values) if values else machine
+
+
+class LiftModel(CycleModel):
+    machine: LiftMachine
+
+    def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
+        super().__init__(target, thicknesses)
+        self.machine = _as_written(self.machine)
+
+    def lift(self, layer: float, parameters: Parameters) -> Lift:
+        machine, (rest, wait) = self.machine, self._waits(layer, parameters)
         distance, speed = parameters["lift_distance"], parameters["lift_speed"]
         if layer < machine.bottom_layers:
-            rest, wait = np.maximum(rest, machine.bottom_rest), max(wait, machine.bottom_wait_after_exposure)
             distance, speed = machine.bottom_lift_distance, machine.bottom_lift_speed
         first = np.minimum(distance, machine.first_lift_distance or np.inf)
         last, last_speed = machine.second_retract_distance, machine.second_retract_speed or speed
@@ -173,8 +222,16 @@ class LiftModel(MaskModel):
         return Basis.DERIVED  # the file sets every motion; acceleration is left out
 
 
+_MODELS: dict[str, type[TiltModel | LiftModel | TiltingVatModel]] = {
+    "tilt": TiltModel,
+    "lift": LiftModel,
+    "tilting_vat": TiltingVatModel,
+}
+
+
 def mask_models(target: Target, choices: list[tuple[float, ...]], report: Report) -> list[Model]:
-    kind = TiltModel if isinstance(target.machine, TiltMachine) else LiftModel
+    assert isinstance(target.machine, MaskMachine)
+    kind = _MODELS[target.machine.separation]
     models: list[MaskModel] = [kind(target, each) for each in choices]
     # A spec with no such thickness was refused; a coupon of one takes the shortest exposure that there is.
     models = [each for each in models if each.asked.high >= each.machine.file_format.shortest_exposure] or models
@@ -185,6 +242,10 @@ def mask_models(target: Target, choices: list[tuple[float, ...]], report: Report
         message = f"the firmware needs {machine.faded_layers} `fade_layers` at least, so it is given that many"
         label = "only the first layer then gets more light than the others"
         report.add(Diagnostic(Code.FIRMWARE_LIMIT, message, machine.origins["fade_layers"].span, label))
+    if isinstance(target.machine, LiftMachine) and (left_out := _left_out(target.machine)):
+        message = f"the `{machine.format}` format has no place for {listing(left_out)}"
+        label = "the file and the time leave that out; each move has one stage, at its speed next to the film"
+        report.add(Diagnostic(Code.FIRMWARE_LIMIT, message, target.span, label))
     if (longest := first.bounds["exposure"].high) < first.nominal / resin.exposure_margin - 0.005:
         basis = resin.basis("exposure_table" if resin.exposure_table else "reference_exposure")
         is_capped = longest == machine.file_format.longest_exposure

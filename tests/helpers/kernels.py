@@ -19,6 +19,8 @@ SAMPLES = {
     "hollow": ("shape = box(12 mm, 12 mm, 12 mm); hollow = 2 mm; orientation = up(z)", MASK),
     "sl1s": (TEE, MASK),
     "goo": (TEE, "machine = elegoo_mars_4; layers = [0.05] mm"),
+    "ctb": (TEE, "machine = elegoo_saturn; layers = [0.05] mm"),
+    "anycubic": (TEE, "machine = anycubic_photon_mono_4k; layers = [0.05] mm"),
     "gcode": (TEE, "machine = prusa_mk3s"),
     "cli": (TEE, "machine = sla_250"),
     "png_stack": (SLAB, "machine = stratasys_j850; materials { a = vero_cyan; b = vero_yellow }"),

@@ -6,20 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from sff.diagnostics import Report, Source
 from sff.frontend import catalogue
-from sff.frontend.modules import Loader
 
 
 def release(monkeypatch, edit):
     """From now on, the built-in profiles are those whose text `edit` gives."""
     files = sorted((each for each in resources.files("sff.library").iterdir() if each.name.endswith(".sff")), key=str)
-    texts, report = {file.name: file.read_text("utf-8") for file in files}, Report()
+    texts = {file.name: file.read_text("utf-8") for file in files}
     edited = {name: edit(text) for name, text in texts.items()}
     assert edited != texts
-    modules = tuple(Loader(report).module(Source(Path(name), text, built_in=True)) for name, text in edited.items())
-    report.stop_on_errors()
-    monkeypatch.setattr(catalogue, "_library", lambda: modules)
+    library = catalogue._declarations(edited)
+    monkeypatch.setattr(catalogue, "_library", lambda *, printers: library)
 
 
 def with_settings(**settings):

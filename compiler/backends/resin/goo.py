@@ -1,4 +1,4 @@
-"""Writes and reads Elegoo's GOO, version 3.0. Big-endian; lengths in mm, times in s, speeds in mm/min."""
+"""Writes and reads Elegoo's GOO 3.0, which Phrozen's PRZ is too. Big-endian; mm, s and mm/min."""
 
 import mmap
 import struct
@@ -16,7 +16,7 @@ from ...geometry.core.arrays import Bytes, Ints
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
 from ...geometry.thumbnail import render_thumbnail
-from ...process.mask import LiftModel, Stage
+from ...process.mask import CycleModel, Stage
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.mask.images import images_of
@@ -24,6 +24,7 @@ from ...version import VERSION
 from ..backend import Backend
 from ..output.build_folder import StagingDir
 from ..verifier import FileToVerify
+from . import mask_layers
 from .checked_writer import LayerChecker
 from .decoded import LONE_WALL, Decoded, mapped_bytes
 from .verify import verify_vat
@@ -38,7 +39,7 @@ _FULL_POWER = 255
 
 def write_goo(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
     checker, model = LayerChecker(slices, on_display=True), slices.build.model
-    assert isinstance(model, LiftModel)
+    assert isinstance(model, CycleModel)
 
     def lower(layers: range) -> list[tuple[Bytes, LayerSummary]]:
         images = images_of(slices, checker.grid, layers)
@@ -55,7 +56,7 @@ def write_goo(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: 
     checker.finish(staging, report)
 
 
-def _layer_header(slices: Slices, model: LiftModel, index: int) -> bytes:
+def _layer_header(slices: Slices, model: CycleModel, index: int) -> bytes:
     machine, parameters = model.machine, slices.build.plan.parameters
     lift = model.lift(index, parameters)
     return _LAYER.pack(
@@ -69,7 +70,7 @@ def _per_minute(*stages: Stage) -> list[float]:
     return [float(number) for distance, speed in stages for number in (distance, speed * 60)]
 
 
-def _header(slices: Slices, model: LiftModel, volume: float) -> bytes:
+def _header(slices: Slices, model: CycleModel, volume: float) -> bytes:
     machine, parameters, thickness = model.machine, slices.build.plan.parameters, float(slices.thicknesses[0])
     bottom, usual = model.lift(0, parameters), model.lift(np.inf, parameters)
     names = (
@@ -96,20 +97,15 @@ def _header(slices: Slices, model: LiftModel, volume: float) -> bytes:
             b"V3.0" + _MAGIC,
             *(text.encode("ascii", "replace")[:size].ljust(size, b"\0") for text, size in names),
             struct.pack(">3H", 8, 1, 0),  # anti-aliasing, grey and blur levels
-            *(_rgb565(preview.reduce(factor)) + _BREAK for factor in (5, 2)),
+            *(mask_layers.rgb565(preview.reduce(factor)).astype(">u2").tobytes() + _BREAK for factor in (5, 2)),
             settings,
         ]
     )
 
 
-def _rgb565(image: Image.Image) -> bytes:
-    red, green, blue = np.moveaxis(np.asarray(image, np.uint16), 2, 0)
-    return bytes((red >> 3 << 11 | green >> 2 << 5 | blue >> 3).astype(">u2").tobytes())
-
-
 @kernel
 def encode_runs(values: Bytes, lengths: Ints) -> Bytes:
-    """A layer's data: a mark, the runs, and a checksum."""
+    """A layer's data: a mark, the runs, and a checksum. No run is a step from the last: those hang Phrozen printers."""
     out = np.empty(5 * len(values) + 100, np.uint8)
     out[0], size = 0x55, 1
     for index in range(len(values)):
@@ -139,12 +135,12 @@ def read_goo(file: FileToVerify, pitch: float) -> Iterator[Decoded]:
         settings = _SETTINGS.unpack_from(data, _SETTINGS_AT)
         count, columns, rows, mirror_x, mirror_y, width, depth, height, thickness, exposure = settings[:10]
         bottom_layers, own_records, (start, full_range, fading) = settings[19], settings[38], settings[-3:]
-        if not all(0 < each < 1e9 for each in (count, columns, rows, width, depth, thickness, exposure)):
-            raise file.unreadable("its header gives a size, a count or an exposure that is not possible")
+        mask_layers.check_figures(file, count, columns, rows, width, depth, thickness, exposure)
         places, records = _layer_records(file, data, start, count)
-        tops, exposures = np.round(records, 5).T
-        if not (rising := np.diff(tops, prepend=0) >= 0).all() or not np.isfinite(records).all():
-            raise file.unreadable(f"layer {rising.argmin() + 1} lies below the one before, or has no exposure")
+        starts, ends = np.array(places).T
+        mask_layers.check_places(file, data, starts, ends - starts)
+        tops, exposures = mask_layers.rounded(np.array(records)).T
+        mask_layers.check_records(file, tops, exposures)
         if not own_records:  # the printer then follows the header
             tops, exposures = np.arange(1, count + 1) * round(thickness, 6), np.full(count, exposure)
         exposures[: bottom_layers + fading] = np.nan
@@ -154,9 +150,8 @@ def read_goo(file: FileToVerify, pitch: float) -> Iterator[Decoded]:
             if len(body) < 3 or body[0] != 0x55 or body[1:].sum() % 256 != 255:
                 raise file.unreadable(f"layer {layer + 1} fails its checksum")
             values, lengths = _decode_runs(body[1:-1])
-            if lengths.sum() != columns * rows:
-                raise file.unreadable(f"layer {layer + 1} has {lengths.sum()} pixels, not {columns} x {rows}")
-            return Runs(values if full_range else np.minimum(values, 15) * np.uint8(17), lengths)
+            runs = Runs(values if full_range else np.minimum(values, 15) * np.uint8(17), lengths)
+            return mask_layers.whole_image(file, layer, runs, columns, rows)
 
         grid = Grid.display((columns, rows), np.array([width, depth]), bool(mirror_x), bool(mirror_y), portrait=False)
         limits = Limits(LONE_WALL, ceiling=height + 1e-3 if height > 0 else None)
