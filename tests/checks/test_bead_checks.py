@@ -106,6 +106,11 @@ def test_a_piece_that_starts_in_mid_air(project):
     assert island["layer"] == 11 and island["position_mm"] == pytest.approx([133, 105, 2.2], abs=1.5)
 
 
+def test_the_check_takes_the_place_of_the_planners_forecast(project):
+    build(project, HOOK, "supports = none")
+    assert [warning.forecast_for for warning in project.warnings if warning.code == "W0401"] == [""]
+
+
 def test_a_piece_on_a_pin_too_thin_to_print_starts_in_mid_air(project):
     shape = "box(8 mm, 8 mm, 1 mm) | box(0.03 mm, 0.03 mm, 3 mm) | move(box(2 mm, 2 mm, 1 mm), z * 2 mm)"
     assert kinds(build(project, shape, "supports = none")[0]["findings"]) == {("empty_layer", 6), ("island", 11)}

@@ -1,7 +1,7 @@
 """Reads the beads of simulated G-code by layers, with what the slicer's comments say of them."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -45,9 +45,10 @@ def _kind(role: bytes) -> int:
 
 
 class FileBeads:
-    def __init__(self, text: bytes, run: Replay) -> None:
+    def __init__(self, text: bytes, run: Replay, origin: Sequence[float] = (0, 0)) -> None:
+        """`origin` is the plate's corner, in the file's coordinates."""
         laying = np.flatnonzero(run.laying)
-        offsets, ends = run.moves[laying, OFFSET], run.moves[laying, :3]
+        offsets, ends = run.moves[laying, OFFSET], run.moves[laying, :3] - [*origin, 0]
         starts, names = ends - run.steps[laying], dict[bytes, int]()
 
         def stated(pattern: re.Pattern[bytes], value: Callable[[bytes], float], default: float) -> Floats:

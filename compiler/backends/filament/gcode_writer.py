@@ -50,6 +50,7 @@ def gcode_pieces(slices: Slices, layer_map: LayerMap, report: Report) -> Iterato
     build, plate, model = slices.build, slices.plate, slices.build.model
     assert isinstance(model, ExtrusionModel)
     machine, filament, trace = model.machine, model.filament, build.toolpaths[plate.file]
+    report.drop_forecasts(build.plan.target.name)  # the beads themselves have been checked
     objects, volume = _objects(slices, trace, machine.bed_origin), trace.filament * machine.filament_area
     seconds = shown_seconds(machine, trace)
     layers = _layers(trace, machine, objects, seconds, layer_map)

@@ -76,7 +76,7 @@ def _bead_figures(file: FileToVerify, text: bytes, run: Replay, report: Report) 
     from .gcode_writer import object_names  # which imports this module
 
     try:
-        beads = FileBeads(text, run)
+        beads = FileBeads(text, run, _limits(file).get("bed_origin_mm", (0, 0)))
     except Unchecked as reason:
         report.add(Diagnostic(Code.BEADS_UNCHECKED, f"the beads of `{file.path}` were not checked: {reason}"))
         return {}

@@ -44,7 +44,7 @@ class Stack:
         self.bottoms = self.tops - self.thicknesses
         self.count = min(int(np.searchsorted(self.bottoms, slices.bounds[1, 2])), len(slices))
         self._nothing = Section(Polygons.of([]), self.raster.empty())
-        self._cut, self._stepped = (_Blocks(make, kept // _BLOCK + 3) for make in (self._cut_block, self._step_block))
+        self._cuts, self._stepped = _Blocks(kept // _BLOCK + 3), _Blocks(kept // _BLOCK + 3)
         self._steps: dict[int, list[list[Polygons]]] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -53,7 +53,10 @@ class Stack:
 
     def __getitem__(self, layer: int) -> Section:
         """A layer's section; empty under the bed and above the part."""
-        return self._stepped[layer] if 0 <= layer < self.count else self._nothing
+        return self._stepped.get(layer, self._step_block) if 0 <= layer < self.count else self._nothing
+
+    def _cut(self, layer: int) -> Section:
+        return self._cuts.get(layer, self._cut_block)
 
     def _cut_block(self, layers: range) -> list[Section]:
         layers = range(layers.start, min(layers.stop, self.count))
@@ -73,7 +76,7 @@ class Stack:
     def _step_block(self, layers: range) -> list[Section]:
         found = []
         for layer in range(layers.start, min(layers.stop, self.count)):
-            section = self._cut[layer]
+            section = self._cut(layer)
             if cuts := [steps[rank] for rank in range(STEPS) for steps in self._steps_from(layer - rank)]:
                 section = self._of(reduce(sub, (cut.region for cut in cuts), section.outline.region))
             found.append(section)
@@ -84,10 +87,10 @@ class Stack:
         if not 0 < layer < self.count - STEPS:
             return []
         if layer not in self._steps:
-            outline, below, found = self._cut[layer].outline, self._cut[layer - 1], []
+            outline, below, found = self._cut(layer).outline, self._cut(layer - 1), []
             ledge, longest = self._filament.critical_distance, self._filament.max_bridge
             if holes := holes_on_air(self.raster, outline, below.depths, ledge):
-                above = self._cut[layer + STEPS].outline.region.offset(ledge)
+                above = self._cut(layer + STEPS).outline.region.offset(ledge)
                 for cuts in step_cuts(self.raster, outline, below.outline, holes, ledge, longest):
                     if ((cuts[0] ^ outline.region) - above).is_empty():  # the steps never break through a thin roof
                         found.append(list(map(Polygons.from_clipper, cuts)))
@@ -110,11 +113,11 @@ class Stack:
 class _Blocks:
     """Sections that are made a block of layers at a time, once, whichever thread asks first."""
 
-    def __init__(self, make: Callable[[range], list[Section]], most: int) -> None:
-        self._make, self._most, self._lock = make, most, Lock()
+    def __init__(self, most: int) -> None:
+        self._most, self._lock = most, Lock()
         self._blocks: OrderedDict[int, tuple[Lock, list[Section]]] = OrderedDict()
 
-    def __getitem__(self, layer: int) -> Section:
+    def get(self, layer: int, make: Callable[[range], list[Section]]) -> Section:
         number = layer // _BLOCK
         with self._lock:
             lock, block = self._blocks.setdefault(number, (Lock(), []))
@@ -123,5 +126,5 @@ class _Blocks:
                 self._blocks.popitem(last=False)
         with lock:
             if not block:
-                block += self._make(range(number * _BLOCK, (number + 1) * _BLOCK))
+                block += make(range(number * _BLOCK, (number + 1) * _BLOCK))
         return block[layer % _BLOCK]
