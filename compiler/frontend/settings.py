@@ -77,10 +77,10 @@ def _single(setting: Setting, given: Given) -> object:
         case "table":
             return _table(setting, given)
         case "polygon":
-            corners = tuple(tuple(number(value) for value in corner.items(2)) for corner in given.items(0))
-            if not 3 <= len(corners) <= MAX_CORNERS:
+            if not 3 <= len(given.items(0)) <= MAX_CORNERS:
                 help = "write a list of outlines, such as `[[[0, 0], [18, 0], [18, 28], [0, 28]]] mm`"
                 raise fail(Code.OUT_OF_RANGE, f"an outline has 3 to {MAX_CORNERS} corners", given.span, help=help)
+            corners = tuple(tuple(number(value) for value in corner.items(2)) for corner in given.items(0))
             if not sum(x0 * y1 - x1 * y0 for (x0, y0), (x1, y1) in zip(corners, corners[1:] + corners[:1])):
                 raise fail(Code.OUT_OF_RANGE, "this outline has no area", given.span, help="list its corners in turn")
             return corners

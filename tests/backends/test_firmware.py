@@ -198,6 +198,7 @@ def test_what_fits_only_the_beds_rectangle_is_stood_up_or_refused(project):
     assert "round" in " ".join(project.error(on_own_machine(ROUND, slab)).notes)
     assert project.plan(on_own_machine(ROUND, slab, "", "format = prusa_project"))["parts"]["p"]["up"][2] == 0
     assert "excluded" in project.error(on_own_machine(CORNER, part=f"{UP}; place = [20, 20] mm")).message
+    assert "list of outlines" in project.error(on_own_machine("excluded_areas = [[0, 0], [9, 0], [9, 9]] mm")).help
     assert "no area" in project.error(on_own_machine("excluded_areas = [[[0, 0], [1, 1], [2, 2]]] mm")).message
 
 
