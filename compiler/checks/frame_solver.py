@@ -80,6 +80,7 @@ def _solve(ends: Ints, compliances: Floats, loads: Floats) -> bool:
 
     order, rank, done, degree, products = np.empty(joints, np.int64), np.zeros(joints, np.int64), 0, 2, 0
     near, own, partial = np.empty(joints, np.int64), np.empty((joints, 6, 6)), np.empty((6, 3))
+    flat_blocks, flat_diagonal, flat_own = blocks.reshape(-1), diagonal.reshape(-1), own.reshape(-1)
     while done < joints - 1:
         before = done
         for joint in range(1, joints):
@@ -116,8 +117,8 @@ def _solve(ends: Ints, compliances: Floats, loads: Floats) -> bool:
                     if entries[near[other], 0] > neighbour:
                         block = _block(table, lists, entries, blocks, used, neighbour, entries[near[other], 0])
                         used += block == used
-                        _add(blocks[block], blocks[near[one] >> 1], own[other])
-                _add(diagonal[neighbour], blocks[near[one] >> 1], own[one])
+                        _add(flat_blocks, block, flat_blocks, near[one] >> 1, flat_own, other)
+                _add(flat_diagonal, neighbour, flat_blocks, near[one] >> 1, flat_own, one)
         degree += (done - before) * 16 <= joints - done
 
     for row in range(6):
@@ -163,14 +164,25 @@ def _clear(block: Floats) -> None:
 
 
 @lean_kernel
-def _add(total: Floats, left: Floats, right: Floats) -> None:
-    """total += left @ right, all 6 x 6."""
-    for row in range(6):
-        for column in range(6):
-            value = total[row, column]
-            for inner in range(6):
-                value += left[row, inner] * right[inner, column]
-            total[row, column] = value
+def _add(totals: Floats, at: int, lefts: Floats, left: int, rights: Floats, right: int) -> None:
+    """totals[at] += lefts[left] @ rights[right], for flat blocks of 6 x 6. Nearly all the time goes here."""
+    total, one, other = np.uint64(36 * at), np.uint64(36 * left), np.uint64(36 * right)
+    for row in range(0, 36, 6):
+        factors = _row(lefts, one + np.uint64(row))
+        s0, s1, s2, s3, s4, s5 = _row(totals, total + np.uint64(row))
+        for inner in range(6):
+            factor, (r0, r1, r2, r3, r4, r5) = factors[inner], _row(rights, other + np.uint64(6 * inner))
+            s0, s1, s2 = s0 + factor * r0, s1 + factor * r1, s2 + factor * r2
+            s3, s4, s5 = s3 + factor * r3, s4 + factor * r4, s5 + factor * r5
+        for column, value in enumerate((s0, s1, s2, s3, s4, s5)):
+            totals[total + np.uint64(row + column)] = value
+
+
+@lean_kernel
+def _row(flat: Floats, start: np.uint64) -> tuple[float, float, float, float, float, float]:
+    """Unsigned indices spare the test for negative ones."""
+    a, b, c = flat[start], flat[start + np.uint64(1)], flat[start + np.uint64(2)]
+    return a, b, c, flat[start + np.uint64(3)], flat[start + np.uint64(4)], flat[start + np.uint64(5)]
 
 
 @lean_kernel
