@@ -95,12 +95,22 @@ def picture(part: BuiltPart) -> Image.Image:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pictures", type=Path, help="a folder for the pictures of the organic parts")
-    pictures = parser.parse_args().pictures
+    parser.add_argument("names", nargs="*", help="only the parts whose names hold one of these")
+    options = parser.parse_args()
+    pictures = options.pictures
+
+    def files(kind: str) -> list[Path]:
+        return [
+            file
+            for file in sorted((CORPUS / kind).iterdir())
+            if any(name in file.stem for name in options.names or [""])
+        ]
+
     if lacks_corpus("resin poses"):
         return 0
     with tempfile.TemporaryDirectory() as folder:
-        met = [largest_gain(file, Path(folder)) for file in sorted((CORPUS / "mechanical").iterdir())]
-        for file in sorted((CORPUS / "organic").iterdir()) if pictures else ():
+        met = [largest_gain(file, Path(folder)) for file in files("mechanical")]
+        for file in files("organic") if pictures else ():
             pictures.mkdir(parents=True, exist_ok=True)
             picture(figure(file, Path(folder))).save(pictures / f"{file.stem}.png")
     return int(not all(met))

@@ -16,7 +16,8 @@ _WEB = 3.5  # the raft closes gaps up to twice this wide
 _BAR_WIDTH = 0.8  # of a pad's
 _GRIP = 0.65  # the raft's least area, over the part's largest section, which the film pulls on
 _WIDENING, _MOST_WIDENINGS = 1.0, 8  # mm at a time, until it has that area
-_LIP_STEPS = 4  # in which the rim leans out at 45 degrees
+_LIP_STEPS = 4  # at least, in which the rim leans out at 45 degrees
+_STEP_SHARE = 0.5  # of the area that may start in one layer. The fading compensation adds to it
 _MOST_LIP = 0.5  # of the border, so that the rim leaves every foot on the plate
 _PAD_SIDES = 12
 _PAD_GRID = 0.02  # pads are centred on this, since the last digits would decide how their outline is simplified
@@ -46,9 +47,13 @@ def raft_under(space: FreeSpace, feet: Floats) -> Mesh:
             break
         region = region.offset(_WIDENING, JoinType.Miter, _MITRE_LIMIT).simplify(_RAFT_TOLERANCE) ^ room
     thickness = space.raft_top + space.lift
-    levels, lip = np.linspace(0, thickness, _LIP_STEPS + 1) - space.lift, min(thickness, _MOST_LIP * border)
+    # A long rim takes more steps, up to one a layer, and then leans less, so that no step is a leap in lit area.
+    rim = sum(float(np.hypot(*(loop - np.roll(loop, 1, axis=0)).T).sum()) for loop in region.to_polygons())
+    lip, widest = min(thickness, _MOST_LIP * border), _STEP_SHARE * space.pose.bound.rules.largest_leap / round(rim + 1)
+    count = max(min(int(np.ceil(lip / widest)) + 1, int(thickness / space.layer + 1e-6)), _LIP_STEPS)
+    levels, lip = np.linspace(0, thickness, count + 1) - space.lift, min(lip, widest * (count - 1))
     steps = []
-    for step, inset in enumerate(np.linspace(lip, 0, _LIP_STEPS).tolist()):
+    for step, inset in enumerate(np.linspace(lip, 0, count).tolist()):
         slab = mesh_of(region.offset(-inset, JoinType.Miter, _MITRE_LIMIT).extrude(1.0))[0]
         # Neighbours get the very same height, so that no cut can fall between them.
         heights = levels[step + (slab.vertices[:, 2] > 0.5)]
