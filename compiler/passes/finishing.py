@@ -17,6 +17,7 @@ from .hollow.cavity import hollow
 from .nest.given_places import as_recorded
 from .nest.outline_packing import Footprint, pack
 from .search.parameters import choose_parameters
+from .search.penalties import UNBUILDABLE_COST
 from .search.planner import Candidate, Planner
 from .supports.free_space import FreeSpace
 from .supports.islands import tie_down
@@ -54,6 +55,8 @@ def first_buildable(
         else:
             if not best or built.excess < _MUCH_NEARER * best[0].excess:
                 best = built, [other for other in candidates[rank + 1 :] if other.layout.poses not in tried]
+                best[1].extend(_passed_over(planner, candidates[:rank], candidate))
+                best[1].sort(key=lambda other: other.cost)
                 weak = {pose for pose, part in zip(poses, built.parts) if part.overloads}
             if not built.excess:
                 break
@@ -61,6 +64,15 @@ def first_buildable(
     if not best:
         raise faults[0]
     return best
+
+
+def _passed_over(planner: Planner, ahead: Sequence[Candidate], winner: Candidate) -> list[Candidate]:
+    """The best candidate of each set of poses that had a better Z and could not be built, with the penalty for that."""
+    firsts: dict[tuple[Pose, ...], Candidate] = {}
+    for candidate in ahead:
+        if candidate.layout.poses != winner.layout.poses and not planner.objective.broken(candidate.values):
+            firsts.setdefault(candidate.layout.poses, candidate)
+    return [each.penalised("unbuildable", UNBUILDABLE_COST + winner.cost - each.cost) for each in firsts.values()]
 
 
 def hollow_parts(built: BuiltPlates) -> BuiltPlates:
@@ -85,7 +97,10 @@ def supported(part: BuiltPart, candidate: Candidate) -> BuiltPart:
         return part
     thickest = float(candidate.layout.all_thicknesses(candidate.stack).max())
     space = FreeSpace(part.pose, candidate.layout.lift, thickest, part.hollow.cores if part.hollow else None)
-    return replace(part, space=space, supports=build_supports(space))
+    routed = {} if part.hollow else part.pose.routed  # a winner keeps the supports of its trial
+    if (key := (space.lift, thickest)) not in routed:
+        routed[key] = build_supports(space)
+    return replace(part, space=space, supports=routed[key])
 
 
 def nest(built: BuiltPlates) -> BuiltPlates:

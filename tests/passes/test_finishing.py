@@ -105,4 +105,6 @@ def test_a_pose_that_a_step_refuses_is_passed_over(project):
         return built
 
     built, others = finishing.first_buildable(planner, candidates, [refuse_the_first])
-    assert first not in [candidate.layout.poses for candidate in (built.candidate, *others)]
+    (refused,) = [candidate for candidate in others if candidate.layout.poses == first]
+    assert built.candidate.layout.poses != first and refused.cost > built.candidate.cost
+    assert "unbuildable" in refused.penalties

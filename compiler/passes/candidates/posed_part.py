@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -103,6 +103,7 @@ class Pose:
     hollowed: Mesh | None = None  # in the part's frame; only the chosen pose of a hollow part has it
     on_plate: bool = False  # whether it stands there with no supports, on a target that has trees
     _leaps: dict[float, Leap] = field(default_factory=dict, init=False)
+    routed: dict[tuple[float, float], Any] = field(default_factory=dict, init=False)  # supports, by lift and layer
     _slopes: dict[tuple[float, float], Slopes] = field(default_factory=dict)
 
     @property

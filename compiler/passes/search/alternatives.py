@@ -27,7 +27,8 @@ def runners_up(objective: Objective, candidates: Sequence[Candidate]) -> Iterato
     best, shown = candidates[0], [candidates[0]]
     modelled = next((each for each in candidates if all(pose.is_as_modelled for pose in each.layout.poses)), None)
     for candidate in candidates[1:]:
-        if candidate is modelled or (len(shown) <= _RUNNERS_UP and not any(_alike(candidate, each) for each in shown)):
+        is_telling = candidate is modelled or "unbuildable" in candidate.penalties
+        if is_telling or (len(shown) <= _RUNNERS_UP and not any(_alike(candidate, each) for each in shown)):
             shown.append(candidate)
             reason = _reason(objective, candidate, best)
             doubtful = candidate.layout.poses != best.layout.poses and candidate.untried
@@ -45,6 +46,8 @@ def _reason(objective: Objective, candidate: Candidate, best: Candidate) -> str:
         return f"misses the required {requirement.kind} of `{requirement.faces.name}`"
     losses = np.subtract(candidate.deviation, best.deviation) * objective.weights
     paid = {name: candidate.penalties.get(name, 0.0) - best.penalties.get(name, 0.0) for name in REASONS}
+    if losses.sum() + sum(paid.values()) < -_ROUNDING:  # the winner's Z rose once its real supports were there
+        return "its support marks are only estimated"
     if losses.sum() + sum(paid.values()) < _ROUNDING:
         return "as good, within rounding"
     penalty = max(paid, key=lambda name: paid[name])

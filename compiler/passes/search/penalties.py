@@ -14,6 +14,7 @@ REASONS = {
     "turned": "gains too little to turn the part",
     "no_gain": "slower than as drawn, with no less support and no stated limit met better",
     "own_pose": "turns a part from the pose that it has alone",
+    "unbuildable": "could not be supported, held or placed",
     "hours": "slower",
     "islands": "starts in mid-air",
     "area_leap": "starts a large area in one layer",
@@ -29,6 +30,7 @@ REASONS = {
 }
 
 ISLAND_COST = 2.0  # without supports, a pose with an island loses to any pose without one
+UNBUILDABLE_COST = 1.0  # beyond the Z of the plan that is built instead
 NO_GAIN_COST = 1.0  # more than a default finish or a firmer foot can give back
 
 _TURN_COST = 0.002  # below this, a gain is within the estimates' noise
