@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .api.editing import fmt as fmt
     from .api.editing import init as init
     from .api.farm import build_all as build_all
+    from .api.importing import import_profile as import_profile
     from .api.jobs import check as check
     from .api.jobs import explain as explain
     from .api.jobs import plan as plan
@@ -37,6 +38,7 @@ _NAMES = {
     "api.compositions": ("composition",),
     "api.editing": ("explain_code", "fmt", "init"),
     "api.farm": ("build_all",),
+    "api.importing": ("import_profile",),
     "api.jobs": ("check", "explain", "plan"),
     "api.parts": ("inspect", "repair"),
     "api.revisions": ("diff",),

@@ -1,6 +1,7 @@
 """The `sff` command. Each subcommand is its options, a call to the API, and a rendering."""
 
 from importlib import import_module
+from keyword import iskeyword
 from typing import Any, cast
 
 import click
@@ -14,6 +15,7 @@ _MODULES = {
     **{"verify": "verify_command", "diff": "diff_command", "explain": "explain_command"},
     **{"inspect": "part_commands", "repair": "part_commands", "machines": "machines_command"},
     **{"fmt": "editing_commands", "lsp": "editing_commands", "calibrate": "calibrate_commands"},
+    **{"import": "import_command"},
 }
 
 
@@ -24,7 +26,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        return cast(click.Command, getattr(import_module(f"{__package__}.{_MODULES[cmd_name]}"), cmd_name))
+        module = import_module(f"{__package__}.{_MODULES[cmd_name]}")
+        return cast(click.Command, getattr(module, cmd_name + "_" * iskeyword(cmd_name)))
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in _MODULES and not args[0].startswith("-"):

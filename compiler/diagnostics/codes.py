@@ -109,3 +109,8 @@ class Code(StrEnum):
     TOO_FEW_ROWS = "E0703"
     IMPLAUSIBLE_FIT = "E0704"
     OUTLIER = "W0701"
+
+    # Slicers' profiles
+    UNREADABLE_PROFILE = "E0801"
+    MISSING_PRESET = "E0802"
+    CANNOT_IMPORT = "E0803"

@@ -21,6 +21,8 @@ def safe_limits(model: ExtrusionModel) -> dict[str, Any]:
         "bed_origin_mm": list(machine.bed_origin) * any(machine.bed_origin),
         "off_limits_mm": [np.round(outline, 3).tolist() for outline in machine.off_limits],
         "overtravel_z_mm": machine.overtravel_z,
+        "prime_flow_mm3_s": machine.prime_flow,
+        "prime_degC": machine.prime_temperature,
         "chamber_degC": machine.max_chamber_temperature,
     }
     return {key: value for key, value in seldom.items() if value} | {
@@ -49,7 +51,10 @@ def faulty_limit(limits: Mapping[str, Any]) -> str | None:
         "off_limits_mm": isinstance(outlines, list)
         and all(isinstance(outline, list) and len(outline) > 2 for outline in outlines)
         and all(are_numbers(corner, 2) for outline in outlines for corner in outline),
-        **{key: are_numbers([limits.get(key, 0)], 1) for key in ("overtravel_z_mm", "chamber_degC")},
+        **{
+            key: are_numbers([limits.get(key, 0)], 1)
+            for key in ("overtravel_z_mm", "prime_flow_mm3_s", "prime_degC", "chamber_degC")
+        },
     }
     return next((key for key, is_sound in sound.items() if not is_sound), None)
 
@@ -113,11 +118,13 @@ def hazards(name: str, run: Replay, limits: Mapping[str, Any], in_layers: Flags)
             yield fault(Code.OUT_OF_BOUNDS, "leaves the usable bed", np.unique(moves[barred, LINE]), detail)
     if (lost := run.laying & (moves[:, HOMED] == 0)).any():
         yield fault(Code.UNSAFE_CODE, "prints before homing", moves[lost, LINE], "no G28 comes first")
-    if (cold := (moves[:, 3] > 0) & (moves[:, NOZZLE] < coldest)).any():
+    least_heat = np.where(in_layers | run.laying, coldest, min(coldest, limits.get("prime_degC", coldest)))
+    if (cold := (moves[:, 3] > 0) & (moves[:, NOZZLE] < least_heat)).any():
         detail = f"the nozzle is sure to be at {moves[cold][0, NOZZLE]:g} degC only, and needs {coldest:g} degC"
         yield fault(Code.UNSAFE_CODE, "extrudes cold", moves[cold, LINE], detail)
-    if (fast := flow > limits["flow_mm3_s"]).any():
-        detail = f"{flow[fast][0]:.1f} mm3/s is over the limit of {limits['flow_mm3_s']:g} mm3/s"
+    most_flow = np.maximum(limits["flow_mm3_s"], np.where(in_layers, 0.0, limits.get("prime_flow_mm3_s", 0.0)))
+    if (fast := flow > most_flow).any():
+        detail = f"{flow[fast][0]:.1f} mm3/s is over the limit of {most_flow[fast][0]:g} mm3/s"
         yield fault(Code.UNSAFE_CODE, "extrudes too fast", moves[fast, LINE], detail)
     for column, (heater, most) in enumerate((("nozzle", hottest), ("bed", limits["bed_degC"])), 1):
         if (hot := run.heaters[:, column] > most).any():

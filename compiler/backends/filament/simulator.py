@@ -13,6 +13,7 @@ from ...process.kinematics import Limits, durations, most_arc_step
 # A command's code is its number, plus 1000 for an M and 2000 for a T.
 _M, _WORD, _GARBLED = 1000, -1, -2
 _IDLE, _MACRO, _ALL_OFF = -3, -4, -5
+_VENDORS_G = 999  # or above, such as `G9111`: a macro that is named like a command
 _WORTH_COMPILING = 20_000  # bytes. A build replays only its start and end code, and so compiles no kernel for that
 _LETTERS = b"XYZEFSPRTIJ"
 _X, _Y, _Z, _E, _F, _S, _P, _R, _T, _I, _J = range(11)
@@ -65,7 +66,7 @@ def replay(text: bytes) -> Replay:
     short, macros = len(text) < _WORTH_COMPILING, []
     data: Any = text + b"\n" if short else np.frombuffer(text + b"\n", np.uint8)
     commands = (unwrap(_commands) if short else _commands)(data, columns)
-    for index in np.flatnonzero(commands[:, _CODE] == _WORD):
+    for index in np.flatnonzero((commands[:, _CODE] == _WORD) | (commands[:, _CODE] == _VENDORS_G)):
         start = int(commands[index, _START])
         name = _NAME.match(text, start)
         word = name[0].strip(b"; \t\r\n").decode().upper() if name else ""

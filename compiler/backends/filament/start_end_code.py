@@ -11,7 +11,7 @@ from ...geometry.core.arrays import Floats
 from ...ir.plan import Plate
 from ...process.extrusion import ExtrusionModel
 from ...process.kinematics import Limits
-from ...toolpaths.filament.moves import ROLE
+from ...toolpaths.filament.moves import FED, ROLE
 from ...toolpaths.filament.plate_paths import RoutedLayer
 from ..templating.render import plain, render_for_layers, render_lines
 from .placeholders import refuse_placeholders
@@ -43,6 +43,7 @@ class Extent(NamedTuple):
 
     thicknesses: Floats
     first_layer: Floats  # (2, 2) corners on the plate, with the skirt, the brim and the supports
+    fed: Floats | None = None  # the filament that each layer takes, once there are toolpaths
 
 
 class PlateCode(NamedTuple):
@@ -64,16 +65,17 @@ def guessed_extent(model: ExtrusionModel, plate: Plate) -> Extent:
 
 
 def plate_code(model: ExtrusionModel, layers: Iterable[RoutedLayer]) -> PlateCode:
-    thicknesses, rises, ends, box = [], [], [], None
+    thicknesses, fed, rises, ends, box = [], [], [], [], None
     for layer in layers:
         if box is None and len(beads := np.flatnonzero(layer.moves[:, ROLE])):
             points = layer.moves[np.r_[beads - 1, beads], :2]
             box = np.array([points.min(axis=0), points.max(axis=0)])
         thicknesses.append(layer.thickness)
+        fed.append(layer.moves[:, FED].sum())
         rises.append(layer.moves[0, :3].copy())
         ends.append(layer.moves[-1, :3].copy())
     assert box is not None
-    start = start_code(model, extent := Extent(np.array(thicknesses), box))
+    start = start_code(model, extent := Extent(np.array(thicknesses), box, np.array(fed)))
     rises[0][:2] = start.position[:2]
     before = layer_codes(model, "before_layer_code", extent, [start.position, *ends[:-1]])
     after = layer_codes(model, "layer_code", extent, rises)
@@ -85,7 +87,7 @@ def limits_of(model: ExtrusionModel) -> Limits:
 
 
 def start_code(model: ExtrusionModel, extent: Extent) -> Custom:
-    text, (nozzle, bed) = _rendered(model, "start_code", extent), model.filament.first_temperatures
+    text, (nozzle, bed) = rendered(model, "start_code", extent), model.filament.first_temperatures
     run = replay(text.encode())
     _, _, nozzle_reached, bed_reached = run.final
     # After a macro these are NaN. To wait for a heater that is already hot costs nothing.
@@ -101,7 +103,7 @@ def start_code(model: ExtrusionModel, extent: Extent) -> Custom:
 
 
 def end_code(model: ExtrusionModel, extent: Extent, position: Floats) -> Custom:
-    text = _rendered(model, "end_code", extent)
+    text = rendered(model, "end_code", extent)
     run = replay(b"M104 S1\nM140 S1\nM141 S1\n" + text.encode())
     text += "M104 S0\n" * bool(run.final[0] != 0) + "M140 S0\n" * bool(run.final[1] != 0)
     text += "M141 S0\n" * bool(model.machine.max_chamber_temperature and run.chamber[-1, 1] != 0)
@@ -114,12 +116,10 @@ def layer_codes(
     model: ExtrusionModel, key: str, extent: Extent, positions: Sequence[Floats], *, returning: bool = True
 ) -> list[Custom]:
     """A setting's code for each layer, from where the head then is. The head and the modes are put back after it."""
-    machine, tops = model.machine, np.cumsum(extent.thicknesses).round(4).tolist()
-    if not (lines := getattr(machine, key)):
+    if not getattr(machine := model.machine, key):
         return [Custom("", 0.0, 0.0, position) for position in positions]
     span, codes, known = machine.origins[key].span, [], dict[str, Custom]()
-    layers = [(index, _whole(top)) for index, top in enumerate(tops)]
-    for text, position in zip(render_for_layers(key, lines, span, layers, **_variables(model, extent)), positions):
+    for text, position in zip(rendered_layers(model, key, extent), positions):
         text += _MODES * bool(_CHANGES_MODE.search(text))
         if returning and _MOVES_HEAD.search(text):
             x, y, z = _in_file(model, position)
@@ -131,6 +131,13 @@ def layer_codes(
             known[commands] = _timed(model, approach, text)
         codes.append(known[commands]._replace(text=text, position=position))
     return codes
+
+
+def rendered_layers(model: ExtrusionModel, key: str, extent: Extent) -> list[str]:
+    if not (lines := getattr(model.machine, key)):
+        return []
+    layers = [(index, _whole(top)) for index, top in enumerate(np.cumsum(extent.thicknesses).round(4).tolist())]
+    return render_for_layers(key, lines, model.machine.origins[key].span, layers, **_variables(model, extent))
 
 
 def _in_file(model: ExtrusionModel, position: Floats) -> list[str]:
@@ -153,6 +160,7 @@ def _variables(model: ExtrusionModel, extent: Extent) -> dict[str, object]:
     (nozzle, bed), (width, depth, ceiling) = filament.first_temperatures, machine.build_volume
     numbers = {
         **{"nozzle": nozzle, "bed": bed, "chamber": filament.chamber_temperature, "nozzle_diameter": machine.nozzle},
+        **{"later_nozzle": filament.nozzle_temperature, "later_bed": filament.bed_temperature},
         **{"width": width, "depth": depth, "max_height": ceiling, "height": height},
         "park_z": min(height + machine.z_hop + _PARK_CLEARANCE, ceiling),
         "max_feed": max(60 * filament.max_flow // machine.filament_area, 1),  # mm/min of filament
@@ -161,9 +169,11 @@ def _variables(model: ExtrusionModel, extent: Extent) -> dict[str, object]:
     }
     corners = np.r_[extent.first_layer.round(3), [[0, 0], [width, depth]]] + machine.bed_origin
     points = zip(("first_layer_min", "first_layer_max", "bed_min", "bed_max"), corners)
+    fed = np.zeros(len(extent.thicknesses)) if extent.fed is None else extent.fed
     return {
         **{name: _whole(value) for name, value in numbers.items()},
         **{name: [_whole(value) for value in point] for name, point in points},
+        "volume_laid": (np.r_[0, fed.cumsum()] * machine.filament_area).round(2).tolist(),
         **{"material": filament.type_word, "firmware": machine.firmware, "bed_shape": machine.bed_shape},
     }
 
@@ -174,7 +184,7 @@ def usual_thickness(thicknesses: Floats) -> float:
     return float(values[counts.argmax()])
 
 
-def _rendered(model: ExtrusionModel, key: str, extent: Extent) -> str:
+def rendered(model: ExtrusionModel, key: str, extent: Extent) -> str:
     machine, span = model.machine, model.machine.origins[key].span
     text = render_lines(key, getattr(machine, key), span, **_variables(model, extent))
     refuse_placeholders(key, text, span, machine.firmware)

@@ -1,0 +1,1 @@
+"""The language in which the slicers write start, end and layer code."""
