@@ -10,7 +10,7 @@ _MOST = 1e6  # of any number
 
 # PrusaSlicer's name and default, then Orca's. `=` is the same name or default, and `-` is none.
 _TABLE = """
-bed_shape - printable_area -
+bed_shape 0x0,200x0,200x200,0x200 printable_area =
 max_print_height 200 printable_height 100
 nozzle_diameter 0.4 = =
 gcode_flavor reprap = marlin
@@ -161,6 +161,8 @@ complete_print_exhaust_fan_speed - = 80
 _ROWS = [line.split() for line in _TABLE.strip().split("\n")]
 _ORCA_NAMES = {name: orca for name, _, orca, _ in _ROWS if orca != "="}
 _TEXT_DEFAULTS = dict.fromkeys(("printer_notes", "printer_model", "printer_variant", "filament_notes", "notes"), "")
+_START, _END = "G28\nG1 Z5 F5000", "M104 S0\nG28 X0\nM84"
+_TEXT_DEFAULTS |= {"start_gcode": _START, "machine_start_gcode": _START, "end_gcode": _END, "machine_end_gcode": _END}
 _DEFAULTS = _TEXT_DEFAULTS | {name: default for name, default, _, _ in _ROWS if default != "-"}
 _ORCA_DEFAULTS = _TEXT_DEFAULTS | {
     _ORCA_NAMES.get(name, name): (default if own == "=" else own).replace("_layer", " layer")
@@ -201,7 +203,7 @@ class Config:
             own = items_of(name, self.values.get(f"filament_{name}", ()))
             if own and own[0] != "nil":
                 return own
-        default = (self.defaults[name],) if name in self.defaults else ()
+        default = items_of(name, self.defaults[name]) if name in self.defaults else ()
         return items_of(name, self.values.get(name, ())) or default
 
     def own(self, name: str) -> tuple[str, ...]:
@@ -238,7 +240,7 @@ class Config:
 
     def number(self, key: str) -> float:
         """With a percentage or an automatic width worked out. Without a base, 15% is 15."""
-        text, is_width = self.text(key), key.endswith("extrusion_width")
+        text, is_width = self.text(key).partition(" #")[0].strip(), key.endswith("extrusion_width")
         # One number with a decimal comma reads as two.
         if len(items := self.peek(key)) == 2 and items[0] == "0" and items[1].strip("0").isdecimal():
             self._refuse_comma(key, items)

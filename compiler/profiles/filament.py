@@ -65,6 +65,9 @@ class FilamentImport:
         material_name = f"{name}_{re.sub(r'[^a-z0-9]+', '_', kind.lower()).strip('_')[:20] or 'filament'}"
         draft = Draft(Block("_extruder"), Block(parent), material_name, self.notes)
         bed = read_bed(config)
+        for key in ("bed_shape", "start_gcode"):
+            if not config.has(key):
+                self.notes.append(f"The presets have no `{config.name(key)}`, so it is the slicer's default: check it.")
         self._printer(draft.machine, material_name, bed.settings(config.number("max_print_height")))
         for step in (self._motion, self._structure, self._retraction):
             step(draft.machine)

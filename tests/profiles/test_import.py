@@ -16,6 +16,10 @@ from sff.cli.commands import app
 from sff.diagnostics import Report
 from sff.frontend.check import load_catalogue
 
+START = (
+    r"G28\nM83\nM190 S[first_layer_bed_temperature]\nM109 S{first_layer_temperature[0] - 5}\nG1 X5 Y-3 Z-0.5\n"
+    r"G1 Z0.3\nG1 X45 E20 F1200\nM555 X{first_layer_print_min[0]} ; [print_settings_id]"
+)
 BUNDLE = r"""[vendor]
 name = Acme
 [printer:*base*]
@@ -25,7 +29,7 @@ use_relative_e_distances = 1
 retract_length = 1.5
 print_host = 10.1.2.3
 printhost_apikey = hunter2
-start_gcode = G28\nM83\nM190 S[first_layer_bed_temperature]\nM109 S{first_layer_temperature[0] - 5}\nG1 X5 Y-3 Z-0.5\nG1 Z0.3\nG1 X45 E20 F1200\nM555 X{first_layer_print_min[0]} ; [print_settings_id]
+start_gcode = START
 end_gcode = {if max_layer_z < max_print_height}G1 Z{max_layer_z + 2}{endif}\nM84
 layer_gcode = M117 {layer_num + 1}/[total_layer_count] {extruded_volume_total}
 [printer:One]
@@ -54,7 +58,7 @@ first_layer_bed_temperature = 75
 filament_max_volumetric_speed = 8
 filament_retract_length = 2.5
 filament_retract_lift = nil
-"""
+""".replace("START", START)
 FLAT = "\n".join(line for line in BUNDLE.split("\n") if not re.match(r"\[|inherits|name|compatible", line))
 SYSTEM = {
     "machine/common": {"instantiation": "false", "printable_area": ["0x0", "200x0", "200x200", "0x200"]},

@@ -23,7 +23,7 @@ _MOST_ARC_PIECES = 4_000_000  # in a file; beyond that each arc gets fewer
 _KNOWN_WORDS = re.compile(
     rb"EXCLUDE_OBJECT|SET_(PRINT_STATS|VELOCITY_LIMIT|PRESSURE_ADVANCE)|QUAD_GANTRY_LEVEL|BED_MESH_", re.I
 )
-_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_]+(\s|;|$)")
+_NAME = re.compile(rb"([A-Za-z_][A-Za-z0-9_]+|T\?)(\s|;|$)")  # `T?` has a Prusa printer ask for a filament
 
 # Columns of a move, after x, y, z, the filament fed and the speed.
 ACCELERATION, NOZZLE, HOMED, OFFSET, LINE, IS_ARC = range(5, 11)

@@ -104,6 +104,7 @@ class Translator:
             if condition is True:
                 break
         for (condition, _), outcome in zip(arms[-2::-1], outcomes[-2::-1]):
+            assert condition is not None  # only the last arm has none
             later = outcome | self.variables
             self.variables = later | {name: values.choice(condition, outcome[name], later[name]) for name in outcome}
         while arms and all(piece == "" for piece in arms[-1][1]):
@@ -114,7 +115,7 @@ class Translator:
         first, last = node.children[0], node.children[-1]
         text: str | Live = ""
         if node.data == "stored":
-            text = values.as_text(self._stored(*node.children))
+            text = values.as_text(self._stored(*map(str, node.children)))
         elif node.data == "print":
             if not self.names.is_orca and _looks_assigned(first):
                 raise Untranslatable("PrusaSlicer takes `name == ...` for an assignment unless it is in brackets")
@@ -130,7 +131,7 @@ class Translator:
         return text
 
     def _assign(self, variable: Node, value: Value) -> None:
-        name, *index = variable.children
+        name, index = str(variable.children[0]), variable.children[1:]
         if (old := self.variables.get(name)) is None:
             raise Untranslatable(f"`{name[:60]}` cannot be assigned to")
         if index and isinstance(old, tuple) and old:
@@ -161,7 +162,7 @@ class Translator:
         return index
 
     def _variable(self, node: Node, *, whole: bool = False, nil: bool = False) -> Value:
-        name, *index = node.children
+        name, index = str(node.children[0]), node.children[1:]
         if name in ("true", "false") and not index:
             return name == "true"
         try:
@@ -182,7 +183,7 @@ class Translator:
         children = node.children
         match node.data:
             case "literal":
-                return _literal(children[0])
+                return _literal(str(children[0]))
             case "variable":
                 return self._variable(node)
             case "vector":

@@ -143,8 +143,8 @@ def binary(sign: str, left: Value, right: Value) -> Value:
         left, right = as_text(left), as_text(right)
         if "" in (left, right):
             return right if left == "" else left
-        code = f"{code_of(left, Binding.FILTER)} ~ {code_of(right, Binding.FILTER)}"
-        return _lifted(operator.add, lambda: code, str, Binding.SUM, left, right)
+        joined = f"{code_of(left, Binding.FILTER)} ~ {code_of(right, Binding.FILTER)}"
+        return _lifted(operator.add, lambda: joined, str, Binding.SUM, left, right)
     return _arithmetic(sign, left, right)
 
 
