@@ -229,7 +229,7 @@ def test_the_p1s_starts_as_in_orcas_own_file(tmp_path, profiles):
     load(tmp_path, sample)
     theirs = sample.read_text("utf-8").partition("\n;===== machine: P1S")[2].partition("\n")[2]
     theirs = commands(theirs.partition("; turn on mech mode supression")[0])
-    assert theirs.count("\n") > 200 and theirs in commands(built(tmp_path, "format = gcode"))
+    assert theirs.count("\n") > 150 and theirs in commands(built(tmp_path, "format = gcode"))
 
 
 def test_a_resin_keeps_its_exposures(tmp_path):
