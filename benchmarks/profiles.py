@@ -27,6 +27,8 @@ PROFILES = CORPUS.parent / "profiles"
 LEAST_SHARE = 0.9
 SIDE, LAYERS = 14, 3  # a shorter wall is a "small perimeter" to PrusaSlicer
 MARKED = {"start_gcode": "start", "end_gcode": "end"}
+# In end code PrusaSlicer's `layer_z` includes the last lift of the nozzle.
+OF_THE_JOB = r"first_layer_print|input_filename|\blayer_z"
 
 
 def commands(text):
@@ -34,10 +36,10 @@ def commands(text):
 
 
 def holds_run(lines, run, masked):
-    """Whether `run` is in `lines`, in order and unbroken. A command in `masked` may have other numbers."""
+    """Whether `run` is in `lines`, in order and unbroken. A line that starts as one of `masked` may go on otherwise."""
 
     def plain(words):
-        return [re.sub(r"[-\d.]+$", "", word) for word in words] if words[0] in masked else words
+        return words[0] if " ".join(words).startswith(masked) else words
 
     lines, run = [list(map(plain, part)) for part in (lines, run)]
     return any(lines[at : at + len(run)] == run for at in range(len(lines) + 1))
@@ -84,18 +86,22 @@ def differences(path, choice, folder, ours):
     settings |= {"printer_settings_id": choice.printer.name, "print_settings_id": choice.process.name}
     settings |= {"filament_settings_id": f'"{choice.material.name}"', "post_process": ""}
     settings |= {"slowdown_below_layer_time": "0", "perimeter_generator": "classic"}
-    masked = {line.split()[0] for key in MARKED for line in settings[key].split("\\n") if "first_layer_print" in line}
-    settings |= {key: rf";<{mark}>\n{settings[key]}\n;</{mark}>" for key, mark in MARKED.items()}
+    marked = {key: mark for key, mark in MARKED.items() if key in settings}
+    template = [line for key in marked for line in settings[key].split("\\n") if re.search(OF_THE_JOB, line)]
+    masked = tuple(start for line in template for start in re.findall(r"[GM]\d+ [A-Z]", line)[:1])
+    settings |= {key: rf";<{mark}>\n{settings[key]}\n;</{mark}>" for key, mark in marked.items()}
     (folder / "peer.ini").write_text("".join(f"{key} = {value}\n" for key, value in settings.items()), "utf-8")
     command = ["prusa-slicer", "--load", "peer.ini", "-g", "-o", "peer.gcode", "part.stl"]
     if subprocess.run(command, cwd=folder, capture_output=True).returncode:
         return None
     theirs, faults = (folder / "peer.gcode").read_text("utf-8"), []
-    for mark in MARKED.values():
+    for mark in marked.values():
         code = theirs.partition(f"\n;<{mark}>")[2].partition(f";</{mark}>")[0]
         run = [words for words in commands(code) if words[0] != "M73" or not re.match(r"[PQ]\d+$", words[1])]
         lines = [words for words in commands(ours) if words[0] != "M73" or not re.match(r"[PQ]\d+$", words[1])]
-        faults += [f"{mark} code"] * (not holds_run(lines, run, masked))
+        if not holds_run(lines, run, masked):
+            count = next(count for count in range(len(run)) if not holds_run(lines, run[: count + 1], masked))
+            faults.append(f"{mark} code at `{' '.join(run[count])}`")
     mine, peer = decoded(ours), decoded(theirs)
     unlike = (key for key in mine.keys() & peer.keys() if not math.isclose(mine[key], peer[key], rel_tol=0.02))
     return faults + [f"{key} {mine[key]:.4g} against {peer[key]:.4g}" for key in sorted(unlike)]

@@ -73,6 +73,11 @@ class Preset:
     def __str__(self) -> str:
         return f"the {self.kind} `{shown(self.name)}` of `{self.path}`"
 
+    @property
+    def family(self) -> tuple[bool, bool]:
+        """A bundle's presets for resin may have the same names as those for filament."""
+        return self.is_orca, self.kind != "printer" and self.values.get("printer_technology") == "SLA"
+
     @cached_property
     def parents(self) -> list[str]:
         """Later ones win."""
@@ -101,7 +106,7 @@ class Library:
     def parents(self, preset: Preset) -> Iterator[Preset]:
         for name in preset.parents:
             found = [other for other in self.named(preset.kind, name) if other is not preset]
-            found = [other for other in found if other.is_orca == preset.is_orca]
+            found = [other for other in found if other.family == preset.family]
             near = [other for other in found if other.vendor == preset.vendor]
             near = near or [other for other in found if other.vendor == _FILAMENT_LIBRARY]
             # Each vendor has abstract presets of its own, under the same names.
