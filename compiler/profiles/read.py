@@ -161,7 +161,7 @@ def _archive(path: Path, package: Package) -> Iterator[Preset]:
 
 
 def _text(path: Path, text: str, folder: str = "") -> Iterator[Preset]:
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith("{") or path.suffix.lower() == ".json":
         return _json(path, text, folder)
     if start := _BLOCK.search(text):
         if not (end := _BLOCK_END.search(text, start.end())):
@@ -207,6 +207,8 @@ def _json(path: Path, text: str, folder: str) -> Iterator[Preset]:
         raise Malformed(f"line {error.lineno}: its JSON is broken: {error.msg}") from None
     except RecursionError:
         raise Malformed("its JSON nests too deeply") from None
+    if not isinstance(document, dict):
+        return
     values = _kept((key, _items(value)) for key, value in document.items() if not isinstance(value, dict))
 
     def word(key: str) -> str:
