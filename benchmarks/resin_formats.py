@@ -8,8 +8,11 @@ import statistics
 import sys
 import tempfile
 import time
+from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from harness import CORPUS, lacks_corpus, skip, timing_parser, write_knot
@@ -73,17 +76,27 @@ def printers(folder: Path, runs: int) -> bool:
     return not wrong
 
 
+def writing_seconds(folder: Path, name: str) -> float:
+    """CPU seconds in a format's writer, which slices, checks and encodes. Planning would hide a difference."""
+    module, taken = import_module(f"sff.backends.resin.{name}"), []
+    backend = module.BACKEND
+
+    def write(*arguments: Any) -> None:
+        start = time.process_time()
+        backend.write(*arguments)
+        taken.append(time.process_time() - start)
+
+    (spec := folder / "knot.sff").write_text(KNOT.format(format=name))
+    with patch.object(module, "BACKEND", replace(backend, write=write)):
+        sff.build(spec, tempfile.mkdtemp(dir=folder), jobs=1, warn=lambda _: None)
+    return sum(taken)
+
+
 def speed(folder: Path, runs: int) -> bool:
-    """CPU seconds of a build whose plan is cached, so that they are those of slicing, checking and writing."""
     write_knot(100_000, folder / "knot.stl")
-    seconds: dict[str, list[float]] = {"goo": [], "ctb": [], "anycubic": []}
-    for _ in range(runs + 1):  # the first fills the cache
-        for name, taken in seconds.items():
-            (spec := folder / f"{name}.sff").write_text(KNOT.format(format=name))
-            start = time.process_time()
-            sff.build(spec, tempfile.mkdtemp(dir=folder), jobs=1, warn=lambda _: None)
-            taken.append(time.process_time() - start)
-    medians = {name: statistics.median(taken[1:]) for name, taken in seconds.items()}
+    names = "goo", "ctb", "anycubic"
+    rounds = [[writing_seconds(folder, name) for name in names] for _ in range(runs)]
+    medians = dict(zip(names, map(statistics.median, zip(*rounds))))
     for name, median in medians.items():
         print(f"{name:<9} {median:5.2f} CPU s, {median / medians['goo']:.2f}x GOO's, wanted {MOST_TIME}x at most")
     return max(medians.values()) <= MOST_TIME * medians["goo"]
