@@ -6,7 +6,7 @@ from sff.geometry.polygons.medial_axis import RADIUS, narrow_pieces
 from sff.geometry.polygons.polygons import Polygons
 from sff.geometry.polygons.signed_distance import Raster
 from sff.process.kinematics import Limits, durations
-from sff.toolpaths.filament.infill_patterns import IS_LINE, Gyroid, Lines, filled
+from sff.toolpaths.filament.interior.infill_patterns import IS_LINE, Gyroid, Lines, filled
 
 
 def blobs(seed):

@@ -12,7 +12,7 @@ from ...process.model import Work
 from ..candidates.layout import Layout
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose
-from .orientation_estimate import middle_parameters
+from .poses.orientation_estimate import middle_parameters
 
 LANDED = 0.004  # mm: a drawing gives hundredths, so a face this near a boundary is on it
 

@@ -7,7 +7,7 @@ from ..candidates.layout import Layout
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose
 from .level_faces import LevelFaces
-from .pose_risks import measured_risks, risk_penalties
+from .poses.pose_risks import measured_risks, risk_penalties
 
 # Why a plan loses, when this penalty is the largest part of its loss.
 REASONS = {

@@ -17,7 +17,7 @@ from ..candidates.posed_part import Pose
 from .candidate import Candidate as Candidate
 from .candidate import rank
 from .finals import TryBuild, run_finals
-from .orientation import OrientationSearch
+from .poses.orientation import OrientationSearch
 from .problem import Problem
 
 _FINALISTS = 12

@@ -13,10 +13,10 @@ from ..candidates.objective import Objective, objective_of
 from ..candidates.posed_part import Pose
 from .candidate import Candidate, Trial
 from .layers import choose_layers, fastest_stack
-from .orientation import OrientationSearch
-from .orientation_estimate import middle_parameters, support_cost
 from .parameters import choose_parameters
 from .penalties import penalties_of
+from .poses.orientation import OrientationSearch
+from .poses.orientation_estimate import middle_parameters, support_cost
 
 # Of the parts' volume. Where every pose needs about the same support, a few pillars must not outweigh hours.
 _LEAST_SUPPORT_RANGE = 0.1

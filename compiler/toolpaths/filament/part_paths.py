@@ -15,9 +15,9 @@ from ...passes.build import Build
 from ...process.extrusion import ExtrusionModel
 from ..core.parallel import LayerMap
 from ..core.slices import Slices
-from .bridges import ANCHOR, cleared_for_bridges
 from .gradients import Density, Mixer
-from .infill import Interior, Sparse
+from .interior.bridges import ANCHOR, cleared_for_bridges
+from .interior.infill import Interior, Sparse
 from .overhangs import OverhangingWalls
 from .seams import critical_tiers, start_at_seams
 from .sections import Stack

@@ -17,7 +17,7 @@ from ...geometry.slicing.section import OpenSection
 from ...ir.extrusion import Filament
 from ...process.extrusion import bead_spacing
 from ..core.slices import Slices
-from .counterbores import STEPS, holes_on_air, step_cuts
+from .interior.counterbores import STEPS, holes_on_air, step_cuts
 from .strokes import Bead
 
 _CHORD = 0.0125  # outline points that stand out less than this are dropped

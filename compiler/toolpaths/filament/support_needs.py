@@ -11,7 +11,7 @@ from ...geometry.core.topology import components
 from ...geometry.printability.bed_contact import LEAST_SLOPE_AREA
 from ...ir.extrusion import Filament
 from ..core.parallel import LayerMap
-from .bridges import Spans
+from .interior.bridges import Spans
 from .sections import Stack
 
 SUSTAINED = 0.8  # a slope must overhang for this height to need support

@@ -7,22 +7,22 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ...diagnostics import SffError
-from ...geometry.core.arrays import Flags, Floats, lengths, unit
-from ...geometry.core.solid import CONE, CYLINDER, PLANE
-from ...geometry.core.ties import bins
-from ...geometry.core.tolerances import HORIZONTAL, TIE_ANGLE
-from ...geometry.printability.flat_bases import flat_bases
-from ...geometry.printability.rotations import distinct, ring_around, sphere_samples
-from ...ir.goals import Goals
-from ...process.model import Model, OwnSupports
-from ..candidates.bound_part import BoundPart
-from ..candidates.objective import Objective
-from ..candidates.posed_part import Pose, has_level_plane, stand_as_allowed
-from .candidate import Trial
+from ....diagnostics import SffError
+from ....geometry.core.arrays import Flags, Floats, lengths, unit
+from ....geometry.core.solid import CONE, CYLINDER, PLANE
+from ....geometry.core.ties import bins
+from ....geometry.core.tolerances import HORIZONTAL, TIE_ANGLE
+from ....geometry.printability.flat_bases import flat_bases
+from ....geometry.printability.rotations import distinct, ring_around, sphere_samples
+from ....ir.goals import Goals
+from ....process.model import Model, OwnSupports
+from ...candidates.bound_part import BoundPart
+from ...candidates.objective import Objective
+from ...candidates.posed_part import Pose, has_level_plane, stand_as_allowed
+from ..candidate import Trial
+from ..penalties import pose_penalties, price_of_hours
 from .orientation_criteria import Patches, best_by, patches_of
 from .orientation_estimate import Table, estimate_costs, estimate_seconds, join, tabulate
-from .penalties import pose_penalties, price_of_hours
 from .pose_risks import least_tilts
 from .refusals import does_not_fit, no_clear_pose
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...diagnostics import Code, SffError, fail
-from ...geometry.core.arrays import Floats
-from ...geometry.printability.rotations import rotation_to_up
-from ..candidates.bound_part import BoundPart
-from ..candidates.posed_part import Pose
-from ..faces.select import select
-from ..faces.selector_text import direction_text, number_text, selector_for
+from ....diagnostics import Code, SffError, fail
+from ....geometry.core.arrays import Floats
+from ....geometry.printability.rotations import rotation_to_up
+from ...candidates.bound_part import BoundPart
+from ...candidates.posed_part import Pose
+from ...faces.select import select
+from ...faces.selector_text import direction_text, number_text, selector_for
 
 
 def no_clear_pose(poses: Sequence[Pose]) -> SffError:

@@ -7,9 +7,9 @@ bridged along it. The second bridges the slot and leaves a rectangle, and the th
 import numpy as np
 from manifold3d import CrossSection, JoinType
 
-from ...geometry.core.arrays import Floats
-from ...geometry.polygons.polygons import Polygons
-from ...geometry.polygons.signed_distance import DepthMap, Raster
+from ....geometry.core.arrays import Floats
+from ....geometry.polygons.polygons import Polygons
+from ....geometry.polygons.signed_distance import DepthMap, Raster
 from .bridges import Spans
 
 STEPS = 3

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, Ints
-from ...geometry.polygons.signed_distance import DepthMap, Raster
+from ....geometry.core.arrays import Flags, Floats, Ints
+from ....geometry.polygons.signed_distance import DepthMap, Raster
 
 Field = Callable[[Floats, float], Floats]
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, lengths, unit
-from ...geometry.core.solid import PLANE
-from ...geometry.modelling.struts import compass
-from ...geometry.printability.overhangs import overhangs
-from ...geometry.printability.rotations import rotation_to_up
-from ...process.model import Amount
-from ..candidates.bound_part import DELICATE, HOLE_HEIGHT, BoundPart
-from ..candidates.objective import Objective
-from ..candidates.posed_part import Pose
+from ....geometry.core.arrays import Flags, Floats, lengths, unit
+from ....geometry.core.solid import PLANE
+from ....geometry.modelling.struts import compass
+from ....geometry.printability.overhangs import overhangs
+from ....geometry.printability.rotations import rotation_to_up
+from ....process.model import Amount
+from ...candidates.bound_part import DELICATE, HOLE_HEIGHT, BoundPart
+from ...candidates.objective import Objective
+from ...candidates.posed_part import Pose
 
 # A leap in lit area is free up to this share of the machine's limit, since supports and compensation add to it. It
 # costs the first at the limit, which is some hours' worth, and the second for each e-fold beyond.

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Floats, sum_by, unit
-from ...geometry.core.tolerances import HORIZONTAL
-from ..candidates.bound_part import BoundPart
-from ..candidates.error_terms import MAX_ROWS, clusters, level_cosines
-from ..candidates.posed_part import Pose
+from ....geometry.core.arrays import Floats, sum_by, unit
+from ....geometry.core.tolerances import HORIZONTAL
+from ...candidates.bound_part import BoundPart
+from ...candidates.error_terms import MAX_ROWS, clusters, level_cosines
+from ...candidates.posed_part import Pose
 
 _SAME_AREA = 1e-4  # of the whole surface
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled.kernels import lean_kernel
-from ...geometry.core.arrays import Flags, Floats, Ints, lengths, unit
-from ...geometry.polygons.signed_distance import DepthMap, Raster
-from .strokes import RING, ROLE, Bead, Role, divided, joined, middles, reopened, without_stubs
+from ....compiled.kernels import lean_kernel
+from ....geometry.core.arrays import Flags, Floats, Ints, lengths, unit
+from ....geometry.polygons.signed_distance import DepthMap, Raster
+from ..strokes import RING, ROLE, Bead, Role, divided, joined, middles, reopened, without_stubs
 
 ANCHOR = 2.5  # how far a skin or a bridge runs on past the place that needs it
 

@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...compiled.kernels import lean_kernel
-from ...geometry.core.arrays import Flags, Floats, Ints
-from ...geometry.polygons.polygons import Polygons
-from .strokes import divided
+from ....compiled.kernels import lean_kernel
+from ....geometry.core.arrays import Flags, Floats, Ints
+from ....geometry.polygons.polygons import Polygons
+from ..strokes import divided
 
 IS_LINE = 4  # the column that tells a line from a link along the outline
 

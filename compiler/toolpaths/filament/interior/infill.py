@@ -7,15 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Floats
-from ...geometry.polygons.polygons import Polygons
-from ...geometry.polygons.signed_distance import DepthMap
-from ...ir.extrusion import ExtrusionMachine
-from .bridges import ANCHOR, bridge_regions
-from .infill_patterns import IS_LINE, Lines, filled, sparse_infill
-from .infill_zones import zones_of
-from .sections import Stack
-from .strokes import (
+from ....geometry.core.arrays import Floats
+from ....geometry.polygons.polygons import Polygons
+from ....geometry.polygons.signed_distance import DepthMap
+from ....ir.extrusion import ExtrusionMachine
+from ..sections import Stack
+from ..strokes import (
     HANG,
     IN_TURN,
     OPENS,
@@ -32,6 +29,9 @@ from .strokes import (
     strokes_of,
     without_stubs,
 )
+from .bridges import ANCHOR, bridge_regions
+from .infill_patterns import IS_LINE, Lines, filled, sparse_infill
+from .infill_zones import zones_of
 
 _OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
 _SHOWN_OVERLAP = 0.15  # more where it shows, which closes the pinholes between its turns

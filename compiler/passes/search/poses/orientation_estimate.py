@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, Ints, lengths
-from ...geometry.core.tolerances import FIT_SLACK
-from ...geometry.printability.overhangs import overhangs
-from ...geometry.printability.rotations import rotation_to_up, spin_to_fit
-from ...process.model import Amount, Model, OwnSupports, Work
-from ..candidates.bound_part import BoundPart
-from ..candidates.objective import Objective
+from ....geometry.core.arrays import Flags, Floats, Ints, lengths
+from ....geometry.core.tolerances import FIT_SLACK
+from ....geometry.printability.overhangs import overhangs
+from ....geometry.printability.rotations import rotation_to_up, spin_to_fit
+from ....process.model import Amount, Model, OwnSupports, Work
+from ...candidates.bound_part import BoundPart
+from ...candidates.objective import Objective
 from .orientation_criteria import Patches
 from .pose_risks import Risks, estimated_risks, risk_penalties
 

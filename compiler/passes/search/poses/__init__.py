@@ -1,0 +1,1 @@
+"""The search for a part's orientation: candidates, quick estimates, criteria and risks."""
