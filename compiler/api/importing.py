@@ -9,8 +9,7 @@ from ..diagnostics import Code, Report, did_you_mean, fail
 from ..frontend.catalogue import Catalogue
 from ..plan.atomic_write import save
 from ..plan.schema import Document
-from ..profiles.presets import PLATES, Kind, Library
-from ..profiles.read import read_presets
+from ..profiles.presets import PLATES, Kind, Library, Preset
 from .common import Place
 
 _LISTS: dict[str, Kind] = {"printers": "printer", "processes": "process", "materials": "material"}
@@ -34,14 +33,14 @@ def import_profile(
     """
     paths = [Path(path) for file in files for path in ([file] if isinstance(file, str | os.PathLike) else file)]
     if list:
-        return _listed(Library(read_presets(paths)), printer)
+        return _listed(Library(_read(paths)), printer)
     name = _checked_name(name)
     if plate is not None and plate not in PLATES:
         raise fail(Code.UNKNOWN_NAME, f"unknown build plate `{plate}`", help=did_you_mean(plate, PLATES))
     from ..profiles.choose import choose
     from ..profiles.importing import imported
 
-    library = Library(read_presets(paths))
+    library = Library(_read(paths))
     choice = choose(library, printer, process, material)
     result, path = imported(library, choice, name, plate), Path(f"{name}.sff" if output is None else output)
     data = result.text.encode()
@@ -82,3 +81,9 @@ def _holds(path: Path, data: bytes) -> bool:
         return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
     except OSError:
         return False
+
+
+def _read(paths: list[Path]) -> list[Preset]:
+    from ..profiles.read import read_presets  # loads numpy, which `sff --help` does without
+
+    return read_presets(paths)

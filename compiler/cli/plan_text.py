@@ -134,11 +134,13 @@ def _reasons(target: Document) -> Iterator[str]:
         yield from _field("penalties", _penalties(penalties) + " (counted in the deviation)")
     if target["alternatives"]:
         yield from ["", "  runners-up"]
-        rows = (
-            [f"{each['deviation']['total']:.3f}", *_option(each), each["reason"], _penalties(each.get("penalties", {}))]
-            for each in target["alternatives"]
-        )
-        yield from _table([["deviation", "up", "layers", "time", "why it lost", "penalties"], *rows])
+        options = target["alternatives"]
+        rows = [[f"{option['deviation']['total']:.3f}", *_option(option)] for option in options]
+        yield from _table([["deviation", "up", "layers", "time"], *rows])
+        yield from ["", "  why they lost"]
+        for option, (total, *_) in zip(options, rows):
+            paid = f" (penalties: {_penalties(option['penalties'])})" if option.get("penalties") else ""
+            yield f"    {total}  {option['reason']}{paid}"
         yield from _criteria(target)
 
 

@@ -16,6 +16,9 @@ from sff.ir import settings
 from sff.ir.formats import MOST_ORCA_PLATES
 from sff.ir.machines import Machine
 from sff.passes.hollow import cavity
+from sff.profiles import config, presets, read
+from sff.profiles.placeholders import patterns, syntax, translate
+from sff.profiles.placeholders.values import MAX_LENGTH
 
 PAGE = (Path(__file__).parents[2] / "docs/limits.md").read_text("utf-8")
 COUNTS = {
@@ -48,6 +51,21 @@ COUNTS = {
     "steps of a template": sandbox_costs.MAX_STEPS,
     "width of a template": sandbox_costs.MAX_WIDTH,
     "bits of a whole number": sandbox_costs.MAX_BITS,
+    "bytes of a config": read.MAX_TEXT_BYTES,
+    "bytes of a project": read.MAX_ARCHIVE_BYTES,
+    "files in the folders": read.MAX_FILES,
+    "presets": read.MAX_PRESETS,
+    "filaments that are read": read.MAX_FILAMENTS,
+    "ancestors of a preset": presets.MAX_ANCESTRY,
+    "size of a setting's number": config._MOST,
+    "characters of one setting's": syntax.MAX_CODE,
+    "characters that it makes": translate.MAX_OUTPUT,
+    "characters of one text or": MAX_LENGTH,
+    "nesting of its expressions": syntax.MAX_DEPTH,
+    "nesting of its branches": syntax.MAX_BRANCH_DEPTH,
+    "its variables": translate.MAX_VARIABLES,
+    "characters of a regular": patterns.MAX_PATTERN,
+    "steps of matching one": patterns.MAX_STEPS,
 }
 VOLUME, LAYERS = (Machine.settings()[key] for key in ("build_volume", "layer_range"))
 RANGES = {

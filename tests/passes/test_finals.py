@@ -31,6 +31,7 @@ def test_a_part_is_turned_for_real_support_and_the_drawn_pose_is_shown_as_built(
     (drawn,) = [option for option in plan["alternatives"] if option["parts"]["p"]["up"] == [0, 0, 1]]
     seconds, support = built_as(project, MUSHROOM, [0, 0, 1], **FILAMENT)
     assert (plan["parts"]["p"]["up"], plan["parts"]["p"]["support_mm3"]) == ([0, 0, -1], 0)
+    assert not plan["findings"]  # the stem leaves a speck of sparse infill in the cap's skin, which needs no rim
     assert drawn["reason"] == "needs more support" and support > 0
     assert drawn["time_s"] == pytest.approx(seconds, rel=0.01)
 

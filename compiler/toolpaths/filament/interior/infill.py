@@ -123,12 +123,24 @@ class Interior:
         """A bead under the edge of the next layer's skin or wall, which would otherwise hang over sparse infill."""
         raster = self.stack.raster
         covered = raster.loops(np.minimum(sparse, -above), _edge(bead), 0.06)
-        pieces = divided(strokes_of(covered.segments, bead.spacing, Role.INTERNAL_INFILL), bead.width)[0]
+        # A loop that fits between two lines of infill could rest on neither.
+        pitch = bead.spacing / self.density
+        loops = [
+            loop
+            for loop in covered.listed()
+            if np.ptp(loop, axis=0).max() > pitch or self._meets_wall(loop, sparse, bead)
+        ]
+        if not loops:
+            return joined([])
+        pieces = divided(strokes_of(Polygons.of(loops).segments, bead.spacing, Role.INTERNAL_INFILL), bead.width)[0]
         if not (needed := raster.at(sparse, middles(pieces)) > bead.spacing).any():
             return joined([])
         # A piece more at each end ties it to what is beside it.
         kept = np.convolve(needed, [True] * 3)[1:-1]
         return without_stubs(reopened(pieces[kept]), bead.width)
+
+    def _meets_wall(self, loop: Floats, sparse: DepthMap, bead: Bead) -> bool:
+        return bool((self.stack.raster.at(sparse, np.array(loop)) <= bead.spacing).any())
 
     def _skin(self, layer: int, bead: Bead, left: DepthMap, regions: Sparse) -> Floats:
         raster, shown = self.stack.raster, self.stack[layer + 1].depths < 0 if layer else np.True_
