@@ -8,7 +8,7 @@ import sff
 from helpers.project import job, requirement
 from sff.cli.plan_text import explanation_text, plan_text
 
-BLOCK = "box(20 mm, 10 mm, 6 mm)"
+BLOCK = "box(12 mm, 9 mm, 6 mm)"  # its base is small enough to start on supports without a warning
 FLAT = "orientation = up(z)"
 BASE = FLAT + "; tolerance flatness planar(normal: -z) <= {}"
 WALL = FLAT + "; tolerance flatness planar(normal: x) <= {}"
@@ -133,6 +133,6 @@ def test_a_required_limit_moves_a_setting_as_little_as_will_do_and_says_so(proje
 
 
 def test_a_part_is_turned_before_a_setting_is_moved(project):
-    part = "orientation = among([z, x]); tolerance flatness planar(normal: -z) <= 0.11 mm required"
+    part = "orientation = among([z, x]); tolerance flatness planar(normal: -z) <= 0.1 mm required"
     plan = project.plan(job(BLOCK, part, "layers = [0.05] mm", machine="prusa_sl1s", top="goals { time = 1 }"))
     assert plan["parts"]["p"]["up"] == [1, 0, 0] and plan["parameters"]["exposure_s"] == 2

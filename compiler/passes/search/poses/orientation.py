@@ -163,8 +163,8 @@ class OrientationSearch:
     def _is_special(self, ups: Floats) -> Flags:
         return (ups @ self._special.T).max(axis=1) > 1 - 1e-12 if self._tilts else np.ones(len(ups), bool)
 
-    def _ranked(self, table: Table, score: Floats, count: int) -> list[Pose]:
-        """The best few by a score, skipping mirror images of one already taken and tilts next to one."""
+    def _ranked(self, table: Table, score: Floats, count: int, *, twins: bool = False) -> list[Pose]:
+        """The best few by a score, skipping tilts next to one already taken and, but for `twins`, mirror images."""
         special = self._is_special(table.ups)
         looks = np.column_stack([table.height, table.pillars, table.walls, table.base.sum(axis=1)])
 
@@ -174,7 +174,7 @@ class OrientationSearch:
                 alike = np.abs(looks[taken] - looks[index]) < 0.005 + _SAME_SCORE * np.abs(looks[index])
                 twin = alike.all(axis=1) & (np.abs(score[taken] - score[index]) < _SAME_SCORE)
                 near = not special[index] and (table.ups[taken] @ table.ups[index] > np.cos(_DISTINCT)).any()
-                if not (near or (twin.any() and not self.bound.keep_clear.any())):
+                if not (near or (twin.any() and not (twins or self.bound.keep_clear.any()))):
                     taken.append(index)
                     yield table.ups[index]
 
@@ -190,7 +190,9 @@ class OrientationSearch:
             return self._usable(self._choices.ups)
         seconds = estimate_seconds(self.bound, table, model, model.thicknesses[-1])
         seconds, pillars = seconds / seconds.max(), table.pillars / max(table.pillars.max(), 1e-9)
-        scores = ((seconds, 1), (-seconds, 1), (pillars + 0.01 * seconds, 2), (-pillars, 2))
+        # Sampled tilts depend on how the file is turned, and the scale of support should not.
+        is_special = self._is_special(table.ups) & (table.ups[:, 2] < 1) if self._tilts else True
+        scores = ((seconds, 1), (-seconds, 1), (pillars + 0.01 * seconds, 2), (-pillars * is_special, 2))
         poses = [
             pose
             for score, count in scores[: 2 if self.support_range else 4]
@@ -216,6 +218,8 @@ class OrientationSearch:
             self._ranked(table, single, max(count // 4, 1)),
             self._ranked(table.take(special), single[special], count // 2),
             self._ranked(table, hopeful, count // 4),
+            # A part may be symmetric to the estimate, and not to its real supports.
+            self._ranked(table.take(special), single[special], count // 3 * self._tilts, twins=True),
             drawn,
         ]
         for goals in (Goals(accuracy=0.9, time=0.1), Goals(finish=0.9, time=0.1), Goals(0.3, 0.3, 0.3, 0.1)):
