@@ -21,9 +21,9 @@ TryBuild: TypeAlias = Callable[[Candidate], Trial | None]
 _MOST_TRIALS = 6  # of rivals, for one part. The leader and the pose as drawn are tried besides
 _POLISHED, _POLISH_GAIN = 3, 0.1  # so many get a closer search of their layers, if it could make them win
 _WORTH_A_TRIAL = 0.001  # of Z
-# How far a real build may lie from its estimate, as factors. Trees follow the support points closely. Whether a nozzle
-# bridges an overhang is known only from its toolpaths.
-_TREE_ERROR = {"time": 1.03, "support": 1.25}
+# How far a real build may lie from its estimate, as factors. Trees share trunks in some poses and need braces in
+# others. Whether a nozzle bridges an overhang is known only from its toolpaths.
+_TREE_ERROR = {"time": 1.03, "support": 1.7}
 _NOZZLE_ERROR = {"time": 1.15, "support": 3.0}
 _LESS_SUPPORT = 0.95  # of the drawn pose's, and by 1 mm3: a smaller saving is no reason to be slower
 
