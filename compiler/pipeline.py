@@ -78,13 +78,17 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
         tick()
         planner = None
         with report.recover():
-            planner = Planner(target, prepared.solids, report, tick, trials_for(target, usable_cores()))
+            planner = _planner(target, prepared, report, tick)
         if planner:
             yield planner
 
 
+def _planner(target: Target, prepared: Prepared, report: Report, tick: Callable[[], None]) -> Planner:
+    return Planner(target, prepared.solids, report, tick, trials_for(target, usable_cores()))
+
+
 def _search(target: Target, prepared: Prepared, output: Output, report: Report, tick: Callable[[], None]) -> Decided:
-    planner = Planner(target, prepared.solids, report, tick, trials_for(target, usable_cores()))
+    planner = _planner(target, prepared, report, tick)
     ranked = feasible_candidates(planner, planner.objective)
     output.add(ranked[0])  # refuses a job that is too large to write, before the slow steps
     return Decided(*first_buildable(planner, ranked, FINISHING), planner)

@@ -20,8 +20,9 @@ from ..ir.job import Orientation, Target
 from ..ir.settings import Bounds, Origin
 from ..passes.built import BuiltPlates, Decided
 from ..passes.finishing import Step
+from ..passes.search.candidate import Candidate
 from ..passes.search.feasibility import feasible_candidates
-from ..passes.search.planner import Candidate, Planner
+from ..passes.search.planner import Planner
 from ..plan.schema import Document
 from ..plan.to_json import parameter_keys
 from ..process import models_for

@@ -26,7 +26,7 @@ from ..passes.candidates.shelf_packing import Spot
 from ..passes.finishing import Step, footprints_of, nest
 from ..passes.limits import Output
 from ..passes.nest.given_places import as_recorded, is_pinned_at, keep_places, spot_at
-from ..passes.search.planner import Candidate
+from ..passes.search.candidate import Candidate
 from ..plan import display
 from .decisions import Decisions, Place, Process, reaches
 

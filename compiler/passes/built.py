@@ -18,7 +18,8 @@ from .candidates.objective import Objective
 from .candidates.posed_part import Pose
 from .candidates.shelf_packing import Spot
 from .hollow.cavity import Hollow
-from .search.planner import Candidate, Planner
+from .search.candidate import Candidate
+from .search.planner import Planner
 from .supports.free_space import FreeSpace
 from .supports.meshing import Supports
 

@@ -16,9 +16,10 @@ from .candidates.posed_part import Pose
 from .hollow.cavity import hollow
 from .nest.given_places import as_recorded
 from .nest.outline_packing import Footprint, pack
+from .search.candidate import Candidate
 from .search.parameters import choose_parameters
 from .search.penalties import UNBUILDABLE_COST
-from .search.planner import Candidate, Planner
+from .search.planner import Planner
 from .supports.free_space import FreeSpace
 from .supports.islands import tie_down
 from .supports.meshing import build_supports

@@ -12,7 +12,7 @@ from ..ir.machines import Machine
 from ..process import models_for
 from ..process.model import Model, Work
 from .candidates.shelf_packing import Spot
-from .search.planner import Candidate
+from .search.candidate import Candidate
 from .solids.prepare import Prepared
 from .solids.specks import without_specks
 

@@ -16,8 +16,8 @@ from .candidates.posed_part import Pose
 from .faces.selector_text import number_text
 from .plates import bands_of, estimated_plates, plates_of, vector_of
 from .search.alternatives import runners_up
+from .search.candidate import Candidate
 from .search.level_faces import landing_details
-from .search.planner import Candidate
 from .search.poses.orientation_criteria import criteria_of, patches_of
 from .search.predictions import predictions_of
 from .search.verdicts import verdict_diagnostics

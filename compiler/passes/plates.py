@@ -17,7 +17,7 @@ from .built import BuiltPart
 from .candidates.posed_part import Pose
 from .candidates.section_profile import SectionProfile, drawn_profile, mesh_profile
 from .candidates.shelf_packing import Spot
-from .search.planner import Candidate
+from .search.candidate import Candidate
 from .supports.free_space import FreeSpace
 
 

@@ -6,8 +6,9 @@ from ..diagnostics import Code, did_you_mean, fail
 from ..passes.candidates.bound_part import BoundPart
 from ..passes.faces.select import select
 from ..passes.make_plan import option_of
+from ..passes.search.candidate import Candidate
 from ..passes.search.feasibility import best_effort, closest_to, feasible_candidates, value_of
-from ..passes.search.planner import Candidate, Planner
+from ..passes.search.planner import Planner
 from ..passes.search.predictions import predictions_of
 from .schema import Document
 from .to_json import option_document, prediction_document, rounded

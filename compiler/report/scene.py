@@ -13,7 +13,7 @@ from ..geometry.core.solid import KINDS
 from ..passes.build import Build
 from ..passes.candidates.bound_part import BoundPart
 from ..passes.candidates.objective import Objective
-from ..passes.search.planner import Candidate
+from ..passes.search.candidate import Candidate
 from ..plan import display
 from ..plan.schema import Document
 from ..plan.to_json import option_document, rounded

@@ -9,7 +9,8 @@ from ...ir.goals import Goals
 from ...ir.job import Requirement
 from ..candidates.objective import Objective
 from ..faces.selector_text import direction_text
-from .planner import Candidate, Planner
+from .candidate import Candidate
+from .planner import Planner
 from .predictions import predictions_of
 from .verdicts import is_unproven
 

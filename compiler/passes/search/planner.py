@@ -14,8 +14,7 @@ from ...process.model import Model
 from ..candidates.bound_part import bind_part
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose
-from .candidate import Candidate as Candidate
-from .candidate import rank
+from .candidate import Candidate, rank
 from .finals import TryBuild, run_finals
 from .poses.orientation import OrientationSearch
 from .problem import Problem

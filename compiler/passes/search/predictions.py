@@ -13,7 +13,7 @@ from ...ir.plan import Prediction, Verdict
 from ...ir.settings import Basis, Bounds
 from ..candidates.bound_part import BoundPart
 from ..candidates.objective import Objective
-from .planner import Candidate
+from .candidate import Candidate
 
 _NEARLY_LEVEL = 0.04
 _ROUNDING = 1 + 1e-9
