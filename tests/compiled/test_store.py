@@ -90,5 +90,7 @@ def test_only_one_holds_a_claim(tmp_path, monkeypatch):
 
 def test_the_list_has_just_the_kernels_that_common_builds_use(tmp_path):
     shipped = signatures.LISTING.read_text()
-    assert listing(tmp_path) == shipped, "run `python -P tests/helpers/kernels.py`"
+    # Threads decide which of two kernels is called first, and the order is only a hint for compiling ahead.
+    used, listed = (sorted(map(json.dumps, json.loads(text))) for text in (listing(tmp_path), shipped))
+    assert used == listed, "run `python -P tests/helpers/kernels.py`"
     assert len(list(signatures.listed(()))) == len(json.loads(shipped)) > len(list(signatures.listed(["goo"]))) > 0
