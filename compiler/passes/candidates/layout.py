@@ -16,9 +16,10 @@ import numpy as np
 from ...geometry.core.arrays import Flags, Floats, Ints, sum_by
 from ...geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ...process.model import Amount, Model, Parameters, Work
-from .posed_part import Landings, Pose, Slopes
+from .posed_part import Pose
 from .section_profile import SectionProfile
 from .shelf_packing import Spot, estimate_plates
+from .stair_steps import Landings, Slopes
 
 _UNIT = 1e-4  # every thickness is a whole number of these
 _MOST_CELLS = 32768
@@ -90,7 +91,7 @@ class Layout:
 
     @cached_property
     def slopes(self) -> Slopes:
-        tables = (pose.slopes(self.grid * self.stride, self.origin) for pose in self.poses)
+        tables = (pose.stair_steps.slopes(self.grid * self.stride, self.origin) for pose in self.poses)
         parts = [each._replace(row=each.row + at) for each, at in zip(tables, self._offsets)]
         return Slopes(*map(np.concatenate, zip(*parts)))
 
@@ -216,7 +217,7 @@ class Layout:
 
     @cached_property
     def _first_slopes(self) -> Floats:
-        return np.hstack([pose.slopes_below(self.origin) for pose in self.poses])
+        return np.hstack([pose.stair_steps.slopes_below(self.origin) for pose in self.poses])
 
     def _stairs(self, stack: Ints, less: Floats | None) -> Floats:
         if not (self.is_adaptive or self.origin):
