@@ -28,6 +28,7 @@ class Code(StrEnum):
     MISSING = "E0203"
     EXTENDS_CYCLE = "E0204"
     INCOMPATIBLE = "E0205"
+    CANNOT_DIFFER = "E0220"
 
     # Geometry
     UNREADABLE_PART = "E0301"

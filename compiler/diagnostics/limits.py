@@ -27,6 +27,7 @@ DIRECTIONS = Limit("directions in `among`", 200, "use `orientation = auto`, whic
 REQUIREMENTS = Limit("requirements and named faces", 1_000, "name the faces that share a limit together, with `|`")
 FIELD_STEPS = Limit("steps in its fields", 1_000, "write a long chain of `where` as a `ramp`, or use `sampled`")
 FIELD_PROBES = Limit("distances, shapes and files in its fields", 50, "join faces or shapes with `|` first")
+REGIONS = Limit("regions", 50, "join those that have the same settings, with `|`")
 THICKNESSES = Limit("layer thicknesses", 50, "list a few; the planner gains little from more")
 RESPONSE_STEPS = Limit("steps in its responses", 5_000, "a name counts in full each time that it is used")
 PIXELS = Limit("pixels in a layer", 250_000_000)

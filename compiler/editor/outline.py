@@ -17,6 +17,7 @@ from ..frontend.parse import parse_around_errors
 from ..frontend.syntax_errors import open_brackets
 from ..frontend.text import code_only, read_source, resolve_path
 from ..ir.families import MACHINES, MATERIALS
+from ..ir.part_settings import IN_REGION, part_settings
 from ..ir.settings import Preset, Setting
 from .buffers import identity
 
@@ -111,8 +112,10 @@ class Outline:
 
     def settings(self, block: syntax.Block) -> dict[str, Setting]:
         """While the family is not known, those of every family that it could be."""
-        kinds = (kind for each in self.equipment(block) for kind in self._families(each))
-        settings = {key: each for kind in kinds for key, each in kind.settings().items()}
+        if (kind := block.keyword.word) in ("part", "region"):
+            return {key: setting for key, setting in part_settings().items() if kind == "part" or key in IN_REGION}
+        kinds = (family for each in self.equipment(block) for family in self._families(each))
+        settings = {key: each for family in kinds for key, each in family.settings().items()}
         return {key: each for key, each in settings.items() if each.per_target or block.keyword.word != "target"}
 
     def suits(self, material: syntax.Block, block: syntax.Block) -> bool:

@@ -29,6 +29,7 @@ _RESPONSE_WORDS = {"kinds": TOLERANCE_KINDS, "surfaces": SURFACES, "poses": POSE
 _FIXED_KEYS = {
     "part": tuple(PART_KEYS),
     "target": tuple(TARGET_KEYS),
+    "region": ("where",),
     "goals": Goals._fields,
     "response": (*_RESPONSE_WORDS, "error"),
 }

@@ -17,6 +17,7 @@ HOMES = {
     "goals": "at the top of a file, in a target or in a machine",
     "response": "in a machine",
     "composition": "in a part",
+    "region": "in a part",
     "materials": "in a target",
 }
 _UNNAMED = ("goals", "composition", "materials")

@@ -12,6 +12,7 @@ from .catalogue import Catalogue
 from .evaluate import duplicate
 from .limits import BoundedReport, limited
 from .modules import Loader, Module, Read
+from .part_settings import refuse_unused
 from .parts import read_part
 from .syntax_errors import noting_decimal_comma
 from .targets import read_target
@@ -41,6 +42,10 @@ def _job(module: Module, catalogue: Catalogue, only: Collection[str], report: Re
     for block in _target_blocks(module, only, report):
         with report.recover():
             targets.append(read_target(block, module.body.scope, catalogue, parts, goals, report))
+    if len(targets) == sum(block.keyword.word == "target" for block in module.body.blocks):
+        for part in parts.values():
+            if part and (part.settings or part.regions):
+                refuse_unused(part, targets, report)
     report.stop_on_errors()
     return Job(tuple(part for part in parts.values() if part), tuple(sorted(targets, key=lambda each: each.name)))
 

@@ -93,8 +93,7 @@ def _check_bambu(machine: ExtrusionMachine) -> None:
 
 def _check_project(machine: ExtrusionMachine, target: Target) -> None:
     help = "use `format = gcode`"
-    infills = [machine.infill, *(value for part in target.parts for key, value in part.settings if key == "infill")]
-    if target.materials or not all(isinstance(infill, float) for infill in infills):
+    if target.materials or not isinstance(machine.infill, float):
         what = "a composition" if target.materials else "infill that varies"
         message = f"{machine.file_format.project} cannot hold {what}"
         raise fail(Code.FORMAT_LIMIT, message, machine.origins["format"].span, help=help)

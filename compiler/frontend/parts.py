@@ -12,6 +12,7 @@ from .blocks import BlockBody, name_of, read_body
 from .composition import read_composition
 from .evaluate import Scope, duplicate, word
 from .modules import Declaration
+from .part_settings import read_own_settings
 from .sizes import check_part_limits
 
 MAX_COPIES = 10_000
@@ -33,12 +34,11 @@ PART_WORDS = {"repair": ("auto", "strict"), "tolerances": ("embedded",)}
 
 def read_part(declaration: Declaration, report: Report) -> Part:
     block = declaration.block
-    body = read_body(block.body, Scope(declaration.scope), report, blocks=("composition",), is_part=True)
+    body = read_body(block.body, Scope(declaration.scope), report, blocks=("composition", "region"), is_part=True)
     scope = body.scope
     scope.check(report)
-    body.refuse_other_keys(PART_KEYS, "a part", report)
 
-    values: dict[str, Any] = {}
+    values = read_own_settings(body, PART_KEYS, report)
     for key in body.keys.keys() & set(PART_KEYS):
         with report.recover():
             values[key] = _read_key(body.keys[key], scope)

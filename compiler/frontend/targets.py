@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ..diagnostics import Code, Report, SffError, did_you_mean, fail
-from ..ir.families import MACHINES, MATERIALS
 from ..ir.goals import Goals
 from ..ir.job import Part, Target
 from ..ir.machines import Machine, Material
+from ..ir.part_settings import SUPPORT_MODES, every_setting
 from ..ir.settings import Preset
 from . import syntax
 from .blocks import BlockBody, name_of, read_body, read_goals
@@ -17,13 +17,14 @@ from .composition import read_bindings
 from .evaluate import Scope, word, words
 from .filaments import check_bead, check_filament_target, within_heater_limits
 from .jets import check_jet_target, check_one_thickness
+from .part_settings import variants_of, with_common_layers
 from .sizes import check_target_limits
 from .vats import check_cure, check_laser_target, check_mask_target
 
 P = TypeVar("P", bound=Preset)
 
 TARGET_KEYS = ("machine", "material", "parts", "supports", "evidence")
-TARGET_WORDS = {"supports": ("auto", "none", "plate"), "evidence": ("any", "measured")}
+TARGET_WORDS = {"supports": SUPPORT_MODES, "evidence": ("any", "measured")}
 # The rules that span several settings.
 _PROCESS_CHECKS = {
     "laser": check_laser_target,
@@ -92,13 +93,14 @@ def read_target(
         message = f"`supports = plate` is for filament printers, and `{machine.name}` is not one"
         raise fail(Code.INCOMPATIBLE, message, body.keys["supports"].value.span, help="use `auto` or `none`")
     check_target_limits(target)
-    _PROCESS_CHECKS[machine.process](target, body)
-    return target
+    for variant in (target, *variants_of(target)):
+        _PROCESS_CHECKS[machine.process](variant, body)
+    return with_common_layers(target)
 
 
 def _equipment(block: syntax.Block, body: BlockBody, catalogue: Catalogue, report: Report) -> tuple[Machine, Material]:
     if "machine" not in body.keys:
-        body.refuse_other_keys((*TARGET_KEYS, *_every_setting()), "a target", report)
+        body.refuse_other_keys((*TARGET_KEYS, *every_setting()), "a target", report)
         help = "add `machine = NAME`; `sff machines` lists them"
         raise fail(Code.MISSING, f"target `{name_of(block)}` has no machine", block.heading, help=help)
     node = body.keys["machine"].value
@@ -133,16 +135,12 @@ def _overridden(profile: P, entries: Mapping[str, Entry], report: Report) -> P:
     return replace(profile, origins=kept | origins, **values)
 
 
-def _every_setting() -> set[str]:
-    return {key for kind in (*MACHINES.values(), *MATERIALS.values()) for key in kind.settings()}
-
-
 def _refusal(key: syntax.Name, machine: Machine, material: Material, open_keys: list[str]) -> SffError:
     for kind, profile in (("machine", machine), ("material", material)):
         if key.word in profile.settings():
             help = f"write `{kind} mine extends {profile.name} {{ {key.word} = ... }}`"
             return fail(Code.MISPLACED, f"`{key.word}` belongs to the {kind}, not to a target", key.span, help=help)
-    if key.word in _every_setting():
+    if key.word in every_setting():
         help = f"remove it; `sff machines {machine.name}` lists the settings that it has"
         return fail(Code.UNKNOWN_KEY, f"`{machine.name}` has no use for `{key.word}`", key.span, help=help)
     help = did_you_mean(key.word, [*TARGET_KEYS, *open_keys])

@@ -1,5 +1,6 @@
 """A checked spec."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ from .formula import Formula
 from .goals import Goals
 from .kinds import KINDS, TOLERANCE_KINDS, Kind
 from .machines import Machine, Material
+from .settings import Origin
 from .shapes import Selector, Shape, Vector
 
 CRITERIA = ("non_stepped_area", "critical_area", "worst_quality", "min_height", "fewest_supports")
@@ -57,6 +59,17 @@ class Constituent:
 
 
 @dataclass(frozen=True)
+class Region:
+    """A part's other settings where a condition holds."""
+
+    name: str
+    span: Span = field(compare=False)
+    where: Formula  # 1 within it, and 0 elsewhere
+    settings: tuple[tuple[str, Any], ...]
+    origins: Mapping[str, Origin] = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
 class Part:
     name: str
     span: Span = field(compare=False)
@@ -72,10 +85,17 @@ class Part:
     places: tuple[tuple[float, float], ...] = ()  # the centre of the box of each of the first copies, on the plate
     composition: tuple[Constituent, ...] = ()  # as written, but with the rest last
     settings: tuple[tuple[str, Any], ...] = ()  # its own values for `supports`, and for machine and material settings
+    origins: Mapping[str, Origin] = field(default_factory=dict, compare=False, repr=False)  # of those settings
+    regions: tuple[Region, ...] = ()  # where they overlap, a later one's value of a setting holds
     show: tuple[FaceSet, ...] = ()
     support_at: tuple[Vector, ...] = ()
     no_support: Shape | None = None
     drain_at: tuple[Vector, ...] = ()
+
+    @property
+    def with_regions(self) -> "tuple[Part | Region, ...]":
+        """All that holds settings of this part, the outermost first."""
+        return self, *self.regions
 
 
 @dataclass(frozen=True)
@@ -94,13 +114,22 @@ class Target:
     evidence: str = "any"  # or "measured": a `required` limit must not rest on a stand-in
     supports_on_part: bool = True  # false under `supports = plate`
 
-    def for_part(self, part: Part) -> "Target":
+    @property
+    def mixes_supports(self) -> bool:
+        """Whether some parts may have supports and others not."""
+        modes = (dict(part.settings).get("supports") for part in self.parts)
+        return len({self.supports if mode is None else mode != "none" for mode in modes}) > 1
+
+    def for_part(self, part: Part | Region) -> "Target":
         """The target with a part's own settings in place of its defaults. Look up whatever may differ here."""
         if not part.settings:
             return self
         own = dict(part.settings)
-        machine, material = self.machine.overridden(own), self.material.overridden(own)
-        return replace(self, machine=machine, material=material, supports=own.get("supports", self.supports))
+        machine, material = self.machine.overridden(own, part.origins), self.material.overridden(own, part.origins)
+        target = replace(self, machine=machine, material=material)
+        if mode := own.get("supports"):
+            return replace(target, supports=mode != "none", supports_on_part=mode != "plate")
+        return target
 
 
 @dataclass(frozen=True)

@@ -117,9 +117,12 @@ class Preset:
     def mandatory(cls) -> list[str]:
         return [each.name for each in fields(cls) if "setting" in each.metadata and each.default is MISSING]
 
-    def overridden(self, values: Mapping[str, Any]) -> Self:
+    def overridden(self, values: Mapping[str, Any], origins: Mapping[str, Origin] | None = None) -> Self:
         """With those of some values that are its settings."""
-        return replace(self, **{key: values[key] for key in self.settings() if key in values})
+        own = {key: values[key] for key in self.settings() if key in values}
+        if origins:
+            own["origins"] = {**self.origins, **{key: origins[key] for key in own if key in origins}}
+        return replace(self, **own)
 
     def basis(self, *keys: str) -> Basis:
         """The weakest basis among some settings. A figure that states none is taken for a stand-in."""

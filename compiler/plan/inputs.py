@@ -11,8 +11,9 @@ from ..frontend.settings import show_setting
 from ..ir import shapes
 from ..ir.formula import Operation, Variable
 from ..ir.goals import Goals
-from ..ir.job import Constituent, FaceSet, Orientation, Part, Target
-from ..ir.settings import Preset
+from ..ir.job import Constituent, FaceSet, Orientation, Part, Region, Target
+from ..ir.part_settings import part_settings
+from ..ir.settings import Preset, Setting
 from ..ir.walk import is_node, nodes, paths_in, short_digest
 from . import display
 from .schema import Document
@@ -21,7 +22,7 @@ LISTED_FACES = 16  # the largest of each part
 
 _LONGEST = 160  # characters of a value; a digest stands for the rest
 # The plan itself holds these, or the record of the part's geometry does.
-_PART_KEYS = ("name", "shape", "faces", "requirements", "copies")
+_PART_KEYS = ("name", "shape", "faces", "requirements", "copies", "settings", "regions")
 _TARGET_KEYS = ("name", "machine", "material", "parts", "goals", "default_goals", "supports", "supports_on_part")
 
 
@@ -41,7 +42,21 @@ def _sources(profile: Preset) -> Document:
 def part_inputs(part: Part) -> Document:
     marked = {"keep_clear": part.keep_clear, "show": part.show}
     faces = {key: ", ".join(sorted(map(spelled, sets))) for key, sets in marked.items() if sets}
-    return faces | _others(part, (*_PART_KEYS, *marked))
+    regions = {
+        region.name: {"order": order, "where": spelled(region.where), **_own_settings(region)}
+        for order, region in enumerate(part.regions, 1)
+    }
+    own = {key: value for key, value in (("settings", _own_settings(part)), ("regions", regions)) if value}
+    return faces | own | _others(part, (*_PART_KEYS, *marked))
+
+
+def _own_settings(owner: Part | Region) -> Document:
+    return {key: _shown(part_settings()[key], value) for key, value in owner.settings}
+
+
+def _shown(setting: Setting, value: object) -> str:
+    is_plain = not paths_in(value) and (setting.kind in ("parameter", "range") or not nodes(value))
+    return _shortened(show_setting(setting, value)) if is_plain else spelled(value)
 
 
 def abridged(document: Document) -> Document:
@@ -71,8 +86,7 @@ def _profile(profile: Preset) -> Document:
         value = tuple(sorted(getattr(profile, key))) if key == "layers" else getattr(profile, key)
         basis = origin.basis if (origin := profile.origins.get(key)) else None
         if value is not None and (value != defaults[key] or basis is not None):
-            plain = not paths_in(value) and (setting.kind in ("parameter", "range") or not nodes(value))
-            text = _shortened(show_setting(setting, value)) if plain else spelled(value)
+            text = _shown(setting, value)
             settings[key] = text if basis is None else f"{basis.word}({text})"
     for key, each in profile.origins.items():
         for name, text in _others(each, ("span", "owner", "basis")).items():

@@ -24,7 +24,7 @@ def twins(project, target, **settings):
 
 
 def test_supports_are_switched_off_for_one_part(project):
-    a, b = twins(project, "machine = prusa_mk3s", supports=False).plan.parts
+    a, b = twins(project, "machine = prusa_mk3s", supports="none").plan.parts
     assert a.support_volume > 0 == b.support_volume
 
 

@@ -58,7 +58,7 @@ class VoxelPart:
         self.inputs = np.array([inputs.index(materials[name].name) for name in names], np.uint8)  # by constituent
 
         # Distances are those of the drawing, so the transform is in the frame that is turned but not enlarged.
-        self.oversize = np.array(target.material.oversize)
+        self.oversize = np.array(target.for_part(part).material.oversize)
         self.rotation = linear / self.oversize[:, None]
         bounds = build.solids[part.name].mesh.transformed(self.rotation).bounds
         self.transforms = {
