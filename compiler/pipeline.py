@@ -42,6 +42,7 @@ from .passes.search.alternatives import pareto_front
 from .passes.search.feasibility import feasible_candidates
 from .passes.search.planner import Planner
 from .passes.solids.prepare import Prepared
+from .plan.batches import joined
 from .plan.findings import warnings_about
 from .plan.fingerprint import fingerprint_of
 from .plan.inputs import part_inputs, target_inputs
@@ -202,9 +203,8 @@ def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, clus
 def _describe(builds: list[Build], chosen: Chosen) -> Document:
     document = document_of(build.plan for build in builds) | {"inputs": chosen.inputs}
     targets = document["targets"]
-    return document | {
-        "targets": targets | {name: with_record(targets[name], chosen.carried[name]) for name in chosen.carried}
-    }
+    targets |= {name: with_record(targets[name], record) for name, record in chosen.carried.items()}
+    return joined(document)
 
 
 def write_builds(

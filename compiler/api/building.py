@@ -123,7 +123,7 @@ class BuildRequest:
     def run(self, jobs: int | None, cluster: "Cluster | None", warn: Warn, progress: Progress) -> Document:
         with reporting(warn) as report:
             document, diagnostics = self._earlier() or (self._build(jobs, cluster, report, progress), [])
-            report.add(*diagnostics)
+            report.add(*diagnostics, *self._job.warnings)
         return document
 
     def _earlier(self) -> tuple[Document, list[Diagnostic]] | None:

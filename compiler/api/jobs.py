@@ -6,18 +6,20 @@ from pathlib import Path
 from ..diagnostics import Code, did_you_mean, fail
 from ..frontend.access import confined
 from ..frontend.check import load_job
-from ..ir.job import Job
+from ..ir.job import Job, spec_name
 from ..plan.inputs import abridged
 from ..plan.schema import Document
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
 from .planning import planned
 
 
-def check(spec: Place, *, root: Place | None = None) -> Document:
+def check(spec: Place, *, root: Place | None = None, warn: Warn = python_warning) -> Document:
     """Parse and type-check a spec, reading no geometry. Returns the names of its parts and targets."""
-    with confined(root):
+    with confined(root), reporting(warn) as report:
         job = load_job(Path(spec))
-    return {"parts": [each.name for each in job.parts], "targets": [each.name for each in job.targets]}
+        report.add(*job.warnings)
+    targets = dict.fromkeys(spec_name(target.name) for target in job.targets)
+    return {"parts": [part.name for part in job.parts], "targets": list(targets)}
 
 
 def plan(
@@ -70,5 +72,5 @@ def explain(
 
     with confined(root), reporting(lambda _: None) as report:
         planners = pipeline.planners(prepare_cached(Job(job.parts, using), report, cache=cache), report, progress)
-        found = {each.target.name: explanation_of(each, part, name if dot else None) for each in planners}
+        found = {spec_name(each.target.name): explanation_of(each, part, name if dot else None) for each in planners}
     return {"part": part, "targets": found}

@@ -32,6 +32,7 @@ def planned(
         chosen = pipeline.choose(job, own, progress, cache=cache, pareto=pareto, lock=lock)
         return pipeline.complete(chosen, jobs or usable_cores(), own, progress).document
 
+    report.add(*job.warnings)
     return remembered("pareto" if pareto else "plan", plan_key(job, lock), compute, report, enabled=cache)
 
 
@@ -47,4 +48,5 @@ def pictured(
         result = pipeline.complete(chosen, usable_cores(), own, progress)
         return result.document, result.scenes
 
+    report.add(*job.warnings)
     return remembered("scene", plan_key(job, lock), compute, report, enabled=cache)

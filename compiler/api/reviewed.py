@@ -10,6 +10,7 @@ from ..frontend.access import admit_given
 from ..frontend.check import load_job
 from ..ir.job import Job
 from ..lock.lock_file import Lock
+from ..plan.batches import split_like
 from ..plan.inputs import narrowed, target_inputs
 from ..plan.schema import Document, read_plan
 from ..plan.to_json import target_choices
@@ -58,6 +59,9 @@ def spec_of(path: Path, plan: Document) -> Path:
 
 def _agreement(job: Job, plan: Document) -> tuple[bool, bool]:
     """In the names of the parts, and in the settings that are the spec's own."""
+    plan = split_like(plan, job.targets)
+    if plan["targets"].keys() != {target.name for target in job.targets}:
+        return False, False
     inputs = plan["inputs"] | {"targets": {target.name: target_inputs(target) for target in job.targets}}
     targets = {target.name: plan["targets"][target.name] | target_choices(target) for target in job.targets}
     return (

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..diagnostics import Code, Diagnostic, Report, did_you_mean, fail
 from ..diff.document import difference
 from ..frontend.access import admit_given, admit_output, confined, current_root, relative_path
-from ..ir.job import Job
+from ..ir.job import Job, spec_name
 from ..plan.inputs import narrowed
 from ..plan.schema import FORMAT, Document, read_plan
 from .checkout import Checkout, checked_out
@@ -151,7 +151,9 @@ def _side(version: Version, targets: set[str], plan: Callable[[Job, Report], tup
         if checkout and version.path:
             checkout.copy_named_by(version.path)
         job, report = job_of(path, ()), Report()
-        job = replace(job, targets=tuple(each for each in job.targets if not targets or each.name in targets))
+        job = replace(
+            job, targets=tuple(each for each in job.targets if not targets or spec_name(each.name) in targets)
+        )
         if checkout:
             checkout.copy_used_by(job)
         document, scenes = plan(job, report) if job.targets else (_EMPTY, {})

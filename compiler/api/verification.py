@@ -12,6 +12,8 @@ from ..diagnostics import Code, Diagnostic, Report, fail, listing
 from ..geometry.files.model import Malformed
 from ..geometry.files.package import check_zip, members_of
 from ..ir.formats import FORMATS
+from ..ir.job import spec_name
+from ..plan.batches import split
 from ..plan.schema import Document, read_plan
 from ..toolpaths.core.parallel import LayerMap
 
@@ -42,7 +44,8 @@ def verification_of(
         raise fail(Code.UNREADABLE_PLAN, f"`{path}` holds no plan.json", help=help)
     listed, changed = _check_manifest(path, report)
     files, findings = list[Document](), []
-    for name, target in read_plan(path / "plan.json")["targets"].items():
+    for batch, target in split(read_plan(path / "plan.json"))["targets"].items():
+        name = spec_name(batch)
         findings += [{"target": name, **finding} for finding in target.get("findings", [])]
         for plate in target["plates"]:
             file = plate["file"]

@@ -63,7 +63,7 @@ def _bare(part: Part) -> Part:
     unused: dict[str, Any] = dict.fromkeys(
         ("faces", "keep_clear", "show", "support_at", "drain_at", "places", "composition"), ()
     )
-    unused |= {"settings": (), "origins": {}, "regions": ()}
+    unused |= {"settings": (), "origins": {}, "regions": (), "material": None, "material_span": None}
     return replace(
         part, requirements=requirements, copies=1, orientation=Orientation(), hollow=None, no_support=None, **unused
     )

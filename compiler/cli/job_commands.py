@@ -16,8 +16,8 @@ from .terminal import terminal
 @options.root
 def check(spec: Path, as_json: bool, root: Path | None) -> None:
     """Parse and type-check a spec. Reads no geometry."""
-    with terminal():
-        found = api.check(spec, root=root)
+    with terminal() as user:
+        found = api.check(spec, root=root, warn=user.warn)
     counts = (f"{len(names)} {kind if len(names) != 1 else kind[:-1]}" for kind, names in found.items())
     options.show(found, as_json, lambda _: f"{spec}: ok ({', '.join(counts)})")
 

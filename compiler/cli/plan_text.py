@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 from ..ir.goals import GOALS
 from ..plan import display
+from ..plan.batches import split
 from ..plan.display import direction, duration, small_length, table
 from ..plan.schema import Document
 from .composition_text import constituent_lines
@@ -32,7 +33,7 @@ _CRITERIA = {
 
 def plan_text(document: Document, *, verbose: bool = False) -> str:
     """What an operator checks comes first. `verbose` adds how the planner came to it."""
-    blocks = (_target(name, target, verbose) for name, target in document["targets"].items())
+    blocks = (_target(name, target, verbose) for name, target in split(document)["targets"].items())
     return "\n\n".join("\n".join(piece for line in block for piece in _fitted(line)) for block in blocks)
 
 

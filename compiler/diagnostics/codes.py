@@ -29,6 +29,8 @@ class Code(StrEnum):
     EXTENDS_CYCLE = "E0204"
     INCOMPATIBLE = "E0205"
     CANNOT_DIFFER = "E0220"
+    UNBUILT_PART = "W0230"
+    NOT_FOR_MATERIAL = "W0231"
 
     # Geometry
     UNREADABLE_PART = "E0301"

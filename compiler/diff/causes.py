@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ..diagnostics import Span
-from ..ir.job import Job
+from ..ir.job import Job, batch_name, spec_name
 from ..plan import display
 from ..plan.schema import Document
 from .compare import Change
@@ -97,6 +97,9 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
             owners = [side["targets"][name].get("materials", {}).get(rest[0]) for side in (before, after) if rest]
             if rest[1:] and owners[0] == owners[1]:
                 yield entry("setting", change, f"material {owners[0]}: {' '.join(rest[1:])}", arrow(old, new))
+        case ("inputs", "targets", _, "batches", material, *key):
+            if key:  # a material comes or goes with its parts
+                yield entry("setting", change, f"material {material}: {' '.join(key)}", arrow(old, new))
         case ("targets", _, key, *rest):
             if key == "supports" or "inputs" not in after:  # the others are among the machine's settings
                 yield entry("setting", change, " ".join([key, *rest]), arrow(old, new))
@@ -144,7 +147,11 @@ def _requirement(change: Change, subject: str, requirement: Document, term: str)
 
 def _span(change: Change, job: Job) -> Span | None:
     targets, parts = {each.name: each for each in job.targets}, {each.name: each for each in job.parts}
+    targets |= {spec_name(target.name): target for target in reversed(job.targets)}
     match change.path:
+        case ("inputs", "targets", name, "batches", material, key, *_) if batch_name(name, material) in targets:
+            origin = targets[batch_name(name, material)].material.origins.get(key)
+            return origin.span if origin else None
         case ("inputs", "targets", name, "machine" | "material" as kind, key, *_):
             origin = getattr(targets[name], kind).origins.get(key)
             return origin.span if origin else None

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ..plan.batches import comparable
 from ..plan.schema import Document
 
 # These describe the search, or repeat what other keys say.
 _IGNORED = {"alternatives", "pareto", "criteria", "terms_mm", "faces", "format", "largest_faces", "shape", "chord_mm"}
 HISTORY = {"kept", "decided_with", "sources"}  # how a decision or a setting came about, and not what it is
 _IGNORED |= HISTORY
-_IGNORED |= {"setup", "density_basis", "illustrative_terms"}
+_IGNORED |= {"setup", "density_basis", "illustrative_terms", "totals", "unpriced", "colour"}
 # Older plans lack these, which is no change.
 _ADDED_LATER = {"verdict", "findings", "material_g"}
 _SAME_PLACE = 2e-5  # in any figure of a matrix: far below what a machine file records
@@ -33,6 +34,7 @@ class Change(NamedTuple):
 
 def aligned(before: Document, after: Document) -> tuple[Document, Document]:
     """Two plans with their lists keyed by name, and with one name for faces that are only written differently."""
+    before, after = comparable(before, after, after), comparable(after, before, after)
     if "inputs" not in before or "inputs" not in after:
         before, after = ({key: each for key, each in side.items() if key != "inputs"} for side in (before, after))
         return _keyed_plan(before, {}), _keyed_plan(after, {})

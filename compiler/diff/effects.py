@@ -152,7 +152,15 @@ def _described(change: Change, before: Document, after: Document) -> Iterator[Do
                 old, new, lambda each: f"{count(each['support_points'], 'point')}, {each['support_mm3']:g} mm3"
             )
             yield entry("supports", Change((*path[:4], "supports"), old, new), f"part {part}: supports", text)
-        case ("plates", _, "time_s") if not several:
+        case ("batches", material):
+            yield entry("plates", change, f"material {material}", "plates of its own")
+        case ("batches", material, "parameters", key):
+            subject = f"material {material}: {display.split_unit(key)[0]}"
+            yield entry("parameters", change, subject, arrow(old, new, partial(display.setting_value, key)))
+        case ("batches", material, *_):
+            text = arrow(old, new, lambda rows: "; ".join(map(display.settings, rows or ())))
+            yield entry("parameters", change, f"material {material}: layer settings", text)
+        case ("plates", _, "time_s" | "material_g" | "cost" | "material") if not several:
             pass  # the target's own
         case ("plates", number):
             sides = (each and each["file"] for each in (old, new))

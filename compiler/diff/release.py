@@ -38,8 +38,8 @@ class Attribution:
         match change.path:
             case ("inputs", "targets", name, "machine" | "material" as slot, *key):
                 return self._is_built_in(name, (slot,), key)
-            case ("inputs", "targets", name, "materials", constituent, *key) if key:
-                return self._is_built_in(name, ("materials", constituent), key)
+            case ("inputs", "targets", name, "materials" | "batches" as group, owner, *key) if key:
+                return self._is_built_in(name, (group, owner), key)
             case ("inputs", "parts", part, "geometry", *_):
                 return self._is_same_formula(part)
             case ("inputs", key, *_):
@@ -84,7 +84,7 @@ class Attribution:
             if source:
                 if name.removesuffix(" evidence") in source["in_spec"]:
                     return False
-            elif base not in _first_release()[kind]:
+            elif base not in _first_release().get(kind, ()):
                 return False
             elif self._recorded(plan, target, slot, key) != _first_value(kind, base, name):
                 return False  # so the spec set it then, and has dropped it since

@@ -47,6 +47,7 @@ FUNCTION_MEANINGS = {
 
 KEY_MEANINGS = {
     "part.shape": "The part's solid: a `file(...)`, a primitive, or shapes combined with `|`, `&` and `-`.",
+    "part.material": "By default, the target's. Parts of unlike materials get plates of their own.",
     "part.copies": "How many to build.",
     "part.orientation": "`auto`, `up(direction)`, `among([directions])` or `best(criterion)`.",
     "part.repair": "`auto` mends a flawed mesh and says what it did; `strict` refuses one.",

@@ -21,10 +21,9 @@ def faults(path: Path, buffers: Buffers) -> list[Diagnostic]:
     if identity(path).parent == identity(library_folder()):
         return []  # checked as a spec, each of its machines would clash with itself
     try:
-        load_job(path, read=buffers.read)
+        return list(load_job(path, read=buffers.read).warnings)
     except SffError as error:
         return list(error.diagnostics)
-    return []
 
 
 def cursor_at(source: Source, offset: int, buffers: Buffers) -> Cursor:

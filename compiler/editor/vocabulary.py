@@ -168,6 +168,8 @@ def _choices(cursor: Cursor, key: str) -> list[Word] | None:
         return list(_declared(cursor, "material", used_in=cursor.blocks[0]))
     if container in ("target", "machine") and key in ("machine", "material"):
         return list(_declared(cursor, key, used_in=cursor.blocks[-1] if key == "material" else None))
+    if (container, key) == ("part", "material"):
+        return list(_declared(cursor, "material"))
     if (container, key) == ("target", "parts"):
         return [*_declared(cursor, "part"), *_members(["all"])]
     if key in _FIXED_WORDS.get(container, {}):

@@ -4,9 +4,10 @@ from collections.abc import Collection
 from pathlib import Path
 
 from ..diagnostics import Code, Report, SffError, did_you_mean, fail
-from ..ir.job import Job, Part
+from ..ir.job import Job, Part, spec_name
 from . import syntax
 from .access import admit_spec
+from .batches import unbuilt_parts
 from .blocks import name_of, read_goals
 from .catalogue import Catalogue
 from .evaluate import duplicate
@@ -33,7 +34,10 @@ def _job(module: Module, catalogue: Catalogue, only: Collection[str], report: Re
     parts: dict[str, Part | None] = dict.fromkeys(module.declarations["part"])
     for name, declaration in module.declarations["part"].items():
         with report.recover():
-            parts[name] = read_part(declaration, report)
+            part = read_part(declaration, report)
+            if part.material:
+                catalogue.material(part.material, part.material_span)
+            parts[name] = part
 
     goals, targets = None, []
     with report.recover():
@@ -41,13 +45,16 @@ def _job(module: Module, catalogue: Catalogue, only: Collection[str], report: Re
             goals = read_goals(block, module.body.scope, report)
     for block in _target_blocks(module, only, report):
         with report.recover():
-            targets.append(read_target(block, module.body.scope, catalogue, parts, goals, report))
-    if len(targets) == sum(block.keyword.word == "target" for block in module.body.blocks):
+            targets += read_target(block, module.body.scope, catalogue, parts, goals, report)
+    declared = {name_of(block) for block in module.body.blocks if block.keyword.word == "target"}
+    if has_all := declared == {spec_name(target.name) for target in targets}:
         for part in parts.values():
             if part and (part.settings or part.regions):
                 refuse_unused(part, targets, report)
     report.stop_on_errors()
-    return Job(tuple(part for part in parts.values() if part), tuple(sorted(targets, key=lambda each: each.name)))
+    sound = tuple(part for part in parts.values() if part)
+    warnings = (*report.diagnostics, *(unbuilt_parts(sound, targets) if has_all else ()))
+    return Job(sound, tuple(sorted(targets, key=lambda target: spec_name(target.name))), warnings)
 
 
 def load_catalogue(path: Path, report: Report, read: Read = read_source) -> tuple[Module, Catalogue]:

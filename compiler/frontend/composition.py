@@ -91,7 +91,7 @@ def read_bindings(
         raise SffError()
     used = list(bound)
     if isinstance(machine, JetMachine):  # whose constituents may share an input
-        plain = [default.name for each in parts if not each.composition]
+        plain = [default.name for part in parts if not part.composition and part.material in (None, default.name)]
         used = list(dict.fromkeys([*(each.name for each in bound.values()), *plain]))
     if block and len(used) > most:
         message = f"this target needs {len(used)} materials, and `{machine.name}` holds {most}"

@@ -2,7 +2,7 @@
 
 from ..diagnostics import Code, SffError, Span, fail, listing
 from ..ir.jet import NOZZLE_SETTINGS, JetMachine, JetMaterial
-from ..ir.job import Target
+from ..ir.job import Target, spec_name
 from .blocks import BlockBody
 
 _PATTERN_DOTS = 8
@@ -19,7 +19,7 @@ def check_jet_target(target: Target, body: BlockBody) -> None:
         message = f"supports cannot be switched off on `{machine.name}`: {why}"
         raise fail(Code.INCOMPATIBLE, message, body.keys["supports"].value.span, help="remove this")
     plain = any(not part.composition for part in target.parts)
-    if "material" in body.keys and not plain:
+    if "material" in body.keys and not plain and target.name == spec_name(target.name):
         message = "every part here has a composition, so `material` has no use"
         raise fail(Code.UNKNOWN_KEY, message, body.keys["material"].key.span, help="remove it")
     if plain and dict(target.materials).get(target.material.name, target.material).name != target.material.name:

@@ -19,6 +19,7 @@ MAX_COPIES = 10_000
 
 PART_KEYS = (
     "shape",
+    "material",
     "copies",
     "orientation",
     "repair",
@@ -50,7 +51,13 @@ def read_part(declaration: Declaration, report: Report) -> Part:
         with report.recover():
             message, help = "`drain_at` needs a cavity to drain", "add `hollow = 2 mm`"
             raise fail(Code.MISSING, message, body.keys["drain_at"].key.span, help=help)
+    if "material" in values:
+        values["material_span"] = body.keys["material"].value.span
     if composition := body.block("composition"):
+        with report.recover():
+            if "material" in values:
+                message, help = "a part with a composition has no one material", "remove this"
+                raise fail(Code.INCOMPATIBLE, message, values["material_span"], help=help)
         with report.recover():
             values["composition"] = read_composition(composition, scope, report)
 
@@ -93,6 +100,8 @@ def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
             return scope.evaluate(node).expect(Shape)
         case "copies":
             return scope.evaluate(node).count(most=MAX_COPIES)
+        case "material":
+            return word(node, (), "material")
         case "repair":
             return word(node, PART_WORDS["repair"], "repair mode")
         case "hollow":

@@ -1,10 +1,12 @@
 """Reads one setting of a machine, a material or a target."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from ..diagnostics import Code, did_you_mean, fail
 from ..ir.dimensions import LENGTH, Dimension
+from ..ir.machines import Colour, hex_colour
 from ..ir.settings import Basis, Bounds, Evidence, Setting
 from . import syntax
 from .evaluate import Scope, word
@@ -52,6 +54,8 @@ def read_setting(name: str, setting: Setting, node: syntax.Expression, scope: Sc
     if setting.kind == "word":
         return word(node, setting.choices, name)
     given = scope.evaluate(node)
+    if setting.kind == "colour":
+        return _colour(given)
     if setting.items is None:
         return _single(setting, given)
     items = given.items(setting.items) if setting.items or isinstance(given.value, tuple) else [given]
@@ -94,6 +98,20 @@ def _single(setting: Setting, given: Given) -> object:
     return number(given)
 
 
+def _colour(given: Given) -> Colour:
+    if isinstance(given.value, tuple):
+        red, green, blue = (item.count(zero=True, most=255) for item in given.items(3))
+        return red, green, blue
+    from PIL import ImageColor  # slow to import
+
+    text = given.expect(str)
+    if not (re.fullmatch("#([0-9a-fA-F]{3}){1,2}", text) or text.lower() in ImageColor.colormap):
+        help = 'write it as "#c0392b", as `[192, 57, 43]`, or by its name in CSS, such as "red"'
+        raise fail(Code.OUT_OF_RANGE, "this is not a colour", given.span, help=help)
+    red, green, blue = ImageColor.getrgb(text)[:3]
+    return red, green, blue
+
+
 def _table(setting: Setting, given: Given) -> tuple[tuple[float, float], ...]:
     rows: dict[float, float] = {}
     for row in given.items():
@@ -107,6 +125,8 @@ def _table(setting: Setting, given: Given) -> tuple[tuple[float, float], ...]:
 def show_setting(setting: Setting, value: object) -> str:
     """A value as a spec would write it."""
     match value:
+        case (int(red), int(green), int(blue)) if setting.kind == "colour" and not setting.items:
+            return f'"{hex_colour((red, green, blue))}"'
         case (float(layer), float(amount)) if setting.kind == "table":
             return f"[{LENGTH.show(layer)}, {setting.dimension.show(amount)}]"
         case tuple():

@@ -11,6 +11,7 @@ from ..ir.machines import Machine, Material
 from ..ir.part_settings import SUPPORT_MODES, every_setting
 from ..ir.settings import Preset
 from . import syntax
+from .batches import batches_of
 from .blocks import BlockBody, name_of, read_body, read_goals
 from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entries
 from .composition import read_bindings
@@ -49,8 +50,8 @@ def read_target(
     parts: Mapping[str, Part | None],
     goals: Goals | None,
     report: Report,
-) -> Target:
-    """`parts` holds None for a part that is itself at fault."""
+) -> list[Target]:
+    """A batch for each material. `parts` holds None for a part that is itself at fault."""
     name = name_of(block)
     body = read_body(block.body, Scope(outer), report, blocks=("goals", "materials"))
     body.scope.check(report)
@@ -93,9 +94,21 @@ def read_target(
         message = f"`supports = plate` is for filament printers, and `{machine.name}` is not one"
         raise fail(Code.INCOMPATIBLE, message, body.keys["supports"].value.span, help="use `auto` or `none`")
     check_target_limits(target)
-    for variant in (target, *variants_of(target)):
-        _PROCESS_CHECKS[machine.process](variant, body)
-    return with_common_layers(target)
+    batches = batches_of(target, body, catalogue, report)
+    for batch in batches:
+        _check_batch(batch, body)
+    return list(map(with_common_layers, batches))
+
+
+def _check_batch(batch: Target, body: BlockBody) -> None:
+    """A fault in a part's own material says which part asks for it."""
+    try:
+        for variant in (batch, *variants_of(batch)):
+            _PROCESS_CHECKS[batch.machine.process](variant, body)
+    except SffError as error:
+        asking = [part for part in batch.parts if part.material][:1]
+        notes = tuple(f"`{part.name}` is of `{part.material}`, at {part.material_span}" for part in asking)
+        raise SffError(*(replace(fault, notes=(*fault.notes, *notes)) for fault in error.diagnostics)) from None
 
 
 def _equipment(block: syntax.Block, body: BlockBody, catalogue: Catalogue, report: Report) -> tuple[Machine, Material]:

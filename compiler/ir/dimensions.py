@@ -55,6 +55,8 @@ EXPOSURE = Dimension(energy=1, length=-2)
 MASS = Dimension(mass=1)
 DENSITY = Dimension(mass=1, length=-3)
 TEMPERATURE = Dimension(temperature=1)
+PRICE = Dimension(mass=-1)  # money is a plain number
+RATE = Dimension(time=-1)
 
 _NOUNS = {
     NUMBER: "a plain number",
@@ -70,5 +72,8 @@ _NOUNS = {
     MASS: "a mass",
     DENSITY: "a density",
     TEMPERATURE: "a temperature",
+    PRICE: "a number per mass, such as `24 / 1 kg`",
+    RATE: "a number per time, such as `0.4 / 1 h`",
 }
 _CUSTOMARY = {ANGLE: ("deg", math.pi / 180), EXPOSURE: ("mJ/cm2", 0.01), DENSITY: ("g/cm3", 0.001)}
+_CUSTOMARY |= {PRICE: ("/ 1 kg", 0.001), RATE: ("/ 1 h", 1 / 3600)}

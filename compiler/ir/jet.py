@@ -47,4 +47,4 @@ class JetMachine(Machine):
 @dataclass(frozen=True, kw_only=True)
 class JetMaterial(Material):
     medium: str = setting(Setting("word", "resin that stands by itself, or binder into powder", choices=MEDIA))
-    colour: tuple[int, int, int] = setting(Setting("count", "red, green and blue", items=3, zero=True, most=255))
+    colour: tuple[int, int, int] = setting(Setting("colour", 'red, green and blue, or "#c0392b"', items=3))

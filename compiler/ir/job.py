@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..diagnostics import Span
+from ..diagnostics import Diagnostic, Span
 from .formula import Formula
 from .goals import Goals
 from .kinds import KINDS, TOLERANCE_KINDS, Kind
@@ -91,6 +91,8 @@ class Part:
     support_at: tuple[Vector, ...] = ()
     no_support: Shape | None = None
     drain_at: tuple[Vector, ...] = ()
+    material: str | None = None  # by name, if it is not the target's
+    material_span: Span | None = field(default=None, compare=False)
 
     @property
     def with_regions(self) -> "tuple[Part | Region, ...]":
@@ -100,7 +102,10 @@ class Part:
 
 @dataclass(frozen=True)
 class Target:
-    """`machine` and `material` already hold the target's own settings."""
+    """`machine` and `material` already hold the target's own settings.
+
+    A spec's target whose parts are of several materials is several of these, each a batch with a `batch_name`.
+    """
 
     name: str
     span: Span = field(compare=False)
@@ -136,3 +141,14 @@ class Target:
 class Job:
     parts: tuple[Part, ...]
     targets: tuple[Target, ...]
+    warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)  # of the spec's text
+
+
+def batch_name(target: str, material: str) -> str:
+    """No name in a spec has a hyphen, so this is nobody else's. Its files start with it."""
+    return f"{target}-{material}"
+
+
+def spec_name(batch: str) -> str:
+    """Of the target that a batch belongs to."""
+    return batch.partition("-")[0]

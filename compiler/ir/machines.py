@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-from .dimensions import ANGLE, DENSITY, LENGTH, NUMBER, TIME, Dimension
+from .dimensions import ANGLE, DENSITY, LENGTH, NUMBER, PRICE, RATE, TIME, Dimension
 from .formats import FORMATS, FileFormat, formats_for
 from .formula import Formula, summands, variables_in
 from .goals import Goals
@@ -13,6 +13,7 @@ from .settings import Basis, Bounds, Preset, Setting, number, option, setting
 from .shapes import Vector
 
 Outline = tuple[tuple[float, float], ...]
+Colour = tuple[int, int, int]  # red, green and blue
 
 SURFACES = ("planar", "cylindrical", "conical", "spherical", "smooth")
 POSES = ("up", "down", "vertical", "horizontal", "inclined")
@@ -23,6 +24,10 @@ FACE_VARIABLES = {"span": LENGTH, "thickness": LENGTH, "supported": NUMBER}
 
 def _correction(dimension: Dimension, doc: str, most: float) -> Setting:
     return Setting("number", doc, dimension, zero=True, signed=True, most=most, per_target=True)
+
+
+def hex_colour(colour: Colour) -> str:
+    return f"#{bytes(colour).hex()}"
 
 
 def format_setting(family: str) -> Setting:
@@ -81,6 +86,7 @@ class Machine(Preset):
     time_per_layer: float = setting(
         Setting("number", "real time of a layer beyond that", TIME, signed=True, most=3600), 0.0
     )
+    rate: float | None = setting(option(RATE, "cost of its time, as in `0.4 / 1 h`", zero=True, least=0), None)
 
     critical_angle: float = setting(option(ANGLE, "slope from vertical that `worst_quality` counts as poor", most=1.57))
     default_finish: float = setting(number(LENGTH, "Ra asked of a part with no finish or cusp of its own"))
@@ -133,6 +139,8 @@ class Material(Preset):
     )
     shrinkage_xy: float = setting(_correction(NUMBER, "share of its width that a part loses", 0.3), 0.0)
     shrinkage_z: float = setting(_correction(NUMBER, "share of its height that a part loses", 0.3), 0.0)
+    colour: Colour | None = setting(Setting("colour", 'such as "#c0392b" or "red"'), None)
+    price: float | None = setting(option(PRICE, "as in `24 / 1 kg`", zero=True, least=0), None)
 
     @property
     def oversize(self) -> Vector:

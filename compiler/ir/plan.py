@@ -78,6 +78,7 @@ class Plate:
     slow_layers: tuple[range, ...]  # near a large level plane
     seconds: float
     details: Details = field(default_factory=dict)
+    material_volume: float | None = None  # where that is not the volume of its parts and their supports
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,9 @@ class Bounds:
 class Setting:
     """One key of a block. A `parameter` is a Bounds that the planner settles, in multiples of `step`."""
 
-    kind: Literal["number", "count", "flag", "word", "text", "path", "parameter", "range", "field", "table", "polygon"]
+    kind: Literal[
+        "number", "count", "flag", "word", "text", "path", "parameter", "range", "field", "table", "polygon", "colour"
+    ]
     doc: str
     dimension: Dimension = NUMBER
     items: int | None = None  # a list of this length; 0 for any length

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from ..diagnostics import Code, Diagnostic, Report, fail, listing
 from ..diff.document import difference, input_difference, line_of
-from ..ir.job import Job, Requirement, Target
+from ..ir.job import Job, Requirement, Target, spec_name
 from ..passes.solids.prepare import Prepared
+from ..plan.batches import materials_of
 from ..plan.inputs import narrowed
 from ..plan.schema import Document
 from ..plan.to_json import rounded, target_choices
@@ -63,6 +64,18 @@ def refuse_causes(lock: Lock, found: Document) -> None:
             f"which `--keep {lock.name}` holds close to this one"
         )
         raise fail(Code.STALE_PLAN, message, notes=_cut([line_of(cause) for cause in found["causes"]]), help=help)
+
+
+def refuse_other_materials(lock: Lock, job: Job) -> None:
+    """A batch that only the plan or only the job has is not among those that `changed_inputs` compares."""
+    causes = []
+    for name, recorded in lock.plan["targets"].items():
+        before = sorted(materials_of(recorded))
+        after = sorted(target.material.name for target in job.targets if spec_name(target.name) == name)
+        if before != after and len(before + after) > 2:
+            text = f"{', '.join(before)} -> {', '.join(after)}"
+            causes.append({"mark": "~", "subject": f"target {name}: materials", "text": text})
+    refuse_causes(lock, {"causes": causes})
 
 
 def plan_to_write(lock: Lock, replayed: Document, job: Job, report: Report) -> Document:

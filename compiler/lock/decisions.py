@@ -14,7 +14,7 @@ from ..geometry.core.arrays import Floats, unit
 from ..geometry.core.solid import Solid
 from ..geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ..ir.dimensions import NUMBER
-from ..ir.job import Part, Target
+from ..ir.job import Part, Target, spec_name
 from ..ir.settings import Bounds
 from ..passes.candidates.bound_part import BoundPart, bind_part
 from ..passes.candidates.posed_part import stand
@@ -72,10 +72,12 @@ class Decisions:
         return {part.name: bind_part(part, self._solids[part.name], model) for part in self.target.parts}
 
     def fault(self, place: str, message: str) -> SffError:
+        name = spec_name(self.target.name)
+        is_batch = name != self.target.name
         return fail(
             Code.BAD_DECISION,
             f"`{self.lock.name}` cannot be built: {message}",
-            notes=[f"at targets.{self.target.name}.{place}"],
+            notes=[f"at targets.{name}.{place}" + f", among those of `{self.target.material.name}`" * is_batch],
             help="restore the file, or state the change in the spec and plan again",
         )
 

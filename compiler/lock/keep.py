@@ -53,6 +53,10 @@ class _Edits:
             match cause["address"].split("."):
                 case ["targets", _, "parts", _, "copies"]:
                     pass
+                case ["inputs", "targets", _, "material", "colour"]:
+                    pass
+                case ["inputs", "targets", _, "machine" | "material", "rate" | "price"]:
+                    pass
                 case ["inputs", "parts", part, "places"]:
                     self.places.add(part)
                 case ["targets", _, "parts", part]:
@@ -78,7 +82,7 @@ def keep_target(
 ) -> tuple[Decided | None, Document]:
     """The target, or None if nothing is kept, and its keys for plan.json. With `search`, there is a planner."""
     if target.name not in lock.plan["targets"]:
-        return None, _nothing({"everything": "the plan has no such target"})
+        return None, _nothing({"everything": "the plan has no such target, or none in this material"})
     edits = _Edits(target, causes)
     lost = {f"part {part.name}": edits.parts[part.name] for part in target.parts if part.name in edits.parts}
     held = [part.name for part in target.parts if part.name not in edits.parts]

@@ -9,10 +9,11 @@ from ..passes.built import Decided
 from ..passes.finishing import Step
 from ..passes.limits import Output
 from ..passes.solids.prepare import Prepared
+from ..plan.batches import split_like
 from ..plan.schema import Document
 from ..process import models_for
 from .carried import part_records, search_record
-from .changes import changed_inputs, refuse_causes, release_warning, unrelated_warning
+from .changes import changed_inputs, refuse_causes, refuse_other_materials, release_warning, unrelated_warning
 from .decisions import Decisions
 from .keep import keep_target
 from .lock_file import Lock
@@ -24,6 +25,9 @@ class LockedJob:
     """What it says of the lock goes in `report`. That is about two plans, and so is no finding of the new one."""
 
     def __init__(self, lock: Lock, prepared: Prepared, inputs: Document, steps: Sequence[Step], report: Report) -> None:
+        if lock.is_strict:
+            refuse_other_materials(lock, prepared.job)
+        lock = lock._replace(plan=split_like(lock.plan, prepared.job.targets))
         self._lock, self._solids, self._steps, self._report = lock, prepared.solids, steps, report
         self.carried: Document = {}
         found = changed_inputs(lock, prepared, inputs)

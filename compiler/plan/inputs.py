@@ -17,6 +17,7 @@ from ..ir.settings import Preset, Setting
 from ..ir.walk import is_node, nodes, paths_in, short_digest
 from . import display
 from .schema import Document
+from .totals import totals_of
 
 LISTED_FACES = 16  # the largest of each part
 
@@ -72,6 +73,7 @@ def abridged(document: Document) -> Document:
 def narrowed(plan: Document, targets: Collection[str]) -> Document:
     """A plan with only these of its targets, if any are named."""
     kept = {name: each for name, each in plan["targets"].items() if not targets or name in targets}
+    plan = plan | ({"totals": totals_of(list(kept.values()))} if "totals" in plan else {})
     if "inputs" not in plan:
         return plan | {"targets": kept}
     wanted = {"targets": set(kept), "parts": {part for each in kept.values() for part in each["parts"]}}

@@ -91,8 +91,19 @@ def _value_fault(value: object, place: tuple[str, ...] = ()) -> str | None:
     return next(filter(None, faults), None)
 
 
+def _batch_fault(target: Document) -> str | None:
+    if {plate.get("material") for plate in target["plates"]} != target["batches"].keys():
+        return "they are not the materials of the plates"
+    placed = {(placement["part"], plate["material"]) for plate in target["plates"] for placement in plate["placements"]}
+    if sorted(part for part, _ in placed) != sorted(target["parts"]):
+        return "each part must be on plates of one material"
+    return None
+
+
 def _plate_fault(document: Document) -> str | None:
     for name, target in document["targets"].items():
+        if "batches" in target and (fault := _batch_fault(target)):
+            return f"at targets.{name}.batches: {fault}"
         for index, plate in enumerate(target["plates"]):
             place, placed = f"at targets.{name}.plates.{index}", {each["part"] for each in plate["placements"]}
             if not 0 < (count := sum(each["count"] for each in plate["layers"])) <= limits.ALL_LAYERS.most:

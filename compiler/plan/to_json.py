@@ -1,13 +1,15 @@
 """Plans as plan.json has them: stable order, rounded figures, units in the keys."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..ir.goals import Goals
 from ..ir.job import Target
+from ..ir.machines import hex_colour
 from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Prediction, Stance, TargetPlan
 from .findings import finding_documents
 from .schema import FORMAT, Document
+from .usage import cost_of, grams_on, materials_in, unpriced
 
 
 def rounded(value: float, decimals: int) -> float | int:
@@ -57,21 +59,27 @@ def _target(plan: TargetPlan) -> Document:
         **plan.details,
         "findings": finding_documents(plan.warnings, target.parts),
         "parts": {each.part.name: _part(each) for each in plan.parts},
-        "plates": [_plate(each, target) for each in plan.plates],
+        "plates": [_plate(plate, plan) for plate in plan.plates],
         "alternatives": [option_document(each, target) for each in plan.alternatives],
     }
     return body | ({"pareto": [option_document(each, target) for each in plan.front]} if plan.front else {})
 
 
 def _mass(plan: TargetPlan) -> Document:
-    """A constituent weighs by its own material. Everything else, supports included, weighs by the target's."""
-    material, bound = plan.target.material, dict(plan.target.materials)
-    grams, used = plan.material_volume * material.density, [material]
-    for part in plan.parts:
-        for name, volume in part.details.get("constituents_mm3", {}).items():
-            used.append(bound.get(name, material))
-            grams += volume * part.part.copies * (used[-1].density - material.density)
-    return {"material_g": rounded(grams, 2), "density_basis": min(each.basis("density") for each in used).word}
+    """With its cost."""
+    target = plan.target
+    return {
+        **_usage(plan, plan.plates),
+        "density_basis": min(material.basis("density") for material in materials_in(target).values()).word,
+        **({"unpriced": names} if (names := unpriced(target)) else {}),
+        **({"colour": hex_colour(target.material.colour)} if target.material.colour else {}),
+    }
+
+
+def _usage(plan: TargetPlan, plates: Sequence[Plate]) -> Document:
+    grams, seconds = grams_on(plan, plates), sum(_seconds(plate.seconds, plate.bands, plan.target) for plate in plates)
+    cost = cost_of(plan.target, grams, seconds)
+    return {"material_g": rounded(sum(grams.values()), 2)} | ({} if cost is None else {"cost": rounded(cost, 4)})
 
 
 def _seconds(modelled: float, bands: Iterable[Band], target: Target) -> float:
@@ -174,18 +182,21 @@ def _matrix(placement: Placement) -> list[list[float | int]]:
     return [*rows, [0, 0, 0, 1]]
 
 
-def _plate(plate: Plate, target: Target) -> Document:
+def _plate(plate: Plate, plan: TargetPlan) -> Document:
+    target = plan.target
     body: dict[str, Any] = {
         "file": plate.file,
         "side_file": plate.side_file,
+        "material": target.material.name,
         "time_s": rounded(_seconds(plate.seconds, plate.bands, target), 1),
+        **_usage(plan, [plate]),
         "model_time_s": _corrections(target) and rounded(plate.seconds, 1),
         "layers": _bands(plate.bands),
         "slow_layers": [[each.start + 1, each.stop] for each in plate.slow_layers],
         **plate.details,
         "placements": [{"part": each.part, "matrix": _matrix(each)} for each in plate.placements],
     }
-    return {key: value for key, value in body.items() if value or key == "time_s"}
+    return {key: value for key, value in body.items() if value or key in ("time_s", "material_g", "cost")}
 
 
 def option_document(option: Option, target: Target) -> Document:

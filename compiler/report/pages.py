@@ -10,8 +10,10 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from ..diagnostics import Code, fail
 from ..diff.document import sections, tally
+from ..ir.job import spec_name
 from ..plan import display
 from ..plan.atomic_write import save, unwritable
+from ..plan.batches import split
 from ..plan.schema import Document
 from . import charts
 
@@ -49,12 +51,12 @@ class _Views:
 
 
 def report_page(title: str, plan: Document, scenes: Document) -> str:
-    return _render("report.html.j2", title=title, plan=plan, scenes=scenes)
+    return _render("report.html.j2", title=title, plan=split(plan), scenes=scenes)
 
 
 def diff_page(difference: Document, before: tuple[Document, Document], after: tuple[Document, Document]) -> str:
     """Each side is a plan and its scenes. A plan.json has no scenes."""
-    sides = {"before": before, "after": after}
+    sides = {side: (split(plan), scenes) for side, (plan, scenes) in (("before", before), ("after", after))}
     names = sorted({name for plan, _ in sides.values() for name in plan["targets"]})
     return _render(
         "diff.html.j2",
@@ -63,7 +65,7 @@ def diff_page(difference: Document, before: tuple[Document, Document], after: tu
         sections=list(sections(difference)),
         tally=tally(difference),
         sides=sides,
-        targets=[name for name in names if name not in difference["unchanged_targets"]],
+        targets=[name for name in names if spec_name(name) not in difference["unchanged_targets"]],
     )
 
 

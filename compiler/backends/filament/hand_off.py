@@ -29,13 +29,15 @@ def complete_project(build: Build, layer_map: LayerMap, report: Report) -> Build
     assert isinstance(build.model, ExtrusionModel)
     plan, machine = build.plan, build.model.machine
     assert isinstance(machine.infill, float)
-    volume, supports = 0.0, _support_volumes(build, layer_map)
+    volumes, supports = {}, _support_volumes(build, layer_map)
     for each in plan.parts:  # a shell and sparse infill; the slicer has the last word
         skin = build.solids[each.part.name].mesh.areas.sum() * plan.parameters["walls"] * plan.parameters["bead_width"]
         shell = min(float(skin), each.volume)
-        volume += (shell + machine.infill * (each.volume - shell) + supports[each.part.name]) * each.part.copies
+        volumes[each.part.name] = shell + machine.infill * (each.volume - shell) + supports[each.part.name]
     parts = tuple(replace(part, support_volume=supports[part.part.name]) for part in plan.parts)
-    return replace(build, plan=replace(plan, parts=parts, material_volume=volume))
+    used = [sum(volumes[placement.part] for placement in plate.placements) for plate in plan.plates]
+    plates = tuple(replace(plate, material_volume=volume) for plate, volume in zip(plan.plates, used))
+    return replace(build, plan=replace(plan, parts=parts, plates=plates, material_volume=sum(used)))
 
 
 def _support_volumes(build: Build, layer_map: LayerMap) -> dict[str, float]:

@@ -7,13 +7,14 @@ from typing import TypeAlias
 from ...geometry.core.arrays import Floats
 from ...ir.bambu import BED_TYPES, GENERIC_FILAMENTS, model_id, model_name
 from ...ir.extrusion import ExtrusionMachine, Filament
+from ...ir.machines import hex_colour
 from ...process.extrusion import ExtrusionModel
 from ..templating.render import one_line, plain
 from .start_end_code import usual_thickness
 
 Settings: TypeAlias = dict[str, str | list[str]]  # a list has an entry for each extruder, filament or point
 
-COLOUR = "#EB8C32"  # that of the thumbnails, since a filament has none here
+COLOUR = "#EB8C32"  # that of the thumbnails, for a filament that has none
 
 _FLAVOURS = {"marlin": "marlin", "bambu": "marlin", "klipper": "klipper", "reprap": "reprapfirmware"}
 _PATTERNS = {"rectilinear": "zig-zag"}  # the older name, which every release of both programs reads
@@ -98,7 +99,7 @@ def filament_settings(filament: Filament, machine: ExtrusionMachine) -> Settings
             "filament_settings_id": _name(filament.title),
             "filament_type": filament.type_word,
             "filament_ids": GENERIC_FILAMENTS.get(filament.type_word, ""),
-            "filament_colour": COLOUR,
+            "filament_colour": hex_colour(filament.colour).upper() if filament.colour else COLOUR,
             "filament_diameter": machine.filament_diameter,
             "filament_density": 1000 * filament.density,
             "filament_flow_ratio": filament.extrusion_factor,

@@ -116,7 +116,7 @@ def complete_gcode(build: Build, layer_map: LayerMap, report: Report) -> Build:
         details = {**plate.details, "filament_mm": round(trace.filament, 1)}
         if machine.inputs > 1:
             details["inputs_mm"] = np.round(trace.by_input, 1).tolist()
-        plates.append(replace(plate, seconds=trace.seconds, details=details))
+        plates.append(replace(plate, seconds=trace.seconds, details=details, material_volume=trace.filament * area))
         for placement, filament in zip(plate.placements, trace.supports.tolist()):
             supports[placement.part] += filament * area
     volume = sum(trace.filament for trace in traces.values()) * area
