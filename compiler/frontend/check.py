@@ -48,8 +48,8 @@ def _job(module: Module, catalogue: Catalogue, only: Collection[str], report: Re
             targets += read_target(block, module.body.scope, catalogue, parts, goals, report)
     declared = {name_of(block) for block in module.body.blocks if block.keyword.word == "target"}
     if has_all := declared == {spec_name(target.name) for target in targets}:
-        for part in parts.values():
-            if part and (part.settings or part.regions):
+        for part in filter(None, parts.values()):
+            if part.settings or part.regions:
                 refuse_unused(part, targets, report)
     report.stop_on_errors()
     sound = tuple(part for part in parts.values() if part)
