@@ -14,6 +14,7 @@ from ..geometry.read_part import is_cad
 from ..ir import shapes
 from ..ir.job import Job, Orientation, Part
 from ..ir.walk import fields_of, nodes, paths_in
+from ..passes.sizes.stated import with_sizes
 from ..passes.solids.build import check_primitive_limits
 from ..passes.solids.prepare import Prepared, prepare
 from .store import remembered
@@ -34,6 +35,9 @@ def prepare_cached(job: Job, report: Report, *, cache: bool, meanwhile: Callable
                 solids[part.name], details[part.name] = solid, detail
                 parts[part.name] = _restored(part, given, read)
         limits.ALL_TRIANGLES.check(sum(len(each.mesh.triangles) for each in solids.values()), "this job", group[0].span)
+    for name, solid in solids.items():
+        with faults.recover():
+            parts[name] = with_sizes(parts[name], solid)
     faults.stop_on_errors()
     report.add(*faults.diagnostics)
     return Prepared(_with_parts(job, parts), solids, details)
@@ -58,14 +62,21 @@ def _is_faceted(shape: shapes.Shape) -> bool:
 
 def _bare(part: Part) -> Part:
     """The part without what reading ignores. Tolerances stay where they decide how finely a surface is faceted."""
-    tolerances = [each for each in part.requirements if each.is_tolerance] * _is_faceted(part.shape)
+    tolerances = [each for each in part.requirements if each.is_tolerance and not each.zone] * _is_faceted(part.shape)
     requirements = tuple(replace(each, weight=1.0, required=False) for each in tolerances)
     unused: dict[str, Any] = dict.fromkeys(
         ("faces", "keep_clear", "show", "support_at", "drain_at", "places", "composition"), ()
     )
     unused |= {"settings": (), "origins": {}, "regions": (), "material": None, "material_span": None}
     return replace(
-        part, requirements=requirements, copies=1, orientation=Orientation(), hollow=None, no_support=None, **unused
+        part,
+        requirements=requirements,
+        copies=1,
+        orientation=Orientation(),
+        hollow=None,
+        general_tolerance=None,
+        no_support=None,
+        **unused,
     )
 
 

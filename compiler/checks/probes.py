@@ -11,7 +11,8 @@ from ..geometry.spatial.surface_sampling import exposed, sample_surface
 from ..ir.job import Part, Requirement
 from ..passes.faces.bind import bind
 
-# `sag` is how far the mesh stands out from the true cylinder, cone or sphere. A datum's points have `datum` set.
+# `sag` is how far the mesh stands out from the true cylinder, cone or sphere. A datum's points have `datum` set,
+# and in a frame their `face` is -1, -2 or -3, by precedence.
 PROBE = np.dtype(
     [
         *(("point", "<f4", 3), ("normal", "<f4", 3), ("sag", "<f4")),
@@ -33,8 +34,10 @@ def probes_of(
     for index, bound in enumerate(bind(part, solid, requirements).requirements):
         count = _FEWER_POINTS if bound.requirement.is_default else max(min(_POINTS, share), _FEWER_POINTS)
         found.append(_on(solid, bound.triangles, weights, count, index, datum=False))
-        if len(bound.datum_faces):
-            found.append(_on(solid, np.isin(solid.face_of, bound.datum_faces), weights, _FEWER_POINTS, index, True))
+        for rank, faces in enumerate(bound.frame):
+            found.append(_on(solid, np.isin(solid.face_of, faces), weights, _FEWER_POINTS, index, datum=True))
+            if bound.requirement.later_datums:
+                found[-1]["face"] = -1 - rank
     probes = np.concatenate(found)
     if not len(probes):
         return probes

@@ -4,7 +4,7 @@ from typing import assert_never
 
 import numpy as np
 
-from ..geometry.core.arrays import Floats, Ints, dots, group, unit
+from ..geometry.core.arrays import Floats, Ints, dots, group, lengths, unit
 from ..geometry.slicing.pixel_grid import Grid
 from ..geometry.slicing.scan_conversion import Runs
 from ..ir.kinds import KINDS, Kind
@@ -12,6 +12,7 @@ from ..ir.kinds import KINDS, Kind
 _STEPS = np.linspace(0, 1, 13)
 _FIRM = 0.15  # a motion that a face resists less than this, as a short arc does a shift along itself, is not fitted
 _LEAST_POINTS = 12  # for a fit
+_RINGS, _LINES = 12, 36  # the strips of a face that stand for its circles, and for its straight lines
 
 
 class VirtualCmm:
@@ -58,10 +59,16 @@ def _solid_shares(grid: Grid, runs: Runs, starts: Floats, directions: Floats, al
 def error_of(kind: str, probes: np.ndarray, deviations: Floats) -> float | None:
     """A requirement's error on its worst face, from the probes on one copy. None if no face has enough probes."""
     datum, traits = probes["datum"], KINDS[kind]
-    if traits.measure == "offset" and datum.sum() >= _LEAST_POINTS:
-        normals = probes["normal"].astype(float)
-        deviations = deviations - normals @ _fit(probes[datum], deviations[datum], turning=False)[0]
+    if traits.is_size or datum.all():
+        return None
+    is_frame = bool((probes["face"] < 0).any())
+    if (traits.from_datum or is_frame) and datum.sum() >= _LEAST_POINTS:
+        deviations = deviations - _alignment(probes, deviations, turning=is_frame or traits.about_axis)
+    if traits.measure == "median":
+        return _median_error(probes[~datum], deviations[~datum])
+    rings = _rings(probes)[~datum] if traits.measure == "rings" else 0
     probes, deviations = probes[~datum], deviations[~datum]
+    probes["face"] = probes["face"] * _RINGS + rings
     faces, face_of = np.unique(probes["face"], return_inverse=True)
     order, starts = group(face_of, len(faces))
     members = (each for each in np.split(order, starts[1:-1]) if len(each) > 1)
@@ -73,7 +80,7 @@ def _face_error(kind: Kind, probes: np.ndarray, deviations: Floats) -> float | N
     measure = (kind.measure_on_plane if probes["planar"][0] else None) or kind.measure
     spread, enough = float(np.ptp(deviations)), len(probes) >= _LEAST_POINTS
     match measure:
-        case "spread":
+        case "spread" | "rings":
             return spread
         case "zone":
             return 2 * float(np.abs(deviations).max())
@@ -90,7 +97,79 @@ def _face_error(kind: Kind, probes: np.ndarray, deviations: Floats) -> float | N
             return (
                 2 * float(np.abs(_motion(probes, deviations, shifting=measure == "offset")).max()) if enough else None
             )
+        case "lines":
+            return _least_straight(probes, deviations) if enough else spread
+        case "median" | "size":
+            return None  # not of one face
     assert_never(measure)
+
+
+def _alignment(probes: np.ndarray, deviations: Floats, turning: bool) -> Floats:
+    """How far each probe moves when the part is aligned to its datums. Each fixes only what those before left free."""
+    normals, arms = probes["normal"].astype(float), probes["point"] - probes["point"].mean(axis=0, dtype=float)
+    columns = np.column_stack([normals, np.cross(arms, normals) / np.sqrt(dots(arms, arms).mean() + 1e-30) * turning])
+    ranks = np.where(probes["datum"], np.maximum(-probes["face"], 1), 0)
+    motion, free = np.zeros(6), np.eye(6)
+    for rank in np.unique(ranks[ranks > 0]):
+        own = ranks == rank
+        rows, left_over = columns[own] @ free, deviations[own] - columns[own] @ motion
+        if not probes["planar"][own].all():  # a round datum may be too large or too small
+            rows, left_over = rows - rows.mean(axis=0), left_over - left_over.mean()
+        left, sizes, right = np.linalg.svd(rows, full_matrices=False)
+        firm = sizes > _FIRM * np.sqrt(own.sum())
+        motion += right[firm].T @ (left_over @ left[:, firm] / sizes[firm])
+        free -= right[firm].T @ right[firm]
+    return np.asarray(columns @ motion)
+
+
+def _median_error(probes: np.ndarray, deviations: Floats) -> float | None:
+    """Opposite faces are fitted together, and what they gain alike is size."""
+    if len(probes) < _LEAST_POINTS:
+        return None
+    probes["planar"] = False
+    return 2 * float(np.abs(_motion(probes, deviations, shifting=True)).max())
+
+
+def _rings(probes: np.ndarray) -> Ints:
+    """Which circle about the datum's axis each probe is on: by radius on a plane, and otherwise along the axis."""
+    turned = probes[probes["datum"] & ~probes["planar"]]
+    if len(turned) < _LEAST_POINTS:
+        return np.zeros(len(probes), np.int64)
+    centre = turned["point"].mean(axis=0, dtype=float)
+    normals, arms = turned["normal"].astype(float), probes["point"] - centre
+    # Every normal of a surface of revolution meets its axis, which is linear in the axis' Pluecker coordinates.
+    moments = np.cross(turned["point"] - centre, normals)
+    explained = np.linalg.lstsq(normals, moments, rcond=_FIRM)[0]
+    axis = np.linalg.svd(moments - normals @ explained, full_matrices=False)[2][-1]
+    radii = lengths(np.cross(arms + np.cross(axis, explained @ axis), axis))
+    places, rings = np.where(probes["planar"], radii, arms @ axis), np.zeros(len(probes), np.int64)
+    for face in np.unique(probes["face"]):
+        own = probes["face"] == face
+        rings[own] = _strips(places[own], _RINGS)
+    return rings
+
+
+def _strips(places: Floats, count: int) -> Ints:
+    return np.asarray((places - places.min()) / (np.ptp(places) * (1 + 1e-9) + 1e-30) * count, np.int64)
+
+
+def _least_straight(probes: np.ndarray, deviations: Floats) -> float:
+    """Of narrow strips: along a round face's generators, and along and across a plane."""
+    points, normals = probes["point"] - probes["point"].mean(axis=0, dtype=float), probes["normal"].astype(float)
+    if probes["planar"][0]:
+        first, second = (points @ axis for axis in np.linalg.svd(points, full_matrices=False)[2][:2])
+        families = [(first, second), (second, first)]
+    else:
+        first, second, axis = np.linalg.svd(normals - normals.mean(axis=0), full_matrices=False)[2]
+        families = [(points @ axis, np.arctan2(normals @ first, normals @ second))]
+    worst = 0.0
+    for along, across in families:
+        strips = _strips(across, max(min(_LINES, len(probes) // (2 * _LEAST_POINTS)), 1))
+        for own in (strips == strip for strip in np.unique(strips)):
+            line = np.column_stack([along[own], np.ones(own.sum())])
+            residuals = deviations[own] - line @ np.linalg.lstsq(line, deviations[own], rcond=None)[0]
+            worst = max(worst, float(min(np.ptp(residuals), np.ptp(deviations[own]))))
+    return worst
 
 
 def _motion(probes: np.ndarray, deviations: Floats, shifting: bool) -> Floats:

@@ -21,6 +21,8 @@ class Code(StrEnum):
     WRONG_TYPE = "E0106"
     ARGUMENTS = "E0107"
     OUT_OF_RANGE = "E0108"
+    NOT_A_ZONE = "E0140"
+    UNKNOWN_FIT = "E0141"
 
     # Blocks
     MISPLACED = "E0201"
@@ -41,6 +43,8 @@ class Code(StrEnum):
     OPEN_SECTION = "E0306"
     MISSING_EXTRA = "E0307"
     NEEDS_REPAIR = "E0308"
+    NOT_AS_DRAWN = "E0320"
+    WRONG_FIT = "E0321"
     IMPLAUSIBLE_SIZE = "W0301"
     REPAIRED = "W0302"
     TOLERANCE_NOT_USED = "W0303"
@@ -71,6 +75,7 @@ class Code(StrEnum):
     FIRMWARE_LIMIT = "W0440"
     AREA_LEAP = "W0441"
     SUPPORT_PLACEMENT = "W0442"
+    FINE_ZONE = "W0465"
 
     # Output
     UNWRITABLE = "E0501"

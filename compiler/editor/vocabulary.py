@@ -221,7 +221,7 @@ def _in_expression(cursor: Cursor) -> Iterator[Word]:
 
 
 def _qualifiers(lead: str) -> list[str]:
-    if re.match(r"(finish|cusp|tolerance)\s[^=]*<=", lead):
+    if re.match(r"(finish|cusp|tolerance)\s[^=]*=", lead):
         return [each for each in ("weight", "required") if not re.search(rf"\b{each}\b", lead)]
     kind = re.match(r"tolerance\s+(\w+)", lead)
     return ["to"] if kind and kind[1] in DATUM_KINDS and not re.search(r"\bto\b", lead) else []

@@ -26,6 +26,8 @@ from .values import Quantity, Value
 _EVIDENCE: dict[str, tuple[Dimension | None, dict[str, Dimension]]] = {
     "roughness_wall": (LENGTH, {"layer": LENGTH, "slope": ANGLE}),
     "time_factor": (NUMBER, {}),
+    **dict.fromkeys(("shrinkage_xy", "shrinkage_z"), (NUMBER, {})),
+    **dict.fromkeys(("xy_compensation", "hole_compensation"), (LENGTH, {})),
 }
 
 

@@ -14,8 +14,9 @@ from .limits import bounded
 from .operators import apply, finite
 from .units import UNITS, parse_unit
 from .values import Given, Quantity, Value
+from .zones import fit, plus_minus
 
-FUNCTIONS = _OTHER_FUNCTIONS | FIELD_FUNCTIONS
+FUNCTIONS = _OTHER_FUNCTIONS | FIELD_FUNCTIONS | {"fit": fit}
 
 _AXES = {name: tuple(Quantity(float(name == other)) for other in "xyz") for name in "xyz"}
 _CONSTANTS: dict[str, Value] = {**_AXES, "true": True, "false": False}
@@ -105,6 +106,10 @@ class Scope:
                 return tuple(self._values(node.items))
             case syntax.Measure():
                 return self._measure(node)
+            case syntax.Unary(operator="+/-" | "±"):
+                return plus_minus(None, self.evaluate(node.operand))
+            case syntax.Binary(operator="+/-" | "±"):
+                return plus_minus(self.evaluate(node.left), self.evaluate(node.right))
             case syntax.Unary():
                 sign = Quantity(-1.0 if node.operator == "-" else 1.0)
                 operand = self.evaluate(node.operand)

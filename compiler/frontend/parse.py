@@ -155,8 +155,8 @@ def _node(rule: str, span: Span, children: list[Any]) -> Any:
             return syntax.Show(span, faces)
         case "surface_limit", [kind, faces, limit, qualifiers]:
             return syntax.Limit(span, False, kind, faces, None, limit, *_qualifiers(qualifiers))
-        case "tolerance", [_, kind, faces, datum, limit, qualifiers]:
-            return syntax.Limit(span, True, kind, faces, datum, limit, *_qualifiers(qualifiers))
+        case "tolerance" | "size", [_, kind, faces, datum, limit, qualifiers]:
+            return syntax.Limit(span, True, kind, faces, datum, limit, *_qualifiers(qualifiers), rule == "size")
     return _PLAIN[rule](span, *children)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from ..diagnostics import Code, Report, SffError, fail
 from ..ir.dimensions import NUMBER
 from ..ir.job import FaceSet, Orientation, Part, Requirement
-from ..ir.kinds import DATUM_KINDS, TOLERANCE_KINDS
+from ..ir.kinds import KINDS, TOLERANCE_KINDS
 from ..ir.shapes import Selector, Shape, uses_rest
 from . import syntax
 from .blocks import BlockBody, name_of, read_body
@@ -14,8 +14,10 @@ from .evaluate import Scope, duplicate, word
 from .modules import Declaration
 from .part_settings import read_own_settings
 from .sizes import check_part_limits
+from .zones import read_general_tolerance, read_zone
 
 MAX_COPIES = 10_000
+MAX_DATUMS = 3
 
 PART_KEYS = (
     "shape",
@@ -25,6 +27,7 @@ PART_KEYS = (
     "repair",
     "hollow",
     "tolerances",
+    "general_tolerance",
     "place",
     "support_at",
     "no_support",
@@ -108,6 +111,8 @@ def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
             return scope.evaluate(node).size()
         case "tolerances":
             return word(node, PART_WORDS["tolerances"], "source of tolerances")
+        case "general_tolerance":
+            return read_general_tolerance(scope.evaluate(node))
         case "support_at" | "drain_at":
             given = scope.evaluate(node)
             points = given.items() if isinstance(given.items()[0].value, tuple) else [given]
@@ -128,10 +133,13 @@ def _check_places(values: dict[str, Any], body: BlockBody) -> None:
 
 
 def _face_set(node: syntax.Expression, scope: Scope, *, allow_rest: bool = False) -> FaceSet:
-    selector = scope.evaluate(node).expect(Selector)
+    return _named(scope.evaluate(node).expect(Selector), syntax.spell(node), node, allow_rest=allow_rest)
+
+
+def _named(selector: Selector, name: str, node: syntax.Expression, *, allow_rest: bool = False) -> FaceSet:
     if uses_rest(selector) and not allow_rest:
-        raise fail(Code.MISPLACED, "`rest` has a meaning only as the faces of a requirement", node.span)
-    return FaceSet(selector, syntax.spell(node))
+        raise fail(Code.MISPLACED, "`rest` has a meaning only as the faces of a requirement with `<=`", node.span)
+    return FaceSet(selector, name)
 
 
 def _requirement(statement: syntax.Limit, scope: Scope) -> Requirement:
@@ -139,33 +147,67 @@ def _requirement(statement: syntax.Limit, scope: Scope) -> Requirement:
     values: dict[str, Any] = {}
     with report.recover():
         kind = word(statement.kind, TOLERANCE_KINDS if statement.is_tolerance else (), "tolerance")
-        if kind in DATUM_KINDS and not statement.datum:
-            help = f"write `tolerance {kind} FACES to DATUM <= LIMIT`"
-            raise fail(Code.MISSING, f"{kind} needs a datum", statement.span, help=help)
-        if kind not in DATUM_KINDS and statement.datum:
-            raise fail(Code.MISPLACED, f"{kind} takes no datum", statement.datum.span)
+        _check_form(statement, kind)
         values["kind"] = kind
     with report.recover():
-        values["faces"] = _face_set(statement.faces, scope, allow_rest=True)
+        values["faces"] = _face_set(statement.faces, scope, allow_rest=not statement.is_size)
     with report.recover():
-        values["datum"] = _face_set(statement.datum, scope) if statement.datum else None
+        datums = _datums(statement, scope)
+        values["datum"], values["later_datums"] = datums[0] if datums else None, datums[1:]
     with report.recover():
-        values["limit"] = scope.evaluate(statement.limit).size()
+        if "kind" in values or not statement.is_size:
+            given = scope.evaluate(statement.limit)
+            values["limit"], values["zone"] = (0.0, read_zone(given)) if statement.is_size else (given.size(), None)
     with report.recover():
         if len(statement.weights) > 1:
             raise duplicate("the weight is given twice", statement.weights[1].span, statement.weights[0].span)
         weights = [scope.evaluate(each).positive(NUMBER, most=1e12) for each in statement.weights]
         values["weight"] = weights[0] if weights else 1.0
-    if len(values) < 5:
+    if len(values) < 7:
         raise SffError(*report.diagnostics)
     return Requirement(span=statement.span, required=statement.required, **values)
+
+
+def _check_form(statement: syntax.Limit, kind: str) -> None:
+    traits = KINDS[kind]
+    to = " to FACES" if traits.is_size else " to DATUM"
+    help = f"write `tolerance {kind} FACES{to * traits.needs_datum} {'= ZONE' if traits.is_size else '<= LIMIT'}`"
+    if traits.is_size and not statement.is_size:
+        help += ', with a zone such as `22 mm +/- 0.1 mm` or `fit("H7")`'
+        raise fail(Code.NOT_A_ZONE, f"a {kind} takes `=` and a zone", statement.span, help=help)
+    if statement.is_size and not traits.is_size:
+        raise fail(Code.SYNTAX, f"{kind} takes `<=` and a limit", statement.span, help=help)
+    if traits.needs_datum and not statement.datum:
+        wanted = "its other end" if traits.is_size else "a datum"
+        raise fail(Code.MISSING, f"{kind} needs {wanted}", statement.span, help=help)
+    if statement.datum and not (traits.needs_datum or traits.allows_datum):
+        raise fail(Code.MISPLACED, f"{kind} takes no datum", statement.datum.span)
+
+
+def _datums(statement: syntax.Limit, scope: Scope) -> tuple[FaceSet, ...]:
+    """One datum, or a frame of them in order of precedence."""
+    if not (node := statement.datum):
+        return ()
+    given = scope.evaluate(node)
+    if statement.is_size or not isinstance(given.value, tuple):
+        return (_face_set(node, scope),)
+    if len(given.items()) > MAX_DATUMS:
+        raise fail(Code.OUT_OF_RANGE, f"a datum frame has at most {MAX_DATUMS} datums", node.span)
+    if isinstance(node, syntax.Items):
+        datums = tuple(_face_set(item, scope) for item in node.items)
+    else:
+        selectors = enumerate((item.expect(Selector) for item in given.items()), 1)
+        datums = tuple(_named(selector, f"{syntax.spell(node)} {rank}", node) for rank, selector in selectors)
+    if len({datum.name for datum in datums}) < len(datums):
+        raise fail(Code.DUPLICATE, "this datum frame names a datum twice", node.span)
+    return datums
 
 
 def _refuse_repeats(requirements: list[Requirement], report: Report) -> None:
     """One hard and one soft limit on the same faces make sense; two of a sort are a slip."""
     seen: dict[tuple[object, ...], Requirement] = {}
     for each in requirements:
-        first = seen.setdefault((each.kind, each.faces.name, each.datum, each.required), each)
+        first = seen.setdefault((each.kind, each.faces.name, each.datums, each.required), each)
         if first is not each:
             with report.recover():
                 raise duplicate(f"the {each.kind} of `{each.faces.name}` is limited twice", each.span, first.span)

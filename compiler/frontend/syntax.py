@@ -118,6 +118,7 @@ class Limit(Node):
     limit: Expression
     weights: tuple[Expression, ...]
     required: bool
+    is_size: bool = False  # written with `=`
 
 
 @dataclass(frozen=True)
@@ -150,6 +151,6 @@ def spell(node: Expression) -> str:
             arguments = ((f"{each.name.word}: " if each.name else "") + spell(each.value) for each in node.arguments)
             return f"{node.function.word}({', '.join(arguments)})"
         case Unary():
-            return node.operator + spell(node.operand)
+            return node.operator + " " * (node.operator not in ("+", "-")) + spell(node.operand)
         case Binary():
             return f"{spell(node.left)} {node.operator} {spell(node.right)}"

@@ -9,6 +9,7 @@ from ..ir.dimensions import LENGTH, NUMBER, Dimension
 from ..ir.formula import Field, Formula, steps
 from ..ir.job import Orientation
 from ..ir.shapes import Selector, Shape, Vector
+from ..ir.zones import Zone
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Interval:
     high: Quantity
 
 
-Value: TypeAlias = "Quantity | Interval | Shape | Selector | Orientation | str | bool | tuple[Value, ...]"
+Value: TypeAlias = "Quantity | Interval | Zone | Shape | Selector | Orientation | str | bool | tuple[Value, ...]"
 T = TypeVar("T")
 
 SHORTEST, LONGEST, FURTHEST = 1e-6, 1e6, 1e9  # mm; of a size, and of a coordinate
@@ -37,6 +38,7 @@ _NOUNS: dict[type, str] = {
     Quantity: "a number",
     Condition: "a condition, such as `depth() < 1 mm`",
     Interval: "a range",
+    Zone: "a zone, such as `22 mm +/- 0.1 mm`",
     Shape: "a shape",
     Selector: "a set of faces",
     Orientation: "an orientation",

@@ -11,6 +11,7 @@ from .kinds import KINDS, TOLERANCE_KINDS, Kind
 from .machines import Machine, Material
 from .settings import Origin
 from .shapes import Selector, Shape, Vector
+from .zones import Size, Zone
 
 CRITERIA = ("non_stepped_area", "critical_area", "worst_quality", "min_height", "fewest_supports")
 FRACTION_SLACK = 1e-4  # by which rounding may take a fraction, or the sum of them, out of range
@@ -32,6 +33,14 @@ class Requirement:
     weight: float = 1.0
     required: bool = False
     is_default: bool = False
+    later_datums: tuple[FaceSet, ...] = ()  # the secondary and the tertiary of a frame
+    zone: Zone | None = None  # of a size, as written; its `datum` is the other end of a distance
+    size: Size | None = None  # the same on the part's solid, once that is read. Until then its `limit` is 0
+    is_general: bool = False  # whether it follows from `general_tolerance`
+
+    @property
+    def datums(self) -> tuple[FaceSet, ...]:
+        return (self.datum, *self.later_datums) if self.datum else ()
 
     @property
     def traits(self) -> Kind:
@@ -93,6 +102,7 @@ class Part:
     drain_at: tuple[Vector, ...] = ()
     material: str | None = None  # by name, if it is not the target's
     material_span: Span | None = field(default=None, compare=False)
+    general_tolerance: str | None = None  # such as "ISO 2768-mK"
 
     @property
     def with_regions(self) -> "tuple[Part | Region, ...]":

@@ -99,6 +99,11 @@ class Machine(Preset):
     step_factor_up: float = setting(number(NUMBER, "Ra of up-facing steps over that of ideal square ones"))
     step_factor_down: float = setting(number(NUMBER, "the same for down-facing steps"))
     support_roughness: float = setting(number(LENGTH, "Ra added to a face that rests wholly on supports", zero=True))
+    shrinkage_error: float = setting(
+        number(NUMBER, "share of a size by which shrinkage may differ from the material's", zero=True, most=0.3), 0.002
+    )
+    offset_error: float = setting(number(LENGTH, "how far a face may lie from its place in the file", zero=True), 0.05)
+    hole_error: float = setting(number(LENGTH, "by how much more a hole's diameter may be too small", zero=True), 0.1)
 
     @property
     def file_format(self) -> FileFormat:

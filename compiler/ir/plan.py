@@ -22,6 +22,13 @@ class Band:
 
 
 @dataclass(frozen=True)
+class SizeOutcome:
+    aimed: float
+    built: float  # in the machine file
+    coarser: tuple[tuple[str, float], ...] = ()  # the steps of the process that are wider than the zone
+
+
+@dataclass(frozen=True)
 class Prediction:
     """A requirement's worst value, and the terms that sum to it there."""
 
@@ -37,6 +44,7 @@ class Prediction:
     stand_ins: tuple[str, ...] = ()  # the terms that are illustrative
     unmeasured: tuple[str, ...] = ()  # the conditions that lie outside its model's range
     forced: Mapping[str, float] = field(default_factory=dict)  # the profile's values of settings moved to meet it
+    size: SizeOutcome | None = None
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ..passes.solids.prepare import Prepared
 from ..plan.batches import materials_of
 from ..plan.inputs import narrowed
 from ..plan.schema import Document
-from ..plan.to_json import rounded, target_choices
+from ..plan.to_json import rounded, stated_document, target_choices
 from .lock_file import Lock
 
 _MOST_NOTES = 20
@@ -45,10 +45,7 @@ def _outline(target: Target, recorded: Document, prepared: Prepared) -> Document
 
 def _stated(requirement: Requirement) -> Document:
     return {
-        "kind": requirement.kind,
-        "face": requirement.faces.name,
-        **({"datum": requirement.datum.name} if requirement.datum else {}),
-        "limit_mm": rounded(requirement.limit, 9),
+        **stated_document(requirement),
         "weight": rounded(requirement.weight, 9),
         "required": requirement.required,
         "default": False,

@@ -62,7 +62,8 @@ def setting_value(key: str, value: float) -> str:
 
 
 def requirement(each: dict[str, Any]) -> str:
-    return f"{each['kind']} {each['face']}" + (f" to {each['datum']}" if "datum" in each else "")
+    datum = f"[{', '.join(each['datums'])}]" if "datums" in each else each.get("datum")
+    return f"{each['kind']} {each['face']}" + (f" to {datum}" if datum else "")
 
 
 def predicted(each: dict[str, Any]) -> str:

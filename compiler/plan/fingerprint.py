@@ -35,7 +35,10 @@ def fingerprint_of(part: Part, solid: Solid, details: Details) -> Document:
         "face_count": len(solid.surfaces),
         "largest_faces": _largest_faces(solid, marks),
     }
-    named = [*part.faces, *(faces for each in part.requirements for faces in (each.faces, each.datum) if faces)]
+    named = [
+        *part.faces,
+        *(faces for each in part.requirements if not each.is_general for faces in (each.faces, *each.datums)),
+    ]
     selectors = {each.name: each.selector for each in named}
     faces = {name: _named_face(solid, selectors[name], marks) for name in sorted(selectors)}
     return {"geometry": geometry, "faces": faces}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..ir.goals import Goals
-from ..ir.job import Target
+from ..ir.job import Requirement, Target
 from ..ir.machines import hex_colour
 from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Prediction, Stance, TargetPlan
 from .findings import finding_documents
@@ -150,14 +150,28 @@ def _part(part: PartPlan) -> Document:
     }
 
 
-def prediction_document(prediction: Prediction) -> Document:
-    requirement = prediction.requirement
-    interval = max(prediction.value - prediction.within, 0), prediction.value + prediction.within
+def stated_document(requirement: Requirement) -> Document:
+    """The keys that say which requirement it is, and what it asks."""
+    size = requirement.size
+    lengths = {"drawn_mm": size.drawn, "low_mm": size.low, "high_mm": size.high} if size else {}
     return {
         "kind": requirement.kind,
         "face": requirement.faces.name,
         **({"datum": requirement.datum.name} if requirement.datum else {}),
+        **({"datums": [datum.name for datum in requirement.datums]} if requirement.later_datums else {}),
+        **({"general": True} if requirement.is_general else {}),
+        **({"fit": size.fit} if size and size.fit else {}),
+        **{key: rounded(length, 7) for key, length in lengths.items()},
         "limit_mm": rounded(requirement.limit, 9),
+    }
+
+
+def prediction_document(prediction: Prediction) -> Document:
+    requirement, size = prediction.requirement, prediction.size
+    interval = max(prediction.value - prediction.within, 0), prediction.value + prediction.within
+    return {
+        **stated_document(requirement),
+        **({"aimed_mm": rounded(size.aimed, 7), "built_mm": rounded(size.built, 4)} if size else {}),
         "predicted_mm": rounded(prediction.value, 7),
         **({"interval_mm": _all(interval, 7)} if prediction.within else {}),
         "met": prediction.met,

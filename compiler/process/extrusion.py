@@ -11,7 +11,7 @@ from ..geometry.printability.bed_contact import bed_contact_of
 from ..ir.extrusion import ExtrusionMachine, Filament
 from ..ir.job import Target
 from ..ir.settings import Basis
-from .model import Amount, Footing, Model, OwnSupports, Parameters, SupportRules, Work
+from .model import Amount, Footing, Model, OwnSupports, Parameters, SizeStep, SupportRules, Work
 
 SUPPORT_MARGIN = 0.9  # how far a support stands out beyond what it carries
 
@@ -50,6 +50,12 @@ class ExtrusionModel(Model):
         assert isinstance(target.machine, ExtrusionMachine) and isinstance(target.material, Filament)
         self.machine, self.filament = target.machine, target.material
         self.first_layer = self.machine.first_layer
+
+    @property
+    def size_step(self) -> SizeStep:
+        """The bead on each side may stray from its outline."""
+        stray = 2 * self.machine.path_tolerance
+        return SizeStep("bead", "the resolution of a bead's path", stray, stray)
 
     @property
     def smallest_body(self) -> float:

@@ -9,7 +9,7 @@ from ..geometry.spatial.vertical_rays import floors_under
 from ..ir.jet import JetMachine, JetMaterial
 from ..ir.job import Target
 from ..ir.settings import Basis
-from .model import Amount, Footing, Model, OwnSupports, Parameters, SupportRules, Work
+from .model import Amount, Footing, Model, OwnSupports, Parameters, SizeStep, SupportRules, Work
 
 _SAMPLES = 2000
 _SCATTER = 1.324717957244746 ** -np.arange(1.0, 3.0)  # multiples of these fill a square evenly
@@ -33,6 +33,10 @@ class JetModel(Model):
         assert isinstance(target.machine, JetMachine)
         self.machine = target.machine
         self.swath = self.machine.swath or self.machine.bank(len(loaded(target))) * self.machine.pel[1]
+
+    @property
+    def size_step(self) -> SizeStep:
+        return SizeStep("pixel", "a pixel", max(self.machine.pel), max(self.machine.pel))
 
     @property
     def smallest_body(self) -> float:

@@ -13,7 +13,7 @@ from ..geometry.slicing.pixel_grid import Grid
 from ..ir.job import Target
 from ..ir.settings import LEAST, Basis, Bounds
 from ..ir.vat import LiftMachine, MaskMachine, MaskResin, TiltingVatMachine, TiltMachine
-from .model import Amount, Model, Parameters, Resolution, SupportRules, Work
+from .model import Amount, Model, Parameters, Resolution, SizeStep, SupportRules, Work
 from .vat import vat_rules
 
 # With the exposure set by the spec, a thickness is offered only if it gets this share of the material's own.
@@ -50,6 +50,11 @@ class MaskModel(Model):
         pitch = np.divide(self.machine.build_volume[:2], self.machine.pixels)
         grid = display_of(self.machine)
         return Resolution(grid, max(pitch), pitch, self.smallest_body, is_raster=True, grey_levels=_CURING_GREYS)
+
+    @property
+    def size_step(self) -> SizeStep:
+        """Grey pixels place an edge to a fraction of one, if the resin cures in proportion."""
+        return SizeStep("pixel", "a pixel", self.resolution.pixel, self.resolution.pixel / 4)
 
     @property
     def smallest_body(self) -> float:

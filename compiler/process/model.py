@@ -48,6 +48,15 @@ class Resolution:
     grey_levels: tuple[int, ...] = (1,)  # each of these may be the least grey that cures
 
 
+class SizeStep(NamedTuple):
+    """How finely a machine file gives a size within a layer."""
+
+    term: str  # its name among a prediction's terms
+    noun: str
+    length: float
+    error: float  # by which that may put a size off
+
+
 @dataclass(frozen=True)
 class TreeSupports:
     """Supports that the planner routes, as solids under a lifted part."""
@@ -133,6 +142,10 @@ class Model(ABC):
     def resolution(self) -> Resolution:
         """By default, that of a machine that draws vectors."""
         return Resolution(Grid.boundless(_VECTOR_PIXEL), _VECTOR_PIXEL, np.full(2, _VECTOR_STEP), self.smallest_body)
+
+    @property
+    def size_step(self) -> SizeStep:
+        return SizeStep("rounding", "the last digit of a coordinate", _VECTOR_STEP, _VECTOR_STEP)
 
     @property
     @abstractmethod

@@ -85,7 +85,10 @@ def test_tolerances_are_listed_on_their_faces_and_datums(toleranced):
     assert (round_["name"], round_["limit_mm"]) == ("the pin's side; #1 #930", 0.0254)
     assert part["faces"][round_["faces"][0]]["kind"] == "cylindrical"
     assert [part["faces"][each["faces"][0]]["normal"][2] for each in (parallel, *parallel["datums"])] == [1, -1]
-    assert (parallel["unused"], runout["unused"]) == (None, "sff does not predict total runout")
+    assert (parallel["unused"], runout["unused"]) == (
+        None,
+        "total_runout needs a datum with an axis, and none here is cylindrical or conical",
+    )
 
 
 @needs_cad

@@ -47,7 +47,7 @@ def affected_area(text, tolerance):
 
 
 @needs_cad
-@pytest.mark.parametrize(("number", "listed", "planned"), [(1, 6, 6), (3, 13, 12), (4, 7, 5)])
+@pytest.mark.parametrize(("number", "listed", "planned"), [(1, 6, 6), (3, 13, 13), (4, 7, 5)])
 def test_the_nist_parts_plan_from_their_tolerances(corpus, project, number, listed, planned):
     path = corpus / f"cad/nist_ctc_0{number}_ap242_pmi.stp"
     row, part = facts(corpus)[f"cad/{path.name}"], sff.inspect(path, warn=project.warnings.append)

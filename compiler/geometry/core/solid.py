@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, dots, group, sum_by, unit
+from .arrays import Flags, Floats, Ints, dots, group, lengths, sum_by, unit
 from .mesh import Mesh
+from .tolerances import SAME_DIRECTION
+from .topology import components
 
 KINDS = ("planar", "cylindrical", "conical", "spherical", "smooth")
 PLANE, CYLINDER, CONE, SPHERE, SMOOTH = range(5)
@@ -92,6 +94,41 @@ class Solid:
         away = self.surfaces[self.face_of[known]].normals_at(self.mesh.centroids[known])
         agreement = dots(away, self.mesh.normals[known]) * self.mesh.areas[known]
         return sum_by(self.face_of[known], agreement, len(self.surfaces)) < 0
+
+    def on_one_surface(self, faces: Ints, others: Ints) -> Flags:
+        """Pair by pair, whether two faces lie on the same fitted surface, with the material on the same side."""
+        a, b, slack = self.surfaces[faces], self.surfaces[others], 2 * self.mesh.precision
+        cosine = dots(a.direction, b.direction)
+        aligned = np.where(a.kind == CYLINDER, np.abs(cosine), cosine) >= np.cos(SAME_DIRECTION)
+        # Compared where the second face lies, since a surface's origin may be anywhere along it.
+        reach = dots(self.face_centroids[others] - b.origin, b.direction) * (a.kind != SPHERE)
+        gap = b.origin + reach[:, None] * b.direction - a.origin
+        along = dots(gap, a.direction) * (a.kind != SPHERE)
+        radii = a.radius + along * np.tan(a.half_angle), b.radius + reach * np.tan(b.half_angle)
+        apart = np.where(
+            a.kind == PLANE,
+            np.abs(dots(self.face_centroids[others] - self.face_centroids[faces], a.direction)),
+            np.maximum(lengths(gap - along[:, None] * a.direction), np.abs(radii[0] - radii[1])),
+        )
+        alike = (a.kind == b.kind) & (a.kind != SMOOTH) & (self.is_hollow[faces] == self.is_hollow[others])
+        alike &= np.abs(a.half_angle - b.half_angle) <= SAME_DIRECTION
+        return np.asarray(alike & (aligned | (a.kind == SPHERE)) & (apart <= slack))
+
+    @cached_property
+    def feature_of(self) -> Ints:
+        """For each face, the first face of its feature. Round faces that touch and lie on one surface are one."""
+        count, is_round = len(self.surfaces), np.isin(self.surfaces.kind, (CYLINDER, CONE, SPHERE))
+        if is_round.sum() < 2:
+            return np.arange(count)
+        own, beside = (self.face_of[triangles].astype(np.int64) for triangles in self.mesh.edges.pairs())
+        own, beside = np.divmod(np.unique((own * count + beside)[(own < beside) & is_round[own]]), count)
+        same = self.on_one_surface(own, beside)
+        _, first, label = np.unique(components(count, own[same], beside[same]), return_index=True, return_inverse=True)
+        return np.asarray(first[label])
+
+    def whole_features(self, faces: Ints) -> Ints:
+        """These faces and the others of their features, ascending."""
+        return np.flatnonzero(np.isin(self.feature_of, self.feature_of[faces]))
 
 
 def numbered(mesh: Mesh, face_of: Ints, surfaces: Surfaces) -> Solid:

@@ -191,5 +191,5 @@ def bind_part(part: Part, solid: Solid, model: Model) -> BoundPart:
         faces = FaceSet(AllFaces(part.span), "all")
         requirements += (Requirement("finish", faces, target.machine.default_finish, part.span, is_default=True),)
     binding = bind(part, solid, requirements)
-    error_terms = error_terms_of(solid, target.machine, binding.requirements)
+    error_terms = error_terms_of(solid, model, binding.requirements)
     return BoundPart(part, model, solid, error_terms, binding.keep_clear, binding.shown, specks)

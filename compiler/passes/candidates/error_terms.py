@@ -15,9 +15,12 @@ from ...geometry.core.arrays import Flags, Floats, Ints, dots, group, max_by, su
 from ...geometry.core.solid import CONE, CYLINDER, KINDS, PLANE, SMOOTH, SPHERE, Solid
 from ...geometry.core.tolerances import HORIZONTAL, SAME_DIRECTION
 from ...geometry.core.topology import distinct_rows
-from ...ir.kinds import TOLERANCE_KINDS, Kind
+from ...ir.kinds import SIZE_KINDS, TOLERANCE_KINDS, Kind
 from ...ir.machines import POSES, Machine
+from ...process.model import Model
 from ..faces.bind import BoundRequirement
+from ..sizes.errors import size_terms, step_gain
+from ..sizes.features import BoundSize
 
 # Faces of one requirement beyond this many, the smallest, share a row. That can only overstate their values.
 MAX_ROWS = 400
@@ -58,12 +61,28 @@ def level_cosines(solid: Solid) -> Floats:
 @dataclass(frozen=True, eq=False)
 class ErrorTerms:
     solid: Solid
-    machine: Machine
+    model: Model
     requirements: tuple[BoundRequirement, ...]
     requirement: Ints  # by row
     face: Ints  # by row; -1 for a shared one
     triangles: Ints  # by sample
     samples: Samples
+
+    @property
+    def machine(self) -> Machine:
+        return self.model.target.machine
+
+    @cached_property
+    def sizes(self) -> dict[int, BoundSize]:
+        """By row, for those of a diameter or a distance."""
+        rows = np.flatnonzero(self.by_row(lambda kind: kind.is_size)).tolist()
+        return {row: self.requirements[self.requirement[row]].size_at(self.face[row]) for row in rows}
+
+    @cached_property
+    def _step_gains(self) -> Floats:
+        gains = np.ones(len(self.face))
+        gains[list(self.sizes)] = [step_gain(size) for size in self.sizes.values()]
+        return gains
 
     def is_kind(self, *kinds: str) -> Flags:
         return np.array([each.requirement.kind in kinds for each in self.requirements], bool)[self.requirement]
@@ -120,7 +139,7 @@ class ErrorTerms:
         steepness = np.abs(rise)
         level, is_finish = steepness >= samples.level[:, None], self.is_finish[samples.row, None]
         steepness[level | (steepness < 1e-6)] = 0
-        slopes = steepness * np.where(is_finish, factor, 1)
+        slopes = steepness * np.where(is_finish, factor, self._step_gains[samples.row, None] if self.sizes else 1)
         if self.machine.roughness_wall_gain:
             slopes += self.machine.roughness_wall_gain * (is_finish & ~level)
         return np.asarray(slopes)
@@ -131,6 +150,8 @@ class ErrorTerms:
         flat = np.where(rise > 0, machine.roughness_top, machine.roughness_bottom)
         base = np.maximum.reduceat(np.where(level, flat, machine.roughness_wall), starts) * self.is_finish[:, None]
         base += self.faceting[:, None]
+        for row, size in self.sizes.items():
+            base[row] += sum(term.value for term in size_terms(size, self.model, ups).values())
         all_level = np.logical_and.reduceat(level, starts) & (self._kinds == PLANE)[:, None]
 
         along = self.solid.surfaces.direction[self.face] @ ups.T
@@ -153,13 +174,13 @@ class ErrorTerms:
         """(rows, poses): the machine's first response that matches, or -1."""
         table = np.full((len(self.face), len(POSES)), -1)
         for index, response in reversed(list(enumerate(self.machine.responses))):
-            rows = self.is_kind(*response.kinds) if response.kinds else self.is_tolerance
+            rows = self.is_kind(*response.kinds) if response.kinds else self.is_tolerance & ~self.is_kind(*SIZE_KINDS)
             rows = rows & np.isin(np.array(KINDS)[self._kinds], response.surfaces or KINDS)
             table[np.ix_(rows, np.isin(POSES, response.poses or POSES))] = index
         return table
 
 
-def error_terms_of(solid: Solid, machine: Machine, limited: tuple[BoundRequirement, ...]) -> ErrorTerms:
+def error_terms_of(solid: Solid, model: Model, limited: tuple[BoundRequirement, ...]) -> ErrorTerms:
     mesh, levels, planar = solid.mesh, level_cosines(solid), solid.surfaces.kind == PLANE
     empty = np.empty(0, np.int64)
     requirement, face, triangles = [empty], [empty], [empty]
@@ -187,5 +208,5 @@ def error_terms_of(solid: Solid, machine: Machine, limited: tuple[BoundRequireme
         triangles.append(chosen)
     joined = samples[1] if len(limited) == 1 else Samples(*map(np.concatenate, zip(*samples)))
     return ErrorTerms(
-        solid, machine, limited, np.concatenate(requirement), np.concatenate(face), np.concatenate(triangles), joined
+        solid, model, limited, np.concatenate(requirement), np.concatenate(face), np.concatenate(triangles), joined
     )

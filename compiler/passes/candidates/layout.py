@@ -231,7 +231,7 @@ class Layout:
         worst[rows] = np.maximum.reduceat(slope * thickest.take(self.slopes.cell), starts)
         return worst
 
-    def _moves(self, stack: Ints, z: Floats) -> Floats:
+    def moves(self, stack: Ints, z: Floats) -> Floats:
         """From each height to the nearest layer boundary. A tie goes up, since layers are cut just under the middle."""
         boundaries = np.r_[[0.0] * bool(self.origin), self.origin + self.boundaries(stack) * self.grid]
         if self.lift and any(pose.on_plate for pose in self.poses):
@@ -241,11 +241,11 @@ class Layout:
         return np.asarray(np.where(up + down < 2 * CUT_NUDGE, up, down))
 
     def misses(self, stack: Ints, z: Floats) -> Floats:
-        return np.abs(self._moves(stack, z))
+        return np.abs(self.moves(stack, z))
 
     def volume_errors(self, stack: Ints) -> list[float]:
         """For each part, the share of its volume that is gained when its level planes move to layer boundaries."""
-        return [float(self._moves(stack, z) @ rates) for z, rates in (pose.ledges for pose in self.poses)]
+        return [float(self.moves(stack, z) @ rates) for z, rates in (pose.ledges for pose in self.poses)]
 
     def landing(self, stack: Ints) -> Floats:
         row, z, gain = self.landings

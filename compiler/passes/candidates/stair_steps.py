@@ -33,7 +33,7 @@ def landings_of(pose: PoseFrame, terms: Terms) -> Landings:
     gain = error_terms.by_row(lambda kind: kind.landing_gain)
     found = [(row, error_terms.face[row]) for row in np.flatnonzero(terms.level & (gain > 0))]
     for row in np.flatnonzero(error_terms.by_row(lambda kind: kind.datum_lands)):
-        datum = error_terms.requirements[error_terms.requirement[row]].datum_faces
+        datum = error_terms.requirements[error_terms.requirement[row]].measured_from(error_terms.face[row])
         found += [(row, face) for face in datum[level[datum]][:1]]
     rows, faces = np.array(found, np.int64).reshape(-1, 2).T
     return Landings(rows, z[faces], gain[rows])

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...diagnostics import Code, Report, SffError, fail, limits
-from ...geometry.core.arrays import Flags, Ints
-from ...geometry.core.solid import KINDS, PLANE, Solid
-from ...geometry.core.tolerances import SAME_DIRECTION
+from ...geometry.core.arrays import Flags, Ints, lengths
+from ...geometry.core.solid import CONE, CYLINDER, KINDS, PLANE, SMOOTH, SPHERE, Solid
+from ...geometry.core.tolerances import SAME_DIAMETER, SAME_DIRECTION
 from ...ir.job import FaceSet, Part, Requirement
 from ...ir.shapes import Combined, Selector, uses_rest
+from ..sizes.features import BoundSize, bind_size
 from .select import misfit, select
 from .selector_text import selector_for
 
@@ -19,7 +20,19 @@ from .selector_text import selector_for
 class BoundRequirement:
     requirement: Requirement
     triangles: Flags
-    datum_faces: Ints
+    frame: tuple[Ints, ...]  # the faces of each datum
+    sizes: tuple[BoundSize, ...] = ()  # `triangles` are then those of both ends
+
+    def size_at(self, face: int) -> BoundSize:
+        """The largest that is measured on a face."""
+        touching = [size for size in self.sizes if any(face in end.faces for end in size.features)]
+        return max(touching or self.sizes, key=lambda size: round(size.modelled, 4))
+
+    def measured_from(self, face: int) -> Ints:
+        """The faces of the datums, or of the other end of a face's distance."""
+        if self.sizes:
+            return np.array([end.faces[0] for end in self.size_at(face).features if face not in end.faces], np.int64)
+        return np.concatenate([np.empty(0, np.int64), *self.frame])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,21 +42,25 @@ class Binding:
     shown: Flags
 
 
-def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Binding:
-    report, bound = Report(), []
+def check_selection_limits(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> None:
     named = [
         *part.faces,
         *part.keep_clear,
         *part.show,
-        *(e for each in requirements for e in (each.faces, each.datum) if e),
+        *(e for each in requirements for e in (each.faces, *each.datums)),
     ]
     passes = 1 + sum(uses_rest(each.faces.selector) for each in requirements)  # `rest` selects the others again
     limits.SELECTIONS.check(
         passes * sum(_size(each.selector) for each in named) * len(solid.face_of), f"`{part.name}`", part.span
     )
+
+
+def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Binding:
+    check_selection_limits(part, solid, requirements)
+    report, bound = Report(), []
     for face in part.faces:
         with report.recover():
-            _triangles(solid, face)
+            triangles_of(solid, face)
     for requirement in requirements if not report.diagnostics else ():
         with report.recover():
             bound.append(_bind_one(solid, requirement, requirements))
@@ -51,7 +68,7 @@ def bind(part: Part, solid: Solid, requirements: Sequence[Requirement]) -> Bindi
     for marked, sets in ((keep_clear, part.keep_clear), (shown, part.show)) if not report.diagnostics else ():
         for faces in sets:
             with report.recover():
-                marked |= _triangles(solid, faces)
+                marked |= triangles_of(solid, faces)
     report.stop_on_errors()
     limits.JUDGED.check(sum(int(each.triangles.sum()) for each in bound), f"`{part.name}`", part.span)
     return Binding(tuple(bound), keep_clear, shown)
@@ -62,6 +79,9 @@ def _size(selector: Selector) -> int:
 
 
 def _bind_one(solid: Solid, requirement: Requirement, requirements: Sequence[Requirement]) -> BoundRequirement:
+    if requirement.size:
+        faces = [face for ends in requirement.size.ends for end in ends for face in end]
+        return BoundRequirement(requirement, np.isin(solid.face_of, faces), (), bind_size(solid, requirement.size))
     rest = np.ones(len(solid.face_of), bool)
     for other in requirements if uses_rest(requirement.faces.selector) else ():
         if other.kind == requirement.kind and not uses_rest(other.faces.selector):
@@ -69,13 +89,13 @@ def _bind_one(solid: Solid, requirement: Requirement, requirements: Sequence[Req
     if not rest.any():
         message = f"other {requirement.kind} requirements name every face, so `rest` matches nothing"
         raise fail(Code.NO_FACE, message, requirement.span, help="remove this requirement")
-    triangles = _triangles(solid, requirement.faces, rest)
-    datum = np.unique(solid.face_of[_triangles(solid, requirement.datum)]) if requirement.datum else np.empty(0, int)
-    check_suited(solid, requirement, np.flatnonzero(np.bincount(solid.face_of[triangles])), datum)
-    return BoundRequirement(requirement, triangles, datum)
+    triangles = triangles_of(solid, requirement.faces, rest)
+    frame = tuple(np.unique(solid.face_of[triangles_of(solid, datum)]) for datum in requirement.datums)
+    check_suited(solid, requirement, np.flatnonzero(np.bincount(solid.face_of[triangles])), *frame)
+    return BoundRequirement(requirement, triangles, frame)
 
 
-def _triangles(solid: Solid, faces: FaceSet, rest: Flags | None = None) -> Flags:
+def triangles_of(solid: Solid, faces: FaceSet, rest: Flags | None = None) -> Flags:
     found = select(solid, faces.selector, rest)
     if found.any():
         return found
@@ -85,28 +105,33 @@ def _triangles(solid: Solid, faces: FaceSet, rest: Flags | None = None) -> Flags
         Code.NO_FACE,
         f"`{faces.name}` matches no face",
         faces.selector.span,
-        notes=[f"close: {_describe(solid, face)}" for face in closest],
+        notes=[f"close: {describe(solid, face)}" for face in closest],
         help="`sff inspect` lists every face with its selector",
     )
 
 
-def _describe(solid: Solid, face: int) -> str:
+def describe(solid: Solid, face: int) -> str:
     return f"`{selector_for(solid, face)}`, {solid.face_areas[face]:.4g} mm2"
 
 
-def check_suited(solid: Solid, requirement: Requirement, faces: Ints, datum: Ints) -> None:
+def check_suited(solid: Solid, requirement: Requirement, faces: Ints, *frame: Ints) -> None:
     kind, traits, surfaces = requirement.kind, requirement.traits, solid.surfaces
-    if not traits.surfaces:
-        return
+    datum = frame[0] if frame else np.empty(0, np.int64)
 
     def refusal(message: str, face: int) -> SffError:
-        return fail(Code.WRONG_FACE, message, requirement.span, notes=[f"that face is {_describe(solid, face)}"])
+        return fail(Code.WRONG_FACE, message, requirement.span, notes=[f"that face is {describe(solid, face)}"])
 
-    for face in (*faces, *datum):
+    for face in (*faces, *datum) if traits.surfaces else ():
         if KINDS[surfaces.kind[face]] not in traits.surfaces:
             suited = " or ".join(traits.surfaces)
             raise refusal(f"{kind} applies to {suited} faces, and one here is {KINDS[surfaces.kind[face]]}", face)
-    if traits.datum_angle is not None:
+    if traits.about_axis:
+        axes = [face for faces in frame for face in faces if surfaces.kind[face] in (CYLINDER, CONE)]
+        if not axes:
+            raise refusal(f"{kind} needs a datum with an axis, and none here is cylindrical or conical", datum[0])
+        if (astray := _not_about(solid, faces, axes[0])).size:
+            raise refusal(f"{kind} is asked of a face that is not drawn about its datum's axis", astray[0])
+    if traits.datum_angle is not None and len(datum):
         # A plane is parallel to an axis when its normal is square to it.
         mixed = (surfaces.kind[faces, None] == PLANE) != (surfaces.kind[datum] == PLANE)
         between = np.arccos(np.minimum(np.abs(surfaces.direction[faces] @ surfaces.direction[datum].T), 1))
@@ -116,3 +141,11 @@ def check_suited(solid: Solid, requirement: Requirement, faces: Ints, datum: Int
         if misses[worst].min() > 2 * SAME_DIRECTION:
             angle = np.degrees(angles[worst, misses[worst].argmin()])
             raise refusal(f"{kind} is asked of a face that is drawn at {angle:.3g} deg to its datum", faces[worst])
+
+
+def _not_about(solid: Solid, faces: Ints, datum: int) -> Ints:
+    """The faces that do not stay in place when turned about a datum's axis. A smooth one is taken on trust."""
+    own, axis, origin = solid.surfaces[faces], solid.surfaces.direction[datum], solid.surfaces.origin[datum]
+    leaning = (own.kind != SPHERE) & (np.abs(own.direction @ axis) < np.cos(2 * SAME_DIRECTION))
+    beside = lengths(np.cross(own.origin - origin, axis)) > SAME_DIAMETER + 10 * solid.mesh.precision
+    return np.asarray(faces[(own.kind != SMOOTH) & (leaning | (beside & (own.kind != PLANE)))])

@@ -13,6 +13,7 @@ from ...ir.plan import Prediction, Verdict
 from ...ir.settings import Basis, Bounds
 from ..candidates.bound_part import BoundPart
 from ..candidates.objective import Objective
+from ..sizes.outcome import outcome_of, sizes_by_row, terms_by_row
 from .candidate import Candidate
 
 _NEARLY_LEVEL = 0.04
@@ -39,6 +40,7 @@ def predictions_of(bound: BoundPart, objective: Objective, candidate: Candidate)
     proven = (amounts * (bases != Basis.ILLUSTRATIVE)).sum(axis=0) + layout.caution
     # A fit with an interval was made of the whole error, steps included.
     fitted = (layout.margin > 0) & ~layout.is_finish
+    fitted[list(sizes_by_row(layout))] = False
     weakest = np.where(fitted, terms["process"].basis, bases.min(axis=0))
     predictions = []
     for index, (owner, requirement) in enumerate(objective.requirements):
@@ -65,6 +67,7 @@ def predictions_of(bound: BoundPart, objective: Objective, candidate: Candidate)
                 forced=_forced(candidate, rows, limits - judged + terms["process"].value)
                 if requirement.required
                 else {},
+                size=outcome_of(requirement.size, layout, candidate.stack, rows) if requirement.size else None,
             )
         )
     return tuple(predictions)
@@ -97,13 +100,20 @@ def _terms(candidate: Candidate) -> dict[str, Term]:
         texture_basis[applies] = np.minimum(texture_basis[applies], machine.basis(name))
     step_basis = np.where(layout.is_finish, machine.basis("step_factor_up", "step_factor_down"), Basis.DERIVED)
     response_bases = np.array([*(response.basis for response in machine.responses), _ABSENT])
+    facets, sizes = layout.base * ~layout.is_finish, dict[str, Term]()
+    for row, name, found in terms_by_row(layout):
+        own = sizes.setdefault(name, Term(np.zeros(len(facets)), np.full(len(facets), _ABSENT)))
+        if found.value[0] > _LEAST_TERM:
+            own.value[row], own.basis[row] = found.value[0], found.basis
+            facets[row] -= found.value[0]
     return {
         "steps": term(steps, step_basis),
         "landing": term(layout.landing(candidate.stack), Basis.DERIVED),
         "surface": Term(texture, np.where(layout.is_finish, texture_basis, _ABSENT)),
-        "facets": term(layout.base * ~layout.is_finish, Basis.DERIVED),
+        "facets": term(facets, Basis.DERIVED),
         "supports": term(layout.contact, machine.basis("support_roughness")),
         "process": Term(layout.process_errors(candidate.parameters), response_bases[layout.response]),
+        **sizes,
     }
 
 

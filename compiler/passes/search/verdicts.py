@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from ...diagnostics import Code, Diagnostic, Finding, listing
 from ...ir.dimensions import LENGTH
 from ...ir.job import Target
-from ...ir.plan import PartPlan, Prediction
+from ...ir.plan import PartPlan, Prediction, SizeOutcome
 
 
 def verdict_diagnostics(part: PartPlan, target: Target, parameters: Mapping[str, float]) -> Iterator[Diagnostic]:
@@ -15,6 +15,8 @@ def verdict_diagnostics(part: PartPlan, target: Target, parameters: Mapping[str,
             yield _extrapolated(prediction, name, target)
         if is_unproven(prediction):
             yield _unproven(prediction, name, target)
+        if prediction.size and prediction.size.coarser and not prediction.requirement.is_general:
+            yield _too_fine(prediction, prediction.size, name, target)
         for setting, usual in prediction.forced.items():
             show = target.machine.settings()[setting].dimension.show
             chosen = show(parameters[setting])
@@ -46,6 +48,19 @@ def _unproven(prediction: Prediction, part: str, target: Target) -> Diagnostic:
         f"measure it, starting with `sff calibrate coupons --machine {target.machine.name}`",
         ("the target says `evidence = measured`",) * is_error,
         findings=(_finding("unproven", prediction, part),),
+    )
+
+
+def _too_fine(prediction: Prediction, size: SizeOutcome, part: str, target: Target) -> Diagnostic:
+    requirement = prediction.requirement
+    steps = " and ".join(f"{noun} ({LENGTH.show(round(length, 4))})" for noun, length in size.coarser)
+    return Diagnostic(
+        Code.FINE_ZONE,
+        f"the {requirement.kind} of `{requirement.faces.name}` has a zone finer than target `{target.name}` resolves",
+        requirement.span,
+        f"it is {LENGTH.show(round(2 * requirement.limit, 6))} wide, less than {steps}",
+        "widen the zone, or machine the face after printing",
+        findings=(_finding("fine_zone", prediction, part),),
     )
 
 

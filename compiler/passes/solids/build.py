@@ -50,7 +50,7 @@ class Made(NamedTuple):
 
 def chord_error(part: Part) -> float:
     """How far facets may stray: a twentieth of the tightest tolerance. Roughness is finer, and does not count."""
-    return _chord_for(each.limit for each in part.requirements if each.is_tolerance)
+    return _chord_for(each.limit for each in part.requirements if each.is_tolerance and not each.zone)
 
 
 def _chord_for(limits: Iterable[float]) -> float:

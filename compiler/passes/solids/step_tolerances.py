@@ -8,7 +8,7 @@ from ...diagnostics import SffError, Span
 from ...geometry.core.solid import Solid
 from ...geometry.files.model import Callout
 from ...ir.job import FaceSet, Requirement
-from ...ir.kinds import DATUM_KINDS, TOLERANCE_KINDS
+from ...ir.kinds import KINDS, TOLERANCE_KINDS
 from ...ir.shapes import FaceIds
 from ..faces.bind import check_suited
 
@@ -31,9 +31,9 @@ def requirement_for(callout: Callout, solid: Solid, span: Span, first_face: int 
     if not (faces := faces_of(solid, callout.faces, first_face)):
         return "the shape has lost its faces"
     datum, datum_faces = None, tuple[int, ...]()
-    if callout.kind in DATUM_KINDS:
-        if not callout.datums:
-            return "it names no datum"
+    if KINDS[callout.kind].needs_datum and not callout.datums:
+        return "it names no datum"
+    if KINDS[callout.kind].needs_datum:
         label, rows = callout.datums[0]
         if not (datum_faces := faces_of(solid, rows, first_face)):
             return f"the shape has lost datum {label}" if rows else f"datum {label} is not on a face of the solid"

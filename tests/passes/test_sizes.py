@@ -1,0 +1,145 @@
+"""Diameters and distances: their zones, their features and their predictions."""
+
+import pytest
+
+import sff
+from helpers.project import job, requirement
+
+# A 22 mm bore, and two 5 mm holes that lie 50 mm apart.
+PLATE = (
+    "box(60 mm, 30 mm, 5 mm) - cylinder(22 mm, 5 mm)"
+    " - move(cylinder(5 mm, 5 mm), x * 25 mm) - move(cylinder(5 mm, 5 mm), x * -25 mm)"
+)
+FACES = """orientation = up(z)
+  face bore = cylindrical(diameter: 22 mm); face holes = cylindrical(diameter: 5 mm)
+  face left = planar(normal: -x); face right = planar(normal: x)
+  face base = planar(normal: -z); face top = planar(normal: z)
+"""
+BARE = "supports = none; layers = 0.05 mm"
+CALIBRATED = """
+machine shop extends elegoo_saturn_3 { xy_compensation = measured(-0.03 mm, within: 0.01 mm) }
+material known extends standard_resin {
+  shrinkage_xy = measured(1 %, within: 0.02 %); shrinkage_z = measured(0 %, within: 0.1 %)
+}"""
+
+
+def spec(statements, target="", shape=PLATE, machine="elegoo_saturn_3", top=""):
+    return job(shape, FACES + statements, f"{BARE}; {target}", machine=machine, top=top)
+
+
+def zone(found):
+    return found["low_mm"], found["high_mm"]
+
+
+def test_every_form_of_a_zone(project):
+    plan = project.plan(
+        spec(
+            """let snug = ± 0.05 mm
+  tolerance diameter bore = fit("H7/g6")
+  tolerance diameter holes = range(5 mm, 5.1 mm) weight 2
+  tolerance distance left to right = 60 mm +/- 0.3 mm required
+  tolerance distance holes to holes = snug
+  tolerance distance bore to left = 30 mm ± 0.2 mm
+  tolerance distance top to base = fit("h11", 5 mm)"""
+        )
+    )
+    sizes = plan["parts"]["p"]["requirements"][:6]
+    assert [size["drawn_mm"] for size in sizes] == [22, 5, 60, 50, 30, 5]
+    assert list(map(zone, sizes)) == [(22, 22.021), (5, 5.1), (59.7, 60.3), (49.95, 50.05), (29.8, 30.2), (4.925, 5)]
+    for size in sizes:
+        assert size["limit_mm"] == pytest.approx((size["high_mm"] - size["low_mm"]) / 2)
+        assert size["aimed_mm"] == pytest.approx((size["high_mm"] + size["low_mm"]) / 2)
+        assert size["predicted_mm"] == pytest.approx(sum(size["terms_mm"].values()), abs=1e-5)
+        assert size["predicted_mm"] >= abs(size["built_mm"] - size["aimed_mm"])
+    assert sizes[2]["terms_mm"] == pytest.approx({"shrinkage": 0.09, "offset": 0.05, "pixel": 0.006}, abs=1e-4)
+    assert (sizes[2]["verdict"], sizes[2]["met"]) == ("unproven", True)
+    assert [finding["face"] for finding in plan["findings"] if finding["kind"] == "fine_zone"] == ["bore"]
+
+
+def test_features_of_unlike_sizes_get_a_zone_each(project):
+    plan = project.plan(spec('tolerance diameter cylindrical() = fit("H9")'))
+    assert zone(requirement(plan, "diameter", "cylindrical() (5 H9)")) == (5, 5.03)
+    assert zone(requirement(plan, "diameter", "cylindrical() (22 H9)")) == (22, 22.052)
+
+
+@pytest.mark.parametrize(
+    ("statement", "code", "words"),
+    [
+        ("diameter bore = 22 mm +- 0.1 mm", "E0140", "21.9 mm"),
+        ("diameter bore <= 0.1 mm", "E0140", "= ZONE"),
+        ("flatness top = +/- 0.1 mm", "E0002", "<= LIMIT"),
+        ("diameter bore = 22.05 mm +/- 0.1 mm", "E0320", "is 22 mm in the model"),
+        ("diameter bore = range(20 mm, 20.1 mm)", "E0320", "is 22 mm in the model"),
+        ("diameter bore = 22 +/- 0.1 mm", "E0105", "unit"),
+        ('diameter bore = fit("h7")', "E0321", "hole"),
+        ('diameter bore = fit("T7")', "E0141", "at 22 mm"),
+        ("diameter top = +/- 0.1 mm", "E0305", "planar"),
+        ("diameter rest = +/- 0.1 mm", "E0201", "rest"),
+        ("distance left = +/- 0.1 mm", "E0203", "other end"),
+        ("distance left to top = +/- 0.1 mm", "E0305", "not parallel"),
+        ("distance left to left = +/- 0.1 mm", "E0305", "coincide"),
+        ('diameter bore = +/- 1 mm; tolerance diameter cylindrical() = fit("H7")', "E0102", "two zones"),
+        ("position holes to [base, left, right, top] <= 1 mm", "E0108", "at most 3"),
+        ("runout bore to base <= 1 mm", "E0305", "with an axis"),
+        ("runout holes to bore <= 1 mm", "E0305", "about its datum"),
+    ],
+)
+def test_faults(project, statement, code, words):
+    error = project.error(spec(f"tolerance {statement}"))
+    assert (error.code, error.span.line) == (code, 9)
+    assert words in str(error)
+
+
+def test_a_level_distance_is_built_to_whole_layers(project):
+    text = job(
+        "box(9 mm, 9 mm, 5.02 mm)",
+        "orientation = up(z)\ntolerance distance planar(z) to planar(-z) = ± 0.01 mm",
+        BARE,
+        machine="elegoo_saturn_3",
+    )
+    size = requirement(project.plan(text), "distance")
+    assert (size["built_mm"], size["terms_mm"]["landing"], size["verdict"]) == (5, 0.02, "missed")
+    assert "a layer's step (0.05 mm)" in str(next(said for said in project.warnings if said.code == "W0465"))
+
+
+def test_the_search_stands_a_bore_upright(project):
+    ring = "rotate(cylinder(12 mm, 20 mm) - cylinder(8 mm, 20 mm), y, 90 deg)"
+    plan = project.plan(
+        job(
+            ring,
+            "tolerance diameter cylindrical(8 mm) = ± 0.12 mm",
+            "supports = none; goals { accuracy = 9; time = 1 }",
+            machine="sla_250",
+        )
+    )
+    assert abs(plan["parts"]["p"]["up"][0]) == 1
+
+
+def test_measured_corrections_prove_a_size_and_others_count_against_it(project):
+    statement = "tolerance distance left to right = ± 0.05 mm"
+    size = requirement(project.plan(spec(statement, "material = known", machine="shop", top=CALIBRATED)), "distance")
+    assert size["built_mm"] == pytest.approx(60 / 0.99 - 0.06, abs=1e-4)
+    assert size["terms_mm"] == pytest.approx({"shrinkage": 0.012, "offset": 0.02, "pixel": 0.006}, abs=1e-4)
+    assert size["verdict"] == "met"
+    guessed = spec(statement, "material = known; xy_compensation = -0.15 mm", machine="shop", top=CALIBRATED)
+    size = requirement(project.plan(guessed), "distance")
+    assert (size["terms_mm"]["compensation"], size["verdict"], size["met"]) == (0.3, "unproven", False)
+
+
+def test_general_tolerances_cover_what_has_none(project):
+    plan = project.plan(
+        spec('general_tolerance = "ISO 2768-mK"\ntolerance diameter bore = ± 0.5 mm\ntolerance flatness top <= 1 mm')
+    )
+    general = [found for found in plan["parts"]["p"]["requirements"] if found.get("general")]
+    sizes = {(found["kind"], found["drawn_mm"], found["limit_mm"]) for found in general if "drawn_mm" in found}
+    assert sizes == {("diameter", 5, 0.1), ("distance", 5, 0.1), ("distance", 30, 0.2), ("distance", 60, 0.3)}
+    form = {(found["kind"], found["limit_mm"], found["faces"]) for found in general if "drawn_mm" not in found}
+    assert form == {("flatness", 0.1, 2), ("flatness", 0.2, 3), ("perpendicularity", 0.4, 4)}
+    assert sum(found["weight"] for found in general) == pytest.approx(1)
+
+
+def test_the_new_words_take_no_names(project):
+    names = "let fit = 2 mm; let diameter = 4 mm; let runout = 1 mm; let general_tolerance = fit + -runout"
+    sff.check(
+        project.write(job("cylinder(diameter, fit)", "tolerance flatness planar() <= general_tolerance", top=names))
+    )
