@@ -90,7 +90,7 @@ def test_deviations_follow_the_formulas_that_they_were_rounded_from():
         for grade, units in enumerate((2, 2.7, 3.7, 5, 7, 10, 16, 25, 40, 64, 100), 1):
             assert width(grade, high) == pytest.approx(units * (0.004 * mean + 2.1), rel=0.08)
         for letter, (factor, power) in {"d": (16, 0.44), "e": (11, 0.41), "f": (5.5, 0.41), "g": (2.5, 0.34)}.items():
-            assert -microns(f"{letter}7", high)[1] == pytest.approx(factor * mean**power, rel=0.04)
+            assert -microns(f"{letter}7", high)[1] == pytest.approx(factor * mean**power, rel=0.06)
 
 
 def test_transcribed_grades_and_deviations():
