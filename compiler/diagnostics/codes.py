@@ -75,6 +75,8 @@ class Code(StrEnum):
     FIRMWARE_LIMIT = "W0440"
     AREA_LEAP = "W0441"
     SUPPORT_PLACEMENT = "W0442"
+    EMPTY_REGION = "W0450"
+    NOT_HANDED_ON = "W0451"
     FINE_ZONE = "W0465"
 
     # Output

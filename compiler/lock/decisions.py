@@ -15,6 +15,7 @@ from ..geometry.core.solid import Solid
 from ..geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ..ir.dimensions import NUMBER
 from ..ir.job import Part, Target, spec_name
+from ..ir.parameters import own_key
 from ..ir.settings import Bounds
 from ..passes.candidates.bound_part import BoundPart, bind_part
 from ..passes.candidates.posed_part import stand
@@ -210,8 +211,14 @@ class Decisions:
                 raise self.fault(where, f"`{name}` is `on_plate`, and starts {bottom:.3g} mm above it")
             if not (bound.rules.allows_plate and not bound.part.hollow and (not pose or pose.needs_no_supports)):
                 raise self.fault(where, f"`{name}` is `on_plate`, and cannot be built there without supports")
-        lifted = {name: heights for name, heights in self._heights.items() if name not in self.on_plate}
-        if lifted and self.on_plate and len(set(every)) > 1:
+        standing = set(self.on_plate)
+        if self.target.mixes_supports and model.support_rules.tree:
+            standing |= {name for name in self.parts if not self.bound[name].target.supports}
+        for name in sorted(standing - self.on_plate):
+            if abs(bottom := self._heights[name][0]) > _REFACETED:
+                raise self.fault(f"parts.{name}", f"`{name}` starts {bottom:.3g} mm above the plate, with no supports")
+        lifted = {name: heights for name, heights in self._heights.items() if name not in standing}
+        if lifted and standing and len(set(every)) > 1:
             raise self.fault("plates", "it mixes layer thicknesses, and only some of its parts are `on_plate`")
         boundaries, lowest = np.r_[0, np.cumsum(every)], min((bottom for bottom, _ in lifted.values()), default=0.0)
         count, earlier = int(np.abs(boundaries - lowest).argmin()), type(model)(self.then, model.thicknesses)
@@ -243,23 +250,32 @@ class Decisions:
         earlier, keys = type(model)(self.then, model.thicknesses), parameter_keys(model.bounds, self.target)
         values = {}
         for name, bounds in model.bounds.items():
-            value, step = self.document["parameters"].get(keys[name]), model.steps[name]
-            if value is None:
-                values[name] = self._new_parameter(name, bounds, step)
-                continue
-            ranges, dimension = (bounds, earlier.bounds[name]), self.target.machine.settings()[name].dimension
-            if not any(low * (1 - _ROUNDING) <= value <= high * (1 + _ROUNDING) for low, high in map(_ends, ranges)):
-                show = dimension.show
-                allowed = show(bounds.low) + f" to {show(bounds.high)}" * (bounds.high > bounds.low)
-                raise self.fault(
-                    f"parameters.{keys[name]}", f"`{name}` is {show(value)}, and the target allows {allowed}"
-                )
-            if step == 1 and value % 1 and dimension == NUMBER:
-                raise self.fault(f"parameters.{keys[name]}", f"`{name}` is {value:g}, and must be a whole number")
-            # The planner gives an end of the range or a whole step, and plan.json has six decimals of it.
-            exact = (*_ends(bounds), round(round(value / step) * step, 12))
-            values[name] = float(next((each for each in exact if round(each, 6) == value), value))
+            if (value := self.document["parameters"].get(keys[name])) is None:
+                values[name] = self._new_parameter(name, bounds, model.steps[name])
+            else:
+                values[name] = self._parameter(f"parameters.{keys[name]}", name, value, model, earlier)
+        names = {keys[name]: name for name in model.part_parameters}
+        for part in self.parts.values():
+            for key, value in self.document["parts"][part.name].get("parameters", {}).items():
+                where = f"parts.{part.name}.parameters.{key}"
+                if key not in names:
+                    raise self.fault(where, f"`{part.name}` cannot have a `{key}` of its own")
+                models = model.for_part(part), earlier.for_part(part)
+                values[own_key(part.name, names[key])] = self._parameter(where, names[key], value, *models)
         return values
+
+    def _parameter(self, where: str, name: str, value: float, model: Model, earlier: Model) -> float:
+        bounds, step = model.bounds[name], model.steps[name]
+        ranges, dimension = (bounds, earlier.bounds[name]), self.target.machine.settings()[name].dimension
+        if not any(low * (1 - _ROUNDING) <= value <= high * (1 + _ROUNDING) for low, high in map(_ends, ranges)):
+            show, whose = dimension.show, "part" if where.startswith("parts") else "target"
+            allowed = show(bounds.low) + f" to {show(bounds.high)}" * (bounds.high > bounds.low)
+            raise self.fault(where, f"`{name}` is {show(value)}, and the {whose} allows {allowed}")
+        if step == 1 and value % 1 and dimension == NUMBER:
+            raise self.fault(where, f"`{name}` is {value:g}, and must be a whole number")
+        # The planner gives an end of the range or a whole step, and plan.json has six decimals of it.
+        exact = (*_ends(bounds), round(round(value / step) * step, 12))
+        return float(next((each for each in exact if round(each, 6) == value), value))
 
     def _new_parameter(self, name: str, bounds: Bounds, step: float) -> float:
         """One that the plan's release did not choose gets the value that it had then, or the middle of its range."""

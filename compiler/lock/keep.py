@@ -16,7 +16,8 @@ from ..cores import usable_cores
 from ..diagnostics import Code, Diagnostic, Report, SffError, listing
 from ..geometry.core.arrays import Floats
 from ..geometry.core.solid import Solid
-from ..ir.job import Orientation, Target
+from ..ir.job import Orientation, Part, Target
+from ..ir.parameters import differing, name_in, own_bounds, parameters_for, shared_parameters
 from ..ir.settings import Bounds, Origin
 from ..passes.built import BuiltPlates, Decided
 from ..passes.finishing import Step
@@ -123,16 +124,18 @@ def _nothing(reasons: Mapping[str, str]) -> Document:
 def _shared(built: BuiltPlates, decisions: Decisions) -> dict[str, bool]:
     """Whether the layers, as far as both plans have them, and the parameters are the recorded ones."""
     recorded, values = decisions.document, built.candidate.parameters
+    pairs = [
+        (recorded["parameters"] | recorded["parts"][name].get("parameters", {}), parameters_for(part, values))
+        for name, part in decisions.parts.items()
+    ]
     stacks = [
         [band["thickness_mm"] for band in plate["layers"] for _ in range(band["count"])] for plate in recorded["plates"]
     ]
-    tallest, keys = max(stacks, key=len), parameter_keys(values, decisions.target)
+    tallest, keys = max(stacks, key=len), parameter_keys(shared_parameters(values), decisions.target)
     return {
         "layers": all(old == new for old, new in zip(tallest, built.thicknesses.tolist())),
         "parameters": all(
-            recorded["parameters"][key] == round(values[name], 6)
-            for name, key in keys.items()
-            if key in recorded["parameters"]
+            old[key] == round(new[name], 6) for old, new in pairs for name, key in keys.items() if key in old
         ),
     }
 
@@ -180,9 +183,9 @@ def _concessions(target: Target, kept: Process | None) -> Iterator[tuple[Process
             yield kept, {}
         # An exposure is right for one thickness only, so it goes with the layers.
         models = models_for(target, Report())
-        fixed = [name for name in kept.parameters if all(m.bounds[name] == kept.model.bounds[name] for m in models)]
+        fixed = [name for name, bounds in kept.model.bounds.items() if all(m.bounds[name] == bounds for m in models)]
         if fixed:
-            yield None, {name: kept.parameters[name] for name in fixed}
+            yield None, {key: value for key, value in kept.parameters.items() if name_in(key) in fixed}
     yield None, {}
 
 
@@ -192,22 +195,34 @@ def _narrowed(decisions: Decisions, layers: Process | None, parameters: Mapping[
     machine = machine.overridden({name: Bounds(value, value) for name, value in parameters.items()})
     if layers:
         machine = replace(machine, layers=layers.model.thicknesses)
+    # A part that is planned anew may still have its own values of what can differ within a plate.
+    model = models_for(target, Report())[0]
+    free = {name: model.bounds[name] for name in model.part_parameters if name in parameters}
+
+    def ranged(part: Part) -> set[str]:
+        return own_bounds(part).keys() & parameters
+
     is_settled, parts = bool(layers and parameters), []
     for part in target.parts:
         if part.name in decisions.parts:
             x, y, z = decisions.ups[part.name].tolist()
             # Nothing that is left to decide bears on the limits of a part whose every decision is kept.
             limits = tuple(replace(limit, required=limit.required and not is_settled) for limit in part.requirements)
+            own = differing(part, parameters) | {name: parameters_for(part, parameters)[name] for name in ranged(part)}
             parts.append(
                 replace(
-                    part,
+                    _with_bounds(part, {name: Bounds(value, value) for name, value in own.items()}),
                     orientation=Orientation(((x, y, z),), on_plate=part.name in decisions.on_plate),
                     requirements=limits,
                 )
             )
         else:
-            parts.append(part)
+            parts.append(_with_bounds(part, {name: free[name] for name in free.keys() - ranged(part)}))
     return replace(target, machine=replace(machine, origins=origins), parts=tuple(parts))
+
+
+def _with_bounds(part: Part, bounds: Mapping[str, Bounds]) -> Part:
+    return replace(part, settings=tuple(sorted((dict(part.settings) | dict(bounds)).items()))) if bounds else part
 
 
 def _process_of(candidate: Candidate, target: Target) -> Process:

@@ -6,6 +6,8 @@ from typing import Any
 
 from ..geometry.core.mesh import Mesh
 from ..geometry.core.solid import Solid
+from ..ir.job import Part
+from ..ir.parameters import parameters_for
 from ..ir.plan import TargetPlan
 from ..process.model import Model
 
@@ -20,6 +22,12 @@ class Build:
     solids: dict[str, Solid]  # as drawn: no supports, and not hollowed
     toolpaths: Mapping[str, Any] = field(default_factory=dict)  # by file: what a back end traced, kept for its writer
 
+    def part(self, name: str) -> Part:
+        return next(part for part in self.plan.target.parts if part.name == name)
+
+    def parameters_for(self, part: str) -> dict[str, float]:
+        return parameters_for(self.part(part), self.plan.parameters)
+
     def model_for(self, part: str) -> Model:
         """Under that part's own settings."""
-        return self.model.for_part(next(each for each in self.plan.target.parts if each.name == part))
+        return self.model.for_part(self.part(part))

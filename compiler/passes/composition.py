@@ -8,10 +8,10 @@ import numpy as np
 
 from ..diagnostics import Code, Diagnostic, Report
 from ..geometry.core.arrays import Flags, Floats
-from ..geometry.spatial.distance_transform import OCTANTS
 from ..ir.job import FRACTION_SLACK
 from .build import Build
 from .faces.selector_text import number_text
+from .fields.cells import SCATTER, Cells
 from .fields.evaluate import Spread, radius_of
 from .fields.fractions import Blend
 
@@ -20,20 +20,6 @@ _LEVELS = 12
 _HUNTED = 400  # cells that a closer search follows down
 _FINEST = 0.002  # mm
 _NOTABLE_CHANGE = 0.1
-# Powers of the inverse of the root of x^4 = x + 1: their multiples fill a cube evenly, in step with no grid.
-_SCATTER = 1.2207440846057596 ** -np.arange(1.0, 4.0)
-
-
-class Cells(NamedTuple):
-    centres: Floats
-    half: Floats  # (3,)
-
-    def split(self) -> "Cells":
-        """Only the longer edges are halved, so that cells stay near to cubes."""
-        long = self.half > self.half.max() / 1.5
-        half = np.where(long, self.half / 2, self.half)
-        offsets = np.unique((2 * OCTANTS - 1) * long, axis=0) * half
-        return Cells((self.centres[:, None] + offsets).reshape(-1, 3), half)
 
 
 class Survey(NamedTuple):
@@ -52,7 +38,7 @@ def survey(blend: Blend) -> Survey:
         is_last = np.count_nonzero(varies) > _CELLS or level == _LEVELS - 1
         is_fine = is_fine or int(np.count_nonzero(~deep)) > _CELLS
         settled = np.flatnonzero(is_last | (~varies & (deep | is_fine)))
-        points = cells.centres[settled] + (2 * ((0.5 + settled[:, None] * _SCATTER) % 1) - 1) * cells.half
+        points = cells.centres[settled] + (2 * ((0.5 + settled[:, None] * SCATTER) % 1) - 1) * cells.half
         points = points[deep[settled] | blend.skin.contains(points)]
         sums += blend.at(points).sum(axis=1) * cells.half.prod()
         if is_last or len(settled) == len(deep):
@@ -86,7 +72,7 @@ def _hunt(blend: Blend, cells: Cells, score: Callable[[Spread], Floats], finest:
     while len(cells.centres):
         scores = np.round(np.minimum(score(blend.fields.over(cells.centres, np.diag(cells.half))), 1e9), 9)
         # Ties are broken all over the part, and not in its first corner.
-        order = np.lexsort((np.arange(len(scores)) * _SCATTER[0] % 1, -scores))[:_HUNTED]
+        order = np.lexsort((np.arange(len(scores)) * SCATTER[0] % 1, -scores))[:_HUNTED]
         cells = Cells(cells.centres[np.sort(order[scores[order] > 0])], cells.half)
         yield cells
         if cells.half.max() <= finest:

@@ -82,7 +82,7 @@ def hollow_parts(built: BuiltPlates) -> BuiltPlates:
     def hollowed(part: BuiltPart) -> BuiltPart:
         if not part.pose.bound.part.hollow:
             return part
-        cavity = hollow(part.pose, on_plate=not built.candidate.layout.lift)
+        cavity = hollow(part.pose, on_plate=not built.candidate.layout.lift_of(part.pose))
         return replace(part, hollow=cavity, pose=replace(part.pose, hollowed=cavity.mesh) if cavity.mesh else part.pose)
 
     return replace(built, parts=tuple(map(hollowed, built.parts)))

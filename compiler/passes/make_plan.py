@@ -14,6 +14,7 @@ from .build import Build
 from .built import BuiltPart, BuiltPlates
 from .candidates.posed_part import Pose
 from .faces.selector_text import number_text
+from .fields.regions import empty_regions
 from .plates import bands_of, estimated_plates, plates_of, vector_of
 from .search.alternatives import runners_up
 from .search.candidate import Candidate
@@ -50,6 +51,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
             )
         )
         report.add(*verdict_diagnostics(parts[-1], planner.target, best.parameters))
+        report.add(*empty_regions(bound.part, bound.solid, bound.target, bound.region_shares))
     if model.penalises_z_quantisation:
         report.add(*_rounded_walls(best))
     used, file_format = sorted(set(built.thicknesses.tolist())), planner.target.machine.file_format
@@ -57,7 +59,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
         message = f"no printer is confirmed to follow a {file_format.name.upper()} file that mixes layer thicknesses"
         span = planner.target.machine.origins["variable_layers"].span
         report.add(Diagnostic(Code.VARIABLE_LAYERS, message, span, help="watch the first such build"))
-    oversize = float(np.prod(planner.target.material.oversize))
+    sizes = [float(pose.bound.oversize.prod()) for pose in layout.poses]
     plan = TargetPlan(
         target=planner.target,
         deviation=best.deviation,
@@ -66,7 +68,9 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
         layer_settings={each: model.layer_settings(each, best.parameters) for each in used},
         parts=tuple(parts),
         plates=plates_of(best, built.parts, built.plates),
-        material_volume=sum((each.volume * oversize + each.support_volume) * each.part.copies for each in parts),
+        material_volume=sum(
+            (own.volume * size + own.support_volume) * own.part.copies for own, size in zip(parts, sizes)
+        ),
         time_basis=model.time_basis,
         setup=model.setup(),
         alternatives=tuple(option_of(loser, reason, best, stances) for loser, reason in losers),

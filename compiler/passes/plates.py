@@ -1,5 +1,6 @@
 """Nested parts as the plates of a plan: their layers, their placements and their time."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -10,6 +11,7 @@ from ..geometry.core.mesh import Mesh
 from ..geometry.core.tolerances import CUT_NUDGE
 from ..geometry.printability.rotations import spin
 from ..geometry.slicing.height_sums import corner_heights
+from ..ir.parameters import parameters_for
 from ..ir.plan import Band, Placement, Plate
 from ..ir.shapes import Vector
 from ..process.model import Work
@@ -53,8 +55,9 @@ def _ranges(flags: Flags) -> tuple[range, ...]:
 
 
 def _support_profile(space: FreeSpace, mesh: Mesh, candidate: Candidate) -> SectionProfile:
-    layout = candidate.layout
-    offsets = [layout.model.beam_offset(each, candidate.parameters) for each in layout.model.thicknesses]
+    layout, part = candidate.layout, space.pose.bound.part
+    model, parameters = layout.model.for_part(part), parameters_for(part, candidate.parameters)
+    offsets = [model.beam_offset(each, parameters) for each in model.thicknesses]
     if None not in offsets:
         every = layout.all_thicknesses(candidate.stack)
         tops = np.cumsum(every) - layout.lift
@@ -70,6 +73,8 @@ def _plates(
     layout, model, target = candidate.layout, candidate.layout.model, candidate.layout.model.target
     every = layout.all_thicknesses(candidate.stack)
     bottoms, plates = np.cumsum(every) - every - layout.lift, []
+    own = layout.with_own(candidate.parameters)
+    extras = {pose: layout.extra_seconds(pose, candidate.stack, candidate.parameters) for pose in own}
     per_file = target.machine.file_format.plates_per_file
     for index, spots in enumerate(nested):
         count = int((bottoms + every / 2 - CUT_NUDGE < max(layout.top(spot.pose) for spot in spots)).sum())
@@ -79,6 +84,8 @@ def _plates(
             model.seconds(each, Work(*work[:, thicknesses == each].sum(axis=1)), candidate.parameters)
             for each in np.unique(thicknesses).tolist()
         )
+        counts = Counter(spot.pose for spot in spots)
+        seconds += sum(copies * extras.get(pose, 0.0) for pose, copies in counts.items())
         stem = f"{target.name}-{index // per_file + 1}" if len(nested) > per_file else target.name
         plates.append(
             Plate(

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..ir.goals import Goals
-from ..ir.job import Requirement, Target
+from ..ir.job import Part, Requirement, Target
 from ..ir.machines import hex_colour
+from ..ir.parameters import differing, shared_parameters
 from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Prediction, Stance, TargetPlan
 from .findings import finding_documents
 from .schema import FORMAT, Document
@@ -47,7 +48,7 @@ def _target(plan: TargetPlan) -> Document:
         "material_mm3": rounded(plan.material_volume, 2),
         **_mass(plan),
         **_score(plan.deviation, plan.penalties, target.goals),
-        "parameters": _parameters(plan.parameters, target),
+        "parameters": _parameters(shared_parameters(plan.parameters), target),
         "layer_settings": [
             {
                 "thickness_mm": thickness,
@@ -58,7 +59,7 @@ def _target(plan: TargetPlan) -> Document:
         "setup": {key: rounded(value, 2) for key, value in plan.setup.items()},
         **plan.details,
         "findings": finding_documents(plan.warnings, target.parts),
-        "parts": {each.part.name: _part(each) for each in plan.parts},
+        "parts": {each.part.name: _part(each) | _own(each.part, plan.parameters, target) for each in plan.parts},
         "plates": [_plate(plate, plan) for plate in plan.plates],
         "alternatives": [option_document(each, target) for each in plan.alternatives],
     }
@@ -123,6 +124,11 @@ def parameter_keys(names: Iterable[str], target: Target) -> dict[str, str]:
 
 def _parameters(parameters: Mapping[str, float], target: Target) -> Document:
     return {key: rounded(parameters[name], 6) for name, key in parameter_keys(parameters, target).items()}
+
+
+def _own(part: Part, parameters: Mapping[str, float], target: Target) -> Document:
+    own = differing(part, parameters)
+    return {"parameters": _parameters(own, target)} if own else {}
 
 
 def _stance(stance: Stance) -> Document:
@@ -219,7 +225,10 @@ def option_document(option: Option, target: Target) -> Document:
         **({"goals": _goals(option.weights)} if option.weights else {}),
         **_score(option.deviation, option.penalties, target.goals),
         "time_s": rounded(_seconds(option.seconds, option.bands, target), 1),
-        "parts": {name: _stance(each) for name, each in option.stances.items()},
+        "parts": {
+            part.name: _stance(option.stances[part.name]) | _own(part, option.parameters, target)
+            for part in target.parts
+        },
         "layers": _bands(option.bands),
-        "parameters": _parameters(option.parameters, target),
+        "parameters": _parameters(shared_parameters(option.parameters), target),
     }

@@ -1,5 +1,6 @@
 """A laser that draws on a vat, by Jacobs' working curve: cure depth = Dp ln(E / Ec)."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,10 @@ class LaserModel(Model):
         self.drain_diameter = self.machine.drain_diameter
         # The peak exposure of a Gaussian beam is this times power over speed.
         self._peak = np.sqrt(2 / np.pi) / (self.machine.beam_diameter / 2)
+
+    @cached_property
+    def part_parameters(self) -> tuple[str, ...]:
+        return () if self.machine.template else super().part_parameters  # a template gets one scan for a layer
 
     @property
     def smallest_body(self) -> float:

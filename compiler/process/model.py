@@ -1,9 +1,9 @@
 """What a process model must answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -13,8 +13,9 @@ from ..geometry.core.arrays import Flags, Floats, Ints
 from ..geometry.core.mesh import Mesh
 from ..geometry.slicing.pixel_grid import Grid
 from ..ir.formula import Formula, Operation, Variable
-from ..ir.job import Part, Target
+from ..ir.job import Part, Region, Target
 from ..ir.machines import Response
+from ..ir.part_settings import IN_PART
 from ..ir.settings import Basis, Bounds
 
 # A number, or an array of them: a model is asked about many layers or many settings at once.
@@ -133,10 +134,30 @@ class Model(ABC):
         settings = target.machine.settings()
         self.steps = {name: each.step for name, each in settings.items() if each.kind == "parameter"}
         self.bounds: dict[str, Bounds] = {name: getattr(target.machine, name) for name in self.steps}
+        self._variants: dict[str, tuple[object, Self]] = {}
 
     def for_part(self, part: Part) -> Self:
         """The model under a part's own settings."""
-        return type(self)(self.target.for_part(part), self.thicknesses) if part.settings else self
+        return self._under(part)
+
+    def for_regions(self, regions: Iterable[Region]) -> Self:
+        """A part's model where these regions of it overlap."""
+        return reduce(type(self)._under, regions, self)
+
+    def _under(self, owner: Part | Region) -> Self:
+        if not owner.settings:
+            return self
+        # By identity, since settings may hold a field that is slow to compare.
+        settings, model = self._variants.get(owner.name, (None, self))
+        if settings is not owner.settings:
+            model = type(self)(self.target.for_part(owner), self.thicknesses)
+            self._variants[owner.name] = owner.settings, model
+        return model
+
+    @cached_property
+    def part_parameters(self) -> tuple[str, ...]:
+        """Those that the planner may choose for each part."""
+        return tuple(name for name in self.bounds if name in IN_PART)
 
     @cached_property
     def resolution(self) -> Resolution:

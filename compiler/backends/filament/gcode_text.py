@@ -8,6 +8,7 @@ import numpy as np
 from ...compiled.kernels import lean_kernel
 from ...geometry.core.arrays import Bytes, Floats, Ints
 from ...ir.extrusion import ExtrusionMachine
+from ...ir.job import Part
 from ...toolpaths.filament.moves import ACCELERATION, ARC, FED, GOES_ON, ROLE, SPEED, X, Y, Z
 
 _LONGEST_LINE = 96
@@ -24,10 +25,10 @@ Announcer = tuple[int, Callable[[float], str]]
 class Formatter:
     """Writes only the words that change. Each object's stretch restates them all, in case the last was cancelled."""
 
-    def __init__(self, announcers: Sequence[Announcer], machine: ExtrusionMachine) -> None:
+    def __init__(self, announcers: Sequence[Announcer], machine: ExtrusionMachine, parts: Sequence[Part]) -> None:
         # Klipper and Bambu Lab have one acceleration for all moves. The others have one more for travel, set once.
         self._has_one_rate, self._origin = machine.dialect in ("klipper", "bambu"), np.round(machine.bed_origin, 3)
-        if any(
+        if any(key.endswith("acceleration") for part in parts for key, _ in part.settings) or any(
             getattr(machine, key) for key in machine.settings() if key.endswith("_acceleration") and key[:3] != "max"
         ):
             announcers = [*announcers, (ACCELERATION, lambda rate: f"M204 {'PS'[self._has_one_rate]}{rate:.0f}\n")]

@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from ...diagnostics import Code, Report, SffError, fail
 from ...geometry.thumbnail import render_thumbnail
 from ...ir.extrusion import ExtrusionMachine
+from ...ir.job import Part
 from ...process.extrusion import ExtrusionModel
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
@@ -53,7 +54,7 @@ def gcode_pieces(slices: Slices, layer_map: LayerMap, report: Report) -> Iterato
     report.drop_forecasts(build.plan.target.name)  # the beads themselves have been checked
     objects, volume = _objects(slices, trace, machine.bed_origin), trace.filament * machine.filament_area
     seconds = shown_seconds(machine, trace)
-    layers = _layers(trace, machine, objects, seconds, layer_map)
+    layers = _layers(trace, machine, build.plan.target.parts, objects, seconds, layer_map)
     values = {
         **{"version": VERSION, "machine": machine, "material": filament, "one_line": one_line},
         **{"firmware": machine.firmware, "objects": objects, "layers": layers, "layer_count": trace.count},
@@ -87,7 +88,12 @@ def gcode_pieces(slices: Slices, layer_map: LayerMap, report: Report) -> Iterato
 
 
 def _layers(
-    trace: Trace, machine: ExtrusionMachine, objects: list[dict[str, Any]], seconds: float, layer_map: LayerMap
+    trace: Trace,
+    machine: ExtrusionMachine,
+    parts: Sequence[Part],
+    objects: list[dict[str, Any]],
+    seconds: float,
+    layer_map: LayerMap,
 ) -> Iterator[dict[str, Any]]:
     announcers: list[Announcer] = [
         (ROLE, lambda role: f";TYPE:{Role(int(role)).label}\n"),
@@ -98,7 +104,7 @@ def _layers(
         announcers = [*bambu_dialect.ANNOUNCERS]
     if machine.inputs > 1:
         announcers.append((MIX, partial(_mix_lines, machine)))
-    formatter, elapsed = Formatter(announcers, machine), trace.code.start.seconds
+    formatter, elapsed = Formatter(announcers, machine, parts), trace.code.start.seconds
     for index, (layer, before, after) in enumerate(
         zip(trace.layers(), trace.code.before_layers, trace.code.after_rises)
     ):

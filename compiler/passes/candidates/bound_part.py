@@ -17,6 +17,7 @@ from ...ir.job import FaceSet, Part, Requirement, Target
 from ...ir.shapes import AllFaces
 from ...process.model import Model, SupportRules
 from ..faces.bind import bind
+from ..fields.regions import Share, shares_of
 from ..solids.specks import without_specks
 from .error_terms import ErrorTerms, error_terms_of
 from .face_sizes import FaceSizes, face_sizes_of
@@ -89,6 +90,10 @@ class BoundPart:
     @property
     def is_pinned(self) -> bool:
         return len(self.part.orientation.directions) == 1
+
+    @cached_property
+    def region_shares(self) -> list[Share]:
+        return shares_of(self.part, self.solid, self.target)
 
     @cached_property
     def face_sizes(self) -> FaceSizes:

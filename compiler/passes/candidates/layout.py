@@ -15,7 +15,9 @@ import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, Ints, sum_by
 from ...geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
+from ...ir.parameters import parameters_for, parts_with_own, shared_parameters
 from ...process.model import Amount, Model, Parameters, Work
+from .part_time import extra_seconds
 from .posed_part import Pose
 from .section_profile import SectionProfile
 from .shelf_packing import Spot, estimate_plates
@@ -44,7 +46,7 @@ class Layout:
         self.grid = math.gcd(*units) * _UNIT
         self.steps = np.array(units) // math.gcd(*units)
         self.lift_layers = math.ceil(max(pose.lift for pose in poses) / model.thicknesses[-1] - 1e-9)
-        if all(pose.on_plate for pose in poses) or (self.lift_layers and not under):
+        if not any(pose.lift for pose in poses) or (self.lift_layers and not under):
             under = None  # a part has come or gone that needs lifting
         self.under = tuple([model.thicknesses[-1]] * self.lift_layers if under is None else under)
         self.lift_layers, self.lift = len(self.under), round(math.fsum(self.under), 6)
@@ -55,6 +57,8 @@ class Layout:
 
         error_terms = [pose.bound.error_terms for pose in poses]
         self._offsets = np.cumsum([0, *(len(each.face) for each in error_terms)])
+        self.owner = np.repeat(np.arange(len(poses)), np.diff(self._offsets))  # each row's pose
+        self._part_work: dict[tuple[Pose, bytes], dict[float, Work]] = {}
         opens = np.concatenate([each.opens_group for each in error_terms])
         self.group_starts, self.group = np.flatnonzero(opens), np.cumsum(opens) - 1
         self.base = np.concatenate([pose.terms.base for pose in poses])
@@ -70,11 +74,11 @@ class Layout:
 
     def lift_of(self, pose: Pose) -> float:
         """How far above the plate a part starts."""
-        return 0.0 if pose.on_plate else self.lift
+        return self.lift if pose.lift else 0.0
 
     def top(self, pose: Pose) -> float:
         """The height of a part's top above the underside of the lifted parts."""
-        return pose.height - self.lift * pose.on_plate
+        return pose.height - self.lift * (not pose.lift)
 
     def with_supports(self, supported: Floats) -> "Layout":
         """The same layout with other support marks on its rows."""
@@ -133,7 +137,7 @@ class Layout:
         """(5, n): the Work of each layer on one plate."""
         counts = Counter(spot.pose for spot in spots)
         amounts = [
-            count * profile.at(bottoms + self.lift * pose.on_plate, thickness)
+            count * profile.at(bottoms + self.lift * (not pose.lift), thickness)
             for pose, count in counts.items()
             for profile in (pose.profile, supports.get(pose))
             if profile
@@ -201,7 +205,30 @@ class Layout:
         start = len(self.plates) * model.start_seconds(self.all_thicknesses(stack), parameters)
         if self.origin:
             start = start + self.work_seconds(self.origin, self._first_work, parameters)
+        for pose in self.with_own(parameters):
+            start = start + pose.bound.part.copies * self.extra_seconds(pose, stack, parameters)
         return start + sum(self.work_seconds(t, work, parameters) for t, work in zip(model.thicknesses, totals))
+
+    def with_own(self, parameters: Parameters) -> list[Pose]:
+        """The parts that are not built just as the target is."""
+        names = parts_with_own(parameters)
+        return [pose for pose in self.poses if (part := pose.bound.part).settings or part.regions or part.name in names]
+
+    def extra_seconds(self, pose: Pose, stack: Ints, parameters: Parameters) -> Amount:
+        """What one copy's own settings and parameters add."""
+        return extra_seconds(pose.bound, self.model, self.part_work(pose, stack), parameters)
+
+    def part_work(self, pose: Pose, stack: Ints) -> dict[float, Work]:
+        """By thickness: what one copy and its supports hold. The layers themselves belong to the plate."""
+        if (key := (pose, stack.tobytes())) not in self._part_work:
+            every = self.all_thicknesses(stack)
+            supports = {pose: pose.support_profile} if pose.bound.target.supports else {}
+            amounts = self.plate_work([Spot(pose, 0, 0)], np.cumsum(every) - every - self.lift, every, supports)[1:4]
+            self._part_work[key] = {
+                thickness: Work(0.0, *amounts[:, every == thickness].sum(axis=1))
+                for thickness in np.unique(every).tolist()
+            }
+        return self._part_work[key]
 
     def stairs(self, stack: Ints, less: Floats | None = None) -> Floats:
         """Each row's error from steps: its worst over the layers that it spans. `less` comes off each row's slopes."""
@@ -234,7 +261,7 @@ class Layout:
     def moves(self, stack: Ints, z: Floats) -> Floats:
         """From each height to the nearest layer boundary. A tie goes up, since layers are cut just under the middle."""
         boundaries = np.r_[[0.0] * bool(self.origin), self.origin + self.boundaries(stack) * self.grid]
-        if self.lift and any(pose.on_plate for pose in self.poses):
+        if self.lift and not all(pose.lift for pose in self.poses):
             boundaries = np.arange(len(boundaries) + self.lift_layers) * self.grid
         above = np.clip(np.searchsorted(boundaries, z), 1, len(boundaries) - 1)
         up, down = boundaries[above] - z, boundaries[above - 1] - z
@@ -251,8 +278,20 @@ class Layout:
         row, z, gain = self.landings
         return sum_by(row, gain * self.misses(stack, z), len(self.base))
 
-    def process_errors(self, parameters: Parameters) -> Floats:
-        return self.model.errors(parameters, self.response, self.faces)
+    def process_errors(self, parameters: Parameters, rows: Ints | None = None) -> Floats:
+        """(..., rows), each under its own part's parameters."""
+        rows = np.arange(len(self.response)) if rows is None else rows
+        errors = self.errors_under(shared_parameters(parameters), rows)
+        if own := self.with_own(parameters):
+            for index in np.unique(self.owner[rows[self.response[rows] >= 0]]).tolist():
+                if (pose := self.poses[index]) in own:
+                    values, its = parameters_for(pose.bound.part, parameters), self.owner[rows] == index
+                    errors[..., its] = self.errors_under(values, rows[its])
+        return errors
+
+    def errors_under(self, parameters: Parameters, rows: Ints) -> Floats:
+        faces = {name: sizes[rows] for name, sizes in self.faces.items()}
+        return self.model.errors(parameters, self.response[rows], faces)
 
     def floor(self, parameters: Parameters) -> Floats:
         """(..., rows): what no choice of layers changes."""

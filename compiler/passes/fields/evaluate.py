@@ -8,6 +8,7 @@ import numpy as np
 
 from ...diagnostics import Report, SffError
 from ...geometry.core.arrays import Flags, Floats, lengths
+from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import Solid
 from ...geometry.read_field import read_samples
 from ...geometry.spatial.bvh import Bvh
@@ -37,6 +38,10 @@ def radius_of(half: Floats) -> float:
     return float(lengths((2 * OCTANTS - 1) @ half).max()) * (1 + 1e-9)
 
 
+def mesh_of(step: ir.Inside, part: Part) -> Mesh:
+    return build_solids([Part(part.name, step.span, step.shape, repair=part.repair)], Report())[part.name].mesh
+
+
 class Fields:
     def __init__(self, formulas: Sequence[ir.Formula], part: Part, solid: Solid) -> None:
         self._formulas, self._steps = formulas, ir.steps(formulas)
@@ -60,8 +65,7 @@ class Fields:
                     bind(replace(part, faces=(FaceSet(step.faces, step.name),)), solid, ())  # which refuses it
                 self.surfaces[step] = Bvh(solid.mesh.vertices[solid.mesh.triangles[chosen]])
             case ir.Inside():
-                region = Part(part.name, step.span, step.shape, repair=part.repair)
-                mesh = build_solids([region], Report())[part.name].mesh
+                mesh = mesh_of(step, part)
                 self._shapes[step] = Bvh(mesh.vertices[mesh.triangles])
             case ir.Sampled():
                 try:

@@ -1,6 +1,7 @@
 """Each requirement's predicted value, with its terms, its basis and its verdict."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...geometry.core.arrays import Floats, Ints
 from ...ir.dimensions import ANGLE, LENGTH, NUMBER
 from ...ir.job import Requirement
 from ...ir.machines import FACE_VARIABLES, Response
+from ...ir.parameters import parameters_for
 from ...ir.plan import Prediction, Verdict
 from ...ir.settings import Basis, Bounds
 from ..candidates.bound_part import BoundPart
@@ -33,6 +35,7 @@ class Term(NamedTuple):
 
 
 def predictions_of(bound: BoundPart, objective: Objective, candidate: Candidate) -> tuple[Prediction, ...]:
+    candidate = replace(candidate, parameters=parameters_for(bound.part, candidate.parameters))
     layout, terms = candidate.layout, _terms(candidate)
     amounts, bases = (np.array(column) for column in zip(*terms.values()))
     values, limits = amounts.sum(axis=0), objective.limit[layout.group] * _ROUNDING
@@ -119,7 +122,8 @@ def _terms(candidate: Candidate) -> dict[str, Term]:
 
 def _forced(candidate: Candidate, rows: Ints, room: Floats) -> dict[str, float]:
     """The profile's values of the settings that had to move, for stand-ins to fit the room that other terms leave."""
-    layout, model = candidate.layout, candidate.layout.model
+    layout = candidate.layout
+    model = layout.model.for_part(layout.poses[layout.owner[rows[0]]].bound.part)
     at_usual = layout.process_errors({**candidate.parameters, **model.usual})
     over = rows[(at_usual[rows] > room[rows]) & model.is_stand_in[layout.response[rows]]]
     named = model.parameters_in(layout.response[over])

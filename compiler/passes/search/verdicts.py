@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from ...diagnostics import Code, Diagnostic, Finding, listing
 from ...ir.dimensions import LENGTH
 from ...ir.job import Target
+from ...ir.parameters import differing, parameters_for
 from ...ir.plan import PartPlan, Prediction, SizeOutcome
 
 
@@ -19,10 +20,11 @@ def verdict_diagnostics(part: PartPlan, target: Target, parameters: Mapping[str,
             yield _too_fine(prediction, prediction.size, name, target)
         for setting, usual in prediction.forced.items():
             show = target.machine.settings()[setting].dimension.show
-            chosen = show(parameters[setting])
+            chosen = show(parameters_for(part.part, parameters)[setting])
+            whose = f" for `{name}`" * (setting in differing(part.part, parameters))
             yield Diagnostic(
                 Code.SETTING_MOVED,
-                f"`{setting}` is {chosen} on target `{target.name}`, not the profile's {show(usual)}",
+                f"`{setting}` is {chosen}{whose} on target `{target.name}`, not the profile's {show(usual)}",
                 prediction.requirement.span,
                 "by a stand-in's estimate, nothing else meets this limit",
                 f"set `{setting}` in the target to keep it, or give it a `range` to allow the move",

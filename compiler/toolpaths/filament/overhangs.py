@@ -1,5 +1,6 @@
 """Cuts back the ends of thin walls that have air under them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ...geometry.core.arrays import Flags, Floats, sum_by
 from .sections import Stack
 from .strokes import OPENS, RING, divided, joined, reopened, stroke_lengths
-from .walls import Walls, walls_of
+from .walls import Counts, Walls, walls_of
 
 _ON_AIR = 1.27  # in bead widths: a bead this far from the middle of those below does not touch them
 
@@ -35,20 +36,20 @@ def _stretches(strokes: Floats, loose: Flags) -> Stretches:
 class OverhangingWalls:
     """The walls of consecutive layers, asked for upward. The first spreads out by `squash` as it is laid."""
 
-    def __init__(self, stack: Stack, count: int, squash: float) -> None:
-        self._stack, self._count, self._ledge = stack, count, _ON_AIR * stack.width
+    def __init__(self, stack: Stack, counts: Callable[[int], Counts], squash: float) -> None:
+        self._stack, self._counts, self._ledge = stack, counts, _ON_AIR * stack.width
         self._squash = squash
         self._kept: dict[int, Walls] = {}
 
     def walls(self, layer: int) -> Walls:
         """A layer's walls, without the short ends of single beads that stick out into the air and would only curl."""
-        strokes, thin = self._whole(layer)
+        strokes = (whole := self._whole(layer)).strokes
         rings, width = np.count_nonzero(strokes[:, RING]), self._stack.width
         if not (layer and rings < len(strokes) and self._loose(layer, strokes[rings:]).any()):
-            return Walls(strokes.copy(), thin)
+            return whole._replace(strokes=strokes.copy())
         pieces = divided(strokes[rings:], width / 4)[0]
         length, dangles = _stretches(pieces, self._loose(layer, pieces))
-        return Walls(joined([strokes[:rings], reopened(pieces[~(dangles & (length <= width))])]), thin)
+        return whole._replace(strokes=joined([strokes[:rings], reopened(pieces[~(dangles & (length <= width))])]))
 
     def _whole(self, layer: int) -> Walls:
         if layer not in self._kept:
@@ -60,7 +61,7 @@ class OverhangingWalls:
                 return stack.raster.at(stack[layer - 1].depths, points) + self._squash * (layer == 1)
 
             self._kept = {each: walls for each, walls in self._kept.items() if abs(each - layer) == 1}
-            self._kept[layer] = walls_of(stack[layer].outline, stack.bead(layer), self._count, below)
+            self._kept[layer] = walls_of(stack[layer].outline, stack.bead(layer), self._counts(layer), below)
         return self._kept[layer]
 
     def _loose(self, layer: int, strokes: Floats) -> Flags:

@@ -48,7 +48,7 @@ class PlatePaths:
     def __init__(self, build: Build, plate: Plate, layer_map: LayerMap) -> None:
         assert isinstance(build.model, ExtrusionModel)
         self._build, self._plate, self._layer_map, self._machine = build, plate, layer_map, build.model.machine
-        self._mover = Mover(build.model, build.plan.parameters)
+        self._mover = Mover(build.model, build.plan.parameters, self._machine)
         bodies: dict[object, PartPaths] = {}
         self.copies: list[tuple[PartPaths, Floats]] = []
         for each in plate.placements:
@@ -56,6 +56,7 @@ class PlatePaths:
             body = bodies[key] = bodies.get(key) or PartPaths(build, plate, each, layer_map)
             self.copies.append((body, np.subtract(each.shift, body.placement.shift)[:2]))
         self._bodies = list(bodies.values())
+        self._movers = {body: Mover(body.model, body.parameters, self._machine) for body in self._bodies}
 
     def layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
         """Each layer's moves, starting from `position`, where the start code leaves the head."""
@@ -75,9 +76,11 @@ class PlatePaths:
             for each in slight:
                 thin.setdefault(each[0].part.name, each)
             tables, stretches, count = [self._mover.rise(position, top)], [], 1
-            for owner, strokes, shift in self._visits(layer, dict(zip(self._bodies, found)), tables):
-                strokes = ordered(strokes, tables[-1][-1, :2] - shift, width)
-                if len(moves := self._mover.stretch(strokes, shift, tables[-1][-1], layer, top, thickness)):
+            for owner, own, shift in self._visits(layer, dict(zip(self._bodies, found)), tables):
+                body = None if owner == SHARED else self.copies[owner][0]
+                mover, start = self._movers[body] if body else self._mover, tables[-1][-1]
+                strokes = ordered(own.strokes, start[:2] - shift, body.stack.width if body else width)
+                if len(moves := mover.stretch(strokes, shift, start, layer, top, thickness, own.pace)):
                     tables.append(moves)
                     stretches.append((owner, count, count := count + len(moves)))
             moves = np.concatenate(tables)
@@ -89,16 +92,17 @@ class PlatePaths:
 
     def _visits(
         self, layer: int, found: dict[PartPaths, PartLayer], laid: list[Floats]
-    ) -> Iterator[tuple[int, Floats, Floats]]:
+    ) -> Iterator[tuple[int, PartLayer, Floats]]:
         """Each copy's index, strokes and shift, always taking next the copy nearest to the end of what is `laid`."""
         if layer == 0:
-            yield SHARED, adhesion_of(self.copies, self._machine), np.zeros(2)
+            bead = self._bodies[0].stack.bead(0, self._build.plan.parameters["bead_width"])
+            yield SHARED, PartLayer(adhesion_of(self.copies, self._machine, bead), None), np.zeros(2)
         centres = {body: each.centre for body, each in found.items() if len(each.strokes)}
         places = np.array([centres.get(body, np.inf) + shift for body, shift in self.copies])
         for _ in range(int(np.isfinite(places[:, 0]).sum())):
             index = int(lengths(places - laid[-1][-1, :2]).argmin())
             places[index], (body, shift) = np.inf, self.copies[index]
-            yield index, found[body].strokes, shift
+            yield index, found[body], shift
 
     def _thin_warning(self, body: PartPaths, layer: int, place: Floats, count: int) -> Diagnostic:
         x, y = place

@@ -19,10 +19,9 @@ _BRIM_GAP = 0.05  # so that it breaks off
 _ROUND = 48  # sides of a circle
 
 
-def adhesion_of(copies: Sequence[tuple[PartPaths, Floats]], machine: ExtrusionMachine) -> Floats:
+def adhesion_of(copies: Sequence[tuple[PartPaths, Floats]], machine: ExtrusionMachine, bead: Bead) -> Floats:
     """The brims and the skirt, for (part, shift) copies. What would leave the bed or touch another part is left out."""
-    bead = copies[0][0].stack.bead(0)
-    feet = {body: _foot(body, machine) for body, _ in copies}
+    feet = {body: _foot(body) for body, _ in copies}
     taken = _union([feet[body][0].translate(shift) for body, shift in copies])
     brims, reach = [], [taken]
     for ring in range(round(max(width for _, _, width in feet.values()) / bead.spacing)):
@@ -40,9 +39,9 @@ def adhesion_of(copies: Sequence[tuple[PartPaths, Floats]], machine: ExtrusionMa
     )
 
 
-def _foot(body: PartPaths, machine: ExtrusionMachine) -> tuple[CrossSection, CrossSection, float]:
+def _foot(body: PartPaths) -> tuple[CrossSection, CrossSection, float]:
     """A part's first layer with its supports; the part's alone, with holes filled; and the width of its brim."""
-    stack = body.stack
+    stack, machine = body.stack, body.model.machine
     own = stack[0].outline.region
     whole = body.columns[0].whole
     supports = stack.raster.loops(body.supports.region(0, whole)).listed() if whole else []

@@ -16,6 +16,7 @@ from ...geometry.spatial.distance_transform import DistanceTransform
 from ...ir.formula import Distance
 from ...ir.jet import JetMachine
 from ...ir.job import Part
+from ...ir.machines import Machine
 from ...ir.plan import Placement
 from ...passes.candidates.slice_heights import compensated
 from ...passes.fields.fractions import Blend
@@ -52,6 +53,7 @@ class VoxelPart:
         build, target, linear = slices.build, slices.build.plan.target, np.array(placement.rotation)
         mesh = build.bodies[part.name].transformed(linear, np.array([0, 0, placement.shift[2]]))
         self.sections = Sections(mesh, slices.tops - slices.thicknesses / 2 - CUT_NUDGE)
+        self.machine = build.model_for(part.name).target.machine
         self.blend = Blend(part, build.solids[part.name]) if part.composition else None
         inputs, materials = [each.name for each in loaded(target)], materials_of(target)
         names = self.blend.names if self.blend else (target.material.name,)
@@ -113,15 +115,15 @@ class Voxels:
             slab, pieces = range(start, start + depth), []
             cuts = {body: body.sections.cut(slab) for body in dict(self._copies)}
             for body, shift in self._copies:
-                spans = [self._spans(segments, layer, shift) for layer, segments in zip(slab, cuts[body])]
+                spans = [self._spans(segments, layer, shift, body.machine) for layer, segments in zip(slab, cuts[body])]
                 if any(map(len, spans)):
                     pieces.append(self._piece(body, shift, spans, start))
             yield slab, pieces
 
-    def _spans(self, segments: Floats, layer: int, shift: Floats) -> Ints:
+    def _spans(self, segments: Floats, layer: int, shift: Floats, machine: Machine) -> Ints:
         origin, pitch = self.lattice.origin[:2], self.lattice.pitch[:2]
         try:
-            segments = compensated(segments, layer, self.machine)
+            segments = compensated(segments, layer, machine)
         except OpenSection as gap:
             raise self._slices.open_section(layer, gap.x + shift[0], gap.y + shift[1]) from None
         try:

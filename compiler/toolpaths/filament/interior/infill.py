@@ -29,6 +29,7 @@ from ..strokes import (
     strokes_of,
     without_stubs,
 )
+from ..walls import Walls
 from .bridges import ANCHOR, bridge_regions
 from .infill_patterns import IS_LINE, Lines, filled, sparse_infill
 from .infill_zones import zones_of
@@ -99,10 +100,22 @@ class Interior:
                 inside = np.minimum(inside, -raster.grown(raster.of(small), 2 * bead.spacing))
         return inside
 
-    def strokes(self, layer: int, bead: Bead, regions: Sparse, cleared: DepthMap | None) -> Floats:
+    def strokes(self, layer: int, bead: Bead, regions: Sparse, cleared: DepthMap | None, walls: Walls) -> Floats:
         """`cleared` is what walls gave up to bridges."""
-        raster, own, below = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths
-        left, found = raster.grown(own, -bead.depth(self.walls)), []
+        left = self.stack.raster.grown(self.stack[layer].depths, -bead.depth(walls.whole))
+        return self.strokes_within(left, layer, bead, regions, cleared, lambda sparse: [(self, sparse)])
+
+    def strokes_within(
+        self,
+        left: DepthMap,
+        layer: int,
+        bead: Bead,
+        regions: Sparse,
+        cleared: DepthMap | None,
+        split: Callable[[DepthMap], list[tuple["Interior", DepthMap]]],
+    ) -> Floats:
+        """Fills what the walls have `left`. `split` shares out the sparse region among those that fill it."""
+        raster, own, below, found = self.stack.raster, self.stack[layer].depths, self.stack[layer - 1].depths, []
         left = left if cleared is None else np.maximum(left, cleared)
         for direction, region in bridge_regions(raster, left, regions.own, own, below, bead) if layer else []:
             # Its anchors stay short where they would show in a top.
@@ -112,11 +125,11 @@ class Interior:
             found.append(self._with_roles(layer, rows, bead, regions.below, below))
             left = np.minimum(left, -region)
         found = [without_stubs(joined([*found, self._skin(layer, bead, left, regions)]), bead.width)]
-        if regions.own is not None and self.density > 0:
-            sparse = np.minimum(left, regions.own)
-            found.append(self._infill(layer, bead, sparse))
-            if regions.above is not None and (self.field or self.density < 1 / _CLOSE_LINES):
-                found.append(self._rim(sparse, regions.above, bead))
+        for filler, sparse in [] if regions.own is None else split(np.minimum(left, regions.own)):
+            if filler.density > 0:
+                found.append(filler._infill(layer, bead, sparse))
+                if regions.above is not None and (filler.field or filler.density < 1 / _CLOSE_LINES):
+                    found.append(filler._rim(sparse, regions.above, bead))
         return joined(found)
 
     def _rim(self, sparse: DepthMap, above: DepthMap, bead: Bead) -> Floats:

@@ -1,13 +1,14 @@
 """Turns ordered strokes into the head's moves, with travel, retraction, speeds, the flow limit and cooling."""
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ....compiled.kernels import lean_kernel
 from ....geometry.core.arrays import Floats, Ints, lengths
+from ....ir.extrusion import ExtrusionMachine
 from ....process.extrusion import ExtrusionModel
 from ....process.kinematics import Limits, durations
 from ..moves import ACCELERATION, COLUMNS, FAN, FED, MIX, ROLE, SPEED, WIDTH, X, Y, Z
@@ -41,6 +42,9 @@ _BRIDGE = int(Role.BRIDGE_INFILL)
 _SLOW_LAYER = 6  # times the least layer time: from here the fan is at its lowest
 _COOLING_ROUNDS = 4
 
+# For a copy's shift and strokes, where speeds differ from place to place: those strokes cut up, and the speed of each.
+Pace: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
 
 class _Laying(NamedTuple):
     top: float
@@ -63,20 +67,27 @@ class _Laying(NamedTuple):
     y: float
 
 
+def speeds_by_role(machine: ExtrusionMachine, parameters: Mapping[str, float]) -> Floats:
+    speeds = np.full(len(Role), float(parameters["wall_speed"]))
+    speeds[[Role.EXTERNAL_PERIMETER, Role.OVERHANG_PERIMETER]] = parameters["outer_wall_speed"]
+    speeds[[Role.INTERNAL_INFILL, Role.SOLID_INFILL]] = parameters["infill_speed"]
+    speeds[[Role.TOP_SOLID_INFILL, Role.BRIDGE_INFILL]] = machine.top_speed, machine.bridge_speed
+    return speeds
+
+
 class Mover:
     """Makes moves for one stretch (a copy's share of a layer) at a time.
 
     Between stretches the filament is retracted and the nozzle lifted, so that any object may be cancelled.
     """
 
-    def __init__(self, model: ExtrusionModel, parameters: Mapping[str, float]) -> None:
+    def __init__(self, model: ExtrusionModel, parameters: Mapping[str, float], plate: ExtrusionMachine) -> None:
+        """`model` and `parameters` may be a part's. Travel keeps the acceleration of the `plate`."""
         self._machine, self._filament = machine, _ = model.machine, model.filament
         self.limits = Limits(machine.max_speed, machine.max_acceleration, machine.jerk)
-        self._speeds = np.full(len(Role), parameters["wall_speed"])
-        self._speeds[[Role.EXTERNAL_PERIMETER, Role.OVERHANG_PERIMETER]] = parameters["outer_wall_speed"]
-        self._speeds[[Role.INTERNAL_INFILL, Role.SOLID_INFILL]] = parameters["infill_speed"]
-        self._speeds[[Role.TOP_SOLID_INFILL, Role.BRIDGE_INFILL]] = machine.top_speed, machine.bridge_speed
+        self._speeds = speeds_by_role(machine, parameters)
         self._rates = np.array([machine.acceleration_of(_FEATURES.get(role, "any")) for role in Role])
+        self._rates[Role.NONE] = plate.acceleration_of("travel")
         if machine.bridge_acceleration is None:
             self._rates[Role.OVERHANG_PERIMETER] = self._rates[Role.EXTERNAL_PERIMETER]
         self._excluded = ExcludedAreas(machine) if machine.excluded_areas else None
@@ -95,7 +106,14 @@ class Mover:
         return move
 
     def stretch(
-        self, strokes: Floats, shift: Floats, start: Floats, layer: int, top: float, thickness: float
+        self,
+        strokes: Floats,
+        shift: Floats,
+        start: Floats,
+        layer: int,
+        top: float,
+        thickness: float,
+        pace: Pace | None = None,
     ) -> Floats:
         """The moves for ordered strokes, which it uses up. The head comes from `start`."""
         if not len(strokes):
@@ -113,9 +131,10 @@ class Mover:
         )
         strokes[:, :4] += np.tile(shift, 2)
         strokes = simplified(strokes, machine.path_tolerance)
+        strokes, speeds = pace(shift, strokes) if pace else (strokes, self._speeds[strokes[:, STROKE_ROLE].astype(int)])
         moves: Floats = np.empty((len(strokes) + _MOST_LINKS * (np.count_nonzero(strokes[:, OPENS]) + 1), COLUMNS))
         way = np.empty((2 * len(strokes) + 1, 2))
-        moves = moves[: _moves(strokes, *outer_walls(strokes), self._speeds, _Laying(*map(float, laying)), way, moves)]
+        moves = moves[: _moves(strokes, *outer_walls(strokes), speeds, _Laying(*map(float, laying)), way, moves)]
         # A detour outside a part at the bed's edge could pass that edge.
         links = np.flatnonzero(moves[:, ROLE] == 0)
         moves[links, :2] = moves[links, :2].clip(0, machine.build_volume[:2])
@@ -234,7 +253,7 @@ def _moves(
                 count = _add(moves, count, x0, y0, top, laying.retraction, laying.refeed)
         role, hang, spacing = int(strokes[row, STROKE_ROLE]), strokes[row, HANG], strokes[row, SPACING]
         slowing = min(max(2 * hang - 0.5, 0.0), 1.0) * (role != _BRIDGE)
-        speed = speeds[role] - slowing * max(speeds[role] - laying.overhang_speed, 0.0)
+        speed = speeds[row] - slowing * max(speeds[row] - laying.overhang_speed, 0.0)
         speed = min(min(speed, laying.fastest), laying.most_cover / spacing)
         _add(moves, count, x1, y1, top, max(np.rint(laying.feed * spacing * length * 1e5), 1.0) / 1e5, speed)
         moves[count, ROLE], moves[count, MIX] = role, strokes[row, STROKE_MIX]
