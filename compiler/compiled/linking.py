@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
+import numpy as np
 
 ENTRY, ENVIRONMENT = "sff_entry", "sff_environment"
 
@@ -33,7 +34,8 @@ def linked(code: MachineCode, name: str) -> Callable[..., Any]:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
     engine.finalize_object()
     environment = functions.Environment({})
-    environment.consts[:] = code.constants
+    # An unpickled dtype is a copy, and numpy's `ufunc.at` is ten times slower on arrays that lack its very own.
+    environment.consts[:] = [np.dtype(value.str) if isinstance(value, np.dtype) else value for value in code.constants]
     ctypes.c_void_p.from_address(engine.get_global_value_address(ENVIRONMENT)).value = id(environment)
     entry = engine.get_function_address(ENTRY)
     function: Callable[..., Any] = functions.make_function(sys.modules[__name__], name, "", entry, environment, engine)

@@ -36,6 +36,7 @@ table = np.arange(24.0).reshape(6, 4)
 for each in table, np.asfortranarray(table), table[::2, ::2].astype(np.int32)[::-1]:
     found = column(Pair(each, 0.5), 3)
     assert type(found) is Pair and list(found.table) == list(each[:3, 1] / 2) and found.scale == np.sin(0.5)
+assert found.table.dtype is np.dtype(float) or "numba" in sys.modules  # numpy has fast paths only for its own
 holders = sys.getrefcount(table), sys.getrefcount(Pair)
 for _ in range(100):
     column(Pair(table, 0.5), 3)
