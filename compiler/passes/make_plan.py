@@ -189,14 +189,15 @@ def _support_warnings(pose: Pose, thickness: float, plates: Sequence[Plate]) -> 
                 Code.SUPPORT_PLACEMENT, message, part.span, label, "`keep_clear` and `show` work on any machine"
             )
         return
-    if np.isfinite(limit := bound.rules.largest_leap) and (leap := pose.leap(thickness)).area > limit:
+    if np.isfinite(limit := bound.rules.largest_leap) and (leap := pose.leap(thickness)) > limit:
+        point = pose.leap_point(thickness)
         yield Diagnostic(
             Code.AREA_LEAP,
-            f"{leap.area:.0f} mm2 of `{part.name}` start on supports in one layer on target `{target.name}`",
+            f"{leap:.0f} mm2 of `{part.name}` start on supports in one layer on target `{target.name}`",
             part.span,
-            f"a level face at {_place(leap.point)} in the part; `max_area_leap` is {limit:g} mm2",
+            f"a level face at {_place(point)} in the part; `max_area_leap` is {limit:g} mm2",
             "tilt it or free its `orientation`, or stand a flat base on the plate with `supports = none`",
-            findings=(_located("area_leap", part.name, leap.point, plates, area_mm2=round(leap.area)),),
+            findings=(_located("area_leap", part.name, point, plates, area_mm2=round(leap)),),
         )
     if bound.blocker and (count := len(pose.pillars.withheld)):
         first = pose.to_part(pose.pillars.withheld[0])

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Flags, Floats, linear_map, sum_by
+from ...geometry.core.arrays import Flags, Floats, Ints, linear_map, sum_by
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import PLANE
 from ...geometry.core.ties import bins, first_least, steady_order
+from ...geometry.core.tolerances import FIT_SLACK
 from ...geometry.printability.minima_and_pools import Relief, relief_of
 from ...geometry.slicing.height_sums import corner_heights, spread
 from .bound_part import BoundPart
@@ -17,13 +17,6 @@ from .error_terms import level_cosines
 from .section_profile import SectionProfile, mesh_profile
 
 ON_PLATE = 0.02  # what starts this low is in the first layer
-
-
-class Leap(NamedTuple):
-    """The most area that starts in one layer, and a point of it in the part's frame."""
-
-    area: float
-    point: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +30,7 @@ class PoseFrame:
     size: Floats
     hollowed: Mesh | None = None  # in the part's frame; only the chosen pose of a hollow part has it
     on_plate: bool = False  # whether it stands there with no supports, on a target that has trees
-    _leaps: dict[float, Leap] = field(default_factory=dict, init=False)
+    _starts: dict[float, Floats] = field(default_factory=dict, init=False)  # area by half layers, for each thickness
 
     @property
     def mesh(self) -> Mesh:
@@ -124,16 +117,32 @@ class PoseFrame:
         level, z = self.level_faces
         return np.asarray((level & (z < ON_PLATE / 2))[self.bound.solid.face_of])
 
-    def leap(self, thickness: float) -> Leap:
-        """Wherever the layers' boundaries fall. What lies on the plate does not count."""
-        if thickness not in self._leaps:
-            mesh, step = self.mesh, thickness / 2
-            shadows = np.maximum(-(mesh.normals @ self.up), 0) * mesh.areas * (~self.base if self.on_plate else 1)
-            down = np.flatnonzero(shadows)
-            corners = self.corner_heights(mesh)[down]
-            halves = spread(corners, shadows[down][None], step, int(self.height / step) + 2)[0]
-            at = int(first_least(-(layers := halves[:-1] + halves[1:]), 0.01))
-            within = (corners[:, 0] <= (at + 2) * step) & (corners[:, 2] >= at * step)
-            point = mesh.centroids[down[first_least(-shadows[down] * within)]] if len(down) else mesh.centroids[0]
-            self._leaps[thickness] = Leap(round(float(layers.max()), 2), point)
-        return self._leaps[thickness]
+    def leap(self, thickness: float) -> float:
+        """The most area that starts in one layer, wherever the layers' boundaries fall."""
+        return round(float(self._starting_areas(thickness).max()), 2)
+
+    def leap_point(self, thickness: float) -> Floats:
+        """A point of that area, in the part's frame."""
+        down, shadows, corners = self._undersides()
+        bottom = first_least(-self._starting_areas(thickness), 0.01) * thickness / 2
+        within = (corners[:, 0] <= bottom + thickness) & (corners[:, 2] >= bottom)
+        return np.asarray(self.mesh.centroids[down[first_least(-shadows * within)] if len(down) else 0])
+
+    def _starting_areas(self, thickness: float) -> Floats:
+        """In each layer that begins at a multiple of half the thickness."""
+        thinnest = self.bound.target.machine.layers[0]
+        count = round(thickness / thinnest)
+        # Most thicknesses are multiples of the thinnest, and share one pass over the mesh.
+        fine, count = (thinnest, count) if abs(count * thinnest - thickness) < FIT_SLACK else (thickness, 1)
+        if fine not in self._starts:
+            _, shadows, corners = self._undersides()
+            self._starts[fine] = spread(corners, shadows[None], fine / 2, int(2 * self.height / fine) + 2)[0]
+        halves = np.add.reduceat(self._starts[fine], np.arange(0, len(self._starts[fine]), count))
+        return np.asarray(halves + np.r_[halves[1:], 0])
+
+    def _undersides(self) -> tuple[Ints, Floats, Floats]:
+        """The triangles that look down and are off the plate, their areas from below, and their corners' heights."""
+        mesh = self.mesh
+        shadows = np.maximum(-(mesh.normals @ self.up), 0) * mesh.areas * (~self.base if self.on_plate else 1)
+        down = np.flatnonzero(shadows)
+        return down, shadows[down], self.corner_heights(mesh).take(down, 0)

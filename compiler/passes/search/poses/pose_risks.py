@@ -68,7 +68,7 @@ def measured_risks(pose: Pose, thickness: float) -> Risks:
         return Risks(0.0, 0.0, 0.0, 0.0, _shown_overhang(pose), drain)
     borne, pillars = _BORNE * bound.rules.reach**2, pose.pillars
     shown = int(bound.shown[pose.contacts].sum()) + len(pillars.withheld)
-    leap = pose.leap(thickness).area if np.isfinite(bound.rules.largest_leap) else 0.0
+    leap = pose.leap(thickness) if np.isfinite(bound.rules.largest_leap) else 0.0
     mesh = bound.solid.mesh
     shallow = 0.0 if pose.on_plate else float(mesh.areas @ overhangs(mesh.normals @ pose.up, _SHALLOW))
     marks = borne * pose.marked / bound.area + float(_detail_facing_down(bound, ups)[0])
