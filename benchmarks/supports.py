@@ -109,7 +109,7 @@ def against_peer(part: Path, tilt: int, folder: Path, runs: int | None) -> bool:
     ours, theirs = hold_of(folder / "ours/t.sl1s"), hold_of(folder / f"{name}.sl1")
     narrowest, least_layer, contact = (one / other for one, other in zip(ours[:3], theirs[:3]))
     volume = (ours.volume - mesh.volume) / (theirs.volume - mesh.volume)
-    holds = narrowest >= LEAST_SECTION and contact >= LEAST_CONTACT and volume <= MOST_VOLUME
+    holds = min(narrowest, least_layer) >= LEAST_SECTION and contact >= LEAST_CONTACT and volume <= MOST_VOLUME
     print(
         f"{name:<32} narrowest {rounded_down(narrowest)}x (least layer {rounded_down(least_layer)}x)   "
         f"plate {rounded_down(contact)}x   volume {volume:.2f}x: {'met' if holds else 'MISSED'}   "

@@ -23,7 +23,7 @@ KINDS = ("island", "sealed", "cup", "thin_wall", "out_of_bounds", "stress", "swa
 
 _CURES = 128  # the grey from which a pixel is solid
 _SPECK = 4  # a piece with fewer solid pixels is no island
-_LEAST_SEALED, _LEAST_CUP = 1.0, 500.0  # mm3
+LEAST_SEALED, _LEAST_CUP = 1.0, 500.0  # mm3
 _WALL_STEP, _WALL_LENGTH = 0.5, 1.0  # walls are looked at every so many mm of height, and are at least so long
 _MOST_WALLS = 500  # followed at once
 _MOST_KEPT = 1000  # findings of a kind; the rest are only counted
@@ -171,7 +171,7 @@ class Checks:
         self._pockets, self._pocket_of = merged[going_on[: len(merged)]], (np.cumsum(going_on) - 1)[joined[count:]]
 
     def _end_pockets(self, kind: str, pockets: Floats, last: int) -> None:
-        if len(notable := pockets[pockets[:, 3] >= (_LEAST_CUP if kind == "cup" else _LEAST_SEALED)]):
+        if len(notable := pockets[pockets[:, 3] >= (_LEAST_CUP if kind == "cup" else LEAST_SEALED)]):
             self._found(kind, notable[:, 0], last, notable[:, 1:3], notable[:, 3])
 
     def _thin_stretches(self, lit: Ints, solid: Ints) -> Floats:

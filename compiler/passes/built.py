@@ -60,6 +60,7 @@ class BuiltPart:
     hollow: Hollow | None = None
     space: FreeSpace | None = None  # in which its supports were routed
     supports: Supports | None = None
+    largest_pocket: float = np.inf  # the mm3 that its layers seal in one place, as far as is known
     plugs: tuple[Mesh, ...] = ()  # of sealed pockets, in the pose's frame
     overloads: tuple[Overload, ...] = ()
 

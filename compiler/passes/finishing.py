@@ -120,7 +120,8 @@ def tie_islands(built: BuiltPlates) -> BuiltPlates:
         if not (part.supports and part.space):
             return part
         spots = [spot for plate in built.plates for spot in plate if spot.pose is part.pose]
-        return replace(part, supports=tie_down(part.space, part.supports, spots, built.thicknesses))
+        supports, largest_pocket = tie_down(part.space, part.supports, spots, built.thicknesses)
+        return replace(part, supports=supports, largest_pocket=largest_pocket)
 
     return replace(built, parts=tuple(map(tied, built.parts)))
 

@@ -15,6 +15,7 @@ from helpers.decode import Goo, read_cli, read_sheet
 from helpers.fuzzing.damaged_files import reseal
 from helpers.project import job, requirement
 from sff import pipeline
+from sff.backends.resin import mending
 from sff.backends.resin.goo import _decode_runs
 from sff.backends.resin.mending import fill_pockets
 from sff.passes.hollow import cavity
@@ -155,6 +156,12 @@ def test_a_cavity_whose_drains_are_shut_is_filled_and_would_fail_otherwise(proje
     monkeypatch.setattr(pipeline, "FINISHING", [step for step in pipeline.FINISHING if step is not fill_pockets])
     with pytest.raises(sff.SffError, match=r"E0604.*`p`.*is hollowed"):
         project.build(project.folder.joinpath("job.sff").read_text().removeprefix("sff 1\n"), cache=False)
+
+
+def test_a_cavity_that_drains_is_not_drawn_again_for_pockets(project, monkeypatch):
+    monkeypatch.setattr(mending, "_plugged", lambda *_: pytest.fail("drawn again"))
+    build(project, "box(12 mm, 12 mm, 12 mm)", f"{FLAT}; hollow = 2 mm", "layers = [0.1] mm")
+    assert verify(project.out)["files"][0]["checks"]["sealed"] == 0
 
 
 @pytest.mark.parametrize("hollow", ["", "hollow = 2 mm"])

@@ -17,6 +17,7 @@ from sff.geometry.modelling.struts import rings_of, struts
 from sff.geometry.polygons.polygons import Polygons
 from sff.geometry.slicing.section import Sections
 from sff.passes import finishing
+from sff.passes.solids.prepare import prepare
 from sff.passes.supports.free_space import FreeSpace
 from sff.passes.supports.routing import posts_under
 
@@ -102,6 +103,35 @@ def test_tips_grow_with_their_load_and_with_the_layers(project):
     assert light == pytest.approx(8**0.5 * 0.25**2, rel=0.02)
     assert tip(f"{THIN}; support_load = 18 mm2") > 1.4 * light
     assert tip("layers = [0.1] mm; support_load = 100 mm2") == pytest.approx(light * 1.1**2, rel=0.02)
+
+
+@pytest.mark.parametrize("shape", ["box(24 mm, 20 mm, 2 mm)", "rotate(box(24 mm, 20 mm, 14 mm), x, 30 deg)"])
+def test_every_layer_under_the_part_has_a_share_of_its_largest_section(project, shape):
+    areas = [
+        sum(found) for found in pieces(project, shape, THIN, *np.arange(0.99, 25, 0.25)[: 60 if "30" in shape else 22])
+    ]
+    assert min(areas[: np.argmax(areas)]) > 0.06 * max(areas)
+
+
+def test_tall_supports_in_a_cavity_are_stout_enough_without_a_remedy(project, monkeypatch):
+    monkeypatch.setattr(mending, "_ROUNDS", 0)
+    project.build(job("cylinder(11 mm, 56 mm)", f"{FLAT}; hollow = 2 mm", "layers = [0.1] mm", **SMALL))
+    assert loads(project)["sway"]["sway_mm"] < 0.5
+
+
+def test_a_face_that_is_buried_in_the_part_gets_no_post(project):
+    shape = "box(12 mm, 12 mm, 12 mm)"
+    (planner,) = pipeline.planners(
+        prepare(load_job(project.write(job(shape, FLAT, THIN, **SMALL))), Report()), Report(), lambda *_: None
+    )
+    (pose,) = planner.searches[0].extremes
+    tips = pose.pillars
+    # A fold in a scan looks down, though there is material under it.
+    vars(pose)["pillars"] = tips._replace(
+        tips=np.r_[[[6.0, 6, 11.9]], tips.tips], touched=np.r_[tips.touched[0], tips.touched], needed=tips.needed + 1
+    )
+    supports = finishing.build_supports(FreeSpace(pose, 5.0, 0.05))
+    assert len(supports.tips) == len(tips.tips) and supports.mesh.bounds[1, 2] < 0.5
 
 
 def test_the_raft_is_a_whole_pad_with_a_lip(project):

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks.findings import overload_text
-from ...checks.layer_checks import Checks, Limits
+from ...checks.layer_checks import LEAST_SEALED, Checks, Limits
 from ...checks.loads import MOST_STRESS, MOST_SWAY, Loads
 from ...diagnostics import Code, Diagnostic, SffError
 from ...geometry.core.arrays import Floats
 from ...geometry.core.mesh import Mesh
-from ...geometry.core.tolerances import CUT_NUDGE
+from ...geometry.core.tolerances import CUT_NUDGE, TIE
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.section import Sections, encloses
 from ...passes.built import BuiltPart, BuiltPlates, Overload
@@ -98,6 +98,8 @@ def _stronger(space: FreeSpace, loads: Loads, tops: Floats, attempt: int) -> Fre
         return replace(thicker, tip_scale=space.tip_scale * _THICKER, stays=anchors)
     point = np.array([loads.sway.x, loads.sway.y, tops[loads.sway.layer] - _LAYER / 2])
     near = space.obstacle.within(point[None], _ON_PART)[0] or encloses(space.pose.mesh, space.pose.to_part(point))
+    if not near and encloses(space.pose.bound.solid.mesh, space.pose.to_part(point)):
+        return thicker  # props cannot reach into a cavity
     stays = stays_up_to(space, space.pose.height, _STAY_SPACING * _CLOSER ** (attempt // 2)) if near else space.stays
     return replace(thicker if space.is_propped else space, is_propped=True, stays=stays)
 
@@ -106,7 +108,7 @@ def fill_pockets(built: BuiltPlates) -> BuiltPlates:
     """Fills each pocket that hollowing leaves sealed, on the machine's own pixels and at the nested places."""
 
     def filled(part: BuiltPart) -> BuiltPart:
-        if not (part.hollow and part.hollow.mesh):
+        if not (part.hollow and part.hollow.mesh) or part.largest_pocket < LEAST_SEALED - TIE:
             return part
         spots = [spot for plate in built.plates for spot in plate if spot.pose is part.pose]
         space = part.space or FreeSpace(part.pose, built.candidate.layout.lift, float(built.thicknesses.max()))

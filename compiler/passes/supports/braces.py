@@ -8,8 +8,8 @@ from ...geometry.core.arrays import Floats, Ints, dots, expanded, lengths, max_b
 from ...geometry.core.ties import first_least
 from ...geometry.core.tolerances import TIE
 from ...geometry.modelling.struts import compass
-from .free_space import FreeSpace
-from .routing import HEAD, Trunks
+from .free_space import HEAD, FreeSpace
+from .routing import Trunks
 
 # In diameters of a pillar.
 _FREE_LENGTH = 9.0  # between braces

@@ -14,6 +14,7 @@ from ...process.model import Resolution, TreeSupports
 from ..candidates.posed_part import Pose
 
 CLEARANCE = 0.3  # between a pillar and the part
+HEAD = 1.5  # length of the taper from a tip to its neck
 _OUTREACH = 8.0  # how far beyond the part's box supports may stand, where the plate has room
 _BRANCH, _BRACE = 0.8, 0.6  # over a pillar's width
 _THIN_LAYER = 0.05  # up to which a tip has the machine's own diameter
@@ -115,6 +116,9 @@ class FreeSpace:
 
     def on_raft(self, points: Floats) -> Floats:
         return np.asarray(points * [1, 1, 0] + [0, 0, self.raft_top])
+
+    def is_on_raft(self, feet: Floats) -> Flags:
+        return feet[:, 2] <= self.raft_top + TIE
 
     def harm(self, points: Floats, radius: float = 0.0) -> Floats:
         """The cost of standing on the part at each point, in mm of pillar; infinite where that is forbidden."""

@@ -6,11 +6,13 @@ loose piece with held material a few pixels away is tied to that, and any other 
 """
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...cores import usable_cores
 from ...geometry.core.arrays import Flags, Floats, Ints, lengths, unit
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.tolerances import TIE
@@ -19,6 +21,7 @@ from ..candidates.shelf_packing import Spot
 from .free_space import FreeSpace
 from .layer_view import LayerView, views_of
 from .meshing import Supports, build_posts, cannot_support
+from .pockets import SOLID, Gaps, gap_pieces, largest_pocket
 from .routing import posts_under
 
 _TIE_REACH = 0.35 - TIE  # mm, and so not a whole number of pixels
@@ -34,45 +37,64 @@ class _Loose(NamedTuple):
     anchor: Floats | None  # the nearest point of its layer that is held, if that is near
 
 
-def tie_down(space: FreeSpace, supports: Supports, spots: Sequence[Spot], thicknesses: Floats) -> Supports:
-    """The supports with whatever more it takes to leave no island in any of these places."""
+def tie_down(
+    space: FreeSpace, supports: Supports, spots: Sequence[Spot], thicknesses: Floats
+) -> tuple[Supports, float]:
+    """The supports with whatever more it takes to leave no island in any of these places.
+
+    Drawing the layers takes most of the time, so the largest sealed pocket of a hollow part is found on the way.
+    """
     pose, views, tops = space.pose, views_of(space, spots, thicknesses), np.round(np.cumsum(thicknesses), 6)
-    part = Mesh(pose.to_pose(pose.mesh.vertices), pose.mesh.triangles)
-    unproven = np.ones((len(views), views[0].count), bool)
+    part, count = Mesh(pose.to_pose(pose.mesh.vertices), pose.mesh.triangles), views[0].count
+    unproven, gaps = np.ones((len(views), count), bool), [dict[int, Gaps]() for _ in views]
     for attempt in range(_ROUNDS + 1):
         body, loose = Mesh.joined([part, supports.mesh]), list[_Loose]()
-        for view, layers in zip(views, unproven):
-            found = list(_loose(view, body, np.flatnonzero(layers), space.resolution.grey_levels))
+        for view, layers, own_gaps in zip(views, unproven, gaps):
+            found = _survey(space, view, body, np.flatnonzero(layers), own_gaps)
             layers[:], layers[[piece.layer for piece in found]] = False, True
             loose = loose or found
         if not loose:
-            return supports
+            volumes = views[0].grid.pixel_area * thicknesses
+            pockets = (largest_pocket([own[layer] for layer in range(count)], volumes) for own in gaps if own)
+            return supports, max(pockets, default=np.inf)
         if attempt < _ROUNDS:
-            known = len(supports.mesh.vertices)
+            known = len(supports.mesh.triangles)
             supports = _mend(space, supports, loose, tops - space.lift, thicknesses, float(views[0].grid.pitch.max()))
-            # What was added is checked in its turn, wherever it starts, bends or ends.
-            changed = np.searchsorted(views[0].heights, supports.mesh.vertices[known:, 2] + space.lift)
-            unproven[:, np.clip(changed[:, None] + [-1, 0, 1], 0, views[0].count - 1)] = True
+            # What was added is checked in its turn, wherever it starts, bends or ends. It may divide a gap anywhere.
+            heights = supports.mesh.vertices[supports.mesh.triangles[known:], 2] + space.lift
+            changed = np.searchsorted(views[0].heights, heights)
+            unproven[:, np.clip(changed[..., None] + [-1, 0, 1], 0, count - 1)] = True
+            for first, last in zip(changed.min(axis=1), changed.max(axis=1)) if pose.hollowed else ():
+                unproven[:, first:last] = True
     raise cannot_support(pose, loose[0].point)
 
 
-def _loose(view: LayerView, mesh: Mesh, layers: Ints, greys: Sequence[int]) -> Iterator[_Loose]:
-    if not len(layers := layers[layers > 0]):
-        return
-    sections, grid, drawn = view.sections(mesh), view.grid, np.union1d(layers, layers - 1)
-    below: list[Ints] = []
+def _survey(space: FreeSpace, view: LayerView, mesh: Mesh, layers: Ints, gaps: dict[int, Gaps]) -> list[_Loose]:
+    """The islands of some layers. In a hollow part, it also puts their gaps in `gaps`."""
+    if not len(layers):
+        return []
+    sections, grid, greys = view.sections(mesh), view.grid, space.resolution.grey_levels
+    is_hollow = space.pose.hollowed is not None
 
     def in_pose(pixel: Floats, layer: int) -> Floats:
         return view.to_pose(np.r_[grid.to_plate(pixel), view.heights[layer]])
 
-    for run in np.split(drawn, np.flatnonzero((np.diff(drawn) > 1) | (drawn[1:] % _LAYERS_AT_ONCE == 0)) + 1):
-        images = view.images(sections, range(run[0], run[-1] + 1))
-        for layer, runs, is_wanted in zip(run.tolist(), images, np.isin(run, layers)):
-            own = [run_sets.at_least(runs, grid.width, grid.height, grey) for grey in greys]
-            for strips, under in zip(own, below if is_wanted else ()):
-                for pixel, anchor in _links(*_held(strips, under), grid.pitch):
+    def survey_run(run: Ints) -> Iterator[_Loose]:
+        drawn, below, gaps_below = range(max(run[0] - 1, 0), run[-1] + 1), dict[int, Ints](), None
+        for layer, runs in zip(drawn, view.images(sections, drawn)):
+            needed = {*greys, SOLID} if is_hollow else greys
+            own = {grey: run_sets.at_least(runs, grid.width, grid.height, grey) for grey in needed}
+            own_gaps = gap_pieces(own[SOLID]) if is_hollow else None
+            if own_gaps and layer >= run[0]:
+                gaps[layer] = Gaps.of(own_gaps, gaps_below)
+            for grey in greys if below else ():
+                for pixel, anchor in _links(*_held(own[grey], below[grey]), grid.pitch):
                     yield _Loose(layer, in_pose(pixel, layer), None if anchor is None else in_pose(anchor, layer))
-            below = own
+            below, gaps_below = own, own_gaps
+
+    runs = np.split(layers, np.flatnonzero((np.diff(layers) > 1) | (layers[1:] % _LAYERS_AT_ONCE == 0)) + 1)
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return [piece for found in pool.map(lambda run: list(survey_run(run)), runs) for piece in found]
 
 
 def _held(own: Ints, below: Ints) -> tuple[run_sets.Pieces, Flags]:

@@ -5,29 +5,24 @@ from manifold3d import CrossSection
 
 from ...geometry.core.arrays import Floats
 from ...geometry.core.mesh import Mesh
-from ...geometry.core.topology import components
 from ...geometry.modelling.csg import mesh_of
 from ...geometry.slicing import run_sets
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
+from .pockets import SOLID, Gaps, gap_pieces, pockets_of
 
-_SOLID = 128
 _OVERLAP = 1.5  # pixels by which a plug enters the walls, so that no grey seam is left
 
 
 def plug(grid: Grid, images: list[Runs], faces: Floats, place: Floats) -> Mesh:
     """The pocket that has `place` in the first image, in the plate's frame. Layer k starts at `faces[k]`."""
-    gaps = [run_sets.dissect(runs, grid.width, grid.height, _SOLID).gaps for runs in images]
-    starts = np.cumsum([0, *(layer.number for layer in gaps)])
-    links = [np.zeros((2, 0), np.int64)]
-    for index in range(1, len(gaps)):
-        links.append(np.array(run_sets.contacts(gaps[index], gaps[index - 1])) + starts[[index, index - 1], None])
-    pocket_of = components(int(starts[-1]), *np.concatenate(links, axis=1))
+    gaps = [gap_pieces(run_sets.at_least(runs, grid.width, grid.height, SOLID)) for runs in images]
+    pockets = pockets_of([Gaps.of(own, below) for own, below in zip(gaps, [None, *gaps])])
     column, row = np.floor(grid.to_pixels(place)).astype(np.int64)
     strip = np.searchsorted(gaps[0].strips[:, 0], row * run_sets.STRIDE + column, "right") - 1
-    wanted, slabs = pocket_of[gaps[0].labels[strip]], []
+    wanted, slabs = pockets[0][gaps[0].labels[strip]], []
     for index, layer in enumerate(gaps):
-        strips = layer.strips[pocket_of[starts[index] + layer.labels] == wanted]
+        strips = layer.strips[pockets[index][layer.labels] == wanted]
         (left, front), (right, back) = (
             (run_sets.centres(strips[:, 0]) - 0.5 - _OVERLAP).T,
             (run_sets.centres(strips[:, 1] - 1) + 0.5 + _OVERLAP).T,

@@ -14,11 +14,10 @@ from ...geometry.core.ties import bins, steady_order
 from ...geometry.core.tolerances import TIE
 from ...geometry.modelling.struts import compass
 from ...geometry.spatial.vertical_rays import floors_under
-from .free_space import CLEARANCE, FINISH_HARM, FreeSpace
+from .free_space import CLEARANCE, FINISH_HARM, HEAD, FreeSpace
 from .sizing import most_branches, tip_loads
 
 # Lengths are in mm, and costs in mm of pillar, as FreeSpace.harm gives them.
-HEAD = 1.5  # length of the taper from a tip to its neck
 _DOWN = np.array([0.0, 0.0, -1.0])
 _RAY = 0.02  # radius of the capsule that stands in for a ray
 _STEP_UP = 0.1  # how far a foot may be above or below the floor that it stands on
@@ -44,6 +43,7 @@ _MOST_LENGTH_COST = 99  # under FINISH_HARM, so that any length of trunk is bett
 
 # Posts.
 _STEEP_POSTS, _STEEP_POST_LEAN, _LEANING_POSTS = 6, 0.4, 8  # directions at a share of the most lean, and at all of it
+_BURIED = (0.01, 0.05, 0.15)  # depths under a tip at which material is looked for
 _RAY_START = 0.2  # from the tip, so that the ray does not hit the tip's own face
 _SHORTEST_POST = 0.3  # of those that lean
 _LEAN_COST = 1.5  # factor on the length, so that an upright post is preferred
@@ -106,12 +106,18 @@ def route(space: FreeSpace) -> Routes:
     blocked = forest.attach(blocked[~found], _RESCUE_LENGTH)
 
     rest = np.union1d(blocked, np.flatnonzero(~headed[: pillars.needed])).astype(np.int64)
+    rest = rest[~_is_buried(space, tips[rest])]
     post_feet, found = posts_under(space, tips[rest])
     branch_tips, roots = np.array(list(forest.roots), np.int64), np.array(list(forest.roots.values())).reshape(-1, 3)
     parents = np.array(forest.parents, np.int64)
     return Routes(
         tips, necks, forest.trunks(), branch_tips, roots, parents, rest[found], post_feet[found], rest[~found]
     )
+
+
+def _is_buried(space: FreeSpace, tips: Floats) -> Flags:
+    """Whether each has the part itself under it, as in a fold of a scanned surface. Its post would run through that."""
+    return np.asarray(np.all([space.obstacle.contains(tips + depth * _DOWN) for depth in _BURIED], axis=0))
 
 
 def _slants(space: FreeSpace, count: int, share: float = 1.0) -> Floats:
