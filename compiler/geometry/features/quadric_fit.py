@@ -1,8 +1,10 @@
 """Least-squares fits of a cylinder, a cone or a sphere: an algebraic first guess, then Gauss-Newton.
 
 A model is a row of `Surfaces` (kind, origin, direction, radius, half angle), and then that angle's cosine and sine.
-A `system` is a zeroed (7, 7) array to work in.
+A `system` is a zeroed (7, 7) array to work in, and a `table` is one of TABLE_SIZE numbers.
 """
+
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,6 +12,13 @@ from ...compiled.kernels import lean_kernel
 from ..core.arrays import Floats, Ints
 from ..core.solid import CONE, CYLINDER, SPHERE
 from .coplanar import Facets
+
+MOST_POINTS = 600  # of one fit
+# Where the rows of a table start: the seven terms of a point's equation, its distance from the axis, and the point.
+# It is flat, with rows of a constant length, so that the compiler can tell that they never overlap.
+_A, _B, _C, _D, _E, _F, DISTANCE, _REACH, _X, _Y, _Z, TABLE_SIZE = range(0, 12 * MOST_POINTS, MOST_POINTS)
+_APEX = 100  # times the precision: a point this near the axis has no normal
+_Terms: TypeAlias = tuple[float, float, float, float, float, float, float]
 
 
 @lean_kernel
@@ -26,7 +35,7 @@ def locate(model: Floats, x: float, y: float, z: float) -> tuple[float, float, f
 
 
 @lean_kernel
-def _add_equation(system: Floats, terms: tuple[float, float, float, float, float, float, float]) -> None:
+def _add_equation(system: Floats, terms: _Terms) -> None:
     """Add a row to the normal equations of a least-squares problem. The last term is its right side."""
     for row in range(6):
         for column in range(row, 7):  # the matrix is symmetric
@@ -125,31 +134,92 @@ def guess(model: Floats, kind: int, facets: Facets, seed: Ints, points: Floats, 
 
 
 @lean_kernel
-def refine(model: Floats, points: Floats, system: Floats, precision: float) -> float:
-    """Gauss-Newton on the true distances. Returns the largest that remains."""
-    before = np.inf
+def _linearise(model: Floats, table: Floats, count: int) -> None:
+    """Fills in the points' equations. This is `locate` again, without branches, so that it takes several at once."""
+    ox, oy, oz, ax, ay, az, radius = model[1], model[2], model[3], model[4], model[5], model[6], model[7]
+    ux, uy, uz, vx, vy, vz = _across(ax, ay, az)
+    cos, sin, is_sphere = model[9], model[10], model[0] == SPHERE
+    for at in range(min(count, MOST_POINTS)):
+        x, y, z = table[_X + at] - ox, table[_Y + at] - oy, table[_Z + at] - oz
+        along = 0.0 if is_sphere else x * ax + y * ay + z * az
+        x, y, z = x - along * ax, y - along * ay, z - along * az
+        reach = max(np.sqrt(x * x + y * y + z * z), 1e-12)
+        out, distance = cos / reach, (reach - radius) * cos - along * sin
+        nx, ny, nz = x * out - sin * ax, y * out - sin * ay, z * out - sin * az
+        reach = (distance + along * sin) / cos + radius
+        nu, nv, lever = nx * ux + ny * uy + nz * uz, nx * vx + ny * vy + nz * vz, along + reach * sin / cos
+        table[_A + at], table[_B + at] = nx if is_sphere else nu, ny if is_sphere else nv
+        table[_C + at], table[_D + at] = nz if is_sphere else nu * lever, 1.0 if is_sphere else nv * lever
+        table[_E + at], table[_F + at] = cos, (reach - radius) * sin + along * cos
+        table[DISTANCE + at], table[_REACH + at] = distance, reach
+
+
+@lean_kernel
+def _plus(sums: _Terms, factor: float, terms: _Terms) -> _Terms:
+    a, b, c, d, e, f, g = terms
+    return (
+        sums[0] + factor * a,
+        sums[1] + factor * b,
+        sums[2] + factor * c,
+        sums[3] + factor * d,
+        sums[4] + factor * e,
+        sums[5] + factor * f,
+        sums[6] + factor * g,
+    )
+
+
+@lean_kernel
+def _terms(table: Floats, at: int) -> _Terms:
+    return table[_A + at], table[_B + at], table[_C + at], table[_D + at], table[_E + at], table[_F + at], table[DISTANCE + at]
+
+
+@lean_kernel
+def _add_all(system: Floats, table: Floats, count: int) -> None:
+    """As `_add_equation` for each point in turn, with the sums in registers."""
+    a = b = c = d = e = f = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    for at in range(count):
+        terms = _terms(table, at)
+        a, b, c = _plus(a, terms[0], terms), _plus(b, terms[1], terms), _plus(c, terms[2], terms)
+        d, e, f = _plus(d, terms[3], terms), _plus(e, terms[4], terms), _plus(f, terms[5], terms)
+    system[0, 0], system[0, 1], system[0, 2], system[0, 3], system[0, 4], system[0, 5], system[0, 6] = a
+    _, system[1, 1], system[1, 2], system[1, 3], system[1, 4], system[1, 5], system[1, 6] = b
+    _, _, system[2, 2], system[2, 3], system[2, 4], system[2, 5], system[2, 6] = c
+    _, _, _, system[3, 3], system[3, 4], system[3, 5], system[3, 6] = d
+    system[4, 4], system[4, 5], system[4, 6], system[5, 5], system[5, 6] = e[4], e[5], e[6], f[5], f[6]
+
+
+@lean_kernel
+def _add_with_apexes(system: Floats, model: Floats, table: Floats, count: int, near: float) -> None:
+    """An apex has no normal, but the axis runs through it."""
+    ux, uy, uz, vx, vy, vz = _across(model[4], model[5], model[6])
+    for at in range(count):
+        if table[_REACH + at] < near:
+            x, y, z = table[_X + at] - model[1], table[_Y + at] - model[2], table[_Z + at] - model[3]
+            along = x * model[4] + y * model[5] + z * model[6]
+            _add_equation(system, (1.0, 0.0, along, 0.0, 0.0, 0.0, x * ux + y * uy + z * uz))
+            _add_equation(system, (0.0, 1.0, 0.0, along, 0.0, 0.0, x * vx + y * vy + z * vz))
+        _add_equation(system, _terms(table, at))
+
+
+@lean_kernel
+def refine(model: Floats, points: Floats, system: Floats, table: Floats, precision: float) -> float:
+    """Gauss-Newton on the true distances. Returns the largest that remains, and leaves each in the table."""
+    count, before = len(points), np.inf
+    for at in range(count):
+        table[_X + at], table[_Y + at], table[_Z + at] = points[at, 0], points[at, 1], points[at, 2]
     for step in range(12):
-        ux, uy, uz, vx, vy, vz = _across(model[4], model[5], model[6])
-        worst, cos, sin = 0.0, model[9], model[10]
-        for p in points:
-            distance = locate(model, p[0], p[1], p[2])[0]
+        _linearise(model, table, count)
+        worst, has_apex = 0.0, False
+        for at in range(count):
+            distance = table[DISTANCE + at]
             worst = max(worst, abs(distance)) if np.isfinite(distance) else np.inf
+            has_apex |= table[_REACH + at] < _APEX * precision
         if step == 11 or worst < precision / 1000 or (step > 1 and not worst < 0.8 * before):
             break
-        for p in points:
-            distance, nx, ny, nz = locate(model, p[0], p[1], p[2])
-            if model[0] == SPHERE:
-                _add_equation(system, (nx, ny, nz, 1.0, 0.0, 0.0, distance))
-                continue
-            along = (p[0] - model[1]) * model[4] + (p[1] - model[2]) * model[5] + (p[2] - model[3]) * model[6]
-            reach = (distance + along * sin) / cos + model[7]
-            if reach < 100 * precision:  # an apex has no normal, but the axis runs through it
-                x, y, z = p[0] - model[1], p[1] - model[2], p[2] - model[3]
-                _add_equation(system, (1.0, 0.0, along, 0.0, 0.0, 0.0, x * ux + y * uy + z * uz))
-                _add_equation(system, (0.0, 1.0, 0.0, along, 0.0, 0.0, x * vx + y * vy + z * vz))
-            nu, nv = nx * ux + ny * uy + nz * uz, nx * vx + ny * vy + nz * vz
-            lever, opening = along + reach * sin / cos, (reach - model[7]) * sin + along * cos
-            _add_equation(system, (nu, nv, nu * lever, nv * lever, cos, opening, distance))
+        if has_apex and model[0] != SPHERE:
+            _add_with_apexes(system, model, table, count, _APEX * precision)
+        else:
+            _add_all(system, table, count)
         before = worst
         if model[0] == SPHERE:
             move = _solve(system, 4)
@@ -157,6 +227,7 @@ def refine(model: Floats, points: Floats, system: Floats, precision: float) -> f
             model[7] += move[3]
             continue
         move = _solve(system, 5 if model[0] == CYLINDER else 6)
+        ux, uy, uz, vx, vy, vz = _across(model[4], model[5], model[6])
         model[1] += move[0] * ux + move[1] * vx
         model[2] += move[0] * uy + move[1] * vy
         model[3] += move[0] * uz + move[1] * vz

@@ -11,7 +11,7 @@ from ..core.arrays import Flags, Floats, Ints
 from ..core.solid import CYLINDER, SPHERE
 from ..core.topology import components
 from .coplanar import Facets
-from .quadric_fit import axis_of, guess, locate, refine
+from .quadric_fit import DISTANCE, MOST_POINTS, TABLE_SIZE, axis_of, guess, locate, refine
 
 # The columns of a model, as quadric_fit.py lays it out. Its first _SURFACE_COLUMNS are a row of Surfaces.
 _KIND, _AXIS_X, _AXIS_Y, _AXIS_Z, _COSINE, _SINE = 0, 4, 5, 6, 9, 10
@@ -33,8 +33,7 @@ _CUT_SAG_RATIO = 1.5  # stricter for a facet that a boolean cut, whose vertices 
 _CYLINDER_TILT, _CONE_TILT = 0.003, 0.015  # radians by which such a facet may tilt along the axis
 _LEAST_FACETS = 3  # any two that meet lie on some cylinder
 _SETTLED = 50  # growth by less than one part in this many is not worth another fit
-_REFIT_FACETS = 100  # a refit samples at most this many, to cost the same on any region
-_REFIT_POINTS = 600  # the corners of two triangles of each
+_REFIT_FACETS = MOST_POINTS // 6  # a refit takes two triangles of at most so many, to cost the same on any region
 
 # Telling a face from a chance fit.
 _LEAST_TURN = np.cos(np.radians(12))  # a face whose normals turn less says too little about its radius
@@ -61,8 +60,11 @@ _REFUND = 8  # facets of work that each facet of a found face earns back
 
 
 @lean_kernel
-def _measure(model: Floats, facets: Facets, facet: int) -> tuple[float, float, float, float]:
-    """How far a facet's vertices lie inside and outside, how deep its sides sag, and its normal's agreement."""
+def _measure(model: Floats, facets: Facets, facet: int, most: float) -> tuple[float, float, float, float]:
+    """How far a facet's vertices lie inside and outside, how deep its sides sag, and its normal's agreement.
+
+    It stops at a vertex that is further outside than `most`, and then only that distance means anything.
+    """
     inside = outside = sag = agreement = corners = 0.0
     n = facets.normals[facet]
     members = facets.members[facets.member_starts[facet] : facets.member_starts[facet + 1]]
@@ -72,6 +74,8 @@ def _measure(model: Floats, facets: Facets, facet: int) -> tuple[float, float, f
             p, q = facets.vertices[facets.triangles[triangle, k]], facets.vertices[facets.triangles[triangle, k - 1]]
             distance = locate(model, p[0], p[1], p[2])[0]
             inside, outside = max(inside, -distance), max(outside, distance)
+            if outside > most:
+                return inside, outside, sag, 0.0
             distance, x, y, z = locate(model, (p[0] + q[0]) / 2, (p[1] + q[1]) / 2, (p[2] + q[2]) / 2)
             sag, agreement = max(sag, -distance), agreement + x * n[0] + y * n[1] + z * n[2]
     return inside, outside, sag, agreement / corners
@@ -129,13 +133,13 @@ def _seed(
 @lean_kernel
 def _grow(model: Floats, facets: Facets, start: int, free: Flags, region: Ints, sag: float, precision: float) -> int:
     """Fill `region` with the facets that follow the model from `start`. Returns how many."""
-    side = 1.0 if _measure(model, facets, start)[3] > 0 else -1.0
+    side = 1.0 if _measure(model, facets, start, np.inf)[3] > 0 else -1.0
     region[0], free[start], size, done = start, False, 1, 0
     while done < size:
         for other in facets.fold_to[facets.fold_starts[region[done]] : facets.fold_starts[region[done] + 1]]:
             if not free[other]:
                 continue
-            inside, outside, depth, agreement = _measure(model, facets, other)
+            inside, outside, depth, agreement = _measure(model, facets, other, precision)
             follows = (
                 outside <= precision and side * agreement > _LEAST_AGREEMENT and depth <= _SAG_RATIO * sag + precision
             )
@@ -165,12 +169,13 @@ def _settle(
     region: Ints,
     points: Floats,
     system: Floats,
+    table: Floats,
     precision: float,
 ) -> tuple[int, float]:
     """Grow and refit in turn. Returns the region's size and the mean error of its vertices."""
     sag, least = 0.0, np.inf
     for facet in seed:
-        _, outside, depth, agreement = _measure(model, facets, facet)
+        _, outside, depth, agreement = _measure(model, facets, facet, precision)
         if not (outside <= precision and abs(agreement) > _LEAST_AGREEMENT):
             return 0, 0.0
         sag, least = max(sag, depth), min(least, depth)
@@ -187,10 +192,10 @@ def _settle(
                     p = facets.vertices[vertex]
                     points[count, 0], points[count, 1], points[count, 2] = p[0], p[1], p[2]
                     count += abs(locate(model, p[0], p[1], p[2])[0]) <= precision
-        refine(model, points[:count], system, precision)
+        refine(model, points[:count], system, table, precision)
         error = 0.0
-        for p in points[:count]:
-            error += abs(locate(model, p[0], p[1], p[2])[0]) / count
+        for at in range(count):
+            error += abs(table[DISTANCE + at]) / count
 
 
 @lean_kernel
@@ -234,10 +239,9 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
             if inner[other]:
                 continue
             # A true face ends sharply. A chance fit fades: its neighbours miss by little more than it does.
-            inside, outside, depth, _ = _measure(model, facets, other)
-            rim += length
-            near = _NEAR_MISS * error
-            if max(inside, outside) < near and depth < _SAG_RATIO * _measure(model, facets, facet)[2] + near:
+            rim, near = rim + length, _NEAR_MISS * error
+            inside, outside, depth, _ = _measure(model, facets, other, near)
+            if max(inside, outside) < near and depth < _SAG_RATIO * _measure(model, facets, facet, np.inf)[2] + near:
                 fading += length
             # One band of a doubly curved surface has others of its own width beside it.
             m = facets.normals[other]
@@ -245,11 +249,10 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
             fold_angle = np.sqrt(x * x + y * y + z * z)
             along_axis = abs(x * model[_AXIS_X] + y * model[_AXIS_Y] + z * model[_AXIS_Z])
             lengthwise = along_axis > _LENGTHWISE * model[_COSINE] * fold_angle
-            own, beside = _extent(facets, facet, side), _extent(facets, other, side)
-            alike = max(own, beside) < (_NARROW_RATIO if own < _NARROW_BAND * length else _WIDE_RATIO) * min(
-                own, beside
-            )
-            banded += length * own * (alike and fold_angle < _BAND_FOLD and (lengthwise or model[_KIND] == SPHERE))
+            if fold_angle < _BAND_FOLD and (lengthwise or model[_KIND] == SPHERE):
+                own, beside = _extent(facets, facet, side), _extent(facets, other, side)
+                ratio = _NARROW_RATIO if own < _NARROW_BAND * length else _WIDE_RATIO
+                banded += length * own * (max(own, beside) < ratio * min(own, beside))
     for facet in region:
         inner[facet] = False
     # Any two circles about one axis lie on a sphere too; a true sphere's normals do not lie on a cone.
@@ -295,8 +298,9 @@ def _search(facets: Facets, precision: float, starts: Flags) -> tuple[Ints, Floa
     free, tried, inner = np.zeros(total, np.bool_), np.zeros(total, np.bool_), np.zeros(total, np.bool_)
     seed, used = np.empty(_SEED_FACETS, np.int64), np.empty(_SEED_POINTS, np.int64)
     points = np.empty((_SEED_POINTS, 3))
-    model, system, sample = np.empty(_MODEL_COLUMNS), np.zeros((7, 7)), np.empty((_REFIT_POINTS, 3))
+    model, system, sample = np.empty(_MODEL_COLUMNS), np.zeros((7, 7)), np.empty((MOST_POINTS, 3))
     region, best_region = np.empty(total, np.int64), np.empty(total, np.int64)
+    table = np.empty(TABLE_SIZE)
     whole, credit = 0.0, _WORK_BUDGET / 3
     for facet in range(total):
         model_of[facet], free[facet], whole = -1, True, whole + facets.areas[facet]
@@ -309,9 +313,9 @@ def _search(facets: Facets, precision: float, starts: Flags) -> tuple[Ints, Floa
             seeded, count = _seed(facets, start, free, style, seed, used, points)
             for kind in range(CYLINDER, SPHERE + 1 if seeded else 0):
                 guess(model, kind, facets, seed[:seeded], points[:count], system)
-                if not refine(model, points[:count], system, precision) <= precision:
+                if not refine(model, points[:count], system, table, precision) <= precision:
                     continue
-                size, error = _settle(model, facets, seed[:seeded], free, region, sample, system, precision)
+                size, error = _settle(model, facets, seed[:seeded], free, region, sample, system, table, precision)
                 area, grown = 0.0, grown + size
                 for facet in region[:size]:
                     area += facets.areas[facet]

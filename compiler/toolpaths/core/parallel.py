@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Protocol, TypeAlias, TypeVar
 
@@ -43,6 +44,16 @@ class Threads:
             pool.shutdown(cancel_futures=True)
 
 
+class ThisThread:
+    """Does each range when its result is asked for."""
+
+    ahead = 0
+
+    @contextmanager
+    def running(self, function: Callable[[range], T]) -> Iterator[Start[T]]:
+        yield lambda layers: partial(function, layers)
+
+
 @dataclass(frozen=True)
 class LayerMap:
     """An ordered parallel map. For a cluster the function and its results are pickled, and it may open no file."""
@@ -53,7 +64,7 @@ class LayerMap:
 
     def __call__(self, lower: Callable[[range], list[T]], count: int) -> Iterator[T]:
         ranges = [range(start, min(start + _LAYERS_IN_RANGE, count)) for start in range(0, count, _LAYERS_IN_RANGE)]
-        workers: Workers = self.cluster or Threads(self.jobs)
+        workers: Workers = self.cluster or (Threads(self.jobs) if self.jobs > 1 else ThisThread())
         with workers.running(lower) as start:
             waiting, started = iter(ranges), deque[Callable[[], list[T]]]()
             for layers in ranges:
