@@ -1,4 +1,4 @@
-"""Nests parts by their outlines around any pinned ones: greedy bottom-left packing on a raster, overlaps by FFT."""
+"""Nests parts by their outlines around any pinned ones: greedy bottom-left packing on a raster."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -21,6 +21,7 @@ from ..candidates.posed_part import Pose
 from ..candidates.shelf_packing import Spot, in_rows
 from ..candidates.usable_plate import barred_region, is_clear, shift_to_fit
 from ..faces.selector_text import number_text
+from .occupancy import Occupancy
 
 _CELLS = 250_000  # on a plate, about
 _QUARTER = np.pi / 2
@@ -188,26 +189,6 @@ class _Shape:
     places: tuple[int, int]  # how many rows and columns it may start in
 
 
-def _overlaps(fixed: Flags, moving: Flags) -> Flags:
-    """At [r, c], whether the two share a cell with `moving` shifted by r + 1 - its rows and c + 1 - its columns."""
-    rows, columns = np.add(fixed.shape, moving.shape) - 1
-    size = (-(-rows // 64) * 64, -(-columns // 64) * 64)
-    product = np.fft.rfft2(fixed, size) * np.fft.rfft2(moving[::-1, ::-1], size)
-    return np.fft.irfft2(product, size)[:rows, :columns] > 0.5
-
-
-def _first_free(barred: Flags, by_column: bool) -> tuple[int, int]:
-    """The row and column of the first free cell, or of a barred one if none is free."""
-    table = barred.T if by_column else barred
-    major, minor = divmod(int(table.argmin()), table.shape[1])
-    return (minor, major) if by_column else (major, minor)
-
-
-def _stamp(table: Flags, cells: Flags, row: int, column: int) -> None:
-    part = table[max(row, 0) : max(row + cells.shape[0], 0), max(column, 0) : max(column + cells.shape[1], 0)]
-    part |= cells[max(-row, 0) :, max(-column, 0) :][: part.shape[0], : part.shape[1]]
-
-
 class _Packer:
     """Fills plates on a grid of cells, the largest part first, each copy as near the corner as it goes."""
 
@@ -221,7 +202,6 @@ class _Packer:
             pose: each.region.offset(self._halo, JoinType.Round, 2.0, 48) for pose, each in footprints.items()
         }
         self._shapes: dict[tuple[Pose, float], _Shape] = {}
-        self._clashes: dict[tuple[_Shape, _Shape], Flags] = {}
         covered = sum(each.region.area() * pose.bound.part.copies for pose, each in footprints.items())
         self.fittings, self.fewest = 0, max(int(np.ceil(covered / self._room.prod())), len(fixed))
 
@@ -257,11 +237,11 @@ class _Packer:
         while any(left.values()) or len(plates) < len(self._fixed):
             if len(plates) == most:
                 return None
-            taken = np.zeros((rows, columns), bool)
+            taken = Occupancy((rows, columns), by_column=by_column)
             spots = list(self._fixed[len(plates)]) if len(plates) < len(self._fixed) else []
-            _stamp(taken, self._off_limits, 0, 0)
+            taken.take(self._off_limits, (0, 0))
             for spot in spots:
-                _stamp(taken, self._cells(spot.pose, spot.turn, np.array(spot[1:3])), 0, 0)
+                taken.take(self._cells(spot.pose, spot.turn, np.array(spot[1:3])), (0, 0))
             for pose in filter(left.get, order):
                 turns = (snug * self._footprints[pose].snug_turn + each * _QUARTER for each in quarters)
                 shapes = [each for turn in turns if all((each := self._shape(pose, turn)).places)]
@@ -274,28 +254,16 @@ class _Packer:
             plates.append(spots)
         return plates
 
-    def _place(self, pose: Pose, shapes: list[_Shape], count: int, taken: Flags, by_column: bool) -> list[Spot]:
-        barred, order = {}, slice(None, None, -1 if by_column else 1)
-        for shape in shapes:
-            (rows, columns), (high, wide) = shape.places, shape.cells.shape
-            barred[shape] = np.zeros(shape.places, bool, "F" if by_column else "C")
-            if taken.any():
-                barred[shape][:] = _overlaps(taken, shape.cells)[high - 1 :, wide - 1 :][:rows, :columns]
-            self.fittings += 1
-        spots: list[Spot] = []
+    def _place(self, pose: Pose, shapes: list[_Shape], count: int, taken: Occupancy, by_column: bool) -> list[Spot]:
+        runs, order = {shape: taken.runs_of(shape.cells) for shape in shapes}, slice(None, None, -1 if by_column else 1)
+        firsts, spots = dict.fromkeys(shapes, (0, 0)), list[Spot]()
+        self.fittings += len(shapes)
         while len(spots) < count:
-            firsts = {shape: _first_free(table, by_column) for shape, table in barred.items()}
-            free = [shape for shape in shapes if not barred[shape][firsts[shape]]]
-            if not free:
+            found = {shape: taken.first_free(runs[shape], shape.places, first) for shape, first in firsts.items()}
+            if not (firsts := {shape: first for shape, first in found.items() if first}):
                 break
-            shape = min(free, key=lambda each: tuple(np.add(firsts[each], each.cells.shape)[order]))
-            row, column = firsts[shape]
-            x, y = (shape.origin + self._cell * [column, row]).tolist()
+            shape = min(firsts, key=lambda each: tuple(np.add(firsts[each], each.cells.shape)[order]))
+            x, y = (shape.origin + self._cell * firsts[shape][::-1]).tolist()
             spots.append(Spot(pose, x, y, shape.turn))
-            _stamp(taken, shape.cells, row, column)
-            for other, table in barred.items():
-                if (shape, other) not in self._clashes:
-                    self._clashes[shape, other] = _overlaps(shape.cells, other.cells)
-                high, wide = other.cells.shape
-                _stamp(table, self._clashes[shape, other], row + 1 - high, column + 1 - wide)
+            taken.take(shape.cells, firsts[shape])
         return spots
