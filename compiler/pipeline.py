@@ -24,6 +24,7 @@ from .backends.registry import backend_of
 from .backends.resin.mending import fill_pockets, reinforce
 from .backends.trial import trials_for
 from .cache.solids import prepare_cached
+from .cache.tasks import CachedRunner
 from .compiled.host import numba_is_chosen
 from .compiled.kernels import expected_work
 from .cores import usable_cores
@@ -79,17 +80,18 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
         tick()
         planner = None
         with report.recover():
-            planner = _planner(target, prepared, report, tick)
+            planner = _planner(target, prepared, report, tick, CachedRunner(usable_cores(), False, lambda *_: tick()))
         if planner:
             yield planner
 
 
-def _planner(target: Target, prepared: Prepared, report: Report, tick: Callable[[], None]) -> Planner:
-    return Planner(target, prepared.solids, report, tick, trials_for(target, usable_cores()))
+def _planner(
+    target: Target, prepared: Prepared, report: Report, tick: Callable[[], None], runner: CachedRunner
+) -> Planner:
+    return Planner(target, prepared.solids, report, tick, trials_for(target, runner.jobs), runner)
 
 
-def _search(target: Target, prepared: Prepared, output: Output, report: Report, tick: Callable[[], None]) -> Decided:
-    planner = _planner(target, prepared, report, tick)
+def _search(planner: Planner, output: Output) -> Decided:
     ranked = feasible_candidates(planner, planner.objective)
     output.add(ranked[0])  # refuses a job that is too large to write, before the slow steps
     return Decided(*first_buildable(planner, ranked, FINISHING), planner)
@@ -110,15 +112,16 @@ def choose(
     progress: Progress,
     *,
     cache: bool = False,
+    jobs: int | None = None,
     pareto: bool = False,
     scenes: bool = False,
     lock: Lock | None = None,
 ) -> Chosen:
-    """All of planning that cuts no layers. With `cache`, parts that were read before are not read again."""
+    """All of planning that cuts no layers. With `cache`, what was done for a part before is not done again."""
     numba_is_chosen()  # refuses a bad SFF_KERNELS here, and not once for each part
     expected_work.update(_kinds_of_work(job))
     progress("reading parts", 0, None)
-    prepared = prepare_cached(job, report, cache=cache, meanwhile=partial(_import_ahead, job))
+    prepared = prepare_cached(job, report, cache=cache, jobs=jobs, meanwhile=partial(_import_ahead, job))
     output, builds, pictures = Output(), [], {}
     of_parts = list(report.diagnostics)
     check_planning_limits(prepared)
@@ -129,10 +132,11 @@ def choose(
         locked = LockedJob(lock, prepared, inputs, FINISHING, report)
     for target in prepared.job.targets:
         tick, own = partial(progress, f"planning {target.name}", 0, None), Report()
+        runner = CachedRunner(jobs or usable_cores(), cache, partial(progress, f"planning {target.name}"))
         tick()
         with own.recover():
             decided = locked.decide(target, output, own, tick, search=pareto) if locked else None
-            built, others, planner = decided or _search(target, prepared, output, own, tick)
+            built, others, planner = decided or _search(_planner(target, prepared, own, tick, runner), output)
             build = make_plan(built, others, prepared.details, own)
             build = _with_warnings(build, [*warnings_about(target.parts, of_parts), *own.diagnostics])
             if locked:

@@ -29,7 +29,7 @@ def planned(
     def compute(own: Report) -> Document:
         from .. import pipeline
 
-        chosen = pipeline.choose(job, own, progress, cache=cache, pareto=pareto, lock=lock)
+        chosen = pipeline.choose(job, own, progress, cache=cache, jobs=jobs, pareto=pareto, lock=lock)
         return pipeline.complete(chosen, jobs or usable_cores(), own, progress).document
 
     report.add(*job.warnings)

@@ -1,6 +1,6 @@
 """A trial build of one finalist: one copy of the part, alone on the plate, with its real supports."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,9 +24,20 @@ _POSE_FAULTS = (Code.CANNOT_SUPPORT, Code.TOO_THIN, Code.OPEN_SECTION)  # which 
 
 def trials_for(target: Target, jobs: int) -> TryBuild | None:
     """None where sff makes no supports, so that there is nothing to learn beyond the estimate."""
-    trace = backend_of(target.machine.format).trace
+    can_tell = backend_of(target.machine.format).trace or models_for(target, Report())[0].support_rules.tree
+    return _Trials(target, jobs) if can_tell else None
 
-    def try_build(candidate: Candidate) -> Trial | None:
+
+@dataclass(frozen=True)
+class _Trials:
+    target: Target
+    jobs: int
+
+    def on(self, threads: int) -> "_Trials":
+        return replace(self, jobs=threads)
+
+    def __call__(self, candidate: Candidate) -> Trial | None:
+        target, trace = self.target, backend_of(self.target.machine.format).trace
         (pose,), model = candidate.layout.poses, candidate.layout.model
         nested = [[Spot(pose, *np.round((np.array(target.machine.build_volume) - pose.size)[:2] / 2, 3).tolist())]]
         (estimated,) = estimated_plates(candidate, nested)
@@ -38,12 +49,10 @@ def trials_for(target: Target, jobs: int) -> TryBuild | None:
             name, solid, alone = pose.bound.part.name, pose.bound.solid, replace(target, parts=(pose.bound.part,))
             plan = TargetPlan(alone, Goals(), candidate.parameters, {}, (), (estimated,), 0.0, model.time_basis, ())
             seconds, support = trace(
-                Build(plan, model, {name: solid.mesh}, {name: solid}), LayerMap(jobs, lambda *_: None)
+                Build(plan, model, {name: solid.mesh}, {name: solid}), LayerMap(self.jobs, lambda *_: None)
             )
             return Trial(seconds, estimated.seconds, support)
         except SffError as error:
             if any(diagnostic.code not in _POSE_FAULTS for diagnostic in error.diagnostics):
                 raise
             return None
-
-    return try_build if trace or models_for(target, Report())[0].support_rules.tree else None

@@ -1,12 +1,15 @@
 """Reads parts through the cache, each under a key that leaves out what only the planner uses."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..cores import usable_cores
 from ..diagnostics import Report, limits
@@ -19,18 +22,24 @@ from ..passes.solids.build import check_primitive_limits
 from ..passes.solids.prepare import Prepared, prepare
 from .store import remembered
 
+T = TypeVar("T")
+
+_READ_AHEAD = 2  # files for each thread
 _LARGE_FILE = 2 << 20  # bytes: reading this takes long enough to hide other work behind
 
 
-def prepare_cached(job: Job, report: Report, *, cache: bool, meanwhile: Callable[[], object] | None = None) -> Prepared:
+def prepare_cached(
+    job: Job, report: Report, *, cache: bool, jobs: int | None = None, meanwhile: Callable[[], object] | None = None
+) -> Prepared:
     """`meanwhile` runs on another core while a large file is read. It must be safe to skip, and to run again."""
     parts = {part.name: part for target in job.targets for part in target.parts}
     check_primitive_limits(parts.values())
     solids, details, faults = {}, {}, Report()
-    for group in _sharing_files(parts.values()):
-        bare = tuple(map(_bare, group))
-        with faults.recover():
-            found = remembered("geometry", bare, partial(_read, job, bare, meanwhile), faults, enabled=cache)
+    groups = _sharing_files(parts.values())
+    read_group = partial(_read_group, job, meanwhile if len(groups) == 1 else None, cache)
+    for group, (bare, found, own) in zip(groups, _side_by_side(read_group, groups, jobs or usable_cores())):
+        faults.add(*own.diagnostics)
+        if found:
             for part, given, (solid, detail, read) in zip(group, bare, found):
                 solids[part.name], details[part.name] = solid, detail
                 parts[part.name] = _restored(part, given, read)
@@ -43,15 +52,40 @@ def prepare_cached(job: Job, report: Report, *, cache: bool, meanwhile: Callable
     return Prepared(_with_parts(job, parts), solids, details)
 
 
+def _side_by_side(read: Callable[[list[Part]], T], groups: list[list[Part]], jobs: int) -> Iterator[T]:
+    """In order, and only a little ahead, so that a job that is too large is refused before it has all been read."""
+    if jobs == 1 or len(groups) == 1:
+        yield from map(read, groups)
+        return
+    pool, started = ThreadPoolExecutor(jobs), deque[Future[T]]()
+    try:
+        for group in groups:
+            started.append(pool.submit(copy_context().run, read, group))  # the context confines what may be read
+            if len(started) > _READ_AHEAD * jobs:
+                yield started.popleft().result()
+        yield from (future.result() for future in started)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _read_group(
+    job: Job, meanwhile: Callable[[], object] | None, cache: bool, group: list[Part]
+) -> tuple[tuple[Part, ...], list[tuple[Any, ...]], Report]:
+    bare, report, found = tuple(map(_bare, group)), Report(), []
+    with report.recover():
+        found = remembered("geometry", bare, partial(_read, job, bare, meanwhile), report, enabled=cache)
+    return bare, found, report
+
+
 def _sharing_files(parts: Iterable[Part]) -> list[list[Part]]:
     """Parts that share a file stay together, so that it is read once."""
-    groups: list[list[Part]] = []
+    groups: list[tuple[set[Path], list[Part]]] = []
     for part in parts:
         own = set(paths_in(part.shape))
-        linked = [group for group in groups if own & set(paths_in([each.shape for each in group]))]
-        groups = [group for group in groups if not any(group is each for each in linked)]
-        groups.append([*(each for group in linked for each in group), part])
-    return groups
+        linked = [group for group in groups if own & group[0]]
+        groups = [group for group in groups if not own & group[0]]
+        groups.append((own.union(*(paths for paths, _ in linked)), [*chain(*(group for _, group in linked)), part]))
+    return [group for _, group in groups]
 
 
 def _is_faceted(shape: shapes.Shape) -> bool:

@@ -54,7 +54,7 @@ def _choose(job: bytes, files: list[tuple[Path, bytes]], lock: Lock | None, scen
             copy.write_bytes(data)
         report, chosen = Report(), None
         with report.recover():
-            chosen = pipeline.choose(_unpickled(job, copies), report, lambda *_: None, scenes=scenes, lock=lock)
+            chosen = pipeline.choose(_unpickled(job, copies), report, lambda *_: None, jobs=1, scenes=scenes, lock=lock)
 
     def told(text: str) -> str:
         for copy, (path, _) in zip(copies, files):

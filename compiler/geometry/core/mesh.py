@@ -1,5 +1,6 @@
 """Indexed triangle meshes, with their normals, areas and volume."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -52,6 +53,13 @@ class Mesh:
     @property
     def size(self) -> Floats:
         return np.asarray(self.bounds[1] - self.bounds[0])
+
+    @cached_property
+    def digest(self) -> str:
+        """Of its very bytes, for keys of the cache."""
+        digest = hashlib.sha256(self.vertices.data)
+        digest.update(self.triangles.data)
+        return digest.hexdigest()
 
     @cached_property
     def precision(self) -> float:

@@ -40,6 +40,7 @@ class Pose(PoseFrame):
     """A frame with the supports and the errors that follow from it."""
 
     routed: dict[tuple[float, float], Any] = field(default_factory=dict, init=False)  # supports, by lift and layer
+    slope_tables: dict[tuple[float, ...], Any] = field(default_factory=dict, init=False)
 
     @cached_property
     def pillars(self) -> Pillars:
@@ -158,7 +159,7 @@ class Pose(PoseFrame):
 
     @cached_property
     def stair_steps(self) -> StairSteps:
-        return StairSteps(self)
+        return StairSteps(self, self.slope_tables)
 
 
 def stand(bound: BoundPart, up: Floats, *, on_plate: bool = False) -> Pose | None:

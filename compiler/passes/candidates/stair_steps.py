@@ -1,6 +1,7 @@
 """The errors that depend on where layers begin and end: level faces between boundaries, and stair steps."""
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,25 +41,31 @@ def landings_of(pose: PoseFrame, terms: Terms) -> Landings:
 
 
 class StairSteps:
-    """For each triangle that has them: its row, its slope, and its corners' heights, ascending."""
+    """The slopes of a pose's rows, by height. Those that were asked for before are in `tables`."""
 
-    def __init__(self, pose: PoseFrame) -> None:
-        terms = pose.bound.error_terms
-        slope = terms.slopes(terms.samples, terms.samples.normals @ pose.up[:, None])[:, 0]
+    def __init__(self, pose: PoseFrame, tables: dict[tuple[float, ...], Any]) -> None:
+        self._pose, self._tables, self._rows = pose, tables, len(pose.bound.error_terms.face)
+
+    @cached_property
+    def _stepped(self) -> tuple[Ints, Floats, Floats]:
+        """For each triangle that has steps: its row, its slope, and its corners' heights, ascending."""
+        terms = self._pose.bound.error_terms
+        slope = terms.slopes(terms.samples, terms.samples.normals @ self._pose.up[:, None])[:, 0]
         stepped = np.flatnonzero(slope)
-        corners = pose.corner_heights(terms.solid.mesh)[terms.triangles[stepped]]
-        self._stepped, self._rows = (terms.samples.row[stepped], slope[stepped], corners), len(terms.face)
-        self._slopes: dict[tuple[float, float], Slopes] = {}
+        corners = self._pose.corner_heights(terms.solid.mesh)[terms.triangles[stepped]]
+        return terms.samples.row[stepped], slope[stepped], corners
 
     def slopes_below(self, height: float) -> Floats:
         """Each row's worst slope under a height."""
-        row, slope, corners = self._stepped
-        low = corners[:, 0] + _TOUCH < height
-        return np.maximum(max_by(row[low], slope[low], self._rows), 0)
+        if (height,) not in self._tables:
+            row, slope, corners = self._stepped
+            low = corners[:, 0] + _TOUCH < height
+            self._tables[height,] = np.maximum(max_by(row[low], slope[low], self._rows), 0)
+        return np.asarray(self._tables[height,])
 
     def slopes(self, cell: float, origin: float) -> Slopes:
         """In cells of some height, counted from `origin`."""
-        if (cell, origin) not in self._slopes:
+        if (cell, origin) not in self._tables:
             (row, slope, corners), count = self._stepped, self._rows
             if origin:
                 above = corners[:, 2] - _TOUCH > origin
@@ -72,5 +79,5 @@ class StairSteps:
             raise_ranges(table, start.astype(np.int64) + shift[row], stop.astype(np.int64) + shift[row], slope)
             used = np.flatnonzero(table)
             rows = np.repeat(np.arange(count), end - first)[used]
-            self._slopes[cell, origin] = Slopes(rows, used - shift[rows], table[used])
-        return self._slopes[cell, origin]
+            self._tables[cell, origin] = Slopes(rows, used - shift[rows], table[used])
+        return Slopes(*self._tables[cell, origin])

@@ -4,8 +4,8 @@ Estimates rank them. Then, best first, each pose that could still win if its est
 (branch and bound). A pose that wins by more than the estimates can err needs no trial.
 """
 
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from .candidate import Candidate, Trial, rank
 from .penalties import NO_GAIN_COST
 from .problem import Problem
 
-# None where the pose cannot be built at all.
-TryBuild: TypeAlias = Callable[[Candidate], Trial | None]
-
 _MOST_TRIALS = 6  # of rivals, for one part. The leader and the pose as drawn are tried besides
 _POLISHED, _POLISH_GAIN = 3, 0.1  # so many get a closer search of their layers, if it could make them win
 _WORTH_A_TRIAL = 0.001  # of Z
@@ -26,6 +23,14 @@ _WORTH_A_TRIAL = 0.001  # of Z
 _TREE_ERROR = {"time": 1.03, "support": 1.7}
 _NOZZLE_ERROR = {"time": 1.15, "support": 3.0}
 _LESS_SUPPORT = 0.95  # of the drawn pose's, and by 1 mm3: a smaller saving is no reason to be slower
+
+
+class TryBuild(Protocol):
+    def __call__(self, candidate: Candidate) -> Trial | None:
+        """None where the pose cannot be built at all."""
+
+    def on(self, threads: int) -> "TryBuild":
+        """The same with so many threads."""
 
 
 def run_finals(

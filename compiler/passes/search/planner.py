@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from ...geometry.core.solid import Solid
 from ...ir.job import Target
 from ...process import models_for
 from ...process.model import Model
-from ..candidates.bound_part import bind_part
+from ...workers.tasks import Runner, Task
+from ..candidates.bound_part import BoundPart, bind_part
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose
 from .candidate import Candidate, rank
 from .finals import TryBuild, run_finals
 from .poses.orientation import OrientationSearch
 from .problem import Problem
+from .survey import Survey, adopt, survey_inputs, survey_of
 
 _FINALISTS = 12
 _SECOND_CHOICES = 2  # of each part's other poses, so many are tried in the shared stack
@@ -34,19 +37,29 @@ class Planner(Problem):
         report: Report,
         tick: Callable[[], None],
         try_build: TryBuild | None = None,
+        runner: Runner | None = None,
     ) -> None:
-        """Without `try_build`, estimates decide."""
+        """Without `try_build`, estimates decide. The `runner` searches each of several parts under the job's goals."""
         self.target, self._tick, self._try_build = target, tick, try_build
         searches, models, faults = [], models_for(target, report), Report()
+        surveys = runner if len(target.parts) > 1 else None
         for part in target.parts:
             with faults.recover():
-                search = OrientationSearch(bind_part(part, solids[part.name], models[0]), models)
-                _refuse_thin(search.extremes, models[0])
-                search.may_try = bool(try_build) and search.bound.target.supports and not search.bound.is_pinned
-                searches.append(search)
+                searches.append(_search_of(bind_part(part, solids[part.name], models[0]), models, try_build))
+                if not surveys:
+                    _refuse_thin(searches[-1].extremes, models[0])
+        self._surveyed: dict[OrientationSearch, list[Pose]] = {}
+        with faults.recover():
+            for index, survey in surveys([self._survey(search, models) for search in searches]) if surveys else ():
+                self._surveyed[searches[index]] = adopt(searches[index], survey)
         faults.stop_on_errors()
         super().__init__(searches, models)
         self._alone = [Problem([search], models) for search in searches] if len(searches) > 1 else []
+
+    def _survey(self, search: OrientationSearch, models: list[Model]) -> Task[Survey]:
+        bound = search.bound
+        work, inputs = partial(_surveyed, bound, models, self._try_build), partial(survey_inputs, bound, self.target)
+        return Task(work, "poses", inputs, bound.area + len(bound.solid.face_of))
 
     @property
     def ties(self) -> Mapping[str, Sequence[Pose]]:
@@ -54,19 +67,15 @@ class Planner(Problem):
 
     def solve(self, objective: Objective, *, trials: bool = True) -> list[Candidate]:
         """Every plan that was examined, the best first. Without `trials`, only those made earlier count."""
-        ranked = self._solve_together(objective, trials) if self._alone else self._solve_alone(self, objective, trials)
+        if self._alone:
+            ranked = self._solve_together(objective, trials)
+        else:
+            ranked = _solve_alone(self, objective, self._try_build if trials else None, self._tick)
         if not ranked:
             machine = self.target.machine
             message = f"whole layers would end above the {machine.build_volume[2]:g} mm of `{machine.name}`"
             raise fail(Code.DOES_NOT_FIT, message, self.target.span, help="allow thinner layers, or a lower pose")
         return ranked
-
-    def _solve_alone(self, problem: Problem, objective: Objective, trials: bool) -> list[Candidate]:
-        (search,), candidates = problem.searches, []
-        for pose in search.finalists(objective, _FINALISTS):
-            candidates += problem.settle([pose], objective)
-            self._tick()
-        return run_finals(problem, objective, candidates, self._try_build if trials and search.may_try else None)
 
     def _solve_together(self, objective: Objective, trials: bool) -> list[Candidate]:
         choices = [self._own_choices(problem, objective, trials) for problem in self._alone]
@@ -100,12 +109,15 @@ class Planner(Problem):
         (search,) = problem.searches
         if search.bound.is_pinned:
             return search.extremes
-        own = objective.within(search.bound)
+        own, usual = objective.within(search.bound), self.objective.within(search.bound)
+        is_usual = own.weights == usual.weights and (own.required == usual.required).all() and not own.last_resort
+        if search in self._surveyed and is_usual and (own.share == usual.share).all():
+            return self._surveyed[search]
         share = own.share / np.maximum(sum_by(own.goal, own.share, len(own.weights))[own.goal], 1e-300)
         alone = replace(
             problem.objective, weights=own.weights, required=own.required, share=share, last_resort=own.last_resort
         )
-        return list(dict.fromkeys(candidate.layout.poses[0] for candidate in self._solve_alone(problem, alone, trials)))
+        return _poses_of(_solve_alone(problem, alone, self._try_build if trials else None, self._tick))
 
     def _with_a_reason(self, best: Candidate, index: int, poses: Sequence[Pose], objective: Objective) -> list[Pose]:
         """The other poses of a part that the shared stack may make better than its own choice."""
@@ -118,6 +130,38 @@ class Planner(Problem):
         free = max(pose.height for pose in layout.poses if pose is not own)
         cheaper = [pose for pose in poses if sum(pose.support_cost) < sum(own.support_cost)]
         return [pose for pose in cheaper if own.height < pose.height <= free][:_SECOND_CHOICES]
+
+
+def _search_of(bound: BoundPart, models: list[Model], try_build: TryBuild | None) -> OrientationSearch:
+    search = OrientationSearch(bound, models)
+    search.may_try = bool(try_build) and bound.target.supports and not bound.is_pinned
+    return search
+
+
+def _solve_alone(
+    problem: Problem, objective: Objective, try_build: TryBuild | None, tick: Callable[[], None]
+) -> list[Candidate]:
+    (search,), candidates = problem.searches, []
+    for pose in search.finalists(objective, _FINALISTS):
+        candidates += problem.settle([pose], objective)
+        tick()
+    return run_finals(problem, objective, candidates, try_build if search.may_try else None)
+
+
+def _poses_of(ranked: Sequence[Candidate]) -> list[Pose]:
+    return list(dict.fromkeys(candidate.layout.poses[0] for candidate in ranked))
+
+
+def _surveyed(bound: BoundPart, models: list[Model], try_build: TryBuild | None, threads: int) -> Survey:
+    # A copy, so that what only the search needs goes with it.
+    search = _search_of(replace(bound), models, try_build)
+    _refuse_thin(search.extremes, models[0])
+    problem, choices = Problem([search], models), search.extremes
+    if not bound.is_pinned:
+        choices = _poses_of(_solve_alone(problem, problem.objective, try_build and try_build.on(threads), lambda: None))
+        for pose in choices[:1]:
+            _ = pose.pillars  # which the plan counts
+    return survey_of(search, choices)
 
 
 def _behind(candidate: Candidate, best: Candidate) -> Candidate:

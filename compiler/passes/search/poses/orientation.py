@@ -46,7 +46,7 @@ class OrientationSearch:
 
     def __init__(self, bound: BoundPart, models: list[Model]) -> None:
         self.bound, self._models = bound, models
-        self._poses: dict[tuple[float, ...], Pose | None] = {}
+        self.poses: dict[tuple[float, ...], Pose | None] = {}
         self.ties: list[Pose] = []
         self.trials: dict[Pose, Trial] = {}  # in the order that they were made
         self.may_try = False  # whether a trial could tell more than the estimate
@@ -59,9 +59,9 @@ class OrientationSearch:
 
     def _pose(self, up: Floats) -> Pose | None:
         key = tuple(np.round(up, 9) + 0.0)
-        if key not in self._poses:
-            self._poses[key] = stand_as_allowed(self.bound, up)
-        return self._poses[key]
+        if key not in self.poses:
+            self.poses[key] = stand_as_allowed(self.bound, up)
+        return self.poses[key]
 
     def _usable(self, ups: Iterable[Floats], most: int | None = None) -> list[Pose]:
         """The first that fit and keep clear. With no limit, having none is an error."""
@@ -253,7 +253,7 @@ class OrientationSearch:
         return table
 
     def _no_pose(self) -> SffError:
-        fitting = [pose for pose in self._poses.values() if pose]
+        fitting = [pose for pose in self.poses.values() if pose]
         return no_clear_pose(fitting) if fitting else does_not_fit(self.bound)
 
 

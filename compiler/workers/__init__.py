@@ -1,0 +1,1 @@
+"""Work that is done part by part, in this process and in others beside it."""
