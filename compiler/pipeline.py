@@ -80,7 +80,7 @@ def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator
         tick()
         planner = None
         with report.recover():
-            planner = _planner(target, prepared, report, tick, CachedRunner(usable_cores(), False, lambda *_: tick()))
+            planner = _planner(target, prepared, report, tick, CachedRunner(usable_cores(), False, lambda *_: None))
         if planner:
             yield planner
 

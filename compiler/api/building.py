@@ -136,7 +136,13 @@ class BuildRequest:
 
         jobs, as_plan = jobs or usable_cores(), self._as_plan or Entry("plan", self._key, enabled=self._cache)
         here = partial(
-            pipeline.choose, self._job, progress=progress, cache=self._cache, jobs=jobs, scenes=bool(self._title), lock=self._lock
+            pipeline.choose,
+            self._job,
+            progress=progress,
+            cache=self._cache,
+            jobs=jobs,
+            scenes=bool(self._title),
+            lock=self._lock,
         )
         result = pipeline.complete((self._chosen or here)(report), jobs, report, progress, cluster)
         as_plan.write((result.document, report.diagnostics))

@@ -170,7 +170,15 @@ def _plus(sums: _Terms, factor: float, terms: _Terms) -> _Terms:
 
 @lean_kernel
 def _terms(table: Floats, at: int) -> _Terms:
-    return table[_A + at], table[_B + at], table[_C + at], table[_D + at], table[_E + at], table[_F + at], table[DISTANCE + at]
+    return (
+        table[_A + at],
+        table[_B + at],
+        table[_C + at],
+        table[_D + at],
+        table[_E + at],
+        table[_F + at],
+        table[DISTANCE + at],
+    )
 
 
 @lean_kernel

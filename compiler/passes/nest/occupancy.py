@@ -10,14 +10,18 @@ class Occupancy:
     """Places are (row, column), and are tried row after row, or `by_column`."""
 
     def __init__(self, size: tuple[int, int], *, by_column: bool) -> None:
-        self._order = slice(None, None, -1 if by_column else 1)
-        self._last = np.full(size[self._order], -1, np.int32)  # in each line, the last taken cell up to this one
+        self._by_column = by_column
+        self._last = np.full(self._swapped(size), -1, np.int32)  # in each line, the last taken cell up to this one
+
+    def _swapped(self, pair: tuple[int, int]) -> tuple[int, int]:
+        """Between a row and a column, and a line and a place along it."""
+        return (pair[1], pair[0]) if self._by_column else pair
 
     def _lines(self, cells: Flags) -> Flags:
-        return cells.transpose((0, 1)[self._order])
+        return cells.T if self._by_column else cells
 
     def take(self, cells: Flags, place: tuple[int, int]) -> None:
-        lines, (line, start) = self._lines(cells), place[self._order]
+        lines, (line, start) = self._lines(cells), self._swapped(place)
         last = self._last[line : line + len(lines), start:]
         lines = lines[: len(last), : last.shape[1]]
         np.copyto(last[:, : lines.shape[1]], np.arange(start, start + lines.shape[1], dtype=np.int32), where=lines)
@@ -31,9 +35,9 @@ class Occupancy:
 
     def first_free(self, runs: Ints, places: tuple[int, int], earliest: tuple[int, int]) -> tuple[int, int] | None:
         """`places` is how many rows and columns the shape may start in."""
-        lines, length = places[self._order]
-        line, start = _first_free(self._last, runs, int(lines), int(length), *earliest[self._order])
-        return None if line < 0 else ((start, line) if self._order.step < 0 else (line, start))
+        lines, length = self._swapped(places)
+        line, start = _first_free(self._last, runs, int(lines), int(length), *self._swapped(earliest))
+        return None if line < 0 else self._swapped((line, start))
 
 
 @lean_kernel

@@ -12,7 +12,18 @@ from .candidate import Trial
 from .poses.orientation import OrientationSearch
 
 # The properties of a pose that are slow to find, and small to keep.
-_KEPT = ("profile", "relief", "footing", "pillars", "marked", "support_cost", "supported", "terms", "flats", "slope_tables")
+_KEPT = (
+    "profile",
+    "relief",
+    "footing",
+    "pillars",
+    "marked",
+    "support_cost",
+    "supported",
+    "terms",
+    "flats",
+    "slope_tables",
+)
 
 
 class KnownPose(NamedTuple):
