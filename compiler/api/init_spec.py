@@ -86,7 +86,8 @@ def starter_spec(name: str, shape: str, part: Document, faces: dict[str, str], m
     smooth = next((face for face in faces if face not in (*_SIDES, "flat")), None)
     advice = ["# Say what the part needs, for example:", f"# finish {smooth or 'all'} <= {6.3 if smooth else 12.5} um"]
     advice += [f"# tolerance flatness {flat} <= 0.1 mm required"] if flat else []
-    advice += [f"# tolerances = embedded  # the file carries {len(part['tolerances'])}"] if part["tolerances"] else []
+    carried = len(part["tolerances"]) + len(part["sizes"])
+    advice += [f"# tolerances = embedded  # the file carries {carried}"] if carried else []
     paragraphs = [[f"shape = {shape}  # {size} mm"], [f"face {face} = {text}" for face, text in faces.items()], advice]
     body = "\n\n".join("\n".join(f"  {line}" for line in lines) for lines in paragraphs if lines)
     target = f"target main {{ machine = {machine.name} }}  # `sff machines` lists the others"

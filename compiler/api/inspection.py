@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..geometry.core.solid import CONE, CYLINDER, KINDS, PLANE, SPHERE, Solid
-from ..geometry.files.model import Callout, Model
+from ..geometry.files.model import Callout, Dimension, Model
 from ..geometry.repair.account import REMEDIES, Flaw, changes_of, flaws_by_shell, flaws_of
 from ..geometry.repair.mend import Mended
 from ..passes.faces.selector_text import NOWHERE, selector_for
+from ..passes.solids.step_sizes import requirements_for
 from ..passes.solids.step_tolerances import faces_of, requirement_for
 from ..plan.schema import Document
-from ..plan.to_json import rounded
+from ..plan.to_json import rounded, stated_document
 
 
 def repair_of(model: Model, mended: Mended) -> Document:
@@ -44,7 +45,8 @@ def inspection_of(model: Model, mended: Mended, solid: Solid | None) -> Document
         **({"chord_error_mm": model.chord_error} if model.chord_error else {}),
         "faces": [_face(solid, face, model) for face in range(len(solid.surfaces))] if solid else [],
         "tolerances": [_tolerance(each, solid) for each in model.tolerances],
-        "dimensions": list(model.dimensions),
+        "dimensions": [dimension.text for dimension in model.dimensions if dimension.is_plus_minus],
+        "sizes": [_size(dimension, solid) for dimension in model.dimensions],
     }
 
 
@@ -68,6 +70,18 @@ def _tolerance(callout: Callout, solid: Solid | None) -> Document:
     }
 
 
+def _size(dimension: Dimension, solid: Solid | None) -> Document:
+    found = requirements_for(dimension, solid, NOWHERE) if solid else "the file has no solid"
+    rows = [row for end in dimension.ends for row in end] or dimension.beside_edges
+    return {
+        "name": dimension.name,
+        "text": dimension.text,
+        "faces": list(faces_of(solid, rows)) if solid else [],
+        "planned_as": [] if isinstance(found, str) else list(map(stated_document, found)),
+        "unused": found if isinstance(found, str) else None,
+    }
+
+
 def _face(solid: Solid, face: int, model: Model) -> Document:
     surface, centroid = solid.surfaces[np.array([face])], solid.face_centroids[face]
     kind, origin, direction = surface.kind[0], surface.origin[0], surface.direction[0]
@@ -78,6 +92,8 @@ def _face(solid: Solid, face: int, model: Model) -> Document:
         "area_mm2": rounded(solid.face_areas[face], 4),
         "centroid_mm": [rounded(each, 4) for each in centroid],
     }
+    if len(members := solid.whole_features(np.array([face]))) > 1:
+        body["feature"] = members.tolist()
     if kind in (PLANE, CYLINDER, CONE):
         body["normal" if kind == PLANE else "axis"] = [rounded(each, 6) for each in direction]
     if kind in (CYLINDER, SPHERE):

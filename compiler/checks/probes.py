@@ -54,6 +54,6 @@ def _on(solid: Solid, chosen: Flags, weights: Floats, count: int, requirement: i
     radial = offset - along[:, None] * surfaces.direction
     sag = (lengths(radial) - surfaces.radius) * np.cos(surfaces.half_angle) - along * np.sin(surfaces.half_angle)
     probes["sag"] = np.where(np.isin(surfaces.kind, (PLANE, SMOOTH)), 0, sag * np.sign(dots(radial, normals)))
-    probes["point"], probes["normal"], probes["face"] = points, normals, faces
+    probes["point"], probes["normal"], probes["face"] = points, normals, solid.feature_of[faces]
     probes["requirement"], probes["planar"], probes["datum"] = requirement, surfaces.kind == PLANE, datum
     return probes[~solid.mesh.slivers[triangles]]

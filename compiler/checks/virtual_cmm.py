@@ -143,8 +143,8 @@ def _rings(probes: np.ndarray) -> Ints:
     axis = np.linalg.svd(moments - normals @ explained, full_matrices=False)[2][-1]
     radii = lengths(np.cross(arms + np.cross(axis, explained @ axis), axis))
     places, rings = np.where(probes["planar"], radii, arms @ axis), np.zeros(len(probes), np.int64)
-    for face in np.unique(probes["face"]):
-        own = probes["face"] == face
+    for face in np.unique(probes["face"][~probes["datum"]]):
+        own = (probes["face"] == face) & ~probes["datum"]
         rings[own] = _strips(places[own], _RINGS)
     return rings
 

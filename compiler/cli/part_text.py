@@ -1,6 +1,6 @@
 """A part as text, rendered from its JSON."""
 
-from ..plan.display import size, table
+from ..plan.display import features, size, small_length, table
 from ..plan.schema import Document
 
 _CHANGES = {
@@ -16,12 +16,12 @@ def inspection_text(part: Document) -> str:
     facts = _facts(part)
     facts += [["chord error", f"{part['chord_error_mm']:g} mm"]] if "chord_error_mm" in part else []
     facts += [["object", each] for each in part["objects"]]
-    faces = [[str(each["id"]), _kind(each), f"{each['area_mm2']:.2f}", each["selector"]] for each in part["faces"]]
+    faces = [[_ids(face["ids"]), _kind(face), f"{face['area_mm2']:.2f}", face["selector"]] for face in features(part)]
     return _sections(
         facts,
         _shells(part),
         _headed(["tolerance", "limit mm", "datums", "faces", "name", ""], list(map(_tolerance, part["tolerances"]))),
-        _headed(["dimension (not planned)"], [[each] for each in part["dimensions"]]),
+        _headed(["dimension", "faces", ""], list(map(_dimension, part["sizes"]))),
         _headed(["id", "face", "area mm2", "selector"], faces),
     )
 
@@ -62,15 +62,29 @@ def _shells(part: Document) -> list[list[str]]:
 
 
 def _tolerance(tolerance: Document) -> list[str]:
-    faces, limit = tolerance["faces"], tolerance["limit_mm"]
+    limit = tolerance["limit_mm"]
     return [
         _words(tolerance["kind"]),
         "-" if limit is None else f"{limit:.6g}",
         " ".join(each["label"] for each in tolerance["datums"]),
-        " ".join(map(str, faces[:_LISTED_IDS])) + f" ... ({len(faces)})" * (len(faces) > _LISTED_IDS),
+        _ids(tolerance["faces"]),
         tolerance["name"],
         f"not planned: {tolerance['unused']}" if tolerance["unused"] else ", ".join(tolerance["modifiers"]),
     ]
+
+
+def _dimension(dimension: Document) -> list[str]:
+    zones = [own for own in dimension["planned_as"] if "low_mm" not in own]
+    note = ", ".join(f"planned as {_words(own['kind'])} {small_length(own['limit_mm'])}" for own in zones)
+    return [
+        dimension["text"],
+        _ids(dimension["faces"]),
+        f"not planned: {dimension['unused']}" if dimension["unused"] else note,
+    ]
+
+
+def _ids(faces: list[int]) -> str:
+    return " ".join(map(str, faces[:_LISTED_IDS])) + f" ... ({len(faces)})" * (len(faces) > _LISTED_IDS)
 
 
 def _words(kind: str) -> str:

@@ -9,6 +9,7 @@ from ..plan import display
 from ..plan.batches import split
 from ..plan.display import direction, duration, small_length, table
 from ..plan.schema import Document
+from . import size_text
 from .composition_text import constituent_lines
 
 _WIDTH = 116
@@ -21,6 +22,7 @@ _TERMS = {
     "facets": "the flat facets that stand for a round face in the part's mesh",
     "supports": "support contact",
     "process": "the machine's response to its parameters, and to the face's span, thickness and supports",
+    **size_text.TERMS,
 }
 _CRITERIA = {
     "non_stepped_area_mm2": "unstepped mm2",
@@ -166,7 +168,9 @@ def _part(name: str, part: Document, target: Document, verbose: bool) -> Iterato
         yield f"    level faces land on a layer at {level['landed']} of {level['heights']} heights{missed}"
     if "ties" in part:
         yield f"    best by {part['best_by']}: " + ", ".join(map(direction, part["ties"]))
-    if requirements := [each for each in part["requirements"] if verbose or not each.get("default")]:
+    if requirements := [
+        each for each in size_text.listed(part["requirements"], verbose) if verbose or not each.get("default")
+    ]:
         rows = (
             [
                 _heading(each),
@@ -178,6 +182,8 @@ def _part(name: str, part: Document, target: Document, verbose: bool) -> Iterato
             for each in requirements
         )
         yield from _table([["requirement", "limit", "predicted", "verdict", "basis"], *rows])
+        yield from _table(size_text.size_rows(requirements))
+    yield from size_text.general_lines(part["requirements"], verbose)
 
 
 def _supports(part: Document, target: Document) -> str:
@@ -191,7 +197,9 @@ def _supports(part: Document, target: Document) -> str:
 
 
 def _heading(each: Document) -> str:
-    return display.requirement(each) + "".join(f" ({key})" for key in ("required", "default") if each[key])
+    return display.requirement(each) + "".join(
+        f" ({key})" for key in ("required", "default", "general") if each.get(key)
+    )
 
 
 def _option(option: Document) -> list[str]:
@@ -233,6 +241,7 @@ def _brief(option: Document) -> str:
 def _explained(each: Document, plan: Document) -> Iterator[str]:
     limit, predicted = small_length(each["limit_mm"]), display.predicted(each)
     yield f"  {_heading(each)} <= {limit}: {display.verdict(each)}, at {predicted} ({each['basis']})"
+    yield from size_text.size_lines(each)
     terms = sorted(each["terms_mm"].items(), key=lambda item: -item[1])
     stand_ins = each.get("illustrative_terms", ())
     yield from _table(

@@ -8,9 +8,10 @@ from ..plan import display
 from ..plan.schema import Document
 from .compare import Change
 from .geometry_changes import changed_faces, geometry_summary, only_refaceted
+from .sizes import ZONE_TERMS
 from .wording import arrow, count, entry, lengths, plain
 
-_TERMS = {"limit_mm": "limit", "weight": "weight", "required": "required", "default": "default"}
+_TERMS = {"limit_mm": "limit", "weight": "weight", "required": "required", "default": "default"} | ZONE_TERMS
 
 
 def is_cause(change: Change) -> bool:
@@ -136,13 +137,20 @@ def _briefly(change: Change, key: str) -> Document:
 def _requirement(change: Change, subject: str, requirement: Document, term: str) -> Document:
     if term == "limit":
         return entry("limit", change, subject, "limit " + lengths(change.before, change.after))
+    if term in ZONE_TERMS.values():
+        return entry(
+            "limit", change, subject, f"{term} {arrow(change.before, change.after)}" + " mm" * ("limit" in term)
+        )
     if term == "weight":
         return entry("weight", change, subject, "weight " + arrow(change.before, change.after))
     if term:
         return entry("requirement", change, subject, f"{'now' if change.after else 'no longer'} {term}")
     flags = "".join(f" ({key})" for key in ("required", "default") if requirement.get(key))
     weight = f" weight {plain(requirement['weight'])}" if requirement.get("weight", 1) != 1 else ""
-    return entry("requirement", change, subject, f"<= {display.small_length(requirement['limit_mm'])}{weight}{flags}")
+    limit = (
+        display.zone(requirement) if "low_mm" in requirement else f"<= {display.small_length(requirement['limit_mm'])}"
+    )
+    return entry("requirement", change, subject, f"{limit}{weight}{flags}")
 
 
 def _span(change: Change, job: Job) -> Span | None:

@@ -8,6 +8,7 @@ from ..plan import display
 from ..plan.schema import Document
 from .causes import is_cause
 from .compare import Change
+from .sizes import built_text, leaves_zone
 from .wording import arrow, count, entry, growth, in_unit, lengths
 
 _ORDER = (
@@ -65,7 +66,7 @@ def _rank(effect: Document) -> tuple[bool, str, int]:
 
 def _requirement(change: Change, part: str) -> Iterator[Document]:
     old, new = change.before or {}, change.after
-    keys = ("predicted_mm", "met", "basis", "faces_missed", *["verdict"] * ("verdict" in old))
+    keys = ("predicted_mm", "met", "basis", "faces_missed", "built_mm", *["verdict"] * ("verdict" in old))
     if not new or all(old.get(key) == new.get(key, old.get(key)) for key in keys):
         return
     was, now = old.get("predicted_mm"), new["predicted_mm"]
@@ -77,7 +78,7 @@ def _requirement(change: Change, part: str) -> Iterator[Document]:
         earlier = None if old.get("faces_missed") in (0, new.get("faces_missed")) else old.get("faces_missed")
         verdict += f" on {arrow(earlier, new.get('faces_missed'))} of {new['faces']} faces"
     basis = arrow(old.get("basis") if old.get("basis") != new["basis"] else None, new["basis"])
-    text = f"{verdict}, {value} against {display.small_length(new['limit_mm'])} ({basis})"
+    text = f"{verdict}, {value} against {display.small_length(new['limit_mm'])} ({basis}){built_text(old, new)}"
     sides = (
         {key: each[key] for key in ("limit_mm", "predicted_mm", "met")} | {"verdict": display.verdict_of(each)}
         if each
@@ -94,7 +95,7 @@ def _is_regression(old: Document, new: Document) -> bool:
     """The estimate crosses the limit, or an unproven miss becomes certain. The default finish is nobody's limit."""
     if new.get("default") or new["met"]:
         return False
-    return bool(
+    return leaves_zone(old, new) or bool(
         old.get("met", True) or old.get("default") or (old.get("verdict"), new.get("verdict")) == ("unproven", "missed")
     )
 

@@ -1,6 +1,7 @@
 """Tells the changes to a plan's inputs that came with another release of sff from those that the spec made."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 from importlib import resources
@@ -59,7 +60,10 @@ class Attribution:
                 old, new = (plan["inputs"]["parts"].get(part, {}).get("geometry", {}) for plan in self._plans)
                 return bool(old.get("digest") == new.get("digest"))
             case ("targets", name, "parts", part, "requirements", key, *term):
-                return self._is_by_default(name, part, key, term)
+                is_embedded = re.search(r"#\d+", key) and self._reads_more(name, part)
+                return bool(is_embedded) or self._is_by_default(name, part, key, term)
+            case ("targets", name, "parts", part, "unused_tolerances", *_):
+                return self._reads_more(name, part)
         return False
 
     def _recorded(self, plan: Document, target: str, slot: tuple[str, ...], key: Sequence[str]) -> Any:
@@ -95,6 +99,15 @@ class Attribution:
         old, new = (plan["inputs"]["parts"][name]["geometry"].get("shape") for plan in self._plans)
         parts = [part for part in self._job.parts if part.name == name] if self._job else []
         return bool(old and old == new and parts and not paths_in(parts[0].shape))
+
+    def _reads_more(self, target: str, part: str) -> bool:
+        """Whether one plan took a file's tolerances before sizes and datum frames were read, and so marked none."""
+        inputs = [plan["inputs"]["parts"].get(part, {}) for plan in self._plans]
+        sides = (plan["targets"][target]["parts"][part] for plan in self._plans)
+        marked = [any(own.get("embedded") for own in side["requirements"].values()) for side in sides]
+        unused = str(self._plans[0]["targets"][target]["parts"][part].get("unused_tolerances"))
+        is_older = marked == [False, True] or "sff does not predict" in unused
+        return is_older and all(own.get("tolerances") == "embedded" for own in inputs)
 
     def _is_by_default(self, target: str, part: str, key: str, term: Sequence[str]) -> bool:
         """Whether it is the machine's default finish that changed, and through no edit of the spec."""

@@ -22,7 +22,7 @@ FUNCTION_MEANINGS = {
     "conical": "Conical faces.",
     "spherical": "Spherical faces.",
     "facing": "The surface whose normal is near a direction; within 30 deg by default.",
-    "nearest": "The one face closest to a point.",
+    "nearest": "The one face closest to a point, or both halves of a bore.",
     "id": "The face that `sff inspect` gives this number, which a new export may change.",
     "up": "Builds with this direction of the part upward. `up(z)` leaves it as modelled.",
     "among": "Lets the planner choose one of these directions to build upward.",

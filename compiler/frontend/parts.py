@@ -5,7 +5,7 @@ from typing import Any
 from ..diagnostics import Code, Report, SffError, fail
 from ..ir.dimensions import NUMBER
 from ..ir.job import FaceSet, Orientation, Part, Requirement
-from ..ir.kinds import KINDS, TOLERANCE_KINDS
+from ..ir.kinds import KINDS, MAX_DATUMS, TOLERANCE_KINDS
 from ..ir.shapes import Selector, Shape, uses_rest
 from . import syntax
 from .blocks import BlockBody, name_of, read_body
@@ -17,7 +17,6 @@ from .sizes import check_part_limits
 from .zones import read_general_tolerance, read_zone
 
 MAX_COPIES = 10_000
-MAX_DATUMS = 3
 
 PART_KEYS = (
     "shape",

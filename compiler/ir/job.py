@@ -1,6 +1,6 @@
 """A checked spec."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from .goals import Goals
 from .kinds import KINDS, TOLERANCE_KINDS, Kind
 from .machines import Machine, Material
 from .settings import Origin
-from .shapes import Selector, Shape, Vector
+from .shapes import FaceIds, Selector, Shape, Vector
 from .zones import Size, Zone
 
 CRITERIA = ("non_stepped_area", "critical_area", "worst_quality", "min_height", "fewest_supports")
@@ -21,6 +21,10 @@ FRACTION_SLACK = 1e-4  # by which rounding may take a fraction, or the sum of th
 class FaceSet:
     selector: Selector
     name: str  # as written, with the spacing made regular
+
+    @staticmethod
+    def of_ids(span: Span, faces: Iterable[int], name: str) -> "FaceSet":
+        return FaceSet(FaceIds(span, tuple(sorted(set(faces)))), name)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Requirement:
     zone: Zone | None = None  # of a size, as written; its `datum` is the other end of a distance
     size: Size | None = None  # the same on the part's solid, once that is read. Until then its `limit` is 0
     is_general: bool = False  # whether it follows from `general_tolerance`
+    is_embedded: bool = False  # whether the part's file carries it
 
     @property
     def datums(self) -> tuple[FaceSet, ...]:

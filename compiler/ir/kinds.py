@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+MAX_DATUMS = 3  # of a frame
+
 _DIRECTED = ("planar", "cylindrical", "conical")  # with a normal or an axis
 _ROUND = ("cylindrical", "conical", "spherical")
 _FITTED = ("planar", *_ROUND)

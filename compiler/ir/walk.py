@@ -1,12 +1,14 @@
 """The IR as a graph of dataclasses, walked without knowing their fields. A `let` can share a node, or nest deeply."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from ..diagnostics import Span
+
+T = TypeVar("T")
 
 
 def is_node(value: object) -> bool:
@@ -53,3 +55,19 @@ def paths_in(root: object) -> list[Path]:
 def short_digest(data: bytes) -> str:
     """Enough to tell revisions apart in a file that people read."""
     return hashlib.sha256(data).hexdigest()[:16]
+
+
+def rewritten(root: T, change: Callable[[Any], Any]) -> T:
+    """With `change` applied to each node, after the nodes that its fields and their tuples hold."""
+    done: dict[int, Any] = {}
+
+    def current(value: Any) -> Any:
+        if type(value) is tuple:
+            items = tuple(map(current, value))
+            return value if all(new is old for new, old in zip(items, value)) else items
+        return done.get(id(value), value)
+
+    for node in nodes(root):
+        changed = {name: new for name, old in fields_of(node).items() if (new := current(old)) is not old}
+        done[id(node)] = change(replace(node, **changed) if changed else node)
+    return cast(T, current(root))

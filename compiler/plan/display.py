@@ -66,6 +66,25 @@ def requirement(each: dict[str, Any]) -> str:
     return f"{each['kind']} {each['face']}" + (f" to {datum}" if datum else "")
 
 
+def zone(size: dict[str, Any]) -> str:
+    return f"{size['low_mm']:.7g} to {size['high_mm']:.7g} mm" + (f" ({size['fit']})" if "fit" in size else "")
+
+
+def stages(size: dict[str, Any]) -> str:
+    return ", ".join(f"{word} {size[f'{word}_mm']:.3f}" for word in ("drawn", "aimed", "built"))
+
+
+def features(inspection: dict[str, Any]) -> list[dict[str, Any]]:
+    """An inspection's faces, with those of one feature as one. `ids` are its faces' numbers."""
+    areas = {face["id"]: face["area_mm2"] for face in inspection["faces"]}
+    members = ((face, face.get("feature", [face["id"]])) for face in inspection["faces"])
+    return [
+        face | {"ids": ids, "area_mm2": sum(map(areas.__getitem__, ids))}
+        for face, ids in members
+        if ids[0] == face["id"]
+    ]
+
+
 def predicted(each: dict[str, Any]) -> str:
     interval = f" ({' to '.join(map(small_length, each['interval_mm']))})" if "interval_mm" in each else ""
     return small_length(each["predicted_mm"]) + interval

@@ -166,6 +166,7 @@ def stated_document(requirement: Requirement) -> Document:
         **({"datum": requirement.datum.name} if requirement.datum else {}),
         **({"datums": [datum.name for datum in requirement.datums]} if requirement.later_datums else {}),
         **({"general": True} if requirement.is_general else {}),
+        **({"embedded": True} if requirement.is_embedded else {}),
         **({"fit": size.fit} if size and size.fit else {}),
         **{key: rounded(length, 7) for key, length in lengths.items()},
         "limit_mm": rounded(requirement.limit, 9),

@@ -18,5 +18,5 @@ def write_part_page(path: Path, title: str, inspection: Document, shape: Solid |
     else:
         selectors = {each["id"]: each["selector"] for each in inspection["faces"]}
         labels = [{"text": selectors.get(face, f"id({face})"), "face": face} for face in range(len(shape.surfaces))]
-        mesh = mesh_document(shape.mesh, shape.face_of) | {"labels": labels}
+        mesh = mesh_document(shape.mesh, shape.feature_of[shape.face_of]) | {"labels": labels}
     write_page(path, faces_page(title, inspection, mesh))

@@ -88,7 +88,7 @@ def _margins(bound: BoundPart, values: NDArray[Any], limits: NDArray[Any]) -> tu
             labels.append({"text": "no requirement"})
             continue
         requirement, face = error_terms.requirements[error_terms.requirement[row]].requirement, error_terms.face[row]
-        where = f"{KINDS[solid.surfaces.kind[face]]} face {face}" if face >= 0 else "small faces"
+        where = f"{KINDS[solid.surfaces.kind[face]]} face {solid.feature_of[face]}" if face >= 0 else "small faces"
         figure = f"{display.small_length(values[row])} against {display.small_length(limits[row])}"
         text = f"{where}: {requirement.kind} {requirement.faces.name}, {figure}"
         # The default finish is nobody's limit, so a face beyond it is not coloured as a miss.

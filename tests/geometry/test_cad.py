@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sff
-from helpers.part_files import tolerances
+from helpers.part_files import sizes, tolerances
 from helpers.project import job
 from sff.geometry.cad import load
 
@@ -106,6 +106,48 @@ def test_tolerances_follow_their_faces_and_set_the_chord_error(project, toleranc
 def test_a_tolerance_whose_face_is_cut_away_is_named(project, toleranced):
     text = job('cut(file("a.step"), -z, [0, 0, 5] mm)', "tolerances = embedded; orientation = up(z)")
     assert "(`end #931`): the shape has lost its faces" in project.plan(text)["parts"]["p"]["unused_tolerances"][0]
+
+
+@needs_cad
+def test_a_files_fits_and_limits_are_planned_unless_the_spec_or_the_shape_differs(project, toleranced):
+    head, _, tail = toleranced.read_text().rpartition("ENDSEC;")
+    toleranced.write_text(head + sizes() + "ENDSEC;" + tail)
+
+    def planned(shape, statements=""):
+        text = job(shape, f"tolerances = embedded; orientation = up(z); {statements}", "supports = none")
+        part = project.plan(text)["parts"]["p"]
+        zones = [(own["kind"], own["low_mm"], own["high_mm"]) for own in part["requirements"] if "low_mm" in own]
+        return zones, part["unused_tolerances"][1:]
+
+    assert planned('file("a.step")') == ([("diameter", 9.986, 9.995), ("distance", 7.9, 8.2)], [])
+    zones, _ = planned('file("a.step")', "tolerance diameter cylindrical() = ± 0.5 mm")
+    assert zones == [("diameter", 9.5, 10.5), ("distance", 7.9, 8.2)]
+    zones, unused = planned('scale(file("a.step"), 2)')
+    assert not zones
+    assert unused[-1] == "linear distance from 7.9 to 8.2 (#950): the shape measures 16 mm there"
+
+
+@needs_cad
+def test_a_bore_in_two_halves_is_one_feature(project):
+    from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
+    from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
+    from OCP.ShapeUpgrade import ShapeUpgrade_ShapeDivideClosed
+
+    plate = primitive("Box", 40, 20, 5)
+    for x in (10, 30):
+        hole = primitive("Cylinder", gp_Ax2(gp_Pnt(x, 10, 0), gp_Dir(0, 0, 1)), 4, 5)
+        plate = BRepAlgoAPI_Cut(plate, hole).Shape()
+    halving = ShapeUpgrade_ShapeDivideClosed(plate)
+    halving.Perform()
+    path = write(project.folder / "a.step", halving.Result())
+    halves = [face for face in sff.inspect(path)["faces"] if face["kind"] == "cylindrical"]
+    assert (len(halves), len({face["selector"] for face in halves})) == (4, 2)
+    assert all(face["id"] in face["feature"] and len(face["feature"]) == 2 for face in halves)
+
+    statements = f"orientation = up(z); face bore = {halves[0]['selector']}; tolerance diameter bore = ± 0.2 mm"
+    plan = sff.plan(project.write(job('file("a.step")', statements, "supports = none")), warn=project.warnings.append)
+    assert plan["inputs"]["parts"]["p"]["faces"]["bore"]["area_mm2"] == pytest.approx(np.pi * 8 * 5, rel=1e-3)
+    assert plan["targets"]["t"]["parts"]["p"]["requirements"][0]["faces"] == 1
 
 
 def test_embedded_needs_a_file_that_carries_tolerances(project):

@@ -47,19 +47,25 @@ def affected_area(text, tolerance):
 
 
 @needs_cad
-@pytest.mark.parametrize(("number", "listed", "planned"), [(1, 6, 6), (3, 13, 13), (4, 7, 5)])
-def test_the_nist_parts_plan_from_their_tolerances(corpus, project, number, listed, planned):
+@pytest.mark.parametrize(("number", "listed", "planned", "sizes"), [(1, 6, 6, 8), (3, 13, 13, 8), (4, 7, 6, 6)])
+def test_the_nist_parts_plan_from_their_tolerances(corpus, project, number, listed, planned, sizes):
     path = corpus / f"cad/nist_ctc_0{number}_ap242_pmi.stp"
     row, part = facts(corpus)[f"cad/{path.name}"], sff.inspect(path, warn=project.warnings.append)
     assert (len(part["tolerances"]), len(part["faces"])) == (listed, int(row["brep_faces"]))
     assert len(part["dimensions"]) == int(row["pmi_plus_minus_dimensions"])
     if number == 4:
         text, areas = path.read_text().replace("\n", ""), np.array([each["area_mm2"] for each in part["faces"]])
-        for each in (each for each in part["tolerances"] if not each["unused"]):
+        for each in (
+            each for each in part["tolerances"] if not each["unused"] and "thread" not in str(each["modifiers"])
+        ):
             stated = affected_area(text, each["name"].rpartition("#")[2])
             assert areas[each["faces"]].sum() == pytest.approx(stated, rel=2e-3)
 
+    assert sum(not size["unused"] for size in part["sizes"]) == sizes
+
+    # A tenth of the size keeps its angles, and none of its lengths.
     text = job(f'scale(file("{path}"), 0.1)', "tolerances = embedded; orientation = up(z)", "supports = none")
     plan = project.plan(text)["parts"]["p"]
-    assert len([each for each in plan["requirements"] if "#" in each["face"]]) == planned
-    assert len(plan["unused_tolerances"]) == listed - planned + len(part["dimensions"])
+    angles = sum(size["text"].startswith("angle") for size in part["sizes"])
+    assert len([each for each in plan["requirements"] if "#" in each["face"]]) == planned + angles
+    assert len(plan["unused_tolerances"]) == listed - planned + len(part["sizes"]) - angles

@@ -103,3 +103,24 @@ def tolerances(shape, body, side, top, bottom):
               PARALLELISM_TOLERANCE());
         #932=TOTAL_RUNOUT_TOLERANCE('wobble','',#904,#910,(#919));
     """
+
+
+def sizes():
+    """More entities for that cylinder: its diameter as a fit, its height by limits, and a basic dimension."""
+
+    def measure(number, name, length):
+        return (
+            f"#{number}=(LENGTH_MEASURE_WITH_UNIT()MEASURE_REPRESENTATION_ITEM()"
+            f"MEASURE_WITH_UNIT(LENGTH_MEASURE({length}),#900)REPRESENTATION_ITEM('{name}'));"
+        )
+
+    return f"""
+        #940=DIMENSIONAL_SIZE(#910,'diameter'); {measure(941, "nominal value", "10.")}
+        #942=SHAPE_DIMENSION_REPRESENTATION('',(#941),$); #943=DIMENSIONAL_CHARACTERISTIC_REPRESENTATION(#940,#942);
+        #944=LIMITS_AND_FITS('G','shaft','IT6',''); #945=PLUS_MINUS_TOLERANCE(#944,#940);
+        #950=DIMENSIONAL_LOCATION('linear distance',$,#912,#914);
+        {measure(951, "upper limit", "8.2")} {measure(952, "lower limit", "7.9")}
+        #953=SHAPE_DIMENSION_REPRESENTATION('',(#951,#952),$);
+        #954=DIMENSIONAL_CHARACTERISTIC_REPRESENTATION(#950,#953);
+        #960=DIMENSIONAL_SIZE(#910,'diameter'); #961=DIMENSIONAL_CHARACTERISTIC_REPRESENTATION(#960,#942);
+    """

@@ -126,6 +126,30 @@ def test_measured_corrections_prove_a_size_and_others_count_against_it(project):
     assert (size["terms_mm"]["compensation"], size["verdict"], size["met"]) == (0.3, "unproven", False)
 
 
+def diff_of(project, before, after):
+    paths = project.write(before, "before.sff"), project.write(after, "after.sff")
+    return sff.diff(*paths, warn=project.warnings.append)
+
+
+@pytest.mark.parametrize("written", ["± 0.2 mm", 'fit("H7")'])
+def test_a_compensation_that_opens_a_bore_is_a_regression(project, written):
+    before, after = (spec(f"tolerance diameter bore = {written}", own) for own in ("", "xy_compensation = -0.15 mm"))
+    (effect,) = (effect for effect in diff_of(project, before, after)["effects"] if effect["regression"])
+    assert effect["subject"] == "part p: diameter bore" and "-> 22.3" in effect["text"]
+    assert not diff_of(project, after, before)["regressions"]
+
+
+def test_a_zone_that_moves_is_a_cause(project):
+    found = diff_of(project, *(spec(f'tolerance diameter bore = fit("{code}")') for code in ("H11", "D11")))
+    assert {cause["text"] for cause in found["causes"]} >= {"fit H11 -> D11", "lower limit 22 -> 22.065 mm"}
+
+
+def test_explain_names_every_term(project):
+    project.write(spec('tolerance diameter bore = fit("H7")', "xy_compensation = 0.01 mm"))
+    text = project.run("explain", "job.sff", "p.bore").stdout
+    assert "22 to 22.021 mm (H7): drawn 22.000" in text and "undersize of a hole" in text and "no plan meets it" in text
+
+
 def test_general_tolerances_cover_what_has_none(project):
     plan = project.plan(
         spec('general_tolerance = "ISO 2768-mK"\ntolerance diameter bore = ± 0.5 mm\ntolerance flatness top <= 1 mm')

@@ -108,7 +108,11 @@ class _Probed:
                 report.add(file.differs(f"{name} measures {figures}"))
             found.append(
                 {
-                    **{key: each[key] for key in ("kind", "face", "datum", "limit_mm", "predicted_mm") if key in each},
+                    **{
+                        key: each[key]
+                        for key in ("kind", "face", "datum", "datums", "limit_mm", "predicted_mm")
+                        if key in each
+                    },
                     "measured_mm": None if measured is None else round(measured, 5),
                     "probes": rows.size,
                 }

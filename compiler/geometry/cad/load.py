@@ -14,6 +14,7 @@ from ..files.assembly import Node, flattened
 from ..files.model import Malformed, Model
 from . import pmi
 from .bodies import Solids
+from .dimensions import dimensions
 from .exchange import Exchange, references
 from .worker import in_worker
 
@@ -26,9 +27,9 @@ def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
         raise missing_extra("cad", f"reading `{path}`")
     if file is None:
         return cast(Model, in_worker("read_iges", path.absolute(), chord_error))
-    callouts, solids = pmi.callouts(file), Solids(file)
+    callouts, sizes, solids = pmi.callouts(file), dimensions(file), Solids(file)
     result: tuple[Model, dict[int, list[int]]] = in_worker(
-        "read_step", data, chord_error, bool(callouts), solids.need_tracing
+        "read_step", data, chord_error, bool(callouts or sizes), solids.need_tracing
     )
     model, rows = result
     model = replace(model, bodies=tuple(map(solids.labelled, model.bodies)))
@@ -45,11 +46,12 @@ def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
         )
         for each in callouts
     )
+    placed_sizes = (
+        replace(size, ends=tuple(map(placed, size.ends)), beside_edges=placed(size.beside_edges)) for size in sizes
+    )
     elsewhere = (file.attributes(each, "DOCUMENT")[0] for each in file.numbers("DOCUMENT_FILE"))
     notes = (f"`{each}`, a file that it refers to" for each in elsewhere if re.search(r"\.ste?p$", str(each), re.I))
-    return replace(
-        model, tolerances=tuple(tolerances), dimensions=tuple(pmi.dimensions(file)), notes=(*model.notes, *notes)
-    )
+    return replace(model, tolerances=tuple(tolerances), dimensions=tuple(placed_sizes), notes=(*model.notes, *notes))
 
 
 def checked_step(data: bytes) -> Exchange:

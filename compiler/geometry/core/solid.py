@@ -76,6 +76,11 @@ class Solid:
         order, starts = self._members
         return order[starts[face] : starts[face + 1]]
 
+    def corners_of(self, faces: Sequence[int]) -> Floats:
+        """The vertices of some faces, each once."""
+        triangles = np.concatenate([self.triangles_of(face) for face in faces])
+        return np.asarray(self.mesh.vertices[np.unique(self.mesh.triangles[triangles])])
+
     @cached_property
     def true_normals(self) -> Floats:
         """For each triangle, the outward normal of the surface that it stands for."""
@@ -128,7 +133,9 @@ class Solid:
 
     def whole_features(self, faces: Ints) -> Ints:
         """These faces and the others of their features, ascending."""
-        return np.flatnonzero(np.isin(self.feature_of, self.feature_of[faces]))
+        wanted = np.zeros(len(self.surfaces), bool)
+        wanted[self.feature_of[faces]] = True
+        return np.flatnonzero(wanted[self.feature_of])
 
 
 def numbered(mesh: Mesh, face_of: Ints, surfaces: Surfaces) -> Solid:

@@ -55,6 +55,22 @@ class Callout:
     lost: int = 0  # faces that it names and that are in no solid
 
 
+@dataclass(frozen=True)
+class Dimension:
+    """A size, a distance or an angle that the file gives a tolerance, in mm or rad."""
+
+    kind: str  # `angle`, `distance`, or the file's own word for a size, such as `diameter` or `thickness`
+    name: str
+    text: str  # all of it, for a reader
+    nominal: float | None
+    deviations: tuple[float, float] | None
+    limits: tuple[float, float] | None
+    fit: str
+    ends: tuple[tuple[int, ...], ...]  # the faces of a size, or of each end of a distance
+    beside_edges: tuple[int, ...]  # the faces that meet at the edges which it names
+    is_plus_minus: bool  # whether it has deviations or a fit, and not only limits
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     bodies: tuple[FileBody, ...]
@@ -63,7 +79,7 @@ class Model:
     surfaces: Surfaces | None = None
     other_surfaces: tuple[tuple[str, tuple[float, ...]], ...] = ()  # by face: the type of a smooth one, and its radii
     tolerances: tuple[Callout, ...] = ()
-    dimensions: tuple[str, ...] = ()  # those with plus-minus limits
+    dimensions: tuple[Dimension, ...] = ()
     chord_error: float | None = None
     is_oriented: bool = True  # loose CAD surfaces face any way
 

@@ -100,6 +100,7 @@ def triangles_of(solid: Solid, faces: FaceSet, rest: Flags | None = None) -> Fla
     if found.any():
         return found
     closest = np.argsort(np.round(misfit(solid, faces.selector), 4), kind="stable")
+    closest = closest[solid.feature_of[closest] == closest]
     closest = closest[solid.face_areas[closest] > 0][:3]  # not those of a speck that was dropped
     raise fail(
         Code.NO_FACE,
@@ -111,7 +112,7 @@ def triangles_of(solid: Solid, faces: FaceSet, rest: Flags | None = None) -> Fla
 
 
 def describe(solid: Solid, face: int) -> str:
-    return f"`{selector_for(solid, face)}`, {solid.face_areas[face]:.4g} mm2"
+    return f"`{selector_for(solid, face)}`, {solid.face_areas[solid.whole_features(np.array([face]))].sum():.4g} mm2"
 
 
 def check_suited(solid: Solid, requirement: Requirement, faces: Ints, *frame: Ints) -> None:

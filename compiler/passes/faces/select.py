@@ -32,7 +32,7 @@ def select_faces(solid: Solid, selector: shapes.Selector) -> Flags:
         case shapes.FaceIds():
             return np.isin(numbers, selector.numbers)
         case shapes.Nearest():
-            return np.asarray(numbers == nearest_face(solid, np.array(selector.point)))
+            return np.asarray(solid.feature_of == solid.feature_of[nearest_face(solid, np.array(selector.point))])
         case shapes.Planar():
             return _planes(solid, selector)
         case shapes.Round():

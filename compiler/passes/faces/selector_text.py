@@ -29,26 +29,29 @@ def direction_text(direction: Iterable[float], plus: str = "") -> str:
 
 
 def selector_for(solid: Solid, face: int) -> str:
-    """The shortest selector that matches this face and no other."""
+    """The shortest selector that matches this face's feature and nothing else, such as both halves of a bore."""
     plainest = ""
+    members = solid.whole_features(np.array([face]))
+    face = int(members[0])
     for text, selector in _descriptions(solid, face):
         found = select_faces(solid, selector)
-        if found[face] and found.sum() == 1:
+        if found[members].all() and found.sum() == len(members):
             return text
-        plainest = plainest or (text if found[face] else "")
+        plainest = plainest or (text if found[members].all() else "")
     triangles = solid.triangles_of(face)
     widest = triangles[np.round(solid.mesh.altitudes[triangles], 6).argmax()]
     point = np.round(solid.mesh.centroids[widest], 2)
     if _is_nearest(solid, face, point, widest):
         return f"{plainest + ' & ' if plainest else ''}nearest([{', '.join(map(number_text, point))}] mm)"
-    return f"id({face})"
+    return " | ".join(f"id({member})" for member in members)
 
 
 def _is_nearest(solid: Solid, face: int, point: Floats, triangle: int) -> bool:
     # Rounding moves a point by under 0.009 mm, and a centroid is a third of the altitude from every side.
     if solid.mesh.altitudes[triangle] > 0.2:
         return True
-    return len(solid.face_of) * len(solid.surfaces) < _SEARCH_BUDGET and nearest_face(solid, point) == face
+    is_affordable = len(solid.face_of) * len(solid.surfaces) < _SEARCH_BUDGET
+    return is_affordable and bool(solid.feature_of[nearest_face(solid, point)] == face)
 
 
 def _descriptions(solid: Solid, face: int) -> Iterator[tuple[str, shapes.Selector]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ def predictions_of(bound: BoundPart, objective: Objective, candidate: Candidate)
     proven = (amounts * (bases != Basis.ILLUSTRATIVE)).sum(axis=0) + layout.caution
     # A fit with an interval was made of the whole error, steps included.
     fitted = (layout.margin > 0) & ~layout.is_finish
-    fitted[list(sizes_by_row(layout))] = False
+    fitted[list(sizes := sizes_by_row(layout))] = False
     weakest = np.where(fitted, terms["process"].basis, bases.min(axis=0))
     predictions = []
     for index, (owner, requirement) in enumerate(objective.requirements):
@@ -51,6 +52,8 @@ def predictions_of(bound: BoundPart, objective: Objective, candidate: Candidate)
             continue
         rows = np.flatnonzero(objective.requirement[layout.group] == index)
         worst, over = rows[judged[rows].argmax()], judged[rows] > limits[rows]
+        # A size is counted by the places where it is measured, however many faces CAD made of them.
+        places = [sizes[row][1] for row in rows.tolist()] if requirement.size else rows.tolist()
         basis = Basis.DERIVED if weakest[rows].min() == _ABSENT else Basis(weakest[rows].min())
         predictions.append(
             Prediction(
@@ -62,8 +65,8 @@ def predictions_of(bound: BoundPart, objective: Objective, candidate: Candidate)
                 terms={
                     name: float(term.value[worst]) for name, term in terms.items() if term.value[worst] > _LEAST_TERM
                 },
-                faces=len(rows),
-                faces_missed=int(over.sum()),
+                faces=len(set(places)),
+                faces_missed=len(set(compress(places, over))),
                 within=float(layout.margin[worst]),
                 stand_ins=tuple(name for name, term in terms.items() if Basis.ILLUSTRATIVE in term.basis[rows]),
                 unmeasured=tuple(dict.fromkeys(_outside_ranges(requirement, candidate, rows))),

@@ -13,7 +13,6 @@ from ...geometry.core.tolerances import SAME_DIRECTION
 from ...geometry.printability.rotations import rotation_to_up
 from ...ir.iso2768 import GeneralTolerance
 from ...ir.job import FaceSet, Requirement
-from ...ir.shapes import FaceIds
 from ...ir.zones import Faces, Zone
 from ..faces.selector_text import direction_text, number_text
 from .features import Feature, are_parallel, features_among, separation
@@ -73,7 +72,7 @@ def _sizes(solid: Solid, general: GeneralTolerance, span: Span, places: Sequence
     for (name, baseline, nominal), members in alike.items():
         if deviation := general.plus_minus(nominal):
             faces = _named(span, [place.feature for place in members], name)
-            datum = FaceSet(FaceIds(span, baseline), f"id({baseline[0]})") if baseline else None
+            datum = FaceSet.of_ids(span, baseline, f"id({baseline[0]})") if baseline else None
             zone = Zone(nominal, (-deviation, deviation))
             yield from sized(
                 solid, Requirement("distance" if datum else "diameter", faces, 0, span, datum, zone=zone), members
@@ -86,8 +85,7 @@ def _form(
     """The flatness of each plane, and its squareness to the largest."""
     alike: dict[tuple[str, float], list[Feature]] = defaultdict(list)
     for plane in planes if general.geometry else ():
-        triangles = np.concatenate([solid.triangles_of(face) for face in plane.faces])
-        points = solid.mesh.vertices[np.unique(solid.mesh.triangles[triangles])]
+        points = solid.corners_of(plane.faces)
         # The longer side of a rectangle lies across its least width.
         turns = np.linspace(0, np.pi, 2 * _SIDE_TURNS, endpoint=False)
         widths = np.ptp(points @ rotation_to_up(plane.direction)[:2].T @ [np.cos(turns), np.sin(turns)], axis=0)
@@ -103,4 +101,4 @@ def _form(
 
 
 def _named(span: Span, features: Sequence[Feature], name: str) -> FaceSet:
-    return FaceSet(FaceIds(span, tuple(sorted(face for feature in features for face in feature.faces))), name)
+    return FaceSet.of_ids(span, (face for feature in features for face in feature.faces), name)

@@ -11,7 +11,6 @@ from ...geometry.core.arrays import Ints
 from ...geometry.core.solid import Solid
 from ...ir import iso286
 from ...ir.job import FaceSet, Requirement
-from ...ir.shapes import FaceIds
 from ...ir.zones import Size, Zone
 from ..faces.bind import check_suited, describe
 from ..faces.selector_text import number_text
@@ -87,9 +86,8 @@ def sized(solid: Solid, requirement: Requirement, places: Iterable[Place]) -> li
         ends = tuple((place.feature.faces, place.other.faces if place.other else ()) for place in members)
         faces = requirement.faces
         if len(groups) > 1:
-            numbers = tuple(sorted({face for own, _ in ends for face in own}))
             name = f"{faces.name} ({number_text(size.drawn)} {size.fit or 'mm'})"
-            faces = FaceSet(FaceIds(requirement.span, numbers), name)
+            faces = FaceSet.of_ids(requirement.span, (face for own, _ in ends for face in own), name)
         limit, weight = round((size.high - size.low) / 2, 9), requirement.weight / len(groups)
         found.append(replace(requirement, faces=faces, limit=limit, weight=weight, size=replace(size, ends=ends)))
     return found

@@ -11,7 +11,7 @@ from ...geometry import load_solid, mesh_edits
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import Solid
 from ...geometry.core.tolerances import CHORD_ERROR
-from ...geometry.files.model import MAX_COORDINATE, Callout, Model
+from ...geometry.files.model import MAX_COORDINATE, Callout, Dimension, Model
 from ...geometry.modelling import csg
 from ...geometry.read_part import embedded_limits, one_plate, read_model
 from ...geometry.repair.account import Flaw, changes_of, changes_text, flaws_of
@@ -35,7 +35,7 @@ class Source:
     is_declared: bool
     first_face: int
     tolerances: tuple[Callout, ...]
-    dimensions: tuple[str, ...]
+    dimensions: tuple[Dimension, ...]
     chord_error: float | None
     left_out: tuple[Diagnostic, ...]
     flaws: tuple[Flaw, ...] = ()

@@ -9,6 +9,7 @@ from ...geometry.core.solid import Solid
 from ...ir.job import Job, Part, Requirement
 from ...ir.plan import Details
 from .build import Made, make_parts
+from .step_sizes import requirements_for
 from .step_tolerances import described, requirement_for
 
 
@@ -61,8 +62,13 @@ def _with_embedded(part: Part, made: Made, report: Report) -> tuple[Part, list[s
                 unused.append(f"{described(callout)}: {found}")
             else:
                 requirements.append(found)
-        unused += [f"{each}: sff does not predict sizes" for each in source.dimensions]
+        for dimension in source.dimensions:
+            if isinstance(sizes := requirements_for(dimension, made.solid, part.span, source.first_face), str):
+                unused.append(f"{dimension.text}: {sizes}")
+            else:
+                requirements += sizes
     if unused:
-        message = f"`{part.name}` is planned without {len(unused)} of its {len(unused) + len(requirements)} tolerances"
+        count = sum(len(source.tolerances) + len(source.dimensions) for source in made.sources)
+        message = f"`{part.name}` is planned without {len(unused)} of its {count} tolerances"
         report.add(Diagnostic(Code.TOLERANCE_NOT_USED, message, part.span, notes=tuple(unused)))
     return replace(part, requirements=(*part.requirements, *requirements)), unused
