@@ -19,7 +19,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from .backends.output.build_folder import replacing
+from .backends.output.build_folder import replacing, scratch_stage
 from .backends.registry import backend_of
 from .backends.resin.mending import fill_pockets, reinforce
 from .backends.trial import trials_for
@@ -31,6 +31,7 @@ from .cores import usable_cores
 from .diagnostics import Diagnostic, Report
 from .geometry.read_part import is_cad
 from .ir.job import Job, Target
+from .ir.plan import Plate
 from .ir.walk import paths_in
 from .lock.carried import with_record
 from .lock.lock_file import Lock
@@ -235,3 +236,11 @@ def write_builds(
                 file.write(text().encode())
         report.stop_on_errors()
     return staging.manifest
+
+
+def check_plate(build: Build, plate: Plate, jobs: int, progress: Progress) -> list[Diagnostic]:
+    """What writing a plate would warn of or fail on. Its files are thrown away."""
+    report, layer_map = Report(), LayerMap(jobs, partial(progress, f"checking {plate.file}"))
+    with scratch_stage() as staging, report.recover():
+        backend_of(build.plan.target.machine.format).write(Slices(build, plate), layer_map, staging, report)
+    return report.diagnostics

@@ -47,7 +47,7 @@ class View {
     const context = cleared(this.canvas), shot = this.shot;
     if (!painter.gl) return;
     if (this.volume) this.drawPlate(context, shot);
-    painter.paint(this.bodies, shot, this.picked < 0 ? [0] : [0, 1]);
+    painter.paint(this.bodies, shot, this.picked < 0 ? [0, 3] : [0, 1]);
     context.drawImage(painter.canvas, 0, 0);
     context.font = `${13 * OVERSAMPLING}px sans-serif`;
     context.textAlign = "center";

@@ -21,7 +21,7 @@ precision highp float;
 precision highp int;
 uniform float cut;
 uniform vec3 light;
-uniform int first, picked, mode; // 0 shades, 1 shows the picked group through the rest, 2 writes ids
+uniform int first, picked, mode; // 0 shades, 1 shows the picked group through the rest, 2 writes ids, 3 shows a whole body so
 in vec3 world;
 flat in int id;
 flat in vec3 paint;
@@ -34,7 +34,7 @@ void main() {
   // Where the cut opens a solid, one sees the back of its far side.
   vec3 shaded = gl_FrontFacing ? own * (0.68 + 0.32 * dot(normal, light)) * 1.08 : vec3(0.2, 0.23, 0.27);
   if (mode == 2) pixel = vec4(vec3(number & 255, number >> 8 & 255, number >> 16) / 255.0, 1);
-  else pixel = mode == 1 ? vec4(own, 1) * 0.45 : vec4(shaded, 1);
+  else pixel = mode != 0 ? vec4(own, 1) * (mode == 1 ? 0.45 : 0.2) : vec4(shaded, 1);
 }`;
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
@@ -46,6 +46,7 @@ function colourOf(label) {
     const hue = label.face * 0.381966 * 2 * Math.PI, level = 185 - 22 * (label.face % 3);
     return [0, 1, 2].map(k => level + 68 * Math.cos(hue + 3.6 - (k * 2 * Math.PI) / 3));
   }
+  if (label.change) return label.change === "added" ? [0, 158, 115] : [213, 70, 0];
   if (!("margin" in label)) return label.added ? [130, 138, 145] : [215, 215, 210];
   if (label.margin < 0) return blend([245, 150, 70], [170, 25, 25], -label.margin);
   return blend([165, 215, 235], [35, 105, 190], label.margin);
@@ -169,10 +170,11 @@ class Painter {
     gl.uniform1i(uniform("picked"), picked);
     for (const mode of modes) {
       gl.uniform1i(uniform("mode"), mode);
-      gl.enable(mode === 1 ? gl.BLEND : gl.DEPTH_TEST);
-      gl.disable(mode === 1 ? gl.DEPTH_TEST : gl.BLEND);
+      gl.enable(mode % 2 ? gl.BLEND : gl.DEPTH_TEST);
+      gl.disable(mode % 2 ? gl.DEPTH_TEST : gl.BLEND);
       let first = 0;
       for (const body of bodies) {
+        if (mode === 3 && !body.labels[0].change) continue; // edits may lie inside a part
         gl.bindVertexArray((body.array ??= this.upload(body)));
         gl.uniform1i(uniform("first"), first);
         for (const matrix of body.matrices) {

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..backends.output.build_folder import MANIFEST
+from ..backends.output.build_folder import MANIFEST, tidy
 from ..backends.output.build_folder import digest as file_digest
 from ..cache.store import Entry
 from ..cores import usable_cores
@@ -128,6 +128,7 @@ class BuildRequest:
 
     def _earlier(self) -> tuple[Document, list[Diagnostic]] | None:
         """The plan and the warnings, if the folder holds this very build."""
+        tidy(self._folder)
         found = self._last.read()
         return (found[1], found[2]) if found and _still_holds(self._folder, found[0]) else None
 

@@ -1,5 +1,7 @@
 """Planning through the cache. On a hit, nothing that handles geometry is imported."""
 
+from typing import TYPE_CHECKING
+
 from ..cache.store import remembered
 from ..cores import usable_cores
 from ..diagnostics import Report
@@ -7,6 +9,9 @@ from ..ir.job import Job
 from ..lock.lock_file import Lock
 from ..plan.schema import Document
 from .common import Progress
+
+if TYPE_CHECKING:
+    from ..passes.build import Build
 
 
 def plan_key(job: Job, lock: Lock | None) -> object:
@@ -23,21 +28,31 @@ def planned(
     jobs: int | None = None,
     pareto: bool = False,
     lock: Lock | None = None,
+    builds: "list[Build] | None" = None,
 ) -> Document:
-    """The plan, not yet abridged."""
+    """The plan, not yet abridged. If it is not from the cache, its builds are added to `builds`."""
 
     def compute(own: Report) -> Document:
         from .. import pipeline
 
         chosen = pipeline.choose(job, own, progress, cache=cache, jobs=jobs, pareto=pareto, lock=lock)
-        return pipeline.complete(chosen, jobs or usable_cores(), own, progress).document
+        result = pipeline.complete(chosen, jobs or usable_cores(), own, progress)
+        if builds is not None:
+            builds.extend(result.builds)
+        return result.document
 
     report.add(*job.warnings)
     return remembered("pareto" if pareto else "plan", plan_key(job, lock), compute, report, enabled=cache)
 
 
 def pictured(
-    job: Job, report: Report, progress: Progress, *, cache: bool, lock: Lock | None = None
+    job: Job,
+    report: Report,
+    progress: Progress,
+    *,
+    cache: bool,
+    lock: Lock | None = None,
+    builds: "list[Build] | None" = None,
 ) -> tuple[Document, Document]:
     """The plan, and each target's scene for a page."""
 
@@ -46,6 +61,8 @@ def pictured(
 
         chosen = pipeline.choose(job, own, progress, cache=cache, scenes=True, lock=lock)
         result = pipeline.complete(chosen, usable_cores(), own, progress)
+        if builds is not None:
+            builds.extend(result.builds)
         return result.document, result.scenes
 
     report.add(*job.warnings)

@@ -2,21 +2,23 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..diagnostics import Code, Diagnostic, Report, did_you_mean, fail
-from ..diff.document import difference
+from ..backends.output.build_folder import MANIFEST
+from ..diagnostics import Code, did_you_mean, fail
 from ..frontend.access import admit_given, admit_output, confined, current_root, relative_path
-from ..ir.job import Job, spec_name
+from ..ir.job import spec_name
 from ..plan.inputs import narrowed
 from ..plan.schema import FORMAT, Document, read_plan
-from .checkout import Checkout, checked_out
+from .checkout import checked_out
 from .common import Place, Progress, Warn, job_of, python_warning, silent
 from .git import Revision, root_of
-from .planning import pictured, planned
 from .reviewed import kept_plan
+from .revision_review import review
+from .revision_side import Planning, Side
 
 # A colon in braces belongs to the revision, as in `main@{2 hours ago}`.
 _REVISION_AND_PATH = re.compile(r"((?:\{[^}]*\}|[^:])+):(.+)", re.S)
@@ -31,15 +33,6 @@ class Version:
     path: Path | None  # None for an empty plan
     revision: Revision | None = None
     data: bytes | None = None
-
-
-@dataclass(frozen=True)
-class _Side:
-    plan: Document
-    scenes: Document = field(default_factory=dict)
-    job: Job | None = None
-    warnings: Sequence[Diagnostic] = ()
-    told: Callable[[str], str] = os.path.normpath  # a place in the job, as the user knows it
 
 
 def diff(
@@ -78,21 +71,15 @@ def diff_versions(
     progress: Progress = silent,
 ) -> Document:
     names = {targets} if isinstance(targets, str) else set(targets)
-    lock = kept_plan(keep)
-
-    def plan(job: Job, report: Report) -> tuple[Document, Document]:
-        if html is None:
-            return planned(job, report, progress, cache=cache, lock=lock), {}
-        return pictured(job, report, progress, cache=cache, lock=lock)
-
-    old, new = _side(before, names, plan), _side(after, names, plan)
-    if unknown := sorted(names - {*old.plan["targets"], *new.plan["targets"]}):
-        raise fail(Code.UNKNOWN_NAME, f"neither `{before.name}` nor `{after.name}` has a target `{unknown[0]}`")
-    if lock and not (old.job or new.job):
-        raise fail(
-            Code.ARGUMENTS, "`--keep` bears on how a spec is planned, and neither side is a spec", help="drop it"
-        )
-    found = difference(old.plan, new.plan, new.job, one_release=bool(old.job and new.job))
+    planning = Planning(kept_plan(keep), html is not None, cache, progress)
+    with ExitStack() as checkouts:  # comparing the solids reads the files of both
+        old, new = (_side(version, names, planning, checkouts) for version in (before, after))
+        if unknown := sorted(names - {*old.plan["targets"], *new.plan["targets"]}):
+            raise fail(Code.UNKNOWN_NAME, f"neither `{before.name}` nor `{after.name}` has a target `{unknown[0]}`")
+        if planning.lock and not (old.job or new.job):
+            message = "`--keep` bears on how a spec is planned, and neither side is a spec"
+            raise fail(Code.ARGUMENTS, message, help="drop it")
+        found, shown, edits = review(old, new, planning)
     document: Document = {"before": before.name, "after": after.name} | found
     for cause in document["causes"]:
         if "at" in cause:
@@ -100,7 +87,8 @@ def diff_versions(
     if html is not None:
         from ..report.pages import diff_page, write_page
 
-        write_page(admit_output(Path(html)), diff_page(document, (old.plan, old.scenes), (new.plan, new.scenes)))
+        page = diff_page(document, (old.plan, old.scenes), (shown.plan, shown.scenes), edits)
+        write_page(admit_output(Path(html)), page)
     for each in new.warnings:  # those of the earlier side are history
         warn(each)
     return document
@@ -144,27 +132,30 @@ def _in_revision(revision: Revision, paths: list[Path]) -> Version:
     raise fail(Code.REVISION, f"`{revision.name}` has no file `{relative_path(paths[0], revision.root)}`")
 
 
-def _side(version: Version, targets: set[str], plan: Callable[[Job, Report], tuple[Document, Document]]) -> _Side:
-    def read(path: Path, checkout: Checkout | None = None) -> _Side:
-        if path.suffix.lower() == ".json":
-            return _Side(narrowed(read_plan(path), targets))
-        if checkout and version.path:
-            checkout.copy_named_by(version.path)
-        job, report = job_of(path, ()), Report()
-        job = replace(
-            job, targets=tuple(each for each in job.targets if not targets or spec_name(each.name) in targets)
-        )
-        if checkout:
-            checkout.copy_used_by(job)
-        document, scenes = plan(job, report) if job.targets else (_EMPTY, {})
-        if not checkout:
-            return _Side(document, scenes, job, report.diagnostics)
-        return _Side(document, scenes, job, [checkout.retold(each) for each in report.diagnostics], checkout.place)
-
+def _side(version: Version, targets: set[str], planning: Planning, checkouts: ExitStack) -> Side:
     if version.path is None:
-        return _Side(_EMPTY)
-    if version.revision is None:
-        return read(version.path)
-    with checked_out(version.revision) as checkout:
-        checkout.copy(version.path, version.data)
-        return read(checkout.mirrored(version.path), checkout)
+        return Side(_EMPTY)
+    path, checkout = version.path, None
+    if version.revision:
+        checkout = checkouts.enter_context(checked_out(version.revision))
+        checkout.copy(path, version.data)
+        path = checkout.mirrored(path)
+    if path.suffix.lower() == ".json":
+        plan = narrowed(read_plan(path), targets)
+        return Side(plan, folder=path.parent if not checkout and _is_built(path, plan) else None)
+    if checkout:
+        checkout.copy_named_by(version.path)
+    job = job_of(path, ())
+    job = replace(job, targets=tuple(each for each in job.targets if not targets or spec_name(each.name) in targets))
+    if checkout:
+        checkout.copy_used_by(job)
+    side = planning.side(job) if job.targets else Side(_EMPTY, job=job)
+    if not checkout:
+        return side
+    return replace(side, warnings=[checkout.retold(warning) for warning in side.warnings], told=checkout.place)
+
+
+def _is_built(path: Path, plan: Document) -> bool:
+    """Whether a plan lies in its build folder, with its machine files."""
+    files = [MANIFEST, *(plate["file"] for target in plan["targets"].values() for plate in target["plates"])]
+    return path.name == "plan.json" and all(os.path.lexists(path.parent / name) for name in files)

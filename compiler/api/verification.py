@@ -1,11 +1,12 @@
 """`sff verify`: a build folder against its manifest and its plan, or a lone machine file against itself."""
 
+import hashlib
 import json
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..backends.output.build_folder import MANIFEST, digest
+from ..backends.output.build_folder import MANIFEST, is_as_written
 from ..backends.registry import backend_of
 from ..backends.verifier import FileToVerify, plain_file
 from ..diagnostics import Code, Diagnostic, Report, fail, listing
@@ -18,6 +19,8 @@ from ..plan.schema import Document, read_plan
 from ..toolpaths.core.parallel import LayerMap
 
 _AGAIN = "build it again"
+_LINE_ENDS = "has other line ends than it was built with, as after a checkout by git"
+_KEEP_LINE_ENDS = "give the folder a .gitattributes with `* -text` and check it out again, or build it again"
 _MOST_NAMED = 5
 _SUFFIXES = sorted({suffix for each in FORMATS.values() for suffix in each.suffixes if suffix})
 
@@ -116,10 +119,20 @@ def _check_manifest(folder: Path, report: Report) -> tuple[set[str], set[str]]:
     faults: dict[str, str] = {}
     for name, wanted in digests.items():
         try:
-            faults |= {} if digest(plain_file(folder / name)) == wanted else {name: "has changed since it was built"}
+            faults |= {} if is_as_written(plain_file(folder / name), wanted) else {name: _change(folder / name, wanted)}
         except OSError as error:
             faults[name] = "is missing" if isinstance(error, FileNotFoundError) else f"is unreadable: {error.strerror}"
     for number, (name, fault) in enumerate(list(faults.items())[:_MOST_NAMED], 1):
         more = (f"and so for {len(faults) - number} more files",) * (len(faults) > number == _MOST_NAMED)
-        report.add(Diagnostic(Code.STALE_FILE, f"`{folder / name}` {fault}", help=_AGAIN, notes=more))
+        help = _KEEP_LINE_ENDS if fault == _LINE_ENDS else _AGAIN
+        report.add(Diagnostic(Code.STALE_FILE, f"`{folder / name}` {fault}", help=help, notes=more))
     return set(digests), set(faults)
+
+
+def _change(path: Path, wanted: str) -> str:
+    """A machine reads its file byte by byte, so other line ends are a change there, but one with its own remedy."""
+    restored = hashlib.sha256()
+    with path.open("rb") as file:
+        for line in file:
+            restored.update(line.replace(b"\r\n", b"\n"))
+    return _LINE_ENDS if restored.hexdigest() == wanted else "has changed since it was built"

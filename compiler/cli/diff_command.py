@@ -25,7 +25,7 @@ CHANGES_FOUND = 3
 @click.option("--markdown", is_flag=True, help="Print Markdown, for a pull request.")
 @click.option("--html", type=options.PATH, metavar="FILE", help="Also write a page with both plates.")
 @click.option("--exit-code", is_flag=True, help="Exit with 3 if there are changes.")
-@click.option("--fail-on-regression", is_flag=True, help="Exit with 3 if a requirement is newly missed.")
+@click.option("--fail-on-regression", is_flag=True, help="Exit with 3 on a newly missed limit or a new finding.")
 @options.keep
 @options.targets
 @options.root

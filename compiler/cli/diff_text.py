@@ -8,6 +8,10 @@ from ..diff.document import line_of, sections, tally
 from ..plan.schema import Document
 
 _COLOURS = {"+": "green", "-": "red", "~": "yellow"}
+COMMENT_BYTES = 65_536  # GitHub's limit, in characters
+_ROWS = (100, 50, 25, 12, 5)  # of a table
+_OPEN_ROWS = 12
+_WIDEST = 300  # characters of a line
 
 
 def printable(text: str) -> str:
@@ -30,16 +34,41 @@ def diff_text(document: Document) -> str:
 
 
 def diff_markdown(document: Document) -> str:
-    lines = [f"### sff diff: {_code(document['before'])} to {_code(document['after'])}", ""]
-    lines += [f"**{_escaped(tally(document))}**", ""]
-    for heading, entries in sections(document):
-        lines += [f"#### {_escaped(heading[0].upper() + heading[1:])}", "", "| | What | Change |", "|---|---|---|"]
-        for each in entries:
-            subject = _cell(each["subject"]) + (f"<br>{_cell(each['aside'])}" if each["aside"] else "")
-            text = "<br>".join(_escaped(line.replace(" -> ", " → ")) for line in (each["text"], *each["details"]))
-            lines.append(f"| {'**!**' if each.get('regression') else _code(each['mark'])} | {subject} | {text} |")
-        lines.append("")
-    return "\n".join([*lines, *(f"> {each}\n" for each in document["notes"])]).rstrip()
+    """Fits a pull request's comment: tables are cut to fewer rows, and last the sections, until it does."""
+    head = [f"### sff diff: {_code(_cut(document['before']))} to {_code(_cut(document['after']))}"]
+    head += [f"**{_escaped(_cut(tally(document)))}**", *(f"> {_cut(note)}" for note in document["notes"][:_OPEN_ROWS])]
+    found = list(sections(document))
+    for rows in _ROWS:
+        tables = [_table(heading, entries, rows) for heading, entries in found]
+        if len((text := "\n\n".join([*head, *tables])).encode()) < COMMENT_BYTES:
+            return text
+    while (
+        len((text := "\n\n".join([*head, *tables, _more(len(found) - len(tables), "sections")])).encode())
+        >= COMMENT_BYTES
+    ):
+        tables.pop()
+    return text
+
+
+def _table(heading: str, entries: list[Document], most: int) -> str:
+    """A long one is folded, unless a reviewer must see it."""
+    lines = ["| | What | Change |", "|---|---|---|"]
+    for row in entries[:most]:
+        subject = _cell(_cut(row["subject"])) + (f"<br>{_cell(_cut(row['aside']))}" if row["aside"] else "")
+        text = "<br>".join(_escaped(_cut(line).replace(" -> ", " → ")) for line in (row["text"], *row["details"]))
+        lines.append(f"| {'**!**' if row.get('regression') else _code(row['mark'])} | {subject} | {text} |")
+    lines += ["", _more(len(entries) - most, "rows")] * (len(entries) > most)
+    if len(entries) > _OPEN_ROWS and heading not in ("totals", "regressions"):
+        lines = [f"<details><summary>{len(entries)} rows</summary>", "", *lines, "", "</details>"]
+    return "\n".join([f"#### {_escaped(_cut(heading[0].upper() + heading[1:]))}", "", *lines])
+
+
+def _more(number: int, things: str) -> str:
+    return f"And {number} more {things}, which `sff diff --json` lists."
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= _WIDEST else text[: _WIDEST - 3] + "..."
 
 
 def _code(text: str) -> str:

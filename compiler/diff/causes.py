@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..diagnostics import Span
-from ..ir.job import Job, batch_name, spec_name
+from ..ir.job import Job
 from ..plan import display
 from ..plan.schema import Document
 from .compare import Change
-from .geometry_changes import changed_faces, geometry_summary, only_refaceted
+from .geometry_changes import described_geometry, only_refaceted
+from .places import Places
 from .sizes import ZONE_TERMS
-from .wording import arrow, count, entry, lengths, plain
+from .wording import arrow, count, entry, in_unit, lengths, plain, words_of
 
 _TERMS = {"limit_mm": "limit", "weight": "weight", "required": "required", "default": "default"} | ZONE_TERMS
 
@@ -44,11 +44,12 @@ def causes_of(
     `job` is that of `after`.
     """
     causes: dict[tuple[str, ...], Document] = {}
+    places = Places(job) if job else None
     for change in chosen:
         for cause in _described(change, changes, before, after):
             kept = causes.setdefault(tuple(cause[key] for key in ("mark", "subject", "text")), cause | {"targets": []})
             kept["targets"] = sorted({*kept["targets"], *_targets(change, after)})
-            if job and change.after is not None and (span := _span(change, job)) and not span.source.built_in:
+            if places and change.after is not None and (span := places.of(change.path)) and not span.source.built_in:
                 kept.setdefault("at", f"{span.source.name}:{span.line}")
     return list(causes.values())
 
@@ -72,8 +73,12 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
         case ("targets", _, "parts", part):
             text = f"{(old or new)['volume_mm3'] / 1000:.2f} ml"
             yield entry("part", change._replace(**_briefly(change, "volume_mm3")), f"part {part}", text)
-        case ("targets", _, "parts", part, "copies" | "repair" | "unused_tolerances", *_):
-            yield entry("part", change, f"part {part}: {' '.join(path[4:])}", arrow(old, new))
+        case ("targets", _, "parts", part, "repair", *keys):
+            if not is_reshaped(part, before, after):  # another mesh has other flaws, as a matter of course
+                words, unit = words_of(["repair", *keys])
+                yield entry("part", change, f"part {part}: {words}", arrow(old, new, in_unit(unit) if keys else _flaws))
+        case ("targets", _, "parts", part, "copies" | "unused_tolerances" as key, *_):
+            yield entry("part", change, f"part {part}: {key.replace('_', ' ')}", arrow(old, new))
         case ("targets", name, "parts", part, "requirements", key, *term):
             each = (old or new) if not term else after["targets"][name]["parts"][part]["requirements"][key]
             yield _requirement(
@@ -113,8 +118,10 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
                 sides = (
                     {key: each["geometry"][key] for key in ("volume_mm3", "size_mm", "digest")} for each in (old, new)
                 )
-                summary, faces = geometry_summary(old["geometry"], new["geometry"]), changed_faces(old, new)
-                yield entry("geometry", Change(path[:4], *sides), f"part {part}: geometry", summary, faces)
+                shape = after.get("shapes", {}).get(part)
+                summary, details = described_geometry(old, new, shape)
+                cause = entry("geometry", Change(path[:4], *sides), f"part {part}: geometry", summary, details)
+                yield cause | ({"shape": shape} if shape else {})
         case ("inputs", "parts", _, "geometry", *_):
             pass
         case ("inputs", "parts", part, "faces", face):
@@ -128,6 +135,17 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
             )
         case ("inputs", *key):
             yield entry("setting", change, " ".join(key[2:] or key), arrow(old, new))
+
+
+def is_reshaped(part: str, before: Document, after: Document) -> bool:
+    old, new = (side.get("inputs", {}).get("parts", {}).get(part, {}).get("geometry") for side in (before, after))
+    return bool(old and new and old["digest"] != new["digest"] and not only_refaceted(old, new))
+
+
+def _flaws(repair: Document) -> str:
+    return ", ".join(
+        f"{words} {amount} {unit}".rstrip() for key, amount in repair.items() for words, unit in [words_of([key])]
+    )
 
 
 def _briefly(change: Change, key: str) -> Document:
@@ -151,34 +169,3 @@ def _requirement(change: Change, subject: str, requirement: Document, term: str)
         display.zone(requirement) if "low_mm" in requirement else f"<= {display.small_length(requirement['limit_mm'])}"
     )
     return entry("requirement", change, subject, f"{limit}{weight}{flags}")
-
-
-def _span(change: Change, job: Job) -> Span | None:
-    targets, parts = {each.name: each for each in job.targets}, {each.name: each for each in job.parts}
-    targets |= {spec_name(target.name): target for target in reversed(job.targets)}
-    match change.path:
-        case ("inputs", "targets", name, "batches", material, key, *_) if batch_name(name, material) in targets:
-            origin = targets[batch_name(name, material)].material.origins.get(key)
-            return origin.span if origin else None
-        case ("inputs", "targets", name, "machine" | "material" as kind, key, *_):
-            origin = getattr(targets[name], kind).origins.get(key)
-            return origin.span if origin else None
-        case ("targets", _, "parts", part, "requirements", key, *_):
-            found = [
-                each
-                for each in parts[part].requirements
-                if key.startswith(f"{each.kind}({each.faces.name}{f' to {each.datum.name}' if each.datum else ''})")
-            ]
-            found.sort(key=lambda each: each.required != key.endswith(" required"))
-            return found[0].span if found else None
-        case ("inputs", "parts", part, "geometry", *_):
-            return parts[part].shape.span
-        case ("inputs", "parts", part, "faces", face):
-            return next((each.selector.span for each in parts[part].faces if each.name == face), None)
-        case ("inputs", "parts", part, "composition", name):
-            return next(each.span for each in parts[part].composition if each.name == name)
-        case ("inputs", "parts", part, *_) | ("targets", _, "parts", part, *_):
-            return parts[part].span
-        case ("targets", name) | ("targets", name, "machine" | "material" | "supports"):
-            return targets[name].span
-    return None

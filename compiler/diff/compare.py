@@ -11,6 +11,7 @@ _IGNORED = {"alternatives", "pareto", "criteria", "terms_mm", "faces", "format",
 HISTORY = {"kept", "decided_with", "sources"}  # how a decision or a setting came about, and not what it is
 _IGNORED |= HISTORY
 _IGNORED |= {"setup", "density_basis", "illustrative_terms", "totals", "unpriced", "colour"}
+_IGNORED |= {"shapes"}  # the comparison's own
 # Older plans lack these, which is no change.
 _ADDED_LATER = {"verdict", "findings", "material_g"}
 _SAME_PLACE = 2e-5  # in any figure of a matrix: far below what a machine file records

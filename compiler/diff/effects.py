@@ -1,15 +1,37 @@
-"""What the planner made of a revision, in words. A key that has no wording of its own is still reported."""
+"""What the planner made of a revision, in words. A key that has no wording of its own is still reported.
+
+A change that the printed figures would hide has no text, and is left out.
+"""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from ..plan import display
 from ..plan.schema import Document
-from .causes import is_cause
+from .causes import is_cause, is_reshaped
 from .compare import Change
+from .findings import finding_effects
+from .geometry_changes import mapped
+from .plate_effects import plate_effects
 from .sizes import built_text, leaves_zone
-from .wording import arrow, count, entry, growth, in_unit, lengths
+from .wording import (
+    any_values,
+    arrow,
+    count,
+    entry,
+    figure,
+    grams,
+    in_unit,
+    lengths,
+    money,
+    times,
+    visible,
+    words_of,
+)
+
+_LEAST_TURN = 0.05  # deg
+_LEAST_SHARE = 0.01  # of the default finish, which is nobody's limit
 
 _ORDER = (
     "requirement",
@@ -40,28 +62,24 @@ def effects_of(changes: Sequence[Change], before: Document, after: Document) -> 
                     for key, each in change.after["requirements"].items()
                 )
                 found = (effect for each in added for effect in _requirement(each, part))
-            case ("targets", _, "parts", _, "size_mm" | "volume_mm3") if "inputs" in after and _reshaped(
-                change, before, after
-            ):
-                continue
+            case ("targets", _, "parts", part, "size_mm" | "volume_mm3") if is_reshaped(part, before, after):
+                continue  # the cause gives them
+            case ("targets", name, "parts", part, "up"):
+                found = _pose(change, after.get("shapes", {}).get(part))
+            case ("targets", name, "plates", *_):
+                found = plate_effects(change, before, after)
             case ("targets", name, *_) if not is_cause(change):
                 found = _described(change, before["targets"][name], after["targets"][name])
             case _:
                 continue
-        for effect in found:
+        for effect in (effect for effect in found if effect["text"]):
             effects.setdefault(effect["address"], {"target": name, "regression": False} | effect)
     return sorted(effects.values(), key=_rank)
 
 
-def _reshaped(change: Change, before: Document, after: Document) -> bool:
-    """Whether a cause already gives the part's new size and volume."""
-    old, new = (side["inputs"]["parts"].get(change.path[3], {}).get("geometry", {}) for side in (before, after))
-    return bool(old.get("digest") != new.get("digest"))
-
-
-def _rank(effect: Document) -> tuple[bool, str, int]:
+def _rank(effect: Document) -> tuple[bool, str, int, str]:
     kind = _ORDER.index(effect["kind"]) if effect["kind"] in _ORDER else len(_ORDER)
-    return not effect["regression"], effect["target"], kind
+    return not effect["regression"], effect["target"], kind, effect["kind"]
 
 
 def _requirement(change: Change, part: str) -> Iterator[Document]:
@@ -70,6 +88,11 @@ def _requirement(change: Change, part: str) -> Iterator[Document]:
     if not new or all(old.get(key) == new.get(key, old.get(key)) for key in keys):
         return
     was, now = old.get("predicted_mm"), new["predicted_mm"]
+    is_judged_alike = all(old.get(key) == new.get(key, old.get(key)) for key in keys[1:])
+    if was is not None and new.get("default") and old.get("default") and math.isclose(was, now, rel_tol=_LEAST_SHARE):
+        return
+    if was is not None and is_judged_alike and not visible(was, now, display.small_length):
+        return
     value = lengths(None if was == now else was, now)
     earlier_verdict, verdict = (display.verdict(each | {"faces": 1}) if each else "" for each in (old, new))
     if old and not new.get("default"):
@@ -100,59 +123,51 @@ def _is_regression(old: Document, new: Document) -> bool:
     )
 
 
-def _findings(change: Change) -> Iterator[Document]:
-    gone = [(finding, None) for finding in change.before if finding not in change.after]
-    come = [(None, finding) for finding in change.after if finding not in change.before]
-    for index, (old, new) in enumerate([*gone, *come]):
-        yield entry(
-            "finding", Change((*change.path, str(index)), old, new), "finding", display.finding(old or new or {})
-        )
-
-
 def _described(change: Change, before: Document, after: Document) -> Iterator[Document]:
     path, old, new = change
-    several = max(len(before["plates"]), len(after["plates"])) > 1
     match path[2:]:
         case ("time_s",):
-            basis = f", {after['time_basis']}" if "time_basis" in after else ""
-            yield entry(
-                "time", change, "time", arrow(old, new, display.duration, in_unit("s")) + growth(old, new) + basis
-            )
+            text = times(old, new)
+            yield entry("time", change, "time", text and ", ".join(filter(None, [text, after.get("time_basis")])))
         case ("findings",):
-            yield from _findings(change)
+            yield from finding_effects(change)
         case ("material_g",):
-            yield entry("mass", change, "mass", arrow(old, new, in_unit("g")) + growth(old, new))
+            yield entry("mass", change, "mass", grams(old, new))
+        case ("cost",):
+            yield entry("cost", change, "cost", money(old, new))
         case ("material_mm3",):
+            yield entry("material", change, "material", visible(old, new, _millilitres, 5))
+        case ("deviation" | "penalties" as key, *_):
+            old, new = before.get(key, {}), after.get(key, {})
+            pairs = ((goal, old.get(goal, 0), new.get(goal, 0)) for goal in {**old, **new})
+            moved = (f"{goal.replace('_', ' ')} {a:.2f} -> {b:.2f}" for goal, a, b in pairs if abs(a - b) >= 0.01)
+            subject: str = "deviation from the goals" if key == "deviation" else key
             yield entry(
-                "material", change, "material", arrow(old, new, _millilitres, in_unit("mm3")) + growth(old, new)
+                "deviation" if key == "deviation" else "other", Change(path[:3], old, new), subject, ", ".join(moved)
             )
-        case ("deviation", *_):
-            old, new = before["deviation"], after["deviation"]
-            moved = (f"{key} {arrow(old.get(key), new[key])}" for key in new if old.get(key) != new[key])
-            yield entry("deviation", Change(path[:3], old, new), "deviation", ", ".join(moved))
         case ("parameters", key):
             name = display.split_unit(key)[0]
             yield entry("parameters", change, name, arrow(old, new, partial(display.setting_value, key)))
         case ("layer_settings", key, *rest):
-            if rest:  # a thickness that comes or goes shows in the layers
-                name, unit = display.split_unit(rest[0])
+            # A thickness that comes or goes shows in the layers, and a setting that is a parameter shows as that.
+            if rest and before["parameters"].get(rest[0]) == after["parameters"].get(rest[0]):
+                name, unit = words_of(rest[:1])
                 subject = f"{name} at {after['layer_settings'][key]['thickness_mm']:g} mm"
                 yield entry("parameters", change, subject, arrow(old, new, in_unit(unit)))
-        case ("parts", part, "up"):
-            yield entry("pose", change, f"part {part}: up", arrow(old, new, display.direction) + _turn(old, new))
         case ("parts", part, "chord_error_mm"):
             yield entry("facets", change, f"part {part}: facets", f"within {lengths(old, new)} of the true surfaces")
         case ("parts", part, "height_mm"):
-            yield entry("pose", change, f"part {part}: height", arrow(old, new, lambda each: f"{each:.2f} mm"))
+            yield entry("pose", change, f"part {part}: height", visible(old, new, "{:.2f} mm".format, 0.005))
         case ("parts", part, "support_points" | "support_mm3"):
-            old, new = (
-                {key: side["parts"][part].get(key, 0) for key in ("support_points", "support_mm3")}
-                for side in (before, after)
-            )
-            text = arrow(
-                old, new, lambda each: f"{count(each['support_points'], 'point')}, {each['support_mm3']:g} mm3"
-            )
-            yield entry("supports", Change((*path[:4], "supports"), old, new), f"part {part}: supports", text)
+            yield _supports(path[:4], before["parts"][part], after["parts"][part])
+        case ("parts", part, "level_faces", *_):
+            old, new = (side["parts"][part].get("level_faces", {}) for side in (before, after))
+            was, now = (faces.get("heights", 0) - faces.get("landed", 0) for faces in (old, new))
+            text = f"{was} -> {now}" * (was != now)
+            subject = f"part {part}: level faces between layers"
+            yield entry("other", Change(path[:5], old, new), subject, text)
+        case ("parts", part, "trapped_mm3"):
+            yield entry("supports", change, f"part {part}: trapped resin", visible(old, new, _millilitres, 5))
         case ("batches", material):
             yield entry("plates", change, f"material {material}", "plates of its own")
         case ("batches", material, "parameters", key):
@@ -161,52 +176,44 @@ def _described(change: Change, before: Document, after: Document) -> Iterator[Do
         case ("batches", material, *_):
             text = arrow(old, new, lambda rows: "; ".join(map(display.settings, rows or ())))
             yield entry("parameters", change, f"material {material}: layer settings", text)
-        case ("plates", _, "time_s" | "material_g" | "cost" | "material") if not several:
-            pass  # the target's own
-        case ("plates", number):
-            sides = (each and each["file"] for each in (old, new))
-            text = f"{(old or new)['file']}, {len((old or new)['placements'])} placed"
-            yield entry("plates", Change(path, *sides), f"plate {number}", text)
-        case ("plates", number, "layers"):
-            subject = f"plate {number}: " * several + "layers"
-            yield entry("layers", change, subject, arrow(old, new, _bands, display.band_totals, _parting(old, new)))
-        case ("plates", number, "placements"):
-            text = "moved" if len(old) == len(new) else f"{len(old)} -> {len(new)} placed"
-            yield entry("plates", change, f"plate {number}: " * several + "placements", text)
-        case ("parts" | "plates" as group, owner, *keys) if keys:
-            yield _other(change, f"{group[:-1]} {owner}: ", keys)
+        case ("parts", part, *keys) if keys:
+            yield _other(change, f"part {part}: ", keys)
         case keys:
             yield _other(change, "", keys)
 
 
+def _supports(path: tuple[str, ...], before: Document, after: Document) -> Document:
+    """`new_supports` calls out supports on a part that had none."""
+    old, new = ({key: side.get(key, 0) for key in ("support_points", "support_mm3")} for side in (before, after))
+
+    def show(supports: Document) -> str:
+        points, volume = supports.values()
+        return f"{count(points, 'point')}, " * bool(points) + f"{figure(volume)} mm3" if points or volume else "none"
+
+    effect = entry(
+        "supports", Change((*path, "supports"), old, new), f"part {path[3]}: supports", visible(old, new, show)
+    )
+    return effect | ({} if any(old.values()) else {"new_supports": True})
+
+
+def _pose(change: Change, shape: Document | None) -> Iterator[Document]:
+    """A part that was turned in its file stands as it did if the same side of it is up."""
+    old = mapped(shape["matrix"], change.before, 0) if shape and not shape.get("held") else change.before
+    old = [round(value / math.hypot(*old), 5) for value in old] if any(old) else old
+    if (angle := math.degrees(2 * math.asin(min(math.dist(old, change.after) / 2, 1)))) >= _LEAST_TURN:
+        text = f"{arrow(old, change.after, display.direction)} (turned {angle:.3g} deg)"
+        yield entry("pose", change, f"part {change.path[3]}: up", text)
+
+
 def _other(change: Change, owner: str, keys: Sequence[str]) -> Document:
-    # The unit may be in the key of a whole table, as in `constituents_mm3`.
-    names, units = zip(*map(display.split_unit, keys))
-    words, unit = " ".join(names), units[-1] or units[0]
+    words, unit = words_of(keys)
     known = (
         ("composition", ("composition", "constituent", "legend")),
         ("supports", ("support", "trapped")),
     )
     kind = next((kind for kind, hints in known if any(hint in words for hint in hints)), "other")
-    text = arrow(change.before, change.after, in_unit(unit)) + growth(change.before, change.after)
-    return entry(kind, change, owner + words, text)
+    return entry(kind, change, owner + words, any_values(change.before, change.after, unit))
 
 
 def _millilitres(mm3: float) -> str:
     return f"{mm3 / 1000:.2f} ml"
-
-
-def _turn(old: Sequence[float], new: Sequence[float]) -> str:
-    cosine = sum(a * b for a, b in zip(old, new))
-    return f" (turned {math.degrees(math.acos(max(min(cosine, 1), -1))):.3g} deg)"
-
-
-def _bands(layers: Sequence[Document]) -> str:
-    return display.bands(layers) if len(layers) < 5 else f"{display.band_totals(layers)} in {len(layers)} bands"
-
-
-def _parting(old: Sequence[Document], new: Sequence[Document]) -> Callable[[Sequence[Document]], str]:
-    """For two stacks of the same layers in another order: the first band in which they differ."""
-    at = next((index for index, (a, b) in enumerate(zip(old, new)) if a != b), 0)
-    height = sum(each["count"] * each["thickness_mm"] for each in old[:at])
-    return lambda layers: f"{display.bands(layers[at : at + 1])} from {height:.2f} mm up"

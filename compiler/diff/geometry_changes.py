@@ -1,14 +1,20 @@
-"""How a part's geometry differs between two plans, from what their inputs record of it."""
+"""How a part's geometry differs between two plans, in words: from a comparison of the solids, if both sides
+have them, and else from what the plans' inputs record.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..plan import display
 from ..plan.schema import Document
-from .wording import arrow, growth, in_unit
+from .wording import arrow, count, figure, in_unit, visible
 
 _FACETING = 0.002  # the share of a face's area that a finer faceting may add
+_ROUNDING = 2e-4  # the share of a volume or an area that another export may change
+_MOST_LINES = 4  # under a part's own
+_MOST_PLACES = 2
+_SAME_PLACE = 0.05  # mm between centres of faces, which a plan rounds
 
 
 def only_refaceted(before: Document, after: Document) -> bool:
@@ -21,20 +27,79 @@ def only_refaceted(before: Document, after: Document) -> bool:
     return same_size and bool(abs(before["volume_mm3"] - after["volume_mm3"]) <= slack * before["area_mm2"])
 
 
-def geometry_summary(before: Document, after: Document) -> str:
-    facts = []
-    if (old := before["volume_mm3"]) != (new := after["volume_mm3"]):
-        facts.append(f"volume {arrow(old, new, in_unit('mm3'))}{growth(old, new)}")
-    if before["size_mm"] != after["size_mm"]:
+def described_geometry(before: Document, after: Document, shape: Document | None) -> tuple[str, list[str]]:
+    """Of two parts' inputs, and the comparison of their solids if there is one: a summary, and the lines under it."""
+    old, new = before["geometry"], after["geometry"]
+    if not shape:
+        if all(math.isclose(old.get(key, 0), new.get(key, 0), rel_tol=_ROUNDING) for key in ("volume_mm3", "area_mm2")):
+            return "the same volume and area; with two specs, sff can tell whether it only moved", []
+        lines = _changed_faces(before, after)
+        more = [f"and {len(lines) - _MOST_LINES + 1} more faces"] * (len(lines) > _MOST_LINES)
+        return "; ".join(_sizes(old, new)), lines[: _MOST_LINES - len(more)] + more
+    motion = "mirrored" if shape["mirrored"] else shape["motion"]
+    match shape["verdict"]:
+        case "same":
+            others = other_faces(before, after, shape["matrix"])
+            lines = [f"face {name} now selects other faces of it" for name in others[:_MOST_LINES]]
+            return f"the same shape, {motion or 'exported again'}", lines
+        case "mirrored":
+            return "a mirror image, and not the same shape", []
+        case "scaled":
+            return "; ".join([f"scaled to {100 * shape['scale']:.5g} %", *_sizes(old, new)]), []
+        case "refaceted":
+            what = "a mirror image" if shape["mirrored"] else f"the same design{f', {motion},' * bool(motion)}"
+            return f"{what} with other facets, up to {display.small_length(shape['apart_mm'])} from the old ones", []
+    facts = _sizes(old, new, is_turned="turned" in motion)
+    if shape["added_mm3"] and shape["removed_mm3"]:
+        facts.append(f"{figure(shape['added_mm3'])} mm3 added and {figure(shape['removed_mm3'])} removed")
+    return "; ".join([*facts, *[f"also {motion}"] * bool(motion)]), _edit_lines(shape["edits"])
+
+
+def _sizes(before: Document, after: Document, *, is_turned: bool = False) -> list[str]:
+    volume = visible(before["volume_mm3"], after["volume_mm3"], lambda mm3: f"{figure(mm3)} mm3", 0.005)
+    facts = [f"volume {volume}"] if volume else ["the same volume"]
+    if not is_turned and math.dist(before["size_mm"], after["size_mm"]) > 0.005:
         facts.append(f"size {arrow(before['size_mm'], after['size_mm'], display.size)}")
-    facts = facts or ["the same volume and size"]
-    for key, noun in (("face_count", "faces"), ("triangles", "triangles")):
-        if before[key] != after[key]:
-            facts.append(f"{before[key]} -> {after[key]} {noun}")
-    return "; ".join(facts)
+    return facts
 
 
-def changed_faces(before: Document, after: Document) -> list[str]:
+def _edit_lines(edits: list[Document]) -> list[str]:
+    shown = edits if len(edits) <= _MOST_LINES else edits[: _MOST_LINES - 1]
+    lines = []
+    for edit in shown:
+        places = [f"[{', '.join(f'{value:g}' for value in place)}]" for place in edit["positions_mm"]]
+        where = " and ".join(places) if len(places) <= _MOST_PLACES else f"{places[0]} and elsewhere"
+        lines.append(f"{edit['text']}, at {where}{_amounts([edit])}")
+    if rest := edits[len(shown) :]:
+        lines.append(f"and {count(sum(edit['count'] for edit in rest), 'smaller edit')}{_amounts(rest)}")
+    return lines
+
+
+def _amounts(edits: list[Document]) -> str:
+    sums = ((sign, sum(edit[key] for edit in edits)) for sign, key in (("+", "added_mm3"), ("-", "removed_mm3")))
+    amounts = ", ".join(sign + figure(amount) for sign, amount in sums if amount)
+    return f" ({amounts} mm3)" * bool(amounts)
+
+
+def mapped(matrix: Sequence[Sequence[float]], vector: Sequence[float], weight: float = 1.0) -> list[float]:
+    """A point under a 4 x 4 matrix, or with a weight of 0 a direction."""
+    return [sum(a * b for a, b in zip(row, [*vector, weight])) for row in matrix[:3]]
+
+
+def other_faces(before: Document, after: Document, matrix: Sequence[Sequence[float]]) -> list[str]:
+    """Of two parts' inputs, where `matrix` lays one on the other: the named faces that are not the ones they were."""
+
+    def is_same(old: Document, new: Document) -> bool:
+        is_as_large = math.isclose(old["area_mm2"], new["area_mm2"], rel_tol=_FACETING, abs_tol=0.02)
+        return is_as_large and math.dist(mapped(matrix, old["centre_mm"]), new["centre_mm"]) < _SAME_PLACE
+
+    pairs = ((name, before["faces"].get(name), new) for name, new in after["faces"].items())
+    return [
+        name for name, old, new in pairs if isinstance(old, dict) and isinstance(new, dict) and not is_same(old, new)
+    ]
+
+
+def _changed_faces(before: Document, after: Document) -> list[str]:
     """Of two parts' inputs: the faces that the spec names, then those that sff recognises."""
     named = [
         (name, old, new)

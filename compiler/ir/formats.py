@@ -61,6 +61,11 @@ class FileFormat:
     fixed_mirrors: tuple[tuple[str, bool], ...] = ()  # the settings that it cannot record, and what a reader assumes
 
     @property
+    def is_checked_as_written(self) -> bool:
+        """Whether writing it finds faults that a plan lacks. Beads are checked in planning, and images not at all."""
+        return "extrusion" not in self.families and any(self.suffixes)
+
+    @property
     def suffixes(self) -> tuple[str, ...]:
         return self.printer_suffixes or (self.suffix,)
 

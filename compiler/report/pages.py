@@ -40,6 +40,9 @@ class _Views:
         self.data["views"].append({"bodies": shown, **facts})
         return len(self.data["views"]) - 1
 
+    def edits(self, part: str, scene: Document) -> int:
+        return self.add([(mesh, part, [_IN_PLACE]) for mesh in scene.values()])
+
     def plate(self, plate: Document, scene: Document) -> int:
         matrices: dict[str, list[Any]] = {}
         for each in plate["placements"]:
@@ -54,8 +57,10 @@ def report_page(title: str, plan: Document, scenes: Document) -> str:
     return _render("report.html.j2", title=title, plan=split(plan), scenes=scenes)
 
 
-def diff_page(difference: Document, before: tuple[Document, Document], after: tuple[Document, Document]) -> str:
-    """Each side is a plan and its scenes. A plan.json has no scenes."""
+def diff_page(
+    difference: Document, before: tuple[Document, Document], after: tuple[Document, Document], edits: Document
+) -> str:
+    """Each side is a plan and its scenes. A plan.json has no scenes. `edits` has a scene for each edited part."""
     sides = {side: (split(plan), scenes) for side, (plan, scenes) in (("before", before), ("after", after))}
     names = sorted({name for plan, _ in sides.values() for name in plan["targets"]})
     return _render(
@@ -65,6 +70,7 @@ def diff_page(difference: Document, before: tuple[Document, Document], after: tu
         sections=list(sections(difference)),
         tally=tally(difference),
         sides=sides,
+        edits=edits,
         targets=[name for name in names if spec_name(name) not in difference["unchanged_targets"]],
     )
 

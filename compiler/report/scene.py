@@ -2,6 +2,7 @@
 
 import base64
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,16 @@ def scene_of(build: Build, parts: Document) -> Document:
         ],
         "front": [option_document(each, target) for each in build.plan.front],
     }
+
+
+def edits_scene(kept: Mesh, added: Sequence[Mesh], removed: Sequence[Mesh]) -> Document:
+    """A part's material by what a revision did to it. Each of the three is one mesh, with one label."""
+    scene = {}
+    for change, pieces in (("unchanged", [kept]), ("added", added), ("removed", removed)):
+        if pieces and len((mesh := Mesh.joined(pieces)).triangles):
+            label = {"text": f"{change} material"} | ({} if change == "unchanged" else {"change": change})
+            scene[change] = mesh_document(mesh, np.zeros(len(mesh.triangles), int)) | {"labels": [label]}
+    return scene
 
 
 def _margins(bound: BoundPart, values: NDArray[Any], limits: NDArray[Any]) -> tuple[Ints, list[Document]]:

@@ -88,9 +88,7 @@ def test_each_commit_of_a_history_has_its_cause_and_its_effects(repository):
     removed = 16 * 24 * math.sin(math.pi / 24) * (4**2 - 3**2)
     assert cause["kind"] == "geometry"
     assert cause["before"]["volume_mm3"] - cause["after"]["volume_mm3"] == pytest.approx(removed, abs=0.02)
-    assert cause["details"][0].startswith("~ face bore: area")
-    assert cause["details"][1].startswith("~ cylindrical 6 mm at [0, 0, 6] -> cylindrical 8 mm")
-    assert not [each for each in cause["details"] if "planar -z" in each]
+    assert cause["details"] == [f"hole widened from 6 to 8 mm, at [0, 0, 6] (-{removed:.0f} mm3)"]
     assert effect(found["mesh"], "material")["after"] == plans["mesh"]["material_mm3"]
 
     back = diff(f"weight:{SPEC}", f"start:{SPEC}")

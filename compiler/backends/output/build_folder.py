@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import stat
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -23,6 +24,13 @@ _BUFFER = 1 << 20  # after each write to the disk, this thread waits for the oth
 def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_as_written(path: Path, wanted: str) -> bool:
+    """Whether a file has a digest. Git may give JSON other line ends, which change nothing that it says."""
+    if digest(path) == wanted:
+        return True
+    return path.suffix == ".json" and hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest() == wanted
 
 
 class StagingDir:
@@ -45,7 +53,7 @@ class StagingDir:
         stale = [
             name
             for name, hash in self._earlier.items()
-            if name not in written and _is_within(self._folder, name) and digest(self._folder / name) == hash
+            if name not in written and _is_within(self._folder, name) and is_as_written(self._folder / name, hash)
         ]
         self._check(written, stale)
         self.manifest = _manifest_text(written)
@@ -151,7 +159,7 @@ def replacing(folder: Path) -> Iterator[StagingDir]:
     try:
         made = [each for each in (folder, *folder.parents) if not each.exists()]
         with locked(folder):
-            for left in (folder / _STAGE, twin_of(folder)):  # by a build that was killed
+            for left in _leftovers(folder):
                 shutil.rmtree(left, ignore_errors=True)
             try:
                 (folder / _STAGE).mkdir()
@@ -170,6 +178,30 @@ def replacing(folder: Path) -> Iterator[StagingDir]:
         raise fail(
             Code.UNWRITABLE, f"cannot write to `{folder}`: {reason}", notes=["an earlier build there is unchanged"]
         ) from None
+
+
+def _leftovers(folder: Path) -> list[Path]:
+    """What a build that was killed may have left."""
+    return [path for path in (folder / _STAGE, twin_of(folder)) if os.path.lexists(path)]
+
+
+def tidy(folder: Path) -> None:
+    """Removes what a killed build left. One that is still running is waited for, since the stage is then its own."""
+    if _leftovers(folder):
+        with suppress(OSError), locked(folder):
+            for left in _leftovers(folder):
+                shutil.rmtree(left, ignore_errors=True)
+
+
+@contextmanager
+def scratch_stage() -> Iterator[StagingDir]:
+    """For files that are written only to be checked."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="sff-") as name:
+            Path(name, _STAGE).mkdir()
+            yield StagingDir(Path(name))
+    except OSError as error:
+        raise fail(Code.UNWRITABLE, f"cannot write a temporary file: {error.strerror}") from None
 
 
 def _read_manifest(folder: Path) -> dict[str, str]:

@@ -37,7 +37,8 @@ class Comparison(NamedTuple):
 
 def compare_solids(before: Solid, after: Solid) -> Comparison:
     old, new = Probed(before), Probed(after)
-    fit, linear = register(old, new), np.eye(3)
+    linear: Floats = np.eye(3)
+    fit = register(old, new)
     if fit.is_exact:
         return Comparison(_placed("same", old, new, fit.motion, linear))
     for verdict, change in _likenesses(old, new):

@@ -14,6 +14,7 @@ from .holes import Round, RoundEdit
 from .material import Piece
 
 _SLENDER = 3.0  # times as long as it is thick
+_THICKEST_RIB = 6.0  # mm
 _BOXY = 0.4  # the share of its box that a piece must fill to be named by its sizes; a gusset fills half
 _FLAT_ON = 0.3  # the share of its surface by which a thin piece lies on the part, if it is a layer
 
@@ -106,7 +107,7 @@ def _shape_of(piece: Piece, rounds: Sequence[Round], *, is_added: bool) -> tuple
     if piece.contact_share > _FLAT_ON and width > _SLENDER * thickness and mean > 0.9 * thickness:
         way = f"moved {'out' if is_added else 'in'} by {number_text(mean, 2)} mm"
         return "face_moved", "face", f"of {number_text(length, 1)} x {number_text(width, 1)} mm {way}"
-    if is_boxy and length >= _SLENDER * thickness:
+    if is_boxy and length >= _SLENDER * thickness and thickness <= _THICKEST_RIB:
         # A rib has more surface in the open than on the part, and a slot has less.
         is_rib = piece.contact_share < 0.5
         noun, verb = ("rib", verb) if is_rib else ("slot", "filled" if is_added else "cut")

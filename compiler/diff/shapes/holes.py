@@ -60,7 +60,7 @@ class RoundEdit(NamedTuple):
 def rounds_of(probed: Probed) -> list[Round]:
     """Faces of one cylinder are taken together, since an export may split it, and another hole may cut across it."""
     solid, arcs = probed.solid, list[list[tuple[Round, int]]]()
-    for face in np.flatnonzero(solid.surfaces.kind == CYLINDER):
+    for face in np.flatnonzero(solid.surfaces.kind == CYLINDER).tolist():
         arc = _round_of(probed, [face])
         kin = (
             members

@@ -94,7 +94,7 @@ def _promising(old: Probed, new: Probed, guesses: list[Motion]) -> list[Motion]:
         ranked = sorted(guesses, key=lambda motion: round(_misfit(points, new, motion, scale), 3))
         fresh = (one for one in ranked if all(np.abs(one(points) - other(points)).max() > scale for other in chosen))
         for motion in islice(fresh, _REFINED // 2):
-            chosen.append(motion)  # noqa: PERF402 (`fresh` reads the list as it grows)
+            chosen.append(motion)
     return chosen
 
 
