@@ -38,7 +38,9 @@ def moves(path: Path, folder: Path, machine: str, tally: Counter[str]) -> None:
         found = sff.diff(old, new, warn=lambda _: None)
         texts = [cause["text"] for cause in found["causes"]]
         is_same = len(texts) == 1 and texts[0].startswith("the same shape")
-        tally.update({"moves": 1, "same shape": is_same, "no effect": not found["effects"], "noted": bool(found["notes"])})
+        tally.update(
+            {"moves": 1, "same shape": is_same, "no effect": not found["effects"], "noted": bool(found["notes"])}
+        )
         faults = [effect["text"] for effect in found["effects"] if effect["regression"]]
         print(f"{path.stem}{suffix}: {texts}, {len(found['effects'])} effects", *faults, *found["notes"], flush=True)
 
@@ -69,7 +71,9 @@ def main() -> None:
             if options.only != "moves":
                 edits(CORPUS / part, Path(folder), tally)
     print(", ".join(f"{name}: {number}" for name, number in tally.items()))
-    sys.exit(tally["same shape"] < tally["moves"] or tally["no effect"] < tally["moves"] or tally["named"] < tally["edits"])
+    sys.exit(
+        tally["same shape"] < tally["moves"] or tally["no effect"] < tally["moves"] or tally["named"] < tally["edits"]
+    )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """From two planned sides to the diff's document: compares their solids, their plans and their builds' checks."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -113,7 +114,10 @@ def _drift(held: Side, fresh: Side, compared: Document) -> Iterator[str]:
     effects = difference(held.plan, fresh.plan, shapes=compared)["effects"]
     for name in fresh.plan["targets"]:
         own = [effect for effect in effects if effect["target"] == name]
-        turned = [effect["address"].split(".")[3] for effect in own if effect["address"].endswith(".up")]
+        # If nothing else about a part differs, the other side is one that its symmetry makes the same.
+        paths = [effect["address"].split(".") for effect in own if effect["address"].split(".")[2] == "parts"]
+        counts = Counter(path[3] for path in paths)
+        turned = [path[3] for path in paths if path[4:] == ["up"] and counts[path[3]] > 1]
         facts = [f"stands {listing(turned, 'and')} another way up"] if turned else []
         for effect in own:
             if effect["kind"] == "time" and abs(effect["after"] - effect["before"]) > _NOTABLE * effect["before"]:

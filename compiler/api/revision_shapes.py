@@ -32,7 +32,9 @@ def compare_shapes(old: Side, new: Side, planning: Planning) -> Shapes:
         was, now = before[name]["geometry"], after[name]["geometry"]
         if was["digest"] == now["digest"]:
             # The order of a large mesh's triangles breaks the planner's ties.
-            if old.plan["targets"] != new.plan["targets"] and spelled(earlier[name].shape) != spelled(later[name].shape):
+            if old.plan["targets"] != new.plan["targets"] and spelled(earlier[name].shape) != spelled(
+                later[name].shape
+            ):
                 shapes.compared[name] = _REORDERED
         elif not only_refaceted(was, now):
             planning.progress(f"comparing {name}", 0, None)

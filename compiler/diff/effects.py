@@ -51,7 +51,7 @@ _ORDER = (
 def effects_of(changes: Sequence[Change], before: Document, after: Document) -> list[Document]:
     """Of two aligned plans. Regressions come first, then each target's effects by kind."""
     effects: dict[str, Document] = {}
-    for change in changes:
+    for change in (*_stances(before, after), *changes):
         match change.path:
             case ("targets", name, "parts", part, "requirements", key, *_):
                 old, new = (side["targets"][name]["parts"][part]["requirements"].get(key) for side in (before, after))
@@ -75,6 +75,15 @@ def effects_of(changes: Sequence[Change], before: Document, after: Document) -> 
         for effect in (effect for effect in found if effect["text"]):
             effects.setdefault(effect["address"], {"target": name, "regression": False} | effect)
     return sorted(effects.values(), key=_rank)
+
+
+def _stances(before: Document, after: Document) -> Iterator[Change]:
+    """The `up` of each part whose file changed. The same vector may now be another side of it."""
+    for name, target in after["targets"].items():
+        earlier = before["targets"].get(name, {}).get("parts", {})
+        for part in after.get("shapes", ()):
+            if part in earlier and part in target["parts"]:
+                yield Change(("targets", name, "parts", part, "up"), earlier[part]["up"], target["parts"][part]["up"])
 
 
 def _rank(effect: Document) -> tuple[bool, str, int, str]:

@@ -22,7 +22,16 @@ _OF_THE_PART = {
     *("extrusion_factor", "filament_type", "colour"),
 }
 # The keys of a part that matter only if they give it another pose.
-_OF_THE_POSE = {"requirements", "faces", "orientation", "keep_clear", "show", "geometry"}
+_OF_THE_POSE = {
+    "requirements",
+    "faces",
+    "orientation",
+    "keep_clear",
+    "show",
+    "geometry",
+    "general_tolerance",
+    "tolerances",
+}
 _OF_THE_BUILD = {"places", "repair", "unused_tolerances", "support_at", "no_support", "supports"}
 
 

@@ -25,6 +25,7 @@ _FRAME_FREE = {
     "settings",
     "material",
     "surfaces",
+    "general_tolerance",
 }
 _CHECKED = {"faces", "requirements", "orientation", "keep_clear", "show", "stock"}
 _SAME_DIRECTION = 1e-3

@@ -96,3 +96,27 @@ def test_a_linked_folder_is_neither_written_nor_emptied(tmp_path):
         put(out, "a/0.png")
     put(out, "t.cli")
     assert tree(tmp_path / "elsewhere") == {"0.png"}
+
+
+def test_a_cached_rebuild_removes_what_a_killed_build_left(project):
+    project.build(CUBE)
+    written = (project.out / "t.cli").stat().st_ino
+    left = [project.out / ".sff-stage", project.folder / ".out.sff-twin"]
+    for folder in left:
+        folder.mkdir()
+        (folder / "t.cli").write_text("half")
+    project.build(CUBE)
+    assert not any(folder.exists() for folder in left) and (project.out / "t.cli").stat().st_ino == written
+
+
+def test_gits_line_ends_change_a_machine_file_but_not_the_plan(project):
+    def check_out(*names):
+        for path in (project.out / name for name in names):
+            path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+
+    project.build(CUBE)
+    check_out("plan.json", ".sff-manifest.json")
+    assert [file["ok"] for file in sff.verify(project.out)["files"]] == [True]
+    check_out("t.cli")
+    with pytest.raises(sff.SffError, match=r"t.cli` has other line ends(.|\n)*-text"):
+        sff.verify(project.out)

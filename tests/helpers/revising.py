@@ -85,7 +85,9 @@ def planted_edits(solid):
         if "hole added" not in edits and _share(whole, rod(centre - normal * 0.6, normal, 4, 1)) > 0.999:
             edits["hole added"] = whole - rod(centre - normal * 2, normal, 2.3, 4.2), r"hole of 2\.3 mm added"
         frame = np.c_[along, np.cross(normal, along), normal, centre]
-        above, below = (Manifold.cube((9, 2.5, high), True).translate((0, 0, z)) for high, z in ((4, 2.01), (0.4, -0.21)))
+        above, below = (
+            Manifold.cube((9, 2.5, high), True).translate((0, 0, z)) for high, z in ((4, 2.01), (0.4, -0.21))
+        )
         if _share(whole, above.transform(frame)) < 1e-6 and _share(whole, below.transform(frame)) > 0.999:
             rib = Manifold.cube((8, 1.5, 3.3), True).translate((0, 0, 1.35)).transform(frame)
             edits.setdefault("rib added", (whole + rib, r"rib of 8 x 3 x 1\.5 mm added"))

@@ -99,7 +99,7 @@ def test_the_warning_gives_settings_in_full_and_responses_by_name(project, monke
     sff.build(project.folder / "job.sff", project.out, plan=project.out, warn=said.append)
     setting, response, *effects = notes(said).splitlines()
     assert setting.endswith("-> 0.9 mm [target t]") and response == "~ machine prusa_mk3s: responses: added"
-    assert not [effect for effect in effects if not effect.startswith("~ ")]
+    assert effects == []  # the time changes by less than its figure shows
 
 
 def test_supports_that_have_outgrown_the_plate_move_their_part(project, monkeypatch):

@@ -149,3 +149,15 @@ def test_a_page_shows_the_intervals_of_a_calibrated_machine(project):
     )
     sff.build(spec, project.out, report=True, warn=print)
     assert "3 um (2 um to 4 um)" in (project.out / "report.html").read_text("utf-8")
+
+
+def test_a_diff_page_colours_added_and_removed_material(project, browser):
+    block, part = "box(20 mm, 20 mm, 4 mm)", "orientation = up(z)"
+    edited = f"({block} - move(box(4 mm, 4 mm, 9 mm), [5, 0, -1] mm)) | move(box(4 mm, 8 mm, 6 mm), [-5, 0, 0] mm)"
+    old, new = (project.write(job(shape, part), f"{name}.sff") for name, shape in (("old", block), ("new", edited)))
+    sff.diff(old, new, html=project.folder / "diff.html", warn=print)
+    browser.open(project.folder / "diff.html")
+    browser.point(".edits button:nth-child(2)", click=True)  # from the top
+    red, green, _, _ = np.moveaxis(browser.pixels(".edits .solid").astype(int), 2, 0)
+    assert (green > red + 80).sum() / (red > green + 80).sum() == pytest.approx(2, rel=0.05)
+    assert browser.faults() == []
