@@ -126,6 +126,10 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
             pass
         case ("inputs", "parts", part, "faces", face):
             yield entry("face", change, f"part {part}: face {face}", arrow(old, new))
+        case ("inputs", "parts", part, "settings", setting):
+            yield entry("part", change, f"part {part}: {setting}", arrow(old, new))
+        case ("inputs", "parts", part, "regions", *key):
+            yield entry("part", change, f"part {part}: region {' '.join(key)}", arrow(old, new, _region))
         case ("inputs", "parts", part, *key):
             yield entry(
                 "composition" if key[0] == "composition" else "part",
@@ -140,6 +144,12 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
 def is_reshaped(part: str, before: Document, after: Document) -> bool:
     old, new = (side.get("inputs", {}).get("parts", {}).get(part, {}).get("geometry") for side in (before, after))
     return bool(old and new and old["digest"] != new["digest"] and not only_refaceted(old, new))
+
+
+def _region(value: object) -> str:
+    if not isinstance(value, dict):
+        return plain(value)
+    return "; ".join(f"{key} = {setting}" for key, setting in value.items() if key != "order")
 
 
 def _flaws(repair: Document) -> str:

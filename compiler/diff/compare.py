@@ -14,6 +14,7 @@ _IGNORED |= {"setup", "density_basis", "illustrative_terms", "totals", "unpriced
 _IGNORED |= {"shapes"}  # the comparison's own
 # Older plans lack these, which is no change.
 _ADDED_LATER = {"verdict", "findings", "material_g"}
+_GROUPS = ("settings", "regions")
 _SAME_PLACE = 2e-5  # in any figure of a matrix: far below what a machine file records
 
 
@@ -147,4 +148,6 @@ def _changes(path: tuple[str, ...], before: Any, after: Any) -> Iterator[Change]
         # The inputs of a part or a target that only one plan has say nothing more.
         whole = path in (("inputs", "parts"), ("inputs", "targets")) and not (key in before and key in after)
         if key not in ignored and not whole:
-            yield from _changes((*path, key), before.get(key), after.get(key))
+            # A part's first setting is a change to that setting, as its second is.
+            absent: Document | None = {} if path[:-1] == ("inputs", "parts") and key in _GROUPS else None
+            yield from _changes((*path, key), before.get(key, absent), after.get(key, absent))

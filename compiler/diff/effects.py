@@ -175,6 +175,10 @@ def _described(change: Change, before: Document, after: Document) -> Iterator[Do
             text = f"{was} -> {now}" * (was != now)
             subject = f"part {part}: level faces between layers"
             yield entry("other", Change(path[:5], old, new), subject, text)
+        case ("parts", part, "on_plate"):
+            if "none" not in (before.get("supports"), after.get("supports")):  # else it has nothing else to stand on
+                text = "on supports -> on the plate" if new else "on the plate -> on supports"
+                yield entry("pose", change, f"part {part}: stands", text) | {"mark": "~"}
         case ("parts", part, "trapped_mm3"):
             yield entry("supports", change, f"part {part}: trapped resin", visible(old, new, _millilitres, 5))
         case ("batches", material):

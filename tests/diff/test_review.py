@@ -73,7 +73,9 @@ def test_each_cause_points_at_its_own_line(project):
     new = old.replace("\n}", "\n" + "\n".join(lines[:2]) + "\n}", 1).replace("exposure = 3 s", "\n".join(lines[2:]))
     found = diff(project, old, new)
     written = (project.folder / "new.sff").read_text().splitlines()
-    assert {written[int(cause["at"].rpartition(":")[2]) - 1] for cause in found["causes"]} == set(lines)
+    assert {
+        written[int(cause["at"].rpartition(":")[2]) - 1] for cause in found["causes"] if cause["mark"] != "-"
+    } == set(lines)
     assert not [effect for effect in found["effects"] if "exposure" in effect["subject"] or "_" in effect["subject"]]
 
 
