@@ -6,6 +6,7 @@
     finish      hollowing, supports, nesting and mending, for the winner   FINISHING
     plan        the decisions and predictions, as plan.json has them       make_plan
     trace       what only a format's toolpaths can tell, such as the time  complete
+    steer       a target that breaks a budget goes round again             steered
     write       layers to machine files, checked as they go                write_builds
 
 Orientation, layers and parameters are one stage, since each changes what the others are worth.
@@ -13,6 +14,7 @@ Under a lock, a recorded plan's decisions take the place of the search, or of as
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -28,9 +30,9 @@ from .cache.tasks import CachedRunner
 from .compiled.host import numba_is_chosen
 from .compiled.kernels import expected_work
 from .cores import usable_cores
-from .diagnostics import Diagnostic, Report
+from .diagnostics import Code, Diagnostic, Report, SffError
 from .geometry.read_part import is_cad
-from .ir.job import Job, Target
+from .ir.job import Job, Target, spec_name
 from .ir.plan import Plate
 from .ir.walk import paths_in
 from .lock.carried import with_record
@@ -45,11 +47,14 @@ from .passes.search.feasibility import feasible_candidates
 from .passes.search.planner import Planner
 from .passes.solids.prepare import Prepared
 from .plan.batches import joined
+from .plan.budgets import over_budget, with_budgets, with_least
 from .plan.findings import warnings_about
 from .plan.fingerprint import fingerprint_of
 from .plan.inputs import part_inputs, target_inputs
 from .plan.schema import Document
-from .plan.to_json import document_of
+from .plan.steering import Attempt, Steer, Steered, steered
+from .plan.to_json import document_of, goals_document
+from .plan.totals import with_totals
 from .toolpaths.core.parallel import LayerMap, Workers
 from .toolpaths.core.slices import Slices
 
@@ -65,6 +70,9 @@ class Chosen(NamedTuple):
     pictures: Document  # of each target's parts, if scenes were asked for
     pareto: bool
     carried: Document  # by target: what a lock's plan says of decisions that were not searched for again
+    job: Job  # these are for planning a target again, should it break a budget
+    cache: bool
+    lock: Lock | None
 
 
 class Planned(NamedTuple):
@@ -148,7 +156,7 @@ def choose(
                 pictures[target.name] = parts_of(build, built.planner.objective, built.candidate)
             builds.append(_with_front(build, planner, built) if planner and (pareto or scenes) else build)
         report.add(*own.diagnostics)
-    return Chosen(builds, inputs, pictures, pareto, locked.carried if locked else {})
+    return Chosen(builds, inputs, pictures, pareto, locked.carried if locked else {}, job, cache, lock)
 
 
 def _with_front(build: Build, planner: Planner, built: BuiltPlates) -> Build:
@@ -187,7 +195,59 @@ def _inputs(job: Job, prepared: Prepared) -> Document:
 
 
 def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, cluster: Workers | None = None) -> Planned:
-    """Adds what only a format's layers tell, and describes the plan."""
+    """Adds what only a format's layers tell, and describes the plan. A budget that is still broken is marked so."""
+    planned = _traced(chosen, jobs, report, progress, cluster)
+    if chosen.lock and chosen.lock.is_strict:
+        return planned
+    for name, target in planned.document["targets"].items():
+        if over_budget(target):
+            rate = next(batch.machine.rate for batch in chosen.job.targets if spec_name(batch.name) == name)
+            found = steered(target, rate, partial(_planned_again, chosen, name, jobs, progress, cluster))
+            planned = _with_steered(planned, name, found, chosen.lock, report)
+    return planned
+
+
+def _planned_again(
+    chosen: Chosen, name: str, jobs: int, progress: Progress, cluster: Workers | None, steer: Steer
+) -> Attempt[Planned] | None:
+    """One target, with its search steered. Its plan still gives the spec's own goals."""
+    stated = {batch.name: batch for batch in chosen.job.targets if spec_name(batch.name) == name}
+    job, own = replace(chosen.job, targets=tuple(map(steer, stated.values()))), Report()
+
+    def restored(build: Build) -> Build:
+        target = replace(stated[build.plan.target.name], parts=build.plan.target.parts)
+        return replace(build, plan=replace(build.plan, target=target))
+
+    with suppress(SffError):
+        again = choose(
+            job, own, progress, cache=chosen.cache, jobs=jobs, pareto=chosen.pareto, scenes=bool(chosen.pictures)
+        )
+        carried = {batch.name: {"steered_goals": goals_document(batch.goals)} for batch in job.targets}
+        again = again._replace(builds=list(map(restored, again.builds)), carried=carried)
+        planned = _traced(again, jobs, own, progress, cluster)
+        return Attempt(planned.document["targets"][name], planned)
+    return None
+
+
+def _with_steered(planned: Planned, name: str, found: Steered[Planned], lock: Lock | None, report: Report) -> Planned:
+    """With one target's plan and warnings replaced by those that meet its budgets, if any does."""
+    targets = planned.document["targets"]
+    if not (better := found.result):
+        target = with_least(targets[name], found.least)
+        return planned._replace(document=planned.document | {"targets": targets | {name: target}})
+    others = [build for build in planned.builds if spec_name(build.plan.target.name) != name]
+    stale = [warning for build in planned.builds if build not in others for warning in build.plan.warnings]
+    builds = sorted([*others, *better.builds], key=lambda build: spec_name(build.plan.target.name))
+    report.diagnostics = [warning for warning in report.diagnostics if warning not in stale]
+    report.add(*(warning for build in builds for warning in build.plan.warnings))
+    if lock and "kept" in targets[name]:
+        message = f"the decisions in `{lock.name}` are not kept on target `{name}`"
+        report.add(Diagnostic(Code.NOT_KEPT, message, better.builds[0].plan.target.span, "they would break its budget"))
+    document = with_totals(planned.document | {"targets": targets | better.document["targets"]})
+    return Planned(builds, document, planned.scenes | better.scenes)
+
+
+def _traced(chosen: Chosen, jobs: int, report: Report, progress: Progress, cluster: Workers | None) -> Planned:
     builds, scenes = [], {}
     for build in chosen.builds:
         target, own = build.plan.target, Report()
@@ -209,7 +269,7 @@ def _describe(builds: list[Build], chosen: Chosen) -> Document:
     document = document_of(build.plan for build in builds) | {"inputs": chosen.inputs}
     targets = document["targets"]
     targets |= {name: with_record(targets[name], record) for name, record in chosen.carried.items()}
-    return joined(document)
+    return with_budgets(joined(document), chosen.job.targets)
 
 
 def write_builds(

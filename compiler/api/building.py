@@ -15,6 +15,7 @@ from ..cores import usable_cores
 from ..diagnostics import Code, Diagnostic, Report, fail, missing_extra
 from ..frontend.access import admit_output, confined
 from ..lock.lock_file import Lock
+from ..plan.budgets import budget_diagnostics
 from ..plan.findings import with_checks
 from ..plan.inputs import abridged
 from ..plan.schema import Document, to_text
@@ -148,6 +149,9 @@ class BuildRequest:
         result = pipeline.complete((self._chosen or here)(report), jobs, report, progress, cluster)
         as_plan.write((result.document, report.diagnostics))
         document = abridged(result.document)
+        reviewed = self._lock.name if self._lock and self._lock.is_strict else ""
+        report.add(*budget_diagnostics(self._job, document, reviewed))
+        report.stop_on_errors()
         if self._lock and self._lock.is_strict:
             from ..lock.changes import plan_to_write
 

@@ -7,6 +7,7 @@ from ..diagnostics import Code, did_you_mean, fail
 from ..frontend.access import confined
 from ..frontend.check import load_job
 from ..ir.job import Job, spec_name
+from ..plan.budgets import budget_diagnostics
 from ..plan.inputs import abridged
 from ..plan.schema import Document
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
@@ -45,6 +46,7 @@ def plan(
 
             lock = kept_plan(keep)
         document = abridged(planned(job, report, progress, cache=cache, jobs=jobs, pareto=pareto, lock=lock))
+        report.add(*budget_diagnostics(job, document))
     return document
 
 

@@ -6,6 +6,7 @@ from ..diagnostics import Code, did_you_mean, fail, listing
 from ..frontend.catalogue import Catalogue
 from ..frontend.mask_files import unwritten_file
 from ..frontend.settings import show_setting
+from ..ir.goals import GOALS
 from ..ir.machines import Machine
 from ..plan.schema import Document
 
@@ -76,6 +77,8 @@ def describe_profile(catalogue: Catalogue, name: str) -> Document:
     document: Document = {"name": name, "settings": settings}
     if isinstance(profile, Machine):
         document |= _file_of(profile)
-        document["goals"] = profile.goals._asdict()
+        document["goals"] = {
+            name: weight for name, weight in profile.goals._asdict().items() if weight or not GOALS[name].is_optional
+        }
         document["responses"] = {each.name: each.basis.word for each in profile.responses}
     return document

@@ -9,7 +9,7 @@ from ..api import editing, jobs
 from ..plan.display import table
 from ..plan.schema import Document
 from . import options
-from .plan_text import explanation_text
+from .search_text import explanation_text
 from .terminal import terminal
 
 

@@ -1,117 +1,132 @@
-"""Plans and explanations as text, rendered from their JSON."""
+"""A plan as text, rendered from its JSON. What an operator checks comes first, and a kit is folded to a page."""
 
-import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import zip_longest
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from ..ir.goals import GOALS
 from ..plan import display
 from ..plan.batches import split
-from ..plan.display import direction, duration, small_length, table
+from ..plan.display import direction, small_length
 from ..plan.schema import Document
 from . import size_text
+from .columns import field, fitted, fitted_table
 from .composition_text import constituent_lines
+from .search_text import front_lines, heading, reason_lines
+from .summary_text import job_summary, plate_lines, target_summary
 
-_WIDTH = 116
-_NARROWEST = 12  # a column of a table is not wrapped to less
 _ADDS_SUPPORTS = ("prusa_project", "orca_project", "png_stack")  # formats whose reader makes the supports
-_TERMS = {
-    "steps": "stair steps: layer thickness x slope",
-    "landing": "a level face that falls between layer boundaries",
-    "surface": "the machine's roughness on a face with no steps",
-    "facets": "the flat facets that stand for a round face in the part's mesh",
-    "supports": "support contact",
-    "process": "the machine's response to its parameters, and to the face's span, thickness and supports",
-    **size_text.TERMS,
-}
-_CRITERIA = {
-    "non_stepped_area_mm2": "unstepped mm2",
-    "critical_area_mm2": "critical mm2",
-    "worst_quality_mm2": "poor mm2",
-    "min_height_mm": "height mm",
-    "fewest_supports": "points",
-}
+_COLUMNS = ("requirement", "limit", "predicted", "verdict", "basis")
+_MOST_PARTS = 6  # a target with more is a kit
+_MOST_NAMED, _MOST_ROWS = 8, 12  # of a kit's parts on one line, and of its requirements in the table
 
 
 def plan_text(document: Document, *, verbose: bool = False) -> str:
-    """What an operator checks comes first. `verbose` adds how the planner came to it."""
-    blocks = (_target(name, target, verbose) for name, target in split(document)["targets"].items())
-    return "\n\n".join("\n".join(piece for line in block for piece in _fitted(line)) for block in blocks)
-
-
-def _fitted(line: str) -> list[str]:
-    """A line that long names make too wide goes on below."""
-    indent = " " * (len(line) - len(line.lstrip()) + 4)
-    return textwrap.wrap(line, _WIDTH, subsequent_indent=indent) if len(line) > _WIDTH else [line]
-
-
-def _field(label: str, text: str, indent: str = "  ") -> list[str]:
-    head = f"{indent}{label:<{13 - len(indent) + 2}}"
-    # Lines break between the items of a list, not inside one.
-    words = text.replace(" ", "\0").replace(",\0", ", ").replace(";\0", "; ")
-    lines = textwrap.wrap(
-        words,
-        _WIDTH,
-        initial_indent=head,
-        subsequent_indent=" " * len(head),
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    return [line.replace("\0", " ") for line in lines]
-
-
-def _table(rows: Iterable[Sequence[str]], indent: str = "    ") -> list[str]:
-    """The widest column is wrapped, if the table would not fit otherwise."""
-    rows = list(rows)
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    while (excess := len(indent) + sum(widths) + 2 * (len(widths) - 1) - _WIDTH) > 0 and max(widths) > _NARROWEST:
-        widths[widths.index(max(widths))] -= min(excess, 1)
-    cells = ([textwrap.wrap(cell, width or 1) for cell, width in zip(row, widths)] for row in rows)
-    return table((line for row in cells for line in zip_longest(*row, fillvalue="")), indent)
+    """`verbose` adds how the planner came to it, and every part of a kit."""
+    targets = document["targets"]
+    blocks = [job_summary(list(targets.values()))] * (len(targets) > 1)
+    blocks += [list(_target(name, target, verbose)) for name, target in targets.items()]
+    return "\n\n".join("\n".join(piece for line in block for piece in fitted(line)) for block in blocks)
 
 
 def _target(name: str, target: Document, verbose: bool) -> Iterator[str]:
-    graded = "materials" in target and all("constituents_mm3" in part for part in target["parts"].values())
-    materials = dict.fromkeys(target["materials"].values()) if graded else [target["material"]]
-    yield f"target {name}: {', '.join([target['machine'], *materials])}"
-    yield from _field("time", f"{duration(target['time_s'])} ({display.time_basis(target)})")
-    yield from _field("material", display.amount(target))
-    yield from _settings(target)
-    for index, line in enumerate(display.finding_lines(target.get("findings", [])) or ["none"]):
-        yield from _field("" if index else "findings", line)
+    batches = list(split({"targets": {name: target}})["targets"].values())
+    parts, is_folded = target["parts"], len(target["parts"]) > _MOST_PARTS and not verbose
+    yield from target_summary(name, target)
+    if len(target["plates"]) > 1:
+        yield from plate_lines(target, verbose)
+        yield from [""] * verbose
+    yield from _by_material(batches, _settings)
+    findings = target.get("findings", [])
+    for index, line in enumerate((_folded_findings if is_folded else display.finding_lines)(findings) or ["none"]):
+        yield from field("" if index else "findings", line)
     if "kept" in target:
-        yield from _kept(target["kept"])
-    for part_name, part in target["parts"].items():
-        yield ""
-        yield from _part(part_name, part, target, verbose)
-    for plate in target["plates"]:
-        count, copies = sum(band["count"] for band in plate["layers"]), len(plate["placements"])
-        yield ""
-        yield f"  plate {plate['file']}: {copies} part{'s' * (copies > 1)}, {count} layers, {duration(plate['time_s'])}"
-        yield from _field("layers", display.bands(plate["layers"]), "    ")
-        if slow := plate.get("slow_layers"):
-            yield from _field("recoat", "slower in layers " + ", ".join(f"{a}-{b}" for a, b in slow), "    ")
-    if hint := display.calibration_hint(target, (e for part in target["parts"].values() for e in part["requirements"])):
-        yield from ["", *_field("unproven", hint)]
-    if verbose:
-        yield from _reasons(target)
-    if "pareto" in target:
-        yield from ["", "  Pareto front"]
-        rows = (
-            [*(f"{each['deviation'][goal]:.3f}" for goal in GOALS), *_option(each), _weights(each["goals"])]
-            for each in target["pareto"]
-        )
-        yield from _table([[*GOALS, "up", "layers", "time", "best for"], *rows])
+        yield from _kept(target["kept"], list if verbose else _some)
+    if is_folded:
+        yield from _folded_parts(target)
+    else:
+        for part_name, part in parts.items():
+            yield from ["", *_part(part_name, part, target, verbose)]
+    if len(target["plates"]) == 1:
+        yield from plate_lines(target, verbose)
+    requirements = (requirement for part in parts.values() for requirement in part["requirements"])
+    if hint := display.calibration_hint(target, requirements):
+        yield from ["", *field("unproven", hint)]
+    for batch in batches:
+        if len(batches) > 1 and (verbose or "pareto" in batch):
+            yield from ["", f"  in {batch['material']}"]
+        yield from reason_lines(batch) if verbose else ()
+        yield from front_lines(batch) if "pareto" in batch else ()
 
 
-def _kept(kept: Document) -> Iterator[str]:
+def _by_material(batches: Sequence[Document], lines_of: Callable[[Document], Iterable[str]]) -> Iterator[str]:
+    """Materials that have the same lines share them."""
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for batch in batches:
+        groups.setdefault(tuple(lines_of(batch)), []).append(batch["material"])
+    for lines, materials in groups.items():
+        yield from [f"  in {', '.join(materials)}"] * (len(groups) > 1)
+        yield from (f"  {line}" if len(groups) > 1 else line for line in lines)
+
+
+def _some(names: Sequence[str]) -> list[str]:
+    return (
+        list(names) if len(names) <= _MOST_NAMED + 1 else [*names[:_MOST_NAMED], f"and {len(names) - _MOST_NAMED} more"]
+    )
+
+
+def _folded_findings(findings: Sequence[Document]) -> list[str]:
+    """A line for each kind."""
+    groups: dict[tuple[str, str], list[Document]] = {}
+    for finding in findings:
+        groups.setdefault((finding["code"], finding["kind"]), []).append(finding)
+    lines = []
+    for (code, kind), group in groups.items():
+        names = list(dict.fromkeys(finding["part"] for finding in group if "part" in finding))
+        folded = f"{code} {kind.replace('_', ' ')} in {len(names)} parts: {', '.join(_some(names))}"
+        lines += [folded] if len(names) > 1 else display.finding_lines(group)[:_MOST_ROWS]
+    return lines
+
+
+def _folded_parts(target: Document) -> Iterator[str]:
+    """Only what sets a part apart from one that is built as it is drawn."""
+    parts = target["parts"]
+    turned = [f"{name} (up = {direction(part['up'])})" for name, part in parts.items() if part["up"] != [0, 0, 1]]
+    by_support = sorted(parts.items(), key=lambda item: -item[1].get("support_mm3", 0))
+    supported = [
+        f"{name} ({_millilitres(part['support_mm3'])})" for name, part in by_support if part.get("support_mm3")
+    ]
+    hollow = [f"{name} ({part['hollow']['wall_mm']:g} mm)" for name, part in parts.items() if "hollow" in part]
+    graded = [name for name, part in parts.items() if "constituents_mm3" in part]
+    yield ""
+    yield from field("parts", f"{len(parts)}, of which {len(parts) - len(turned)} stand as drawn; --verbose lists each")
+    for label, names in (("turned", turned), ("supported", supported), ("hollowed", hollow), ("graded", graded)):
+        yield from field(label, f"{len(names)}: {', '.join(_some(names))}") if names else ()
+    stated = [(name, row) for name, part in parts.items() for row in part["requirements"] if not row.get("default")]
+    # Those beyond their limit come first, and a certain miss is never folded away.
+    stated.sort(key=lambda item: (display.verdict_of(item[1]) != "missed", item[1]["met"], display.margin(item[1])))
+    shown = max(_MOST_ROWS, sum(display.verdict_of(row) == "missed" for _, row in stated))
+    if stated:
+        rows = ([name, *_requirement(row)] for name, row in stated[:shown])
+        yield from ["", *fitted_table([["part", *_COLUMNS], *rows], "  ")]
+    if rest := Counter(display.verdict(row | {"faces": 1}) for _, row in stated[shown:]):
+        yield "  and " + "; ".join(f"{count} more {verdict}" for verdict, count in rest.items())
+
+
+def _requirement(row: Document) -> list[str]:
+    return [heading(row), display.limit(row), display.predicted(row), display.verdict(row), row["basis"]]
+
+
+def _millilitres(mm3: float) -> str:
+    return f"{max(mm3 / 1000, 0.01):.2f} ml"
+
+
+def _kept(kept: Document, shown: Callable[[Sequence[str]], list[str]]) -> Iterator[str]:
     moved = [name for name in kept["poses"] if name not in kept["places"]]
     groups = (("the pose and place", kept["places"]), ("the pose", moved))
-    things = [f"{what} of {', '.join(names)}" for what, names in groups if names]
+    things = [f"{what} of {', '.join(shown(names))}" for what, names in groups if names]
     things += [f"the {key}" for key in ("layers", "parameters") if kept[key]]
-    yield from _field("kept", "; ".join(things) or "nothing")
-    for index, (what, reason) in enumerate(kept["not_kept"].items()):
-        yield from _field("" if index else "not kept", f"{what} ({reason})")
+    yield from field("kept", "; ".join(things) or "nothing")
+    for index, line in enumerate(shown([f"{what} ({reason})" for what, reason in kept["not_kept"].items()])):
+        yield from field("" if index else "not kept", line)
 
 
 def _settings(target: Document) -> Iterator[str]:
@@ -123,36 +138,12 @@ def _settings(target: Document) -> Iterator[str]:
         if {"bottom_exposure_s", "bottom_layers"} <= settings.keys():
             seconds, count = settings.pop("bottom_exposure_s"), settings.pop("bottom_layers")
             text += f"; {seconds:g} s for the first " + (f"{count} layers" if count != 1 else "layer")
-        yield from _field("exposure", text)
-    yield from _field("settings", display.settings(settings))
-
-
-def _reasons(target: Document) -> Iterator[str]:
-    weights = ", ".join(f"{goal} {target['goals'][goal]:.3g}" for goal in GOALS)
-    deviations = ", ".join(f"{goal} {target['deviation'][goal]:.3f}" for goal in GOALS)
-    yield ""
-    yield from _field("goals", weights + " (the machine's defaults)" * target["default_goals"])
-    yield from _field("deviation", f"{target['deviation']['total']:.3f} ({deviations})")
-    if penalties := target.get("penalties"):
-        yield from _field("penalties", _penalties(penalties) + " (counted in the deviation)")
-    if target["alternatives"]:
-        yield from ["", "  runners-up"]
-        options = target["alternatives"]
-        rows = [[f"{option['deviation']['total']:.3f}", *_option(option)] for option in options]
-        yield from _table([["deviation", "up", "layers", "time"], *rows])
-        yield from ["", "  why they lost"]
-        for option, (total, *_) in zip(options, rows):
-            paid = f" (penalties: {_penalties(option['penalties'])})" if option.get("penalties") else ""
-            yield f"    {total}  {option['reason']}{paid}"
-        yield from _criteria(target)
-
-
-def _penalties(penalties: Document) -> str:
-    return ", ".join(f"{name} {amount:.2g}" for name, amount in penalties.items())
-
-
-def _weights(goals: Document) -> str:
-    return "; ".join(f"{goal} = {weight:.2g}" for goal, weight in goals.items() if weight)
+        yield from field("exposure", text)
+    yield from field("settings", display.settings(settings))
+    if goals := target.get("steered_goals"):
+        weights = ", ".join(f"{goal} {weight:.2g}" for goal, weight in goals.items() if weight)
+        how = "the best plan within it was taken" if goals == target["goals"] else f"the weights were {weights}"
+        yield from field("steered", f"to meet the budget, {how}")
 
 
 def _part(name: str, part: Document, target: Document, verbose: bool) -> Iterator[str]:
@@ -169,94 +160,18 @@ def _part(name: str, part: Document, target: Document, verbose: bool) -> Iterato
     if "ties" in part:
         yield f"    best by {part['best_by']}: " + ", ".join(map(direction, part["ties"]))
     if requirements := [
-        each for each in size_text.listed(part["requirements"], verbose) if verbose or not each.get("default")
+        row for row in size_text.listed(part["requirements"], verbose) if verbose or not row.get("default")
     ]:
-        rows = (
-            [
-                _heading(each),
-                small_length(each["limit_mm"]),
-                display.predicted(each),
-                display.verdict(each),
-                each["basis"],
-            ]
-            for each in requirements
-        )
-        yield from _table([["requirement", "limit", "predicted", "verdict", "basis"], *rows])
-        yield from _table(size_text.size_rows(requirements))
+        yield from fitted_table([_COLUMNS, *map(_requirement, requirements)])
+        yield from fitted_table(size_text.size_rows(requirements))
     yield from size_text.general_lines(part["requirements"], verbose)
 
 
 def _supports(part: Document, target: Document) -> str:
     points, volume = part["support_points"], part.get("support_mm3", 0)
     if volume:
-        return f"supports {max(volume / 1000, 0.01):.2f} ml" + f" at {points} point{'s' * (points > 1)}" * bool(points)
+        return f"supports {_millilitres(volume)}" + f" at {points} point{'s' * (points > 1)}" * bool(points)
     if part.get("on_plate"):
         return "on the plate, with no supports"
     is_left_open = target.get("supports") in ("auto", "plate") and target.get("file_format") in _ADDS_SUPPORTS
     return "supports left to the printer's software" if is_left_open else "no supports"
-
-
-def _heading(each: Document) -> str:
-    return display.requirement(each) + "".join(
-        f" ({key})" for key in ("required", "default", "general") if each.get(key)
-    )
-
-
-def _option(option: Document) -> list[str]:
-    ups = {name: direction(part["up"]) for name, part in option["parts"].items()}
-    up = ", ".join(ups.values() if len(ups) == 1 else (f"{name} {each}" for name, each in ups.items()))
-    return [up, display.band_totals(option["layers"]), duration(option["time_s"])]
-
-
-def _criteria(target: Document) -> Iterator[str]:
-    rows = {
-        (name, direction(part["up"])): [f"{part['criteria'][key]:.6g}" for key in _CRITERIA]
-        for option in (target, *target["alternatives"])
-        for name, part in option["parts"].items()
-        if "criteria" in part
-    }
-    if rows:
-        yield from ["", "  finalists by Lan's criteria"]
-        ordered = sorted(rows.items(), key=lambda item: item[0][0])
-        yield from _table([["part", "up", *_CRITERIA.values()], *([*key, *row] for key, row in ordered)])
-
-
-def explanation_text(document: Document) -> str:
-    lines = []
-    for name, target in document["targets"].items():
-        lines += [f"target {name}: {target['machine']}", f"  the plan: {_brief(target['plan'])}", ""]
-        for each in target["requirements"]:
-            lines += [*_explained(each, target["plan"]), ""]
-        lines += ["  no requirement covers this face", ""] * (not target["requirements"])
-        if hint := display.calibration_hint(target, target["requirements"]):
-            lines += [f"  unproven: {hint}", ""]
-    return "\n".join(piece for line in lines[:-1] for piece in _fitted(line))
-
-
-def _brief(option: Document) -> str:
-    up, layers, time = _option(option)
-    return f"up = {up}; layers {layers}; {time}; deviation {option['deviation']['total']:.3f}"
-
-
-def _explained(each: Document, plan: Document) -> Iterator[str]:
-    limit, predicted = small_length(each["limit_mm"]), display.predicted(each)
-    yield f"  {_heading(each)} <= {limit}: {display.verdict(each)}, at {predicted} ({each['basis']})"
-    yield from size_text.size_lines(each)
-    terms = sorted(each["terms_mm"].items(), key=lambda item: -item[1])
-    stand_ins = each.get("illustrative_terms", ())
-    yield from _table(
-        [small_length(value), _TERMS[name] + " (illustrative)" * (name in stand_ins)] for name, value in terms
-    )
-    if other := each.get("plan_that_meets_it"):
-        seconds, rise = other["time_s"] - plan["time_s"], other["deviation"]["total"] - plan["deviation"]["total"]
-        changed = {key: value for key, value in other["parameters"].items() if value != plan["parameters"][key]}
-        yield f"    `required` would bring the estimate within it with {_brief(other)}"
-        if changed:
-            yield f"    and {display.settings(changed)}"
-        change = f"{duration(abs(seconds))} {'more' if seconds >= 0 else 'less'}"
-        yield f"    that takes {change}, and moves the deviation by {rise:+.3f}"
-        if each["then_missed"]:
-            yield f"    and then misses {', '.join(each['then_missed'])}"
-    elif other := each.get("best_plan"):
-        cause = "another `required` limit rules it out" if each["conflicts"] else "no plan meets it"
-        yield f"    {cause}; the best reachable is {small_length(each['best_reachable_mm'])}, with {_brief(other)}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from ..ir.job import Job
 from ..plan import display
 from ..plan.schema import Document
+from .budgets_and_strength import budget_causes
 from .compare import Change
 from .geometry_changes import described_geometry, only_refaceted
 from .places import Places
@@ -12,6 +13,7 @@ from .sizes import ZONE_TERMS
 from .wording import arrow, count, entry, in_unit, lengths, plain, words_of
 
 _TERMS = {"limit_mm": "limit", "weight": "weight", "required": "required", "default": "default"} | ZONE_TERMS
+_TERMS |= {"limit_percent": "share", "direction": "direction"}  # of a limit on strength
 
 
 def is_cause(change: Change) -> bool:
@@ -99,6 +101,8 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
             yield entry(kind, change, kind, text, details)
         case ("targets", _, "materials", *constituent):
             yield entry("material", change, " of ".join(["material", *constituent]), arrow(old, new))
+        case ("inputs", "targets", _, "budgets", *_):
+            yield from budget_causes(change)
         case ("inputs", "targets", name, "materials", *rest):
             owners = [side["targets"][name].get("materials", {}).get(rest[0]) for side in (before, after) if rest]
             if rest[1:] and owners[0] == owners[1]:
@@ -169,13 +173,15 @@ def _requirement(change: Change, subject: str, requirement: Document, term: str)
         return entry(
             "limit", change, subject, f"{term} {arrow(change.before, change.after)}" + " mm" * ("limit" in term)
         )
+    if term == "share":
+        return entry("limit", change, subject, "limit " + arrow(change.before, change.after, "{:g} %".format))
+    if term == "direction":
+        return entry("requirement", change, subject, "along " + arrow(change.before, change.after, display.direction))
     if term == "weight":
         return entry("weight", change, subject, "weight " + arrow(change.before, change.after))
     if term:
         return entry("requirement", change, subject, f"{'now' if change.after else 'no longer'} {term}")
     flags = "".join(f" ({key})" for key in ("required", "default") if requirement.get(key))
     weight = f" weight {plain(requirement['weight'])}" if requirement.get("weight", 1) != 1 else ""
-    limit = (
-        display.zone(requirement) if "low_mm" in requirement else f"<= {display.small_length(requirement['limit_mm'])}"
-    )
+    limit = display.zone(requirement) if "low_mm" in requirement else display.bound(requirement)
     return entry("requirement", change, subject, f"{limit}{weight}{flags}")

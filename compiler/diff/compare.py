@@ -8,13 +8,15 @@ from ..plan.schema import Document
 
 # These describe the search, or repeat what other keys say.
 _IGNORED = {"alternatives", "pareto", "criteria", "terms_mm", "faces", "format", "largest_faces", "shape", "chord_mm"}
-HISTORY = {"kept", "decided_with", "sources"}  # how a decision or a setting came about, and not what it is
+# How a decision or a setting came about, and not what it is.
+HISTORY = {"kept", "decided_with", "sources", "steered_goals"}
 _IGNORED |= HISTORY
 _IGNORED |= {"setup", "density_basis", "illustrative_terms", "totals", "unpriced", "colour"}
 _IGNORED |= {"shapes"}  # the comparison's own
 # Older plans lack these, which is no change.
 _ADDED_LATER = {"verdict", "findings", "material_g"}
 _GROUPS = ("settings", "regions")
+_SAME_WEIGHT = 1e-3  # more than the rounding of weights in a plan
 _SAME_PLACE = 2e-5  # in any figure of a matrix: far below what a machine file records
 
 
@@ -131,6 +133,15 @@ def _stay(before: list[Document], after: list[Document]) -> bool:
     return same_parts and all(abs(old - new) < _SAME_PLACE for old, new in zip(figures(before), figures(after)))
 
 
+def _have_same_defaults(before: Document, after: Document) -> bool:
+    """Of two targets. The machine's weights make room for `strength` with the first such limit, which is no edit."""
+    old, new = before.get("goals", {}), after.get("goals", {})
+    if not (before.get("default_goals") and after.get("default_goals")) or ("strength" in old) == ("strength" in new):
+        return False
+    was, now = (1 - goals.get("strength", 0) for goals in (old, new))
+    return all(abs(old[goal] * now - new.get(goal, 0) * was) < _SAME_WEIGHT for goal in old if goal != "strength")
+
+
 def _changes(path: tuple[str, ...], before: Any, after: Any) -> Iterator[Change]:
     if not (isinstance(before, dict) and isinstance(after, dict)):
         if before != after and not (path[::2] == ("targets", "plates", "placements") and _stay(before, after)):
@@ -140,6 +151,7 @@ def _changes(path: tuple[str, ...], before: Any, after: Any) -> Iterator[Change]
     match path:
         case () | ("targets", _) | ("targets", _, "parts", _) | ("targets", _, "parts", _, "requirements", _):
             ignored = _IGNORED | (_ADDED_LATER - (before.keys() & after.keys()))
+            ignored |= {"goals"} if len(path) == 2 and _have_same_defaults(before, after) else set()
         case ("inputs", "parts" | "targets", _) | ("inputs", "parts", _, "geometry"):
             ignored = _IGNORED
         case _:

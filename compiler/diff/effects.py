@@ -9,6 +9,7 @@ from functools import partial
 
 from ..plan import display
 from ..plan.schema import Document
+from .budgets_and_strength import budget_effects, strength_effects
 from .causes import is_cause, is_reshaped
 from .compare import Change
 from .findings import finding_effects
@@ -56,6 +57,10 @@ def effects_of(changes: Sequence[Change], before: Document, after: Document) -> 
             case ("targets", name, "parts", part, "requirements", key, *_):
                 old, new = (side["targets"][name]["parts"][part]["requirements"].get(key) for side in (before, after))
                 found = _requirement(Change(change.path[:6], old, new), part)
+            case ("targets", name) | ("targets", name, "budgets") if change.after:
+                found = budget_effects(change.path[:2], before["targets"].get(name, {}), after["targets"][name])
+            case ("targets", _, "budgets"):
+                continue
             case ("targets", name, "parts", part) if change.after:
                 added = (
                     Change((*change.path, "requirements", key), None, each)
@@ -93,6 +98,9 @@ def _rank(effect: Document) -> tuple[bool, str, int, str]:
 
 def _requirement(change: Change, part: str) -> Iterator[Document]:
     old, new = change.before or {}, change.after
+    if new and new["kind"] == "strength":
+        yield from strength_effects(change, part)
+        return
     keys = ("predicted_mm", "met", "basis", "faces_missed", "built_mm", *["verdict"] * ("verdict" in old))
     if not new or all(old.get(key) == new.get(key, old.get(key)) for key in keys):
         return

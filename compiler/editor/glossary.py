@@ -101,6 +101,8 @@ WORD_MEANINGS = {
     "keep_clear": "No support and no drain hole touches these faces.",
     "show": "Support marks, seams and drain holes on these faces cost much: the soft form of `keep_clear`.",
     "to": "Names the datum of a tolerance, a frame of up to three as `[a, b, c]`, or the other end of a distance.",
+    "strength": "`strength x >= 80 %` bounds the share of the strength within a layer that this direction keeps.",
+    "budget": "`budget time <= 8 h` bounds a target's `time`, `support`, `mass` or `cost`. It is always required.",
     "weight": "This requirement's share of its goal; 1 by default.",
     "required": "Refuses a plan whose estimate is beyond the limit, and warns if the limit is `unproven`.",
     "all": "Every face, or in a target every part.",

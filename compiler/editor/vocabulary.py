@@ -15,6 +15,7 @@ from ..frontend.syntax_errors import open_brackets, statement_start
 from ..frontend.targets import TARGET_KEYS, TARGET_WORDS
 from ..frontend.text import STRING_OR_COMMENT
 from ..frontend.units import UNITS
+from ..ir.budgets import BUDGETS
 from ..ir.families import MACHINES
 from ..ir.goals import Goals
 from ..ir.kinds import DATUM_KINDS, TOLERANCE_KINDS
@@ -103,6 +104,8 @@ def words_at(cursor: Cursor) -> list[Word]:
             return [*extends, *(replace(each, offered=False) for each in _declared(cursor, kind))]
         if kind == "tolerance" and not heading[2]:
             return _members(TOLERANCE_KINDS)
+        if kind == "budget":
+            return [] if heading[2] else _members(BUDGETS)
         if kind in ("sff", "import"):
             return []
     if (key := re.match(r"(\w+)\s*=", lead)) and (choices := _choices(cursor, key[1])) is not None:
@@ -128,7 +131,8 @@ def _statement_starts(cursor: Cursor) -> Iterator[Word]:
         if container == "materials":
             yield from _constituents(cursor, suffix)
     home = f"in a {container}" if container else "at the top"
-    own = ("face", *_REQUIREMENTS) if container == "part" else () if container else ("sff", "import")
+    own: tuple[str, ...] = ("face", *_REQUIREMENTS) if container == "part" else () if container else ("sff", "import")
+    own += {"part": ("strength",), "target": ("budget",)}.get(container, ())
     yield from _keywords(["let", *own, *(kind for kind, homes in HOMES.items() if home in homes)])
 
 
@@ -198,7 +202,9 @@ def _in_expression(cursor: Cursor) -> Iterator[Word]:
     lead, opened = cursor.lead, open_brackets(cursor.lead)
     call = re.search(r"(\w+)\s*\Z", lead[: opened[-1]]) if opened and lead[opened[-1]] == "(" else None
     in_compound_unit = re.search(r"[\d\])]\s*[^\W\d]\w*(/\w+)*/\Z", lead)
-    after_kind = re.fullmatch(r"(finish|cusp|keep_clear|show|tolerance\s+\w+)\s+|.*\b(to|weight)\s+", lead, re.DOTALL)
+    after_kind = re.fullmatch(
+        r"(finish|cusp|strength|keep_clear|show|tolerance\s+\w+)\s+|.*\b(to|weight)\s+", lead, re.DOTALL
+    )
     if in_compound_unit or _AFTER_NUMBER.search(lead):
         yield from _units()
     if re.search(r'[\w\])"%°.]\s*\Z', lead) and not after_kind:
@@ -221,7 +227,7 @@ def _in_expression(cursor: Cursor) -> Iterator[Word]:
 
 
 def _qualifiers(lead: str) -> list[str]:
-    if re.match(r"(finish|cusp|tolerance)\s[^=]*=", lead):
+    if re.match(r"(finish|cusp|tolerance|strength)\s[^=]*=", lead):
         return [each for each in ("weight", "required") if not re.search(rf"\b{each}\b", lead)]
     kind = re.match(r"tolerance\s+(\w+)", lead)
     return ["to"] if kind and kind[1] in DATUM_KINDS and not re.search(r"\bto\b", lead) else []

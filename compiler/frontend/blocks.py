@@ -31,6 +31,8 @@ class BlockBody:
     blocks: list[syntax.Block] = field(default_factory=list)
     faces: list[syntax.Definition] = field(default_factory=list)
     requirements: list[syntax.Limit | syntax.KeepClear | syntax.Show] = field(default_factory=list)
+    strengths: list[syntax.Strength] = field(default_factory=list)
+    budgets: list[syntax.Budget] = field(default_factory=list)
 
     def block(self, keyword: str) -> syntax.Block | None:
         return next((each for each in self.blocks if each.keyword.word == keyword), None)
@@ -50,6 +52,7 @@ def read_body(
     *,
     blocks: Collection[str] = (),
     is_part: bool = False,
+    is_target: bool = False,
 ) -> BlockBody:
     """Sort statements, defining their names in `scope`. `blocks` are the kinds that may stand here."""
     body = BlockBody(scope)
@@ -66,7 +69,13 @@ def read_body(
                     _add_block(body, statement, blocks)
                 case syntax.Limit() | syntax.KeepClear() | syntax.Show() if is_part:
                     body.requirements.append(statement)
-                case syntax.Limit() | syntax.KeepClear() | syntax.Show():
+                case syntax.Strength() if is_part:
+                    body.strengths.append(statement)
+                case syntax.Budget() if is_target:
+                    body.budgets.append(statement)
+                case syntax.Budget():
+                    raise fail(Code.MISPLACED, "a budget belongs in a target", statement.span)
+                case syntax.Limit() | syntax.KeepClear() | syntax.Show() | syntax.Strength():
                     raise fail(Code.MISPLACED, "a requirement belongs in a part", statement.span)
                 case _:
                     raise fail(Code.MISPLACED, "this belongs at the start of a file", statement.span)

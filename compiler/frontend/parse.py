@@ -153,6 +153,10 @@ def _node(rule: str, span: Span, children: list[Any]) -> Any:
             return syntax.Version(span, number.word)
         case "show", [_, faces]:
             return syntax.Show(span, faces)
+        case "strength", [_, direction, limit, qualifiers]:
+            return syntax.Strength(span, direction, limit, *_qualifiers(qualifiers))
+        case "budget", [_, kind, limit, qualifiers]:
+            return syntax.Budget(span, kind, limit, _qualifiers(qualifiers)[0])
         case "surface_limit", [kind, faces, limit, qualifiers]:
             return syntax.Limit(span, False, kind, faces, None, limit, *_qualifiers(qualifiers))
         case "tolerance" | "size", [_, kind, faces, datum, limit, qualifiers]:

@@ -14,6 +14,7 @@ from .evaluate import Scope, duplicate, word
 from .modules import Declaration
 from .part_settings import read_own_settings
 from .sizes import check_part_limits
+from .strengths import read_strengths
 from .zones import read_general_tolerance, read_zone
 
 MAX_COPIES = 10_000
@@ -89,6 +90,7 @@ def read_part(declaration: Declaration, report: Report) -> Part:
         requirements=tuple(requirements),
         keep_clear=tuple(keep_clear),
         show=tuple(shown),
+        strengths=read_strengths(body, report),
         **values,
     )
     check_part_limits(part)

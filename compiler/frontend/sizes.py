@@ -11,7 +11,7 @@ from .limits import spend
 def check_part_limits(part: Part) -> None:
     whose = f"`{part.name}`"
     limits.DIRECTIONS.check(len(part.orientation.directions), whose, part.span)
-    lists = (part.requirements, part.keep_clear, part.show, part.faces, part.support_at, part.drain_at)
+    lists = (part.requirements, part.keep_clear, part.show, part.faces, part.support_at, part.drain_at, part.strengths)
     limits.REGIONS.check(len(part.regions), whose, part.span)
     limits.REQUIREMENTS.check(sum(map(len, lists)), whose, part.span)
     _check_fields((each.fraction for each in part.composition if each.fraction is not None), whose, part.span)

@@ -131,7 +131,22 @@ class Show(Node):
     faces: Expression
 
 
-Statement: TypeAlias = Version | Import | Definition | Assignment | Block | Limit | KeepClear | Show
+@dataclass(frozen=True)
+class Strength(Node):
+    direction: Expression
+    limit: Expression
+    weights: tuple[Expression, ...]
+    required: bool
+
+
+@dataclass(frozen=True)
+class Budget(Node):
+    kind: Name
+    limit: Expression
+    weights: tuple[Expression, ...]
+
+
+Statement: TypeAlias = Strength | Budget | Version | Import | Definition | Assignment | Block | Limit | KeepClear | Show
 
 
 def spell(node: Expression) -> str:

@@ -9,7 +9,9 @@ from lark import UnexpectedInput, UnexpectedToken
 from ..diagnostics import Code, Diagnostic, Source, Span
 from .text import code_only
 
-KEYWORDS = ("sff", "import", "let", "face", "finish", "cusp", "tolerance", "keep_clear", "show")
+KEYWORDS: tuple[str, ...] = ("sff", "import", "let", "face", "finish", "cusp", "tolerance", "keep_clear", "show")
+_FORMS = {"strength": "strength x >= 80 %", "budget": "budget time <= 8 h"}
+KEYWORDS += tuple(_FORMS)
 _COMMA_SYMPTOMS = (Code.ARGUMENTS, Code.DIMENSION, Code.WRONG_TYPE, Code.OUT_OF_RANGE)
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]+(?![0-9.])")
 _PAIRS = {"(": ")", "[": "]", "{": "}"}
@@ -70,7 +72,8 @@ def describe(error: UnexpectedInput, source: Source, text: str) -> tuple[Diagnos
     shown = "end of the file" if at_end else "end of the line" if found == "\n" else f"`{found}`"
     if not found.isprintable() and found != "\n":
         shown = f"character U+{ord(found[0]):04X}"
-    return diagnostic(f"unexpected {shown}", _expectation(expected))
+    form = first and _FORMS.get(first[1])
+    return diagnostic(f"unexpected {shown}", f"write it as `{form}`" if form else _expectation(expected))
 
 
 def noting_decimal_comma(diagnostic: Diagnostic) -> Diagnostic:

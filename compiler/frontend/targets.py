@@ -13,6 +13,7 @@ from ..ir.settings import Preset
 from . import syntax
 from .batches import batches_of
 from .blocks import BlockBody, name_of, read_body, read_goals
+from .budgets import read_budgets, spending_warnings, with_default_goals
 from .catalogue import Catalogue, Entry, check_machine, check_pairing, read_entries
 from .composition import read_bindings
 from .evaluate import Scope, word, words
@@ -53,7 +54,7 @@ def read_target(
 ) -> list[Target]:
     """A batch for each material. `parts` holds None for a part that is itself at fault."""
     name = name_of(block)
-    body = read_body(block.body, Scope(outer), report, blocks=("goals", "materials"))
+    body = read_body(block.body, Scope(outer), report, blocks=("goals", "materials"), is_target=True)
     body.scope.check(report)
     chosen, supports, evidence = tuple(parts), "auto", "any"
     with report.recover():
@@ -89,6 +90,7 @@ def read_target(
         bound,
         evidence,
         supports != "plate",
+        budgets=read_budgets(body, report),
     )
     if supports == "plate" and machine.process != "extrusion":
         message = f"`supports = plate` is for filament printers, and `{machine.name}` is not one"
@@ -97,7 +99,8 @@ def read_target(
     batches = batches_of(target, body, catalogue, report)
     for batch in batches:
         _check_batch(batch, body)
-    return list(map(with_common_layers, batches))
+    report.add(*spending_warnings(batches))
+    return [with_default_goals(with_common_layers(batch)) for batch in batches]
 
 
 def _check_batch(batch: Target, body: BlockBody) -> None:

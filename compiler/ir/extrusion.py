@@ -8,7 +8,7 @@ from pathlib import Path
 from .bambu import BED_TYPES
 from .dimensions import AREA, LENGTH, NUMBER, SPEED, TEMPERATURE, TIME, VOLUME
 from .formula import Formula
-from .machines import Machine, Material, Outline, format_setting
+from .machines import STRENGTH_RATIO, Machine, Material, Outline, format_setting
 from .settings import Bounds, Setting, number, option, parameter, setting
 from .shapes import Vector
 
@@ -191,6 +191,7 @@ class Filament(Material):
     min_layer_time: float = setting(option(TIME, "a quicker layer is slowed", zero=True))
     min_speed: float = setting(option(SPEED, "but not below this", least=0.1))
     max_bridge: float = setting(option(LENGTH, "longest span that needs no support", zero=True, most=200))
+    strength_ratio: float = setting(STRENGTH_RATIO, 0.26)  # a stand-in: the lowest that is published for any filament
 
     @property
     def type_word(self) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..diagnostics import Diagnostic, Span
+from .budgets import Budget
 from .formula import Formula
 from .goals import Goals
 from .kinds import KINDS, TOLERANCE_KINDS, Kind
@@ -57,6 +58,18 @@ class Requirement:
 
 
 @dataclass(frozen=True)
+class Strength:
+    """The least share of the strength within a layer that a part keeps along one of its own directions."""
+
+    name: str  # of the direction, as written
+    direction: Vector
+    limit: float
+    span: Span = field(compare=False)
+    weight: float = 1.0
+    required: bool = False
+
+
+@dataclass(frozen=True)
 class Orientation:
     """Free when it has no directions. A criterion of Lan's then takes the place of the goals."""
 
@@ -105,6 +118,7 @@ class Part:
     support_at: tuple[Vector, ...] = ()
     no_support: Shape | None = None
     drain_at: tuple[Vector, ...] = ()
+    strengths: tuple[Strength, ...] = ()
     material: str | None = None  # by name, if it is not the target's
     material_span: Span | None = field(default=None, compare=False)
     general_tolerance: str | None = None  # such as "ISO 2768-mK"
@@ -133,6 +147,20 @@ class Target:
     materials: tuple[tuple[str, Material], ...] = ()  # by constituent, as written
     evidence: str = "any"  # or "measured": a `required` limit must not rest on a stand-in
     supports_on_part: bool = True  # false under `supports = plate`
+    budgets: tuple[Budget, ...] = ()  # the same in each batch
+    # Only while a broken budget is being met: the share of the weight that `goals` have moved, and the shares of the
+    # best plan's time and support that a plan may spend.
+    thrift: float = 0.0
+    allowance: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def all_materials(self) -> dict[str, Material]:
+        """By name: its own, and those of the constituents."""
+        return {material.name: material for material in (self.material, *dict(self.materials).values())}
+
+    @property
+    def is_priced(self) -> bool:
+        return self.machine.rate is not None or any(own.price is not None for own in self.all_materials.values())
 
     @property
     def mixes_supports(self) -> bool:

@@ -20,6 +20,7 @@ POSES = ("up", "down", "vertical", "horizontal", "inclined")
 OUTLINES = ("mid_plane", "equal_volume")
 # What a response may know of a face: its longest extent, the depth of material behind it, and its share on supports.
 FACE_VARIABLES = {"span": LENGTH, "thickness": LENGTH, "supported": NUMBER}
+STRENGTH_RATIO = option(NUMBER, "tensile strength across layers over that within them", least=0.01, most=1)
 
 
 def _correction(dimension: Dimension, doc: str, most: float) -> Setting:
@@ -144,6 +145,7 @@ class Material(Preset):
     )
     shrinkage_xy: float = setting(_correction(NUMBER, "share of its width that a part loses", 0.3), 0.0)
     shrinkage_z: float = setting(_correction(NUMBER, "share of its height that a part loses", 0.3), 0.0)
+    strength_ratio: float = setting(STRENGTH_RATIO, 0.8)  # a stand-in: cured layers bond far better than molten ones
     colour: Colour | None = setting(Setting("colour", 'such as "#c0392b" or "red"'), None)
     price: float | None = setting(option(PRICE, "as in `24 / 1 kg`", zero=True, least=0), None)
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 from ..diagnostics import Diagnostic
 from .goals import Goals
-from .job import Part, Requirement, Target
+from .job import Part, Requirement, Strength, Target
 from .settings import Basis
 from .shapes import Vector
 
@@ -48,6 +48,16 @@ class Prediction:
 
 
 @dataclass(frozen=True)
+class StrengthPrediction:
+    requirement: Strength
+    value: float
+    met: bool
+    verdict: Verdict
+    basis: Basis
+    angle: float  # between the direction and the layers
+
+
+@dataclass(frozen=True)
 class Stance:
     """A part's pose. Lan's criteria are left out where the spec pins it."""
 
@@ -68,6 +78,7 @@ class PartPlan:
     trapped_volume: float
     predictions: tuple[Prediction, ...]
     details: Details = field(default_factory=dict)
+    strengths: tuple[StrengthPrediction, ...] = ()
 
 
 @dataclass(frozen=True)

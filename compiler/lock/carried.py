@@ -3,7 +3,7 @@
 from ..plan.schema import Document
 
 # Every key that only a search can fill belongs in one of these.
-_TARGET_KEYS = ("deviation", "penalties", "alternatives", "pareto", "kept")
+_TARGET_KEYS = ("deviation", "penalties", "alternatives", "pareto", "kept", "steered_goals")
 _PART_KEYS = ("best_by", "ties")
 _OPTION_KEYS = ("deviation", "time_s", "parts", "layers", "parameters")
 

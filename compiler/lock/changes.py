@@ -11,7 +11,7 @@ from ..passes.solids.prepare import Prepared
 from ..plan.batches import materials_of
 from ..plan.inputs import narrowed
 from ..plan.schema import Document
-from ..plan.to_json import rounded, stated_document, target_choices
+from ..plan.to_json import rounded, stated_document, stated_strength, target_choices
 from .lock_file import Lock
 
 _MOST_NOTES = 20
@@ -36,7 +36,7 @@ def _outline(target: Target, recorded: Document, prepared: Prepared) -> Document
             "copies": part.copies,
             "volume_mm3": rounded(prepared.solids[part.name].mesh.volume, 2),
             **prepared.details[part.name],
-            "requirements": [*map(_stated, part.requirements), *defaults],
+            "requirements": [*map(_stated, part.requirements), *defaults, *map(stated_strength, part.strengths)],
         }
     choices = target_choices(target) | {"parts": parts}
     constituents = {name: material.name for name, material in target.materials}

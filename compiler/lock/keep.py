@@ -54,10 +54,10 @@ class _Edits:
             match cause["address"].split("."):
                 case ["targets", _, "parts", _, "copies"]:
                     pass
-                case ["inputs", "targets", _, "material", "colour"]:
+                case ["inputs", "targets", _, "machine" | "material", "colour" | "rate" | "price"]:
                     pass
-                case ["inputs", "targets", _, "machine" | "material", "rate" | "price"]:
-                    pass
+                case ["inputs", "targets", _, "budgets", *_]:
+                    pass  # a plan that breaks one is made afresh
                 case ["inputs", "parts", part, "places"]:
                     self.places.add(part)
                 case ["targets", _, "parts", part]:

@@ -177,6 +177,10 @@ def replay_target(decisions: Decisions, steps: Sequence[Step], report: Report) -
 def missed_limits(plan: TargetPlan, name: str) -> Iterator[Diagnostic]:
     """Planning refuses a missed `required`, so here it is the prediction that has changed, or the plan was edited."""
     for part in plan.parts:
+        for weak in (found for found in part.strengths if found.requirement.required and not found.met):
+            message = f"the required strength along `{weak.requirement.name}` is missed on target `{plan.target.name}`"
+            label = f"{100 * weak.value:.3g} % ({weak.basis.word}), with the decisions of `{name}`"
+            yield Diagnostic(Code.NOW_MISSED, message, weak.requirement.span, label, "plan it afresh")
         for prediction in part.predictions:
             if (requirement := prediction.requirement).required and not prediction.met:
                 value, limit = map(display.small_length, (prediction.value, requirement.limit))

@@ -20,6 +20,7 @@ from .search.alternatives import runners_up
 from .search.candidate import Candidate
 from .search.level_faces import landing_details
 from .search.poses.orientation_criteria import criteria_of, patches_of
+from .search.poses.strength import strength_predictions, unproven_strengths
 from .search.predictions import predictions_of
 from .search.verdicts import verdict_diagnostics
 
@@ -48,8 +49,10 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
                 trapped_volume=pose.relief.trapped if bound.rules.trap_cost else 0.0,
                 details={**details[bound.part.name], **body.details, **landing_details(layout, best.stack, pose)},
                 predictions=predictions_of(bound, objective, best),
+                strengths=strength_predictions(bound, pose.up),
             )
         )
+        report.add(*unproven_strengths(parts[-1].strengths, bound.part.name, planner.target))
         report.add(*verdict_diagnostics(parts[-1], planner.target, best.parameters))
         report.add(*empty_regions(bound.part, bound.solid, bound.target, bound.region_shares))
     if model.penalises_z_quantisation:

@@ -85,7 +85,48 @@ def features(inspection: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
+def limit(each: dict[str, Any]) -> str:
+    return f"{each['limit_percent']:g} %" if "limit_percent" in each else small_length(each["limit_mm"])
+
+
+def bound(each: dict[str, Any]) -> str:
+    """The limit, with the side of it that is wanted."""
+    return f"{'>=' if 'limit_percent' in each else '<='} {limit(each)}"
+
+
+def margin(each: dict[str, Any]) -> float:
+    """The share of its limit that a requirement has to spare."""
+    if "limit_percent" in each:
+        return float(each["predicted_percent"] / each["limit_percent"] - 1)
+    return float(1 - each["predicted_mm"] / each["limit_mm"]) if each["limit_mm"] else 0.0
+
+
+def money(amount: float) -> str:
+    return f"{amount:.2f}"
+
+
+def spending(kind: str, amount: float) -> str:
+    """Of what a budget limits."""
+    if kind == "time":
+        return duration(amount)
+    return {"support": f"{amount / 1000:.2f} ml", "mass": f"{amount:.1f} g"}.get(kind, money(amount))
+
+
+def stated_budget(kind: str, amount: float) -> str:
+    """With all its digits."""
+    units = {"time": ("h", 3600) if amount >= 3600 else ("min", 60), "support": ("ml", 1000), "mass": ("g", 1)}
+    unit, size = units.get(kind, ("", 1))
+    return f"{amount / size:.7g} {unit}".strip()
+
+
+def budget_figure(budget: dict[str, Any], figure: str) -> str:
+    """Its `limit`, or what is `predicted`."""
+    return spending(budget["kind"], next(value for key, value in budget.items() if split_unit(key)[0] == figure))
+
+
 def predicted(each: dict[str, Any]) -> str:
+    if "predicted_percent" in each:
+        return f"{each['predicted_percent']:.3g} %"
     interval = f" ({' to '.join(map(small_length, each['interval_mm']))})" if "interval_mm" in each else ""
     return small_length(each["predicted_mm"]) + interval
 
@@ -104,13 +145,16 @@ def verdict(each: dict[str, Any]) -> str:
     if each["met"]:
         return word + ", estimate within" * (word == "unproven")
     some = f" on {each.get('faces_missed')} of {faces} faces" * (faces > 1)
-    return ("MISSED" if word == "missed" else "unproven, estimate over") + some
+    return (
+        "MISSED" if word == "missed" else f"unproven, estimate {'under' if 'limit_percent' in each else 'over'}"
+    ) + some
 
 
 def calibration_hint(target: dict[str, Any], requirements: Iterable[dict[str, Any]]) -> str:
     """Empty if no stand-in decides a limit that the spec asks for."""
-    if not any(verdict_of(each) == "unproven" and not each.get("default") for each in requirements):
-        return ""
+    kinds = {each["kind"] for each in requirements if verdict_of(each) == "unproven" and not each.get("default")}
+    if kinds <= {"strength"}:
+        return "a stand-in decides; give the material a `strength_ratio = measured(...)`" * bool(kinds)
     return f"a stand-in decides; to measure it, start with `sff calibrate coupons --machine {target['machine']}`"
 
 

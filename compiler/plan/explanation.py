@@ -9,9 +9,10 @@ from ..passes.make_plan import option_of
 from ..passes.search.candidate import Candidate
 from ..passes.search.feasibility import best_effort, closest_to, feasible_candidates, value_of
 from ..passes.search.planner import Planner
+from ..passes.search.poses.strength import strength_predictions
 from ..passes.search.predictions import predictions_of
 from .schema import Document
-from .to_json import option_document, prediction_document, rounded
+from .to_json import option_document, prediction_document, rounded, strength_document
 
 
 def explanation_of(planner: Planner, part: str, face: str | None) -> Document:
@@ -25,6 +26,9 @@ def explanation_of(planner: Planner, part: str, face: str | None) -> Document:
         for index, prediction, shown in zip(indices, predictions_of(bound, objective, chosen), wanted)
         if shown
     ]
+    if face is None:
+        up = next(pose.up for pose in chosen.layout.poses if pose.bound is bound)
+        found += map(strength_document, strength_predictions(bound, up))
     return {"machine": target.machine.name, "plan": option_document(option_of(chosen), target), "requirements": found}
 
 

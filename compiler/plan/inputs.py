@@ -23,13 +23,27 @@ LISTED_FACES = 16  # the largest of each part
 
 _LONGEST = 160  # characters of a value; a digest stands for the rest
 # The plan itself holds these, or the record of the part's geometry does.
-_PART_KEYS = ("name", "shape", "faces", "requirements", "copies", "settings", "regions")
-_TARGET_KEYS = ("name", "machine", "material", "parts", "goals", "default_goals", "supports", "supports_on_part")
+_PART_KEYS = ("name", "shape", "faces", "requirements", "strengths", "copies", "settings", "regions")
+_TARGET_KEYS = (
+    "name",
+    "budgets",
+    "machine",
+    "material",
+    "parts",
+    "goals",
+    "default_goals",
+    "supports",
+    "supports_on_part",
+)
 
 
 def target_inputs(target: Target) -> Document:
     profiles: dict[str, Preset] = {"machine": target.machine, "material": target.material}
     settings = {kind: _profile(profile) for kind, profile in profiles.items()} | _others(target, _TARGET_KEYS)
+    if target.budgets:
+        settings["budgets"] = {
+            budget.kind: display.stated_budget(budget.kind, budget.limit) for budget in target.budgets
+        }
     profiles |= {f"materials {name}": material for name, material in sorted(dict(target.materials).items())}
     return settings | {"sources": {slot: _sources(profile) for slot, profile in profiles.items()}}
 

@@ -1,16 +1,17 @@
 """Plans as plan.json has them: stable order, rounded figures, units in the keys."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..ir.goals import Goals
-from ..ir.job import Part, Requirement, Target
+from ..ir.goals import GOALS, Goals
+from ..ir.job import Part, Requirement, Strength, Target
 from ..ir.machines import hex_colour
 from ..ir.parameters import differing, shared_parameters
-from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Prediction, Stance, TargetPlan
+from ..ir.plan import Band, Option, PartPlan, Placement, Plate, Prediction, Stance, StrengthPrediction, TargetPlan
 from .findings import finding_documents
 from .schema import FORMAT, Document
-from .usage import cost_of, grams_on, materials_in, unpriced
+from .usage import cost_of, grams_on, unpriced
 
 
 def rounded(value: float, decimals: int) -> float | int:
@@ -34,7 +35,7 @@ def target_choices(target: Target) -> Document:
         "material": target.material.name,
         "file_format": target.machine.format,
         "supports": ("auto" if target.supports_on_part else "plate") if target.supports else "none",
-        "goals": _goals(target.goals),
+        "goals": goals_document(target.goals),
         "default_goals": target.default_goals,
         "methods": {key: getattr(target.machine, key) for key in ("outlines", "scan") if hasattr(target.machine, key)},
     }
@@ -71,7 +72,7 @@ def _mass(plan: TargetPlan) -> Document:
     target = plan.target
     return {
         **_usage(plan, plan.plates),
-        "density_basis": min(material.basis("density") for material in materials_in(target).values()).word,
+        "density_basis": min(material.basis("density") for material in target.all_materials.values()).word,
         **({"unpriced": names} if (names := unpriced(target)) else {}),
         **({"colour": hex_colour(target.material.colour)} if target.material.colour else {}),
     }
@@ -106,15 +107,19 @@ def _time(plan: TargetPlan) -> Document:
     }
 
 
-def _goals(goals: Goals) -> Document:
-    return dict(zip(goals._fields, _all(goals, 4)))
+def goals_document(goals: Goals, weights: Goals | None = None) -> Document:
+    """An optional goal is there if it has a figure or a weight."""
+    rows = zip(GOALS.items(), _all(goals, 4), weights or goals)
+    return {name: figure for (name, goal), figure, weight in rows if figure or weight or not goal.is_optional}
 
 
 def _score(deviation: Goals, penalties: Mapping[str, float], weights: Goals) -> Document:
     """`total` is Z: the weighted deviations and the penalties."""
     total = rounded(weights.total(deviation) + sum(penalties.values()), 4)
     shown = {name: rounded(amount, 4) for name, amount in penalties.items() if rounded(amount, 4)}
-    return {"deviation": _goals(deviation) | {"total": total}} | ({"penalties": shown} if shown else {})
+    return {"deviation": goals_document(deviation, weights) | {"total": total}} | (
+        {"penalties": shown} if shown else {}
+    )
 
 
 def parameter_keys(names: Iterable[str], target: Target) -> dict[str, str]:
@@ -152,7 +157,7 @@ def _part(part: PartPlan) -> Document:
         "support_mm3": rounded(part.support_volume, 1),
         "trapped_mm3": rounded(part.trapped_volume, 0),
         **part.details,
-        "requirements": [prediction_document(each) for each in part.predictions],
+        "requirements": [*map(prediction_document, part.predictions), *map(strength_document, part.strengths)],
     }
 
 
@@ -194,6 +199,29 @@ def prediction_document(prediction: Prediction) -> Document:
     }
 
 
+def stated_strength(limit: Strength) -> Document:
+    """Its `face` is the direction as it is written, which names it as faces name the others."""
+    return {
+        "kind": "strength",
+        "face": limit.name,
+        "direction": _all(limit.direction, 6),
+        "limit_percent": rounded(100 * limit.limit, 4),
+        "weight": rounded(limit.weight, 9),
+        "required": limit.required,
+        "default": False,
+    }
+
+
+def strength_document(prediction: StrengthPrediction) -> Document:
+    return stated_strength(prediction.requirement) | {
+        "predicted_percent": rounded(100 * prediction.value, 4),
+        "to_layers_deg": rounded(math.degrees(prediction.angle), 2),
+        "met": prediction.met,
+        "verdict": prediction.verdict,
+        "basis": prediction.basis.word,
+    }
+
+
 def _bands(bands: Iterable[Band]) -> list[Document]:
     return [{"count": each.count, "thickness_mm": each.thickness} for each in bands]
 
@@ -223,7 +251,7 @@ def _plate(plate: Plate, plan: TargetPlan) -> Document:
 def option_document(option: Option, target: Target) -> Document:
     return {
         **({"reason": option.reason} if option.reason else {}),
-        **({"goals": _goals(option.weights)} if option.weights else {}),
+        **({"goals": goals_document(option.weights)} if option.weights else {}),
         **_score(option.deviation, option.penalties, target.goals),
         "time_s": rounded(_seconds(option.seconds, option.bands, target), 1),
         "parts": {

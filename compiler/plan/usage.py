@@ -5,13 +5,7 @@ from collections.abc import Iterable, Mapping
 from math import prod
 
 from ..ir.job import Target
-from ..ir.machines import Material
 from ..ir.plan import Plate, TargetPlan
-
-
-def materials_in(target: Target) -> dict[str, Material]:
-    """By name. The target's own is the first."""
-    return {material.name: material for material in (target.material, *dict(target.materials).values())}
 
 
 def grams_on(plan: TargetPlan, plates: Iterable[Plate]) -> dict[str, float]:
@@ -28,13 +22,13 @@ def grams_on(plan: TargetPlan, plates: Iterable[Plate]) -> dict[str, float]:
                 material = bound.get(constituent, own).name
                 volumes[material] = volumes.get(material, 0.0) + copies * volume
                 volumes[own.name] -= copies * volume
-    materials = materials_in(plan.target)
+    materials = plan.target.all_materials
     return {name: volume * materials[name].density for name, volume in volumes.items()}
 
 
 def cost_of(target: Target, grams: Mapping[str, float], seconds: float) -> float | None:
     """Of what has a price or a rate. None if nothing has."""
-    materials = materials_in(target)
+    materials = target.all_materials
     amounts = [(materials[name].price, mass) for name, mass in grams.items()] + [(target.machine.rate, seconds)]
     costs = [price * amount for price, amount in amounts if price is not None]
     return max(sum(costs), 0.0) if costs else None
@@ -42,5 +36,5 @@ def cost_of(target: Target, grams: Mapping[str, float], seconds: float) -> float
 
 def unpriced(target: Target) -> list[str]:
     """What a cost leaves out."""
-    names = [f"material {name}" for name, material in materials_in(target).items() if material.price is None]
+    names = [f"material {name}" for name, material in target.all_materials.items() if material.price is None]
     return [f"machine {target.machine.name}"] * (target.machine.rate is None) + sorted(names)

@@ -70,10 +70,15 @@ def trade_off_charts(options: Sequence[tuple[str, Document]]) -> list[Chart]:
     unit, seconds = ("h", 3600) if longest > 7200 else ("min", 60)
     x, charts = _axis(f"time, {unit}", longest / seconds, _LEFT, _RIGHT), []
     for goal in TRADED_GOALS:
-        if worst := max((each["deviation"][goal] for _, each in options), default=0):
+        if worst := max((each["deviation"].get(goal, 0) for _, each in options), default=0):
             y = _axis(f"{goal} deviation", worst, _BOTTOM, _TOP)
             dots = [
-                (style, x.at(each["time_s"] / seconds), y.at(each["deviation"][goal]), _caption(style, each, goal))
+                (
+                    style,
+                    x.at(each["time_s"] / seconds),
+                    y.at(each["deviation"].get(goal, 0)),
+                    _caption(style, each, goal),
+                )
                 for style, each in options
             ]
             charts.append(Chart(x, y, dots=dots))
@@ -82,4 +87,4 @@ def trade_off_charts(options: Sequence[tuple[str, Document]]) -> list[Chart]:
 
 def _caption(style: str, option: Document, goal: str) -> str:
     ups = ", ".join(display.direction(each["up"]) for each in option.get("parts", {}).values())
-    return f"{style}: {display.duration(option['time_s'])}, {goal} {option['deviation'][goal]:.3f}, up = {ups}"
+    return f"{style}: {display.duration(option['time_s'])}, {goal} {option['deviation'].get(goal, 0):.3f}, up = {ups}"

@@ -58,7 +58,7 @@ def test_imports_are_relative_and_may_meet(project):
 
 def test_goals_are_normalised_and_a_target_may_have_its_own(project):
     text = job(CUBE, top="goals { finish = 3; time = 1 }") + "target u { machine = sla_250; goals { support = 9 } }"
-    assert [tuple(each.goals) for each in load_job(project.write(text)).targets] == [(0, 0.75, 0.25, 0), (0, 0, 0, 1)]
+    assert [each.goals[:4] for each in load_job(project.write(text)).targets] == [(0, 0.75, 0.25, 0), (0, 0, 0, 1)]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ import pytest
 
 import sff
 from helpers.project import job, requirement
-from sff.cli.plan_text import explanation_text, plan_text
+from sff.cli.plan_text import plan_text
+from sff.cli.search_text import explanation_text
 
 BLOCK = "box(12 mm, 9 mm, 6 mm)"  # its base is small enough to start on supports without a warning
 FLAT = "orientation = up(z)"

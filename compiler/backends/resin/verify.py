@@ -93,7 +93,8 @@ class _Probed:
     ) -> list[Figures]:
         found: list[Figures] = []
         terms, deviations = self.record.terms, self.cmm.deviations
-        for index, each in enumerate(planned):
+        # Limits on strength come last, and no probe measures them.
+        for index, each in enumerate(row for row in planned if row["kind"] != "strength"):
             own = self.record.probes[part]["requirement"] == index
             probes, rows = self.record.probes[part][own], np.array(self._rows[part])[:, own]
             errors = [self._error(each["kind"], probes, deviations[copy], self._rise[copy]) for copy in rows]

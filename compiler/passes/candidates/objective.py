@@ -3,12 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, Ints, sum_by
 from ...ir.goals import GOALS, RESOURCES, Goals
-from ...ir.job import Requirement
+from ...ir.job import Requirement, Target
 from ...ir.settings import Bounds
 from ...process.model import Amount
 from .bound_part import BoundPart
@@ -18,6 +19,23 @@ VIOLATION = 10.0
 # A goal of no weight still breaks ties.
 _TIE_BREAK = 1e-7
 _ROUNDING = 1 + 1e-9
+
+
+class Tariff(NamedTuple):
+    """What a second and a mm3 of support cost, with the dearer of them as the unit, so that no currency matters."""
+
+    second: float = 0.0
+    volume: float = 0.0
+
+    @staticmethod
+    def of(target: Target) -> "Tariff":
+        """Free unless `cost` has some weight."""
+        second, volume = target.machine.rate or 0.0, (target.material.price or 0.0) * target.material.density
+        unit = max(second, volume)
+        return Tariff(round(second / unit, 9), round(volume / unit, 9)) if unit and target.goals.cost else Tariff()
+
+    def cost(self, seconds: Amount, volume: Amount) -> Amount:
+        return self.second * seconds + self.volume * volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +52,7 @@ class Objective:
     is_tolerance: Flags
     required: Flags
     last_resort: bool = False  # whether a stand-in may move a profile's settings, to meet what is `required`
+    tariff: Tariff = Tariff()
 
     def only(self, groups: Flags) -> "Objective":
         arrays = ("requirement", "limit", "goal", "share", "is_tolerance", "required")
@@ -71,20 +90,33 @@ class Objective:
             total = total + VIOLATION * ((worst > 0) * (1 + 10 * worst)).sum(axis=-1)
         return total
 
+    def weight_of(self, goal: str) -> float:
+        return float(self.weights._asdict()[goal] + _TIE_BREAK)
+
+    def spent(self, seconds: Amount, support: Amount, volume: Amount) -> dict[str, Any]:
+        """Of each resource. `support` is what that goal counts, and `volume` what the supports take of material."""
+        return {"time": seconds, "support": support, "cost": self.tariff.cost(seconds, volume)}
+
     def price(self, resource: str) -> float:
-        """Z for each unit of it."""
-        bounds, weight = self.ranges[resource], self.weights._asdict()[resource]
-        return float((weight + _TIE_BREAK) / max(bounds.high - bounds.low, 1.0))
+        """Z for each unit of it, with what that unit costs in money."""
+        return self._own_price(resource) + (resource == "time") * self.tariff.second * self._own_price("cost")
+
+    def _own_price(self, resource: str) -> float:
+        bounds = self.ranges[resource]
+        return self.weight_of(resource) / max(bounds.high - bounds.low, 1.0)
 
     def cost(self, values: Floats, spent: Mapping[str, Amount]) -> Amount:
         """Z with its penalties, and not clipped, so that a search always has a slope."""
-        return self.loss(values) + sum(self.price(name) * (spent[name] - self.ranges[name].low) for name in RESOURCES)
+        return self.loss(values) + sum(
+            self._own_price(name) * (spent[name] - self.ranges[name].low) for name in RESOURCES
+        )
 
     def beyond_ranges(self, spent: Mapping[str, float]) -> float:
         """The part of `cost` that deviations, which end at 0 and 1, leave out."""
         ends = {name: (bounds.low, max(bounds.high, bounds.low + 1.0)) for name, bounds in self.ranges.items()}
         return sum(
-            self.price(name) * (spent[name] - min(max(spent[name], low), high)) for name, (low, high) in ends.items()
+            self._own_price(name) * (spent[name] - min(max(spent[name], low), high))
+            for name, (low, high) in ends.items()
         )
 
     def deviation(self, values: Floats, spent: Mapping[str, float]) -> Goals:

@@ -57,7 +57,7 @@ def _reason(objective: Objective, candidate: Candidate, best: Candidate) -> str:
     goal = Goals._fields[index]
     if goal == "support":
         return _SUPPORT_REASONS[int(np.argmax(_support_costs(candidate) - _support_costs(best)))]
-    if GOALS[goal].is_resource:
+    if GOALS[goal].reason:
         return GOALS[goal].reason
     rises = objective.losses(candidate.values) - objective.losses(best.values)
     worst = np.bincount(objective.requirement, rises * (objective.goal == index)).argmax()
@@ -78,6 +78,7 @@ def pareto_front(planner: Planner, chosen: Candidate) -> list[tuple[Candidate, G
         objective.ranges[name].high > objective.ranges[name].low if goal.is_resource else index in objective.goal
         for index, (name, goal) in enumerate(GOALS.items())
     ]
+    in_play[Goals._fields.index("strength")] = any(part.strengths for part in planner.target.parts)
     steps = _LATTICE_STEPS.get(sum(in_play), 3)
     found = [(chosen, objective.weights)]
     for shares in product(*(range(steps + 1 if goal else 1) for goal in in_play)):

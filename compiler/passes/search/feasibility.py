@@ -9,6 +9,7 @@ from ...ir.goals import Goals
 from ...ir.job import Requirement
 from ..candidates.objective import Objective
 from ..faces.selector_text import direction_text
+from .allowance import within_allowance
 from .candidate import Candidate
 from .planner import Planner
 from .predictions import predictions_of
@@ -45,6 +46,7 @@ def feasible_candidates(planner: Planner, objective: Objective) -> list[Candidat
     candidates = best_effort(planner, objective)
     broken = objective.broken(candidates[0].values)
     if not broken:
+        candidates = within_allowance(candidates, dict(planner.target.allowance))
         return _proven_first(candidates, objective) if planner.target.evidence == "measured" else candidates
     required = sorted(set(objective.requirement[objective.required].tolist()))
     alone = {each: closest_to(planner, [each]) for each in broken}

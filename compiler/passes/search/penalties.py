@@ -1,4 +1,4 @@
-"""The terms of Z beside the four goals. Every one that is not 0 is shown in the plan."""
+"""The terms of Z beside the goals. Every one that is not 0 is shown in the plan."""
 
 import numpy as np
 
@@ -15,6 +15,7 @@ REASONS = {
     "no_gain": "slower than as drawn, with no less support and no stated limit met better",
     "own_pose": "turns a part from the pose that it has alone",
     "unbuildable": "could not be supported, held or placed",
+    "over_budget": "would break a budget",
     "hours": "slower",
     "islands": "starts in mid-air",
     "area_leap": "starts a large area in one layer",
@@ -76,7 +77,9 @@ def penalties_of(layout: Layout, stack: Ints, objective: Objective, extra_second
     if layout.model.target.default_goals and layout.model.penalises_z_quantisation:
         errors = zip(layout.poses, layout.volume_errors(stack))
         found["rounded_walls"] = sum(
-            _rounding_cost(error) for pose, error in errors if not pose.bound.part.requirements
+            (1 - layout.model.target.thrift) * _rounding_cost(error)
+            for pose, error in errors
+            if not pose.bound.part.requirements
         )
     return {name: found[name] for name in REASONS if found.get(name, 0.0) > 0}
 

@@ -114,8 +114,10 @@ class Planner(Problem):
         if search in self._surveyed and is_usual and (own.share == usual.share).all():
             return self._surveyed[search]
         share = own.share / np.maximum(sum_by(own.goal, own.share, len(own.weights))[own.goal], 1e-300)
+        # The weight of strength is for the parts that have such a limit, and the others stand as they would without.
+        weights = own.weights if search.bound.part.strengths else own.weights.without("strength")
         alone = replace(
-            problem.objective, weights=own.weights, required=own.required, share=share, last_resort=own.last_resort
+            problem.objective, weights=weights, required=own.required, share=share, last_resort=own.last_resort
         )
         return _poses_of(_solve_alone(problem, alone, self._try_build if trials else None, self._tick))
 

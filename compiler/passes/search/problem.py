@@ -1,6 +1,7 @@
 """From poses to a scored candidate: the ranges that scale Z, the layers and parameters, and Z itself."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...geometry.core.arrays import Ints
 from ...ir.settings import Bounds
 from ...process.model import Model
 from ..candidates.layout import Layout
-from ..candidates.objective import Objective, objective_of
+from ..candidates.objective import Objective, Tariff, objective_of
 from ..candidates.posed_part import Pose
 from .candidate import Candidate, Trial
 from .layers import choose_layers, fastest_stack
@@ -17,6 +18,7 @@ from .parameters import choose_parameters
 from .penalties import penalties_of
 from .poses.orientation import OrientationSearch
 from .poses.orientation_estimate import middle_parameters, support_cost
+from .poses.strength import total_weakness
 
 # Of the parts' volume. Where every pose needs about the same support, a few pillars must not outweigh hours.
 _LEAST_SUPPORT_RANGE = 0.1
@@ -38,7 +40,16 @@ class Problem:
         """Time and support are scaled by what the job can take at least and at most, whatever the weights."""
         times = [time for model in self.models for layout in self._extremes[model] for time in _extreme_times(layout)]
         ranges = {"time": Bounds(min(times, default=0), max(times, default=0)), "support": self._support_range()}
-        return objective_of([search.bound for search in self.searches], self.models[0].target.goals, ranges)
+        target, tariff = self.models[0].target, Tariff.of(self.models[0].target)
+        dearest = tariff.cost(ranges["time"].high, self._most_support() if tariff.volume and self.has_choice else 0.0)
+        ranges["cost"] = Bounds(tariff.second * ranges["time"].low, float(dearest))
+        parts = [search.bound for search in self.searches]
+        weights = target.goals if any(bound.part.strengths for bound in parts) else target.goals.without("strength")
+        return replace(objective_of(parts, weights, ranges), tariff=tariff)
+
+    def _most_support(self) -> float:
+        worst = [max(search.extremes, key=lambda pose: pose.support_cost.support) for search in self.searches]
+        return _built_volume(worst, [pose.support_cost.support for pose in worst])
 
     @cached_property
     def _extremes(self) -> dict[Model, list[Layout]]:
@@ -121,14 +132,17 @@ class Problem:
             pose.bound.part.copies * support_cost(pose.bound, volume + sum(pose.support_cost[1:]))
             for pose, volume in (zip(layout.poses, volumes) if self.has_choice else ())
         )
-        spent = {"time": factor * float(layout.seconds(stack, parameters)), "support": support}
+        seconds = factor * float(layout.seconds(stack, parameters))
+        spent = objective.spent(seconds, support, _built_volume(layout.poses, volumes))
+        weakness = total_weakness([(pose.bound, pose.up) for pose in layout.poses])
         values = layout.values(stack, parameters)
         deviation, penalties = (
-            objective.deviation(values, spent),
+            objective.deviation(values, spent)._replace(strength=weakness),
             penalties_of(layout, stack, objective, self._extra_seconds(layout, factor)),
         )
         beyond = objective.beyond_ranges(spent)
         cost = float(objective.cost(values, spent)) - (1 - _TIE_BREAK) * beyond + sum(penalties.values())
+        cost += objective.weight_of("strength") * weakness
         untried = any(search.may_try and pose not in search.trials for search, pose in zip(self.searches, layout.poses))
         return Candidate(layout, stack, parameters, values, deviation, cost, penalties, factor, tuple(volumes), untried)
 
@@ -165,6 +179,10 @@ class Problem:
         if model not in self._quickest:
             self._quickest[model] = min(map(_plain_seconds, self._extremes[model]))
         return self._quickest[model]
+
+
+def _built_volume(poses: Sequence[Pose], volumes: Sequence[float]) -> float:
+    return sum(pose.bound.part.copies * volume * pose.bound.target.supports for pose, volume in zip(poses, volumes))
 
 
 def _error(trial: Trial) -> float:

@@ -25,6 +25,7 @@ from .orientation_criteria import Patches, best_by, patches_of
 from .orientation_estimate import Table, estimate_costs, estimate_seconds, join, tabulate
 from .pose_risks import least_tilts
 from .refusals import does_not_fit, no_clear_pose
+from .strength import is_strong, strong_ups, too_weak, weakness
 
 _SPHERE_SAMPLES = 500
 _HULL_FACES = 40
@@ -66,7 +67,8 @@ class OrientationSearch:
     def _usable(self, ups: Iterable[Floats], most: int | None = None) -> list[Pose]:
         """The first that fit and keep clear. With no limit, having none is an error."""
         fitting = (pose for pose in map(self._pose, ups) if pose)
-        usable = list(islice((pose for pose in fitting if pose.is_clear), most))
+        strong = (pose for pose in fitting if is_strong(self.bound, pose.up[None])[0])
+        usable = list(islice((pose for pose in strong if pose.is_clear), most))
         if not usable and most is None:
             raise self._no_pose()
         return usable
@@ -124,6 +126,9 @@ class OrientationSearch:
         if self._stands and table.footing.max(initial=0) > 0:
             firm = table.footing >= min(_FIRM_FOOTING * table.footing.max(), _ENOUGH_FOOTING)
             table = table.take(firm | (table.ups[:, 2] == 1))
+        if bound.part.strengths and (self._tilts or not is_strong(bound, table.ups, only_required=False).any()):
+            slanted = self._tabulate(_snapped(strong_ups(bound, self._special)))
+            table = join([table, slanted.take(slanted.fits)])
         if not len(table.ups):
             raise self._no_pose()
         return table
@@ -147,7 +152,11 @@ class OrientationSearch:
         table = self._choices
         count = max(_FOOTING_BUDGET // len(self.bound.solid.face_of), _LEAST_FOOTINGS)
         order = np.lexsort((bins(np.log1p(table.pillars), 10 * _SAME_SCORE), ~table.clear, table.ups[:, 2] != 1))
-        kept = order if self.bound.part.requirements or self.bound.part.show else order[:count]
+        kept = (
+            order
+            if self.bound.part.requirements or self.bound.part.show or self.bound.part.strengths
+            else order[:count]
+        )
         table = table.take(np.sort([index for index in kept if self._pose(table.ups[index])]).astype(np.int64))
         return table._replace(pillars=np.array([pose.footing.support for pose in map(self._pose, table.ups) if pose]))
 
@@ -237,6 +246,7 @@ class OrientationSearch:
         if self.support_range or not self.bound.target.supports:
             poses, thickest = map(self._pose, table.ups), self._models[-1].thicknesses[-1]
             costs += [sum(pose_penalties(pose, objective, thickest).values()) if pose else 0.0 for pose in poses]
+        costs += objective.weight_of("strength") * weakness(self.bound, table.ups)
         return costs[0], costs[1]
 
     def _refined(self, table: Table, objective: Objective) -> Table:
@@ -254,6 +264,9 @@ class OrientationSearch:
 
     def _no_pose(self) -> SffError:
         fitting = [pose for pose in self.poses.values() if pose]
+        if fitting and not is_strong(self.bound, ups := np.array([pose.up for pose in fitting])).any():
+            return too_weak(self.bound, ups)
+        fitting = [pose for pose in fitting if is_strong(self.bound, pose.up[None])[0]]
         return no_clear_pose(fitting) if fitting else does_not_fit(self.bound)
 
 

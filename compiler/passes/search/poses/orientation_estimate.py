@@ -13,6 +13,7 @@ from ...candidates.bound_part import BoundPart
 from ...candidates.objective import Objective
 from .orientation_criteria import Patches
 from .pose_risks import Risks, estimated_risks, risk_penalties
+from .strength import is_strong
 
 _BATCH = 2_000_000  # clusters x directions held at once
 _OUTLINE_POINTS = 1500
@@ -73,6 +74,7 @@ def _tabulate(bound: BoundPart, patches: Patches, ups: Floats, points: Floats, o
         ups=ups,
         fits=on_plate | ((height <= bound.room[2] + FIT_SLACK) & _fit_plate(bound, ups)),
         clear=(patches.protected @ overhang == 0)
+        & is_strong(bound, ups)
         & (bound.solid.mesh.normals[bound.given_tips[1]] @ ups.T <= 0).all(axis=0),
         height=height,
         footing=patches.areas @ lies,
@@ -134,8 +136,10 @@ def estimate_costs(
     floor_values = table.base + least + required * model.margins(table.response, bound.error_terms.is_finish)
     times = [estimate_seconds(bound, table, model, each) for each in model.thicknesses]
     values = [np.maximum.reduceat(floor_values + each * table.slope, starts, axis=1) for each in model.thicknesses]
-    single = np.min([objective.cost(v, {"time": time, "support": support}) for v, time in zip(values, times)], axis=0)
-    hopeful = objective.cost(values[0], {"time": np.min(times, axis=0), "support": support})
+    volume = table.pillars * bound.part.copies * bound.target.supports
+    spent = [objective.spent(time, support, volume) for time in (*times, np.min(times, axis=0))]
+    single = np.min([objective.cost(value, amounts) for value, amounts in zip(values, spent)], axis=0)
+    hopeful = objective.cost(values[0], spent[-1])
     penalties = hour_price * times[-1] + sum(risk_penalties(bound, Risks(*table.risks.T), objective).values())
     return single + penalties, hopeful + penalties
 
