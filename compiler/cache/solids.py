@@ -102,6 +102,7 @@ def _bare(part: Part) -> Part:
         ("faces", "keep_clear", "show", "support_at", "drain_at", "places", "composition"), ()
     )
     unused |= {"settings": (), "origins": {}, "regions": (), "material": None, "material_span": None}
+    unused |= {"stock": (), "surfaces": Part.surfaces}
     return replace(
         part,
         requirements=requirements,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..geometry.core.arrays import Flags, Floats, dots, lengths
 from ..geometry.core.mesh import Mesh
-from ..geometry.core.solid import PLANE, SMOOTH, SPHERE, Solid
+from ..geometry.core.solid import CONE, PLANE, SMOOTH, SPHERE, Solid
 from ..geometry.spatial.surface_sampling import exposed, sample_surface
 from ..ir.job import Part, Requirement
 from ..passes.faces.bind import bind
@@ -22,6 +22,7 @@ PROBE = np.dtype(
 
 _POINTS, _FEWER_POINTS, _MOST_POINTS = 2000, 400, 30_000  # for a requirement; a datum or a default; a part
 _PLANE_FOLD, _CURVE_FOLD = np.cos(np.radians([5, 25]))
+_TIGHTEST_CURVE = np.radians(60)
 
 
 def probes_of(
@@ -41,7 +42,12 @@ def probes_of(
     probes = np.concatenate(found)
     if not len(probes):
         return probes
-    cosines = np.where(probes["planar"], _PLANE_FOLD, _CURVE_FOLD)
+    # A small bore turns further within that distance, and that is no edge.
+    radii = (
+        solid.surfaces.radius[probes["face"]] * (solid.surfaces.kind[probes["face"]] != CONE) * (probes["face"] >= 0)
+    )
+    turns = np.minimum(1.3 * near / np.where(radii > 0, radii, np.inf), _TIGHTEST_CURVE)
+    cosines = np.where(probes["planar"], _PLANE_FOLD, np.minimum(_CURVE_FOLD, np.cos(turns)))
     return probes[exposed(body, probes["point"].astype(float), probes["normal"].astype(float), cosines, near, far)]
 
 

@@ -1,43 +1,59 @@
 """A virtual coordinate measuring machine (CMM): probes the layers along normals, and fits by least squares."""
 
-from typing import assert_never
+from collections.abc import Callable
+from typing import TypeAlias, assert_never
 
 import numpy as np
 
 from ..geometry.core.arrays import Floats, Ints, dots, group, lengths, unit
-from ..geometry.slicing.pixel_grid import Grid
-from ..geometry.slicing.scan_conversion import Runs
 from ..ir.kinds import KINDS, Kind
+
+Greys: TypeAlias = Callable[[Floats], Floats]  # of a layer, from 0 to 1, at (..., 2) points on the plate
 
 _STEPS = np.linspace(0, 1, 13)
 _FIRM = 0.15  # a motion that a face resists less than this, as a short arc does a shift along itself, is not fitted
-_LEAST_POINTS = 12  # for a fit
+LEAST_POINTS = 12  # for a fit
 _RINGS, _LINES = 12, 36  # the strips of a face that stand for its circles, and for its straight lines
 
 
-class VirtualCmm:
-    """Sums the material on each probe's line, from `reach` inside the drawn surface to `reach` outside it."""
+class ProbeLines:
+    """Lines along normals, from `reach` inside the drawn surface to `reach` outside it."""
 
     def __init__(self, points: Floats, normals: Floats, reach: float) -> None:
-        self._points, self._normals, self._reach = points, normals, reach
+        self._points, self._normals, self.reach = points, normals, reach
         self._rise = np.where(np.abs(normals[:, 2]) < 1e-9, 1e-9, normals[:, 2])
         self._low, self._high = (points[:, 2] + way * reach * np.abs(self._rise) for way in (-1, 1))
+
+    def within(self, bottom: float, top: float, offsets: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+        """The lines that cross a layer: their numbers, their origins and directions in it, and (2, n) ends there.
+
+        `offsets` is the XY compensation at each probe.
+        """
+        near = np.flatnonzero((self._low < top) & (self._high > bottom))
+        points, sideways = self._points[near], self._normals[near, :2]
+        ends = np.clip((np.array([[bottom], [top]]) - points[:, 2]) / self._rise[near], -self.reach, self.reach)
+        starts = points[:, :2] + unit(sideways) * (offsets[near] * (dots(sideways, sideways) > 1e-10))[:, None]
+        return near, starts, sideways, ends
+
+
+class VirtualCmm(ProbeLines):
+    """Sums the material on each probe's line."""
+
+    def __init__(self, points: Floats, normals: Floats, reach: float) -> None:
+        super().__init__(points, normals, reach)
         self._filled = np.zeros(len(points))
 
-    def crossed(self, grid: Grid, runs: Runs, bottom: float, top: float, offset: float) -> tuple[Ints, Floats]:
-        """The lines that cross a layer, and how much of each is solid there. `offset` is the XY compensation."""
-        near = np.flatnonzero((self._low < top) & (self._high > bottom))
+    def crossed(self, greys: Greys, bottom: float, top: float, offsets: Floats) -> tuple[Ints, Floats]:
+        """The lines that cross a layer, and how much of each is solid there."""
+        near, starts, sideways, ends = self.within(bottom, top, offsets)
         if not len(near):
             return near, np.empty(0)
-        points, sideways = self._points[near], self._normals[near, :2]
-        ends = np.clip((np.array([[bottom], [top]]) - points[:, 2]) / self._rise[near], -self._reach, self._reach)
         along = ends[0, :, None] + _STEPS * (ends[1] - ends[0])[:, None]
-        starts = points[:, :2] + offset * unit(sideways) * (dots(sideways, sideways) > 1e-10)[:, None]
-        solid = _solid_shares(grid, runs, starts, sideways, along)
+        solid = _solid_shares(greys, starts, sideways, along)
         # Each step that meets the surface is divided again.
         line, step = np.nonzero((solid > 0) & (solid < 1))
         finer = along[line, step, None] + _STEPS * (along[line, step + 1] - along[line, step])[:, None]
-        solid[line, step] = _solid_shares(grid, runs, starts[line], sideways[line], finer).mean(axis=1)
+        solid[line, step] = _solid_shares(greys, starts[line], sideways[line], finer).mean(axis=1)
         return near, solid.mean(axis=1) * np.abs(ends[1] - ends[0])
 
     def add(self, lines: Ints, solid: Floats) -> None:
@@ -46,12 +62,12 @@ class VirtualCmm:
     @property
     def deviations(self) -> Floats:
         """How far the layers' surface stands out from the drawn one. A size of `reach` means that it was not found."""
-        return self._filled - self._reach
+        return self._filled - self.reach
 
 
-def _solid_shares(grid: Grid, runs: Runs, starts: Floats, directions: Floats, along: Floats) -> Floats:
+def _solid_shares(greys: Greys, starts: Floats, directions: Floats, along: Floats) -> Floats:
     """The solid share of each step between (n, k) distances along n lines. The surface lies at half grey."""
-    excess = grid.greys(runs, starts[:, None] + along[..., None] * directions[:, None]) - 0.5
+    excess = greys(starts[:, None] + along[..., None] * directions[:, None]) - 0.5
     a, b = excess[:, :-1], excess[:, 1:]
     return np.asarray((np.maximum(a, 0) + np.maximum(b, 0)) / np.maximum(np.abs(a) + np.abs(b), 1e-12))
 
@@ -62,7 +78,7 @@ def error_of(kind: str, probes: np.ndarray, deviations: Floats) -> float | None:
     if traits.is_size or datum.all():
         return None
     is_frame = bool((probes["face"] < 0).any())
-    if (traits.from_datum or is_frame) and datum.sum() >= _LEAST_POINTS:
+    if (traits.from_datum or is_frame) and datum.sum() >= LEAST_POINTS:
         deviations = deviations - _alignment(probes, deviations, turning=is_frame or traits.about_axis)
     if traits.measure == "median":
         return _median_error(probes[~datum], deviations[~datum])
@@ -78,7 +94,7 @@ def error_of(kind: str, probes: np.ndarray, deviations: Floats) -> float | None:
 
 def _face_error(kind: Kind, probes: np.ndarray, deviations: Floats) -> float | None:
     measure = (kind.measure_on_plane if probes["planar"][0] else None) or kind.measure
-    spread, enough = float(np.ptp(deviations)), len(probes) >= _LEAST_POINTS
+    spread, enough = float(np.ptp(deviations)), len(probes) >= LEAST_POINTS
     match measure:
         case "spread" | "rings":
             return spread
@@ -124,7 +140,7 @@ def _alignment(probes: np.ndarray, deviations: Floats, turning: bool) -> Floats:
 
 def _median_error(probes: np.ndarray, deviations: Floats) -> float | None:
     """Opposite faces are fitted together, and what they gain alike is size."""
-    if len(probes) < _LEAST_POINTS:
+    if len(probes) < LEAST_POINTS:
         return None
     probes["planar"] = False
     return 2 * float(np.abs(_motion(probes, deviations, shifting=True)).max())
@@ -133,7 +149,7 @@ def _median_error(probes: np.ndarray, deviations: Floats) -> float | None:
 def _rings(probes: np.ndarray) -> Ints:
     """Which circle about the datum's axis each probe is on: by radius on a plane, and otherwise along the axis."""
     turned = probes[probes["datum"] & ~probes["planar"]]
-    if len(turned) < _LEAST_POINTS:
+    if len(turned) < LEAST_POINTS:
         return np.zeros(len(probes), np.int64)
     centre = turned["point"].mean(axis=0, dtype=float)
     normals, arms = turned["normal"].astype(float), probes["point"] - centre
@@ -164,7 +180,7 @@ def _least_straight(probes: np.ndarray, deviations: Floats) -> float:
         families = [(points @ axis, np.arctan2(normals @ first, normals @ second))]
     worst = 0.0
     for along, across in families:
-        strips = _strips(across, max(min(_LINES, len(probes) // (2 * _LEAST_POINTS)), 1))
+        strips = _strips(across, max(min(_LINES, len(probes) // (2 * LEAST_POINTS)), 1))
         for own in (strips == strip for strip in np.unique(strips)):
             line = np.column_stack([along[own], np.ones(own.sum())])
             residuals = deviations[own] - line @ np.linalg.lstsq(line, deviations[own], rcond=None)[0]
@@ -174,11 +190,11 @@ def _least_straight(probes: np.ndarray, deviations: Floats) -> float:
 
 def _motion(probes: np.ndarray, deviations: Floats, shifting: bool) -> Floats:
     """How far the best fit moves each probe along its normal."""
-    shift, turned = _fit(probes, deviations, turning=True)
+    shift, turned = best_fit(probes, deviations, turning=True)
     return turned + probes["normal"] @ shift if shifting else turned
 
 
-def _fit(probes: np.ndarray, deviations: Floats, turning: bool) -> tuple[Floats, Floats]:
+def best_fit(probes: np.ndarray, deviations: Floats, turning: bool) -> tuple[Floats, Floats]:
     """The small motion that best explains some deviations: its shift, and what its turn does at each probe."""
     normals, arms = probes["normal"].astype(float), probes["point"] - probes["point"].mean(axis=0, dtype=float)
     turns = np.cross(arms, normals) / np.sqrt(dots(arms, arms).mean() + 1e-30) * turning

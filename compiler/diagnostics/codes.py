@@ -48,11 +48,14 @@ class Code(StrEnum):
     NOT_AS_DRAWN = "E0320"
     WRONG_FIT = "E0321"
     RESIZED_FACE = "W0322"
+    BREAKS_THROUGH = "E0330"
+    SIZES_CONFLICT = "E0331"
     IMPLAUSIBLE_SIZE = "W0301"
     REPAIRED = "W0302"
     TOLERANCE_NOT_USED = "W0303"
     LEFT_OUT = "W0304"
     SPECK = "W0305"
+    LEFT_AS_DRAWN = "W0330"
 
     # Planning
     DOES_NOT_FIT = "E0401"
@@ -116,6 +119,7 @@ class Code(StrEnum):
     SMALL_FOOT = "W0623"
     TRAPPED_SUPPORT = "W0624"
     BEADS_UNCHECKED = "W0625"
+    BEADS_OFF_PLAN = "W0630"
 
     # Calibration
     UNREADABLE_SHEET = "E0701"

@@ -42,6 +42,7 @@ SELECTIONS = Limit("tests of a triangle by a selector", 2_000_000_000, "use fewe
 JUDGED = Limit("triangles under its requirements", 50_000_000, "limit fewer faces, or `simplify` the shape")
 LAYERS = Limit("layers", 100_000, "use thicker `layers`")
 CANDIDATES = Limit("layers to choose among", 1_000_000, "use `layers` that are multiples of one step, such as 0.05 mm")
+REFINED = Limit("triangles on its exact surfaces", 20_000_000, "give tolerances to the faces that need them")
 PATCHES = Limit("patches of surface", 10_000_000, "raise `critical_distance`")
 TIP_PLACES = Limit("places for support tips", 1_000_000, "raise `critical_distance` or `support_load`")
 

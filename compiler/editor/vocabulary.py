@@ -39,7 +39,7 @@ _FIXED_WORDS: dict[str, Mapping[str, Iterable[str]]] = {
     "target": TARGET_WORDS,
     "response": _RESPONSE_WORDS,
 }
-_REQUIREMENTS = ("finish", "cusp", "tolerance", "keep_clear", "show")
+_REQUIREMENTS = ("finish", "cusp", "tolerance", "stock", "keep_clear", "show")
 _AFTER_NUMBER = re.compile(r"((?<![\w.])(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[\])])\s*\Z")
 
 
@@ -203,7 +203,7 @@ def _in_expression(cursor: Cursor) -> Iterator[Word]:
     call = re.search(r"(\w+)\s*\Z", lead[: opened[-1]]) if opened and lead[opened[-1]] == "(" else None
     in_compound_unit = re.search(r"[\d\])]\s*[^\W\d]\w*(/\w+)*/\Z", lead)
     after_kind = re.fullmatch(
-        r"(finish|cusp|strength|keep_clear|show|tolerance\s+\w+)\s+|.*\b(to|weight)\s+", lead, re.DOTALL
+        r"(finish|cusp|strength|stock|keep_clear|show|tolerance\s+\w+)\s+|.*\b(to|weight)\s+", lead, re.DOTALL
     )
     if in_compound_unit or _AFTER_NUMBER.search(lead):
         yield from _units()

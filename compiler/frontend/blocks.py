@@ -30,6 +30,7 @@ class BlockBody:
     keys: dict[str, syntax.Assignment] = field(default_factory=dict)
     blocks: list[syntax.Block] = field(default_factory=list)
     faces: list[syntax.Definition] = field(default_factory=list)
+    stock: list[syntax.Stock] = field(default_factory=list)
     requirements: list[syntax.Limit | syntax.KeepClear | syntax.Show] = field(default_factory=list)
     strengths: list[syntax.Strength] = field(default_factory=list)
     budgets: list[syntax.Budget] = field(default_factory=list)
@@ -65,6 +66,10 @@ def read_body(
                     first = body.keys.setdefault(key.word, statement)
                     if first is not statement:
                         raise duplicate(f"`{key.word}` is set twice", key.span, first.key.span)
+                case syntax.Stock() if is_part:
+                    body.stock.append(statement)
+                case syntax.Stock():
+                    raise fail(Code.MISPLACED, "`stock` belongs in a part", statement.span)
                 case syntax.Block():
                     _add_block(body, statement, blocks)
                 case syntax.Limit() | syntax.KeepClear() | syntax.Show() if is_part:

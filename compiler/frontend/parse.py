@@ -151,6 +151,8 @@ def _node(rule: str, span: Span, children: list[Any]) -> Any:
             return syntax.Binary(span, left, operator.word, right)
         case "version", [number]:
             return syntax.Version(span, number.word)
+        case "stock", [_, faces, depth]:
+            return syntax.Stock(span, faces, depth)
         case "show", [_, faces]:
             return syntax.Show(span, faces)
         case "strength", [_, direction, limit, qualifiers]:

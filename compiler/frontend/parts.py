@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..diagnostics import Code, Report, SffError, fail
-from ..ir.dimensions import NUMBER
-from ..ir.job import FaceSet, Orientation, Part, Requirement
+from ..ir.dimensions import LENGTH, NUMBER
+from ..ir.job import FaceSet, Orientation, Part, Requirement, Stock
 from ..ir.kinds import KINDS, MAX_DATUMS, TOLERANCE_KINDS
 from ..ir.shapes import Selector, Shape, uses_rest
 from . import syntax
@@ -18,6 +18,7 @@ from .strengths import read_strengths
 from .zones import read_general_tolerance, read_zone
 
 MAX_COPIES = 10_000
+MAX_STOCK = 10.0  # mm
 
 PART_KEYS = (
     "shape",
@@ -28,12 +29,13 @@ PART_KEYS = (
     "hollow",
     "tolerances",
     "general_tolerance",
+    "surfaces",
     "place",
     "support_at",
     "no_support",
     "drain_at",
 )
-PART_WORDS = {"repair": ("auto", "strict"), "tolerances": ("embedded",)}
+PART_WORDS = {"repair": ("auto", "strict"), "tolerances": ("embedded",), "surfaces": ("faceted", "exact")}
 
 
 def read_part(declaration: Declaration, report: Report) -> Part:
@@ -56,6 +58,9 @@ def read_part(declaration: Declaration, report: Report) -> Part:
             raise fail(Code.MISSING, message, body.keys["drain_at"].key.span, help=help)
     if "material" in values:
         values["material_span"] = body.keys["material"].value.span
+    for stock in body.stock:
+        with report.recover():
+            values["stock"] = (*values.get("stock", ()), _stock(stock, scope))
     if composition := body.block("composition"):
         with report.recover():
             if "material" in values:
@@ -108,6 +113,8 @@ def _read_key(assignment: syntax.Assignment, scope: Scope) -> object:
             return word(node, (), "material")
         case "repair":
             return word(node, PART_WORDS["repair"], "repair mode")
+        case "surfaces":
+            return word(node, PART_WORDS["surfaces"], "kind of surfaces")
         case "hollow":
             return scope.evaluate(node).size()
         case "tolerances":
@@ -141,6 +148,11 @@ def _named(selector: Selector, name: str, node: syntax.Expression, *, allow_rest
     if uses_rest(selector) and not allow_rest:
         raise fail(Code.MISPLACED, "`rest` has a meaning only as the faces of a requirement with `<=`", node.span)
     return FaceSet(selector, name)
+
+
+def _stock(statement: syntax.Stock, scope: Scope) -> Stock:
+    depth = scope.evaluate(statement.depth).positive(LENGTH, zero=True, most=MAX_STOCK)
+    return Stock(_face_set(statement.faces, scope), depth, statement.span)
 
 
 def _requirement(statement: syntax.Limit, scope: Scope) -> Requirement:

@@ -13,7 +13,7 @@ def check_part_limits(part: Part) -> None:
     limits.DIRECTIONS.check(len(part.orientation.directions), whose, part.span)
     lists = (part.requirements, part.keep_clear, part.show, part.faces, part.support_at, part.drain_at, part.strengths)
     limits.REGIONS.check(len(part.regions), whose, part.span)
-    limits.REQUIREMENTS.check(sum(map(len, lists)), whose, part.span)
+    limits.REQUIREMENTS.check(sum(map(len, (*lists, part.stock))), whose, part.span)
     _check_fields((each.fraction for each in part.composition if each.fraction is not None), whose, part.span)
     infills = [value for owner in part.with_regions for key, value in owner.settings if key == "infill"]
     _check_fields([*infills, *(region.where for region in part.regions)], whose, part.span)

@@ -146,7 +146,15 @@ class Budget(Node):
     weights: tuple[Expression, ...]
 
 
-Statement: TypeAlias = Strength | Budget | Version | Import | Definition | Assignment | Block | Limit | KeepClear | Show
+@dataclass(frozen=True)
+class Stock(Node):
+    faces: Expression
+    depth: Expression
+
+
+Statement: TypeAlias = (
+    Strength | Budget | Stock | Version | Import | Definition | Assignment | Block | Limit | KeepClear | Show
+)
 
 
 def spell(node: Expression) -> str:

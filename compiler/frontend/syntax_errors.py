@@ -10,7 +10,7 @@ from ..diagnostics import Code, Diagnostic, Source, Span
 from .text import code_only
 
 KEYWORDS: tuple[str, ...] = ("sff", "import", "let", "face", "finish", "cusp", "tolerance", "keep_clear", "show")
-_FORMS = {"strength": "strength x >= 80 %", "budget": "budget time <= 8 h"}
+_FORMS = {"strength": "strength x >= 80 %", "budget": "budget time <= 8 h", "stock": "stock bore = 0.2 mm"}
 KEYWORDS += tuple(_FORMS)
 _COMMA_SYMPTOMS = (Code.ARGUMENTS, Code.DIMENSION, Code.WRONG_TYPE, Code.OUT_OF_RANGE)
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]+(?![0-9.])")

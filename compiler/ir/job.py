@@ -70,6 +70,15 @@ class Strength:
 
 
 @dataclass(frozen=True)
+class Stock:
+    """Material that is left on some faces, to be machined off."""
+
+    faces: FaceSet
+    depth: float
+    span: Span = field(compare=False)
+
+
+@dataclass(frozen=True)
 class Orientation:
     """Free when it has no directions. A criterion of Lan's then takes the place of the goals."""
 
@@ -117,11 +126,18 @@ class Part:
     show: tuple[FaceSet, ...] = ()
     support_at: tuple[Vector, ...] = ()
     no_support: Shape | None = None
+    surfaces: str = "faceted"  # or "exact": every round face is cut from its surface, toleranced or not
+    stock: tuple[Stock, ...] = ()
     drain_at: tuple[Vector, ...] = ()
     strengths: tuple[Strength, ...] = ()
     material: str | None = None  # by name, if it is not the target's
     material_span: Span | None = field(default=None, compare=False)
     general_tolerance: str | None = None  # such as "ISO 2768-mK"
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it asks for exact surfaces or states a size."""
+        return self.surfaces == "exact" or any(own.zone and not own.is_general for own in self.requirements)
 
     @property
     def with_regions(self) -> "tuple[Part | Region, ...]":

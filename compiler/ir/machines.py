@@ -80,6 +80,7 @@ class Machine(Preset):
     outlines: str = setting(Setting("word", "how a layer's outline is taken", choices=OUTLINES, per_target=True))
     xy_compensation: float = setting(_correction(LENGTH, "length by which every outline moves outward", 1), 0.0)
     first_layer_compensation: float = setting(_correction(LENGTH, "further such length in the first layer", 1), 0.0)
+    hole_compensation: float = setting(_correction(LENGTH, "length by which every hole's diameter is opened", 2), 0.0)
     first_layer_min_width: float = setting(
         option(LENGTH, "what that would leave narrower than this keeps its width", zero=True, most=10), 0.0
     )

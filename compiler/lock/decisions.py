@@ -70,7 +70,13 @@ class Decisions:
     def bound(self) -> dict[str, BoundPart]:
         """Every part of the target, as it is built."""
         model = models_for(self.target, Report())[0]
-        return {part.name: bind_part(part, self._solids[part.name], model) for part in self.target.parts}
+        # A plan from before exact surfaces has poses and places for the facets.
+        faceted = {name for name in self.parts if "reshaped" not in self.document["parts"][name]}
+        faceted -= {part.name for part in self.target.parts if self.target.for_part(part).machine.hole_compensation}
+        return {
+            part.name: bind_part(part, self._solids[part.name], model, as_drawn=part.name in faceted)
+            for part in self.target.parts
+        }
 
     def fault(self, place: str, message: str) -> SffError:
         name = spec_name(self.target.name)

@@ -47,7 +47,12 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
                 support_points=len(supports.tips) if supports else 0,
                 support_volume=supports.mesh.volume if supports else 0.0,
                 trapped_volume=pose.relief.trapped if bound.rules.trap_cost else 0.0,
-                details={**details[bound.part.name], **body.details, **landing_details(layout, best.stack, pose)},
+                details={
+                    **details[bound.part.name],
+                    **bound.shape.details,
+                    **body.details,
+                    **landing_details(layout, best.stack, pose),
+                },
                 predictions=predictions_of(bound, objective, best),
                 strengths=strength_predictions(bound, pose.up),
             )
@@ -129,6 +134,7 @@ def _located(kind: str, part: str, point: Floats, plates: Sequence[Plate], **det
 
 def _warnings(pose: Pose, plates: Sequence[Plate]) -> Iterator[Diagnostic]:
     part, target = pose.bound.part, pose.bound.target
+    yield from pose.bound.shape.warnings
     if count := len(pose.bound.specks):
         low, high = pose.bound.specks[0]
         place = ", ".join(number_text(value, 2) for value in (low + high) / 2)

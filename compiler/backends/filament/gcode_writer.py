@@ -29,6 +29,7 @@ from ..png.chunks import centred_png
 from ..templating.render import one_line, plain, render
 from . import bambu_dialect
 from .gcode_text import Announcer, Formatter
+from .measuring import write_bead_probes
 from .start_end_code import usual_thickness
 from .timing import Trace, complete_gcode, trace_alone
 from .verify import verify_gcode
@@ -40,6 +41,7 @@ _THUMBNAIL_LINE = 78
 def write_gcode(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
     with staging.open(slices.plate.file) as file:
         file.writelines(gcode_pieces(slices, layer_map, report))
+    write_bead_probes(slices, staging)
 
 
 def shown_seconds(machine: ExtrusionMachine, trace: Trace) -> float:

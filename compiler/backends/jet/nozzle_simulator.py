@@ -16,6 +16,7 @@ from ...geometry.core.arrays import Bytes, Ints
 from ...toolpaths.core.parallel import LayerMap
 from ..verifier import Figures, FileToVerify
 from .common import measured
+from .measuring import VoxelMeasurer
 
 MAGIC = b"SFFNOZ01"
 COUNT, LOAD, PASS = struct.Struct("<I"), struct.Struct("<3B"), struct.Struct("<iI")
@@ -127,9 +128,11 @@ def _fire(image: Bytes, segments: Ints, run: int, dots: int, fired: Ints) -> tup
 def verify_nozzles(file: FileToVerify, layer_map: LayerMap, report: Report) -> Figures:
     with file.path.open("rb") as source:
         replay = Replay(file, source)
-        header = replay.header
-        for done, _ in enumerate(replay.layers(), 1):
-            layer_map.progress(done, header["layers"])
+        header, measurer = replay.header, VoxelMeasurer.beside(file)
+        for layer, image in enumerate(replay.layers()):
+            if measurer:
+                measurer.cmm.add(*measurer.crossed(layer, image))
+            layer_map.progress(layer + 1, header["layers"])
     faults = {
         f"runs shorter than {header['min_run']} PELs": replay.short_runs,
         "PELs that are fired twice": replay.overlaps,
@@ -140,4 +143,5 @@ def verify_nozzles(file: FileToVerify, layer_map: LayerMap, report: Report) -> F
             report.add(file.differs(f"its `{key}` is {header.get(key)}, and not {file.plate.get(key)}"))
     counts = dict(zip(replay.materials, replay.fired[1:].tolist()))
     figures = measured(file, header["layers"], header["voxel_mm"], counts, _SLACK, report)
+    figures |= measurer.figures(report) if measurer else {}
     return figures | {"passes": replay.passes, "pattern_loads": replay.loads}

@@ -22,6 +22,7 @@ from ...toolpaths.jet.raster_segments import Rasters
 from ..backend import Backend
 from ..output.build_folder import StagingDir
 from .common import on_lattice
+from .measuring import write_voxel_probes
 from .nozzle_simulator import COUNT, LOAD, MAGIC, PASS, SEGMENT, verify_nozzles
 
 _WINDOWS = 6  # of layers, in which the plan counts pattern loads
@@ -88,6 +89,7 @@ def write_nozzles(slices: Slices, layer_map: LayerMap, staging: StagingDir, repo
             file.write(chunk)
             checksum = zlib.crc32(chunk, checksum)
         file.write(COUNT.pack(checksum))
+    write_voxel_probes(slices, staging)
 
 
 def _chunks(slices: Slices, layer_map: LayerMap, report: Report) -> Iterator[bytes]:

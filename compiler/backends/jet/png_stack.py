@@ -8,6 +8,7 @@ import numpy as np
 from PIL import PngImagePlugin
 
 from ...diagnostics import Report, limits
+from ...geometry.core.arrays import Bytes, Floats, Ints
 from ...ir.jet import JetMachine
 from ...passes.build import Build
 from ...process.jet import loaded, materials_of
@@ -20,6 +21,7 @@ from ..png.colour import colour_png
 from ..templating.render import one_line, render
 from ..verifier import PNG_FAULTS, Figures, FileToVerify
 from .common import measured, on_lattice
+from .measuring import VoxelMeasurer, write_voxel_probes
 
 _SLACK = 0.02
 
@@ -54,6 +56,7 @@ def write_stack(slices: Slices, layer_map: LayerMap, staging: StagingDir, report
     }
     with staging.open(plate.side_file) as file:
         file.write("".join(render("stack_legend.txt.j2", **values)).encode())
+    write_voxel_probes(slices, staging)
 
 
 def verify_stack(file: FileToVerify, layer_map: LayerMap, report: Report) -> Figures:
@@ -70,34 +73,43 @@ def verify_stack(file: FileToVerify, layer_map: LayerMap, report: Report) -> Fig
         if path.name != layer_name(layer, len(paths)):
             raise file.unreadable(f"`{path.name}` stands where `{layer_name(layer, len(paths))}` should")
 
-    def read(layers: range) -> list[dict[Colour, int]]:
-        return [_colours(file, paths[layer], size) for layer in layers]
+    measurer = VoxelMeasurer.beside(file)
+
+    def read(layer: int) -> tuple[dict[Colour, int], tuple[Ints, Floats] | None]:
+        colours, filled = _decoded(file, paths[layer], size, with_alpha=bool(measurer))
+        return colours, measurer.crossed(layer, filled[::-1]) if measurer else None
 
     counts: Counter[str] = Counter()
     strangers = []
-    for path, colours in zip(paths, layer_map(read, len(paths)), strict=True):
+    for path, (colours, crossed) in zip(paths, layer_map(lambda some: list(map(read, some)), len(paths)), strict=True):
+        if measurer and crossed:
+            measurer.cmm.add(*crossed)
         for colour, count in colours.items():
             if colour in legend:
                 counts[legend[colour]] += count
             elif colour[3]:
                 strangers.append(f"`{path.name}` has the colour {list(colour)}, which is not in the legend")
     report.add(*map(file.differs, strangers[:1]))
-    return measured(file, len(paths), voxel, dict(sorted(counts.items())), _SLACK, report)
+    figures = measured(file, len(paths), voxel, dict(sorted(counts.items())), _SLACK, report)
+    return figures | (measurer.figures(report) if measurer else {})
 
 
-def _colours(file: FileToVerify, path: Path, size: tuple[int, ...]) -> dict[Colour, int]:
+def _decoded(
+    file: FileToVerify, path: Path, size: tuple[int, ...], *, with_alpha: bool
+) -> tuple[dict[Colour, int], Bytes]:
+    """How many pixels an image has of each colour, and its alpha channel if that is asked for."""
     try:
         # The size is held to the plan's, which may be above Pillow's own limit.
         with PngImagePlugin.PngImageFile(path) as image:
             if (image.size, image.mode) != (size, "RGBA"):
                 found = f"{image.width} x {image.height} {image.mode}"
                 raise file.unreadable(f"`{path.name}` is {found}, and not {size[0]} x {size[1]} RGBA")
-            colours = image.getcolors()
+            colours, alpha = image.getcolors(), np.asarray(image.getchannel("A") if with_alpha else (), np.uint8)
     except PNG_FAULTS as error:
         raise file.unreadable(f"`{path.name}` is not a sound PNG ({error})") from None
     if colours is None:
         raise file.unreadable(f"`{path.name}` has hundreds of colours, and a stack has one for each material")
-    return {colour: count for count, colour in colours if isinstance(colour, tuple)}
+    return {colour: count for count, colour in colours if isinstance(colour, tuple)}, alpha
 
 
 BACKEND = Backend(write_stack, verify_stack, complete_stack)

@@ -7,9 +7,8 @@ import numpy as np
 
 from ...checks.findings import Findings, Judgement, Likeness, Owners
 from ...checks.layer_checks import Checks, Limits
-from ...checks.probes import probes_of
 from ...diagnostics import Report, Span
-from ...geometry.core.arrays import Flags, dots, heights_along, unit
+from ...geometry.core.arrays import dots, heights_along
 from ...geometry.core.tolerances import CUT_NUDGE
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.section import encloses
@@ -17,8 +16,9 @@ from ...geometry.spatial.surface_sampling import sample_surface
 from ...ir.vat import LaserMachine, MaskMachine
 from ...process.mask import display_of
 from ...toolpaths.core.slices import Slices
+from ..measuring.survey import survey_of
 from ..output.build_folder import StagingDir
-from .probe_file import Record, Terms, record_name, write_record
+from .record import Record, Terms, write_record
 
 _MARKS = 256
 _FINEST = 0.005  # pitch at which the rows of a boundless grid still fit their stride
@@ -62,16 +62,7 @@ class LayerChecker(Checks):
         report.drop_forecasts(target.name)
         report.add(*Findings(self, self.owners, judgement).diagnostics(file, spans))
         report.stop_on_errors()
-        with staging.open(record_name(file)) as side:
-            write_record(self._record(judgement), side)
-
-    def _is_partly_inset(self, part: str, probes: np.ndarray, reach: float) -> Flags:
-        """The probes on walls in the first layers, where only what is wide enough is set in."""
-        placement = next(placement for placement in self._slices.plate.placements if placement.part == part)
-        machine, up = self._slices.machine, np.array(placement.rotation[2])
-        height = max((top for layer, top in enumerate(self.tops) if machine.spared_width(layer)), default=-np.inf)
-        is_level = np.abs(probes["normal"] @ unit(up)) > 1 - 1e-6
-        return np.asarray((probes["point"] @ up + placement.shift[2] < height + reach) & ~is_level)
+        write_record(self._record(judgement), staging, file)
 
     def _modelled_pockets(self, hollowed: tuple[str, ...]) -> Iterator[tuple[float, float, float]]:
         """The places of the sealed pockets that lie in no hollowed part's material as it was drawn."""
@@ -85,20 +76,16 @@ class LayerChecker(Checks):
 
     def _record(self, judgement: Judgement) -> Record:
         build, machine, allowance = self._slices.build, self._slices.machine, self._allowance
-        offsets = np.array([machine.compensation(layer) for layer in range(len(self.tops))])
-        thickest, moved = float(self.thicknesses.max()), float(np.abs(offsets).max())
-        reach, near = thickest + 2 * allowance, thickest + 1.5 * allowance + 2 * moved
-        probes, volume, slack = {}, 0.0, 0.0
+        survey, thickest = survey_of(self._slices, allowance), float(self.thicknesses.max())
+        volume = slack = 0.0
         for each in self._parts:
             name, body = each.part.name, build.bodies[each.part.name]
-            requirements = [prediction.requirement for prediction in each.predictions]
-            probes[name] = probes_of(each.part, requirements, build.solids[name], body, near, near + reach)
-            probes[name] = probes[name][~self._is_partly_inset(name, probes[name], reach)]
+            moved = float(np.abs(survey.parts[name].offsets).max())
             level = float(dots(np.abs(heights_along(body.normals, np.array(each.stance.up))), body.areas))
             doubt = level * thickest / 2 + body.areas.sum() * (allowance / 4 + moved) + each.support_volume / 2
             volume, slack = volume + self._copies[name] * body.volume, slack + self._copies[name] * float(doubt)
         whole = sum(build.bodies[each.part.name].volume * each.part.copies for each in build.plan.parts)
         own_template = bool(getattr(machine, "template", None))
-        terms = Terms(self._pitch, allowance, reach, build.plan.material_volume, volume / whole, slack, own_template)
+        terms = Terms(self._pitch, build.plan.material_volume, volume / whole, slack, own_template)
         likenesses = dict(self.owners.likenesses)
-        return Record(terms, self.limits, judgement, np.array(self.areas), offsets, likenesses, probes)
+        return Record(terms, self.limits, judgement, np.array(self.areas), likenesses, survey)

@@ -22,6 +22,7 @@ from ...toolpaths.core.slices import Slices
 from ...toolpaths.mask.images import images_of
 from ...version import VERSION
 from ..backend import Backend
+from ..measuring.probe_file import undated
 from ..output.build_folder import StagingDir
 from ..png.chunks import centred_png
 from ..png.grey import grey_png
@@ -30,7 +31,6 @@ from ..templating.render import one_line, render
 from ..verifier import PNG_FAULTS, FileToVerify
 from .checked_writer import LayerChecker
 from .decoded import LONE_WALL, Decoded
-from .probe_file import undated
 from .verify import verify_vat
 
 # The firmware prints every PNG whose name starts with this, so it is never a name that the user chose.

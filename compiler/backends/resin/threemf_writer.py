@@ -23,10 +23,10 @@ from ...toolpaths.core.slices import Slices
 from ...toolpaths.mask.images import images_of
 from ...version import VERSION
 from ..backend import Backend
+from ..measuring.probe_file import undated
 from ..output.build_folder import StagingDir
 from ..templating.render import one_line, plain
 from .checked_writer import LayerChecker
-from .probe_file import undated
 from .threemf_reader import CORE, SLICE, START, read_threemf
 from .verify import verify_vat
 

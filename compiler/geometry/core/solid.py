@@ -59,6 +59,11 @@ class Solid:
     face_of: Ints
     surfaces: Surfaces
 
+    @property
+    def as_drawn(self) -> "Solid":
+        """The solid before any face was refined or moved. Its faces have the same numbers."""
+        return self
+
     @cached_property
     def face_areas(self) -> Floats:
         return sum_by(self.face_of, self.mesh.areas, len(self.surfaces))

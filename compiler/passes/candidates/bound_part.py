@@ -16,6 +16,7 @@ from ...geometry.spatial.capsule_queries import CapsuleBvh, point_bvh
 from ...ir.job import FaceSet, Part, Requirement, Target
 from ...ir.shapes import AllFaces
 from ...process.model import Model, SupportRules
+from ..exact.built_shape import BuiltShape, asks_for_reshaping, built_shape
 from ..faces.bind import bind
 from ..fields.regions import Share, shares_of
 from ..solids.specks import without_specks
@@ -36,6 +37,7 @@ class BoundPart:
     untouchable: Flags  # by triangle: what `keep_clear` names
     shown: Flags  # and what `show` names
     specks: Floats  # (n, 2, 3): the boxes of the shells that `solid` is without, being too small to print
+    shape: BuiltShape  # how `solid` came from the drawing
 
     @property
     def target(self) -> Target:
@@ -182,7 +184,8 @@ class BoundPart:
         return CapsuleBvh(self.solid.mesh.vertices[self.solid.mesh.triangles[marked]]) if marked.any() else None
 
 
-def bind_part(part: Part, solid: Solid, model: Model) -> BoundPart:
+def bind_part(part: Part, solid: Solid, model: Model, *, as_drawn: bool = False) -> BoundPart:
+    """`as_drawn` is for a recorded plan in which no face was refined or moved."""
     model = model.for_part(part)
     target = model.target
     if part.hollow and not model.drain_diameter:
@@ -196,5 +199,10 @@ def bind_part(part: Part, solid: Solid, model: Model) -> BoundPart:
         faces = FaceSet(AllFaces(part.span), "all")
         requirements += (Requirement("finish", faces, target.machine.default_finish, part.span, is_default=True),)
     binding = bind(part, solid, requirements)
+    shape, opening = BuiltShape(solid, {}), target.machine.hole_compensation
+    if not as_drawn and (opening or asks_for_reshaping(part)):
+        shape = built_shape(part, solid, binding.requirements, opening)
+    if shape.solid is not solid:
+        solid, binding = shape.solid, bind(part, shape.solid, requirements)
     error_terms = error_terms_of(solid, model, binding.requirements)
-    return BoundPart(part, model, solid, error_terms, binding.keep_clear, binding.shown, specks)
+    return BoundPart(part, model, solid, error_terms, binding.keep_clear, binding.shown, specks, shape)

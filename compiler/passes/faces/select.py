@@ -23,6 +23,7 @@ def select(solid: Solid, selector: shapes.Selector, rest: Flags | None = None) -
 
 
 def select_faces(solid: Solid, selector: shapes.Selector) -> Flags:
+    solid = solid.as_drawn
     surfaces, numbers = solid.surfaces, np.arange(len(solid.surfaces))
     match selector:
         case shapes.AllFaces():

@@ -30,7 +30,7 @@ def direction_text(direction: Iterable[float], plus: str = "") -> str:
 
 def selector_for(solid: Solid, face: int) -> str:
     """The shortest selector that matches this face's feature and nothing else, such as both halves of a bore."""
-    plainest = ""
+    solid, plainest = solid.as_drawn, ""
     members = solid.whole_features(np.array([face]))
     face = int(members[0])
     for text, selector in _descriptions(solid, face):

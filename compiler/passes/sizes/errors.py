@@ -58,7 +58,7 @@ def size_terms(size: BoundSize, model: Model, ups: Floats) -> dict[str, SizeTerm
         # The undersize lies between nothing and the stand-in, so opening a hole helps up to half of that.
         undersize, opened = (
             doubt(machine, "hole_compensation", "hole_error"),
-            _unexplained(machine, "hole_compensation"),
+            _unexplained(machine, "hole_compensation") - (machine.hole_compensation - size.opened),
         )
         terms["hole"] = SizeTerm(np.full(len(ups), max(abs(opened), abs(undersize.amount - opened))), undersize.basis)
     return terms
@@ -77,7 +77,7 @@ def step_gain(size: BoundSize) -> float:
 
 
 def _off_aim(size: BoundSize) -> float:
-    return abs(round(size.modelled - size.aimed, 4))
+    return abs(round(size.modelled - size.opened - size.aimed, 4))
 
 
 def _unexplained(machine: Preset, correction: str) -> float:

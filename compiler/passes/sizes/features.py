@@ -1,7 +1,7 @@
 """The features that a size is measured on, and the size as the solid has it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ...geometry.core.arrays import Floats, Ints, unit
 from ...geometry.core.solid import CONE, CYLINDER, PLANE, SPHERE, Solid
 from ...geometry.core.tolerances import SAME_DIRECTION
 from ...ir.zones import Faces, Size
+from .allowances import WithAllowances
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,9 @@ class BoundSize:
     other: Feature | None
     direction: Floats  # of a distance, from `other` to `feature`; of a diameter, the axis, or zero on a sphere
     drawn: float  # in the part's file
-    aimed: float  # what the part is to measure
+    aimed: float  # what the part is to measure, with its stock
     modelled: float  # in the solid that this was bound to
+    opened: float = 0.0  # how much of that is hole compensation
 
     @property
     def features(self) -> tuple[Feature, ...]:
@@ -66,7 +68,16 @@ def bind_size(solid: Solid, size: Size) -> tuple[BoundSize, ...]:
         else:
             direction, modelled = feature.direction * feature.has_axis, 2 * feature.radius
         bound.append(BoundSize(feature, other, direction, size.drawn, size.middle, modelled))
-    return tuple(bound)
+    return tuple(_allowed(size, solid) for size in bound) if isinstance(solid, WithAllowances) else tuple(bound)
+
+
+def _allowed(size: BoundSize, solid: WithAllowances) -> BoundSize:
+    if not size.other:
+        face = size.feature.faces[0]
+        return replace(size, aimed=size.aimed + size.growth * solid.stock[face], opened=float(solid.opened[face]))
+    planes = [(end, way) for end, way in zip(size.features, (1, -1)) if end.kind == PLANE]
+    stock = sum(way * round(float(end.direction @ size.direction)) * solid.stock[end.faces[0]] for end, way in planes)
+    return replace(size, aimed=size.aimed + stock)
 
 
 def feature_on(solid: Solid, faces: Faces) -> Feature:

@@ -21,6 +21,7 @@ from .interior.counterbores import STEPS, holes_on_air, step_cuts
 from .strokes import Bead
 
 _CHORD = 0.0125  # outline points that stand out less than this are dropped
+_EXACT_CHORD = 0.004  # the same on a part that is built to size, where the usual would take 0.015 mm off a diameter
 _PIXELS_IN_BEAD = 1.8
 _BLOCK = 6  # layers cut together
 _SLACK = 1e-6
@@ -43,6 +44,9 @@ class Stack:
         self._edges = np.r_[0, self.tops]
         self.bottoms = self.tops - self.thicknesses
         self.count = min(int(np.searchsorted(self.bottoms, slices.bounds[1, 2])), len(slices))
+        placed = {placement.part for placement in slices.plate.placements}
+        is_exact = any(part.is_exact for part in slices.build.plan.target.parts if part.name in placed)
+        self._chord = _EXACT_CHORD if is_exact else _CHORD
         self._nothing = Section(Polygons.of([]), self.raster.empty())
         self._cuts, self._stepped = _Blocks(kept // _BLOCK + 3), _Blocks(kept // _BLOCK + 3)
         self._steps: dict[int, list[list[Polygons]]] = {}
@@ -64,13 +68,13 @@ class Stack:
 
     def _section(self, layer: int, segments: Floats) -> Section:
         try:
-            outline = Polygons.from_segments(segments).simplify(_CHORD).self_union()
+            outline = Polygons.from_segments(segments).simplify(self._chord).self_union()
         except OpenSection as gap:
             raise self.slices.open_section(layer, gap.x, gap.y) from None
         return Section(outline, self.raster.of(outline, self._near))
 
     def _of(self, region: CrossSection) -> Section:
-        outline = Polygons.from_clipper(region).simplify(_CHORD).self_union()
+        outline = Polygons.from_clipper(region).simplify(self._chord).self_union()
         return Section(outline, self.raster.of(outline, self._near))
 
     def _step_block(self, layers: range) -> list[Section]:

@@ -23,6 +23,7 @@ from ...output.build_folder import StagingDir
 from ...templating.render import render
 from ..bambu_dialect import FIRST_LABEL, has_labels, sliced_settings
 from ..gcode_writer import gcode_pieces, object_names, shown_seconds
+from ..measuring import write_bead_probes
 from ..timing import complete_gcode, trace_alone
 from .bambu_verify import verify_bambu
 from .members import MODEL, PLATES, SLICE_INFO, add, add_frame, add_pictures
@@ -85,6 +86,7 @@ def write_bambu(slices: Slices, layer_map: LayerMap, staging: StagingDir, report
             add(archive, name, render("bambu_package.j2", section=section, **values))
         add(archive, _GCODE, summed())
         add(archive, f"{_GCODE}.md5", [checksum.hexdigest().upper()])
+    write_bead_probes(slices, staging)
 
 
 def _areas(first: RoutedLayer, count: int, model: ExtrusionModel) -> list[float]:
