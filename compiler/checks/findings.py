@@ -55,6 +55,7 @@ class Judgement:
     islands_fail: bool
     hollowed: tuple[str | None, ...] = ()  # the parts in which resin must not be sealed; None for a lone file's
     modelled: tuple[tuple[float, float, float], ...] = ()  # the places of the pockets in those that were drawn so
+    unsupported: tuple[str | None, ...] = ()  # the parts with `supports = none` beside others that have some
 
 
 def overload_text(kind: str) -> tuple[str, str]:
@@ -112,7 +113,9 @@ class Findings:
             yield Diagnostic(code, f"{subject} {what}", spans.get(part), first, help, tuple(others), findings=listed)
 
     def _kind(self, found: Finding, part: str | None) -> str:
-        """Its own, but `undrained` for a pocket that hollowing left."""
+        """Its own, but `undrained` for a pocket that hollowing left, and `bare_island` where no support is wanted."""
+        if found.kind == "island" and part in self._judgement.unsupported:
+            return "bare_island"
         if found.kind != "sealed" or part not in self._judgement.hollowed:
             return found.kind
         apart = lengths(
@@ -124,9 +127,9 @@ class Findings:
         def some(noun: str) -> str:
             return f"{qualifier}{count} {noun}{'s' * (count > 1)}"
 
-        if kind == "island":
+        if kind in ("island", "bare_island"):
             what = f"has {some('island')}, with nothing below to hold {'them' if count > 1 else 'it'}"
-            if self._judgement.islands_fail:
+            if self._judgement.islands_fail and kind == "island":
                 return Code.ISLAND, what, "choose another orientation, or slice it again with more supports"
             return Code.UNSUPPORTED_ISLANDS, what, "add supports, or choose another orientation"
         if kind == "undrained":

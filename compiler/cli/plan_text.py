@@ -23,11 +23,12 @@ def plan_text(document: Document, *, verbose: bool = False) -> str:
     """`verbose` adds how the planner came to it, and every part of a kit."""
     targets = document["targets"]
     blocks = [job_summary(list(targets.values()))] * (len(targets) > 1)
-    blocks += [list(_target(name, target, verbose)) for name, target in targets.items()]
+    inputs = document.get("inputs", {}).get("parts", {})
+    blocks += [list(_target(name, target, inputs, verbose)) for name, target in targets.items()]
     return "\n\n".join("\n".join(piece for line in block for piece in fitted(line)) for block in blocks)
 
 
-def _target(name: str, target: Document, verbose: bool) -> Iterator[str]:
+def _target(name: str, target: Document, inputs: Document, verbose: bool) -> Iterator[str]:
     batches = list(split({"targets": {name: target}})["targets"].values())
     parts, is_folded = target["parts"], len(target["parts"]) > _MOST_PARTS and not verbose
     yield from target_summary(name, target)
@@ -41,10 +42,10 @@ def _target(name: str, target: Document, verbose: bool) -> Iterator[str]:
     if "kept" in target:
         yield from _kept(target["kept"], list if verbose else _some)
     if is_folded:
-        yield from _folded_parts(target)
+        yield from _folded_parts(target, inputs)
     else:
         for part_name, part in parts.items():
-            yield from ["", *_part(part_name, part, target, verbose)]
+            yield from ["", *_part(part_name, part, target, inputs.get(part_name, {}), verbose)]
     if len(target["plates"]) == 1:
         yield from plate_lines(target, verbose)
     requirements = (requirement for part in parts.values() for requirement in part["requirements"])
@@ -86,7 +87,7 @@ def _folded_findings(findings: Sequence[Document]) -> list[str]:
     return lines
 
 
-def _folded_parts(target: Document) -> Iterator[str]:
+def _folded_parts(target: Document, inputs: Document) -> Iterator[str]:
     """Only what sets a part apart from one that is built as it is drawn."""
     parts = target["parts"]
     turned = [f"{name} (up = {direction(part['up'])})" for name, part in parts.items() if part["up"] != [0, 0, 1]]
@@ -98,7 +99,9 @@ def _folded_parts(target: Document) -> Iterator[str]:
     graded = [name for name, part in parts.items() if "constituents_mm3" in part]
     yield ""
     yield from field("parts", f"{len(parts)}, of which {len(parts) - len(turned)} stand as drawn; --verbose lists each")
-    for label, names in (("turned", turned), ("supported", supported), ("hollowed", hollow), ("graded", graded)):
+    own = [name for name, part in parts.items() if {*part, *inputs.get(name, ())} & {"parameters", "settings", "regions"}]
+    lists = {"turned": turned, "supported": supported, "hollowed": hollow, "graded": graded, "own settings": own}
+    for label, names in lists.items():
         yield from field(label, f"{len(names)}: {', '.join(_some(names))}") if names else ()
     stated = [(name, row) for name, part in parts.items() for row in part["requirements"] if not row.get("default")]
     # Those beyond their limit come first, and a certain miss is never folded away.
@@ -146,10 +149,14 @@ def _settings(target: Document) -> Iterator[str]:
         yield from field("steered", f"to meet the budget, {how}")
 
 
-def _part(name: str, part: Document, target: Document, verbose: bool) -> Iterator[str]:
+def _part(name: str, part: Document, target: Document, inputs: Document, verbose: bool) -> Iterator[str]:
     facts = [f"up = {direction(part['up'])}", f"{part['height_mm']:.2f} mm high", f"{part['volume_mm3'] / 1000:.2f} ml"]
     facts.append(_supports(part, target))
     yield f"  part {name}" + f" x {part['copies']}" * (part["copies"] > 1) + ": " + ", ".join(facts)
+    if own := display.own_settings(inputs.get("settings", {}), part.get("parameters", {})):
+        yield from field("settings", own, "    ")
+    for region, settings in inputs.get("regions", {}).items():
+        yield from field("region", f"{region}: {display.region(settings)}", "    ")
     yield from constituent_lines(part, target, "    ")
     if hollow := part.get("hollow"):
         removed, holes = hollow["removed_mm3"] / 1000, len(hollow["holes"])

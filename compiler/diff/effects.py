@@ -171,6 +171,8 @@ def _described(change: Change, before: Document, after: Document) -> Iterator[Do
                 name, unit = words_of(rest[:1])
                 subject = f"{name} at {after['layer_settings'][key]['thickness_mm']:g} mm"
                 yield entry("parameters", change, subject, arrow(old, new, in_unit(unit)))
+        case ("parts", part, "parameters", *_):
+            yield from _own_parameters(path[:5], before, after)
         case ("parts", part, "chord_error_mm"):
             yield entry("facets", change, f"part {part}: facets", f"within {lengths(old, new)} of the true surfaces")
         case ("parts", part, "height_mm"):
@@ -224,6 +226,17 @@ def _pose(change: Change, shape: Document | None) -> Iterator[Document]:
     if (angle := math.degrees(2 * math.asin(min(math.dist(old, change.after) / 2, 1)))) >= _LEAST_TURN:
         text = f"{arrow(old, change.after, display.direction)} (turned {angle:.3g} deg)"
         yield entry("pose", change, f"part {change.path[3]}: up", text)
+
+
+def _own_parameters(path: tuple[str, ...], before: Document, after: Document) -> Iterator[Document]:
+    """A part has the target's value of each parameter that it does not list."""
+    part = path[3]
+    listed = [side["parts"][part].get("parameters", {}) for side in (before, after)]
+    for key in sorted({*listed[0], *listed[1]}):
+        old, new = (own.get(key, side.get("parameters", {}).get(key)) for own, side in zip(listed, (before, after)))
+        if old != new:
+            subject, show = f"part {part}: {display.split_unit(key)[0]}", partial(display.setting_value, key)
+            yield entry("parameters", Change((*path, key), old, new), subject, arrow(old, new, show))
 
 
 def _other(change: Change, owner: str, keys: Sequence[str]) -> Document:

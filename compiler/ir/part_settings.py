@@ -38,6 +38,7 @@ _SHARED_BY_PLATE = {
     "one filament runs through the nozzle": "filament_diameter extrusion_factor max_flow pressure_advance melt_volume",
     "a travel leads from one part to the next": """travel_speed travel_acceleration retraction retraction_speed
         deretraction_speed z_hop""",
+    "a plate is costed as a whole": "rate price",
     "the skirt goes round the whole plate": "skirt_loops skirt_distance",
     "it is about the room between parts": "margin gap",
     "the layers of a plate are checked as a whole": "thinnest_wall",

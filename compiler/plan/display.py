@@ -55,6 +55,16 @@ def settings(values: dict[str, float]) -> str:
     return ", ".join(f"{split_unit(key)[0]} {setting_value(key, value)}" for key, value in values.items())
 
 
+def own_settings(stated: dict[str, str], chosen: dict[str, float]) -> str:
+    """A part's settings as its spec has them, but with the planner's value of each parameter that is its own."""
+    values = stated | {split_unit(key)[0]: setting_value(key, value) for key, value in chosen.items()}
+    return ", ".join(f"{name} {value}" for name, value in sorted(values.items()))
+
+
+def region(inputs: dict[str, Any]) -> str:
+    return own_settings({key: value for key, value in inputs.items() if key not in ("order", "where")}, {})
+
+
 def setting_value(key: str, value: float) -> str:
     if key == "lift_speed_mm_s":  # resin printers and their slicers give it per minute
         return f"{60 * value:.4g} mm/min"

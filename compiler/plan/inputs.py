@@ -66,7 +66,9 @@ def part_inputs(part: Part) -> Document:
 
 
 def _own_settings(owner: Part | Region) -> Document:
-    return {key: _shown(part_settings()[key], value) for key, value in owner.settings}
+    texts = {key: _shown(part_settings()[key], value) for key, value in owner.settings}
+    infill = dict(owner.settings).get("infill")
+    return texts | ({"infill": f"{100 * infill:.6g} %"} if isinstance(infill, float) else {})
 
 
 def _shown(setting: Setting, value: object) -> str:

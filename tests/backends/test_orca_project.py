@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,8 +10,6 @@ import pytest
 import sff
 from helpers.archives import errors_of, members, rewritten, shapes, survives_damage
 from helpers.project import Project, job, thicknesses
-from sff.api import common
-from sff.ir.settings import Bounds
 
 MODEL, PLATES = "3D/3dmodel.model", "Metadata/model_settings.config"
 SETTINGS, HEIGHTS = "Metadata/project_settings.config", "Metadata/layer_heights_profile.txt"
@@ -146,18 +143,12 @@ target t { machine = prusa_mk3s; format = orca_project; layers = [0.2] mm }
 """
 
 
-def give_tee(monkeypatch, **settings):
-    def load(*arguments, load_job=common.load_job):
-        found = load_job(*arguments)
-        parts = tuple(replace(p, settings=tuple(settings.items())) if p.name == "tee" else p for p in found.parts)
-        return replace(found, parts=parts, targets=tuple(replace(target, parts=parts) for target in found.targets))
-
-    monkeypatch.setattr(common, "load_job", load)
+def give_tee(settings):
+    return PAIR.replace("part tee {", f"part tee {{ {settings};")
 
 
-def test_a_part_has_its_own_settings_and_supports(project, monkeypatch):
-    give_tee(monkeypatch, infill=0.6, walls=Bounds(4, 4))
-    file = project.build(PAIR)[1]
+def test_a_part_has_its_own_settings_and_supports(project):
+    file = project.build(give_tee("infill = 60 %; walls = 4"))[1]
     own = {"enable_support": "1", "sparse_infill_density": "60%", "wall_loops": "4"}
     assert objects_in(file) == {
         "plain": {"name": "plain", "extruder": "1"},
@@ -167,13 +158,30 @@ def test_a_part_has_its_own_settings_and_supports(project, monkeypatch):
     assert HEIGHTS not in members(file) and errors_of(project.out) == []
 
 
-def test_what_a_project_cannot_hold(project, monkeypatch):
+def test_regions_are_modifiers_in_their_order(project):
+    first = "region a { where = along(x) > 3 mm; walls = 5 }"
+    file = project.build(
+        give_tee(f"{first}; region b {{ where = box(1 mm, 2 mm, 2 mm); walls = 2; top_speed = 9 mm/s }}")
+    )[1]
+    parts = ElementTree.fromstring(members(file)[PLATES]).findall("object/part[@subtype='modifier_part']")
+    keys = [{entry.get("key"): entry.get("value") for entry in part if entry.get("key") != "matrix"} for part in parts]
+    assert keys == [{"name": "a", "wall_loops": "5"}, {"name": "b", "wall_loops": "2", "top_surface_speed": "9"}]
+    meshes = ElementTree.fromstring(members(file)["3D/Objects/object_2.model"]).findall(".//{*}object")
+    assert [mesh.get("id") for mesh in meshes[1:]] == [part.get("id") for part in parts]
+    tee, a, b = (
+        np.array([[float(v.get(axis)) for axis in "xyz"] for v in mesh.findall(".//{*}vertex")]) for mesh in meshes
+    )
+    assert a[:, 0].min() - tee[:, 0].min() == pytest.approx(10, abs=0.05) and np.ptp(b, axis=0).tolist() == [1, 2, 2]
+    assert errors_of(project.out) == []
+
+
+def test_what_a_project_cannot_hold(project):
     error = project.error(
         job("box(9 mm, 9 mm, 9 mm)", "", "format = orca_project; infill = depth() / 9 mm", machine="prusa_mk3s")
     )
     assert (error.code.value, error.message) == ("E0505", "an OrcaSlicer project cannot hold infill that varies")
-    give_tee(monkeypatch, retraction=2.0)
-    assert "cannot hold a `retraction_length` of its own for `tee`" in project.error(PAIR).message
+    project.plan(give_tee("wipe = 3 mm; seam = random; shrinkage_xy = 1 %"))
+    assert [warning.message for warning in project.warnings] == ["an OrcaSlicer project leaves out the `wipe` of `tee`"]
 
 
 def test_plates_past_the_slicers_limit_go_on_in_a_second_file(project):

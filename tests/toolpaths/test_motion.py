@@ -168,7 +168,7 @@ def test_a_steep_field_keeps_its_sparse_core_and_about_its_material(project):
         rows[(rows["role"] == "Internal infill") & (rows["fed"] > 0) & (rows["layer"] == 40)], 0.02
     )
     depths = 15 - np.abs(points[:, :2] - [125, 105]).max(axis=1)
-    assert (depths > 8).sum() * 0.02 * 0.40708 / 14**2 < 0.2  # the mean of its zone, which reaches 30 %
+    assert (depths > 8).sum() * 0.02 * 0.40708 / 14**2 < 0.15
     sides = np.arange(0.005, 14.14, 0.01)
     wanted = (8 * sides * 0.01 * np.interp(15 - sides, [2, 8], [0.6, 0.1])).sum()
     assert len(points) * 0.02 * 0.40708 == pytest.approx(wanted, rel=0.25)

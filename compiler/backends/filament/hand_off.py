@@ -12,9 +12,11 @@ from ...diagnostics import Report
 from ...geometry.core.arrays import Floats, Ints
 from ...geometry.core.mesh import Mesh
 from ...ir.extrusion import ExtrusionMachine
-from ...ir.plan import Band
+from ...ir.parameters import within
+from ...ir.plan import Band, PartPlan
 from ...passes.build import Build
 from ...passes.candidates.usable_plate import region_of
+from ...passes.fields.regions import shares_of
 from ...process.extrusion import ExtrusionModel
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.filament.part_paths import PartPaths
@@ -27,17 +29,27 @@ _STEP = 1e-4  # the width of a jump in the profile of heights
 
 def complete_project(build: Build, layer_map: LayerMap, report: Report) -> Build:
     assert isinstance(build.model, ExtrusionModel)
-    plan, machine = build.plan, build.model.machine
-    assert isinstance(machine.infill, float)
+    plan = build.plan
     volumes, supports = {}, _support_volumes(build, layer_map)
-    for each in plan.parts:  # a shell and sparse infill; the slicer has the last word
-        skin = build.solids[each.part.name].mesh.areas.sum() * plan.parameters["walls"] * plan.parameters["bead_width"]
-        shell = min(float(skin), each.volume)
-        volumes[each.part.name] = shell + machine.infill * (each.volume - shell) + supports[each.part.name]
+    for each in plan.parts:
+        volumes[each.part.name] = _laid_volume(build, each) + supports[each.part.name]
     parts = tuple(replace(part, support_volume=supports[part.part.name]) for part in plan.parts)
     used = [sum(volumes[placement.part] for placement in plate.placements) for plate in plan.plates]
     plates = tuple(replace(plate, material_volume=volume) for plate, volume in zip(plan.plates, used))
     return replace(build, plan=replace(plan, parts=parts, plates=plates, material_volume=sum(used)))
+
+
+def _laid_volume(build: Build, part: PartPlan) -> float:
+    """Of a shell and sparse infill; the slicer has the last word."""
+    name, volume = part.part.name, 0.0
+    model, solid = build.model_for(name), build.solids[name]
+    for share in shares_of(part.part, solid, model.target):
+        own, parameters = model.for_regions(share.regions), within(share.regions, build.parameters_for(name))
+        assert isinstance(own, ExtrusionModel) and isinstance(own.machine.infill, float)
+        skin = share.surface * solid.mesh.areas.sum() * parameters["walls"] * parameters["bead_width"]
+        shell = min(float(skin), share.volume * part.volume)
+        volume += shell + own.machine.infill * (share.volume * part.volume - shell)
+    return volume
 
 
 def _support_volumes(build: Build, layer_map: LayerMap) -> dict[str, float]:

@@ -149,26 +149,21 @@ def object_settings(model: ExtrusionModel, parameters: Mapping[str, float], thic
     """The settings of the process that an object may have its own values of."""
     machine, thickness = model.machine, usual_thickness(thicknesses)
 
-    def planned(key: str) -> float:
-        """The plan's value, as far as a part's own range allows it."""
-        bounds = getattr(machine, key)
-        return float(min(max(parameters[key], bounds.low), bounds.high))
-
     def layers(depth: float) -> int:
         return math.ceil(round(depth / thickness, 3))
 
     values: dict[str, float | str] = {
-        "wall_loops": planned("walls"),
-        **{f"{feature}line_width": planned("bead_width") for feature in _WIDTHS},
+        "wall_loops": parameters["walls"],
+        **{f"{feature}line_width": parameters["bead_width"] for feature in _WIDTHS},
         "top_shell_layers": layers(machine.top_skin),
         "top_shell_thickness": machine.top_skin,
         "bottom_shell_layers": layers(machine.bottom_skin),
         "bottom_shell_thickness": machine.bottom_skin,
         "minimum_sparse_infill_area": machine.solid_below,
         "seam_position": _SEAMS.get(machine.seam, machine.seam),
-        "outer_wall_speed": planned("outer_wall_speed"),
-        **dict.fromkeys(("inner_wall_speed", "gap_infill_speed", "support_speed"), planned("wall_speed")),
-        **dict.fromkeys(("sparse_infill_speed", "internal_solid_infill_speed"), planned("infill_speed")),
+        "outer_wall_speed": parameters["outer_wall_speed"],
+        **dict.fromkeys(("inner_wall_speed", "gap_infill_speed", "support_speed"), parameters["wall_speed"]),
+        **dict.fromkeys(("sparse_infill_speed", "internal_solid_infill_speed"), parameters["infill_speed"]),
         "top_surface_speed": machine.top_speed,
         "bridge_speed": machine.bridge_speed,
         "overhang_4_4_speed": machine.overhang_speed,

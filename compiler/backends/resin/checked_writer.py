@@ -57,7 +57,9 @@ class LayerChecker(Checks):
         """Report the findings. An error ends the build, and so leaves the earlier one in place."""
         target, file = self._slices.build.plan.target, self._slices.plate.file
         hollowed = tuple(each.part.name for each in self._parts if each.part.hollow)
-        judgement = Judgement(target.supports, hollowed, tuple(self._modelled_pockets(hollowed)))
+        bare = tuple(each.part.name for each in self._parts if not target.for_part(each.part).supports)
+        has_supports = len(bare) < len(self._parts)
+        judgement = Judgement(has_supports, hollowed, tuple(self._modelled_pockets(hollowed)), bare * has_supports)
         spans: dict[str | None, Span] = {each.part.name: each.part.span for each in self._parts}
         report.drop_forecasts(target.name)
         report.add(*Findings(self, self.owners, judgement).diagnostics(file, spans))

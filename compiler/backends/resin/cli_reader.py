@@ -26,7 +26,7 @@ _COMMENT = re.compile(rb"//.*?//", re.DOTALL)
 # Each binary record's counts, the bytes of one number, and the numbers in one item.
 _RECORDS = {129: ("<3H", 2, 2), 130: ("<3i", 4, 2), 131: ("<2H", 2, 4), 132: ("<2i", 4, 4)}
 
-Paths: TypeAlias = list[tuple[int, Floats]]  # a direction or _HATCHES, and the numbers as stored
+Paths: TypeAlias = list[tuple[int, int, Floats]]  # a direction or _HATCHES, the id, and the numbers as stored
 
 
 class _Body(NamedTuple):
@@ -59,16 +59,19 @@ def read_cli(file: FileToVerify, pitch: float) -> Iterator[Decoded]:
         grid = Grid.boundless(pitch)
 
         def outline(layer: int) -> Floats:
-            paths = [(kind, numbers * units) for kind, numbers in body.paths(layer + base)]
-            if not all((np.abs(numbers) < REACH - 10).all() for _, numbers in paths):
+            paths = [(kind, owner, numbers * units) for kind, owner, numbers in body.paths(layer + base)]
+            if not all((np.abs(numbers) < REACH - 10).all() for *_, numbers in paths):
                 raise file.unreadable(f"layer {layer + 1} has a point that is not within {REACH / 1000:g} m")
-            drawn = sum(len(numbers) // 4 for kind, numbers in paths if kind == _HATCHES)
+            drawn = sum(len(numbers) // 4 for kind, _, numbers in paths if kind == _HATCHES)
             if vectors and drawn != vectors[layer]:
                 raise SffError(file.differs(f"layer {layer + 1} has {drawn} hatches, and its sheet {vectors[layer]}"))
-            return _cured(file, grid, paths, offsets[layer])
+            by_offset: dict[float, Paths] = {}
+            for path in paths:
+                by_offset.setdefault(offsets[layer].get(path[1], min(offsets[layer].values())), []).append(path)
+            return np.concatenate([_cured(file, grid, own, offset) for offset, own in (by_offset or {0.0: []}).items()])
 
         room = (box[0] - _BOX_SLACK, box[1] - _BOX_SLACK, box[3] + _BOX_SLACK, box[4] + _BOX_SLACK) if box else None
-        wall = 2 * min(offsets) + 1.5 * pitch if vectors else 0.0
+        wall = 2 * min(min(by_id.values()) for by_id in offsets) + 1.5 * pitch if vectors else 0.0
         limits = Limits(wall, room, box[5] + _BOX_SLACK if box else None, floating_start=True)
         decoded = Decoded(grid, heights[base:], thicknesses, outline, limits, outlines=True)
         yield decoded
@@ -79,7 +82,7 @@ def _cured(file: FileToVerify, grid: Grid, paths: Paths, offset: float) -> Float
     contours = []
     lines: list[Floats] = [np.empty((0, 4))]
     hatches = lines.copy()
-    for kind, numbers in paths:
+    for kind, _, numbers in paths:
         points = numbers.reshape(-1, 2)
         if kind == _HATCHES:
             hatches.append(numbers.reshape(-1, 4))
@@ -151,7 +154,7 @@ def _text(file: FileToVerify, data: mmap.mmap, start: int, skipped: set[str]) ->
                     raise fault(at, f"a $${word.decode()} has another number of points than it states")
                 if counts == 3 and numbers[1] not in (0, 1, _OPEN):
                     raise fault(at, "a $$POLYLINE has no such direction")
-                found.append((int(numbers[1]) if counts == 3 else _HATCHES, numbers[counts:]))
+                found.append((int(numbers[1]) if counts == 3 else _HATCHES, int(numbers[0]), numbers[counts:]))
             elif not word.isalpha():
                 raise fault(at, "a command is damaged")
             elif word not in _PARAMETERS:
@@ -166,17 +169,17 @@ def _binary(file: FileToVerify, data: mmap.mmap, at: int, signed: bool) -> _Body
     heights: list[float] = []
     starts: list[int] = []
 
-    def records(at: int) -> Iterator[tuple[int | None, int, int, int]]:
-        """Each record's kind (None for a layer), the bytes of one number, and where its numbers start and end."""
+    def records(at: int) -> Iterator[tuple[int | None, int, int, int, int]]:
+        """Each record's kind (None for a layer), its id, the bytes of a number, and where its numbers lie."""
         while at < len(data):
-            code, kind = int.from_bytes(data[at : at + 2], "little"), None
+            code, kind, owner = int.from_bytes(data[at : at + 2], "little"), None, 0
             if code in (127, 128):
                 size, start, count = 4 if code == 127 else 2, at + 2, 1
             elif code in _RECORDS and starts:
                 layout, size, width = _RECORDS[code]
                 start = at + 2 + struct.calcsize(layout)
                 counts = struct.unpack(layout, data[at + 2 : start].ljust(start - at - 2, b"\0"))
-                kind, count = counts[1] if width == 2 else _HATCHES, counts[-1] * width
+                kind, owner, count = counts[1] if width == 2 else _HATCHES, counts[0], counts[-1] * width
                 if count < 0 or (width == 2 and kind not in (0, 1, _OPEN)):
                     raise file.unreadable(f"the record at byte {at} is damaged")
             else:
@@ -184,41 +187,44 @@ def _binary(file: FileToVerify, data: mmap.mmap, at: int, signed: bool) -> _Body
             if start + size * count > len(data):
                 raise file.unreadable(f"it ends inside the record at byte {at}")
             at = start + size * count
-            yield kind, size, start, at
+            yield kind, owner, size, start, at
 
-    for kind, size, start, end in records(at):
+    for kind, _, size, start, end in records(at):
         if kind is None:
             heights.append(struct.unpack("<f" if size == 4 else "<H", data[start:end])[0])
             starts.append(end)
 
     def paths(layer: int) -> Paths:
         found = []
-        for kind, size, start, end in records(starts[layer]):
+        for kind, owner, size, start, end in records(starts[layer]):
             if kind is None:
                 break
             with np.errstate(invalid="ignore"):
                 numbers = np.frombuffer(data[start:end], "<f4" if size == 4 else "<i2" if signed else "<u2").astype(
                     float
                 )
-            found.append((kind, numbers))
+            found.append((kind, owner, numbers))
         return found
 
     return _Body(heights, paths)
 
 
-def _sheet(file: FileToVerify, count: int) -> tuple[list[float], list[int]]:
-    """Each layer's beam offset and number of hatches, from the sheet that sff writes beside the file."""
-    path = file.path.with_suffix(".csv")
+def _sheet(file: FileToVerify, count: int) -> tuple[list[dict[int, float]], list[int]]:
+    """Each layer's beam offsets by id and its number of hatches, from the sheet that sff writes beside the file."""
+    path, offsets, vectors = file.path.with_suffix(".csv"), list[dict[int, float]](), list[int]()
     try:
         with plain_file(path).open(encoding="utf-8", newline="") as sheet:
-            rows = [
-                (float(row["beam_offset_mm"]), int(row["hatch_vectors"]) + int(row["fill_vectors"]))
-                for row in csv.DictReader(sheet)
-            ]
-    except (OSError, ValueError, KeyError, TypeError, csv.Error):
+            last = None
+            for row in csv.DictReader(sheet):
+                if "id" not in row or row["layer"] != last:  # with ids, a layer has a row for each scan
+                    offsets.append({})
+                    vectors.append(0)
+                offsets[-1][int(row.get("id", 1))], last = float(row["beam_offset_mm"]), row.get("layer")
+                vectors[-1] += int(row["hatch_vectors"]) + int(row["fill_vectors"])
+    except (OSError, ValueError, LookupError, TypeError, csv.Error):
         if not file.plate:  # another program's file, or none
-            return [0.0] * count, []
-        rows = []
-    if len(rows) != count or not all(0 <= offset < 5 for offset, _ in rows):
+            return [{1: 0.0}] * count, []
+        offsets = []
+    if len(offsets) != count or not all(0 <= offset < 5 for by_id in offsets for offset in by_id.values()):
         raise file.unreadable(f"its sheet `{path.name}` does not describe its {count} layers")
-    return [offset for offset, _ in rows], [vectors for _, vectors in rows]
+    return offsets, vectors

@@ -14,7 +14,7 @@ from ...geometry.core.arrays import Bytes, Floats
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.laser.cured_outline import around_contours
-from ...toolpaths.laser.scan_paths import VectorLayer, Vectors
+from ...toolpaths.laser.scan_paths import Scan, VectorLayer, Vectors
 from ..backend import Backend
 from ..output.build_folder import StagingDir
 from ..templating.render import plain, render
@@ -35,23 +35,32 @@ def write_cli(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: 
     machine, thin = vectors.model.machine, []
     binary = machine.format == "cli_binary"
 
-    def lower(layers: range) -> list[tuple[VectorLayer, dict[str, float], Any, LayerSummary]]:
-        rows = [(layer, _settings(layer, slices, vectors)) for layer in vectors.layers(layers)]
-        images = [checker.grid.runs(around_contours(e.contours.listed(), row["beam_offset_mm"])) for e, row in rows]
-        encode = _binary_layer if binary else _text_layer
-        return [(*each, encode(*each), survey) for each, survey in zip(rows, checker.survey(layers, images))]
+    def lower(layers: range) -> list[tuple[VectorLayer, str, Any, LayerSummary]]:
+        found, images = [], []
+        for layer in vectors.layers(layers):
+            scans = _drawn(layer)
+            rows = [_settings(scan, layer.index, slices, vectors) for scan in scans]
+            lines = (
+                ",".join(plain(row[name], 6) for name in _COLUMNS)
+                + f",{scan.owner},{'+'.join(scan.regions)}" * (not vectors.is_uniform)
+                for scan, row in zip(scans, rows)
+            )
+            found.append((layer, "\n".join(lines) + "\n", (_binary_layer if binary else _text_layer)(scans, rows)))
+            images.append(checker.grid.runs(_cured(scans, rows)))
+        return [(*each, survey) for each, survey in zip(found, checker.survey(layers, images))]
 
     def encoded(sheet: BinaryIO) -> Iterator[Any]:
-        sheet.write((",".join(_COLUMNS) + "\n").encode())
-        for layer, row, body, survey in layer_map(lower, len(slices)):
+        sheet.write((",".join(_COLUMNS) + ",id,regions" * (not vectors.is_uniform) + "\n").encode())
+        for layer, lines, body, survey in layer_map(lower, len(slices)):
             checker.add(survey)
-            sheet.write((",".join(plain(row[name], 6) for name in _COLUMNS) + "\n").encode())
-            thin.extend([] if layer.thin is None else [(layer.index, layer.thin, layer.beam_offset)])
+            sheet.write(lines.encode())
+            thin.extend([] if layer.thin is None else [(layer.index, *layer.thin)])
             yield body
 
     box = [*np.maximum(slices.bounds[0, :2], 0), 0.0, *slices.bounds[1, :2], slices.tops[-1]]
     header = {
         "label": slices.build.plan.target.name,
+        "labels": [" ".join(names) for names in vectors.groups] * (len(vectors.groups) > 1),
         "bounds": [float(each) for each in box],
         "layer_count": len(slices),
     }
@@ -77,39 +86,55 @@ def write_cli(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: 
     checker.finish(staging, report)
 
 
-def _settings(layer: VectorLayer, slices: Slices, vectors: Vectors) -> dict[str, float]:
-    machine, index = vectors.model.machine, layer.index
+def _settings(scan: Scan, index: int, slices: Slices, vectors: Vectors) -> dict[str, float]:
+    machine = vectors.model.machine
     recoat = vectors.model.recoat(vectors.parameters, any(index in each for each in slices.plate.slow_layers))
     place = index + 1, slices.tops[index], slices.thicknesses[index]
-    counts = len(layer.hatches), len(layer.fills)
-    values = (*place, *np.round(layer.speeds, 2), *counts, round(layer.beam_offset, 4), machine.dip_time, *recoat)
+    counts = len(scan.hatches), len(scan.fills)
+    values = (*place, *np.round(scan.speeds, 2), *counts, round(scan.beam_offset, 4), machine.dip_time, *recoat)
     return dict(zip(_COLUMNS, map(float, (*values, machine.vector_delay))))
 
 
-def _polylines(layer: VectorLayer) -> Iterator[tuple[bool, Floats]]:
+def _drawn(layer: VectorLayer) -> list[Scan]:
+    """The scans that hold something. An empty layer keeps one, for its row in the sheet."""
+    scans = [scan for scan in layer.scans if len(scan.contours.points) or len(scan.hatches) or len(scan.fills)]
+    return scans or layer.scans[:1]
+
+
+def _cured(scans: list[Scan], rows: list[dict[str, float]]) -> Floats:
+    outlines = [around_contours(scan.contours.listed(), row["beam_offset_mm"]) for scan, row in zip(scans, rows)]
+    return np.concatenate(outlines)
+
+
+def _polylines(scan: Scan) -> Iterator[tuple[bool, Floats]]:
     """Whether each contour is an outer one, and its points with the first repeated."""
-    closed = (np.concatenate([each, each[:1]]) for each in layer.contours.listed())
-    return zip((layer.contours.areas > 0).tolist(), closed)
+    closed = (np.concatenate([each, each[:1]]) for each in scan.contours.listed())
+    return zip((scan.contours.areas > 0).tolist(), closed)
 
 
-def _binary_layer(layer: VectorLayer, row: dict[str, float]) -> bytes:
-    records = [struct.pack("<Hf", _LAYER, row["z_mm"])]
-    for is_outer, contour in _polylines(layer):
-        records += [
-            struct.pack("<H3i", _POLYLINE, 1, is_outer, len(contour)),
-            contour.astype("<f4").tobytes(),
-        ]
-    for vectors in filter(len, (layer.hatches, layer.fills)):
-        records += [struct.pack("<H2i", _HATCHES, 1, len(vectors)), vectors.astype("<f4").tobytes()]
+def _binary_layer(scans: list[Scan], rows: list[dict[str, float]]) -> bytes:
+    records = [struct.pack("<Hf", _LAYER, rows[0]["z_mm"])]
+    for scan in scans:
+        for is_outer, contour in _polylines(scan):
+            header = struct.pack("<H3i", _POLYLINE, scan.owner, is_outer, len(contour))
+            records += [header, contour.astype("<f4").tobytes()]
+        for vectors in filter(len, (scan.hatches, scan.fills)):
+            records += [struct.pack("<H2i", _HATCHES, scan.owner, len(vectors)), vectors.astype("<f4").tobytes()]
     return b"".join(records)
 
 
-def _text_layer(layer: VectorLayer, row: dict[str, float]) -> dict[str, object]:
+def _text_layer(scans: list[Scan], rows: list[dict[str, float]]) -> dict[str, object]:
+    """With the values of its first scan as its own, for a user's template, whose layers have no other."""
+
     def block(points: Floats) -> dict[str, object]:
         return {"count": len(points), "coordinates": _decimals(points.ravel()).tobytes().decode()}
 
-    contours = [{"direction": int(is_outer), **block(each)} for is_outer, each in _polylines(layer)]
-    return {**row, "contours": contours, "hatches": block(layer.hatches), "fills": block(layer.fills)}
+    def values(scan: Scan) -> dict[str, object]:
+        contours = [{"direction": int(is_outer), **block(each)} for is_outer, each in _polylines(scan)]
+        return {"id": scan.owner, "contours": contours, "hatches": block(scan.hatches), "fills": block(scan.fills)}
+
+    found = [{**row, **values(scan)} for scan, row in zip(scans, rows)]
+    return {**found[0], "scans": found}
 
 
 @kernel

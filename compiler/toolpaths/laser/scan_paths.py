@@ -1,6 +1,8 @@
 """Generates a laser's paths for each layer: contours inset by half the cured line, hatches, and skin fills."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from manifold3d import CrossSection, JoinType
@@ -10,32 +12,116 @@ from ...geometry.core.arrays import Floats, lengths
 from ...geometry.polygons.clipper import narrow_parts, outline_of
 from ...geometry.polygons.polygons import Polygons
 from ...geometry.slicing.section import OpenSection
+from ...ir.job import Region
+from ...ir.parameters import within
+from ...ir.part_settings import REGION_HATCHING
+from ...passes.build import Build
+from ...passes.fields.regions import regions_for
 from ...process.laser import LaserModel, Speeds
 from ..core.slices import Slices
+from ..core.zones import Held, Zones
 from .hatching import AXES, STRATEGIES, jumps, parallel
 
 _DECIMALS = 3
 _NOTABLE = 16  # beam offsets: a shorter thin feature is the tip of a corner, and not worth a warning
 _CHORD = 0.002  # contour points that stand out less than this are dropped
+_REGION_PIXEL = 0.25  # mm between the samples of a region's condition
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What is drawn in a layer with one set of speeds."""
+
+    owner: int  # from 1: the group of parts with the same settings
+    regions: tuple[str, ...]  # that it lies in
+    contours: Polygons  # in a group's first scan only
+    hatches: Floats
+    fills: Floats
+    speeds: Speeds
+    beam_offset: float
 
 
 @dataclass(frozen=True, eq=False)
 class VectorLayer:
     index: int
-    contours: Polygons
-    hatches: Floats
-    fills: Floats
-    speeds: Speeds
-    beam_offset: float
-    thin: Floats | None  # a point of a feature that is narrower than the cured line
+    scans: list[Scan]
+    thin: tuple[Floats, float] | None  # a point of a feature that is narrower than the cured line, and half that line
 
 
 class Vectors:
+    """Parts with the same settings are drawn together, as one section."""
+
     def __init__(self, slices: Slices) -> None:
-        assert isinstance(slices.build.model, LaserModel)
-        self._slices, self.model, self.parameters = slices, slices.build.model, slices.build.plan.parameters
-        self._speeds = {each: self.model.speeds(each, self.parameters) for each in set(slices.thicknesses.tolist())}
-        self._half_widths = {key: [float(self.model.half_width(e)) for e in each] for key, each in self._speeds.items()}
+        build = slices.build
+        assert isinstance(build.model, LaserModel)
+        self.model, self.parameters = build.model, build.plan.parameters
+        keys = {name: _scan_key(build, name) for name in dict.fromkeys(each.part for each in slices.plate.placements)}
+        self.groups = [[name for name in keys if keys[name] == key] for key in dict.fromkeys(keys.values())]
+        self._drawings = []
+        for owner, names in enumerate(self.groups, 1):
+            placements = tuple(placement for placement in slices.plate.placements if placement.part in names)
+            has_regions = bool(regions_for(build.part(names[0]), build.plan.target))
+            for own in [(placement,) for placement in placements] if has_regions else [placements]:
+                part = (
+                    slices if own == slices.plate.placements else Slices(build, replace(slices.plate, placements=own))
+                )
+                zones = Zones(part, own[0], _REGION_PIXEL) if has_regions else None
+                self._drawings.append(_Drawing(owner, part, zones))
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether every layer has just one scan."""
+        return len(self._drawings) == 1 and not self._drawings[0].zones
+
+    def layers(self, layers: range) -> list[VectorLayer]:
+        return [
+            VectorLayer(
+                index,
+                [scan for piece in pieces for scan in piece.scans],
+                next((piece.thin for piece in pieces if piece.thin), None),
+            )
+            for index, *pieces in zip(layers, *(drawing.layers(layers) for drawing in self._drawings))
+        ]
+
+
+def _scan_key(build: Build, part: str) -> Hashable:
+    if regions_for(build.part(part), build.plan.target):
+        return part
+    machine, parameters = build.model_for(part).target.machine, build.parameters_for(part)
+    return tuple(parameters.get(key, getattr(machine, key)) for key in (*REGION_HATCHING, "contour_overcure"))
+
+
+class _Pen(NamedTuple):
+    """The settings of a zone, in layers of one thickness."""
+
+    scan: str
+    hatch_spacing: float
+    fill_spacing: float
+    speeds: Speeds
+    half_widths: tuple[float, ...]  # of the line that is cured at each of those
+
+
+class _Drawing:
+    def __init__(self, owner: int, slices: Slices, zones: Zones | None) -> None:
+        part = slices.plate.placements[0].part
+        model = slices.build.model_for(part)
+        assert isinstance(model, LaserModel)
+        self._owner, self._slices, self.zones, self._model = owner, slices, zones, model
+        self._parameters = slices.build.parameters_for(part)
+        self._pens: dict[tuple[Held, float], _Pen] = {}
+
+    def _regions(self, held: Held) -> list[Region]:
+        return [self.zones.regions[number] for number in held] if self.zones else []
+
+    def _pen(self, held: Held, thickness: float) -> _Pen:
+        if (held, thickness) not in self._pens:
+            regions = self._regions(held)
+            model, parameters = self._model.for_regions(regions), within(regions, self._parameters)
+            machine, speeds = model.machine, Speeds(*map(float, model.speeds(thickness, parameters)))
+            widths = tuple(float(model.half_width(speed)) for speed in speeds)
+            spacings = float(parameters["hatch_spacing"]), machine.fill_spacing
+            self._pens[held, thickness] = _Pen(machine.scan, *spacings, speeds, widths)
+        return self._pens[held, thickness]
 
     def layers(self, layers: range) -> list[VectorLayer]:
         outlines = self._slices.outlines(range(layers.start - 1, layers.stop + 1))
@@ -48,8 +134,8 @@ class Vectors:
         return found
 
     def _layer(self, layer: int, below: Floats, own: Floats, above: Floats) -> VectorLayer:
-        speeds = self._speeds[thickness := float(self._slices.thicknesses[layer])]
-        contour, hatch, fill = self._half_widths[thickness]
+        thickness = float(self._slices.thicknesses[layer])
+        contour = self._pen((), thickness).half_widths[0]
         section = Polygons.from_segments(own).simplify(_CHORD).self_union()
         inner, lost = section.inset(contour)
         drawn, thin = inner, list[CrossSection]()
@@ -59,29 +145,35 @@ class Vectors:
             drawn = Polygons.of([*inner.listed(), *(loop for each in added for loop in each.to_polygons())])
         drawn = drawn.simplify(_CHORD / 2)
 
-        hatched, skinned = (section.inset(each)[0] if each > contour else inner for each in (hatch, fill))
-        # A skin is what no neighbour covers.
-        across, spacing = AXES[(layer + 1) % 2], self.model.machine.fill_spacing
-        fills = [parallel(_less(skinned.segments, other), across, spacing) for other in (below, above)]
-        return VectorLayer(
-            index=layer,
-            contours=Polygons(drawn.points.round(_DECIMALS), drawn.starts),
-            hatches=self._hatch(hatched, layer, speeds.hatch).round(_DECIMALS),
-            fills=np.concatenate(fills).round(_DECIMALS),
-            speeds=speeds,
-            beam_offset=contour,
-            thin=next((each.to_polygons()[0][0] for each in thin if _extent(each) > _NOTABLE * contour), None),
-        )
+        zones: Mapping[Held, CrossSection | None] = self.zones[layer] if self.zones and len(own) else {(): None}
+        scans, contours = [], Polygons(drawn.points.round(_DECIMALS), drawn.starts)
+        for held, zone in zones.items():
+            pen = self._pen(held, thickness)
+            insets = [section.inset(width)[0] if width > contour else inner for width in pen.half_widths[1:]]
+            hatched, skinned = insets if zone is None else (_clipped(inset, zone) for inset in insets)
+            # A skin is what no neighbour covers.
+            across = AXES[(layer + 1) % 2]
+            fills = [parallel(_less(skinned.segments, other), across, pen.fill_spacing) for other in (below, above)]
+            vectors = self._hatch(hatched, layer, pen).round(_DECIMALS), np.concatenate(fills).round(_DECIMALS)
+            names = tuple(region.name for region in self._regions(held))
+            scans.append(Scan(self._owner, names, contours, *vectors, pen.speeds, contour))
+            contours = Polygons.of([])
+        notable = (each.to_polygons()[0][0] for each in thin if _extent(each) > _NOTABLE * contour)
+        return VectorLayer(layer, scans, next(((point, contour) for point in notable), None))
 
-    def _hatch(self, loops: Polygons, layer: int, speed: float) -> Floats:
-        machine, spacing = self.model.machine, self.parameters["hatch_spacing"]
-        if machine.scan != "auto":
-            return STRATEGIES[machine.scan](loops, spacing, layer)
+    def _hatch(self, loops: Polygons, layer: int, pen: _Pen) -> Floats:
+        if pen.scan != "auto":
+            return STRATEGIES[pen.scan](loops, pen.hatch_spacing, layer)
 
         def seconds(vectors: Floats) -> float:
-            return float(lengths(vectors[:, 2:] - vectors[:, :2]).sum() / speed + jumps(vectors) * machine.vector_delay)
+            drawing = lengths(vectors[:, 2:] - vectors[:, :2]).sum() / pen.speeds.hatch
+            return float(drawing + jumps(vectors) * self._model.machine.vector_delay)
 
-        return min((strategy(loops, spacing, layer) for strategy in STRATEGIES.values()), key=seconds)
+        return min((strategy(loops, pen.hatch_spacing, layer) for strategy in STRATEGIES.values()), key=seconds)
+
+
+def _clipped(loops: Polygons, zone: CrossSection) -> Polygons:
+    return Polygons.from_clipper(loops.region ^ zone) if len(loops.points) else loops
 
 
 @kernel

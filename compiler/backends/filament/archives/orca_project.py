@@ -2,13 +2,15 @@
 
 import math
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from ....diagnostics import Code, Report, fail
+from ....diagnostics import Report
 from ....geometry.core.arrays import Floats
 from ....geometry.core.mesh import Mesh
 from ....ir.extrusion import ExtrusionMachine
@@ -23,6 +25,7 @@ from ...output.build_folder import StagingDir
 from ...templating.render import one_line, plain, render
 from ..bambu_dialect import FIRST_LABEL
 from ..hand_off import bed_outline, complete_project, for_each_layer, height_profile, literal, mesh_rows
+from ..modifiers import Modifier, left_out, modifiers_of, overrides
 from ..orca_settings import Settings, object_settings, points, settings_of
 from ..start_end_code import Extent, end_code, guessed_extent, start_code, usual_thickness
 from ..timing import trace_alone
@@ -49,6 +52,7 @@ class _Object:
     mesh: Mesh  # standing on the bed
     settings: Settings  # where they are not the project's
     profile: list[float]  # empty if its layers are the project's
+    modifiers: list[tuple[int, Modifier]]  # with their ids
     copies: list[_Copy] = field(default_factory=list)
 
     @property
@@ -58,6 +62,11 @@ class _Object:
     @property
     def id(self) -> int:
         return 2 * self.number
+
+    @property
+    def meshes(self) -> list[tuple[int, Mesh]]:
+        """By id: its part's, and then its modifiers'."""
+        return [(self.mesh_id, self.mesh), *((number, modifier.mesh) for number, modifier in self.modifiers)]
 
     @property
     def path(self) -> str:
@@ -71,15 +80,8 @@ class _Object:
 
 def complete_orca_project(build: Build, layer_map: LayerMap, report: Report) -> Build:
     assert isinstance(build.model, ExtrusionModel)
-    parameters, thicknesses = build.plan.parameters, guessed_extent(build.model, build.plan.plates[0]).thicknesses
-    shared = settings_of(build.model, parameters, thicknesses)
-    for part in build.plan.target.parts:
-        model = build.model.for_part(part)
-        own = object_settings(model, parameters, thicknesses)
-        for key, value in settings_of(model, parameters, thicknesses).items():
-            if key not in own and value != shared.get(key):
-                message = f"an OrcaSlicer project cannot hold a `{key}` of its own for `{part.name}`"
-                raise fail(Code.FORMAT_LIMIT, message, part.span, help="set it in the target")
+    thicknesses = guessed_extent(build.model, build.plan.plates[0]).thicknesses
+    report.add(*left_out(build, partial(object_settings, thicknesses=thicknesses)))
     return complete_project(build, layer_map, report)
 
 
@@ -94,13 +96,14 @@ def write_orca_project(slices: Slices, layer_map: LayerMap, staging: StagingDir,
     extent, (bed, bed_settings) = guessed_extent(model, tallest), _bed(model.machine)
     settings = settings_of(model, build.plan.parameters, extent.thicknesses) | bed_settings | {"enable_support": "0"}
     objects: dict[object, _Object] = {}
+    spare_ids = count(2 * sum(len(plate.placements) for plate in plates) + 1)  # beyond those of any object
     copies, scenes, labels = list[list[_Copy]](), list[list[tuple[Mesh, Floats]]](), count(FIRST_LABEL)
     for plate, origin in zip(plates, _origins(len(plates), np.ptp(bed, axis=0)) + model.machine.bed_origin):
         copies.append([])
         scenes.append([])
         for placement in plate.placements:
             if (key := (placement.part, placement.rotation, placement.shift[2])) not in objects:
-                objects[key] = _object(len(objects) + 1, placement, plate, build, settings, extent.thicknesses)
+                objects[key] = _object(len(objects) + 1, placement, plate, build, extent.thicknesses, spare_ids)
             owner, shift = objects[key], np.array([*placement.shift[:2], 0.0])
             place = (owner.centre + shift + [*origin, 0]).tolist()
             owner.copies.append(_Copy(owner.id, len(owner.copies), next(labels), place))
@@ -115,8 +118,8 @@ def write_orca_project(slices: Slices, layer_map: LayerMap, staging: StagingDir,
             add(archive, name, render("orca_project.j2", section=section, **values))
         add(archive, SLICE_INFO, render("bambu_package.j2", section="unsliced", release=""))
         for owner in objects.values():
-            rows = mesh_rows(owner.mesh.vertices - owner.centre, owner.mesh.triangles)
-            add(archive, owner.path, render("orca_project.j2", section="mesh", object=owner, **rows))
+            meshes = [(number, mesh_rows(own.vertices - owner.centre, own.triangles)) for number, own in owner.meshes]
+            add(archive, owner.path, render("orca_project.j2", section="mesh", object=owner, meshes=meshes))
         if varied := [owner for owner in objects.values() if owner.profile]:
             add(archive, HEIGHTS, (_profile_line(owner) for owner in varied))
         for number, (scene, own) in enumerate(zip(scenes, copies), 1):
@@ -143,15 +146,14 @@ def _bed(machine: ExtrusionMachine) -> tuple[Floats, Settings]:
 
 
 def _object(
-    number: int, placement: Placement, plate: Plate, build: Build, shared: Settings, thicknesses: Floats
+    number: int, placement: Placement, plate: Plate, build: Build, thicknesses: Floats, spare_ids: Iterator[int]
 ) -> _Object:
-    name, model = placement.part, build.model_for(placement.part)
-    assert isinstance(model, ExtrusionModel)
+    name, translate = placement.part, partial(object_settings, thicknesses=thicknesses)
     mesh = build.bodies[name].transformed(np.array(placement.rotation), np.array([0, 0, placement.shift[2]]))
     is_supported = any(part.support_volume for part in build.plan.parts if part.part.name == name)
-    own = object_settings(model, build.plan.parameters, thicknesses) | {"enable_support": str(int(is_supported))}
-    settings = {key: value for key, value in own.items() if value != shared.get(key)}
-    return _Object(number, one_line(name), mesh, settings, _profile(mesh, plate, thicknesses))
+    settings = overrides(build, name, translate) | ({"enable_support": "1"} if is_supported else {})
+    modifiers = [(next(spare_ids), modifier) for modifier in modifiers_of(build, placement, translate)]
+    return _Object(number, one_line(name), mesh, settings, _profile(mesh, plate, thicknesses), modifiers)
 
 
 def _profile(mesh: Mesh, plate: Plate, thicknesses: Floats) -> list[float]:

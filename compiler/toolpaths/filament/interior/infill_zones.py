@@ -18,6 +18,7 @@ _LEAST = 0.02  # a lower density is none
 _RUNG = 0.25  # powers of two between the ladder's densities
 _LADDER = 2 ** -np.arange(0, -np.log2(_LEAST), _RUNG)
 _LEAST_WORTH = 1.25  # times its cost that a border between two zones must save
+_MOST_DRIFT = 0.2  # share by which merging may move the density where the field is flat: about a rung
 _MOST_PLATEAUS = 8
 _FEWEST_SAMPLES = 4  # of a plateau
 _NUDGE = 0.01  # mm upward, to tell a plateau from a field that varies only with height
@@ -39,7 +40,8 @@ def zones_of(
     points = raster.origin + step * np.argwhere(coarse)[:, ::-1]
     values = np.full(coarse.shape, np.nan)
     values[coarse] = np.clip(field(points, height), 0, 1).round(6)
-    levels, labels = _quantised(values, _plateaus(values, raster.origin, step, field, height), step, spacing)
+    flats, plateaus = _flats(values, raster.origin, step, field, height)
+    levels, labels = _quantised(values, flats, plateaus, step, spacing)
     # Labels spread past the region's edge, so that a border between zones meets it squarely. The margin stays lowest.
     labels = np.pad(_spread(_spread(labels))[1:-1, 1:-1], 1)
     grid = Raster(raster.origin, (labels.shape[0], labels.shape[1]), step, raster.reach)
@@ -52,18 +54,22 @@ def zones_of(
             yield density, zone
 
 
-def _plateaus(values: Floats, origin: Floats, step: float, field: Field, height: float) -> Floats:
-    """The values that the field keeps over some volume; the widest, if there are many."""
+def _flats(values: Floats, origin: Floats, step: float, field: Field, height: float) -> tuple[Floats, Floats]:
+    """(n, 2): the values that the field keeps over some area, and that area; the widest, if there are many.
+
+    Also the plateaus: those that it keeps over some volume.
+    """
     level = np.argwhere((values[:-1, :-1] == values[1:, :-1]) & (values[:-1, :-1] == values[:-1, 1:]))
     found, firsts, counts = np.unique(values[tuple(level.T)], return_index=True, return_counts=True)
     widest = np.argsort(-counts, kind="stable")[:_MOST_PLATEAUS]
     if not len(widest := widest[counts[widest] >= _FEWEST_SAMPLES]):
-        return np.empty(0)
+        return np.empty((0, 2)), np.empty(0)
     above = field(origin + step * level[firsts[widest], ::-1], height + _NUDGE)
-    return np.asarray(found[widest][np.abs(above - found[widest]) < 1e-6])
+    flats = np.column_stack([found[widest], counts[widest] * step**2])
+    return flats, found[widest][np.abs(above - found[widest]) < 1e-6]
 
 
-def _quantised(values: Floats, plateaus: Floats, step: float, spacing: float) -> tuple[Floats, Ints]:
+def _quantised(values: Floats, flats: Floats, plateaus: Floats, step: float, spacing: float) -> tuple[Floats, Ints]:
     """The zones' densities, ascending, and each sample's zone; -1 for NaN."""
     apart = np.abs(np.log2(_LADDER[:, None] / np.maximum(plateaus, 1e-9))).min(axis=1, initial=np.inf)
     levels, inside = np.unique(np.r_[0, plateaus, _LADDER[apart > _RUNG / 2]]), ~np.isnan(values)
@@ -73,6 +79,8 @@ def _quantised(values: Floats, plateaus: Floats, step: float, spacing: float) ->
     middles, sums = (levels[1:] + levels[:-1]) / 2, np.r_[0, np.cumsum(samples)]
     ends, firsts = np.unique(samples.searchsorted(middles, "right"), return_index=True)
     cuts = middles[firsts[(ends > 0) & (ends < len(samples))]]
+    # Only where two of its own lines fit side by side can a flat's density be seen.
+    wide = flats[flats[:, 1] * flats[:, 0] ** 2 > (2 * spacing) ** 2, :1]
     while True:
         ends = np.r_[0, samples.searchsorted(cuts, "right"), len(samples)]
         counts = np.diff(ends)
@@ -83,6 +91,9 @@ def _quantised(values: Floats, plateaus: Floats, step: float, spacing: float) ->
         worth = 2 * np.diff(means) * step**2 / (1 / counts[1:] + 1 / counts[:-1]) / (cost + 1e-9)
         is_plateau = np.isin(densities, plateaus)
         worth[is_plateau[:-1] & (is_plateau[1:] | (densities[:-1] == 0))] = np.inf
+        together = (sums[ends[2:]] - sums[ends[:-2]]) / (counts[1:] + counts[:-1])
+        is_beside = np.isin(cuts.searchsorted(wide) - np.arange(len(cuts)), (0, 1))
+        worth[(is_beside & (np.abs(together / wide - 1) > _MOST_DRIFT)).any(axis=0)] = np.inf
         if worth.min(initial=np.inf) >= _LEAST_WORTH:
             return densities, np.where(inside, cuts.searchsorted(values), -1)
         cuts = np.delete(cuts, worth.round(6).argmin())
