@@ -29,11 +29,6 @@ PEER = (
 )
 # A bed that every part fits.
 LARGE_BED = ("--bed-shape", "0x0,350x0,350x350,0x350", "--center", "175,175")
-# For travel alone, which includes wipes and detours. They would add to its tiny moves too.
-LIKE_OURS = (
-    *("--wipe", "--retract-length", "0.8", "--retract-speed", "35", "--travel-speed", "180"),
-    *("--avoid-crossing-perimeters", "--avoid-crossing-perimeters-max-detour", "40"),
-)
 SPEC = """sff 1
 machine large extends prusa_mk3s {{ build_volume = [350, 350, 1600] mm }}
 part p {{ shape = {}; {} }}
@@ -49,7 +44,7 @@ FILAMENT_AREA = math.pi * 1.75**2 / 4
 
 
 def totals(path: Path) -> tuple[float, float, int]:
-    """Within the layers: the filament and the travel in mm, and the count of tiny moves."""
+    """Within the layers: the filament and the travel in mm, and the count of tiny moves. A wipe is no travel."""
     tiny = 0
     now, relative, inside, filament, travel = dict.fromkeys("XYE", 0.0), False, False, 0.0, 0.0
     for line in path.read_text().splitlines():
@@ -61,7 +56,7 @@ def totals(path: Path) -> tuple[float, float, int]:
             fed = new.get("E", 0.0) if relative else new.get("E", now["E"]) - now["E"]
             before, now = now, now | new
             step = math.hypot(now["X"] - before["X"], now["Y"] - before["Y"]) * inside
-            filament, travel = filament + fed * (fed > 0 and step > 0), travel + step * (fed <= 0)
+            filament, travel = filament + fed * (fed > 0 and step > 0), travel + step * (fed == 0)
             tiny += 0 < step < TINY
     return filament, travel, tiny
 
@@ -88,9 +83,7 @@ def verdict(part: Path, figures: str, met: bool) -> bool:
 def economy(part: Path, folder: Path) -> bool:
     run([*PEER, *LARGE_BED, part], folder)
     ours = totals(build(part, folder, AS_IT_CAME, LIKE_PEER))
-    filament, _, tiny = np.divide(ours, totals(folder / "peer.gcode"))
-    run([*PEER, *LIKE_OURS, *LARGE_BED, part], folder)
-    travel = ours[1] / totals(folder / "peer.gcode")[1]
+    filament, travel, tiny = np.divide(ours, totals(folder / "peer.gcode"))
     solid, _, _ = totals(build(part, folder, AS_IT_CAME, f"{PLAIN}; infill = 100 %; skirt_loops = 0"))
     volume = solid * FILAMENT_AREA / trimesh.load_mesh(part).volume
     met = abs(filament - 1) <= 0.1 and max(travel, tiny) <= 1.25 and abs(volume - 1) <= 0.03

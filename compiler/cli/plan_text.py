@@ -156,7 +156,7 @@ def _part(name: str, part: Document, target: Document, inputs: Document, verbose
     if own := display.own_settings(inputs.get("settings", {}), part.get("parameters", {})):
         yield from field("settings", own, "    ")
     for region, settings in inputs.get("regions", {}).items():
-        yield from field("region", f"{region}: {display.region(settings)}", "    ")
+        yield from field("region", f"{region}: {display.region_settings(settings)}", "    ")
     yield from constituent_lines(part, target, "    ")
     if hollow := part.get("hollow"):
         removed, holes = hollow["removed_mm3"] / 1000, len(hollow["holes"])

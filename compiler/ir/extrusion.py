@@ -136,7 +136,7 @@ class ExtrusionMachine(Machine):
     wipe: float = setting(option(LENGTH, "way that the nozzle wipes as it retracts", zero=True, most=20), 0.0)
     retract_before_wipe: float = setting(option(NUMBER, "share that is retracted first", zero=True, most=1), 0.0)
     max_detour: float = setting(
-        option(LENGTH, "most that a travel adds so as not to cross an outer wall", zero=True), 40.0
+        option(LENGTH, "most that a travel adds so as not to cross an outer wall", zero=True), 15.0
     )
     retract_after: float = setting(option(LENGTH, "shortest travel that retracts", zero=True))
     z_hop: float = setting(option(LENGTH, "lift of the nozzle while retracted", zero=True, most=5))

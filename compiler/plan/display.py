@@ -61,7 +61,7 @@ def own_settings(stated: dict[str, str], chosen: dict[str, float]) -> str:
     return ", ".join(f"{name} {value}" for name, value in sorted(values.items()))
 
 
-def region(inputs: dict[str, Any]) -> str:
+def region_settings(inputs: dict[str, Any]) -> str:
     return own_settings({key: value for key, value in inputs.items() if key not in ("order", "where")}, {})
 
 

@@ -14,6 +14,7 @@ from .draft import Block, Draft, amount, amounts, code_text, quoted
 from .faults import Refusal, shown
 from .presets import PLATES, Raw, items_of
 
+_ANY_DETOUR = 40.0  # mm, for a profile that avoids walls and sets no limit
 _FIRMWARES = {"marlin": "marlin", "marlin2": "marlin", "reprap": "marlin", "klipper": "klipper"}
 _FIRMWARES |= {"reprapfirmware": "reprap"}
 _PATTERNS = {
@@ -285,7 +286,7 @@ class FilamentImport:
             z_hop=amount(number("retract_lift"), "mm"),
             wipe=self._within("wipe", wipe, "mm") if wipe else None,
             retract_before_wipe=amount(early, "%") if wipe and early else None,
-            max_detour="0 mm" if not avoids else amount(longest, "mm") if longest else None,
+            max_detour="0 mm" if not avoids else amount(longest or _ANY_DETOUR, "mm"),
         )
 
     def _material(self, material: Block) -> None:

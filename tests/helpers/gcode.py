@@ -125,7 +125,7 @@ def on_air(rows, step=0.2):
         for other, under, its_supports, its_infill in lower[:-5:-1]:
             if other == number - 1:
                 rests[~rests] = _within(under, points[~rests], np.where(support | infill, 2.0, 0.45 + step)[~rests])
-                rests[~wall & ~rests] = _within(under[its_infill], points[~wall & ~rests], 2.0)
+                rests[bridge & ~rests] = _within(under[its_infill], points[bridge & ~rests], 2.0)
             if points[0, 2] - under[0, 2] < 0.61:
                 rests[~rests] = _within(under[its_supports], points[~rests], 1.0)
                 rests[support & ~rests] = _within(under, points[support & ~rests], 1.0)

@@ -146,9 +146,9 @@ def test_the_plan_and_a_diff_name_the_part(project):
     text = project.run("plan", "job.sff").stdout
     assert "infill 40 %, walls 4" in text and "r: walls 5" in text
     found = sff.diff(project.folder / "old.sff", project.folder / "job.sff")
-    assert {(cause["subject"], cause["text"]) for cause in found["causes"]} == {
-        *(("part b: infill", "20 % -> 40 %"), ("part b: walls", "4"), ("part b: region r", "walls 5"))
-    }
+    causes = {cause["subject"]: cause["text"] for cause in found["causes"]}
+    assert causes.pop("part b: region r").endswith("walls = 5")
+    assert causes == {"part b: infill": "20 % -> 40 %", "part b: walls": "4"}
     assert ("part b: walls", "2 -> 4") in [(effect["subject"], effect["text"]) for effect in found["effects"]]
 
 

@@ -10,6 +10,8 @@ from .strokes import COLUMNS, FREE_SEAM, HANG, IN_TURN, OPENS, RING, ROLE, Role
 
 _FIRST_HELPER = int(Role.SKIRT)  # this role and those after it are not the part's
 _PROBES = 8
+_BY_SEAM = 2.0  # times its depth: an inner wall is further from a seam in a corner than from the wall
+_LAST = 1e8  # more than any squared distance
 _CORNER_WORTH, _OVERHANG_COST = 3.0, 500.0  # for a free seam, in mm of travel
 
 # The columns of a table of paths.
@@ -115,11 +117,12 @@ def _order(strokes: Floats, paths: Ints, boxes: Floats, x: float, y: float, widt
         if strokes[first, OPENS] == FREE_SEAM:
             _start_near(strokes, first, end, x, y, out[count:])
 
-        # Before an outermost wall come those beside it, the deepest first, each from near its seam.
-        laid = chosen
+        # Before an outermost wall come those beside it, the deepest first and then the nearest. One that passes its
+        # seam comes last, and starts there.
+        laid, least, seam_x, seam_y = chosen, np.inf, strokes[first, 0], strokes[first, 1]
         for path in range(len(paths) if paths[chosen, _RING] == 1 else 0):
             depth, a, b = paths[path, _RING], paths[path, _FIRST], paths[path, _END]
-            if (paths[path, _DONE] > 0) | (depth <= paths[laid, _RING]) | (paths[path, _ISLAND] != island):
+            if (paths[path, _DONE] > 0) | (depth < max(paths[laid, _RING], 2)) | (paths[path, _ISLAND] != island):
                 continue
             reach = (depth - 0.5) * width
             square = _nearest(strokes, first, end, strokes[a, 0], strokes[a, 1])[1]
@@ -131,7 +134,12 @@ def _order(strokes: Floats, paths: Ints, boxes: Floats, x: float, y: float, widt
                 if (square >= reach * reach) & (apart < reach):
                     square = _nearest(strokes, a, b, px, py)[1]
             if square < reach * reach:
-                laid, x, y = path, strokes[first, 0], strokes[first, 1]
+                by_seam = _nearest(strokes, a, b, seam_x, seam_y)[1] < (_BY_SEAM * reach) ** 2
+                cost = _LAST * by_seam + _nearest(strokes, a, b, x, y)[1]
+                if (depth > paths[laid, _RING]) | (cost < least):
+                    laid, least = path, cost
+        if (laid != chosen) & (least >= _LAST):
+            x, y = seam_x, seam_y
 
         start, size = paths[laid, _FIRST], paths[laid, _END] - paths[laid, _FIRST]
         free = (paths[laid, _RING] != 1) & (paths[laid, _RING] != IN_TURN)

@@ -42,7 +42,7 @@ _NEARLY_SOLID = 0.9  # a field this dense is laid in plain lines, whatever the p
 _SHOWN_ANCHOR = 1.2  # of a bridge, where nothing covers it
 _ROLE_STEP = 0.5  # a line's role is judged at points this far apart
 _SHORT_REST = 2.0
-_LEAST_SPAN = 3.5  # a shorter line over sparse infill crosses one or two of its cells, and needs no slowing
+_LEAST_SPAN = 0.8  # a shorter line over sparse infill is nowhere further than a bead from what carries its ends
 _CLOSE_LINES = 3  # infill whose lines are within so many beads carries a skin's edge by itself
 
 
