@@ -99,7 +99,9 @@ def _folded_parts(target: Document, inputs: Document) -> Iterator[str]:
     graded = [name for name, part in parts.items() if "constituents_mm3" in part]
     yield ""
     yield from field("parts", f"{len(parts)}, of which {len(parts) - len(turned)} stand as drawn; --verbose lists each")
-    own = [name for name, part in parts.items() if {*part, *inputs.get(name, ())} & {"parameters", "settings", "regions"}]
+    own = [
+        name for name, part in parts.items() if {*part, *inputs.get(name, ())} & {"parameters", "settings", "regions"}
+    ]
     lists = {"turned": turned, "supported": supported, "hollowed": hollow, "graded": graded, "own settings": own}
     for label, names in lists.items():
         yield from field(label, f"{len(names)}: {', '.join(_some(names))}") if names else ()
