@@ -106,7 +106,7 @@ class Attribution:
         sides = (plan["targets"][target]["parts"][part] for plan in self._plans)
         marked = [any(own.get("embedded") for own in side["requirements"].values()) for side in sides]
         unused = str(self._plans[0]["targets"][target]["parts"][part].get("unused_tolerances"))
-        is_older = marked == [False, True] or "sff does not predict" in unused
+        is_older = not marked[0] and (marked[1] or "sff does not predict" in unused)
         return is_older and all(own.get("tolerances") == "embedded" for own in inputs)
 
     def _is_by_default(self, target: str, part: str, key: str, term: Sequence[str]) -> bool:

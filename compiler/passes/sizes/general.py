@@ -72,7 +72,7 @@ def _sizes(solid: Solid, general: GeneralTolerance, span: Span, places: Sequence
     for (name, baseline, nominal), members in alike.items():
         if deviation := general.plus_minus(nominal):
             faces = _named(span, [place.feature for place in members], name)
-            datum = FaceSet.of_ids(span, baseline, f"id({baseline[0]})") if baseline else None
+            datum = FaceSet.of_ids(span, baseline, "baseline") if baseline else None
             zone = Zone(nominal, (-deviation, deviation))
             yield from sized(
                 solid, Requirement("distance" if datum else "diameter", faces, 0, span, datum, zone=zone), members
@@ -96,7 +96,7 @@ def _form(
             if limit and taken.get(kind, set()).isdisjoint(plane.faces):
                 alike[kind, limit].append(plane)
     for (kind, limit), members in sorted(alike.items()):
-        datum = _named(span, planes[:1], f"id({planes[0].faces[0]})") if kind == "perpendicularity" else None
+        datum = _named(span, planes[:1], "the largest plane") if kind == "perpendicularity" else None
         yield Requirement(kind, _named(span, members, f"planes within {limit:g} mm"), limit, span, datum)
 
 

@@ -53,7 +53,7 @@ def requirements_for(dimension: Dimension, solid: Solid, span: Span, first_face:
         return f"the shape measures {places[0].drawn / factor:.6g} mm there"
     faces = FaceSet.of_ids(span, [face for place in stated for face in place.feature.faces], dimension.name)
     others = [face for place in stated if place.other for face in place.other.faces]
-    datum = FaceSet.of_ids(span, others, f"id({min(others)})") if others else None
+    datum = FaceSet.of_ids(span, others, "its other end") if others else None
     zone = zone if zone.fit else Zone(limits=_limits(zone))
     asked = Requirement("distance" if datum else "diameter", faces, 0, span, datum, zone=zone, is_embedded=True)
     try:
@@ -132,7 +132,7 @@ def _angle(
             )
         ]
         legs = [float(np.ptp(solid.corners_of(plane.faces) @ np.cross(hinge, plane.direction))) for plane in members]
-        kind, faces, datum = "angularity", members, FaceSet.of_ids(span, members[1].faces, f"id({members[1].faces[0]})")
+        kind, faces, datum = "angularity", members, FaceSet.of_ids(span, members[1].faces, "its other leg")
         reach = min(legs) / max(float(lengths(hinge)), 1e-9)
     else:
         return "it is not the angle of a cone, or of two planes"
