@@ -1,7 +1,7 @@
 """Lets a diff go on when a revision has changed a diameter that a selector of the spec names."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -54,7 +54,7 @@ def following(plan: Callable[[Job], T], job: Job, earlier: Document, *, cache: b
     return plan(replace(job, parts=tuple(parts.values()), targets=tuple(targets))), found
 
 
-def with_regressions(difference: Document, found: list[Resized], plan: Document) -> Document:
+def with_regressions(difference: Document, found: Sequence[Resized], plan: Document) -> Document:
     """Each is a regression, since the revision cannot be built as it stands."""
     effects: list[Document] = []
     for name, target in plan["targets"].items():

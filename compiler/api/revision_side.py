@@ -15,6 +15,7 @@ from ..lock.lock_file import Lock
 from ..plan.schema import Document
 from .common import Progress
 from .planning import pictured, plan_key, planned
+from .resized import Resized
 
 if TYPE_CHECKING:
     from ..passes.build import Build
@@ -29,6 +30,7 @@ class Side:
     builds: Sequence["Build"] = ()  # unless the plan came from the cache
     folder: Path | None = None  # of a build, with its machine files
     told: Callable[[str], str] = os.path.normpath  # a place in the job, as the user knows it
+    resized: Sequence[Resized] = ()  # the selectors that `job` has in place of the spec's
 
 
 @dataclass(frozen=True)

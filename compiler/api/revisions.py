@@ -16,6 +16,7 @@ from ..plan.schema import FORMAT, Document, read_plan
 from .checkout import checked_out
 from .common import Place, Progress, Warn, job_of, python_warning, silent
 from .git import Revision, root_of
+from .resized import following, with_regressions
 from .reviewed import kept_plan
 from .revision_review import review
 from .revision_side import Planning, Side
@@ -73,14 +74,15 @@ def diff_versions(
     names = {targets} if isinstance(targets, str) else set(targets)
     planning = Planning(kept_plan(keep), html is not None, cache, progress)
     with ExitStack() as checkouts:  # comparing the solids reads the files of both
-        old, new = (_side(version, names, planning, checkouts) for version in (before, after))
+        old = _side(before, names, planning, checkouts, _EMPTY)
+        new = _side(after, names, planning, checkouts, old.plan)
         if unknown := sorted(names - {*old.plan["targets"], *new.plan["targets"]}):
             raise fail(Code.UNKNOWN_NAME, f"neither `{before.name}` nor `{after.name}` has a target `{unknown[0]}`")
         if planning.lock and not (old.job or new.job):
             message = "`--keep` bears on how a spec is planned, and neither side is a spec"
             raise fail(Code.ARGUMENTS, message, help="drop it")
         found, shown, edits = review(old, new, planning)
-    document: Document = {"before": before.name, "after": after.name} | found
+    document: Document = {"before": before.name, "after": after.name} | with_regressions(found, new.resized, new.plan)
     for cause in document["causes"]:
         if "at" in cause:
             cause["at"] = new.told(cause["at"])
@@ -132,7 +134,7 @@ def _in_revision(revision: Revision, paths: list[Path]) -> Version:
     raise fail(Code.REVISION, f"`{revision.name}` has no file `{relative_path(paths[0], revision.root)}`")
 
 
-def _side(version: Version, targets: set[str], planning: Planning, checkouts: ExitStack) -> Side:
+def _side(version: Version, targets: set[str], planning: Planning, checkouts: ExitStack, earlier: Document) -> Side:
     if version.path is None:
         return Side(_EMPTY)
     path, checkout = version.path, None
@@ -149,7 +151,10 @@ def _side(version: Version, targets: set[str], planning: Planning, checkouts: Ex
     job = replace(job, targets=tuple(each for each in job.targets if not targets or spec_name(each.name) in targets))
     if checkout:
         checkout.copy_used_by(job)
-    side = planning.side(job) if job.targets else Side(_EMPTY, job=job)
+    if not job.targets:
+        return Side(_EMPTY, job=job)
+    side, resized = following(planning.side, job, earlier, cache=planning.cache)
+    side = replace(side, resized=resized, warnings=[*(face.warning for face in resized), *side.warnings])
     if not checkout:
         return side
     return replace(side, warnings=[checkout.retold(warning) for warning in side.warnings], told=checkout.place)

@@ -144,6 +144,31 @@ def test_a_zone_that_moves_is_a_cause(project):
     assert {cause["text"] for cause in found["causes"]} >= {"fit H11 -> D11", "lower limit 22 -> 22.065 mm"}
 
 
+def test_a_diff_follows_a_bore_whose_size_a_revision_changed(project):
+    statement = "tolerance diameter bore = 22 mm +/- 0.2 mm"
+    revised = spec(statement, shape=PLATE.replace("22 mm", "22.05 mm"))
+    found = diff_of(project, spec(statement), revised)
+    (effect,) = (effect for effect in found["effects"] if effect["regression"])
+    assert (found["regressions"], effect["before"], effect["after"]) == (1, 22, 22.05)
+    assert "geometry" in {cause["kind"] for cause in found["causes"]}
+    assert [said.span.line for said in project.warnings if said.code == "W0322"] == [6]
+    assert project.error(revised).code == "E0304"
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (PLATE, PLATE.replace("5 mm, 5 mm), x * 25", "5.2 mm, 5 mm), x * 25").replace("(5 mm, 5", "(4.8 mm, 5")),
+        (PLATE.replace("5 mm, 5 mm), x * 25", "5.2 mm, 5 mm), x * 25"), PLATE.replace("(5 mm, 5", "(5.2 mm, 5")),
+        (PLATE, PLATE.replace("22 mm", "12 mm")),
+    ],
+    ids=["two candidates", "a size that was there", "too far"],
+)
+def test_a_diff_does_not_guess_at_a_face(project, before, after):
+    with pytest.raises(sff.SffError, match="matches no face"):
+        diff_of(project, spec("", shape=before), spec("", shape=after))
+
+
 def test_explain_names_every_term(project):
     project.write(spec('tolerance diameter bore = fit("H7")', "xy_compensation = 0.01 mm"))
     text = project.run("explain", "job.sff", "p.bore").stdout
