@@ -252,7 +252,8 @@ def _traced(chosen: Chosen, jobs: int, report: Report, progress: Progress, clust
     for build in chosen.builds:
         target, own = build.plan.target, Report()
         with own.recover():
-            layer_map = LayerMap(jobs, partial(progress, f"tracing {target.name}"), cluster)
+            told = partial(progress, f"tracing {target.name}")
+            layer_map = LayerMap(jobs, told, cluster, CachedRunner(jobs, chosen.cache, told))
             build = backend_of(target.machine.format).complete(build, layer_map, own)
             build = _with_warnings(build, own.diagnostics)
             if target.name in chosen.pictures:

@@ -83,6 +83,11 @@ class Entry:
                     key = hashlib.sha256(toolchain() + files + self._codec.identity()).hexdigest()
                     self._path = cache_folder() / f"{kind}-{key}"
 
+    @property
+    def name(self) -> str | None:
+        """A digest of the inputs, if a result of them can be cached."""
+        return self._path.name if self._path else None
+
     def _file_stamps(self) -> list[tuple[int, ...]]:
         return [(each.st_ino, each.st_size, each.st_ctime_ns) for each in map(Path.stat, self._codec.paths)]
 

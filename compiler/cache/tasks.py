@@ -16,8 +16,11 @@ class CachedRunner:
 
     def __call__(self, tasks: Sequence[Task[T]]) -> Iterator[tuple[int, T]]:
         missing: list[tuple[int, Entry]] = []
+        distinct = {id(task.shared): task.shared for task in tasks}
+        names = {key: Entry("shared", value, enabled=self.enabled).name for key, value in distinct.items()}
         for index, task in enumerate(tasks):
-            entry = Entry(task.kind, task.inputs() if self.enabled else None, enabled=self.enabled)
+            shared = names[id(task.shared)]
+            entry = Entry(task.kind, shared and (shared, task.inputs()), enabled=bool(shared))
             if (found := entry.read()) is None:
                 missing.append((index, entry))
             else:

@@ -37,6 +37,14 @@ class Fault(NamedTuple):
     points: Floats  # x, y, layer and overhang of all that is at fault
 
 
+class Growth(NamedTuple):
+    """What an object's foot is judged against."""
+
+    start: tuple[int, tuple[float, float, float]]  # its first layer, and a point there
+    areas: list[float]
+    largest: float
+
+
 class _Object:
     """What is known so far of one object's layers."""
 
@@ -101,6 +109,15 @@ class BeadCheck:
         known.areas += [area] * (len(known.areas) < 2)
         known.largest, known.top, known.layer = max(known.largest, area), top, index
 
+    def growth_of(self, owner: int) -> Growth:
+        known = self._objects[owner]
+        return Growth(known.start, known.areas, known.largest)
+
+    def assume(self, owner: int, growth: Growth) -> None:
+        """For an object whose layers above the first were checked apart."""
+        known = self._objects[owner]
+        known.start, known.areas, known.largest = growth
+
     def finish(self, again: Callable[[], Iterable[BeadLayer]]) -> list[Fault]:
         """All the faults, from the bed up. The layers are read `again` only if a support stands on a part."""
         if self._may_trap:
@@ -120,7 +137,7 @@ class BeadCheck:
             for group in np.split(points[order], np.flatnonzero(np.diff(labels[order])) + 1):
                 if len(group) >= _SPECK:
                     faults.append(self._fault(kind, owner, group))
-        return sorted(faults, key=lambda fault: (fault.layer, KINDS.index(fault.kind), fault.owner, fault.position))
+        return in_order(faults)
 
     def _fault(self, kind: str, owner: int, points: Floats) -> Fault:
         first, last = int(points[:, 2].min()), int(points[:, 2].max())
@@ -138,6 +155,10 @@ class BeadCheck:
             if known.areas and foot < max(_LEAST_FOOT * known.largest, _LEAST_START * known.areas[-1]):
                 details = {"area_mm2": round(foot, 1), "largest_mm2": round(known.largest, 1)}
                 yield Fault("small_foot", owner, *known.start, details, np.empty((0, 4)))
+
+
+def in_order(faults: Iterable[Fault]) -> list[Fault]:
+    return sorted(faults, key=lambda fault: (fault.layer, KINDS.index(fault.kind), fault.owner, fault.position))
 
 
 def _rising(layers: Iterable[BeadLayer]) -> Iterator[Iterator[tuple[int, Floats]]]:

@@ -11,8 +11,9 @@ T = TypeVar("T")
 class Task(Generic[T]):
     work: Callable[[int], T]  # given how many threads it may use. It and its result must pickle, and it opens no file
     kind: str  # the name of its entries in the cache
-    inputs: Callable[[], object]  # all that decides the result
+    inputs: Callable[[], object]  # with `shared`, all that decides the result
     size: float  # the largest start first, so that the workers end together
+    shared: object = None  # one object for many tasks, which is digested once
 
 
 class Runner(Protocol):

@@ -1,16 +1,21 @@
 """Hands a plate's moves to the check of the beads, and what that finds back to the toolpaths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
 
 from ...checks import bead_rests
-from ...checks.bead_checks import BeadLayer, Fault
+from ...checks.bead_checks import BeadCheck, BeadLayer, Fault, Growth
 from ...toolpaths.filament.moves import ROLE, WIDTH
-from ...toolpaths.filament.plate_paths import PlatePaths, RoutedLayer
+from ...toolpaths.filament.part_paths import PartPaths
+from ...toolpaths.filament.plate_paths import RoutedLayer
 from ...toolpaths.filament.strokes import Role
 from ...toolpaths.filament.supports import Mends
+from .spool import Spool, SpoolFile
 
+_MENDS = 2  # times that a part is mended and made again
 _KINDS = np.full(len(Role), bead_rests.PLAIN)
 _KINDS[[Role.BRIDGE_INFILL, Role.INTERNAL_INFILL]] = bead_rests.BRIDGE, bead_rests.SPARSE
 _KINDS[[Role.SUPPORT_MATERIAL, Role.SUPPORT_MATERIAL_INTERFACE]] = bead_rests.SUPPORT
@@ -29,21 +34,40 @@ def beads_of(index: int, layer: RoutedLayer) -> BeadLayer:
     return BeadLayer(index, layer.top, beads)
 
 
-def mend(paths: PlatePaths, faults: Sequence[Fault]) -> bool:
+class Checked(NamedTuple):
+    layers: Spool[RoutedLayer]
+    faults: list[Fault]
+    growth: Growth
+
+
+def checked_and_mended(paths: PartPaths, make: Callable[[], Iterator[RoutedLayer]], file: SpoolFile) -> Checked:
+    """Makes, keeps and checks the layers of a lone part, and does so again while its faults can be mended."""
+    checked = _checked(make(), file)
+    for _ in range(_MENDS):
+        if not mend(paths, checked.faults):
+            break
+        checked = _checked(make(), file)
+    return checked
+
+
+def _checked(coming: Iterator[RoutedLayer], file: SpoolFile) -> Checked:
+    check, layers = BeadCheck(), Spool[RoutedLayer](file)
+    for layer in coming:
+        check.add(beads_of(len(layers), layer))
+        layers.append(layer)
+    return Checked(layers, check.finish(lambda: starmap(beads_of, enumerate(layers))), check.growth_of(0))
+
+
+def mend(paths: PartPaths, faults: Sequence[Fault]) -> bool:
     """Supports what is on air, takes away trapped supports, and gives a small foot a brim. Whether anything changed."""
-    changed = False
-    for body in dict.fromkeys(body for body, _ in paths.copies):
-        if not body.has_supports:
-            continue
-        own = [fault for fault in faults if fault.owner >= 0 and paths.copies[fault.owner][0] is body]
-        hanging, trapped = [np.empty((0, 3))], [np.empty((0, 3))]
-        for fault in own:
-            points = fault.points - [*paths.copies[fault.owner][1], 0, 0]
-            if fault.kind == "trapped_support":
-                trapped.append(points[:, :3])
-            else:  # a ledge that the spec allows stays as it is
-                hanging.append(points[(fault.kind == "island") | (points[:, 3] > body.ledge), :3])
-        if any(fault.kind == "small_foot" for fault in own):
-            changed |= body.add_brim()
-        changed |= body.mend_supports(Mends(np.concatenate(hanging), np.concatenate(trapped)))
-    return changed
+    if not paths.has_supports:
+        return False
+    own = [fault for fault in faults if fault.owner >= 0]
+    hanging, trapped = [np.empty((0, 3))], [np.empty((0, 3))]
+    for fault in own:
+        if fault.kind == "trapped_support":
+            trapped.append(fault.points[:, :3])
+        else:  # a ledge that the spec allows stays as it is
+            hanging.append(fault.points[(fault.kind == "island") | (fault.points[:, 3] > paths.ledge), :3])
+    has_new_brim = any(fault.kind == "small_foot" for fault in own) and paths.add_brim()
+    return paths.mend_supports(Mends(np.concatenate(hanging), np.concatenate(trapped))) or has_new_brim

@@ -1,19 +1,17 @@
 """Generates toolpaths while planning, for exact time and filament, and spools them to disk for the writer."""
 
-import pickle
-import tempfile
-import weakref
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import starmap
+from functools import partial
 
 import numpy as np
 
-from ...checks.bead_checks import BeadCheck, Fault
+from ...checks.bead_checks import Fault
 from ...checks.bead_findings import BeadFindings
-from ...diagnostics import Code, Report, fail
+from ...diagnostics import Code, Diagnostic, Finding, Report, fail
 from ...geometry.core.arrays import Floats
 from ...ir.extrusion import Filament
+from ...ir.job import Part
 from ...ir.plan import Plate
 from ...ir.settings import Basis
 from ...passes.build import Build
@@ -21,62 +19,62 @@ from ...passes.composition import with_compositions
 from ...process.extrusion import ExtrusionModel
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.filament.gradients import shares_of
+from ...toolpaths.filament.lone_part import LonePart, ThinFeature
 from ...toolpaths.filament.moves import FED, MIX, ROLE
-from ...toolpaths.filament.plate_paths import SHARED, PlatePaths, RoutedLayer
+from ...toolpaths.filament.plate_paths import SHARED, RoutedLayer
 from ...toolpaths.filament.strokes import Role
-from .mending import beads_of, mend
+from .mending import checked_and_mended
+from .part_traces import PartTraces, faults_of, spliced
 from .safety import safe_limits
+from .spool import Spool, SpoolFile
 from .start_end_code import guessed_extent, plate_code, start_code
 
-_IN_MEMORY = 1 << 25  # bytes
-_MENDS = 2  # times that a plate is mended and made again
 _MIXING_RANGE = 20  # degC
 
 
 class Trace:
     """One plate's toolpaths in a temporary file, with their totals."""
 
-    def __init__(self, build: Build, plate: Plate, layer_map: LayerMap, report: Report) -> None:
+    def __init__(self, build: Build, plate: Plate, layer_map: LayerMap, parts: PartTraces | None = None) -> None:
+        """`parts` are for a plate with several pieces."""
         assert isinstance(build.model, ExtrusionModel)
-        model = build.model
-        self.start = start_code(model, guessed_extent(model, plate))
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-        paths = PlatePaths(build, plate, layer_map)
-        for round_ in range(_MENDS + 1):
-            self.faults = self._spool(paths, model, plate, report)
-            if round_ == _MENDS or not mend(paths, self.faults):
-                break
+        model, count = build.model, len(plate.placements)
+        start = start_code(model, guessed_extent(model, plate))
+        self.thin: dict[str, ThinFeature] = {}  # by part
+        if parts and count > 1:
+            self.faults = self._splice(build, plate, parts, start.position)
+        else:
+            lone = LonePart(build, plate, layer_map)
+            self._layers, self.faults, _ = checked_and_mended(
+                lone.paths, partial(lone.layers, start.position), SpoolFile()
+            )
+            self.thin |= {plate.placements[0].part: lone.thin} if lone.thin else {}
+        self.count, self.seconds = len(self._layers), _draw_seconds(model)
+        self.by_role = np.zeros((count + 1, len(Role)))  # filament; the last row is shared
+        self.boxes = np.tile([[np.inf], [-np.inf]], (count + 1, 1, 2))
+        self.by_input, self.first_mix = np.zeros(model.machine.inputs), 0.0
+        for layer in self._layers:
+            self._count_in(layer)
         for placement, laid in zip(plate.placements, self.by_role[:, : Role.SKIRT].sum(axis=1)):
             if not laid:
                 part = next(each for each in build.plan.target.parts if each.name == placement.part)
                 message = f"`{part.name}` is too small for a single bead of `{model.machine.name}`"
                 raise fail(Code.TOO_THIN, message, part.span, help="check its `units`, or scale it")
         self.code = plate_code(model, self.layers())
-        self.seconds += sum(piece.seconds for piece in self.code.pieces) - self.start.seconds
+        self.seconds += sum(piece.seconds for piece in self.code.pieces)
         self.filament = float(self.by_role.sum()) + sum(piece.filament for piece in self.code.pieces)
 
-    def _spool(self, paths: PlatePaths, model: ExtrusionModel, plate: Plate, report: Report) -> list[Fault]:
-        """Makes, keeps and checks every layer, in place of any before. Returns the faults."""
-        self._file.seek(0)
-        self.count, self.seconds, position = 0, self.start.seconds + _draw_seconds(model), self.start.position
-        self.by_role = np.zeros((len(plate.placements) + 1, len(Role)))  # filament; the last row is shared
-        self.boxes = np.tile([[np.inf], [-np.inf]], (len(plate.placements) + 1, 1, 2))
-        self.by_input, self.first_mix = np.zeros(model.machine.inputs), 0.0
-        check = BeadCheck()
-        for layer in paths.layers(position, report):
-            check.add(beads_of(self.count, layer))
-            self._count_in(layer)
-            position = layer.moves[-1, :3]
-            try:
-                pickle.dump(layer, self._file, pickle.HIGHEST_PROTOCOL)
-            except OSError as error:
-                message = f"cannot keep toolpaths in `{tempfile.gettempdir()}`: {error.strerror}"
-                raise fail(Code.UNWRITABLE, message, help="make room there, or set TMPDIR") from None
-        return check.finish(lambda: starmap(beads_of, enumerate(self.layers())))
+    def _splice(self, build: Build, plate: Plate, parts: PartTraces, position: Floats) -> list[Fault]:
+        pieces, self._layers = parts.pieces(plate), Spool[RoutedLayer](SpoolFile())
+        for layer in spliced(build, plate, pieces, position):
+            self._layers.append(layer)
+        for placement, (trace, shift) in zip(plate.placements, pieces):
+            if trace.thin:
+                self.thin.setdefault(placement.part, trace.thin._replace(position=trace.thin.position + [*shift, 0]))
+        return faults_of(pieces, next(self.layers(), None))
 
     def _count_in(self, layer: RoutedLayer) -> None:
-        self.count, self.seconds = self.count + 1, self.seconds + layer.seconds
+        self.seconds += layer.seconds
         if len(self.by_input) > 1 and len(beads := layer.moves[layer.moves[:, ROLE] > 0]):
             self.by_input += beads[:, FED] @ shares_of(beads[:, MIX], len(self.by_input))
             self.first_mix = self.first_mix or float(beads[0, MIX])
@@ -87,8 +85,7 @@ class Trace:
                 self.boxes[owner, :, axis] = moves[:, axis].min(initial=low), moves[:, axis].max(initial=high)
 
     def layers(self) -> Iterator[RoutedLayer]:
-        self._file.seek(0)
-        return (pickle.load(self._file) for _ in range(self.count))
+        return iter(self._layers)
 
     @property
     def supports(self) -> Floats:
@@ -98,7 +95,7 @@ class Trace:
 
 def trace_alone(build: Build, layer_map: LayerMap) -> tuple[float, float]:
     assert isinstance(build.model, ExtrusionModel)
-    trace = Trace(build, build.plan.plates[0], layer_map, Report())
+    trace = Trace(build, build.plan.plates[0], layer_map)
     return trace.seconds, float(trace.supports.sum()) * build.model.machine.filament_area
 
 
@@ -108,9 +105,11 @@ def complete_gcode(build: Build, layer_map: LayerMap, report: Report) -> Build:
     _check_mixed(model)
     build = with_compositions(build, report)
     plan = build.plan
-    traces = {plate.file: Trace(build, plate, layer_map, report) for plate in plan.plates}
+    parts = PartTraces(build, [plate for plate in plan.plates if len(plate.placements) > 1], layer_map)
+    traces = {plate.file: Trace(build, plate, layer_map, parts) for plate in plan.plates}
     plates, supports = [], dict.fromkeys((each.part.name for each in plan.parts), 0.0)
     for plate, trace in zip(plan.plates, traces.values()):
+        report.add(*(_thin_warning(build.part(name), plate, thin) for name, thin in trace.thin.items()))
         findings = BeadFindings(trace.faults, [placement.part for placement in plate.placements], plate.file)
         report.add(*findings.diagnostics({part.name: part.span for part in plan.target.parts}))
         details = {**plate.details, "filament_mm": round(trace.filament, 1)}
@@ -133,6 +132,18 @@ def complete_gcode(build: Build, layer_map: LayerMap, report: Report) -> Build:
         details={**plan.details, "limits": safe_limits(model)},
     )
     return replace(build, plan=plan, toolpaths=traces)
+
+
+def _thin_warning(part: Part, plate: Plate, thin: ThinFeature) -> Diagnostic:
+    x, y, z = thin.position.tolist()
+    return Diagnostic(
+        Code.THIN_FEATURE,
+        f"`{part.name}` has a feature narrower than a bead in {thin.layers} of `{plate.file}`'s layers",
+        part.span,
+        f"the first is in layer {thin.layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
+        "each is laid along its middle and comes out wider; one under a tenth of a bead is left out",
+        findings=(Finding("thin_wall", part.name, plate.file, thin.layer + 1, (x, y, z), {"layers": thin.layers}),),
+    )
 
 
 def _check_mixed(model: ExtrusionModel) -> None:

@@ -20,7 +20,7 @@ from .candidate import Candidate, rank
 from .finals import TryBuild, run_finals
 from .poses.orientation import OrientationSearch
 from .problem import Problem
-from .survey import Survey, adopt, survey_inputs, survey_of
+from .survey import Survey, adopt, part_inputs, survey_of, target_inputs
 
 _FINALISTS = 12
 _SECOND_CHOICES = 2  # of each part's other poses, so many are tried in the shared stack
@@ -50,16 +50,18 @@ class Planner(Problem):
                     _refuse_thin(searches[-1].extremes, models[0])
         self._surveyed: dict[OrientationSearch, list[Pose]] = {}
         with faults.recover():
-            for index, survey in surveys([self._survey(search, models) for search in searches]) if surveys else ():
+            for index, survey in surveys(self._surveys(searches, models)) if surveys else ():
                 self._surveyed[searches[index]] = adopt(searches[index], survey)
         faults.stop_on_errors()
         super().__init__(searches, models)
         self._alone = [Problem([search], models) for search in searches] if len(searches) > 1 else []
 
-    def _survey(self, search: OrientationSearch, models: list[Model]) -> Task[Survey]:
-        bound = search.bound
-        work, inputs = partial(_surveyed, bound, models, self._try_build), partial(survey_inputs, bound, self.target)
-        return Task(work, "poses", inputs, bound.area + len(bound.solid.face_of))
+    def _surveys(self, searches: Sequence[OrientationSearch], models: list[Model]) -> list[Task[Survey]]:
+        shared, tasks = target_inputs(self.target), []
+        for bound in (search.bound for search in searches):
+            work, size = partial(_surveyed, bound, models, self._try_build), bound.area + len(bound.solid.face_of)
+            tasks.append(Task(work, "poses", partial(part_inputs, bound), size, shared))
+        return tasks
 
     @property
     def ties(self) -> Mapping[str, Sequence[Pose]]:

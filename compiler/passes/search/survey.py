@@ -73,8 +73,12 @@ def adopt(search: OrientationSearch, survey: Survey) -> list[Pose]:
     return [poses[index] for index in survey.choices]
 
 
-def survey_inputs(bound: BoundPart, target: Target) -> object:
-    """All that decides a survey. Of the other parts, that is only what the process models ask of them."""
+def part_inputs(bound: BoundPart) -> object:
+    return bound.part, bound.solid.mesh.digest
+
+
+def target_inputs(target: Target) -> object:
+    """All else that decides a survey. Of the other parts, that is only what the process models ask of them."""
     parts = target.parts
     company = len(parts) > 1, any(part.keep_clear for part in parts), all(part.composition for part in parts)
-    return bound.part, bound.solid.mesh.digest, replace(target, parts=()), company
+    return replace(target, parts=()), company

@@ -1,13 +1,16 @@
 """Runs a pure function over ranges of layers, on threads or on a cluster, and yields its results in order."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import Protocol, TypeAlias, TypeVar
+
+from ...workers.pool import run_tasks
+from ...workers.tasks import Runner, Task
 
 T = TypeVar("T")
 
@@ -61,6 +64,11 @@ class LayerMap:
     jobs: int
     progress: Callable[[int, int], None]
     cluster: Workers | None = None
+    runner: Runner | None = None
+
+    def run(self, tasks: Sequence[Task[T]]) -> Iterator[tuple[int, T]]:
+        """Work that is divided by part instead."""
+        return self.runner(tasks) if self.runner else run_tasks(tasks, self.jobs)
 
     def __call__(self, lower: Callable[[range], list[T]], count: int) -> Iterator[T]:
         ranges = [range(start, min(start + _LAYERS_IN_RANGE, count)) for start in range(0, count, _LAYERS_IN_RANGE)]

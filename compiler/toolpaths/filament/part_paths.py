@@ -41,10 +41,6 @@ class PartLayer(NamedTuple):
     thin: Floats | None
     pace: Pace | None = None
 
-    @property
-    def centre(self) -> Floats:
-        return np.array([self.strokes[:, 0].mean(), self.strokes[:, 1].mean()])
-
 
 def _interior(
     stack: Stack, part: Part, solid: Solid, placement: Placement, machine: ExtrusionMachine, walls: int

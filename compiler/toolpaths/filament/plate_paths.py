@@ -1,23 +1,22 @@
-"""Generates a plate's moves: paths are found in parallel, and then ordered layer after layer."""
+"""A plate's moves, layer after layer: the skirt and brims, and then a stretch for each copy."""
 
-from collections import Counter
-from collections.abc import Iterator
-from functools import partial
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...diagnostics import Code, Diagnostic, Finding, Report
-from ...geometry.core.arrays import Floats, lengths
+from ...geometry.core.arrays import Floats
 from ...ir.plan import Plate
 from ...passes.build import Build
-from ...process.extrusion import ExtrusionModel
-from ..core.parallel import LayerMap
+from ...process.extrusion import ExtrusionModel, bead_spacing
 from .gradients import advanced
+from .motion.excluded import ExcludedAreas
 from .motion.mover import Mover
+from .moves import ROLE
 from .order import ordered
-from .part_paths import PartLayer, PartPaths
-from .skirt_brim import adhesion_of
+from .skirt_brim import Foot, adhesion_of
+from .strokes import Bead
 
 SHARED = -1  # the owner of a skirt or a brim
 
@@ -30,10 +29,6 @@ class RoutedLayer(NamedTuple):
     seconds: float
 
 
-def _body_layers(bodies: list[PartPaths], layers: range) -> list[tuple[PartLayer, ...]]:
-    return list(zip(*(body.layers(layers) for body in bodies)))
-
-
 def _without_empty_top(layers: Iterator[RoutedLayer]) -> Iterator[RoutedLayer]:
     """A tip that is too fine for a bead leaves layers with nothing in them."""
     held = []
@@ -44,74 +39,56 @@ def _without_empty_top(layers: Iterator[RoutedLayer]) -> Iterator[RoutedLayer]:
             held = []
 
 
-class PlatePaths:
-    def __init__(self, build: Build, plate: Plate, layer_map: LayerMap) -> None:
+class PlatePaths(ABC):
+    def __init__(self, build: Build, plate: Plate) -> None:
         assert isinstance(build.model, ExtrusionModel)
-        self._build, self._plate, self._layer_map, self._machine = build, plate, layer_map, build.model.machine
+        self._machine, self._width = build.model.machine, float(build.plan.parameters["bead_width"])
         self._mover = Mover(build.model, build.plan.parameters, self._machine)
-        bodies: dict[object, PartPaths] = {}
-        self.copies: list[tuple[PartPaths, Floats]] = []
-        for each in plate.placements:
-            key = each.part, each.rotation, each.shift[2]
-            body = bodies[key] = bodies.get(key) or PartPaths(build, plate, each, layer_map)
-            self.copies.append((body, np.subtract(each.shift, body.placement.shift)[:2]))
-        self._bodies = list(bodies.values())
-        self._movers = {body: Mover(body.model, body.parameters, self._machine) for body in self._bodies}
+        self._excluded = ExcludedAreas(self._machine) if self._machine.excluded_areas else None
+        self.thicknesses = np.repeat([band.thickness for band in plate.bands], [band.count for band in plate.bands])
+        self.tops = np.round(np.cumsum(self.thicknesses), 6)
 
-    def layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
-        """Each layer's moves, starting from `position`, where the start code leaves the head."""
-        layers, machine = _without_empty_top(self._layers(position, report)), self._machine
+    @abstractmethod
+    def _feet(self) -> Sequence[tuple[Foot, Floats]]:
+        """Of each copy, with its shift."""
+
+    @abstractmethod
+    def _stretches(self, layer: int, laid: list[Floats]) -> Iterator[tuple[int, Floats]]:
+        """Each copy's index and moves, which go on from the end of what is `laid` by then. Layers come in order."""
+
+    def layers(self, position: Floats) -> Iterator[RoutedLayer]:
+        """As they are printed, starting from `position`, where the start code leaves the head."""
+        layers, machine = _without_empty_top(self._layers(position, is_final=True)), self._machine
         if machine.inputs == 1:
             return layers
-        return advanced(((each, each.moves) for each in layers), machine.melt_volume / machine.filament_area)
+        return advanced(((layer, layer.moves) for layer in layers), machine.melt_volume / machine.filament_area)
 
-    def _layers(self, position: Floats, report: Report) -> Iterator[RoutedLayer]:
-        stack, width = self._bodies[0].stack, self._build.plan.parameters["bead_width"]
-        thin: dict[str, tuple[PartPaths, int, Floats]] = {}  # each part's first
-        thin_layers = Counter[str]()
-        for layer, found in enumerate(self._layer_map(partial(_body_layers, self._bodies), len(stack.tops))):
-            top, thickness = float(stack.tops[layer]), float(stack.thicknesses[layer])
-            slight = [(body, layer, each.thin) for body, each in zip(self._bodies, found) if each.thin is not None]
-            thin_layers.update({each[0].part.name for each in slight})
-            for each in slight:
-                thin.setdefault(each[0].part.name, each)
+    def drafts(self) -> Iterator[RoutedLayer]:
+        """Without what depends on the rest of the plate: its edges, the time to cool, and the lead of a mix."""
+        return _without_empty_top(self._layers(np.zeros(3), is_final=False))
+
+    def _layers(self, position: Floats, *, is_final: bool) -> Iterator[RoutedLayer]:
+        for layer, (top, thickness) in enumerate(zip(self.tops.tolist(), self.thicknesses.tolist())):
             tables, stretches, count = [self._mover.rise(position, top)], [], 1
-            for owner, own, shift in self._visits(layer, dict(zip(self._bodies, found)), tables):
-                body = None if owner == SHARED else self.copies[owner][0]
-                mover, start = self._movers[body] if body else self._mover, tables[-1][-1]
-                strokes = ordered(own.strokes, start[:2] - shift, body.stack.width if body else width)
-                if len(moves := mover.stretch(strokes, shift, start, layer, top, thickness, own.pace)):
-                    tables.append(moves)
-                    stretches.append((owner, count, count := count + len(moves)))
+            for owner, moves in self._with_adhesion(layer, tables):
+                if len(moves):
+                    tables.append(self._over_bed(moves, tables[-1][-1]) if is_final else moves)
+                    stretches.append((owner, count, count := count + len(tables[-1])))
             moves = np.concatenate(tables)
-            seconds = self._mover.settle(moves, position, layer)
+            seconds = self._mover.settle(moves, position, layer) if is_final else 0.0
             position = moves[-1, :3].copy()
             yield RoutedLayer(top, thickness, moves, stretches, seconds)
-        for name, first in thin.items():
-            report.add(self._thin_warning(*first, thin_layers[name]))
 
-    def _visits(
-        self, layer: int, found: dict[PartPaths, PartLayer], laid: list[Floats]
-    ) -> Iterator[tuple[int, PartLayer, Floats]]:
-        """Each copy's index, strokes and shift, always taking next the copy nearest to the end of what is `laid`."""
+    def _with_adhesion(self, layer: int, laid: list[Floats]) -> Iterator[tuple[int, Floats]]:
         if layer == 0:
-            bead = self._bodies[0].stack.bead(0, self._build.plan.parameters["bead_width"])
-            yield SHARED, PartLayer(adhesion_of(self.copies, self._machine, bead), None), np.zeros(2)
-        centres = {body: each.centre for body, each in found.items() if len(each.strokes)}
-        places = np.array([centres.get(body, np.inf) + shift for body, shift in self.copies])
-        for _ in range(int(np.isfinite(places[:, 0]).sum())):
-            index = int(lengths(places - laid[-1][-1, :2]).argmin())
-            places[index], (body, shift) = np.inf, self.copies[index]
-            yield index, found[body], shift
+            start, thickness = laid[-1][-1], float(self.thicknesses[0])
+            bead = Bead(self._width, float(bead_spacing(self._width, thickness)))
+            strokes = ordered(adhesion_of(self._feet(), self._machine, bead), start[:2], self._width)
+            yield SHARED, self._mover.stretch(strokes, start, 0, float(self.tops[0]), thickness)
+        yield from self._stretches(layer, laid)
 
-    def _thin_warning(self, body: PartPaths, layer: int, place: Floats, count: int) -> Diagnostic:
-        x, y = place
-        position = x, y, body.stack.tops[layer]
-        return Diagnostic(
-            Code.THIN_FEATURE,
-            f"`{body.part.name}` has a feature narrower than a bead in {count} of `{self._plate.file}`'s layers",
-            body.part.span,
-            f"the first is in layer {layer + 1}, at x = {x:.1f}, y = {y:.1f} mm",
-            "each is laid along its middle and comes out wider; one under a tenth of a bead is left out",
-            findings=(Finding("thin_wall", body.part.name, self._plate.file, layer + 1, position, {"layers": count}),),
-        )
+    def _over_bed(self, moves: Floats, start: Floats) -> Floats:
+        """A detour outside a part at the bed's edge could pass that edge, or cross an excluded area."""
+        links = np.flatnonzero(moves[:, ROLE] == 0)
+        moves[links, :2] = moves[links, :2].clip(0, self._machine.build_volume[:2])
+        return self._excluded.avoided(moves, start) if self._excluded else moves

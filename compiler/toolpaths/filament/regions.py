@@ -82,13 +82,13 @@ class LocalSettings:
         return Counts(min(walls.values), max(walls.values), at)
 
 
-def paced(speeds: Patchwork[tuple[float, ...]], shift: Floats, strokes: Floats) -> tuple[Floats, Floats]:
-    """The strokes of the copy at `shift`, cut where their speed changes, and the speed of each."""
+def paced(speeds: Patchwork[tuple[float, ...]], strokes: Floats) -> tuple[Floats, Floats]:
+    """The strokes, cut where their speed changes, and the speed of each."""
     table, roles = np.array(speeds.values), strokes[:, ROLE].astype(np.int64)
     if not speeds.masks:
         return strokes, table[0, roles]
     pieces, source = divided(strokes, BORDER_STEP)
-    own = table[speeds.labels(middles(pieces) - shift), roles[source]]
+    own = table[speeds.labels(middles(pieces)), roles[source]]
     firsts = np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(own, prepend=0) != 0))
     cut = pieces[firsts]
     cut[:, 2:4] = pieces[np.append(firsts[1:], len(pieces)) - 1, 2:4]

@@ -101,11 +101,9 @@ class Stack:
             self._steps[layer] = found
         return self._steps[layer]
 
-    def bead(self, layer: int, width: float | None = None) -> Bead:
-        """By default of the part's own width."""
-        width = width or self.width
+    def bead(self, layer: int) -> Bead:
         thickness = float(self.thicknesses[min(max(layer, 0), len(self.thicknesses) - 1)])
-        return Bead(width, float(bead_spacing(width, thickness)))
+        return Bead(self.width, float(bead_spacing(self.width, thickness)))
 
     def above(self, layer: int, distance: float) -> range:
         """The layers that start less than a distance over this one. The empty one past the last may be among them."""

@@ -1,6 +1,7 @@
 """Bed adhesion: a brim on the parts that need one, and a skirt round everything."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from manifold3d import CrossSection, JoinType
@@ -19,17 +20,23 @@ _BRIM_GAP = 0.05  # so that it breaks off
 _ROUND = 48  # sides of a circle
 
 
-def adhesion_of(copies: Sequence[tuple[PartPaths, Floats]], machine: ExtrusionMachine, bead: Bead) -> Floats:
-    """The brims and the skirt, for (part, shift) copies. What would leave the bed or touch another part is left out."""
-    feet = {body: _foot(body) for body, _ in copies}
-    taken = _union([feet[body][0].translate(shift) for body, shift in copies])
-    brims, reach = [], [taken]
-    for ring in range(round(max(width for _, _, width in feet.values()) / bead.spacing)):
+class Foot(NamedTuple):
+    """The loops of a part's first layer."""
+
+    whole: list[Floats]  # with its supports
+    solid: list[Floats]  # the part's alone, with holes filled
+    brim: float  # the width
+
+
+def adhesion_of(copies: Sequence[tuple[Foot, Floats]], machine: ExtrusionMachine, bead: Bead) -> Floats:
+    """The brims and the skirt, for shifted copies. What would leave the bed or touch another part is left out."""
+    taken = CrossSection([loop + shift for foot, shift in copies for loop in foot.whole])
+    brims, reach, feet = [], [taken], {id(foot): foot for foot, _ in copies}
+    for ring in range(round(max(foot.brim for foot in feet.values()) / bead.spacing)):
         distance = _BRIM_GAP + (ring + 0.5) * bead.spacing
-        grown = {
-            body: _grown(solid, distance) for body, (_, solid, width) in feet.items() if width > ring * bead.spacing
-        }
-        reach.append(_union([grown[body].translate(shift) for body, shift in copies if body in grown]))
+        wide = {key: foot for key, foot in feet.items() if foot.brim > ring * bead.spacing}
+        grown = {key: _loops(_grown(CrossSection(foot.solid), distance)) for key, foot in wide.items()}
+        reach.append(CrossSection([loop + shift for foot, shift in copies for loop in grown.get(id(foot), ())]))
         brims += _loops(reach[-1])
     hull = CrossSection.batch_hull(reach)
     distances = (machine.skirt_distance + (ring + 0.5) * bead.spacing for ring in range(machine.skirt_loops))
@@ -39,19 +46,14 @@ def adhesion_of(copies: Sequence[tuple[PartPaths, Floats]], machine: ExtrusionMa
     )
 
 
-def _foot(body: PartPaths) -> tuple[CrossSection, CrossSection, float]:
-    """A part's first layer with its supports; the part's alone, with holes filled; and the width of its brim."""
+def foot_of(body: PartPaths) -> Foot:
     stack, machine = body.stack, body.model.machine
     own = stack[0].outline.region
     whole = body.columns[0].whole
     supports = stack.raster.loops(body.supports.region(0, whole)).listed() if whole else []
-    solid = CrossSection([loop for loop in _loops(own) if CrossSection([loop]).area() > 0])
+    solid = [loop for loop in _loops(own) if CrossSection([loop]).area() > 0]
     needed = _BRIM * (body.wants_brim or own.area() < firm_foot(float(stack.tops[stack.count - 1])))
-    return own + CrossSection(supports), solid, needed if machine.brim is None else machine.brim
-
-
-def _union(regions: list[CrossSection]) -> CrossSection:
-    return CrossSection([loop for region in regions for loop in _loops(region)])
+    return Foot(_loops(own + CrossSection(supports)), solid, needed if machine.brim is None else machine.brim)
 
 
 def _loops(region: CrossSection) -> list[Floats]:

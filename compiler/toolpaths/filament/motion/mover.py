@@ -16,7 +16,6 @@ from ..strokes import HANG, OPENS, RING, SPACING, Role
 from ..strokes import MIX as STROKE_MIX
 from ..strokes import ROLE as STROKE_ROLE
 from .arcs import with_arcs
-from .excluded import ExcludedAreas
 from .simplify import simplified
 from .travel import MOST_WAYPOINTS, beside, outer_walls, route
 
@@ -42,8 +41,8 @@ _BRIDGE = int(Role.BRIDGE_INFILL)
 _SLOW_LAYER = 6  # times the least layer time: from here the fan is at its lowest
 _COOLING_ROUNDS = 4
 
-# For a copy's shift and strokes, where speeds differ from place to place: those strokes cut up, and the speed of each.
-Pace: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
+# Where speeds differ from place to place: some strokes cut up, and the speed of each.
+Pace: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class _Laying(NamedTuple):
@@ -90,7 +89,6 @@ class Mover:
         self._rates[Role.NONE] = plate.acceleration_of("travel")
         if machine.bridge_acceleration is None:
             self._rates[Role.OVERHANG_PERIMETER] = self._rates[Role.EXTERNAL_PERIMETER]
-        self._excluded = ExcludedAreas(machine) if machine.excluded_areas else None
         self._first_rates = self._rates.copy()
         if machine.first_layer_acceleration:
             self._first_rates[1:] = machine.acceleration_of("first_layer")
@@ -108,7 +106,6 @@ class Mover:
     def stretch(
         self,
         strokes: Floats,
-        shift: Floats,
         start: Floats,
         layer: int,
         top: float,
@@ -129,16 +126,11 @@ class Mover:
             *(min(machine.retraction_speed, feed), min(machine.deretraction_speed or machine.retraction_speed, feed)),
             *(machine.wipe, round(machine.retract_before_wipe * retraction, 5), *start[:2]),
         )
-        strokes[:, :4] += np.tile(shift, 2)
         strokes = simplified(strokes, machine.path_tolerance)
-        strokes, speeds = pace(shift, strokes) if pace else (strokes, self._speeds[strokes[:, STROKE_ROLE].astype(int)])
+        strokes, speeds = pace(strokes) if pace else (strokes, self._speeds[strokes[:, STROKE_ROLE].astype(int)])
         moves: Floats = np.empty((len(strokes) + _MOST_LINKS * (np.count_nonzero(strokes[:, OPENS]) + 1), COLUMNS))
         way = np.empty((2 * len(strokes) + 1, 2))
         moves = moves[: _moves(strokes, *outer_walls(strokes), speeds, _Laying(*map(float, laying)), way, moves)]
-        # A detour outside a part at the bed's edge could pass that edge.
-        links = np.flatnonzero(moves[:, ROLE] == 0)
-        moves[links, :2] = moves[links, :2].clip(0, machine.build_volume[:2])
-        moves = self._excluded.avoided(moves, start) if self._excluded else moves
         _accelerate(moves, self._rates if layer else self._first_rates)
         return with_arcs(moves, machine.path_tolerance) if machine.arcs else moves.copy()
 
