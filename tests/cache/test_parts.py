@@ -8,7 +8,7 @@ from sff.backends.filament import part_traces
 from sff.passes.search import planner
 from sff.workers import pool
 
-KIT = """sff 1
+KIT = """
 part tee {{ shape = cylinder(6 mm, 5 mm) | move(box(12 mm, 7 mm, 1.2 mm), z * 2 mm) }}
 part shelf {{ shape = box(4 mm, 4 mm, 4 mm) | move(box(14 mm, 4 mm, 1 mm), z * 2 mm); orientation = up(z) }}
 part pin {{ shape = cylinder({pin} mm, 4 mm); copies = {copies} }}
@@ -79,7 +79,7 @@ def test_workers_give_the_same_bytes(project, monkeypatch):
 def test_supports_of_a_copy_at_the_edge_stay_on_the_bed(project):
     shelf = "box(4 mm, 4 mm, 4 mm) | move(box(14 mm, 4 mm, 1 mm), z * 2 mm)"
     spec = project.write(
-        f"sff 1\npart p {{ shape = {shelf}; orientation = up(z); copies = 2; place = [[100, 100], [7, 50]] mm }}\n"
+        f"part p {{ shape = {shelf}; orientation = up(z); copies = 2; place = [[100, 100], [7, 50]] mm }}\n"
         "target t { machine = prusa_mk3s; margin = 0 mm }"
     )
     role, reach = "", []

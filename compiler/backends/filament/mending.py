@@ -8,6 +8,7 @@ import numpy as np
 
 from ...checks import bead_rests
 from ...checks.bead_checks import BeadCheck, BeadLayer, Fault, Growth
+from ...geometry.core.arrays import Floats
 from ...toolpaths.filament.moves import ROLE, WIDTH
 from ...toolpaths.filament.part_paths import PartPaths
 from ...toolpaths.filament.plate_paths import RoutedLayer
@@ -63,7 +64,7 @@ def mend(paths: PartPaths, faults: Sequence[Fault]) -> bool:
     if not paths.has_supports:
         return False
     own = [fault for fault in faults if fault.owner >= 0]
-    hanging, trapped = [np.empty((0, 3))], [np.empty((0, 3))]
+    hanging, trapped = list[Floats]([np.empty((0, 3))]), list[Floats]([np.empty((0, 3))])
     for fault in own:
         if fault.kind == "trapped_support":
             trapped.append(fault.points[:, :3])

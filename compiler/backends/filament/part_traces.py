@@ -142,7 +142,9 @@ def _traced(build: Build, layer_map: LayerMap) -> PartTrace:
             ends = np.r_[supports[:, :2], box[np.isfinite(box[:, 0])]]
             box = np.array([ends.min(axis=0), ends.max(axis=0)])
     half = lone.paths.stack.width / 2
-    return PartTrace(layers, foot_of(lone.paths), checked.faults, checked.growth, lone.thin, box + [[-half], [half]])
+    return PartTrace(
+        layers, foot_of(lone.paths), checked.faults, checked.growth, lone.thin, np.add(box, [[-half], [half]])
+    )
 
 
 def spliced(build: Build, plate: Plate, pieces: Sequence[Piece], position: Floats) -> Iterator[RoutedLayer]:
@@ -151,7 +153,7 @@ def spliced(build: Build, plate: Plate, pieces: Sequence[Piece], position: Float
 
 
 def faults_of(pieces: Sequence[Piece], first: RoutedLayer | None) -> list[Fault]:
-    """Above the first layer, a copy's beads are its part's, moved. Its foot is judged with the brim that it has here."""
+    """A copy's beads are its part's, moved. Only its foot is judged again, with the brim that it has here."""
     check, faults = BeadCheck(), []
     if first:
         check.add(beads_of(0, first))
@@ -159,7 +161,9 @@ def faults_of(pieces: Sequence[Piece], first: RoutedLayer | None) -> list[Fault]
         layer, start = trace.growth.start
         check.assume(owner, trace.growth._replace(start=(layer, _moved(start, shift))))
         faults += [
-            fault._replace(owner=owner, position=_moved(fault.position, shift), points=fault.points + [*shift, 0, 0])
+            fault._replace(
+                owner=owner, position=_moved(fault.position, shift), points=fault.points + np.r_[shift, 0, 0]
+            )
             for fault in trace.faults
             if fault.owner == 0 and fault.kind != "small_foot"
         ]

@@ -70,7 +70,9 @@ class Trace:
             self._layers.append(layer)
         for placement, (trace, shift) in zip(plate.placements, pieces):
             if trace.thin:
-                self.thin.setdefault(placement.part, trace.thin._replace(position=trace.thin.position + [*shift, 0]))
+                self.thin.setdefault(
+                    placement.part, trace.thin._replace(position=trace.thin.position + np.r_[shift, 0])
+                )
         return faults_of(pieces, next(self.layers(), None))
 
     def _count_in(self, layer: RoutedLayer) -> None:
