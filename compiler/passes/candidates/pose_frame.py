@@ -9,7 +9,6 @@ from ...geometry.core.arrays import Flags, Floats, Ints, linear_map, sum_by
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import PLANE
 from ...geometry.core.ties import bins, first_least, steady_order
-from ...geometry.core.tolerances import FIT_SLACK
 from ...geometry.printability.minima_and_pools import Relief, relief_of
 from ...geometry.slicing.height_sums import corner_heights, spread
 from .bound_part import BoundPart
@@ -30,7 +29,7 @@ class PoseFrame:
     size: Floats
     hollowed: Mesh | None = None  # in the part's frame; only the chosen pose of a hollow part has it
     on_plate: bool = False  # whether it stands there with no supports, on a target that has trees
-    _starts: dict[float, Floats] = field(default_factory=dict, init=False)  # area by half layers, for each thickness
+    _starts: dict[float, Floats] = field(default_factory=dict, init=False)  # by thickness
 
     @property
     def mesh(self) -> Mesh:
@@ -130,15 +129,11 @@ class PoseFrame:
 
     def _starting_areas(self, thickness: float) -> Floats:
         """In each layer that begins at a multiple of half the thickness."""
-        thinnest = self.bound.target.machine.layers[0]
-        count = round(thickness / thinnest)
-        # Most thicknesses are multiples of the thinnest, and share one pass over the mesh.
-        fine, count = (thinnest, count) if abs(count * thinnest - thickness) < FIT_SLACK else (thickness, 1)
-        if fine not in self._starts:
+        if thickness not in self._starts:
             _, shadows, corners = self._undersides()
-            self._starts[fine] = spread(corners, shadows[None], fine / 2, int(2 * self.height / fine) + 2)[0]
-        halves = np.add.reduceat(self._starts[fine], np.arange(0, len(self._starts[fine]), count))
-        return np.asarray(halves + np.r_[halves[1:], 0])
+            halves = spread(corners, shadows[None], thickness / 2, int(2 * self.height / thickness) + 2)[0]
+            self._starts[thickness] = halves[:-1] + halves[1:]
+        return self._starts[thickness]
 
     def _undersides(self) -> tuple[Ints, Floats, Floats]:
         """The triangles that look down and are off the plate, their areas from below, and their corners' heights."""

@@ -68,11 +68,18 @@ def measured_risks(pose: Pose, thickness: float) -> Risks:
         return Risks(0.0, 0.0, 0.0, 0.0, _shown_overhang(pose), drain)
     borne, pillars = _BORNE * bound.rules.reach**2, pose.pillars
     shown = int(bound.shown[pose.contacts].sum()) + len(pillars.withheld)
-    leap = pose.leap(thickness) if np.isfinite(bound.rules.largest_leap) else 0.0
     mesh = bound.solid.mesh
     shallow = 0.0 if pose.on_plate else float(mesh.areas @ overhangs(mesh.normals @ pose.up, _SHALLOW))
     marks = borne * pose.marked / bound.area + float(_detail_facing_down(bound, ups)[0])
-    return Risks(leap, shallow, float(_marginal_area(bound, ups)[0]), marks, borne * shown, drain)
+    return Risks(
+        _costly_leap(pose, thickness), shallow, float(_marginal_area(bound, ups)[0]), marks, borne * shown, drain
+    )
+
+
+def _costly_leap(pose: Pose, thickness: float) -> float:
+    """0 where it is free even in the thickest layers, which are the quickest to measure."""
+    free = _FREE_LEAP * pose.bound.rules.largest_leap
+    return pose.leap(thickness) if np.isfinite(free) and pose.leap(pose.bound.target.machine.layers[-1]) > free else 0.0
 
 
 def _shown_overhang(pose: Pose) -> float:
