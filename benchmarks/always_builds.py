@@ -38,15 +38,20 @@ def files() -> list[Path]:
 def shape_of(path: Path) -> str | None:
     """None, with the reason printed, if the file holds no solid."""
     units = {CORPUS / name: units_of(row) for name, row in facts(CORPUS).items()}.get(path)
+    chosen = {"units": units} if units else {}
     try:
-        part = sff.inspect(path, units=units, warn=lambda _: None)
+        part = sff.inspect(path, **chosen, warn=lambda _: None)
+        if "plate 2" in part.get("objects", ()):  # a slicer's project of several plates is no one part
+            chosen["object"] = part["objects"][0]
+            part = sff.inspect(path, **chosen, warn=lambda _: None)
     except sff.SffError as error:
         print(f"{path.name}: left out, since {error.diagnostics[0].message}", flush=True)
         return None
     if not part["closed"]:
         print(f"{path.name}: left out, since it is not closed", flush=True)
         return None
-    shape, size = f'file("{path}"{f", units: {units}" if units else ""})', sorted(part["size_mm"])
+    options = (f", units: {units}" if units else "") + (f', object: "{chosen["object"]}"' if "object" in chosen else "")
+    shape, size = f'file("{path}"{options})', sorted(part["size_mm"])
     scale = ENLARGED / size[-1] if size[-1] < SMALLEST else min(1, *(room / side for room, side in zip(ROOM, size)))
     return shape if scale == 1 else f"scale({shape}, {scale:.4g})"
 
