@@ -139,6 +139,11 @@ def test_the_raft_is_a_whole_pad_with_a_lip(project):
     assert (top**0.5 - bottom**0.5) / 2 == pytest.approx(0.8, abs=0.05) and bottom > 20 * 20
 
 
+def test_the_lip_of_a_small_raft_leaves_most_of_it_on_the_plate(project):
+    (bottom,), (top,) = pieces(project, "box(8 mm, 4 mm, 2 mm)", THIN, 0.01, 0.7)
+    assert 0.84 < bottom / top < 0.9
+
+
 def test_an_island_in_the_supports_themselves_is_held(project, monkeypatch):
     build_supports = finishing.build_supports
 

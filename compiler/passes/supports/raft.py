@@ -19,6 +19,7 @@ _WIDENING, _MOST_WIDENINGS = 1.0, 8  # mm at a time, until it has that area
 _LIP_STEPS = 4  # at least, in which the rim leans out at 45 degrees
 _STEP_SHARE = 0.5  # of the area that may start in one layer. The fading compensation adds to it
 _MOST_LIP = 0.5  # of the border, so that the rim leaves every foot on the plate
+_LIP_SHARE = 0.15  # of the raft's area: the most that its rim may take off the plate
 _PAD_SIDES = 12
 _PAD_GRID = 0.02  # pads are centred on this, since the last digits would decide how their outline is simplified
 _MITRE_LIMIT = 2.1  # in offsets, so that the raft's notches stay blunt; sides of pads meet at exactly 2
@@ -49,7 +50,8 @@ def raft_under(space: FreeSpace, feet: Floats) -> Mesh:
     thickness = space.raft_top + space.lift
     # A long rim takes more steps, up to one a layer, and then leans less, so that no step is a leap in lit area.
     rim = sum(float(np.hypot(*(loop - np.roll(loop, 1, axis=0)).T).sum()) for loop in region.to_polygons())
-    lip, widest = min(thickness, _MOST_LIP * border), _STEP_SHARE * space.pose.bound.rules.largest_leap / round(rim + 1)
+    lip = min(thickness, _MOST_LIP * border, float(snapped(_LIP_SHARE * region.area() / (rim + TIE), _PAD_GRID)))
+    widest = _STEP_SHARE * space.pose.bound.rules.largest_leap / round(rim + 1)
     count = max(min(int(np.ceil(lip / widest)) + 1, int(thickness / space.layer + 1e-6)), _LIP_STEPS)
     levels, lip = np.linspace(0, thickness, count + 1) - space.lift, min(lip, widest * (count - 1))
     steps = []
