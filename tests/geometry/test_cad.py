@@ -128,6 +128,20 @@ def test_a_files_fits_and_limits_are_planned_unless_the_spec_or_the_shape_differ
 
 
 @needs_cad
+def test_a_files_size_that_cannot_be_built_to_does_not_stop_the_job(project, toleranced):
+    head, _, tail = toleranced.read_text().rpartition("ENDSEC;")
+    toleranced.write_text(head + sizes().replace("'G','shaft','IT6'", "'A','shaft','IT13'") + "ENDSEC;" + tail)
+    # The middle of a13 lies 0.39 mm under the diameter, and the wall is 0.15 mm thick.
+    text = job(
+        'file("a.step") - cylinder(9.7 mm, 8 mm)', "tolerances = embedded; orientation = up(z)", "supports = none"
+    )
+    found = {own["kind"]: own for own in project.plan(text)["parts"]["p"]["requirements"]}
+    assert (found["diameter"]["built_mm"], found["diameter"]["verdict"]) == (10, "missed")
+    assert "aim" not in found["distance"]["terms_mm"]
+    assert [said.code for said in project.warnings if "diameter #945" in said.message] == ["W0330"]
+
+
+@needs_cad
 def test_a_bore_in_two_halves_is_one_feature(project):
     from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
     from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt

@@ -16,6 +16,7 @@ from sff.ir import settings
 from sff.ir.formats import MOST_ORCA_PLATES
 from sff.ir.machines import Machine
 from sff.passes.hollow import cavity
+from sff.passes.sizes import resolve
 from sff.profiles import config, presets, read
 from sff.profiles.placeholders import patterns, syntax, translate
 from sff.profiles.placeholders.values import MAX_LENGTH
@@ -33,6 +34,7 @@ COUNTS = {
     "power of a unit": spec.MAX_UNIT_POWER,
     "errors in one run": spec.MAX_ERRORS,
     "errors of syntax": parse.MAX_SYNTAX_ERRORS,
+    "faces at one end": resolve.MOST_FACES,
     "copies of a part": parts.MAX_COPIES,
     "dots in a dither cell": jets._MOST_LEVELS,
     "sides of a primitive": csg._MOST_SEGMENTS,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...diagnostics import Code, Diagnostic, Finding, Report, SffError, Span, fail
+from ...diagnostics import Code, Diagnostic, Finding, Report, SffError, Span, fail, listing
 from ...geometry.core.arrays import Flags, Floats, Ints, dots
 from ...geometry.core.solid import PLANE, Solid
 from ...geometry.features.holes import Hole, holes_of
@@ -42,7 +42,20 @@ def built_shape(part: Part, drawn: Solid, requirements: Sequence[BoundRequiremen
     noise = drawn.mesh.precision * (drawn.surfaces.kind == PLANE)
     exact = stray_of(drawn, np.isfinite(chords)) > _NEAR_ENOUGH * chords + noise
     exact &= ~polygonal(drawn, exact)
-    zoned, (stock, spans) = zone_moves(drawn, requirements), _stock(part, drawn)
+    carried = [bound for bound in requirements if bound.sizes and bound.requirement.is_embedded]
+
+    def without(held: list[BoundRequirement], reason: str) -> BuiltShape:
+        """A size in the part's file gives way, since the spec cannot correct it."""
+        shape = built_shape(part, drawn, [bound for bound in requirements if bound not in held], opening)
+        return shape._replace(warnings=(_held_warning(part, held, reason), *shape.warnings))
+
+    try:
+        zoned = zone_moves(drawn, requirements)
+    except SffError as error:
+        if not (distances := [bound for bound in carried if bound.sizes[0].other]):
+            raise
+        return without(distances, error.diagnostics[0].message)
+    stock, spans = _stock(part, drawn)
     asked = Moves(zoned.offset + stock, zoned.shift)
     for requirement, size in stated_sizes(requirements):
         spans = {face: requirement.span for end in size.features for face in end.faces} | spans
@@ -65,6 +78,10 @@ def built_shape(part: Part, drawn: Solid, requirements: Sequence[BoundRequiremen
         spared = [hole for hole in compensated if blocked.keys() & {*hole.faces, *hole.flats}]
         spared = [hole for hole in spared if not asked.moving[hole.faces].any()]
         if not spared:
+            moving = [bound for bound in carried if asked.moving[_faces(drawn, bound.triangles)].any()]
+            touched = [bound for bound in moving if blocked.keys() & set(_faces(drawn, bound.triangles).tolist())]
+            if moving:
+                return without(touched or moving, _where(drawn, result[0]))
             raise _refusal(part, drawn, result, holes, spans)
         closed += [next(blocked[face] for face in (*hole.faces, *hole.flats) if face in blocked) for hole in spared]
         compensated = [hole for hole in compensated if not any(hole is other for other in spared)]
@@ -144,6 +161,14 @@ def _refusal(
         notes=[_where(drawn, clash)],
         help="ask for less, or draw the part nearer to the size that it is to have",
     )
+
+
+def _held_warning(part: Part, held: Sequence[BoundRequirement], reason: str) -> Diagnostic:
+    names = listing((bound.requirement.faces.name for bound in held), "and")
+    message = f"`{part.name}` is built as drawn for {names}, and not to the middle of the zone"
+    help = "state the size in the spec, with a zone about the drawn size"
+    findings = (Finding("size_as_drawn", part.name, details={"places": len(held)}),)
+    return Diagnostic(Code.LEFT_AS_DRAWN, message, part.span, "", help, (reason,), findings=findings)
 
 
 def _warnings(part: Part, drawn: Solid, clashes: Sequence[Clash], what: str, kind: str, help: str) -> list[Diagnostic]:
