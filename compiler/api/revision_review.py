@@ -80,7 +80,7 @@ def _affected(document: Document, plan: Document) -> Iterator[str]:
                 yield part
             case ["inputs", "targets", name, *_] | ["targets", name, "parameters" | "supports" | "layer_settings", *_]:
                 yield from plan["targets"][name]["parts"]
-            case ["targets", name, "plates", _, "layers"]:
+            case ["targets", name, "plates", _, "layers"] | ["targets", name, "batches", _, _, *_]:
                 yield from plan["targets"][name]["parts"]
 
 

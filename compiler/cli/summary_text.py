@@ -1,6 +1,5 @@
 """What a plan adds up to: for the job, each target, each material and each plate."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from ..plan import display
@@ -74,14 +73,13 @@ def _materials(totals: Document) -> list[str]:
 def plate_lines(target: Document, verbose: bool) -> Iterator[str]:
     plates = target["plates"]
     for plate in plates if verbose else plates[:_MOST_PLATES]:
-        copies = Counter(placement["part"] for placement in plate["placements"])
-        facts = [counted(copies.total(), "part"), f"{sum(band['count'] for band in plate['layers'])} layers"]
+        facts = [counted(len(plate["placements"]), "part"), f"{sum(band['count'] for band in plate['layers'])} layers"]
         time, mass, cost = _figures(plate)
         facts += [time, mass, *[f"cost {cost}"] * bool(cost)] if len(plates) > 1 else [time]
         yield from [""] * (plate is plates[0] or verbose)
         yield f"  plate {plate['file']}: {', '.join(facts)}"
         if len(target["parts"]) > 1:
-            yield from field("parts", ", ".join(name + f" x {n}" * (n > 1) for name, n in copies.items()), "    ")
+            yield from field("parts", display.copies(plate), "    ")
         if len(plates) == 1 or verbose:
             yield from field("layers", display.bands(plate["layers"]), "    ")
             if slow := plate.get("slow_layers"):

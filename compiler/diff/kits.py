@@ -1,6 +1,6 @@
 """For a job of several parts: its totals, and the parts that must be printed again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from ..plan.schema import Document
 from .wording import count, figures_text
@@ -67,7 +67,10 @@ def reprints_of(
         for part, planned in target["parts"].items() if earlier else ():
             if part in earlier:
                 is_turned = f"targets.{name}.parts.{part}.up" in posed
-                reasons, have = list(_reasons(part, own, is_turned=is_turned)), earlier[part]["copies"]
+                reasons, have = (
+                    list(_reasons(part, _for_material(own, target, part), is_turned=is_turned)),
+                    earlier[part]["copies"],
+                )
             else:  # it may only have another name
                 have = spares.pop(_identity(after, part), 0)
                 reasons = [] if have else ["it is new"]
@@ -87,7 +90,23 @@ def _identity(plan: Document, part: str) -> str:
     return str(inputs | {"geometry": inputs["geometry"]["digest"], "places": None}) if inputs else part
 
 
-def _reasons(part: str, causes: Sequence[Document], *, is_turned: bool) -> Iterator[str]:
+def _for_material(causes: Sequence[Document], target: Document, part: str) -> Iterator[Document]:
+    """Without the changes to materials that the part is not made of."""
+    plates = (plate for plate in target["plates"].values() if any(copy["part"] == part for copy in plate["placements"]))
+    material = next((plate.get("material") for plate in plates), None)
+    for cause in causes:
+        match cause["address"].split("."):
+            case ["inputs", "targets", _, "batches", owner, *_] if owner != material:
+                pass
+            case ["inputs", "targets", _, "material", *_] | ["targets", _, "material"] if material in target.get(
+                "batches", ()
+            ):
+                pass
+            case _:
+                yield cause
+
+
+def _reasons(part: str, causes: Iterable[Document], *, is_turned: bool) -> Iterator[str]:
     for cause in causes:
         shape = cause.get("shape", {})
         is_same = shape.get("verdict") in ("same", "refaceted") and not shape["mirrored"]
@@ -103,4 +122,6 @@ def _reasons(part: str, causes: Sequence[Document], *, is_turned: bool) -> Itera
             case ["targets", _, "material" | "materials", *_]:
                 yield "the material changed"
             case ["inputs", "targets", _, "machine" | "material", key, *_] if key in _OF_THE_PART:
+                yield f"`{key}` changed"
+            case ["inputs", "targets", _, "batches", _, key, *_] if key in _OF_THE_PART:
                 yield f"`{key}` changed"

@@ -1,6 +1,5 @@
 """A target's `budgets` in plan.json, and what a user is told of them. All of it is read off the finished plan."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from ..diagnostics import Code, Diagnostic
@@ -94,15 +93,7 @@ def _broken(budget: Budget, judged: Document, target: str, label: str) -> Diagno
     if least <= judged[f"limit{suffix}"]:
         message = f"{subject} cannot be met together with the other budgets of target `{target}`"
         return Diagnostic(Code.OVER_BUDGET, message, budget.span, label, "raise one of them")
-    enough = _written(budget.kind, least)
+    enough = display.stated_budget(budget.kind, least, rounded_up=True)
     label += f", and the least found is {display.spending(budget.kind, least)}" * (least < judged[f"predicted{suffix}"])
     help = f"raise it to {enough}, or {_REMEDIES[budget.kind]}"
     return Diagnostic(Code.OVER_BUDGET, f"{subject} cannot be met on target `{target}`", budget.span, label, help)
-
-
-def _written(kind: str, amount: float) -> str:
-    """As a spec would have it, and rounded up in its third digit so that a budget set to it is met."""
-    units = {"time": ("h", 3600) if amount >= 36000 else ("min", 60), "support": ("ml", 1000), "mass": ("g", 1)}
-    unit, size = units.get(kind, ("", 1))
-    step = 10.0 ** (math.floor(math.log10(amount / size)) - 2)
-    return f"{math.ceil(amount / size / step) * step:g} {unit}".strip()

@@ -1,5 +1,7 @@
 """Figures and tables as people read them."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -111,6 +113,11 @@ def margin(each: dict[str, Any]) -> float:
     return float(1 - each["predicted_mm"] / each["limit_mm"]) if each["limit_mm"] else 0.0
 
 
+def copies(plate: dict[str, Any]) -> str:
+    counts = Counter(placement["part"] for placement in plate["placements"])
+    return ", ".join(name + f" x {count}" * (count > 1) for name, count in counts.items())
+
+
 def money(amount: float) -> str:
     return f"{amount:.2f}"
 
@@ -122,11 +129,12 @@ def spending(kind: str, amount: float) -> str:
     return {"support": f"{amount / 1000:.2f} ml", "mass": f"{amount:.1f} g"}.get(kind, money(amount))
 
 
-def stated_budget(kind: str, amount: float) -> str:
-    """With all its digits."""
+def stated_budget(kind: str, amount: float, *, rounded_up: bool = False) -> str:
+    """As a spec would write it. Rounded up in its third digit, it is a budget that the amount meets."""
     units = {"time": ("h", 3600) if amount >= 3600 else ("min", 60), "support": ("ml", 1000), "mass": ("g", 1)}
     unit, size = units.get(kind, ("", 1))
-    return f"{amount / size:.7g} {unit}".strip()
+    step = 10.0 ** (math.floor(math.log10(amount / size)) - 2) if rounded_up else 0.0
+    return f"{math.ceil(amount / size / step) * step if step else amount / size:.7g} {unit}".strip()
 
 
 def budget_figure(budget: dict[str, Any], figure: str) -> str:

@@ -15,6 +15,7 @@ from ..plan import display
 from ..plan.atomic_write import save, unwritable
 from ..plan.batches import split
 from ..plan.schema import Document
+from ..plan.totals import totals_of
 from . import charts
 
 _SIGNATURE = '<!doctype html>\n<meta name="generator" content="sff">'
@@ -54,7 +55,14 @@ class _Views:
 
 
 def report_page(title: str, plan: Document, scenes: Document) -> str:
-    return _render("report.html.j2", title=title, plan=split(plan), scenes=scenes)
+    return _render(
+        "report.html.j2",
+        title=title,
+        plan=split(plan),
+        scenes=scenes,
+        targets=plan["targets"],
+        totals=totals_of(list(plan["targets"].values())),
+    )
 
 
 def diff_page(

@@ -86,6 +86,7 @@ def test_a_diff_names_the_material_that_changed(project):
     assert [cause["subject"] for cause in diff(KIT.replace("material = red; ", ""))["causes"]] == [
         "part knob: material"
     ]
+    assert [reprint["part"] for reprint in diff(KIT.replace("#c0392b", "blue"))["reprint"]] == ["knob"]
     assert not diff(KIT)["changes"]
 
 
