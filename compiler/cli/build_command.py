@@ -12,6 +12,7 @@ from ..plan.display import duration, table, verdict_of
 from ..plan.findings import with_checks
 from ..plan.schema import Document
 from . import options
+from .columns import fitted
 from .plan_text import plan_text
 from .terminal import terminal
 
@@ -64,7 +65,8 @@ def build(
     names = ["plan.json", *(plate[key] for plate in plates for key in ("file", "side_file") if key in plate)]
     names += [building.REPORT] * shared["report"]
     text = plan_text(with_checks(document, user.diagnostics), verbose=verbose)
-    options.show(document, as_json, lambda _: f"{text}\n\nwrote {', '.join(names)} to {folder}")
+    written = "\n".join(fitted(f"wrote {', '.join(dict.fromkeys(names))} to")) + f" {folder}"
+    options.show(document, as_json, lambda _: f"{text}\n\n{written}")
 
 
 def _build_all(specs: tuple[Path, ...], output: Path | None, as_json: bool, **shared: Any) -> None:

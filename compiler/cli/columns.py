@@ -13,7 +13,7 @@ _NARROWEST = 12  # a column of a table is not wrapped to less
 def fitted(line: str) -> list[str]:
     """A line that long names make too wide goes on below."""
     indent = " " * (len(line) - len(line.lstrip()) + 4)
-    return textwrap.wrap(line, WIDTH, subsequent_indent=indent) if len(line) > WIDTH else [line]
+    return textwrap.wrap(line, WIDTH, subsequent_indent=indent, break_on_hyphens=False) if len(line) > WIDTH else [line]
 
 
 def field(label: str, text: str, indent: str = "  ") -> list[str]:

@@ -115,7 +115,7 @@ def margin(each: dict[str, Any]) -> float:
 
 def copies(plate: dict[str, Any]) -> str:
     counts = Counter(placement["part"] for placement in plate["placements"])
-    return ", ".join(name + f" x {count}" * (count > 1) for name, count in counts.items())
+    return ", ".join(name + f" x {count}" * (count > 1) for name, count in sorted(counts.items()))
 
 
 def money(amount: float) -> str:
