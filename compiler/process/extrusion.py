@@ -124,9 +124,8 @@ class ExtrusionModel(Model):
         volume = contact.below * _SUPPORT_LOOP * width / self.machine.support_spacing
         unsteady = max(1 - contact.area / firm_foot(contact.height), 0) + 0.25 * contact.tips
         lines = volume / width / contact.reach if volume else 0.0
-        return Footing(
-            volume, lines, contact.reach, contact.hanging, contact.bridged, unsteady, contact.area >= _LEAST_FOOT
-        )
+        stands, stranded = contact.area >= _LEAST_FOOT, 0.0 if self.target.supports_on_part else contact.over_part
+        return Footing(volume, lines, contact.reach, contact.hanging, contact.bridged, unsteady, stands, stranded)
 
     @property
     def support_rules(self) -> SupportRules:

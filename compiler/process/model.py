@@ -77,6 +77,7 @@ class Footing(NamedTuple):
     bridged: float = 0.0  # area
     unsteady: float = 0.0  # 0 on a firm foot, and 1 or more on a point or an edge
     stands: bool = True  # whether any face lies on the plate
+    stranded: float = 0.0  # the area that needs support and gets none, since only the part is under it
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,22 @@ def test_supports_on_the_plate_keep_off_the_part(project):
     assert plan["supports"] == "plate" and nearest(rows) > 0.4
 
 
+def test_a_pose_pays_for_overhangs_that_supports_from_the_plate_cannot_reach(project):
+    """Upright, its arm hangs over its foot. On its back the whole spine needs supports, which all reach the bed."""
+    shape = (
+        "box(30 mm, 8 mm, 1 mm) | move(box(2 mm, 8 mm, 3 mm), x * 14 mm) | move(box(16 mm, 8 mm, 1 mm), [7, 0, 2] mm)"
+    )
+    shape += " | move(box(9 mm, 8 mm, 1 mm), x * 18 mm)"
+
+    def plan(own, poses="among([z, -x])"):
+        return project.plan(job(shape, f"orientation = {poses}; {own}", "layers = [0.2] mm", machine="prusa_mk3s"))
+
+    assert plan("")["parts"]["p"]["up"] == [0, 0, 1]
+    turned = plan("supports = plate")
+    assert turned["parts"]["p"]["up"] == [-1, 0, 0] and turned["findings"] == []
+    assert turned["alternatives"][0]["penalties"]["stranded"] > 1
+
+
 def test_supports_on_the_plate_are_for_filament(project):
     assert "filament" in project.error(job("box(4 mm, 4 mm, 4 mm)", target="supports = plate")).message
 

@@ -32,6 +32,7 @@ class BedContact(NamedTuple):
     reach: float  # the height of the highest
     height: float
     tips: bool  # whether the centre of mass is outside the foot
+    over_part: float  # the area of the supports' footprint that has the part under it, and not the bed
 
 
 def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_bridge: float, ledge: float) -> BedContact:
@@ -44,12 +45,13 @@ def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_brid
     bridged = _bridges(mesh, vertices, rotation, ceiling, max_bridge)
     steep = overhangs(rise, overhang_angle) & (above >= _NO_ROOM) & ~bridged & ~mesh.lines_void
     shadows = _supported_shadows(mesh, vertices, steep, rise, ledge, max_bridge)
-    below = reach = 0.0
+    below = reach = over_part = 0.0
     if shadows.any():
         total = np.cumsum(shadows)
         chosen = np.searchsorted(total, (np.arange(_SAMPLES) + _SAMPLE_OFFSET) / _SAMPLES * total[-1])
         floors = np.maximum(floors_under(mesh, rotation, centroids[chosen])[0], bed)
         below, reach = float((centroids[chosen, 2] - floors).mean() * total[-1]), float(above[chosen].max())
+        over_part = float((floors > bed + _ON_BED).mean() * total[-1])
 
     middle = mesh.bounds.mean(axis=0) @ rotation.T
     centre = middle + 0.75 * mesh.volumes @ (centroids - middle) / mesh.volume
@@ -57,7 +59,7 @@ def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_brid
     bearings = np.sort(np.arctan2(foot[:, 1], foot[:, 0]))
     tips = bool(np.diff(bearings, append=bearings[0] + 2 * np.pi).max() > np.pi + TIE_ANGLE)
     area, spanned, height = float(mesh.areas @ lies), float(mesh.areas @ bridged), float(np.ptp(vertices[:, 2]))
-    return BedContact(area, spanned, mesh.areas * (shadows > 0), below, reach, height, tips)
+    return BedContact(area, spanned, mesh.areas * (shadows > 0), below, reach, height, tips, over_part)
 
 
 def _supported_shadows(

@@ -18,6 +18,7 @@ REASONS = {
     "over_budget": "would break a budget",
     "hours": "slower",
     "islands": "starts in mid-air",
+    "stranded": "has overhangs that no support from the plate reaches",
     "area_leap": "starts a large area in one layer",
     "overhang_margin": "leaves a face just beyond the overhang angle",
     "marks": "puts supports where they show more",
@@ -73,7 +74,7 @@ def penalties_of(layout: Layout, stack: Ints, objective: Objective, extra_second
     found = {"hours": price_of_hours(objective) * extra_seconds} | LevelFaces(layout, objective).penalties(stack)
     for pose in layout.poses:
         for name, amount in pose_penalties(pose, objective, float(layout.thicknesses[-1])).items():
-            found[name] = found.get(name, 0.0) + amount / (1 if name == "islands" else len(layout.poses))
+            found[name] = found.get(name, 0.0) + amount / (1 if name in ("islands", "stranded") else len(layout.poses))
     if layout.model.target.default_goals and layout.model.penalises_z_quantisation:
         errors = zip(layout.poses, layout.volume_errors(stack))
         found["rounded_walls"] = sum(

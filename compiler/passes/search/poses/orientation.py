@@ -23,7 +23,7 @@ from ..candidate import Trial
 from ..penalties import pose_penalties, price_of_hours
 from .orientation_criteria import Patches, best_by, patches_of
 from .orientation_estimate import Table, estimate_costs, estimate_seconds, join, tabulate
-from .pose_risks import least_tilts
+from .pose_risks import least_tilts, with_stranded
 from .refusals import does_not_fit, no_clear_pose
 from .strength import is_strong, strong_ups, too_weak, weakness
 
@@ -158,7 +158,9 @@ class OrientationSearch:
             else order[:count]
         )
         table = table.take(np.sort([index for index in kept if self._pose(table.ups[index])]).astype(np.int64))
-        return table._replace(pillars=np.array([pose.footing.support for pose in map(self._pose, table.ups) if pose]))
+        footings = [pose.footing for pose in map(self._pose, table.ups) if pose]
+        pillars = np.array([footing.support for footing in footings])
+        return table._replace(pillars=pillars, risks=with_stranded(table.risks, footings))
 
     @cached_property
     def support_range(self) -> tuple[float, float] | None:

@@ -3,6 +3,7 @@
 Each figure is estimated for many directions at once, to pick finalists, and then measured on each finalist.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ....geometry.core.solid import PLANE
 from ....geometry.modelling.struts import compass
 from ....geometry.printability.overhangs import overhangs
 from ....geometry.printability.rotations import rotation_to_up
-from ....process.model import Amount
+from ....process.model import Amount, Footing
 from ...candidates.bound_part import DELICATE, HOLE_HEIGHT, BoundPart
 from ...candidates.objective import Objective
 from ...candidates.posed_part import Pose
@@ -28,6 +29,8 @@ _CARE = 2.6  # for each unit of the weight of support, up to 1
 _MARK_COST = 12.0  # for supports under the whole surface, at a prominence of 1
 _FACING_DOWN = 0.4  # detail that looks straight down is blurred by stray light, and counts as this share of marked
 _SHOWN_COST, _SOME_SHOWN = 0.8, 15.0  # the second is the mm2 on supports that cost half as much as any more can
+# An overhang that gets no support may fail, so a large one costs as much as an island. The second is mm2, at half.
+_STRANDED_COST, _SOME_STRANDED = 2.0, 30.0
 _DRAIN_COST = 3.0  # for a drain at a prominence of 1
 _HIGH_DRAIN = 0.1  # the prominence that a given drain at the very top is as bad as
 _DRAIN_ROOM = 0.005  # the share of the surface that must be as good, since the very best place is some crevice
@@ -43,6 +46,7 @@ class Risks(NamedTuple):
     marginal: Amount  # the area of planes just beyond the overhang angle
     marks: Amount  # the share of the surface on supports, weighted by its prominence, and of detail that looks down
     shown: Amount  # the area on supports that the spec shows, or would have none touch
+    stranded: Amount  # the area of overhangs that supports from the plate cannot reach
     drain: Amount  # the prominence of the best place for a drain, with its height counted in
 
 
@@ -57,6 +61,7 @@ def risk_penalties(bound: BoundPart, risks: Risks, objective: Objective) -> dict
         "overhang_margin": care * _MARGIN_COST * np.minimum(risks.marginal / _WHOLE_PLANE, 1),
         "marks": care * _MARK_COST * risks.marks,
         "shown_faces": _SHOWN_COST * risks.shown / (risks.shown + _SOME_SHOWN) * (1 + risks.shown / bound.area),
+        "stranded": _STRANDED_COST * risks.stranded / (risks.stranded + _SOME_STRANDED),
         "drains": (1.0 if bound.part.drain_at else care) * _DRAIN_COST * risks.drain,
     }
 
@@ -65,14 +70,15 @@ def measured_risks(pose: Pose, thickness: float) -> Risks:
     bound, ups = pose.bound, pose.up[:, None]
     drain = float(_drain_cost(bound, ups)[0])
     if not bound.has_pillars:
-        return Risks(0.0, 0.0, 0.0, 0.0, _shown_overhang(pose), drain)
+        stranded = 0.0 if bound.target.supports_on_part else pose.footing.stranded
+        return Risks(0.0, 0.0, 0.0, 0.0, _shown_overhang(pose), stranded, drain)
     borne, pillars = _BORNE * bound.rules.reach**2, pose.pillars
     shown = int(bound.shown[pose.contacts].sum()) + len(pillars.withheld)
     mesh = bound.solid.mesh
     shallow = 0.0 if pose.on_plate else float(mesh.areas @ overhangs(mesh.normals @ pose.up, _SHALLOW))
     marks = borne * pose.marked / bound.area + float(_detail_facing_down(bound, ups)[0])
     return Risks(
-        _costly_leap(pose, thickness), shallow, float(_marginal_area(bound, ups)[0]), marks, borne * shown, drain
+        _costly_leap(pose, thickness), shallow, float(_marginal_area(bound, ups)[0]), marks, borne * shown, 0.0, drain
     )
 
 
@@ -109,6 +115,11 @@ def estimated_risks(bound: BoundPart, ups: Floats, on_plate: Flags) -> Floats:
         risks[:2] = np.array([_plane_leap(bound, ups.T), shallow]) * ~on_plate
         risks[2:5] = _marginal_area(bound, ups.T), marks + _detail_facing_down(bound, ups.T), shown
     return risks.T
+
+
+def with_stranded(risks: Floats, footings: Sequence[Footing]) -> Floats:
+    """Those estimates, with what only a pose's own footing tells."""
+    return np.column_stack(Risks(*risks.T)._replace(stranded=[footing.stranded for footing in footings]))
 
 
 def _plane_leap(bound: BoundPart, ups: Floats) -> Floats:
