@@ -63,10 +63,7 @@ def test_skins_are_as_deep_in_thin_layers(project, thickness):
     _, rows = build(project, BOX, layers=f"[{thickness}] mm")
     sparse = rows["z"][rows["role"] == "Internal infill"]
     assert (sparse.min() - thickness, 4 - sparse.max()) == pytest.approx((0.6, 0.8))
-    bridge, solid = (
-        gcode.length(at(rows, sparse.max() + thickness, role)) for role in ("Bridge infill", "Solid infill")
-    )
-    assert bridge.sum() > 0.9 * 18.3 * 14.3 / 0.43 and solid.max() < 3.5  # the short lines in the corners
+    assert set(at(rows, sparse.max() + thickness)["role"]) - set(WALLS) == {"Bridge infill"}
     assert set(at(rows, 4)["role"]) - set(WALLS) == {"Top solid infill"}
 
 
