@@ -138,7 +138,7 @@ def test_a_files_size_that_cannot_be_built_to_does_not_stop_the_job(project, tol
     found = {own["kind"]: own for own in project.plan(text)["parts"]["p"]["requirements"]}
     assert (found["diameter"]["built_mm"], found["diameter"]["verdict"]) == (10, "missed")
     assert "aim" not in found["distance"]["terms_mm"]
-    assert [said.code for said in project.warnings if "diameter #945" in said.message] == ["W0330"]
+    assert [said.code for said in project.warnings if "size #945" in said.message] == ["W0330"]
 
 
 @needs_cad

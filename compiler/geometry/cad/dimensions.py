@@ -65,7 +65,7 @@ def _dimension(
     ends = [named[:1], named[1:2]] if is_location else [[size]]
     return Dimension(
         kind="angle" if is_angle else "distance" if is_location else what.lower(),
-        name=f"{what} #{number}",
+        name=f"{'size' if what.lower() in ('diameter', 'linear distance') else what} #{number}",
         text=" ".join([what, *stated, f"(#{number})"]),
         nominal=nominal,
         deviations=deviations,
