@@ -1,11 +1,9 @@
 """The chosen candidate as a plan, with its supports built and its plates timed."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ..cores import usable_cores
 from ..diagnostics import Code, Diagnostic, Finding, Report
 from ..geometry.core.arrays import Floats, linear_map
 from ..geometry.core.tolerances import CUT_NUDGE
@@ -19,7 +17,7 @@ from .plates import bands_of, estimated_plates, plates_of, vector_of
 from .search.alternatives import runners_up
 from .search.candidate import Candidate
 from .search.level_faces import landing_details
-from .search.poses.orientation_criteria import criteria_of, patches_of
+from .search.poses.stances import stances_of
 from .search.poses.strength import strength_predictions, unproven_strengths
 from .search.predictions import predictions_of
 from .search.verdicts import verdict_diagnostics
@@ -112,15 +110,7 @@ def option_of(
 
 
 def _stances(candidates: Sequence[Candidate]) -> dict[Pose, Stance]:
-    """Side by side, since counting Lan's support points is slow on a fine mesh."""
-    poses = list(dict.fromkeys(pose for candidate in candidates for pose in candidate.layout.poses))
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        return dict(zip(poses, pool.map(_stance, poses)))
-
-
-def _stance(pose: Pose) -> Stance:
-    criteria = {} if pose.bound.is_pinned else criteria_of(pose, patches_of(pose.bound, coarse=False))
-    return Stance(vector_of(pose.up), pose.height, criteria)
+    return stances_of(pose for candidate in candidates for pose in candidate.layout.poses)
 
 
 def _located(kind: str, part: str, point: Floats, plates: Sequence[Plate], **details: float) -> Finding:

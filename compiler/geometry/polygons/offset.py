@@ -25,9 +25,10 @@ def simplify(points: Floats, starts: Ints, tolerance: float) -> tuple[Floats, In
             while straight and end < min(stop, start + _MOST_DROPPED):
                 after = end + 1 if end + 1 < stop else starts[loop]
                 dx, dy = points[after, 0] - x, points[after, 1] - y
+                inverse = 1 / (dx * dx + dy * dy + 1e-30)
                 for point in range(start + 1, end + 1):
                     px, py = points[point, 0] - x, points[point, 1] - y
-                    share = min(max((px * dx + py * dy) / (dx * dx + dy * dy + 1e-30), 0.0), 1.0)
+                    share = min(max((px * dx + py * dy) * inverse, 0.0), 1.0)
                     straight &= (px - share * dx) ** 2 + (py - share * dy) ** 2 <= tolerance**2
                 end += straight
             count, start = count + 1, end

@@ -13,8 +13,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiled.kernels import lean_kernel
+from ...compiled.kernels import kernel, lean_kernel
 from ..core.arrays import Flags, Floats, Ints
+from .offset import simplify
 from .polygons import Polygons
 
 DepthMap: TypeAlias = NDArray[np.int8]
@@ -43,10 +44,6 @@ class Raster:
     def _frame(self) -> tuple[float, float, float]:
         return float(self.origin[0]), float(self.origin[1]), 1 / self.pixel
 
-    @cached_property
-    def _border(self) -> Ints:
-        return np.flatnonzero(np.pad(np.zeros(np.subtract(self.shape, 2), bool), 1, constant_values=True))
-
     def level(self, depth: float) -> int:
         return min(max(round(depth / self.reach * _FULL), -_FULL), _FULL)
 
@@ -71,26 +68,17 @@ class Raster:
 
     def grown(self, depths: DepthMap, distance: float) -> DepthMap:
         """The region offset outward. A negative distance shrinks it."""
-        step = self.level(distance)
-        # Against a row, since numpy is several times slower against one number.
-        limit = np.full(self.shape[1], _FULL - step if step > 0 else -_FULL - step, np.int8)
-        moved: DepthMap = np.minimum(depths, limit) if step > 0 else np.maximum(depths, limit)
-        moved += step
+        moved = np.empty(self.shape, np.int8)
+        _add_within_range(depths.ravel(), self.level(distance), moved.ravel())
         return moved
 
     def loops(self, depths: DepthMap, depth: float = 0.0, tolerance: float = 0.025) -> Polygons:
         """The outline of what is deeper than `depth`, with that on its left."""
         level = depth / self.reach * _FULL + 1e-3
-        inside = depths > math.floor(level)
-        exits = inside.ravel()[:-1] > inside.ravel()[1:]
-        if not len(seeds := exits.nonzero()[0]):
-            return Polygons.of([])
-        if inside.take(self._border).any():
+        points, starts, is_clear = _outline(depths, level, *self._frame, tolerance)
+        if not is_clear:
             raise ValueError("a region reaches the border of its raster")
-        points = np.empty((2 * (len(seeds) + np.count_nonzero(inside[:-1] > inside[1:])), 2))
-        ends = np.zeros(len(seeds) + 1, np.int64)
-        count = _contours(depths, level, seeds, exits, *self._frame, points, ends)
-        return Polygons(points, ends[: count + 1]).simplify(tolerance)
+        return Polygons(points, starts)
 
     def of_pixels(self, pixels: Ints) -> DepthMap:
         """The region that some pixels cover, by their flat indices."""
@@ -148,6 +136,55 @@ def _depths(
         for column in range(columns):
             count += winding[row, column]
             depths[row, column] *= 1 if count > 0 else -1
+
+
+@lean_kernel
+def _add_within_range(depths: DepthMap, step: int, moved: DepthMap) -> None:
+    low, high, added = np.int8(-_FULL - min(step, 0)), np.int8(_FULL - max(step, 0)), np.int8(step)
+    for at in range(len(depths)):
+        moved[at] = min(max(depths[at], low), high) + added
+
+
+@lean_kernel
+def _mark_exits(depths: DepthMap, deepest_outside: int, exits: Flags, counts: Ints) -> int:
+    """Marks the pixels that are inside and have the next one outside, and `counts` those of each row.
+
+    Returns how many are inside and have the one in the next row outside, or -1 if any on the border is inside.
+    """
+    (rows, columns), edge, ends = depths.shape, np.int8(deepest_outside), 0
+    for row in range(rows):
+        line, after, marks = depths[row], depths[min(row + 1, rows - 1)], exits[row * columns : (row + 1) * columns]
+        across = along = np.int32(0)
+        for column in range(columns - 1):
+            inside = line[column] > edge
+            leaves = inside & (line[column + 1] <= edge)
+            marks[column] = leaves
+            along, across = np.int32(along + leaves), np.int32(across + (inside & (after[column] <= edge)))
+        if line[0] > edge or line[columns - 1] > edge or (along and (row == 0 or row == rows - 1)):
+            return -1
+        marks[columns - 1], counts[row], ends = False, along, ends + across
+    return ends
+
+
+@kernel
+def _outline(
+    depths: DepthMap, level: float, left: float, front: float, density: float, tolerance: float
+) -> tuple[Floats, Ints, bool]:
+    """The points and the starts of simplified loops, and whether the region is clear of the border."""
+    (rows, columns), total = depths.shape, 0
+    exits, counts = np.empty(rows * columns, np.bool_), np.empty(rows, np.int64)
+    ends = _mark_exits(depths, min(max(math.floor(level), -_FULL - 1), _FULL), exits, counts)
+    for row in range(rows * (ends >= 0)):
+        total += counts[row]
+    seeds, found = np.empty(total, np.int64), 0
+    for row in range(rows * (ends >= 0)):
+        at, end = row * columns, found + counts[row]
+        while found < end:
+            seeds[found], found, at = at, found + exits[at], at + 1
+    points, starts = np.empty((2 * (total + max(ends, 0)), 2)), np.zeros(total + 1, np.int64)
+    count = _contours(depths, level, seeds, exits, left, front, density, points, starts)
+    points, starts = simplify(points, starts[: count + 1], tolerance)
+    return points, starts, ends >= 0
 
 
 @lean_kernel

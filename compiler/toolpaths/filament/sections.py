@@ -1,5 +1,6 @@
 """A part's layers as outlines and signed distance fields, in an LRU cache since neighbouring layers need them too."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import reduce
@@ -24,6 +25,7 @@ _CHORD = 0.0125  # outline points that stand out less than this are dropped
 _EXACT_CHORD = 0.004  # the same on a part that is built to size, where the usual would take 0.015 mm off a diameter
 _PIXELS_IN_BEAD = 1.8
 _BLOCK = 6  # layers cut together
+_KEPT_BYTES = 1 << 25  # of distance fields, at least. A small part is then cut once, for its supports and its paths
 _SLACK = 1e-6
 
 
@@ -48,6 +50,7 @@ class Stack:
         is_exact = any(part.is_exact for part in slices.build.plan.target.parts if part.name in placed)
         self._chord = _EXACT_CHORD if is_exact else _CHORD
         self._nothing = Section(Polygons.of([]), self.raster.empty())
+        kept = max(kept, _KEPT_BYTES // math.prod(self.raster.shape))
         self._cuts, self._stepped = _Blocks(kept // _BLOCK + 3), _Blocks(kept // _BLOCK + 3)
         self._steps: dict[int, list[list[Polygons]]] = {}
 
