@@ -162,7 +162,7 @@ def _mark_exits(depths: DepthMap, deepest_outside: int, exits: Flags, counts: In
             along, across = np.int32(along + leaves), np.int32(across + (inside & (after[column] <= edge)))
         if line[0] > edge or line[columns - 1] > edge or (along and (row == 0 or row == rows - 1)):
             return -1
-        marks[columns - 1], counts[row], ends = False, along, ends + across
+        marks[columns - 1], counts[row], ends = False, along, ends + int(across)
     return ends
 
 
@@ -183,8 +183,8 @@ def _outline(
             seeds[found], found, at = at, found + exits[at], at + 1
     points, starts = np.empty((2 * (total + max(ends, 0)), 2)), np.zeros(total + 1, np.int64)
     count = _contours(depths, level, seeds, exits, left, front, density, points, starts)
-    points, starts = simplify(points, starts[: count + 1], tolerance)
-    return points, starts, ends >= 0
+    kept, kept_starts = simplify(points, starts[: count + 1], tolerance)
+    return kept, kept_starts, ends >= 0
 
 
 @lean_kernel

@@ -1,4 +1,4 @@
-"""Poses as the plan gives them. Counting Lan's support points is slow on a fine mesh, so that goes on beside tracing."""
+"""Poses as the plan gives them. Counting Lan's support points is slow on a fine mesh, so it runs beside tracing."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor

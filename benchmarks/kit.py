@@ -1,0 +1,110 @@
+"""A whole kit from `sff init`: built from cold against PrusaSlicer, revised, and grown tenfold."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from harness import CORPUS, SFF, Cost, lacks_corpus, lacks_prusa_slicer, report, run, summary, timing_parser
+
+MACHINE = "voron_2_250"
+TIMES_AS_FAST, MOST_MEGABYTES, TIMES_THE_DIFF, MOST_GROWTH = 5, 1500, 4, 12
+SAMPLE = 10  # one part in so many is grown
+
+
+def resident(process: int) -> float:
+    """The megabytes of a process and all of its workers, on Linux."""
+    with suppress(OSError):
+        pages = int(Path(f"/proc/{process}/statm").read_text().split()[1])
+        children = [
+            word for path in Path(f"/proc/{process}/task").glob("*/children") for word in path.read_text().split()
+        ]
+        return pages * os.sysconf("SC_PAGE_SIZE") / 2**20 + sum(map(resident, map(int, children)))
+    return 0.0
+
+
+def run_with_workers(command: list[str], folder: Path) -> Cost:
+    start, peak = time.perf_counter(), 0.0
+    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        peak = max(peak, resident(process.pid))
+        time.sleep(0.05)
+    if process.returncode:
+        sys.exit(f"{' '.join(command)} failed")
+    return Cost(time.perf_counter() - start, peak)
+
+
+def cold(command: str, spec: str, folder: Path) -> Cost:
+    shutil.rmtree(os.environ["SFF_CACHE_DIR"], ignore_errors=True)
+    return run_with_workers([*SFF, command, spec], folder)
+
+
+def speed(folder: Path, runs: int) -> list[bool]:
+    if lacks_prusa_slicer("kit"):
+        return []
+    handed = re.sub(r"machine = \w+", r"\g<0>; format = prusa_project", (folder / "kit.sff").read_text())
+    (folder / "handed.sff").write_text(handed)
+    run([*SFF, "build", "handed.sff", "-o", "plates"], folder)
+    plates, ours, theirs = sorted((folder / "plates").glob("*.3mf")), [], []
+    for _ in range(runs):
+        ours.append(cold("build", "kit.sff", folder))
+        costs = [run(["prusa-slicer", "-g", "--dont-arrange", "-o", "peer.gcode", plate], folder) for plate in plates]
+        theirs.append(Cost(sum(cost.seconds for cost in costs), max(cost.megabytes for cost in costs)))
+    return [
+        report(f"{len(plates)} plates", summary(ours), "PrusaSlicer", summary(theirs), TIMES_AS_FAST, MOST_MEGABYTES)
+    ]
+
+
+def revisions(folder: Path, runs: int) -> list[bool]:
+    """Each run has a revision of its own, of another part, so that none is in the cache."""
+    text, planned = (folder / "kit.sff").read_text(), cold("plan", "kit.sff", folder)
+    changes = {
+        "quantity": (r"copies = (\d+)", lambda found: f"copies = {int(found[1]) + 1}"),
+        "one part": (r'file\("[^"]*"\)', lambda found: f"scale({found[0]}, 1.01)"),
+    }
+    results = []
+    for name, (pattern, change) in changes.items():
+        places, costs = list(re.finditer(pattern, text)), []
+        for found in places[:: max(len(places) // runs, 1)][:runs]:
+            (folder / "new.sff").write_text(text[: found.start()] + change(found) + text[found.end() :])
+            costs.append(run_with_workers([*SFF, "diff", "kit.sff", "new.sff"], folder))
+        results.append(report(f"diff {name}", summary(costs), "cold plan", planned, TIMES_THE_DIFF))
+    return results
+
+
+def growth(folder: Path, _: int) -> list[bool]:
+    """A sample of the parts, and ten sizes of each."""
+    shapes, costs = re.findall(r'file\("[^"]*"\)', (folder / "kit.sff").read_text())[::SAMPLE], []
+    for sizes in (1, 10):
+        scaled = [f"scale({shape}, {1 + size / 1000})" for size in range(sizes) for shape in shapes]
+        parts = "".join(f"part p{number} {{ shape = {shape} }}\n" for number, shape in enumerate(scaled))
+        (folder / "grown.sff").write_text(f"sff 1\n{parts}target t {{ machine = {MACHINE} }}\n")
+        costs.append(cold("build", "grown.sff", folder))
+    (few, many), met = (cost.seconds for cost in costs), costs[1].seconds <= MOST_GROWTH * costs[0].seconds
+    verdict = f"{many / few:.1f}x, at most {MOST_GROWTH}x: {'met' if met else 'MISSED'}"
+    print(f"{len(shapes)} parts take {few:.1f} s, and {10 * len(shapes)} take {many:.1f} s: {verdict}", flush=True)
+    return [met]
+
+
+def main() -> None:
+    parser, cases = timing_parser(__doc__), {"speed": speed, "revisions": revisions, "growth": growth}
+    parser.add_argument("case", nargs="?", choices=cases)
+    parser.add_argument("--kit", type=Path, default=CORPUS.parent / "kits/voron0", help="a folder of parts")
+    options = parser.parse_args()
+    if not options.kit.is_dir() and lacks_corpus("kit"):
+        return
+    with tempfile.TemporaryDirectory() as name:
+        folder, os.environ["SFF_CACHE_DIR"] = Path(name), str(Path(name, "cache"))
+        run([*SFF, "init", options.kit.resolve(), "--machine", MACHINE, "-o", "kit.sff"], folder)
+        chosen = [options.case] if options.case else cases
+        results = [met for case in chosen for met in cases[case](folder, options.runs)]
+    sys.exit(not all(results))
+
+
+if __name__ == "__main__":
+    main()
