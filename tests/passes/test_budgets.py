@@ -111,3 +111,14 @@ def test_a_kit_is_printed_on_a_page_with_its_totals_first(project):
     assert " ".join(lines[1].split()) == "pieces 40 on 2 plates" and "(leaving out machine" in lines[4]
     assert len(lines) < 40 < len(every) and max(map(len, lines + every)) <= 120
     assert all(sum(f"name_{n} x 2" in line for line in lines) == 1 for n in range(20))
+
+
+def test_a_budget_holds_the_sum_of_all_materials(project):
+    def kit(budget):
+        other = f"part q {{ shape = {DOME}; orientation = up(z); cusp all <= 10 um; material = standard_resin }}"
+        return other + dome(budget)
+
+    limit = round(0.7 * project.plan(kit(""))["time_s"])
+    plan = project.plan(kit(f"budget time <= {limit} s"))
+    assert [plate["file"] for plate in plan["plates"]] == ["t-prusament_tough_sl1s.sl1s", "t-standard_resin.sl1s"]
+    assert sum(plate["time_s"] for plate in plan["plates"]) <= limit
