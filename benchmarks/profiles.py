@@ -1,4 +1,4 @@
-"""Imports every printer of the vendors' profiles, builds and verifies a part on each, and compares with PrusaSlicer.
+"""Imports every printer of the vendors' profiles, builds and verifies a real part on each, and compares with PrusaSlicer.
 
 The profiles are those that prusa-slicer installs, and those in the folder `profiles` beside SFF_CORPUS.
 """
@@ -21,11 +21,13 @@ from sff.profiles.choose import choose
 from sff.profiles.importing import imported
 from sff.profiles.presets import Library
 from sff.profiles.read import read_presets
+from sff.tuning import tune_process
 
 INSTALLED = Path("/usr/share/PrusaSlicer/profiles")
 PROFILES = CORPUS.parent / "profiles"
 LEAST_SHARE = 0.9
 SIDE, LAYERS = 14, 3  # a shorter wall is a "small perimeter" to PrusaSlicer
+PART = CORPUS / "mechanical/prusa_y_rod_holder.stl"
 MARKED = {"start_gcode": "start", "end_gcode": "end"}
 # In end code PrusaSlicer's `layer_z` includes the last lift of the nozzle.
 OF_THE_JOB = r"first_layer_print|input_filename|\blayer_z"
@@ -107,7 +109,18 @@ def differences(path, choice, folder, ours):
     return faults + [f"{key} {mine[key]:.4g} against {peer[key]:.4g}" for key in sorted(unlike)]
 
 
-def build(text, folder):
+def build_part(text, part, folder):
+    """From a bare spec."""
+    (folder / "machine.sff").write_text(text, "utf-8")
+    job = (
+        f'sff 1\nimport "machine.sff"\npart p {{ shape = file("{part.as_posix()}") }}\ntarget t {{ machine = mine }}\n'
+    )
+    (folder / "job.sff").write_text(job)
+    sff.build(folder / "job.sff", folder / "out", jobs=1, warn=lambda _: None)
+    sff.verify(folder / "out", jobs=1, warn=lambda _: None)
+
+
+def build_box(text, folder):
     """A low box, of whole layers. Returns its G-code, if that is a plain file."""
     first, layer = (float(re.search(rf"  {key} = ([\d.]+)", text)[1]) for key in ("first_layer", "layers"))
     height = round(first + (LAYERS - 1) * layer, 4)
@@ -116,21 +129,23 @@ def build(text, folder):
     loops = ("".join("vertex {} {} {}\n".format(*corners[int(index)]) for index in face) for face in faces)
     facets = "".join(f"facet normal 0 0 0\nouter loop\n{loop}endloop\nendfacet\n" for loop in loops)
     (folder / "part.stl").write_text(f"solid part\n{facets}endsolid part\n")
-    (folder / "machine.sff").write_text(text, "utf-8")
     job = 'sff 1\nimport "machine.sff"\npart p { shape = file("part.stl"); orientation = up(z) }\n'
     (folder / "job.sff").write_text(job + "target t { machine = mine; min_layer_time = 0 s }\n")
     sff.build(folder / "job.sff", folder / "out", jobs=1, warn=lambda _: None)
-    sff.verify(folder / "out", jobs=1, warn=lambda _: None)
     return "".join(path.read_text("utf-8") for path in (folder / "out").rglob("*.gcode"))
 
 
 def main():
+    tune_process()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth printer of each bundle")
     parser.add_argument("--no-builds", action="store_true", help="only import")
     parser.add_argument("--only", default="", metavar="REGEX", help="of the printers' names")
+    parser.add_argument("--part", type=Path, default=PART, help="the part that is built on each")
     options, counts = parser.parse_args(), Counter()
     sources = [*sorted(INSTALLED.glob("*.ini")), *sorted(PROFILES.glob("prusaslicer/*.ini")), *PROFILES.glob("orca")]
+    if not (options.no_builds or options.part.is_file()):
+        return skip("profiles", "there is no part to build: set SFF_CORPUS, or give --part")
     if not sources:
         return skip("profiles", "neither prusa-slicer's profiles nor those beside SFF_CORPUS are here")
     for source in sources:
@@ -147,14 +162,14 @@ def main():
             try:
                 text = imported(library, choice := choose(library, printer.name, None, None), "mine").text
                 counts[f"{kind}, imported"] += 1
-                if kind == "resin" or options.no_builds:
+                if options.no_builds:
                     continue
                 with tempfile.TemporaryDirectory() as scratch:
-                    counts["builds tried"], step = counts["builds tried"] + 1, "build"
-                    ours = build(text, Path(scratch))
-                    counts["builds verified"] += 1
-                    if source.parent == INSTALLED and shutil.which("prusa-slicer"):
-                        faults = differences(source, choice, Path(scratch), ours)
+                    step = "build"
+                    build_part(text, options.part.resolve(), Path(scratch))
+                    counts[f"{kind}, built and verified"] += 1
+                    if kind != "resin" and source.parent == INSTALLED and shutil.which("prusa-slicer"):
+                        faults = differences(source, choice, Path(scratch), build_box(text, Path(scratch)))
                         counts["PrusaSlicer failed" if faults is None else "compared"] += 1
                         counts["compared, the same code"] += faults is not None and "code" not in str(faults)
                         counts["compared, the same in all"] += faults == []
@@ -165,8 +180,8 @@ def main():
                 print(f"{name}: no {step}: {fault.message.split('`: ', 1)[-1]} {fault.label}", flush=True)
     for key, count in sorted(counts.items()):
         print(f"{count:5} {key}")
-    built = counts["builds verified"] / counts["builds tried"] if counts["builds tried"] else 1
-    share = counts["single-nozzle, imported"] / max(counts["single-nozzle"], 1) * built
+    share = counts["single-nozzle, imported" if options.no_builds else "single-nozzle, built and verified"]
+    share /= max(counts["single-nozzle"], 1)
     return share >= LEAST_SHARE and counts["compared, the same code"] == counts["compared"]
 
 
