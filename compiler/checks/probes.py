@@ -30,11 +30,12 @@ def probes_of(
 ) -> np.ndarray:
     """Rows of PROBE. None lies near an edge, a support or a drain, where the layers would not show the face itself."""
     found, share = [np.empty(0, PROBE)], _MOST_POINTS // max(len(requirements), 1)
-    # Between even by area and even by face, so that a small face gets points too.
+    # Between even by area and even by face, so that a small face gets points too. A size's ends get the same.
     weights = solid.mesh.areas * (1 / np.sqrt(solid.face_areas + 1e-30))[solid.face_of]
     for index, bound in enumerate(bind(part, solid, requirements).requirements):
         count = _FEWER_POINTS if bound.requirement.is_default else max(min(_POINTS, share), _FEWER_POINTS)
-        found.append(_on(solid, bound.triangles, weights, count, index, datum=False))
+        shares = solid.mesh.areas / (solid.face_areas + 1e-30)[solid.face_of] if bound.sizes else weights
+        found.append(_on(solid, bound.triangles, shares, count, index, datum=False))
         for rank, faces in enumerate(bound.frame):
             found.append(_on(solid, np.isin(solid.face_of, faces), weights, _FEWER_POINTS, index, datum=True))
             if bound.requirement.later_datums:
@@ -43,9 +44,8 @@ def probes_of(
     if not len(probes):
         return probes
     # A small bore turns further within that distance, and that is no edge.
-    radii = (
-        solid.surfaces.radius[probes["face"]] * (solid.surfaces.kind[probes["face"]] != CONE) * (probes["face"] >= 0)
-    )
+    faces = probes["face"]
+    radii = solid.surfaces.radius[faces.clip(0)] * (solid.surfaces.kind[faces.clip(0)] != CONE) * (faces >= 0)
     turns = np.minimum(1.3 * near / np.where(radii > 0, radii, np.inf), _TIGHTEST_CURVE)
     cosines = np.where(probes["planar"], _PLANE_FOLD, np.minimum(_CURVE_FOLD, np.cos(turns)))
     return probes[exposed(body, probes["point"].astype(float), probes["normal"].astype(float), cosines, near, far)]

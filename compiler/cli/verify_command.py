@@ -78,7 +78,7 @@ def _requirement(each: Document) -> tuple[str, ...]:
         found = " to ".join(dict.fromkeys(f"{size:.3f}" for size in each.get("sizes_mm", [each.get("size_mm") or 0])))
         measured = "not measured" if each.get("size_mm") is None else f"{found} mm"
         zone = f"{each['low_mm']:g} to {each['high_mm']:g} mm"
-        return f"  {requirement(each)}", measured, f"{each['built_mm']:.3f} mm", zone
+        return f"  {requirement(each)}", measured, f"{each['built_mm']:.3f} mm built", zone
     measured = "not measured" if each["measured_mm"] is None else small_length(round(each["measured_mm"], 4))
     return f"  {requirement(each)}", measured, small_length(each["predicted_mm"]), small_length(each["limit_mm"])
 

@@ -107,6 +107,7 @@ avoid_crossing_perimeters 0 reduce_crossing_wall =
 avoid_crossing_perimeters_max_detour 0 max_travel_detour_distance =
 gcode_resolution 0.0125 resolution 0.01
 xy_size_compensation 0 xy_contour_compensation =
+xy_hole_compensation 0 = =
 arc_fitting disabled enable_arc_fitting 0
 gcode_label_objects 0 exclude_object =
 spiral_vase 0 spiral_mode =

@@ -51,6 +51,7 @@ def distinct(values):
     [
         ("prusa_mk3s", FILAMENT, "z", 0.02),
         ("prusa_mk3s", FILAMENT, "[0.5, 0.3, 0.8]", 0.02),
+        ("prusa_mk3s", f"{FILAMENT}; arcs = true", "[0.5, 0.3, 0.8]", 0.02),
         ("elegoo_mars_5", "supports = none; layers = [0.1] mm", "x", 0.035 / 4),
         ("sla_250", "supports = none", "[0.5, 0.3, 0.8]", 0.02),
         ("stratasys_j850", "", "[0.2, 0.1, 0.9]", 0.0423 / 4),

@@ -108,11 +108,11 @@ def test_each_tolerance_is_its_response_plus_its_steps(project, tolerance, micro
     assert (predicted * 1000, found["basis"]) == (pytest.approx(micrometres, abs=0.3), "illustrative")
 
 
-def test_a_coarse_mesh_is_out_of_round_by_its_facets(project):
+def test_a_coarse_mesh_is_out_of_round_only_by_its_refined_facets(project):
     trimesh.creation.cylinder(10, 5, sections=24).export(project.folder / "part.stl")
     plan = project.plan(job('file("part.stl")', f"{FLAT}; tolerance circularity cylindrical() <= 1 mm"))
     assert requirement(plan, "circularity")["terms_mm"]["facets"] == pytest.approx(
-        10 - 10 * np.cos(np.pi / 24), abs=1e-5
+        10 - 10 * np.cos(np.pi / (24 * 8)), abs=1e-5
     )
 
 

@@ -150,6 +150,14 @@ def test_orca_presets_inherit_and_include(tmp_path):
         load(tmp_path, path, tmp_path / "system")
 
 
+def test_orcas_compensation_of_holes_is_a_radius_and_is_apart_from_that_of_contours(tmp_path):
+    own = {"type": "machine", "name": "Loose", "inherits": "Box"}
+    own |= {"xy_hole_compensation": "0.1", "xy_contour_compensation": "-0.02"}
+    machine = load(tmp_path, written(tmp_path, json.dumps(own), "own.json"), system(tmp_path))[0]
+    assert machine.hole_compensation - 2 * machine.xy_compensation == pytest.approx(0.2)
+    assert machine.xy_compensation == -0.02
+
+
 def test_a_name_injects_nothing(tmp_path):
     name = 'x"""\n}\nM104 S999 {{ 7*7 }} {% raw %} {# \r\u2028"'
     folder = system(tmp_path)

@@ -1,6 +1,7 @@
 """Measures a plan's requirements on the beads of its G-code."""
 
-from ...checks.bead_checks import BeadLayer
+from collections.abc import Sequence
+
 from ...checks.bead_cmm import BeadCmm
 from ...checks.bead_rests import HEIGHT
 from ...diagnostics import Code, Diagnostic, Report
@@ -10,31 +11,30 @@ from ..measuring.probed import Probed
 from ..measuring.survey import is_stated, survey_of
 from ..output.build_folder import StagingDir
 from ..verifier import Figures, FileToVerify
+from .gcode_beads import FileBeads
+from .simulator import IS_ARC, Replay, replay
 
 # Outlines and paths are simplified, and a file rounds its coordinates. Together they move a wall by less than this.
 _ALLOWANCE = 0.05
-_CORNER = 1.5  # bead widths from an edge, within which a bead rounds it off or a skin meets its wall
+_ARC_PIECES = 4  # a firmware's pieces sag by 0.01 mm, which would be read as a smaller diameter
 
 
 def write_bead_probes(slices: Slices, staging: StagingDir) -> None:
     if is_stated(slices):
-        corner = _CORNER * slices.build.plan.parameters["bead_width"]
+        corner = slices.build.plan.parameters["bead_width"]  # a bead rounds off an edge
         write_probes(staging, slices.plate.file, survey_of(slices, _ALLOWANCE, corner))
 
 
-class BeadMeasurer:
-    """Takes each layer of a file in turn."""
+def measure_beads(file: FileToVerify, text: bytes, run: Replay, origin: Sequence[float], report: Report) -> Figures:
+    """Nothing, unless the file has probes beside it. `origin` is the plate's corner, in the file's coordinates."""
+    if not (probed := Probed.beside(file)):
+        return {}
+    cmm = BeadCmm(probed.points, probed.normals, probed.survey.reach)
+    for layer in FileBeads(text, replay(text, _ARC_PIECES) if run.moves[:, IS_ARC].any() else run, origin).layers():
+        cmm.add(layer, layer.top - float(layer.beads[:, HEIGHT].min()), probed.offsets(layer.number))
 
-    def __init__(self, file: FileToVerify, probed: Probed) -> None:
-        self._file, self._probed = file, probed
-        self._cmm = BeadCmm(probed.points, probed.normals, probed.survey.reach)
-
-    def add(self, layer: BeadLayer) -> None:
-        self._cmm.add(layer, layer.top - float(layer.beads[:, HEIGHT].min()), self._probed.offsets(layer.number))
-
-    def figures(self, report: Report) -> Figures:
-        return self._probed.figures(self._cmm.deviations, report, self._warning)
-
-    def _warning(self, how: str) -> Diagnostic:
+    def warning(how: str) -> Diagnostic:
         help = "look at that face in the layers: a wall too thin for a bead, or a ceiling bridged in steps, differs so"
-        return Diagnostic(Code.BEADS_OFF_PLAN, f"in `{self._file.path}`, {how}", help=help)
+        return Diagnostic(Code.BEADS_OFF_PLAN, f"in `{file.path}`, {how}", help=help)
+
+    return probed.figures(cmm.deviations, report, warning)

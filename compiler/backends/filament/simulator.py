@@ -60,7 +60,8 @@ class Replay(NamedTuple):
         return float(durations(self.moves, np.zeros(3), asked, limits).sum()) + self.dwell
 
 
-def replay(text: bytes) -> Replay:
+def replay(text: bytes, arc_pieces: int = 1) -> Replay:
+    """`arc_pieces` cuts arcs that many times finer than a firmware does."""
     columns = np.full(256, -1)
     columns[list(_LETTERS)] = columns[list(_LETTERS.lower())] = np.arange(len(_LETTERS))
     short, macros = len(text) < _WORTH_COMPILING, []
@@ -77,7 +78,7 @@ def replay(text: bytes) -> Replay:
     with np.errstate(all="ignore"):
         moves, heaters, final, dwell = (unwrap(_run) if short else _run)(commands)
         _forget_heat_while_weak(moves, commands)
-        moves = _with_arcs(moves, commands[(commands[:, _CODE] == 2) | (commands[:, _CODE] == 3)])
+        moves = _with_arcs(moves, commands[(commands[:, _CODE] == 2) | (commands[:, _CODE] == 3)], arc_pieces)
     return Replay(moves, heaters, final, dwell, list(dict.fromkeys(macros)), garbled, _chamber(commands))
 
 
@@ -95,7 +96,7 @@ def _chamber(commands: Floats) -> Floats:
     return np.column_stack([rows[:, _LINE], targets])[~np.isnan(targets)]
 
 
-def _with_arcs(moves: Floats, arcs: Floats) -> Floats:
+def _with_arcs(moves: Floats, arcs: Floats, finer: int) -> Floats:
     """Cuts each G2 and G3 into straight moves, as a firmware does. One with no centre stays its chord."""
     if not len(arcs):
         return moves
@@ -108,7 +109,7 @@ def _with_arcs(moves: Floats, arcs: Floats) -> Floats:
     sweep = (sense * np.angle((end - start - offset) / -offset)) % (2 * np.pi)
     sweep = np.nan_to_num(np.where(half == 0, 2 * np.pi, sweep)) * (offset != 0)
     counts, wanted = np.ones(len(moves), np.int64), np.nan_to_num(np.ceil(sweep / most_arc_step(abs(offset))))
-    counts[rows] = np.clip(wanted, 1, min(max(_MOST_ARC_PIECES // len(rows), 2), 1000))
+    counts[rows] = np.clip(wanted * finer, 1, min(max(_MOST_ARC_PIECES // len(rows), 2), 1000))
     pieces, arc = moves.repeat(counts, axis=0), np.arange(len(rows)).repeat(counts[rows] - 1)
     pieces[:, 3] /= counts.repeat(counts)
     left = np.arange(len(arc)) - np.searchsorted(arc, arc) + 1  # pieces of its arc that come after it

@@ -11,10 +11,9 @@ from ...diagnostics import Code, Diagnostic, Report
 from ...geometry.core.arrays import Floats, lengths
 from ...process.kinematics import Limits
 from ...toolpaths.core.parallel import LayerMap
-from ..measuring.probed import Probed
 from ..verifier import Figures, FileToVerify
 from .gcode_beads import FileBeads, Unchecked
-from .measuring import BeadMeasurer
+from .measuring import measure_beads
 from .safety import ROUNDING, faulty_limit, flow_of, hazards
 from .simulator import OFFSET, Replay, replay
 
@@ -77,22 +76,22 @@ def verify_text(file: FileToVerify, text: bytes, layer_map: LayerMap, report: Re
 def _bead_figures(file: FileToVerify, text: bytes, run: Replay, report: Report) -> Figures:
     from .gcode_writer import object_names  # which imports this module
 
+    origin = _limits(file).get("bed_origin_mm", (0, 0))
     try:
-        beads = FileBeads(text, run, _limits(file).get("bed_origin_mm", (0, 0)))
+        beads = FileBeads(text, run, origin)
+        figures = measure_beads(file, text, run, origin, report)
     except Unchecked as reason:
         report.add(Diagnostic(Code.BEADS_UNCHECKED, f"the beads of `{file.path}` were not checked: {reason}"))
         return {}
-    check, measurer = BeadCheck(), BeadMeasurer(file, probed) if (probed := Probed.beside(file)) else None
+    check = BeadCheck()
     for layer in beads.layers():
         check.add(layer)
-        if measurer:
-            measurer.add(layer)
     parts = [placement["part"] for placement in file.plate["placements"]] if file.plate else []
     part_of = dict(zip(object_names(parts), parts))
     names = [part_of.get(label, label) for label in beads.labels]
     findings = BeadFindings(check.finish(beads.layers), names, str(file.path))
     report.add(*findings.diagnostics({}))
-    return findings.figures() | (measurer.figures(report) if measurer else {})
+    return findings.figures() | figures
 
 
 def _limits(file: FileToVerify) -> Mapping[str, Any]:

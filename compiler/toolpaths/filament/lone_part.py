@@ -29,7 +29,9 @@ class LonePart(PlatePaths):
         super().__init__(build, plate)
         (placement,), self._layer_map = plate.placements, layer_map
         self.paths = PartPaths(build, plate, placement, layer_map)
-        self._own_mover = Mover(self.paths.model, self.paths.parameters, self._machine)
+        self._own_mover = Mover(
+            self.paths.model, self.paths.parameters, self._machine, is_exact=self.paths.part.is_exact
+        )
         self._coming: Iterator[PartLayer] = iter(())
         self.thin: ThinFeature | None = None  # in the layers that were last made
 

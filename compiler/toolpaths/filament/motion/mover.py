@@ -25,6 +25,7 @@ _MOST_WIPED = 24  # strokes
 _SHORTEST_WIPE = 0.1  # of one of its moves
 _WIPE_SPEED = 0.8  # of the travel's
 _GENTLE_TURN = 0.8  # a cosine; a wipe beside a wall ends at a sharper corner
+_EXACT_ARC = 0.006  # on a part that is built to size; the usual tolerance leaves a tilted bore 0.04 mm out of round
 _MOST_LINKS = 8 + _MOST_WIPED + MOST_WAYPOINTS  # moves between two paths
 # What each role's acceleration is named for. The rest have the machine's own.
 _FEATURES = {
@@ -80,8 +81,11 @@ class Mover:
     Between stretches the filament is retracted and the nozzle lifted, so that any object may be cancelled.
     """
 
-    def __init__(self, model: ExtrusionModel, parameters: Mapping[str, float], plate: ExtrusionMachine) -> None:
+    def __init__(
+        self, model: ExtrusionModel, parameters: Mapping[str, float], plate: ExtrusionMachine, *, is_exact: bool = False
+    ) -> None:
         """`model` and `parameters` may be a part's. Travel keeps the acceleration of the `plate`."""
+        self._arc_tolerance = min(model.machine.path_tolerance, _EXACT_ARC if is_exact else np.inf)
         self._machine, self._filament = machine, _ = model.machine, model.filament
         self.limits = Limits(machine.max_speed, machine.max_acceleration, machine.jerk)
         self._speeds = speeds_by_role(machine, parameters)
@@ -132,7 +136,7 @@ class Mover:
         way = np.empty((2 * len(strokes) + 1, 2))
         moves = moves[: _moves(strokes, *outer_walls(strokes), speeds, _Laying(*map(float, laying)), way, moves)]
         _accelerate(moves, self._rates if layer else self._first_rates)
-        return with_arcs(moves, machine.path_tolerance) if machine.arcs else moves.copy()
+        return with_arcs(moves, self._arc_tolerance) if machine.arcs else moves.copy()
 
     def settle(self, moves: Floats, start: Floats, layer: int) -> float:
         """Slows a layer that would not have time to cool, and sets its fan. Returns its seconds."""
