@@ -23,6 +23,8 @@ _UNRELATED = 0.85  # the share of a surface that fits nowhere, beyond which edit
 _MIRRORED = 0.5  # an edited part is a mirror image if that leaves less than this share of the misfit
 _SURELY = 0.03  # and this much less of its surface, so that one moved hole is not taken for a mirroring
 _LEAST_TURN = 0.005  # deg
+_SAME_SCALE = 1e-4
+_MOST_FACETING = 0.2  # mm by which two facetings of one design may differ
 _MIRROR = np.diag([-1.0, 1.0, 1.0])
 
 
@@ -41,7 +43,7 @@ def compare_solids(before: Solid, after: Solid) -> Comparison:
     fit = register(old, new)
     if fit.is_exact:
         return Comparison(_placed("same", old, new, fit.motion, linear))
-    for verdict, change in _likenesses(old, new):
+    for verdict, change in _likenesses(old, new, fit.misfit):
         other = register(Probed(transformed(before, change, np.zeros(3))), new)
         if other.is_exact:
             return Comparison(_placed(verdict, old, new, other.motion, change))
@@ -55,7 +57,8 @@ def compare_solids(before: Solid, after: Solid) -> Comparison:
     named = name_edits(*round_edits(laid, new, slack), added, removed)
     if not named.edits:
         apart = max(new.bvh.distances(laid.witnesses).max(), laid.bvh.distances(new.witnesses).max())
-        return Comparison(_placed("refaceted", old, new, fit.motion, linear) | {"apart_mm": rounded(apart, 4)})
+        if apart <= _MOST_FACETING:
+            return Comparison(_placed("refaceted", old, new, fit.motion, linear) | {"apart_mm": rounded(apart, 4)})
     document = _placed("edited", old, new, fit.motion, linear) | {
         "added_mm3": rounded(sum(piece.volume for piece in named.added), 2),
         "removed_mm3": rounded(sum(piece.volume for piece in named.removed), 2),
@@ -65,10 +68,13 @@ def compare_solids(before: Solid, after: Solid) -> Comparison:
     return Comparison(document, kept, *pieces)
 
 
-def _likenesses(old: Probed, new: Probed) -> Iterator[tuple[str, Floats]]:
-    yield "mirrored", _MIRROR
+def _likenesses(old: Probed, new: Probed, misfit: float) -> Iterator[tuple[str, Floats]]:
+    """The mirroring and the scaling that are worth a registration of their own."""
     scale = (new.mesh.volume / old.mesh.volume) ** (1 / 3)
-    if abs(scale - 1) > 1e-4 and abs(new.mesh.areas.sum() / old.mesh.areas.sum() / scale**2 - 1) < 1e-3:
+    is_similar = abs(new.mesh.areas.sum() / old.mesh.areas.sum() / scale**2 - 1) < 10 * _SAME_SCALE
+    if misfit > _SURELY or (is_similar and abs(scale - 1) <= _SAME_SCALE):
+        yield "mirrored", _MIRROR
+    if is_similar and abs(scale - 1) > _SAME_SCALE:
         yield "scaled", scale * np.eye(3)
 
 
