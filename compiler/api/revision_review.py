@@ -44,13 +44,13 @@ def _held(old: Side, new: Side, compared: Document, planning: Planning) -> tuple
             side = planning.side(with_parts(new.job, parts))
             inputs = side.plan["inputs"]
             moved = {name: new.plan["inputs"]["parts"][name] for name in parts if compared[name]["motion"]}
-            return replace(side, plan=side.plan | {"inputs": inputs | {"parts": inputs["parts"] | moved}}), list(parts)
+            return replace(side, spec=new.job, plan=side.plan | {"inputs": inputs | {"parts": inputs["parts"] | moved}}), list(parts)
     return None
 
 
 def _compare(old: Side, new: Side, compared: Document, planning: Planning) -> Document:
     def between(before: Document, after: Document) -> Document:
-        return difference(before, after, new.job, one_release=bool(old.job and new.job), shapes=compared)
+        return difference(before, after, new.spec or new.job, one_release=bool(old.job and new.job), shapes=compared)
 
     document = between(old.plan, new.plan)
     parts = set(_affected(document, new.plan))

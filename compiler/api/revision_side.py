@@ -28,6 +28,7 @@ class Side:
     job: Job | None = None
     warnings: Sequence[Diagnostic] = ()
     builds: Sequence["Build"] = ()  # unless the plan came from the cache
+    spec: Job | None = None  # as it is written, if `job` has shapes of the other side
     folder: Path | None = None  # of a build, with its machine files
     told: Callable[[str], str] = os.path.normpath  # a place in the job, as the user knows it
     resized: Sequence[Resized] = ()  # the selectors that `job` has in place of the spec's

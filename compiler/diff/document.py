@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from ..ir.job import Job
+from ..plan.display import split_unit
 from ..plan.schema import Document
 from .causes import causes_of, is_cause
 from .compare import Change, aligned, changes_between
@@ -56,10 +57,17 @@ def difference(
 
 def _repeats(effect: Document, causes: list[Document]) -> bool:
     """Whether it is a parameter that took just the value which the spec now gives it."""
+    given = {(cause["subject"], cause["text"].rpartition(" -> ")[2]) for cause in causes}
+    match effect["address"].split("."):
+        case ["targets", _, "parts", part, "parameters", *keys]:
+            values = {keys[0]: effect["after"]} if keys else effect["after"] or effect["before"]
+            subjects = {subject for subject, _ in given}
+            return all(f"part {part}: {split_unit(key)[0]}" in subjects for key in values) and not any(
+                "range(" in value for subject, value in given if subject.startswith(f"part {part}: ")
+            )
+    value = effect["text"].rpartition(" -> ")[2]
     return effect["kind"] == "parameters" and any(
-        cause["subject"].endswith(f": {effect['subject']}")
-        and cause["text"].rpartition(" -> ")[2] == effect["text"].rpartition(" -> ")[2]
-        for cause in causes
+        subject.endswith(f": {effect['subject']}") and text == value for subject, text in given
     )
 
 

@@ -49,7 +49,7 @@ def described_geometry(before: Document, after: Document, shape: Document | None
         case "refaceted":
             what = "a mirror image" if shape["mirrored"] else f"the same design{f', {motion},' * bool(motion)}"
             return f"{what} with other facets, up to {display.small_length(shape['apart_mm'])} from the old ones", []
-    facts = _sizes(old, new, is_turned="turned" in motion)
+    facts = _sizes(old, new, is_turned=shape["mirrored"] or "turned" in motion)
     if shape["added_mm3"] and shape["removed_mm3"]:
         facts.append(f"{figure(shape['added_mm3'])} mm3 added and {figure(shape['removed_mm3'])} removed")
     return "; ".join([*facts, *[f"also {motion}"] * bool(motion)]), _edit_lines(shape["edits"])

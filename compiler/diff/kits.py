@@ -118,10 +118,10 @@ def _reasons(part: str, causes: Iterable[Document], *, is_turned: bool) -> Itera
                 if key in _OF_THE_POSE and is_turned:
                     yield "it stands another way up"
                 elif key not in (*_OF_THE_POSE, *_OF_THE_BUILD, "copies"):
-                    yield f"its `{key}` changed"
+                    yield f"another value of {key}"
             case ["targets", _, "material" | "materials", *_]:
                 yield "the material changed"
             case ["inputs", "targets", _, "machine" | "material", key, *_] if key in _OF_THE_PART:
-                yield f"`{key}` changed"
+                yield f"another value of {key}"
             case ["inputs", "targets", _, "batches", _, key, *_] if key in _OF_THE_PART:
-                yield f"`{key}` changed"
+                yield f"another value of {key}"

@@ -37,6 +37,7 @@ def test_fewer_digits_are_no_change(project, suffix):
 def test_the_same_shape_elsewhere_is_one_line(project):
     found = revised(project, moved(BLOCK, 0)[0], ".obj")
     (cause,) = found["causes"]
+    assert cause["at"].endswith("new.sff:4")
     assert cause["text"].startswith("the same shape, turned") and cause["details"] == found["effects"] == []
     turned = revised(project, BLOCK.rotate((0, 90, 0)), ".stl", "orientation = up(z)", "orientation = up(x)")
     assert len(turned["causes"]) == 2 and turned["effects"] == []
@@ -77,6 +78,13 @@ def test_each_cause_points_at_its_own_line(project):
         written[int(cause["at"].rpartition(":")[2]) - 1] for cause in found["causes"] if cause["mark"] != "-"
     } == set(lines)
     assert not [effect for effect in found["effects"] if "exposure" in effect["subject"] or "_" in effect["subject"]]
+
+
+def test_a_parts_own_setting_is_said_once(project):
+    old, new = (job(SOLID, f"orientation = up(z)\n{line}", machine="prusa_mk3s") for line in ("", "walls = 5"))
+    found = diff(project, old, new)
+    assert [(cause["subject"], cause["text"], cause["at"][-2:]) for cause in found["causes"]] == [("part p: walls", "5", ":6")]
+    assert not [effect for effect in found["effects"] if "walls" in effect["subject"] + effect["text"]]
 
 
 def test_what_the_figures_hide_is_folded(project):
