@@ -16,9 +16,9 @@ sys.path.insert(0, str(HERE.parent / "tests"))
 from helpers.corpus import MECHANICAL
 from helpers.revising import export, moved, planted_edits, read, solid_of
 
-# The plate is too large for the bed.
-PARTS = [f"mechanical/{name}.stl" for name in MECHANICAL if name != "plate_holes"]
-PARTS += ["organic/death_star.stl", "broken/prusa_y_motor_holder_voids.stl"]
+# The plate is too large for the bed, and the spool holder is slow to plan.
+PARTS = [f"mechanical/{name}.stl" for name in MECHANICAL if name not in ("plate_holes", "prusa_spool_holder")]
+PARTS += ["organic/death_star.stl", "broken/prusa_y_motor_holder_voids.stl", "broken/extruder_idler_overlapping.obj"]
 FORMATS = (".stl", ".obj", ".3mf")
 MOST_LINES = 4  # under the part's own
 

@@ -30,14 +30,18 @@ def plate_effects(change: Change, before: Document, after: Document) -> Iterator
         case (_, "placements") if len(old) != len(new):
             yield entry("plates", change, "placements", f"{len(old)} -> {len(new)} placed")
         case (_, "placements"):
-            # A part that lies elsewhere in its file has another matrix, though it may stand where it did.
-            moved = {
-                now["part"] for was, now in zip(old, new) if was != now and not is_reshaped(now["part"], before, after)
-            }
-            yield entry("plates", change, "placements", (moved and f"{_some(sorted(moved))} moved") or "")
+            moved = {now["part"] for was, now in zip(old, new) if was != now}
+            names = sorted(part for part in moved if not _is_posed_anew(path[1], part, before, after))
+            yield entry("plates", change, "placements", f"{_some(names)} moved" if names else "")
         case (_, key, *keys) if key not in _SUMMED:
             words, unit = words_of([key, *keys])
             yield entry("other", change, words, any_values(old, new, unit))
+
+
+def _is_posed_anew(target: str, part: str, before: Document, after: Document) -> bool:
+    """Such a part has another matrix, though it may stand where it did."""
+    old, new = (side["targets"][target]["parts"].get(part, {}).get("up") for side in (before, after))
+    return old != new or is_reshaped(part, before, after)
 
 
 def _one_of_several(path: tuple[str, ...], old: Document, new: Document) -> Iterator[Document]:
