@@ -13,6 +13,8 @@ from ..plan.schema import Document
 from .revision_shapes import compare_shapes
 from .revision_side import Planning, Side, is_checked_as_written
 
+# The same shape had these before. Rounding decides whether one at the limit is found.
+_OF_THE_SHAPE = ("repaired", "thin_wall", "speck")
 _NOTABLE = 0.02  # of the time; turning a part on its plate changes it by less
 
 
@@ -44,7 +46,9 @@ def _held(old: Side, new: Side, compared: Document, planning: Planning) -> tuple
             side = planning.side(with_parts(new.job, parts))
             inputs = side.plan["inputs"]
             moved = {name: new.plan["inputs"]["parts"][name] for name in parts if compared[name]["motion"]}
-            return replace(side, spec=new.job, plan=side.plan | {"inputs": inputs | {"parts": inputs["parts"] | moved}}), list(parts)
+            return replace(
+                side, spec=new.job, plan=side.plan | {"inputs": inputs | {"parts": inputs["parts"] | moved}}
+            ), list(parts)
     return None
 
 
@@ -100,12 +104,12 @@ def _verifiable(checked: Document, plan: Document) -> Document:
 
 
 def _regressions(document: Document) -> set[tuple[str, ...]]:
-    """Apart from repairs, and from the count of a finding's places, which any export may change."""
+    """Apart from the shape's own findings, and from the count of a finding's places, which any export may change."""
     return {
         (effect["target"], effect["subject"], effect["after"].get("kind", ""))
         for effect in document["effects"]
         if effect["regression"]
-        if effect["kind"] != "finding" or (effect["before"] is None and effect["after"]["kind"] != "repaired")
+        if effect["kind"] != "finding" or (effect["before"] is None and effect["after"]["kind"] not in _OF_THE_SHAPE)
     }
 
 

@@ -83,7 +83,9 @@ def test_each_cause_points_at_its_own_line(project):
 def test_a_parts_own_setting_is_said_once(project):
     old, new = (job(SOLID, f"orientation = up(z)\n{line}", machine="prusa_mk3s") for line in ("", "walls = 5"))
     found = diff(project, old, new)
-    assert [(cause["subject"], cause["text"], cause["at"][-2:]) for cause in found["causes"]] == [("part p: walls", "5", ":6")]
+    assert [(cause["subject"], cause["text"], cause["at"][-2:]) for cause in found["causes"]] == [
+        ("part p: walls", "5", ":6")
+    ]
     assert not [effect for effect in found["effects"] if "walls" in effect["subject"] + effect["text"]]
 
 
