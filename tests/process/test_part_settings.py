@@ -128,7 +128,7 @@ def test_a_tolerance_slows_only_its_own_part_and_is_replayed(project):
     assert plan["parameters"] == alone["parameters"]
 
     recorded, built = project.out / "plan.json", files_in(project.out)
-    sff.build(project.write(text), project.folder / "again", plan=recorded)
+    sff.build(project.write(text), project.folder / "again", plan=recorded, warn=project.warnings.append)
     assert files_in(project.folder / "again") == built
     kept = project.plan(text + f"\npart c {{ shape = {RING}; orientation = up(z); {ROUND} }}", keep=recorded)
     assert kept["kept"]["parameters"] and kept["parts"]["b"]["parameters"] == own == kept["parts"]["c"]["parameters"]

@@ -70,6 +70,14 @@ def test_a_border_has_no_gap_and_no_overlap(project, where):
     assert areas.sum() == pytest.approx(40 * 24 - 16 * np.pi, rel=0.015)
 
 
+def test_infill_reaches_a_boss_across_a_solid_strip_too_narrow_to_fill(project):
+    plan, file = build(project, BOSS.replace("< 4 mm", "< 3 mm"))
+    points, rows, _ = sampled(plan, file, MIDDLE)
+    from_bore = np.hypot(points[:, 0] + 8, points[:, 1]) - 4
+    innermost = from_bore[(rows["role"] == "Perimeter") & (from_bore < 3)].max()
+    assert from_bore[rows["role"] == "Internal infill"].min() - innermost == pytest.approx(0.38, abs=0.08)
+
+
 def test_a_later_region_holds_where_they_overlap_setting_by_setting(project):
     first = "region a { where = along(x) > 0 mm; infill = 60 %; infill_speed = 21 mm/s }"
     second = "region b { where = move(box(20 mm, 30 mm, 9 mm), x * 20 mm); infill = 30 %; top_skin = 0.4 mm }"

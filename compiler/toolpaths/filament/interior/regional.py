@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from ....geometry.core.arrays import Floats
-from ....geometry.polygons.signed_distance import DepthMap
+from ....geometry.polygons.signed_distance import DepthMap, Raster
 from ....ir.extrusion import ExtrusionMachine
 from ...core.zones import Held
 from ..regions import LocalSettings
@@ -13,6 +13,15 @@ from ..sections import Stack
 from ..strokes import Bead
 from ..walls import Walls
 from .infill import Interior, Sparse
+
+_NARROWEST_SOLID = 2.0  # bead spacings
+
+
+def _with_slivers(raster: Raster, sparse: DepthMap, left: DepthMap, bead: Bead) -> DepthMap:
+    """A solid strip that is too narrow for lines would stay empty, and part the infill from the walls beyond it."""
+    half = _NARROWEST_SOLID * bead.spacing / 2
+    wide = raster.grown(raster.of(raster.loops(np.minimum(left, -sparse), half)), half)
+    return np.maximum(sparse, np.minimum(-wide, raster.grown(sparse, 3 * half)))
 
 
 class RegionalInterior:
@@ -50,9 +59,12 @@ class RegionalInterior:
     def strokes(self, layer: int, bead: Bead, regions: Sparse, cleared: DepthMap | None, walls: Walls) -> Floats:
         raster, fillers = self._stack.raster, dict[Hashable, Interior]()
 
+        zones = {held: self._interior(held) for held in self._local.zones[layer]}
+        sparse = {held: own for held, own in zones.items() if own.field or own.density < 1}
+
         def filler(held: Held) -> Interior:
-            """One pattern runs on across a border where only walls or skins change."""
-            own = self._interior(held)
+            """One pattern runs on across a border where only walls or skins change, and into a solid zone's slivers."""
+            own = sparse.get(held) or next(iter(sparse.values()), zones[held])
             return fillers.setdefault(
                 (id(own.machine.infill) if own.field else own.density, own.machine.infill_pattern), own
             )
@@ -62,5 +74,7 @@ class RegionalInterior:
             walls.partial is not None
         ):  # from the beads that are really laid, so that infill neither misses nor meets one
             left = np.minimum(left, raster.grown(raster.distances(walls.partial, 3 * bead.width), -bead.spacing / 2))
+        if regions.own is not None and len(zones) > 1:
+            regions = regions._replace(own=_with_slivers(raster, regions.own, left, bead))
         patchwork = self._local.patchwork(raster, layer, filler)
         return patchwork.values[0].strokes_within(left, layer, bead, regions, cleared, patchwork.split)
