@@ -1,4 +1,4 @@
-"""Imports every printer of the vendors' profiles, builds and verifies a real part on each, and compares with PrusaSlicer.
+"""Imports every printer of the vendors, builds and verifies a real part on each, and compares with PrusaSlicer.
 
 The profiles are those that prusa-slicer installs, and those in the folder `profiles` beside SFF_CORPUS.
 """

@@ -6,7 +6,7 @@
     finish      hollowing, supports, nesting and mending, for the winner   FINISHING
     plan        the decisions and predictions, as plan.json has them       make_plan
     trace       what only a format's toolpaths can tell, such as the time  complete
-    steer       a target that breaks a budget goes round again             steered
+    steer       a target that breaks a budget goes round again             replanning.py
     write       layers to machine files, checked as they go                write_builds
 
 Orientation, layers and parameters are one stage, since each changes what the others are worth.
@@ -14,7 +14,6 @@ Under a lock, a recorded plan's decisions take the place of the search, or of as
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -30,9 +29,9 @@ from .cache.tasks import CachedRunner
 from .compiled.host import numba_is_chosen
 from .compiled.kernels import expected_work
 from .cores import usable_cores
-from .diagnostics import Code, Diagnostic, Report, SffError
+from .diagnostics import Diagnostic, Report
 from .geometry.read_part import is_cad
-from .ir.job import Job, Target, spec_name
+from .ir.job import Job, Target
 from .ir.plan import Plate
 from .ir.walk import paths_in
 from .lock.carried import with_record
@@ -47,14 +46,12 @@ from .passes.search.feasibility import feasible_candidates
 from .passes.search.planner import Planner
 from .passes.solids.prepare import Prepared
 from .plan.batches import joined
-from .plan.budgets import over_budget, with_budgets, with_least
+from .plan.budgets import with_budgets
 from .plan.findings import warnings_about
 from .plan.fingerprint import fingerprint_of
 from .plan.inputs import part_inputs, target_inputs
 from .plan.schema import Document
-from .plan.steering import Attempt, Steer, Steered, steered
-from .plan.to_json import document_of, goals_document
-from .plan.totals import with_totals
+from .plan.to_json import document_of
 from .toolpaths.core.parallel import LayerMap, Workers
 from .toolpaths.core.slices import Slices
 
@@ -100,10 +97,10 @@ def _planner(
     return Planner(target, prepared.solids, report, tick, trials_for(target, runner.jobs), runner)
 
 
-def _search(planner: Planner, output: Output) -> Decided:
+def _search(planner: Planner, output: Output, jobs: int) -> Decided:
     ranked = feasible_candidates(planner, planner.objective)
     output.add(ranked[0])  # refuses a job that is too large to write, before the slow steps
-    return Decided(*first_buildable(planner, ranked, FINISHING), planner)
+    return Decided(*first_buildable(planner, ranked, FINISHING, jobs), planner)
 
 
 def _with_warnings(build: Build, diagnostics: Iterable[Diagnostic]) -> Build:
@@ -145,7 +142,9 @@ def choose(
         tick()
         with own.recover():
             decided = locked.decide(target, output, own, tick, search=pareto) if locked else None
-            built, others, planner = decided or _search(_planner(target, prepared, own, tick, runner), output)
+            built, others, planner = decided or _search(
+                _planner(target, prepared, own, tick, runner), output, runner.jobs
+            )
             build = make_plan(built, others, prepared.details, own)
             build = _with_warnings(build, [*warnings_about(target.parts, of_parts), *own.diagnostics])
             if locked:
@@ -195,59 +194,7 @@ def _inputs(job: Job, prepared: Prepared) -> Document:
 
 
 def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, cluster: Workers | None = None) -> Planned:
-    """Adds what only a format's layers tell, and describes the plan. A budget that is still broken is marked so."""
-    planned = _traced(chosen, jobs, report, progress, cluster)
-    if chosen.lock and chosen.lock.is_strict:
-        return planned
-    for name, target in planned.document["targets"].items():
-        if over_budget(target):
-            rate = next(batch.machine.rate for batch in chosen.job.targets if spec_name(batch.name) == name)
-            found = steered(target, rate, partial(_planned_again, chosen, name, jobs, progress, cluster))
-            planned = _with_steered(planned, name, found, chosen.lock, report)
-    return planned
-
-
-def _planned_again(
-    chosen: Chosen, name: str, jobs: int, progress: Progress, cluster: Workers | None, steer: Steer
-) -> Attempt[Planned] | None:
-    """One target, with its search steered. Its plan still gives the spec's own goals."""
-    stated = {batch.name: batch for batch in chosen.job.targets if spec_name(batch.name) == name}
-    job, own = replace(chosen.job, targets=tuple(map(steer, stated.values()))), Report()
-
-    def restored(build: Build) -> Build:
-        target = replace(stated[build.plan.target.name], parts=build.plan.target.parts)
-        return replace(build, plan=replace(build.plan, target=target))
-
-    with suppress(SffError):
-        again = choose(
-            job, own, progress, cache=chosen.cache, jobs=jobs, pareto=chosen.pareto, scenes=bool(chosen.pictures)
-        )
-        carried = {batch.name: {"steered_goals": goals_document(batch.goals)} for batch in job.targets}
-        again = again._replace(builds=list(map(restored, again.builds)), carried=carried)
-        planned = _traced(again, jobs, own, progress, cluster)
-        return Attempt(planned.document["targets"][name], planned)
-    return None
-
-
-def _with_steered(planned: Planned, name: str, found: Steered[Planned], lock: Lock | None, report: Report) -> Planned:
-    """With one target's plan and warnings replaced by those that meet its budgets, if any does."""
-    targets = planned.document["targets"]
-    if not (better := found.result):
-        target = with_least(targets[name], found.least)
-        return planned._replace(document=planned.document | {"targets": targets | {name: target}})
-    others = [build for build in planned.builds if spec_name(build.plan.target.name) != name]
-    stale = [warning for build in planned.builds if build not in others for warning in build.plan.warnings]
-    builds = sorted([*others, *better.builds], key=lambda build: spec_name(build.plan.target.name))
-    report.diagnostics = [warning for warning in report.diagnostics if warning not in stale]
-    report.add(*(warning for build in builds for warning in build.plan.warnings))
-    if lock and "kept" in targets[name]:
-        message = f"the decisions in `{lock.name}` are not kept on target `{name}`"
-        report.add(Diagnostic(Code.NOT_KEPT, message, better.builds[0].plan.target.span, "they would break its budget"))
-    document = with_totals(planned.document | {"targets": targets | better.document["targets"]})
-    return Planned(builds, document, planned.scenes | better.scenes)
-
-
-def _traced(chosen: Chosen, jobs: int, report: Report, progress: Progress, cluster: Workers | None) -> Planned:
+    """Adds what only a format's layers tell, and describes the plan."""
     builds, scenes = [], {}
     for build in chosen.builds:
         target, own = build.plan.target, Report()

@@ -134,7 +134,7 @@ class BuildRequest:
         return (found[1], found[2]) if found and _still_holds(self._folder, found[0]) else None
 
     def _build(self, jobs: int | None, cluster: "Cluster | None", report: Report, progress: Progress) -> Document:
-        from .. import pipeline
+        from .. import pipeline, replanning
 
         jobs, as_plan = jobs or usable_cores(), self._as_plan or Entry("plan", self._key, enabled=self._cache)
         here = partial(
@@ -146,7 +146,7 @@ class BuildRequest:
             scenes=bool(self._title),
             lock=self._lock,
         )
-        result = pipeline.complete((self._chosen or here)(report), jobs, report, progress, cluster)
+        result = replanning.complete_within_budgets((self._chosen or here)(report), jobs, report, progress, cluster)
         as_plan.write((result.document, report.diagnostics))
         document = abridged(result.document)
         reviewed = self._lock.name if self._lock and self._lock.is_strict else ""

@@ -33,10 +33,10 @@ def planned(
     """The plan, not yet abridged. If it is not from the cache, its builds are added to `builds`."""
 
     def compute(own: Report) -> Document:
-        from .. import pipeline
+        from .. import pipeline, replanning
 
         chosen = pipeline.choose(job, own, progress, cache=cache, jobs=jobs, pareto=pareto, lock=lock)
-        result = pipeline.complete(chosen, jobs or usable_cores(), own, progress)
+        result = replanning.complete_within_budgets(chosen, jobs or usable_cores(), own, progress)
         if builds is not None:
             builds.extend(result.builds)
         return result.document
@@ -57,10 +57,10 @@ def pictured(
     """The plan, and each target's scene for a page."""
 
     def compute(own: Report) -> tuple[Document, Document]:
-        from .. import pipeline
+        from .. import pipeline, replanning
 
         chosen = pipeline.choose(job, own, progress, cache=cache, scenes=True, lock=lock)
-        result = pipeline.complete(chosen, usable_cores(), own, progress)
+        result = replanning.complete_within_budgets(chosen, usable_cores(), own, progress)
         if builds is not None:
             builds.extend(result.builds)
         return result.document, result.scenes

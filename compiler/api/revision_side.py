@@ -77,12 +77,12 @@ class Planning:
         assert job
 
         def compute(_: Report) -> list[Document]:
-            from .. import pipeline
+            from .. import pipeline, replanning
 
             builds, found = side.builds, []
             if not builds:
                 chosen = pipeline.choose(job, Report(), self.progress, cache=self.cache, lock=self.lock)
-                builds = pipeline.complete(chosen, usable_cores(), Report(), self.progress).builds
+                builds = replanning.complete_within_budgets(chosen, usable_cores(), Report(), self.progress).builds
             for build, plate in [(one, plate) for one in builds for plate in one.plan.plates]:
                 if plate.file in files:
                     for diagnostic in pipeline.check_plate(build, plate, usable_cores(), self.progress):

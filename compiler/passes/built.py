@@ -1,7 +1,8 @@
 """The value that the finishing steps pass along: the chosen candidate, and what has been made for it so far."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -128,11 +129,19 @@ class BuiltPlates:
     candidate: Candidate
     parts: tuple[BuiltPart, ...]  # in the order of the candidate's poses
     plates: tuple[list[Spot], ...] = ()  # empty until the parts are nested
+    jobs: int = 1  # threads that the steps may use
 
     @staticmethod
     def of(planner: Scorer, candidate: Candidate) -> "BuiltPlates":
         """The posed parts, with nothing done to them yet."""
         return BuiltPlates(planner, candidate, tuple(map(BuiltPart, candidate.layout.poses)))
+
+    def with_each(self, step: Callable[[BuiltPart], BuiltPart]) -> "BuiltPlates":
+        """After a step that is done to each part by itself. Of several faults, that of the first part is raised."""
+        if self.jobs == 1 or len(self.parts) == 1:
+            return replace(self, parts=tuple(map(step, self.parts)))
+        with ThreadPoolExecutor(self.jobs) as pool:
+            return replace(self, parts=tuple(pool.map(step, self.parts)))
 
     @cached_property
     def thicknesses(self) -> Floats:

@@ -32,7 +32,7 @@ _POSE_FAULTS = (Code.CANNOT_SUPPORT, Code.CANNOT_PLACE)  # which another pose ma
 
 
 def first_buildable(
-    planner: Planner, candidates: Sequence[Candidate], steps: Sequence[Step]
+    planner: Planner, candidates: Sequence[Candidate], steps: Sequence[Step], jobs: int = 1
 ) -> tuple[BuiltPlates, list[Candidate]]:
     """The best candidate that no step refuses and that bears its loads, and the candidates ranked after it.
 
@@ -48,7 +48,9 @@ def first_buildable(
         if weak and weak <= set(poses):
             continue
         try:
-            built = reduce(lambda value, step: step(value), steps, BuiltPlates.of(planner, candidate))
+            built = reduce(
+                lambda value, step: step(value), steps, replace(BuiltPlates.of(planner, candidate), jobs=jobs)
+            )
         except SffError as error:
             if any(diagnostic.code not in _POSE_FAULTS for diagnostic in error.diagnostics):
                 raise
@@ -85,12 +87,12 @@ def hollow_parts(built: BuiltPlates) -> BuiltPlates:
         cavity = hollow(part.pose, on_plate=not built.candidate.layout.lift_of(part.pose))
         return replace(part, hollow=cavity, pose=replace(part.pose, hollowed=cavity.mesh) if cavity.mesh else part.pose)
 
-    return replace(built, parts=tuple(map(hollowed, built.parts)))
+    return built.with_each(hollowed)
 
 
 def add_supports(built: BuiltPlates) -> BuiltPlates:
     """Routes tree supports, on the processes that have them."""
-    return replace(built, parts=tuple(supported(part, built.candidate) for part in built.parts))
+    return built.with_each(lambda part: supported(part, built.candidate))
 
 
 def supported(part: BuiltPart, candidate: Candidate) -> BuiltPart:
@@ -123,7 +125,7 @@ def tie_islands(built: BuiltPlates) -> BuiltPlates:
         supports, largest_pocket = tie_down(part.space, part.supports, spots, built.thicknesses)
         return replace(part, supports=supports, largest_pocket=largest_pocket)
 
-    return replace(built, parts=tuple(map(tied, built.parts)))
+    return built.with_each(tied)
 
 
 def rescore_support_marks(built: BuiltPlates) -> BuiltPlates:

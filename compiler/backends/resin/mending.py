@@ -35,7 +35,7 @@ _NOTABLE_PLUG = 50.0  # mm3
 
 def reinforce(built: BuiltPlates) -> BuiltPlates:
     """Strengthens the supports of each part until they bear its loads, or until nothing more helps."""
-    return replace(built, parts=tuple(map(_reinforced, built.parts)))
+    return built.with_each(_reinforced)
 
 
 def _reinforced(part: BuiltPart) -> BuiltPart:
@@ -116,7 +116,7 @@ def fill_pockets(built: BuiltPlates) -> BuiltPlates:
             part = _plugged(part, view, built.thicknesses[: view.count])
         return part
 
-    return replace(built, parts=tuple(map(filled, built.parts)))
+    return built.with_each(filled)
 
 
 def _plugged(part: BuiltPart, view: LayerView, thicknesses: Floats) -> BuiltPart:

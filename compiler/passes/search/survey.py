@@ -50,7 +50,8 @@ def survey_of(search: OrientationSearch, choices: Sequence[Pose]) -> Survey:
         KnownPose(
             [tuple(map(float, key)) for key, other in search.poses.items() if other is pose],
             *(pose.rotation, pose.low, pose.size, pose.on_plate),
-            {name: vars(pose)[name] for name in _KEPT if name in vars(pose)},
+            {name: vars(pose)[name] for name in _KEPT if name in vars(pose)}
+            | {"routed": pose.routed if pose is poses[0] else {}},  # the winner keeps the supports of its trial
         )
         for pose in poses
     ]
