@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from .job import Part, Region
 from .settings import Bounds
 
@@ -42,8 +40,13 @@ def within(owners: Iterable[Part | Region], parameters: Mapping[str, Any]) -> di
     for owner in owners:
         for name, bounds in own_bounds(owner).items():
             if name in values:
-                values[name] = np.minimum(np.maximum(values[name], bounds.low), bounds.high)
+                values[name] = _clipped(values[name], bounds)
     return values
+
+
+def _clipped(value: Any, bounds: Bounds) -> Any:
+    """A number or an array, without numpy, which a cached plan never loads."""
+    return value.clip(bounds.low, bounds.high) if hasattr(value, "clip") else min(max(value, bounds.low), bounds.high)
 
 
 def differing(part: Part, parameters: Mapping[str, float]) -> dict[str, float]:

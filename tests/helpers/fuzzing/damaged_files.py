@@ -169,12 +169,12 @@ def _command(*arguments, naming):
 
 
 def _pmi(path):
-    from sff.geometry.cad import load, pmi
+    from sff.geometry.cad import dimensions, load, pmi
     from sff.geometry.files.model import Malformed
 
     with contextlib.suppress(Malformed):  # which `read_model` lays to the file
         file = load.checked_step(path.read_bytes())
-        pmi.callouts(file), pmi.dimensions(file)
+        pmi.callouts(file), dimensions.dimensions(file)
 
 
 def _samples(path):
