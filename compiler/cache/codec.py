@@ -44,8 +44,8 @@ class Codec:
         return _Writer(self._nodes, self._places, spelled).write(value)
 
     def decode(self, data: bytes) -> Any:
-        text, _, blobs = data.partition(b"\n")
-        made = list(self._nodes)
+        made, split = list(self._nodes), data.index(b"\n")
+        text, blobs = data[:split], memoryview(data)[split + 1 :]
 
         def value_of(item: Any) -> Any:
             match item:
@@ -62,7 +62,7 @@ class Codec:
                 case ["array", dtype, shape, order, start, end]:
                     import numpy as np
 
-                    return np.frombuffer(memoryview(blobs)[start:end], dtype).reshape(shape, order=order).copy("K")
+                    return np.frombuffer(blobs[start:end], dtype).reshape(shape, order=order).copy("K")
                 case ["scalar", array]:
                     return value_of(array)[()]
                 case ["new", name, *arguments]:

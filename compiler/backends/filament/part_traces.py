@@ -20,7 +20,7 @@ from ...passes.build import Build
 from ...passes.plates import bands_of
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.filament.lone_part import LonePart, ThinFeature
-from ...toolpaths.filament.moves import COLUMNS, ROLE
+from ...toolpaths.filament.moves import COLUMNS, ROLE, PackedMoves
 from ...toolpaths.filament.plate_paths import RoutedLayer
 from ...toolpaths.filament.skirt_brim import Foot, foot_of
 from ...toolpaths.filament.spliced_parts import Copy, SplicedParts
@@ -33,7 +33,7 @@ _LARGE = 5e4  # mm2 of surface. The moves of a larger part would take hundreds o
 
 
 class PartTrace(NamedTuple):
-    layers: Sequence[Floats]
+    layers: Sequence[PackedMoves]
     foot: Foot
     faults: list[Fault]
     growth: Growth
@@ -91,7 +91,7 @@ class PartTraces:
             self._traces[own] = self._spooled(_traced(builds[own], self._layer_map))
 
     def _spooled(self, trace: PartTrace) -> PartTrace:
-        layers = Spool[Floats](self._file)
+        layers = Spool[PackedMoves](self._file)
         for moves in trace.layers:
             layers.append(moves)
         return trace._replace(layers=layers)
@@ -131,13 +131,13 @@ def _in_memory(build: Build, threads: int) -> PartTrace:
 
 def _traced(build: Build, layer_map: LayerMap) -> PartTrace:
     lone, file = LonePart(build, build.plan.plates[0], layer_map), SpoolFile()
-    checked, layers = checked_and_mended(lone.paths, lone.drafts, file), Spool[Floats](file)
+    checked, layers = checked_and_mended(lone.paths, lone.drafts, file), Spool[PackedMoves](file)
     box = np.array([[np.inf] * 2, [-np.inf] * 2])
     for layer in checked.layers:
         moves = next(
             (layer.moves[first:end] for owner, first, end in layer.stretches if owner == 0), np.empty((0, COLUMNS))
         )
-        layers.append(moves)
+        layers.append(PackedMoves.of(moves))
         if len(supports := moves[moves[:, ROLE] >= Role.SUPPORT_MATERIAL]):
             ends = np.r_[supports[:, :2], box[np.isfinite(box[:, 0])]]
             box = np.array([ends.min(axis=0), ends.max(axis=0)])

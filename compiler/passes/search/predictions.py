@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -35,9 +36,16 @@ class Term(NamedTuple):
     basis: Ints
 
 
+# By a part's parameters. The terms cover every part of a plan, so finding them for each would be quadratic.
+_known_terms = WeakKeyDictionary[Candidate, dict[tuple[float, ...], dict[str, Term]]]()
+
+
 def predictions_of(bound: BoundPart, objective: Objective, candidate: Candidate) -> tuple[Prediction, ...]:
+    known = _known_terms.setdefault(candidate, {})
     candidate = replace(candidate, parameters=parameters_for(bound.part, candidate.parameters))
-    layout, terms = candidate.layout, _terms(candidate)
+    if (key := tuple(map(float, candidate.parameters.values()))) not in known:
+        known[key] = _terms(candidate)
+    layout, terms = candidate.layout, known[key]
     amounts, bases = (np.array(column) for column in zip(*terms.values()))
     values, limits = amounts.sum(axis=0), objective.limit[layout.group] * _ROUNDING
     judged = values + layout.caution

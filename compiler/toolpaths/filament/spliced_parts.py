@@ -11,7 +11,7 @@ import numpy as np
 from ...geometry.core.arrays import Floats, lengths
 from ...ir.plan import Plate
 from ...passes.build import Build
-from .moves import FED, X, Y
+from .moves import PackedMoves
 from .plate_paths import PlatePaths
 from .skirt_brim import Foot
 
@@ -19,7 +19,7 @@ _ARRIVAL = 2  # the moves before a stretch first feeds: the last of its travel, 
 
 
 class Copy(NamedTuple):
-    layers: Sequence[Floats]  # the part's moves, which other copies share
+    layers: Sequence[PackedMoves]  # the part's moves, which other copies share
     foot: Foot
     shift: Floats  # in whole micrometres, as the file has its coordinates
 
@@ -34,24 +34,17 @@ class SplicedParts(PlatePaths):
 
     def _stretches(self, layer: int, laid: list[Floats]) -> Iterator[tuple[int, Floats]]:
         """Always taking next the copy that starts nearest."""
-        found: dict[int, tuple[Floats, int] | None] = {}
+        shared = {id(copy.layers): copy.layers for copy in self._copies if layer < len(copy.layers)}
+        tables = {key: table for key, layers in shared.items() if len((table := layers[layer]).kinds)}
+        arrivals = {key: int((table.own[2] != 0).argmax()) - _ARRIVAL for key, table in tables.items()}
         starts = np.full((len(self._copies), 2), np.inf)
         for index, copy in enumerate(self._copies):
-            if id(copy.layers) not in found:
-                found[id(copy.layers)] = _with_arrival(copy.layers[layer]) if layer < len(copy.layers) else None
-            if own := found[id(copy.layers)]:
-                starts[index] = own[0][own[1], :2] + copy.shift
+            if (key := id(copy.layers)) in tables:
+                starts[index] = tables[key].own[:2, arrivals[key]] + copy.shift
         for rank in range(int(np.isfinite(starts[:, 0]).sum())):
             index = int(lengths(starts - laid[-1][-1, :2]).round(6).argmin())
             starts[index], copy = np.inf, self._copies[index]
-            table, arrival = found[id(copy.layers)] or (laid[0], 0)
             # Its own travel, which keeps off its walls, starts where its layer below ended.
-            goes_on = layer and not rank and index == self._last
-            moves, self._last = table[0 if goes_on else arrival :].copy(), index
-            moves[:, X] += copy.shift[0]
-            moves[:, Y] += copy.shift[1]
-            yield index, moves
-
-
-def _with_arrival(moves: Floats) -> tuple[Floats, int] | None:
-    return (moves, int((moves[:, FED] != 0).argmax()) - _ARRIVAL) if len(moves) else None
+            first = 0 if layer and not rank and index == self._last else arrivals[id(copy.layers)]
+            self._last = index
+            yield index, tables[id(copy.layers)].unpacked(copy.shift, first)
