@@ -1,25 +1,24 @@
 """Writing specs: starting one, formatting, the meaning of a diagnostic, and the language server."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
 from ..diagnostics import Code, Report, fail, missing_extra
 from ..diagnostics.explanations import explanations
-from ..frontend.access import admit_given, admit_spec, confined, relative_path
+from ..frontend.access import admit_given, admit_spec, confined
 from ..frontend.catalogue import Catalogue
 from ..frontend.formatter import formatted
 from ..frontend.text import read_saved
 from ..plan.atomic_write import save, unwritable
 from ..plan.schema import Document
-from .common import Place, Warn, python_warning
-from .init_spec import fits, identifier, machine_for, main_faces, starter_spec
-from .parts import inspect
+from .common import Place, Warn, python_warning, reporting
+from .parts import inspected, unit_length
 
 
 def init(
-    part: Place,
+    part: Place | Iterable[Place],
     output: Place | None = None,
     *,
     machine: str | None = None,
@@ -27,47 +26,43 @@ def init(
     object: str | None = None,
     warn: Warn = python_warning,
 ) -> Document:
-    """Write a first spec for a part file, by default `<part's name>.sff` here. Never replaces a file."""
-    path = Path(f"{Path(part).stem}.sff" if output is None else output)
+    """Write a first spec, by default `<part's name>.sff` here. Never replaces a file.
+
+    `part` is a part file, a folder, an assembly, a slicer's project, or a list of these. Each thing becomes a part.
+    """
+    from ..starter.sources import quoted, read_sources
+    from ..starter.spec import FirstSpec
+
+    paths = [Path(part)] if isinstance(part, str | os.PathLike) else list(map(Path, part))
+    path = Path(f"{_stem(paths)}.sff" if output is None else output)
     taken = fail(Code.FOREIGN_FILE, f"`{path}` already exists", help="name another file with `-o`")
     if os.path.lexists(path):
         raise taken
-    catalogue = Catalogue(None, Report())
-    names = [machine] if machine else catalogue.names("machine", printers=False)
-    machines = [catalogue.machine(name, None) for name in names]
-    arguments = [_quoted(_relative(Path(part), path.parent))]
-    arguments += [f"units: {units}"] if units else []
-    arguments += [f"object: {_quoted(object)}"] if object else []
-    shape, facts = f"file({', '.join(arguments)})", inspect(part, units=units, object=object, warn=warn)
-    if not facts["closed"]:
-        help = '`sff inspect` lists its flaws; a sheet gets a wall from `thicken(file("..."), 1 mm)`'
-        raise fail(Code.NOT_A_SOLID, f"`{part}` encloses no solid", help=help)
-    name, faces, chosen = identifier(Path(part).stem), main_faces(facts), machine_for(facts["size_mm"], machines)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("x", encoding="utf-8", newline="\n")
-    except OSError as error:
-        raise taken if os.path.lexists(path) else unwritable(path, error) from None
-    try:
-        with file:
-            file.write(starter_spec(name, shape, facts, faces, chosen))
-    except OSError as error:
-        path.unlink()
-        raise unwritable(path, error) from None
-    room = fits(facts["size_mm"], chosen)
-    return {"spec": str(path), "part": name, "faces": faces, "machine": chosen.name, "fits": room}
+    chosen = Catalogue(None, Report()).machine(machine, None) if machine else None
+    unit_length(units)
+    quoted(object or "")
+    with reporting(warn) as report:
+        spec = FirstSpec(path, read_sources(paths, units, object, report), chosen, report)
+        spec.name_faces(lambda model: inspected(model)[0])
+        text = spec.text()
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = path.open("x", encoding="utf-8", newline="\n")
+        except OSError as error:
+            raise taken if os.path.lexists(path) else unwritable(path, error) from None
+        try:
+            with file:
+                file.write(text)
+        except OSError as error:
+            path.unlink()
+            raise unwritable(path, error) from None
+    return spec.document()
 
 
-def _relative(part: Path, folder: Path) -> str:
-    place = Path(os.path.realpath(part.parent), part.name)
-    return relative_path(place, os.path.realpath(folder))
-
-
-def _quoted(written: str) -> str:
-    if any(each in '"\\\r\n' or "\ud800" <= each <= "\udfff" for each in written):
-        message = f"a spec cannot name {written!r}"
-        raise fail(Code.OUT_OF_RANGE, message, help="rename it in UTF-8, with no quote, backslash or line end")
-    return f'"{written}"'
+def _stem(paths: list[Path]) -> str:
+    if len(paths) != 1:
+        return "kit"
+    return (paths[0].resolve().name or "kit") if os.path.isdir(paths[0]) else paths[0].stem  # noqa: PTH112
 
 
 def fmt(*paths: Place, check: bool = False, root: Place | None = None) -> Document:

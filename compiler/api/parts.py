@@ -11,6 +11,8 @@ from ..plan.schema import Document
 from .common import Place, Warn, python_warning, reporting
 
 if TYPE_CHECKING:
+    from ..geometry.core.mesh import Mesh
+    from ..geometry.core.solid import Solid
     from ..geometry.files.model import Model
 
 
@@ -23,20 +25,30 @@ def inspect(
     warn: Warn = python_warning,
 ) -> Document:
     """A part file's size, shells, flaws, faces and tolerances. With `html`, also write a page that shows its faces."""
-    from ..geometry.load_solid import mended_model, standardised, with_faces
-    from .inspection import inspection_of
-
     with reporting(warn) as report:
-        model = standardised(_read(Path(part), units, object, report))
-        mended = mended_model(model)
-        solid = None if mended.solid is None else with_faces(mended.solid, model.surfaces)
-        document = inspection_of(model, mended, solid)
+        document, shown = inspected(_read(Path(part), units, object, report))
         if html is not None:
             from ..report.part_page import write_part_page
 
             _spare(Path(part), Path(html))
-            write_part_page(Path(html), Path(part).name, document, solid or model.mesh)
+            write_part_page(Path(html), Path(part).name, document, shown)
     return document
+
+
+def inspected(model: "Model") -> tuple[Document, "Solid | Mesh"]:
+    """With the solid, or the mesh if it encloses none."""
+    from ..geometry.load_solid import mended_model, standardised, with_faces
+    from .inspection import inspection_of
+
+    mended = mended_model(model := standardised(model))
+    solid = None if mended.solid is None else with_faces(mended.solid, model.surfaces)
+    return inspection_of(model, mended, solid), solid or model.mesh
+
+
+def unit_length(units: str | None) -> float | None:
+    if units is not None and units not in LENGTHS:
+        raise fail(Code.UNKNOWN_UNIT, f"unknown unit `{units}`", help=did_you_mean(units, LENGTHS))
+    return LENGTHS[units] if units else None
 
 
 def repair(
@@ -65,9 +77,7 @@ def _read(path: Path, units: str | None, object: str | None, report: Report) -> 
     from ..geometry.load_solid import left_out, size_hint
     from ..geometry.read_part import read_model
 
-    if units is not None and units not in LENGTHS:
-        raise fail(Code.UNKNOWN_UNIT, f"unknown unit `{units}`", help=did_you_mean(units, LENGTHS))
-    model = read_model(path, LENGTHS[units] if units else None, object)
+    model = read_model(path, unit_length(units), object)
     report.add(*left_out(path, model))
     if not units:
         report.add(*size_hint(model.mesh.size.max(), declared=bool(model.unit_mm), spelling="--units {}"))

@@ -11,23 +11,38 @@ from .terminal import terminal
 
 
 @click.command()
-@click.argument("part", type=options.PATH)
-@click.option("--output", "-o", type=options.PATH, metavar="FILE", help="By default the part's name, with .sff.")
-@click.option("--machine", metavar="NAME", help="By default one that the part fits.")
+@click.argument("paths", nargs=-1, required=True, type=options.PATH)
+@click.option(
+    "--output", "-o", type=options.PATH, metavar="FILE", help="By default the name of the file or folder, with .sff."
+)
+@click.option("--machine", metavar="NAME", help="By default a project's own, or one that the parts fit.")
 @options.units
 @options.object_name
 @options.as_json
 def init(
-    part: Path, output: Path | None, machine: str | None, units: str | None, name: str | None, as_json: bool
+    paths: tuple[Path, ...],
+    output: Path | None,
+    machine: str | None,
+    units: str | None,
+    name: str | None,
+    as_json: bool,
 ) -> None:
-    """Write a first spec for a part, with its main faces named."""
+    """Write a first spec, with a part for each thing.
+
+    PATHS are part files, folders of them, assemblies or slicers' projects. A lone part gets its main faces named.
+    """
     with terminal() as user:
-        user.progress(f"reading {part.name}", 0, None)
-        document = editing.init(part, output, machine=machine, units=units, object=name, warn=user.warn)
+        user.progress(f"reading {paths[0].name or paths[0]}", 0, None)
+        document = editing.init(paths, output, machine=machine, units=units, object=name, warn=user.warn)
     options.show(document, as_json, _init_text)
 
 
 def _init_text(document: Document) -> str:
+    if len(parts := document["parts"]) > 1:
+        pieces = f"{document['pieces']} pieces in {', '.join(document['materials'])}"
+        text = f"wrote {document['spec']}: {len(parts)} parts on {document['machine']}, {pieces}"
+        advice = "\nthe parts look too large for that machine: check their units, or name another with `--machine`"
+        return text if any(part["fits"] for part in parts.values()) else text + advice
     faces = f"faces {', '.join(document['faces'])}" if document["faces"] else "no flat or round face to name"
     text = f"wrote {document['spec']}: part {document['part']} on {document['machine']}, with {faces}"
     advice = "\nthe part looks too large for that machine: check its units, or `scale` or `cut` its shape"

@@ -56,6 +56,10 @@ class Code(StrEnum):
     LEFT_OUT = "W0304"
     SPECK = "W0305"
     LEFT_AS_DRAWN = "W0330"
+    NO_PARTS = "E0340"
+    NOT_CARRIED_OVER = "W0340"
+    IN_NO_TARGET = "W0341"
+    QUANTITY_OR_SIZE = "W0342"
 
     # Planning
     DOES_NOT_FIT = "E0401"

@@ -4,7 +4,8 @@ from ..diagnostics import listing
 from ..ir.goals import GOALS
 
 FUNCTION_MEANINGS = {
-    "file": "A part file, relative to this spec. `units` is for formats that declare none; `object` picks one by name.",
+    "file": "A part file, relative to this spec. `units` is for formats that declare none; `object` picks by name, "
+    "and `instance` one of those. `settings: false` takes a project's shapes with no warning of the rest.",
     "box": "A box that stands on z = 0, around the z axis.",
     "cylinder": "A cylinder that stands on z = 0, around the z axis.",
     "cone": "A cone that stands on z = 0, by its diameters at the bottom and the top.",
@@ -17,6 +18,7 @@ FUNCTION_MEANINGS = {
     "thicken": "A wall of this thickness, with the surface in its middle. It makes a solid of an open sheet.",
     "cut": "What lies on the side of a plane that `normal` points to. `at` is a point, or a length along `normal`.",
     "shells": "The shells that `sff inspect` gives these numbers.",
+    "volume": "One volume of an object in a slicer's project, such as a modifier, counted from 1.",
     "planar": "Flat faces. `outermost: true` keeps those furthest along `normal`.",
     "cylindrical": "Cylindrical faces: bores and bosses.",
     "conical": "Conical faces.",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 
 from ..diagnostics import Code, Span, fail
@@ -26,9 +27,31 @@ def _matrix(entry: Callable[[int, int], float]) -> tuple[Vector, Vector, Vector]
     return x, y, z
 
 
-def _file(span: Span, path: Given, units: Given | None = None, object: Given | None = None) -> Value:
+def _file(
+    span: Span,
+    path: Given,
+    units: Given | None = None,
+    object: Given | None = None,
+    instance: Given | None = None,
+    settings: Given | None = None,
+) -> Value:
     unit = LENGTHS[units.expect(str)] if units else None
-    return shapes.File(span, resolve_path(path.expect(str), path.span), unit, object.expect(str) if object else None)
+    return shapes.File(
+        span,
+        resolve_path(path.expect(str), path.span),
+        unit,
+        object.expect(str) if object else None,
+        instance.count() if instance else None,
+        settings=False if settings and not settings.expect(bool) else None,
+    )
+
+
+def _volume(span: Span, shape: Given, number: Given) -> Value:
+    file = shape.expect(Shape)
+    if not isinstance(file, shapes.File) or file.volume:
+        help = "give it the `file(...)` itself, and move or cut the result"
+        raise fail(Code.WRONG_TYPE, "only an object of a file has volumes", shape.span, help=help)
+    return replace(file, span=span, volume=number.count())
 
 
 def _box(span: Span, dx: Given, dy: Given, dz: Given) -> Value:
@@ -157,7 +180,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     function.__name__.lstrip("_"): function
     for function in (
         *(_file, _box, _cylinder, _cone, _sphere, _move, _rotate, _scale, _mirror),
-        *(_simplify, _thicken, _cut, _shells),
+        *(_simplify, _thicken, _cut, _shells, _volume),
         *(_planar, _cylindrical, _conical, _spherical, _facing, _nearest, _id),
         *(_up, _among, _best, _range, _min, _max, _clamp),
     )

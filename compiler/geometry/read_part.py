@@ -2,8 +2,9 @@
 
 import re
 import stat
+from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 
@@ -32,6 +33,14 @@ _SIGNATURES = {
 }
 
 
+def is_part_file(path: PurePath) -> bool:
+    return path.suffix.lower() in _FORMATS
+
+
+def declares_unit(path: Path) -> bool:
+    return _FORMATS.get(path.suffix.lower()) in ("3MF", "AMF", "STEP", "IGES")
+
+
 def is_cad(path: Path) -> bool:
     return _FORMATS.get(path.suffix.lower()) in ("STEP", "IGES")
 
@@ -49,24 +58,34 @@ def embedded_limits(path: Path) -> list[float]:
 
 
 def read_model(
-    path: Path, unit_mm: float | None = None, object: str | None = None, chord_error: float = CHORD_ERROR
+    path: Path,
+    unit_mm: float | None = None,
+    object: str | None = None,
+    chord_error: float = CHORD_ERROR,
+    *,
+    instance: int | None = None,
+    helpers: bool = False,
 ) -> Model:
-    """The bodies named `object`, or all that the file shows."""
+    """The bodies named `object`, or all that the file shows; of those, one `instance`, counted from 1.
+
+    With `helpers`, a slicer's modifiers, support blockers and enforcers are among them.
+    """
     data = _bytes(path)
     if (kind := _FORMATS.get(path.suffix.lower())) is None:
         help = f"export the part as one of {', '.join(dict.fromkeys(_FORMATS.values()))}"
         raise _unreadable(path, f"`{path.suffix or path.name}` is not a format that sff reads", help)
     try:
-        model = _parse(path, kind, data, object, chord_error)
+        model = _parse(path, kind, data, object, chord_error, helpers)
     except Malformed as error:
         raise _mislabelled(path, data, kind) or _unreadable(path, str(error), error.help) from None
     if unit_mm and model.unit_mm:
         help = "remove `units`; to resize the part, use `scale`"
         raise _unreadable(path, f"{kind} declares its own unit, so `units` does not apply", help)
     named = [each for each in _named(path, model, object) if len(each.mesh.triangles)]
+    named = named if instance is None else _instance(path, named, object, instance)
     bodies = [body for body in named if not body.hidden or object == body.names[-1]] or named
     hidden = [f"the hidden body `{body.names[-1]}`" for body in named if body.hidden and body not in bodies]
-    if all(each.negative for each in bodies):
+    if all(each.negative or each.role for each in bodies):
         raise _mislabelled(path, data, kind) or _unreadable(path, "it has no triangles")
     if (count := sum(len(each.mesh.triangles) for each in bodies)) > MAX_TRIANGLES:
         raise _unreadable(path, f"it has {count:,} triangles, and the limit is {MAX_TRIANGLES:,}")
@@ -75,6 +94,30 @@ def read_model(
     notes = (*model.notes, *hidden, *(note for body in bodies for note in body.notes))
     model = replace(model, bodies=tuple(bodies), notes=tuple(dict.fromkeys(notes)))
     return model.scaled(unit_mm) if unit_mm else model
+
+
+def _instance(path: Path, bodies: list[FileBody], object: str | None, number: int) -> list[FileBody]:
+    groups = instances_of(bodies)
+    if number > len(groups):
+        of = f" of `{object}`" if object else ""
+        raise _unreadable(path, f"it has no instance {number}{of}: the last is {len(groups)}")
+    return [body for body in bodies if body.group == groups[number - 1]]
+
+
+def instances_of(bodies: Iterable[FileBody]) -> list[int]:
+    """Their groups as `instance` counts them: in the file's order, and the hidden ones last."""
+    built = (body for body in bodies if not (body.role or body.negative))
+    return list(dict.fromkeys(body.group for body in sorted(built, key=lambda body: body.hidden)))
+
+
+def one_volume(path: Path, model: Model, number: int) -> Model:
+    """A volume of a project's object as a solid, whatever it is there for."""
+    if len(instances_of(model.bodies)) > 1:
+        help = "choose one with `object:` and `instance:`"
+        raise _unreadable(path, "a volume is of one object, and these are several", help)
+    if number > len(model.bodies):
+        raise _unreadable(path, f"the object has no volume {number}: the last is {len(model.bodies)}")
+    return replace(model, bodies=(replace(model.bodies[number - 1], negative=False, role=""),), notes=())
 
 
 def one_plate(path: Path, model: Model, object: str | None) -> Model:
@@ -90,7 +133,8 @@ def one_plate(path: Path, model: Model, object: str | None) -> Model:
         return replace(model, bodies=bodies).noting(f"the copies of `{object}` on {', '.join(others)}")
     notes = [f"{plate} has {listing(dict.fromkeys(names), 'and')}" for plate, names in plates.items()]
     help = (
-        f'write a part for each object, with `object: "{plates[first][0]}"`, or take a plate with `object: "{first}"`'
+        f'`sff init` writes a part for each object; or take one with `object: "{plates[first][0]}"`, '
+        f'or a plate with `object: "{first}"`'
     )
     raise fail(
         Code.UNREADABLE_PART, f"`{path}` is a project of {len(plates)} plates, not one part", notes=notes, help=help
@@ -115,7 +159,7 @@ def _bytes(path: Path) -> bytes:
     return data
 
 
-def _parse(path: Path, kind: str, data: bytes, object: str | None, chord_error: float) -> Model:
+def _parse(path: Path, kind: str, data: bytes, object: str | None, chord_error: float, helpers: bool) -> Model:
     if kind == "STL":
         return read_stl_model(data, object)
     from .files import amf, obj, off, ply, threemf
@@ -126,7 +170,9 @@ def _parse(path: Path, kind: str, data: bytes, object: str | None, chord_error: 
         from .cad.load import read_cad
 
         return read_cad(path, data, kind, chord_error)
-    return {"PLY": ply.read_ply, "OFF": off.read_off, "3MF": threemf.read_3mf, "AMF": amf.read_amf}[kind](data)
+    if kind == "3MF":
+        return threemf.read_3mf(data, helpers)
+    return {"PLY": ply.read_ply, "OFF": off.read_off, "AMF": amf.read_amf}[kind](data)
 
 
 def _named(path: Path, model: Model, object: str | None) -> list[FileBody]:

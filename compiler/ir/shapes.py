@@ -20,6 +20,9 @@ class File(Shape):
     path: Path
     unit_mm: float | None
     object: str | None
+    instance: int | None = None
+    volume: int | None = None
+    settings: bool | None = None  # False where the spec says that it has no use for those of a slicer's project
 
 
 @dataclass(frozen=True)

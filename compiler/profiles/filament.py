@@ -17,22 +17,22 @@ from .presets import PLATES, Raw, items_of
 _ANY_DETOUR = 40.0  # mm, for a profile that avoids walls and sets no limit
 _FIRMWARES = {"marlin": "marlin", "marlin2": "marlin", "reprap": "marlin", "klipper": "klipper"}
 _FIRMWARES |= {"reprapfirmware": "reprap"}
-_PATTERNS = {
+PATTERNS = {
     **dict.fromkeys(("rectilinear", "zig-zag", "zigzag"), "rectilinear"),
     **{name: name for name in ("gyroid", "grid", "cubic")},
 }
-_NEAREST_PATTERNS = {
+NEAREST_PATTERNS = {
     **dict.fromkeys(("adaptivecubic", "supportcubic", "quartercubic"), "cubic"),
     **dict.fromkeys(("3dhoneycomb", "crosshatch", "tpmsd"), "gyroid"),
     **dict.fromkeys(("stars", "triangles", "tri-hexagon", "honeycomb"), "grid"),
 }
-_SEAMS = {"aligned": "aligned", "nearest": "nearest", "rear": "rear", "back": "rear", "random": "random"}
-_ACCELERATIONS = {
+SEAMS = {"aligned": "aligned", "nearest": "nearest", "rear": "rear", "back": "rear", "random": "random"}
+ACCELERATIONS = {
     **{"outer_wall": "external_perimeter", "wall": "perimeter", "infill": "infill", "solid": "solid_infill"},
     **{"top": "top_solid_infill", "bridge": "bridge", "first_layer": "first_layer", "travel": "travel"},
 }
 _FALLS_BACK_TO = {"outer_wall": "wall", "solid": "infill", "top": "solid"}  # where PrusaSlicer's is 0
-_SPEEDS = {
+SPEEDS = {
     **{"outer_wall": "external_perimeter", "wall": "perimeter", "infill": "infill", "top": "top_solid_infill"},
     **{"bridge": "bridge", "first_layer": "first_layer", "travel": "travel"},
 }
@@ -48,6 +48,12 @@ _UNKNOWN_ACCELERATION = 500.0  # mm/s2, which any printer takes
 _WIPE_SPEED = 0.8  # of the travel speed, in PrusaSlicer
 _USUAL_HEAT = {"nozzle": 260.0, "bed": 110.0}  # the limits of `_extruder`
 _SETTINGS = ExtrusionMachine.settings() | Filament.settings()
+
+
+def skin(config: Config, side: str) -> float:
+    """The thickness of the solid layers at the `top` or the `bottom`."""
+    count = config.number(f"{side}_solid_layers")
+    return max(count * config.number("layer_height"), config.number(f"{side}_solid_min_thickness")) if count else 0
 
 
 class FilamentImport:
@@ -181,7 +187,7 @@ class FilamentImport:
         """A speed of 0 is automatic: as fast as the flow allows, up to `max_print_speed`."""
         config = self.config
         speeds = {
-            name: config.number(f"{key}_speed") or config.number("max_print_speed") for name, key in _SPEEDS.items()
+            name: config.number(f"{key}_speed") or config.number("max_print_speed") for name, key in SPEEDS.items()
         }
         overhang = config.number("overhang_speed_0") * config.flag("enable_dynamic_overhang_speeds")
         return speeds | {"overhang": overhang or speeds["bridge"]}
@@ -193,7 +199,7 @@ class FilamentImport:
             return min((value for axis in axes if (value := config.number(f"machine_max_{name}_{axis}"))), default=0.0)
 
         usual = config.number("default_acceleration")
-        features = {name: config.number(f"{key}_acceleration") * bool(usual) for name, key in _ACCELERATIONS.items()}
+        features = {name: config.number(f"{key}_acceleration") * bool(usual) for name, key in ACCELERATIONS.items()}
         for name, other in () if config.is_orca else _FALLS_BACK_TO.items():
             features[name] = features[name] or features[other]
         if config.is_orca or sends_limits(config):  # then the slicer keeps within these
@@ -227,15 +233,10 @@ class FilamentImport:
         config, number = self.config, self.config.number
         layer, nozzle, width = number("layer_height"), number("nozzle_diameter"), number("perimeter_extrusion_width")
         thinnest, thickest = number("min_layer_height") or layer, number("max_layer_height") or 0.75 * nozzle
-        top, bottom = (
-            max(count * layer, number(f"{side}_solid_min_thickness"))
-            if (count := number(f"{side}_solid_layers"))
-            else 0
-            for side in ("top", "bottom")
-        )
+        top, bottom = skin(config, "top"), skin(config, "bottom")
         pattern, seam, brim = config.text("fill_pattern"), config.text("seam_position"), config.text("brim_type")
-        config.used -= {config.name("fill_pattern")} if pattern not in _PATTERNS else set()
-        config.used -= {"seam_position"} if seam not in _SEAMS else set()
+        config.used -= {config.name("fill_pattern")} if pattern not in PATTERNS else set()
+        config.used -= {"seam_position"} if seam not in SEAMS else set()
         config.used -= {"brim_type"} if brim not in ("outer_only", "no_brim", "auto_brim") else set()
         loops = number("skirts") * bool(config.quietly("skirt_height"))
         grown, foot = number("xy_size_compensation"), number("elefant_foot_compensation")
@@ -251,9 +252,9 @@ class FilamentImport:
             top_skin=self._within("top_skin", top, "mm"),
             bottom_skin=self._within("bottom_skin", bottom, "mm"),
             infill=amount(number("fill_density"), "%"),
-            infill_pattern=(_PATTERNS | _NEAREST_PATTERNS).get(pattern, "rectilinear"),
+            infill_pattern=(PATTERNS | NEAREST_PATTERNS).get(pattern, "rectilinear"),
             solid_below=amount(number("solid_infill_below_area"), "mm2"),
-            seam=_SEAMS.get(seam, "aligned"),
+            seam=SEAMS.get(seam, "aligned"),
             skirt_loops=self._within("skirt_loops", loops),
             skirt_distance=self._within("skirt_distance", number("skirt_distance"), "mm", 0.1) if loops else None,
             brim=None

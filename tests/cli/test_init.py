@@ -2,7 +2,7 @@ import pytest
 import trimesh
 
 import sff
-from sff.api.init_spec import identifier
+from sff.starter.file_names import identifier
 
 
 @pytest.fixture

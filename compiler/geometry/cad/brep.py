@@ -4,6 +4,7 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -84,10 +85,12 @@ def _model(reader: Any, chord_error: float, mark: Callable[[Shape], tuple[str, .
     tops = filter(XCAFDoc_ShapeTool.IsFree_s, _children(XCAFDoc_DocumentTool.ShapesLabel_s(document.Main())))
     solids: list[tuple[Shape, tuple[str, ...]]] = []
     groups: list[list[Shape]] = []
+    instances: list[int] = []  # by solid
     for count, (shape, names) in enumerate(leaf for top in tops for leaf in _leaves(top, TopLoc_Location(), ())):
         if count > MAX_INSTANCES:
             raise Malformed(f"its assemblies expand to more than {MAX_INSTANCES:,} objects")
         solids += [(solid, (*names, *mark(solid))) for solid in inside(shape, TopAbs_SOLID)]
+        instances += [count] * (len(solids) - len(instances))
         groups += filter(None, _groups(shape))
     if not solids and not groups:
         raise Malformed(
@@ -99,6 +102,9 @@ def _model(reader: Any, chord_error: float, mark: Callable[[Shape], tuple[str, .
     bodies = solids + [(each, ()) for each in shells if not any(each is other for other in spare)]
     faceter = Faceter(compound([shape for shape, _ in bodies]), chord_error)
     model = faceter.model(bodies, is_oriented=bool(solids))
+    instances += [-1] * (len(bodies) - len(solids))  # sewn shells belong to no product
+    numbered = (replace(body, group=group) for body, group in zip(model.bodies, instances))
+    model = replace(model, bodies=tuple(numbered))
     if faces := sum(len(inside(each, TopAbs_FACE)) for each in spare):
         model = model.noting(f"{faces} {'face that is' if faces == 1 else 'faces that are'} in no solid")
     return model, faceter

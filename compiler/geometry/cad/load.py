@@ -32,7 +32,13 @@ def read_cad(path: Path, data: bytes, kind: str, chord_error: float) -> Model:
         "read_step", data, chord_error, bool(callouts or sizes), solids.need_tracing
     )
     model, rows = result
-    model = replace(model, bodies=tuple(map(solids.labelled, model.bodies)))
+    # A body with a name of its own is an instance by itself.
+    groups: dict[object, int] = {}
+    bodies = (
+        replace(body, group=groups.setdefault((body.group, body.names), len(groups)))
+        for body in map(solids.labelled, model.bodies)
+    )
+    model = replace(model, bodies=tuple(bodies))
 
     def placed(faces: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted({row for face in faces for row in rows[face]}))

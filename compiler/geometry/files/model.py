@@ -34,12 +34,25 @@ class FileBody:
 
     mesh: Mesh
     names: tuple[str, ...] = ()  # its own, and those of the assemblies that it is in
-    group: int = 0
+    group: int = 0  # the instance that it belongs to
     negative: bool = False  # it is cut out of the other bodies of its group
     face_of: Ints | None = None
     hidden: bool = False  # by the file: it is built only if it is chosen by name, or if all are hidden
     plate: str = ""  # of a slicer's project that has several
     notes: tuple[str, ...] = ()  # what the file says about this body that is left out
+    role: str = ""  # of a slicer's volume that is not built: `modifier`, `support blocker` or `support enforcer`
+    settings: tuple[tuple[str, str], ...] = ()  # a slicer's, for this volume
+
+
+@dataclass(frozen=True)
+class SlicerObject:
+    """What a slicer's project says of one placed object, in the slicer's own words."""
+
+    name: str
+    is_orca: bool
+    settings: tuple[tuple[str, str], ...]
+    drains: tuple[tuple[float, ...], ...]  # x, y, z and diameter, as placed
+    extras: tuple[str, ...]  # what else it has, such as "the support points"
 
 
 @dataclass(frozen=True)
@@ -82,6 +95,7 @@ class Model:
     dimensions: tuple[Dimension, ...] = ()
     chord_error: float | None = None
     is_oriented: bool = True  # loose CAD surfaces face any way
+    objects: tuple[SlicerObject, ...] = ()  # by group, of a slicer's project
 
     @cached_property
     def mesh(self) -> Mesh:

@@ -5,13 +5,19 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element
 
+import numpy as np
+
+from ..core.arrays import Floats
+from .model import MAX_COORDINATE, SlicerObject
 from .package import Package, children, parse_xml
 
 _MODEL_SETTINGS = ("Metadata/model_settings.config", "Metadata/Slic3r_PE_model.config")
 _PRUSA_SETTINGS, _ORCA_SETTINGS = "Metadata/Slic3r_PE.config", "Metadata/project_settings.config"
+_DRAINS, DRAIN_HOLES = "Metadata/Slic3r_PE_sla_drain_holes.txt", "the drain holes"
+PROJECT_SETTINGS = "the project's printer, material and print settings"
 # Files with a line for each object that has something, by the object's position in the build, from 1.
 _BY_POSITION = {
-    "Metadata/Slic3r_PE_sla_drain_holes.txt": "the drain holes",
+    _DRAINS: DRAIN_HOLES,
     "Metadata/Slic3r_PE_sla_support_points.txt": "the support points",
     "Metadata/Slic3r_PE_layer_heights_profile.txt": "the variable layers",
     "Metadata/layer_heights_profile.txt": "the variable layers",
@@ -29,6 +35,12 @@ def metadata_of(element: Element) -> dict[str, str]:
     return {entry.get("key", ""): entry.get("value", "") for entry in children(element, "metadata")}
 
 
+def settings_of(element: Element) -> tuple[tuple[str, str], ...]:
+    """Those of an object or a volume, with its filament."""
+    pairs = metadata_of(element).items()
+    return tuple(sorted((key, value) for key, value in pairs if key == "extruder" or not _DESCRIPTIVE.fullmatch(key)))
+
+
 class SlicerProject:
     """Of a plain 3MF, it is empty."""
 
@@ -44,12 +56,14 @@ class SlicerProject:
             for name, what in _BY_POSITION.items()
             if name in package
         ]
+        lines = re.findall(rb"(?m)^object_id=(\d{1,9})\|(.*)", package.read(_DRAINS)) if _DRAINS in package else []
+        self._drains = {int(position): text for position, text in lines}
 
     @property
     def notes(self) -> list[str]:
         """What is left out, whichever objects are taken."""
         has_settings = _PRUSA_SETTINGS in self._package or _ORCA_SETTINGS in self._package
-        return ["the project's printer, material and print settings"] * has_settings
+        return [PROJECT_SETTINGS] * has_settings
 
     def plates_of(self, items: Sequence[Element]) -> list[str]:
         """For each item of the build, the name of its plate. All are empty unless there are several."""
@@ -64,6 +78,17 @@ class SlicerProject:
             plates.append(homes.get((number, str(seen[number])), "no plate") if len(set(homes.values())) > 1 else "")
             seen[number] += 1
         return plates
+
+    def placed(self, number: str, position: int, name: str, placement: Floats) -> SlicerObject:
+        drains = _drains(self._drains.get(position, b""), placement)
+        extras = [what for what, positions in self._extras if position in positions]
+        return SlicerObject(
+            name,
+            _MODEL_SETTINGS[0] in self._package,
+            settings_of(self.objects.get(number, Element("object"))),
+            drains,
+            tuple(what for what in extras if not (what == DRAIN_HOLES and drains)),
+        )
 
     def notes_on(self, number: str, position: int, name: str) -> Iterator[str]:
         """What is left out of one object."""
@@ -80,6 +105,18 @@ class SlicerProject:
             yield f"the settings of `{name}`: {', '.join(keys[:_MOST_KEYS])}{more}"
         if _filaments(own, volumes) - {"1"}:
             yield f"the choice of filament for `{name}`"
+
+
+def _drains(text: bytes, placement: Floats) -> tuple[tuple[float, ...], ...]:
+    """A hole is saved as a point 1 mm off the surface, a direction, a radius and a depth. None if they are damaged."""
+    try:
+        holes = np.array([float(word) for word in text.split()]).reshape(-1, 8)
+    except ValueError:
+        return ()
+    if not (np.abs(holes) <= MAX_COORDINATE).all():
+        return ()
+    points = (holes[:, :3] + holes[:, 3:6]) @ placement[:3, :3].T + placement[:3, 3]
+    return tuple(map(tuple, np.c_[points, 2 * holes[:, 6]].tolist()))
 
 
 def _is_setting(key: str) -> bool:

@@ -1,8 +1,9 @@
 """Reads 3MF, with the production extension and the side files in which slicers mark modifiers and negative volumes."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..core.arrays import Floats
 from .assembly import Node, flattened
 from .model import FileBody, Malformed, Model, indexed_mesh
 from .package import Package, children, local, parse_xml
-from .slicer_project import SlicerProject, metadata_of
+from .slicer_project import SlicerProject, metadata_of, settings_of
 from .text import floats, indices, numbers
 
 UNITS = {"micron": 1e-3, "millimeter": 1.0, "centimeter": 10.0, "inch": 25.4, "foot": 304.8, "meter": 1000.0}
@@ -20,6 +21,11 @@ _PRODUCTION = _SCHEMAS + "production/2015/06"
 # Extensions that leave the shape to the meshes.
 _UNDERSTOOD = (_PRODUCTION, _SCHEMAS + "material/2015/02", _SCHEMAS + "core/2015/02")
 _SOLID, _NEGATIVE = ("normal_part", "ModelPart"), ("negative_part", "NegativeVolume")
+_HELPERS = {
+    **dict.fromkeys(("modifier_part", "ParameterModifier"), "modifier"),
+    **dict.fromkeys(("support_blocker", "SupportBlocker"), "support blocker"),
+    **dict.fromkeys(("support_enforcer", "SupportEnforcer"), "support enforcer"),
+}
 _PAINT = re.compile(rb"paint_(?:color|supports|seam)=|slic3rpe:(?:mmu_segmentation|custom_supports|custom_seam)=")
 
 # Lists as nearly every program writes them are read in bulk, and the XML parser sees only what is left.
@@ -31,16 +37,24 @@ _BULK = re.compile(
 )
 _BULK_KEY = "sff-bulk"
 
-_Key: TypeAlias = tuple[str, str]  # a model file, and an id in it
+
+class _Key(NamedTuple):
+    path: str  # of a model file
+    number: str
+    # Orca says these where a mesh is used, and may use one mesh in several ways.
+    role: str = ""
+    is_cutter: bool = False
+    settings: tuple[tuple[str, str], ...] = ()
 
 
-def read_3mf(data: bytes) -> Model:
-    return model_in(Package(data))
+def read_3mf(data: bytes, helpers: bool = False) -> Model:
+    """With `helpers`, a slicer's modifiers, support blockers and enforcers are bodies too."""
+    return model_in(Package(data), helpers)
 
 
 @np.errstate(over="ignore")  # a coordinate that overflows in mm is then refused
-def model_in(package: Package) -> Model:
-    return _Project(package).model()
+def model_in(package: Package, helpers: bool = False) -> Model:
+    return _Project(package, helpers).model()
 
 
 class _File:
@@ -89,7 +103,8 @@ class _File:
 
 
 class _Project:
-    def __init__(self, package: Package) -> None:
+    def __init__(self, package: Package, helpers: bool) -> None:
+        self._helpers = helpers
         self._package, self._files, self._left_out = package, dict[str, _File](), list[str]()
         links = parse_xml(package.read("_rels/.rels"), "`_rels/.rels`, ")[0] if "_rels/.rels" in package else ()
         targets = [each.get("Target", "") for each in links if each.get("Type", "").endswith("/3dmodel")]
@@ -105,17 +120,38 @@ class _Project:
         printed = [(item, plate) for item, plate in zip(items, plates) if item.get("printable") not in ("0", "false")]
         self._left_out += ["objects marked as not printable"] * (len(printed) < len(items))
         placed = flattened([(self._key(item, self._root), file.placement(item)) for item, _ in printed], self._node)
-        positions = {number: at for at, number in enumerate(dict.fromkeys(e.get("objectid", "") for e in items), 1)}
+        originals = {item: self._original(item.get("objectid", "")) for item in items}
+        positions = {number: at for at, number in enumerate(dict.fromkeys(originals.values()), 1)}
         notes, bodies = dict[str, tuple[str, ...]](), []
         for body in placed:
             item, plate = printed[body.group]
-            if (number := item.get("objectid", "")) not in notes:
-                notes[number] = tuple(self._slicer.notes_on(number, positions[number], body.names[0]))
+            if (number := originals[item]) not in notes:
+                notes[number] = tuple(self._slicer.notes_on(number, positions[number], self._name(self._root, number)))
             bodies.append(replace(body, names=(*body.names, *[plate] * bool(plate)), plate=plate, notes=notes[number]))
+        objects = tuple(
+            self._slicer.placed(number, positions[number], self._name(self._root, number), file.placement(item))
+            for item, _ in (printed if self._slicer.objects or self._slicer.notes else ())
+            for number in [originals[item]]
+        )
         self._left_out += ["painted triangles' colours, supports and seams"] * any(
             each.painted for each in self._files.values()
         )
-        return Model(tuple(bodies), file.unit, tuple(dict.fromkeys([*self._left_out, *self._slicer.notes])))
+        left_out = tuple(dict.fromkeys([*self._left_out, *self._slicer.notes]))
+        return Model(tuple(bodies), file.unit, left_out, objects=objects)
+
+    def _original(self, number: str) -> str:
+        """PrusaSlicer writes a further instance as an object that only holds the first."""
+        element = self._file(self._root).objects.get(number, Element("object"))
+        held = [self._key(component, self._root) for component in children(element, "components", "component")]
+        is_alias = number not in self._slicer.objects and len(held) == 1 and held[0].path == self._root
+        return held[0].number if is_alias and held[0].number in self._slicer.objects else number
+
+    def _settings(self, path: str, number: str) -> Element:
+        return self._slicer.objects.get(number, Element("object")) if path == self._root else Element("object")
+
+    def _name(self, path: str, number: str) -> str:
+        given = metadata_of(self._settings(path, number)).get("name")
+        return given or self._file(path).objects[number].get("name") or number
 
     def _file(self, name: str) -> _File:
         if name not in self._files:
@@ -123,25 +159,36 @@ class _Project:
         return self._files[name]
 
     def _key(self, reference: Element, home: str) -> _Key:
-        return reference.get(f"{_PRODUCTION} path", home), reference.get("objectid", "")
+        return _Key(reference.get(f"{_PRODUCTION} path", home), reference.get("objectid", ""))
 
     def _node(self, key: _Key) -> Node[_Key]:
-        path, number = key
+        path, number = key.path, key.number
         file = self._file(path)
         if (element := file.objects.get(number)) is None:
             raise Malformed(f"it places object `{number}`, which `{path}` does not define")
-        settings = self._slicer.objects.get(number, Element("object")) if path == self._root else Element("object")
-        name = metadata_of(settings).get("name") or element.get("name") or number
-        if (kind := element.get("type", "model")) in ("support", "other"):
+        settings, name = self._settings(path, number), self._name(path, number)
+        if (kind := element.get("type", "model")) in ("support", "other") and not (key.role or key.is_cutter):
             self._left_out.append(f"objects of type `{kind}`")
             return Node(name)
-        roles = {each.get("id"): each.get("subtype", "normal_part") for each in children(settings, "part")}
-        parts = [
-            (self._key(each, path), file.placement(each), role in _NEGATIVE)
-            for each in children(element, "components", "component")
-            if self._counts(role := roles.get(each.get("objectid"), "normal_part"))
+        uses = defaultdict[str | None, list[Element]](list)
+        for part in children(settings, "part"):
+            uses[part.get("id")].append(part)
+        parts = []
+        for component in children(element, "components", "component"):
+            waiting = uses[component.get("objectid")]
+            part = waiting.pop(0) if len(waiting) > 1 else next(iter(waiting), Element("part"))
+            if self._counts(role := part.get("subtype", "normal_part")):
+                inner = self._key(component, path)._replace(
+                    role=_HELPERS.get(role, key.role),
+                    is_cutter=role in _NEGATIVE,
+                    settings=settings_of(part) or key.settings,
+                )
+                parts.append((inner, file.placement(component), inner.is_cutter))
+        bodies = [
+            replace(body, role=body.role or key.role, settings=body.settings or key.settings)
+            for mesh in children(element, "mesh")
+            for body in self._bodies(file, mesh, settings, name)
         ]
-        bodies = [body for mesh in children(element, "mesh") for body in self._bodies(file, mesh, settings, name)]
         return Node(name, bodies, parts)
 
     def _bodies(self, file: _File, mesh: Element, settings: Element, name: str) -> list[FileBody]:
@@ -161,10 +208,11 @@ class _Project:
             role = facts.get("volume_type", "ParameterModifier" if facts.get("modifier") == "1" else "ModelPart")
             if self._counts(role):
                 piece = indexed_mesh(vertices, triangles[first : last + 1], where)
-                bodies.append(FileBody(piece, (facts.get("name", name),), negative=role in _NEGATIVE))
+                body = FileBody(piece, (facts.get("name", name),), negative=role in _NEGATIVE)
+                bodies.append(replace(body, role=_HELPERS.get(role, ""), settings=settings_of(volume)))
         return bodies
 
     def _counts(self, role: str) -> bool:
-        if role not in _SOLID + _NEGATIVE:
+        if not (counts := role in _SOLID + _NEGATIVE or (self._helpers and role in _HELPERS)):
             self._left_out.append("a slicer's modifiers, support blockers and enforcers")
-        return role in _SOLID + _NEGATIVE
+        return counts

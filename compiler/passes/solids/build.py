@@ -13,7 +13,7 @@ from ...geometry.core.solid import Solid
 from ...geometry.core.tolerances import CHORD_ERROR
 from ...geometry.files.model import MAX_COORDINATE, Callout, Dimension, Model
 from ...geometry.modelling import csg
-from ...geometry.read_part import embedded_limits, one_plate, read_model
+from ...geometry.read_part import embedded_limits, one_plate, one_volume, read_model
 from ...geometry.repair.account import Flaw, changes_of, changes_text, flaws_of
 from ...geometry.repair.mend import Mended
 from ...geometry.repair.shells import Shells
@@ -203,7 +203,11 @@ class _Builder:
     def _model(self, file: shapes.File, chord: float) -> tuple[Model, Source]:
         if (key := file_key(file, chord)) not in self._read:
             try:
-                model = read_model(file.path, file.unit_mm, file.object, chord)
+                model = read_model(
+                    file.path, file.unit_mm, file.object, chord, instance=file.instance, helpers=bool(file.volume)
+                )
+                model = one_volume(file.path, model, file.volume) if file.volume else model
+                model = replace(model, notes=()) if model.objects and file.settings is False else model
                 model = load_solid.standardised(one_plate(file.path, model, file.object))
             except SffError as error:
                 raise error.at(file.span) from None

@@ -1,15 +1,11 @@
-"""The first spec for a part, written from what `sff inspect` tells of it."""
+"""Names the main faces of a lone part, from what `sff inspect` tells of it."""
 
-import math
-import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from ..ir.machines import Machine
 from ..plan.schema import Document
+from .file_names import unused
 
-_USUAL_MACHINE = "prusa_sl1s"
 _SIDES = {
     "base": (0, 0, -1),
     "top": (0, 0, 1),
@@ -27,25 +23,6 @@ _ROUND_NAMES = {
 _MOST_PLANES = _MOST_ROUNDS = 3
 # The least share of the surface that a main face has. A bore matters though it is small.
 _LEAST_PLANE, _LEAST_ROUND = 0.02, 0.004
-_ROOM_FOR_SUPPORTS = 8.0  # mm
-
-
-def identifier(stem: str) -> str:
-    """A file's name as a name in a spec."""
-    name = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", stem).lower())[:60].strip("_")
-    return name if re.match(r"[^\W\d]", name) and name not in ("all", "extends") else f"part_{name}".rstrip("_")
-
-
-def fits(size: Sequence[float], machine: Machine, spare: float = 0.0) -> bool:
-    """Whether the part's box does, square to the plate."""
-    return all(side + spare <= most for side, most in zip(sorted(size), sorted(machine.build_volume)))
-
-
-def machine_for(size: Sequence[float], machines: list[Machine]) -> Machine:
-    """The usual machine if the part fits it, or else the smallest that it fits, or else the largest."""
-    by_volume = sorted(machines, key=lambda each: (math.prod(each.build_volume), each.name))
-    roomy = [each for each in by_volume if fits(size, each, _ROOM_FOR_SUPPORTS)]
-    return min(roomy, key=lambda each: (each.name != _USUAL_MACHINE, each.process == "jet"), default=by_volume[-1])
 
 
 def main_faces(part: Document) -> dict[str, str]:
@@ -54,8 +31,7 @@ def main_faces(part: Document) -> dict[str, str]:
     faces = sorted(part["faces"], key=lambda face: (-face["area_mm2"], face["id"]))
     named: dict[str, str] = {}
     for name, selector in (*_planes(faces, _LEAST_PLANE * total), *_rounds(faces, _LEAST_ROUND * total)):
-        candidates = (name, *(f"{name}_{number}" for number in range(2, len(named) + 2)))
-        named[next(each for each in candidates if each not in named)] = selector
+        named[unused(name, named)] = selector
     return named
 
 
@@ -80,15 +56,12 @@ def _rounds(faces: list[Document], least: float) -> Iterator[tuple[str, str]]:
         yield _ROUND_NAMES[kind, groups[kind, diameter][0]["hollow"]], f"{kind}(diameter: {diameter:g} mm)"
 
 
-def starter_spec(name: str, shape: str, part: Document, faces: dict[str, str], machine: Machine) -> str:
-    size = " x ".join(f"{each:.4g}" for each in part["size_mm"])
+def face_paragraphs(part: Document, faces: dict[str, str]) -> list[list[str]]:
+    """The `face` statements, and requirements on them as comments."""
     flat = next((face for face in faces if face in (*_SIDES, "flat")), None)
     smooth = next((face for face in faces if face not in (*_SIDES, "flat")), None)
     advice = ["# Say what the part needs, for example:", f"# finish {smooth or 'all'} <= {6.3 if smooth else 12.5} um"]
     advice += [f"# tolerance flatness {flat} <= 0.1 mm required"] if flat else []
     carried = len(part["tolerances"]) + len(part["sizes"])
     advice += [f"# tolerances = embedded  # the file carries {carried}"] if carried else []
-    paragraphs = [[f"shape = {shape}  # {size} mm"], [f"face {face} = {text}" for face, text in faces.items()], advice]
-    body = "\n\n".join("\n".join(f"  {line}" for line in lines) for lines in paragraphs if lines)
-    target = f"target main {{ machine = {machine.name} }}  # `sff machines` lists the others"
-    return f"sff 1\n\npart {name} {{\n{body}\n}}\n\n{target}\n"
+    return [[f"face {face} = {text}" for face, text in faces.items()], advice]
