@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..diagnostics import SffError
+from ..geometry.core.arrays import Floats
 from ..geometry.files.model import Model
 from ..geometry.files.slicer_project import PROJECT_SETTINGS
 from ..profiles.config import Config
@@ -50,7 +51,7 @@ class Project:
         if self.is_orca or len(outline) < 3 or not (size := np.ptp(outline, axis=0)).all():
             return []
         pitch, middle = size + min(_BED_GAP * math.hypot(*size), _WIDEST_GAP), outline.min(axis=0) + size / 2
-        bounds = defaultdict(list)
+        bounds = defaultdict[int, list[Floats]](list)
         for body in model.bodies:
             bounds[body.group] += [] if body.role or body.negative else list(body.mesh.bounds[:, :2])
         centres = (np.mean(bounds[group] or [middle], axis=0) for group in range(len(model.objects)))

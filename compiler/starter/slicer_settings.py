@@ -95,7 +95,7 @@ OF_A_TARGET = OF_A_DESIGN[:-1]
 
 def translated(config: Config, keys: Collection[str]) -> tuple[dict[str, str], list[str]]:
     """The settings that these `keys` of the slicer's bear on, and the keys that none stands for, with their values."""
-    settings, used = {}, {"extruder"}
+    settings, used = dict[str, str](), {"extruder"}
     for name, rule in _RULES.items():
         if own := {config.name(key) for key in rule.keys}.intersection(keys):
             try:

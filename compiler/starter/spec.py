@@ -8,6 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from ..diagnostics import Code, Diagnostic, Report, SffError
+from ..frontend.access import relative_path
 from ..frontend.formatter import formatted
 from ..frontend.text import Saved
 from ..geometry.files.model import Model
@@ -186,10 +187,10 @@ class FirstSpec:
         return targets
 
     def text(self) -> str:
-        top = Path(os.path.commonpath([os.path.abspath(entry.thing.path.parent) for entry in self._entries]))  # noqa: PTH100
+        top = os.path.commonpath([os.path.abspath(entry.thing.path.parent) for entry in self._entries])  # noqa: PTH100
         parts = []
-        for folder, run in groupby(self._entries, key=lambda entry: os.path.relpath(entry.thing.path.parent, top)):
-            heading = comment(folder.replace(os.sep, "/")) if folder != "." else []
+        for folder, run in groupby(self._entries, key=lambda entry: entry.thing.path.parent):
+            heading = comment(below) if (below := relative_path(folder, top)) != "." else []
             parts.append([*heading, *spaced([entry.block for entry in run])])
         targets = list(spaced(list(self._targets().values())))
         targets[0] += "" if self._printer.text else "  # `sff machines` lists the others" if len(targets) == 1 else ""
@@ -221,8 +222,8 @@ class FirstSpec:
 
 
 def _has_settings(thing: Thing) -> bool:
-    owners = (*thing.model.bodies, *filter(None, [thing.placed]))
-    return any(key != "extruder" for owner in owners for key, _ in owner.settings)
+    owners = [body.settings for body in thing.model.bodies] + [placed.settings for placed in [thing.placed] if placed]
+    return any(key != "extruder" for settings in owners for key, _ in settings)
 
 
 def _size(thing: Thing) -> str:
