@@ -66,8 +66,9 @@ def decoded(text):
             found[f"{kind} speed"] = at["F"] / 60
             found |= {"filament per mm": fed / way} if kind == "Perimeter" else {}
     found |= {"retraction": returns.most_common(1)[0][0]} if returns else {}
-    for heater, pattern in (("nozzle", "M10[49]"), ("bed", "M1[49]0")):
-        settings = re.findall(rf"^{pattern} (?:T0 )?S([1-9]\d*)", text.rpartition(";TYPE:Custom")[0], re.M)
+    # For RepRapFirmware, PrusaSlicer heats the nozzle with G10.
+    for heater, pattern in (("nozzle", "M10[49]|G10|M568"), ("bed", "M1[49]0")):
+        settings = re.findall(rf"^(?:{pattern}) (?:[TP]0 )?S([1-9]\d*)", text.rpartition(";TYPE:Custom")[0], re.M)
         found |= {heater: float(settings[-1])} if settings else {}
     return found
 

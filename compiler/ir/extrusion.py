@@ -64,6 +64,7 @@ class ExtrusionMachine(Machine):
     melt_volume: float = setting(option(VOLUME, "what is extruded before a new mix appears", zero=True))
     overtravel: float = setting(number(LENGTH, "how far start and end code may leave the bed", zero=True))
     overtravel_z: float = setting(number(LENGTH, "how far they may go below it", zero=True, most=5), 0.0)
+    overtravel_top: float = setting(number(LENGTH, "how far above the build volume", zero=True, most=5), 0.0)
     prime_flow: float = setting(number(FLOW, "how fast they may extrude, if above `max_flow`", zero=True), 0.0)
     prime_temperature: float | None = setting(
         number(TEMPERATURE, "coldest nozzle at which they may feed on the spot, if below the usual limit"), None

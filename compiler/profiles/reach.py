@@ -33,7 +33,7 @@ def reach_of(model: ExtrusionModel) -> dict[str, str]:
     later = {start_end_code.rendered(model, "end_code", large), *(text for texts in layers for text in texts)}
     for x, y in large.first_layer + origin[:2]:
         runs += [(f"G1 X{x:f} Y{y:f} Z{small.thicknesses.sum():f}\n", text) for text in sorted(later)]
-    aside = below = flow = 0.0
+    aside = below = above = flow = 0.0
     hottest, coldest = np.zeros(2), machine.min_extrusion_temperature
     for approach, text in runs:
         run = replay(f"G90\nM83\n{approach}{text}".encode())
@@ -43,6 +43,7 @@ def reach_of(model: ExtrusionModel) -> dict[str, str]:
         places[np.logical_and.accumulate(~run.moves[:, :2].any(axis=1)), :2] = 0
         aside = max(aside, np.maximum(-places, places - volume)[:, :2].max(initial=0))
         below = max(below, -places[:, 2].min(initial=0))
+        above = max(above, places[:, 2].max(initial=0) - volume[2])
         flow = max(flow, flow_of(run, machine.filament_area).max(initial=0))
         hottest = np.fmax(hottest, np.nan_to_num(run.heaters[:, 1:]).max(axis=0, initial=0))
         cold = run.moves[(run.moves[:, 3] > 0) & (run.moves[:, NOZZLE] < machine.min_extrusion_temperature)]
@@ -52,9 +53,12 @@ def reach_of(model: ExtrusionModel) -> dict[str, str]:
         raise Refusal(f"its code goes {aside:.0f} mm off the bed", "check the bed's outline and the code in the slicer")
     if below > (deepest := machine.settings()["overtravel_z"].most):
         raise Refusal(f"its code goes {below:g} mm below the bed, and sff allows {deepest:g} mm")
+    if above > (highest := machine.settings()["overtravel_top"].most):
+        raise Refusal(f"its code goes {above:g} mm above its greatest height, and sff allows {highest:g} mm")
     found = {
         "overtravel": (math.ceil(aside - ROUNDING), 0.0, "mm"),
         "overtravel_z": (math.ceil(10 * (below - ROUNDING)) / 10, 0.0, "mm"),
+        "overtravel_top": (math.ceil(10 * (above - ROUNDING)) / 10, 0.0, "mm"),
         "prime_flow": (math.ceil(flow), 0.0, "mm3/s"),
         "max_nozzle_temperature": (hottest[0], machine.max_nozzle_temperature, "degC"),
         "max_bed_temperature": (hottest[1], machine.max_bed_temperature, "degC"),

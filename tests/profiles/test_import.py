@@ -178,6 +178,8 @@ def test_a_name_injects_nothing(tmp_path):
         ("gcode_flavor = sailfish", "firmware is `sailfish`"),
         ("z_offset = 0.4", "z_offset"),
         (r"start_gcode = G28\nG1 Z-9", "9 mm below the bed"),
+        (r"end_gcode = G1 Z209", "9 mm above"),
+        (r"start_gcode = G28\nG1 Z0.3[layer_height] ; sic", "it reads 'G1 Z0.30.25'"),
         (r"start_gcode = G28\nM104 S200\nG1 X50 E9", "extrudes cold"),
         (r"end_gcode = M84\n{printhost_apikey}", "line 2 of `end_gcode`"),
         ("layer_height = 0,2", "decimal point"),
@@ -188,6 +190,15 @@ def test_refusals(tmp_path, line, reason):
     with pytest.raises(sff.SffError, match=reason):
         load(tmp_path, written(tmp_path, f"{FLAT}\n{line}\n"))
     assert not (tmp_path / "mine.sff").exists()
+
+
+def test_code_may_speak_to_the_host_and_park_just_above_the_build_volume(tmp_path):
+    own = "start_gcode = G28\\n@BEDLEVELVISUALIZER\nend_gcode = G0 Z200.5"
+    machine = load(tmp_path, written(tmp_path, f"{FLAT}\n{own}\n"))[0]
+    assert (machine.build_volume[2], machine.overtravel_top) == (200, 0.5)
+    assert {"@BEDLEVELVISUALIZER", "G0 Z200.5"} <= set(built(tmp_path).splitlines())
+    with pytest.raises(sff.SffError, match="leaves the machine"):
+        built(tmp_path, 'layer_code = "G0 Z200.5"')
 
 
 def test_a_cut_corner_is_an_excluded_area(tmp_path):

@@ -21,6 +21,7 @@ def safe_limits(model: ExtrusionModel) -> dict[str, Any]:
         "bed_origin_mm": list(machine.bed_origin) * any(machine.bed_origin),
         "off_limits_mm": [np.round(outline, 3).tolist() for outline in machine.off_limits],
         "overtravel_z_mm": machine.overtravel_z,
+        "overtravel_top_mm": machine.overtravel_top,
         "prime_flow_mm3_s": machine.prime_flow,
         "prime_degC": machine.prime_temperature,
         "chamber_degC": machine.max_chamber_temperature,
@@ -53,7 +54,7 @@ def faulty_limit(limits: Mapping[str, Any]) -> str | None:
         and all(are_numbers(corner, 2) for outline in outlines for corner in outline),
         **{
             key: are_numbers([limits.get(key, 0)], 1)
-            for key in ("overtravel_z_mm", "prime_flow_mm3_s", "prime_degC", "chamber_degC")
+            for key in ("overtravel_z_mm", "overtravel_top_mm", "prime_flow_mm3_s", "prime_degC", "chamber_degC")
         },
     }
     return next((key for key, is_sound in sound.items() if not is_sound), None)
@@ -99,7 +100,8 @@ def hazards(name: str, run: Replay, limits: Mapping[str, Any], in_layers: Flags)
     # Until a move names x or y, the head is where homing left it, which need not be over the bed.
     places[np.logical_and.accumulate(~moves[:, :2].any(axis=1)), :2] = 0
     volume = np.array(limits["build_volume_mm"], float)
-    outside = ((places < -slack - ROUNDING) | (places > volume + slack * [1, 1, 0] + ROUNDING)).any(axis=1)
+    beyond = np.c_[slack[:, :2], np.where(in_layers, 0.0, limits.get("overtravel_top_mm", 0.0))]
+    outside = ((places < -slack - ROUNDING) | (places > volume + beyond + ROUNDING)).any(axis=1)
     if outside.any():
         x, y, z = moves[outside][0, :3]
         yield fault(

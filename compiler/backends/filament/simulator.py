@@ -20,8 +20,9 @@ _X, _Y, _Z, _E, _F, _S, _P, _R, _T, _I, _J = range(11)
 _CODE, _LINE, _START = 11, 12, 13
 _WEAK_CURRENT = 0.3  # A
 _MOST_ARC_PIECES = 4_000_000  # in a file; beyond that each arc gets fewer
+# These move and heat nothing that matters here. A line that starts with `@` is for the print host, such as OctoPrint.
 _KNOWN_WORDS = re.compile(
-    rb"EXCLUDE_OBJECT|SET_(PRINT_STATS|VELOCITY_LIMIT|PRESSURE_ADVANCE)|QUAD_GANTRY_LEVEL|BED_MESH_", re.I
+    rb"EXCLUDE_OBJECT|SET_(PRINT_STATS|VELOCITY_LIMIT|PRESSURE_ADVANCE)|QUAD_GANTRY_LEVEL|BED_MESH_|@[A-Z]", re.I
 )
 _NAME = re.compile(rb"([A-Za-z_][A-Za-z0-9_]+|T\?)(\s|;|$)")  # `T?` has a Prusa printer ask for a filament
 

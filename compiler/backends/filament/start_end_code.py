@@ -196,7 +196,9 @@ def _check(model: ExtrusionModel, key: str, before: str, text: str, after: str) 
     run, span = replay((_MODES + before + text + after).encode()), model.machine.origins[key].span
     skipped = (_MODES + before).count("\n")
     if len(run.garbled):
-        raise fail(Code.TEMPLATE, f"line {run.garbled[0] - skipped} of `{key}` is not G-code", span)
+        line = (_MODES + before + text + after).split("\n")[run.garbled[0] - 1].partition(";")[0].strip()
+        message = f"line {run.garbled[0] - skipped} of `{key}` is not G-code"
+        raise fail(Code.TEMPLATE, message, span, label=f"it reads {line[:80]!r}")
     if run.is_absurd:
         raise fail(Code.TEMPLATE, f"`{key}` has a length, a speed or a time that no machine could have", span)
     for lines in (run.moves[:, LINE], run.heaters[:, 0], run.chamber[:, 0]):
