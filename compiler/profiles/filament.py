@@ -56,6 +56,13 @@ def skin(config: Config, side: str) -> float:
     return max(count * config.number("layer_height"), config.number(f"{side}_solid_min_thickness")) if count else 0
 
 
+def hole_compensation(config: Config) -> float:
+    """Orca moves contours and holes apart, each by a radius. Ours moves every outline, and then opens the holes."""
+    if not config.is_orca:
+        return 0
+    return round(2 * (config.number("xy_hole_compensation") + config.number("xy_size_compensation")), 6)
+
+
 class FilamentImport:
     def __init__(self, config: Config, choice: Choice, model: Mapping[str, Raw], plate: str | None) -> None:
         self.config, self.choice, self.model = config, choice, model
@@ -240,8 +247,6 @@ class FilamentImport:
         config.used -= {"brim_type"} if brim not in ("outer_only", "no_brim", "auto_brim") else set()
         loops = number("skirts") * bool(config.quietly("skirt_height"))
         grown, foot = number("xy_size_compensation"), number("elefant_foot_compensation")
-        # Orca moves contours and holes apart, each by a radius. Ours moves every outline, and then opens the holes.
-        opened = round(2 * (number("xy_hole_compensation") + grown), 6) if config.is_orca else 0
         machine.add(
             layer_range=f"range({amount(min(thinnest, layer), 'mm')}, {amount(max(thickest, layer), 'mm')})",
             layers=amount(layer, "mm"),
@@ -261,7 +266,7 @@ class FilamentImport:
             if brim == "auto_brim"
             else self._within("brim", number("brim_width") * (brim != "no_brim"), "mm"),
             xy_compensation=amount(grown, "mm") if grown else None,
-            hole_compensation=amount(opened, "mm") if opened else None,
+            hole_compensation=amount(opened, "mm") if (opened := hole_compensation(config)) else None,
             first_layer_compensation=amount(-foot, "mm") if foot else None,
         )
         config.used |= {"brim_width"}

@@ -18,6 +18,7 @@ from ..profiles.choose import choose
 from ..profiles.importing import imported
 from ..profiles.presets import Library
 from .projects import Project
+from .sources import Sources
 from .things import Thing
 
 _USUAL = {"mask": "prusa_sl1s", "extrusion": "prusa_mk3s"}
@@ -50,7 +51,27 @@ def _trial(machine: str, blocks: str, in_part: str = "", in_target: str = "") ->
     return load_job(Path("trial.sff"), read=lambda path: Saved(path, text).source())
 
 
-def own_printer(project: Project) -> Printer:
+def printer_for(sources: Sources, left_out: list[str]) -> Printer:
+    """A project's own, if it is the only file. A kit goes to a filament printer, unless a project is for resin."""
+    things, projects = sources.things, sources.projects
+    if sources.is_one_file and (project := projects.get(things[0].path)) and project.presets:
+        try:
+            return _own_printer(project)
+        except SffError as error:
+            left_out.append(f"the project's printer: {error.diagnostics[0].message}")
+    if any(projects[thing.path].is_resin(thing.placed.settings) for thing in things if thing.placed):
+        return Printer(_machine_for_kit(things, "mask"))
+    if len(things) == 1 and not _has_settings(things[0]):
+        return Printer(_machine_for_one(list(things[0].mesh.size)))
+    return Printer(_machine_for_kit(things, "extrusion"))
+
+
+def _has_settings(thing: Thing) -> bool:
+    owners = [body.settings for body in thing.model.bodies] + [placed.settings for placed in [thing.placed] if placed]
+    return any(key != "extruder" for settings in owners for key, _ in settings)
+
+
+def _own_printer(project: Project) -> Printer:
     """As `sff import` would write it."""
     library = Library(list(project.presets))
     text = imported(library, choose(library, None, None, None), _OWN).text.removeprefix("sff 1").strip()
@@ -64,7 +85,7 @@ def _built_in() -> list[Machine]:
     return sorted(machines, key=lambda machine: (math.prod(machine.build_volume), machine.name))
 
 
-def machine_for_one(size: Sequence[float]) -> Machine:
+def _machine_for_one(size: Sequence[float]) -> Machine:
     """The usual resin printer if the part fits it, or else the smallest machine that it fits, or else the largest."""
     machines = _built_in()
     roomy = [machine for machine in machines if _box_fits(size, machine.build_volume, _ROOM_FOR_SUPPORTS)]
@@ -73,7 +94,7 @@ def machine_for_one(size: Sequence[float]) -> Machine:
     )
 
 
-def machine_for_kit(things: Sequence[Thing], process: str) -> Machine:
+def _machine_for_kit(things: Sequence[Thing], process: str) -> Machine:
     """Of those that take the most parts, the usual one, or else the smallest."""
     machines = [machine for machine in _built_in() if machine.process == process]
     machines.sort(key=lambda machine: machine.name != _USUAL[process])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from itertools import groupby
 from pathlib import Path
 
+from ..diagnostics.limits import REGIONS
 from ..frontend.access import relative_path
 from ..profiles.draft import amount, amounts
 from .file_names import unused
@@ -104,6 +105,9 @@ class ProjectPart:
                     volumes.append((taken, f"volume(body, {number})"))
         names, lines = list[str](), []
         for settings, run in groupby(volumes, key=lambda volume: volume[0]):
+            if len(names) == REGIONS.most:
+                self._leave_out(f"the modifiers beyond the {REGIONS.most} regions that a part may have")
+                break
             names.append(unused("solid" if settings.get("infill") == "100 %" else "modifier", names))
             where = " | ".join(shape for _, shape in run)
             lines += Block(f"region {names[-1]}", {"where": where} | settings).lines(indent=2)

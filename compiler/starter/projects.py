@@ -14,6 +14,7 @@ from ..geometry.core.arrays import Floats
 from ..geometry.files.model import Model
 from ..geometry.files.slicer_project import PROJECT_SETTINGS
 from ..profiles.config import Config
+from ..profiles.draft import amount
 from ..profiles.faults import Refusal
 from ..profiles.presets import Preset, Raw
 from ..profiles.read import read_presets
@@ -31,6 +32,17 @@ class Project:
         """With the first filament."""
         values: dict[str, Raw] = {key: raw for preset in self.presets[::-1] for key, raw in preset.values.items()}
         return Config(values | {key: value for pairs in overrides for key, value in pairs}, self.is_orca)
+
+    def is_resin(self, overrides: Iterable[tuple[str, str]] = ()) -> bool:
+        config = self.config(overrides)
+        return (config.text("printer_technology") or "SLA" * (config.text("hollowing_enable") == "1")) == "SLA"
+
+    def layer(self) -> str:
+        """Its thickness as a spec writes it, or empty if that is no number."""
+        try:
+            return amount(self.config().number("layer_height"), "mm")
+        except Refusal:
+            return ""
 
     def filament(self, number: int) -> tuple[str, str]:
         """The type and the colour of one, counted from 1. Either is empty if it is not known."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..profiles.config import Config
 from ..profiles.draft import amount
 from ..profiles.faults import Refusal, shown
-from ..profiles.filament import ACCELERATIONS, NEAREST_PATTERNS, PATTERNS, SEAMS, SPEEDS, skin
+from ..profiles.filament import ACCELERATIONS, NEAREST_PATTERNS, PATTERNS, SEAMS, SPEEDS, hole_compensation, skin
 
 
 class _Rule(NamedTuple):
@@ -51,6 +51,10 @@ def _hollow(config: Config) -> str:
     return amount(wall, "mm") if config.flag("hollowing_enable") else ""
 
 
+def _holes(config: Config) -> str | None:
+    return amount(hole_compensation(config), "mm") if config.is_orca else None
+
+
 def _support_spacing(config: Config) -> str:
     return amount(config.number("support_material_spacing") + config.number("perimeter_extrusion_width"), "mm")
 
@@ -76,7 +80,7 @@ _RULES = {
     **{f"{ours}_speed": _nonzero(f"{theirs}_speed", "mm/s") for ours, theirs in SPEEDS.items()},
     **{f"{ours}_acceleration": _nonzero(f"{theirs}_acceleration", "mm/s2") for ours, theirs in ACCELERATIONS.items()},
     "xy_compensation": _plain("xy_size_compensation", "mm"),
-    "hole_compensation": _plain("xy_hole_compensation", "mm"),
+    "hole_compensation": _Rule(("xy_hole_compensation", "xy_size_compensation"), _holes),
     "first_layer_compensation": _plain("elefant_foot_compensation", "mm", -1),
     "overhang_angle": _nonzero("support_material_threshold", "deg"),
     "support_spacing": _Rule(("support_material_spacing",), _support_spacing),
@@ -100,7 +104,7 @@ def translated(config: Config, keys: Collection[str]) -> tuple[dict[str, str], l
         if own := {config.name(key) for key in rule.keys}.intersection(keys):
             try:
                 value = rule.value(config)
-            except Refusal:
+            except Refusal:  # its keys are then listed with their values
                 continue
             settings |= {name: value} if value is not None else {}
             is_near = name == "infill_pattern" and config.text("fill_pattern") not in PATTERNS

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ..backends.output.build_folder import MANIFEST
 from ..diagnostics import Code, Report, SffError, fail
+from ..frontend.limits import TOTALS
 from ..frontend.units import LENGTHS
 from ..geometry.files.slicer_project import PROJECT_SETTINGS
 from ..geometry.load_solid import mended_model, size_hint
@@ -14,7 +16,7 @@ from .file_names import identifier, read_name
 from .projects import Project, read_project
 from .things import Thing, things_in
 
-MAX_FILES = 5_000
+_MOST_FILES = TOTALS["parts in all targets"]
 # Of one part in several formats, the first is taken: a project has its settings, and a mesh lies as it is printed.
 _PREFERRED = (".3mf", ".stl", ".obj", ".ply", ".amf", ".off", ".step", ".stp", ".iges", ".igs")
 
@@ -24,6 +26,10 @@ class Sources:
     things: list[Thing] = field(default_factory=list)
     projects: dict[Path, Project] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
+
+    @property
+    def is_one_file(self) -> bool:
+        return len({thing.path for thing in self.things}) == 1
 
 
 def read_sources(paths: Sequence[Path], units: str | None, object: str | None, report: Report) -> Sources:
@@ -57,12 +63,15 @@ def _files_in(top: Path, left_out: list[str]) -> Iterator[Path]:
 
     count = 0
     for folder, folders, names in os.walk(top, onerror=refused):
+        if MANIFEST in names and Path(folder) != top:  # a build of sff's own
+            folders.clear()
+            continue
         folders[:] = sorted((name for name in folders if not name.startswith((".", "__MACOSX"))), key=_in_order)
         left_out += [f"`{link}`, a link to a folder" for name in folders if (link := Path(folder, name)).is_symlink()]
         found = [Path(folder, name) for name in names if not name.startswith(".") and is_part_file(Path(name))]
-        if (count := count + len(found)) > MAX_FILES:
+        if (count := count + len(found)) > _MOST_FILES:
             raise fail(
-                Code.TOO_COMPLEX, f"`{top}` holds more than {MAX_FILES:,} part files", help="name a folder in it"
+                Code.TOO_COMPLEX, f"`{top}` holds more than {_MOST_FILES:,} part files", help="name a folder in it"
             )
         yield from sorted(found, key=lambda path: _in_order(path.name))
 

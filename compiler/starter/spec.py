@@ -2,24 +2,26 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
-from ..diagnostics import Code, Diagnostic, Report, SffError
+from ..diagnostics import Code, Diagnostic, Report
 from ..frontend.access import relative_path
+from ..frontend.check import load_job
 from ..frontend.formatter import formatted
 from ..frontend.text import Saved
 from ..geometry.files.model import Model
+from ..geometry.files.slicer_project import PROJECT_SETTINGS
 from ..ir.machines import Machine
 from ..plan.schema import Document
-from ..profiles.draft import amount
-from ..profiles.faults import Refusal, flat
+from ..profiles.faults import flat
 from .faces import face_paragraphs, main_faces
-from .file_names import FileName, identifier, read_name, unused, without_suffix
-from .machines import Printer, fits, machine_for_kit, machine_for_one, own_printer
+from .file_names import identifier, read_name, unused
+from .machines import Printer, fits, printer_for
 from .materials import Materials
+from .naming import part_names, quantities
 from .outline import Block, comment, list_of, spaced
 from .parts import ProjectPart, filament_of, shape_of, shared_settings
 from .slicer_settings import OF_A_TARGET
@@ -42,40 +44,25 @@ class FirstSpec:
     def __init__(self, path: Path, sources: Sources, machine: Machine | None, report: Report) -> None:
         self._path, self._sources, self._report = path, sources, report
         self._left_out, self._faces = list(sources.left_out), dict[str, str]()
-        self._printer = Printer(machine) if machine else self._choose_printer()
+        self._printer = Printer(machine) if machine else printer_for(sources, self._left_out)
         self._materials = Materials(self._printer, self._left_out)
         self._shared: dict[str, str] = {}  # the settings of every target
         self._entries = self._parts()
         self._hoist()
         self._warn()
 
-    def _choose_printer(self) -> Printer:
-        things, projects = self._sources.things, self._sources.projects
-        if len({thing.path for thing in things}) == 1 and (project := projects.get(things[0].path)) and project.presets:
-            try:
-                return own_printer(project)
-            except SffError as error:
-                self._left_out.append(f"the project's printer: {error.diagnostics[0].message}")
-        configs = [projects[thing.path].config(thing.placed.settings) for thing in things if thing.placed]
-        if any(
-            config.text("printer_technology") == "SLA"
-            or (config.text("hollowing_enable") == "1" and config.text("printer_technology") != "FFF")
-            for config in configs
-        ):
-            return Printer(machine_for_kit(things, "mask"))
-        if len(things) == 1 and not (projects and things[0].placed and _has_settings(things[0])):
-            return Printer(machine_for_one(list(things[0].mesh.size)))
-        return Printer(machine_for_kit(things, "extrusion"))
-
     def _parts(self) -> list[_Entry]:
         things, projects = self._sources.things, self._sources.projects
         files = {thing.path: read_name(thing.path.stem) for thing in things}
-        quantities = self._quantities(files)
-        shared = {path: self._project_settings(path) for path in projects}
+        counts = quantities(files, self._report)
+        held = Counter(thing.path for thing in things for _ in range(thing.copies))
+        shared = {path: self._project_settings(path, held[path]) for path in projects}
         entries = []
-        for thing, name in zip(things, _names(things, files)):
+        for thing, name in zip(things, part_names(things, files)):
             block = Block(f"part {name}", {"shape": shape_of(thing, self._path.parent)})
-            copies, project = thing.copies * quantities[thing.path], projects.get(thing.path)
+            # A file that holds as many pieces as its name says is not wanted that many times.
+            copies = thing.copies * (1 if held[thing.path] == counts[thing.path] else counts[thing.path])
+            project = projects.get(thing.path)
             block.settings |= {"copies": str(copies)} if copies > 1 else {}
             block.settings["material"] = self._materials.name(files[thing.path].tag, project, filament_of(thing))
             if project:
@@ -85,45 +72,21 @@ class FirstSpec:
             entries.append(_Entry(name, thing, block, copies, fits(thing, self._printer.machine)))
         return entries
 
-    def _quantities(self, files: dict[Path, FileName]) -> dict[Path, int]:
-        """One that may be a size counts only where it is the kit's habit to give quantities."""
-        certain = [name for name in files.values() if not name.is_doubtful]
-        is_habit = 2 * sum(name.quantity is not None for name in certain) > len(certain)
-        quantities = {
-            path: (name.quantity or 1) if is_habit or not name.is_doubtful else 1 for path, name in files.items()
-        }
-        if doubtful := [path for path, name in files.items() if name.is_doubtful and name.quantity != 1]:
-            notes = tuple(flat(f"`{path.name}` has `copies = {quantities[path]}`") for path in doubtful)
-            self._report.add(Diagnostic(Code.QUANTITY_OR_SIZE, "a quantity cannot be told from a size", notes=notes))
-        return quantities
-
-    def _project_settings(self, path: Path) -> dict[str, str]:
-        project, is_only = self._sources.projects[path], len({thing.path for thing in self._sources.things}) == 1
-        settings, config = shared_settings(project, self._printer), project.config()
-        rest = ["where the objects stand on their plates"] * (
-            sum(thing.copies for thing in self._sources.things if thing.path == path) > 1
-        )
+    def _project_settings(self, path: Path, pieces: int) -> dict[str, str]:
+        """Those for all of its objects. Tells what is left out."""
+        project, printer = self._sources.projects[path], self._printer
+        settings = shared_settings(project, printer)
+        rest = ["where the objects stand on their plates"] * (pieces > 1)
         rest += [f"its settings ({project.fault})"] if project.fault else []
-        if project.presets and not self._printer.text:
-            try:
-                layer = amount(config.number("layer_height"), "mm")
-            except Refusal:
-                layer = ""
-            is_alike = "walls" in settings or config.text("printer_technology") == "SLA" == self._technology
-            if is_only and is_alike and layer and not self._printer.refusal(in_target=f"layers = {layer}"):
+        if project.presets and not printer.text:
+            is_alike = printer.machine.process == ("mask" if project.is_resin() else "extrusion")
+            layer = project.layer() if is_alike and self._sources.is_one_file else ""
+            if layer and not printer.refusal(in_target=f"layers = {layer}"):
                 self._shared["layers"] = layer
             taken = ", ".join(key for key, value in (self._shared | settings).items() if value)
-            rest.append(
-                "its printer, material and print settings"
-                + f", but for {taken}" * bool(taken)
-                + " (`sff import` reads them)"
-            )
+            rest.append(f"{PROJECT_SETTINGS}{f', but for {taken}' * bool(taken)}: `sff import` reads them")
         self._left_out += [f"of `{path.name}`, {what}" for what in rest]
         return settings
-
-    @property
-    def _technology(self) -> str:
-        return "SLA" if self._printer.machine.process == "mask" else "FFF"
 
     def _hoist(self) -> None:
         """Moves the commonest material, and each setting that all parts have alike, to the target."""
@@ -172,7 +135,7 @@ class FirstSpec:
 
     def _targets(self) -> dict[str, Block]:
         """One for each plate of a project, and one for the rest."""
-        members, has_several = defaultdict(list), len({entry.thing.path for entry in self._entries}) > 1
+        members, has_several = defaultdict(list), not self._sources.is_one_file
         for entry in self._built:
             members[entry.thing.plate and (f"{entry.thing.path.stem} " * has_several + entry.thing.plate)].append(
                 entry.name
@@ -193,7 +156,8 @@ class FirstSpec:
             heading = comment(below) if (below := relative_path(folder, top)) != "." else []
             parts.append([*heading, *spaced([entry.block for entry in run])])
         targets = list(spaced(list(self._targets().values())))
-        targets[0] += "" if self._printer.text else "  # `sff machines` lists the others" if len(targets) == 1 else ""
+        if len(targets) == 1 and not self._printer.text:
+            targets[0] += "  # `sff machines` lists the others"
         left_out = [line for note in self._left_out for line in comment(f"- {note}", "  ")]
         ends = [list(spaced(self._materials.blocks())), targets]
         body = [*parts, *ends] if len(self._entries) == 1 else [*ends, *parts]
@@ -204,7 +168,9 @@ class FirstSpec:
             self._printer.text.split("\n") * bool(self._printer.text),
         ]
         text = "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
-        return formatted(Saved(self._path, text)).text
+        saved = formatted(Saved(self._path, text))
+        load_job(self._path, read=lambda _: saved.source())  # a kit may be past a limit of the language
+        return saved.text
 
     def document(self) -> Document:
         return {
@@ -221,35 +187,5 @@ class FirstSpec:
         }
 
 
-def _has_settings(thing: Thing) -> bool:
-    owners = [body.settings for body in thing.model.bodies] + [placed.settings for placed in [thing.placed] if placed]
-    return any(key != "extruder" for settings in owners for key, _ in settings)
-
-
 def _size(thing: Thing) -> str:
     return " x ".join(f"{side:.4g}" for side in thing.mesh.size)
-
-
-def _names(things: Sequence[Thing], files: dict[Path, FileName]) -> list[str]:
-    """Parts of one name are told apart by their plates, colours or folders if these differ, and else by numbers."""
-    if len(things) == 1:
-        return [identifier(things[0].path.stem)]
-    titles = (without_suffix(thing.title) if not thing.title.isdecimal() else "" for thing in things)
-    labels = [title or files[thing.path].label for thing, title in zip(things, titles)]
-    marks: list[Callable[[Thing], str]] = [
-        lambda thing: thing.plate,
-        lambda thing: files[thing.path].tag,
-        lambda thing: thing.path.absolute().parent.name,
-    ]
-    for mark in marks:
-        seen = defaultdict(set)
-        for thing, label in zip(things, labels):
-            seen[identifier(label)].add(mark(thing))
-        labels = [
-            f"{label} {mark(thing)}" if len(seen[identifier(label)]) > 1 else label
-            for thing, label in zip(things, labels)
-        ]
-    names: dict[str, None] = {}
-    for label in labels:
-        names[unused(identifier(label), names)] = None
-    return list(names)
