@@ -31,17 +31,19 @@ from .compiled.kernels import expected_work
 from .cores import usable_cores
 from .diagnostics import Diagnostic, Report
 from .geometry.read_part import is_cad
+from .ir.goals import Goals
 from .ir.job import Job, Target
 from .ir.plan import Plate
 from .ir.walk import paths_in
 from .lock.carried import with_record
 from .lock.lock_file import Lock
 from .passes.build import Build
-from .passes.built import BuiltPlates, Decided
+from .passes.built import Decided
 from .passes.finishing import add_supports, first_buildable, hollow_parts, nest, rescore_support_marks, tie_islands
 from .passes.limits import Output, check_planning_limits
 from .passes.make_plan import make_plan, option_of
 from .passes.search.alternatives import pareto_front
+from .passes.search.candidate import Candidate
 from .passes.search.feasibility import feasible_candidates
 from .passes.search.planner import Planner
 from .passes.solids.prepare import Prepared
@@ -64,7 +66,7 @@ FINISHING = (hollow_parts, add_supports, reinforce, nest, tie_islands, fill_pock
 class Chosen(NamedTuple):
     builds: list[Build]  # of the targets that are sound
     inputs: Document
-    pictures: Document  # of each target's parts, if scenes were asked for
+    pictures: Document  # of each target's parts and other plans, if scenes were asked for
     pareto: bool
     carried: Document  # by target: what a lock's plan says of decisions that were not searched for again
     job: Job  # these are for planning a target again, should it break a budget
@@ -149,17 +151,19 @@ def choose(
             build = _with_warnings(build, [*warnings_about(target.parts, of_parts), *own.diagnostics])
             if locked:
                 locked.check(build.plan)
+            front = pareto_front(planner, built.candidate) if planner and (pareto or scenes) else []
             if scenes:
                 from .report.scene import parts_of
+                from .report.trade_offs import other_plans
 
-                pictures[target.name] = parts_of(build, built.planner.objective, built.candidate)
-            builds.append(_with_front(build, planner, built) if planner and (pareto or scenes) else build)
+                plans = other_plans(build, planner, built.candidate, others, front) if planner else []
+                pictures[target.name] = {"parts": parts_of(build, built), "other_plans": plans}
+            builds.append(_with_front(build, front) if pareto else build)
         report.add(*own.diagnostics)
     return Chosen(builds, inputs, pictures, pareto, locked.carried if locked else {}, job, cache, lock)
 
 
-def _with_front(build: Build, planner: Planner, built: BuiltPlates) -> Build:
-    front = pareto_front(planner, built.candidate)
+def _with_front(build: Build, front: Iterable[tuple[Candidate, Goals]]) -> Build:
     options = tuple(replace(option_of(candidate), weights=weights) for candidate, weights in front)
     return replace(build, plan=replace(build.plan, front=options))
 
@@ -207,7 +211,7 @@ def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, clus
                 from .report.scene import scene_of
 
                 scenes[target.name] = scene_of(build, chosen.pictures[target.name])
-            builds.append(build if chosen.pareto else replace(build, plan=replace(build.plan, front=())))
+            builds.append(build)
         report.add(*own.diagnostics)
     report.stop_on_errors()
     return Planned(builds, _describe(builds, chosen), scenes)

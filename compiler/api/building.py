@@ -24,7 +24,7 @@ from .planning import plan_key
 
 if TYPE_CHECKING:
     from ..cluster.dispatch import Cluster
-    from ..pipeline import Chosen
+    from ..pipeline import Chosen, Planned
 
 REPORT = "report.html"
 
@@ -158,14 +158,20 @@ class BuildRequest:
             document = plan_to_write(self._lock, document, self._job, report)
         texts: dict[str, Callable[[], str]] = {}
         if self._title:
-            from ..report.pages import report_page
-
-            title = self._title
-            texts[REPORT] = lambda: report_page(title, with_checks(document, report.diagnostics), result.scenes)
+            texts[REPORT] = partial(self._page, self._title, document, result, report)
         texts["plan.json"] = lambda: to_text(document) + "\n"
         manifest = pipeline.write_builds(result.builds, texts, self._folder, jobs, report, progress, cluster)
         self._last.write((manifest, document, report.diagnostics))
         return document
+
+    def _page(self, title: str, document: Document, planned: "Planned", report: Report) -> str:
+        from ..report.layer_pictures import with_layer_pictures
+        from ..report.pages import report_page
+
+        report.stop_on_errors()
+        checked = with_checks(document, report.diagnostics)
+        scenes = with_layer_pictures(planned.scenes, planned.builds, checked)
+        return report_page(title, checked, scenes, [*report.diagnostics, *self._job.warnings])
 
 
 def _still_holds(folder: Path, manifest: str) -> bool:

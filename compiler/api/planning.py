@@ -58,12 +58,13 @@ def pictured(
 
     def compute(own: Report) -> tuple[Document, Document]:
         from .. import pipeline, replanning
+        from ..report.layer_pictures import with_layer_pictures
 
         chosen = pipeline.choose(job, own, progress, cache=cache, scenes=True, lock=lock)
         result = replanning.complete_within_budgets(chosen, usable_cores(), own, progress)
         if builds is not None:
             builds.extend(result.builds)
-        return result.document, result.scenes
+        return result.document, with_layer_pictures(result.scenes, result.builds, result.document)
 
     report.add(*job.warnings)
     return remembered("scene", plan_key(job, lock), compute, report, enabled=cache)

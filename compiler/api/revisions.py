@@ -6,6 +6,7 @@ from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..backends.output.build_folder import MANIFEST
 from ..diagnostics import Code, did_you_mean, fail
@@ -19,7 +20,10 @@ from .git import Revision, root_of
 from .resized import following, with_regressions
 from .reviewed import kept_plan
 from .revision_review import review
-from .revision_side import Planning, Side
+from .revision_side import Planning, Side, is_checked_as_written
+
+if TYPE_CHECKING:
+    from ..report.summary import PageSide
 
 # A colon in braces belongs to the revision, as in `main@{2 hours ago}`.
 _REVISION_AND_PATH = re.compile(r"((?:\{[^}]*\}|[^:])+):(.+)", re.S)
@@ -82,6 +86,7 @@ def diff_versions(
             message = "`--keep` bears on how a spec is planned, and neither side is a spec"
             raise fail(Code.ARGUMENTS, message, help="drop it")
         found, shown, edits = review(old, new, planning)
+        sides = [] if html is None else _on_page(old, shown, found["unchanged_targets"], planning)
     document: Document = {"before": before.name, "after": after.name} | with_regressions(found, new.resized, new.plan)
     for cause in document["causes"]:
         if "at" in cause:
@@ -89,11 +94,24 @@ def diff_versions(
     if html is not None:
         from ..report.pages import diff_page, write_page
 
-        page = diff_page(document, (old.plan, old.scenes), (shown.plan, shown.scenes), edits)
-        write_page(admit_output(Path(html)), page)
+        write_page(admit_output(Path(html)), diff_page(document, sides, edits))
     for each in new.warnings:  # those of the earlier side are history
         warn(each)
     return document
+
+
+def _on_page(old: Side, new: Side, unchanged: Collection[str], planning: Planning) -> list["PageSide"]:
+    """With the checks of every plate that the page tells of. A diff itself needs only those of the changed parts."""
+    from ..report.summary import PageSide
+
+    sides = []
+    for name, side, skipped in (("before", old, unchanged), ("after", new, ())):
+        targets, can_check = side.plan["targets"], bool(side.job or side.folder)
+        parts = {part for key, target in targets.items() if key not in skipped for part in target["parts"]}
+        plan = planning.checked(side, parts) if can_check else side.plan
+        is_checked = can_check or not any(map(is_checked_as_written, targets.values()))
+        sides.append(PageSide(name, plan, side.scenes, side.warnings, is_checked))
+    return sides
 
 
 def _in_folder(path: Path) -> Path:

@@ -33,15 +33,16 @@ _WORDS = {
 def finding_effects(change: Change) -> Iterator[Document]:
     """A new finding, or one at more places, is a regression. One about a requirement leaves that to its verdict."""
     old, new = _grouped(change.before), _grouped(change.after)
-    changed = [key for key in {**old, **new} if _places(old.get(key, ())) != _places(new.get(key, ()))]
+    changed = [key for key in {**old, **new} if count_places(old.get(key, ())) != count_places(new.get(key, ()))]
     for index, key in enumerate(changed):
         was, now = old.get(key, []), new.get(key, [])
-        first, counts = (now or was)[0], [_places(side) or None for side in (was, now)]
+        first, counts = (now or was)[0], [count_places(side) or None for side in (was, now)]
         sides = Change((*change.path, str(index)), *(side[0] if side else None for side in (was, now)))
-        facts = [f"at {arrow(counts[0], counts[1])} places"] * (max(filter(None, counts)) > 1) + list(_facts(now))
-        text = f"{first['code']} {_words(first)}" + f": {', '.join(facts)}" * bool(facts)
+        facts = [f"at {arrow(counts[0], counts[1])} places"] * (max(filter(None, counts)) > 1) 
+        facts += [*finding_sizes(now), *_start(now)]
+        text = f"{first['code']} {finding_words(first)}" + f": {', '.join(facts)}" * bool(facts)
         effect = entry("finding", sides, f"part {first['part']}" if "part" in first else "finding", text)
-        is_worse = _places(now) > _places(was) and "requirement" not in first
+        is_worse = count_places(now) > count_places(was) and "requirement" not in first
         yield effect | {"regression": is_worse} | ({} if now else {"text": f"no longer: {text}"})
 
 
@@ -52,20 +53,23 @@ def _grouped(findings: Sequence[Document]) -> dict[tuple[object, ...], list[Docu
     return dict(sorted(groups.items()))
 
 
-def _places(findings: Sequence[Document]) -> int:
+def count_places(findings: Sequence[Document]) -> int:
     return sum(places if type(places := finding.get("places")) is int else 1 for finding in findings)
 
 
-def _words(finding: Document) -> str:
+def finding_words(finding: Document) -> str:
     words = _WORDS.get(finding["kind"], finding["kind"].replace("_", " "))
     about = " ".join(str(finding[key]) for key in ("requirement", "face", "setting") if key in finding)
     return f"{words} ({about})" if about else words
 
 
-def _facts(findings: Sequence[Document]) -> Iterator[str]:
+def finding_sizes(findings: Sequence[Document]) -> Iterator[str]:
     for key in (*_SIZES, *_PEAKS):
         if values := [finding[key] for finding in findings if type(finding.get(key)) in (int, float)]:
             unit = "MPa" if key == "stress_mpa" else display.split_unit(key)[1]
             yield f"{figure(sum(values) if key in _SIZES else max(values))} {unit}"
+
+
+def _start(findings: Sequence[Document]) -> Iterator[str]:
     if findings and "layer" in findings[0]:
         yield f"from layer {findings[0]['layer']}" + (f" of {findings[0]['plate']}" if "plate" in findings[0] else "")

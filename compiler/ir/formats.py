@@ -66,6 +66,11 @@ class FileFormat:
         return "extrusion" not in self.families and any(self.suffixes)
 
     @property
+    def holds_layers(self) -> bool:
+        """Rather than meshes, for another program to slice."""
+        return self.suffix != ".3mf"
+
+    @property
     def suffixes(self) -> tuple[str, ...]:
         return self.printer_suffixes or (self.suffix,)
 

@@ -97,6 +97,13 @@ def features(inspection: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
+def callout(tolerance: dict[str, Any]) -> str:
+    """A tolerance that a part's file embeds."""
+    size = "" if tolerance["limit_mm"] is None else f" {tolerance['limit_mm']:.6g} mm"
+    datums = ", ".join(datum["label"] for datum in tolerance["datums"])
+    return tolerance["kind"].replace("_", " ") + size + f" to {datums}" * bool(datums)
+
+
 def limit(each: dict[str, Any]) -> str:
     return f"{each['limit_percent']:g} %" if "limit_percent" in each else small_length(each["limit_mm"])
 

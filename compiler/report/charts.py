@@ -4,11 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..ir.goals import GOALS
-from ..plan import display
+from ..ir.kinds import KINDS
 from ..plan.schema import Document
-
-TRADED_GOALS = tuple(goal for goal in GOALS if goal != "time")  # each is shown against the time
 
 WIDTH, HEIGHT = 340, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, WIDTH - 16, 12, HEIGHT - 40
@@ -35,7 +32,7 @@ class Chart(NamedTuple):
     x: Axis
     y: Axis
     lines: Sequence[tuple[str, str]] = ()  # a style, and points
-    dots: Sequence[tuple[str, float, float, str]] = ()  # a style, a place and a caption
+    dots: Sequence[tuple[str, float, float, str]] = ()  # a style, a place and a name
 
 
 def _axis(title: str, most: float, start: float, end: float) -> Axis:
@@ -63,28 +60,29 @@ def thickness_chart(stacks: Mapping[str, Sequence[Document]]) -> Chart:
     return Chart(x, y, lines)
 
 
-def trade_off_charts(options: Sequence[tuple[str, Document]]) -> list[Chart]:
-    """Time against each other goal in which some plan falls short, for plans with their styles."""
-    options = [(style, each) for style, each in options if "time_s" in each]
-    longest = max((each["time_s"] for _, each in options), default=0)
+def traded(plan: Document) -> dict[str, float]:
+    """What a target or another plan gives for its time, by the title of an axis."""
+    parts = plan["parts"].values()
+    figures = {"supports, ml": sum(part.get("support_mm3", 0) * part["copies"] for part in parts) / 1000}
+    for row in (row for part in parts for row in part["requirements"]):
+        if "predicted_percent" in row:
+            title = "least strength, %"
+            figures[title] = min(row["predicted_percent"], figures.get(title, math.inf))
+        elif row["kind"] in KINDS:
+            title = "roughest face, um" if KINDS[row["kind"]].goal == "finish" else "largest error, um"
+            figures[title] = max(1000 * row["predicted_mm"], figures.get(title, 0))
+    return figures
+
+
+def trade_off_charts(plans: Sequence[tuple[str, str, Document]]) -> list[Chart]:
+    """Time against each figure in which some plans differ. Each plan has a style and a name."""
+    longest, figures = max((plan["time_s"] for *_, plan in plans), default=0), [traded(plan) for *_, plan in plans]
     unit, seconds = ("h", 3600) if longest > 7200 else ("min", 60)
     x, charts = _axis(f"time, {unit}", longest / seconds, _LEFT, _RIGHT), []
-    for goal in TRADED_GOALS:
-        if worst := max((each["deviation"].get(goal, 0) for _, each in options), default=0):
-            y = _axis(f"{goal} deviation", worst, _BOTTOM, _TOP)
-            dots = [
-                (
-                    style,
-                    x.at(each["time_s"] / seconds),
-                    y.at(each["deviation"].get(goal, 0)),
-                    _caption(style, each, goal),
-                )
-                for style, each in options
-            ]
+    for title in sorted({title for own in figures for title in own}):
+        points = [(style, name, plan, own[title]) for (style, name, plan), own in zip(plans, figures) if title in own]
+        if len({round(value, 2) for *_, value in points}) > 1:
+            y = _axis(title, max(value for *_, value in points), _BOTTOM, _TOP)
+            dots = [(style, x.at(plan["time_s"] / seconds), y.at(value), name) for style, name, plan, value in points]
             charts.append(Chart(x, y, dots=dots))
     return charts
-
-
-def _caption(style: str, option: Document, goal: str) -> str:
-    ups = ", ".join(display.direction(each["up"]) for each in option.get("parts", {}).values())
-    return f"{style}: {display.duration(option['time_s'])}, {goal} {option['deviation'].get(goal, 0):.3f}, up = {ups}"

@@ -10,13 +10,13 @@ from ..geometry.core.mesh import Mesh
 from ..toolpaths.filament.moves import FED, ROLE, WIDTH
 from ..toolpaths.filament.strokes import Role
 
-_MOST_BEADS = 40_000
+_MOST_BEADS, _FEWEST_BEADS = 40_000, 5000  # in a target, and for each of its plates however many there are
 # Corners go round the bottom anticlockwise, and then round the top.
 _QUADS = np.array([[3, 2, 1, 0], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]])
 _TRIANGLES = _QUADS[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
-def support_mesh(trace: Trace) -> Mesh | None:
+def support_mesh(trace: Trace, plates: int) -> Mesh | None:
     """The supports in the plate's frame. Where there are too many beads, one layer stands for several."""
     layers, bottoms = [], []
     for layer in trace.layers():
@@ -26,7 +26,7 @@ def support_mesh(trace: Trace) -> Mesh | None:
         bottoms.append(layer.top - layer.thickness)
     if not (count := sum(len(beads) for beads, _ in layers)):
         return None
-    stride = math.ceil(count / _MOST_BEADS)
+    stride = math.ceil(count / max(_MOST_BEADS // plates, _FEWEST_BEADS))
     shown = range(len(layers) - 1, -1, -stride)
     corners = np.concatenate([_boxes(*layers[each], bottoms[max(each - stride + 1, 0)]) for each in shown])
     return Mesh(corners, _TRIANGLES + 8 * np.arange(len(corners))[:, None, None])

@@ -2,75 +2,38 @@
 
 import base64
 import hashlib
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from ..diagnostics import Code, fail
+from ..diagnostics import Code, Diagnostic, fail
 from ..diff.document import sections, tally
 from ..ir.job import spec_name
 from ..plan import display
 from ..plan.atomic_write import save, unwritable
-from ..plan.batches import split
 from ..plan.schema import Document
-from ..plan.totals import totals_of
-from . import charts
+from . import charts, trade_off_table
+from .summary import PageSide, summary_of
+from .views import Views
 
 _SIGNATURE = '<!doctype html>\n<meta name="generator" content="sff">'
-_IN_PLACE = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
+# Each may use those before it.
+_SCRIPTS = """vectors unpack meshes colours painter gestures view marks solid_view layer_pictures layer_view plate
+    face_list widgets main"""
 
 
-class _Views:
-    """What the page's script draws. A mesh is kept once, however many plates show it."""
-
-    def __init__(self) -> None:
-        self._meshes: dict[tuple[str, str], int] = {}
-        self.data: Document = {"meshes": [], "views": []}
-
-    def add(self, bodies: list[tuple[Document, str, list[Any]]], **facts: Any) -> int:
-        """Adds a view of bodies, each a mesh, a name and matrices. Returns the view's index."""
-        shown = []
-        for mesh, name, matrices in bodies:
-            key = mesh["vertices"], mesh["triangles"]
-            if self._meshes.setdefault(key, len(self._meshes)) == len(self.data["meshes"]):
-                self.data["meshes"].append(key)
-            own = {"groups": mesh["groups"], "labels": mesh["labels"]}
-            shown.append({"mesh": self._meshes[key], "name": name, "matrices": matrices, **own})
-        self.data["views"].append({"bodies": shown, **facts})
-        return len(self.data["views"]) - 1
-
-    def edits(self, part: str, scene: Document) -> int:
-        return self.add([(mesh, part, [_IN_PLACE]) for mesh in scene.values()])
-
-    def plate(self, plate: Document, scene: Document) -> int:
-        matrices: dict[str, list[Any]] = {}
-        for each in plate["placements"]:
-            matrices.setdefault(each["part"], []).append(each["matrix"])
-        bodies = [(scene["parts"][name], name, placed) for name, placed in matrices.items()]
-        if supports := scene["supports"].get(plate["file"]):
-            bodies.append((supports, plate["file"], [_IN_PLACE]))
-        return self.add(bodies, volume=scene["volume_mm"], layers=plate["layers"])
+def report_page(title: str, plan: Document, scenes: Document, warnings: Sequence[Diagnostic]) -> str:
+    side = PageSide("build", plan, scenes, warnings)
+    return _render("report.html.j2", title=title, side=side, summary=summary_of(side, scenes))
 
 
-def report_page(title: str, plan: Document, scenes: Document) -> str:
-    return _render(
-        "report.html.j2",
-        title=title,
-        plan=split(plan),
-        scenes=scenes,
-        targets=plan["targets"],
-        totals=totals_of(list(plan["targets"].values())),
-    )
-
-
-def diff_page(
-    difference: Document, before: tuple[Document, Document], after: tuple[Document, Document], edits: Document
-) -> str:
-    """Each side is a plan and its scenes. A plan.json has no scenes. `edits` has a scene for each edited part."""
-    sides = {side: (split(plan), scenes) for side, (plan, scenes) in (("before", before), ("after", after))}
-    names = sorted({name for plan, _ in sides.values() for name in plan["targets"]})
+def diff_page(difference: Document, sides: Sequence[PageSide], edits: Document) -> str:
+    """`edits` has a scene for each edited part."""
+    before, after = sides
+    names = sorted({name for side in sides for name in side.batches})
+    changed = [name for name in names if spec_name(name) not in difference["unchanged_targets"]]
     return _render(
         "diff.html.j2",
         title=f"{difference['before']} → {difference['after']}",
@@ -78,18 +41,19 @@ def diff_page(
         sections=list(sections(difference)),
         tally=tally(difference),
         sides=sides,
+        summary=summary_of(after, changed, before),
         edits=edits,
-        targets=[name for name in names if spec_name(name) not in difference["unchanged_targets"]],
+        targets=changed,
     )
 
 
-def faces_page(title: str, inspection: Document, mesh: Document) -> str:
+def faces_page(title: str, inspection: Document, faces: Sequence[Document], mesh: Document) -> str:
     """`mesh` has each triangle's face as its group."""
-    return _render("faces.html.j2", title=title, part=inspection, mesh=mesh, in_place=_IN_PLACE)
+    return _render("faces.html.j2", title=title, part=inspection, faces=faces, mesh=mesh)
 
 
 def _template(name: str) -> str:
-    return resources.files("sff.templates").joinpath(name).read_text("utf-8")
+    return resources.files("sff.templates").joinpath(f"pages/{name}").read_text("utf-8")
 
 
 def _render(template: str, **values: object) -> str:
@@ -100,14 +64,14 @@ def _render(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    script = _template("page_view.js") + _template("page_controls.js")
+    script = '"use strict";\n' + "".join(_template(f"scripts/{name}.js") for name in _SCRIPTS.split())
     environment.globals.update(
         figures=display,
-        traded_goals=charts.TRADED_GOALS,
         charts=charts,
-        views=_Views(),
+        trade_off_table=trade_off_table,
+        views=Views(),
         signature=_SIGNATURE,
-        style=_template("page.css"),
+        style=_template("page.css") + _template("views.css"),
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

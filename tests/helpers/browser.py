@@ -17,6 +17,13 @@ _FLAGS = (
     "--hide-scrollbars --disable-dev-shm-usage"
 )
 _PATIENCE = 120  # s
+_SETTLED = """(async () => {
+  for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
+  await new Promise(setTimeout);
+  while (drawing.size) await Promise.all(drawing);
+})()"""
+_KEY_CODES = {"Tab": 9, "Enter": 13, "ArrowLeft": 37, "ArrowUp": 38, "ArrowRight": 39, "ArrowDown": 40}
+CTRL, SHIFT = 2, 8
 
 
 class Browser:
@@ -27,7 +34,7 @@ class Browser:
         self._session = {"sessionId": self.call("Target.attachToTarget", targetId=target, flatten=True)["sessionId"]}
         for domain in ("Page", "Runtime", "Log", "Network"):
             self.call(f"{domain}.enable")
-        self.call("Emulation.setDeviceMetricsOverride", width=1240, height=1000, deviceScaleFactor=1, mobile=False)
+        self.call("Emulation.setFocusEmulationEnabled", enabled=True)
 
     def _next(self):
         while b"\0" not in self._buffer:
@@ -51,12 +58,17 @@ class Browser:
     def _seen(self, method):
         return [each["params"] for each in self.events if each.get("method") == method]
 
-    def open(self, path):
+    def open(self, path, width=1240, height=900):
+        self.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
         self.events.clear()
         self.call("Page.navigate", url=path.resolve().as_uri())
         while not self._seen("Page.loadEventFired"):
             self._next()
         self.value("ready")
+
+    def settle(self):
+        """Waits until the views in sight are drawn."""
+        self.value(_SETTLED)
 
     def value(self, expression):
         reply = self.call("Runtime.evaluate", expression=expression, awaitPromise=True, returnByValue=True)
@@ -68,23 +80,42 @@ class Browser:
 
     def pixels(self, selector, index=0):
         """A canvas as RGBA, once what was asked of it is drawn."""
-        self.value("new Promise(requestAnimationFrame)")
+        self.box(selector, index)
+        self.settle()
         url = self.value(f"document.querySelectorAll({selector!r})[{index}].toDataURL()")
         return np.array(Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2]))).convert("RGBA"), int)
 
-    def point(self, selector, across=0.5, down=0.5, click=False):
-        element = f"document.querySelector({selector!r})"
-        box = self.value(f"{element}.scrollIntoView({{block: 'nearest'}}), {element}.getBoundingClientRect().toJSON()")
-        place = {"x": box["x"] + across * box["width"], "y": box["y"] + down * box["height"]}
+    def box(self, selector, index=0):
+        """Of an element, once it is scrolled into the window."""
+        element = f"document.querySelectorAll({selector!r})[{index}]"
+        return self.value(f"{element}.scrollIntoView({{block: 'nearest'}}), {element}.getBoundingClientRect().toJSON()")
+
+    def place(self, selector, across=0.5, down=0.5, index=0):
+        box = self.box(selector, index)
+        return {"x": box["x"] + across * box["width"], "y": box["y"] + down * box["height"]}
+
+    def point(self, selector, across=0.5, down=0.5, click=False, index=0):
+        place = self.place(selector, across, down, index)
+        self.settle()
         self.call("Input.dispatchMouseEvent", type="mouseMoved", **place)
         for kind in ("mousePressed", "mouseReleased") if click else ():
             self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
-        self.value("new Promise(requestAnimationFrame)")
+
+    def press(self, key, modifiers=0):
+        event = {"key": key, "modifiers": modifiers, "windowsVirtualKeyCode": _KEY_CODES.get(key) or ord(key.upper())}
+        for kind in ("rawKeyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, **event)
+
+    def touch(self, *moments):
+        """Each moment has the places of the fingers."""
+        for kind, places in (("touchStart", moments[0]), *(("touchMove", later) for later in moments[1:])):
+            points = [place | {"id": finger} for finger, place in enumerate(places)]
+            self.call("Input.dispatchTouchEvent", type=kind, touchPoints=points)
+        self.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
 
     def screenshot(self, path):
-        clip = {"x": 0, "y": 0, "width": 1240, "height": self.value("document.body.scrollHeight"), "scale": 1}
-        reply = self.call("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)
-        path.write_bytes(base64.b64decode(reply["data"]))
+        self.settle()
+        path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
 
     def faults(self):
         """Errors of the page, and whatever it asked for beyond itself."""

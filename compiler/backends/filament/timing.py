@@ -89,6 +89,10 @@ class Trace:
     def layers(self) -> Iterator[RoutedLayer]:
         return iter(self._layers)
 
+    def layer(self, index: int) -> RoutedLayer:
+        layer: RoutedLayer = self._layers[index]
+        return layer
+
     @property
     def supports(self) -> Floats:
         """The filament that each placement's supports take."""

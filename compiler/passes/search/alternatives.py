@@ -30,7 +30,7 @@ def runners_up(objective: Objective, candidates: Sequence[Candidate]) -> Iterato
         is_telling = candidate is modelled or "unbuildable" in candidate.penalties
         if is_telling or (len(shown) <= _RUNNERS_UP and not any(_alike(candidate, each) for each in shown)):
             shown.append(candidate)
-            reason = _reason(objective, candidate, best)
+            reason = reason_for(objective, candidate, best)
             doubtful = candidate.layout.poses != best.layout.poses and candidate.untried
             yield candidate, f"by estimate, {reason}" if doubtful and reason in _MEASURABLE else reason
 
@@ -40,7 +40,8 @@ def _alike(a: Candidate, b: Candidate) -> bool:
     return same_layers and bool(np.abs(np.subtract(a.deviation, b.deviation)).max() < _SAME)
 
 
-def _reason(objective: Objective, candidate: Candidate, best: Candidate) -> str:
+def reason_for(objective: Objective, candidate: Candidate, best: Candidate) -> str:
+    """Why it loses to the best."""
     if broken := objective.broken(candidate.values):
         requirement = objective.requirements[broken[0]][1]
         return f"misses the required {requirement.kind} of `{requirement.faces.name}`"
