@@ -109,7 +109,8 @@ class BuildRequest:
             self._lock = kept_plan(keep)
         self._job = job_of(spec, targets)
         self._key = plan_key(self._job, self._lock)
-        self._last = Entry("build", (self._key, self._title), enabled=cache)
+        page = self._title and (self._title, [warning.message for warning in self._job.warnings])
+        self._last = Entry("build", (self._key, page), enabled=cache)
         self._as_plan: Entry | None = None
         self._chosen: Callable[[Report], Chosen] | None = None
 

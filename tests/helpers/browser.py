@@ -22,7 +22,7 @@ _SETTLED = """(async () => {
   await new Promise(setTimeout);
   while (drawing.size) await Promise.all(drawing);
 })()"""
-_KEY_CODES = {"Tab": 9, "Enter": 13, "ArrowLeft": 37, "ArrowUp": 38, "ArrowRight": 39, "ArrowDown": 40}
+_KEY_CODES = {"Tab": 9, "Enter": 13, "Escape": 27, "ArrowLeft": 37, "ArrowUp": 38, "ArrowRight": 39, "ArrowDown": 40}
 CTRL, SHIFT = 2, 8
 
 

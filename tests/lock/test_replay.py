@@ -190,4 +190,4 @@ def test_a_report_of_a_replay(project, recorded):
     (path := project.folder / "plan.json").write_text(recorded)
     sff.build(project.write(TWO), project.out, plan=path, targets=["t"], report=True, warn=print)
     page = Path(project.out, "report.html").read_text()
-    assert "Requirements" in page and "Trade-off front" not in page
+    assert "Requirements" in page and "Other plans" not in page

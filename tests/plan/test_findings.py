@@ -26,7 +26,7 @@ def test_planning_and_the_checks_find_one_island_in_one_place(project):
         assert place == ["W0401", "island", "p", "t.sl1s", 31]
         assert found["position_mm"] == pytest.approx(peg[:3], abs=1.05)
     page = (project.out / "report.html").read_text("utf-8")
-    assert "W0401 island (forecast): part p" in page and "W0401 island: part p, plate t.sl1s, layer 31" in page
+    assert page.count("<b>p:</b> starts in mid-air") == 1 and "layer 31 · W0401" in page
 
 
 def test_each_target_lists_its_own_and_a_diff_shows_them_come(project):

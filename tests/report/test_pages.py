@@ -2,14 +2,13 @@ import base64
 import io
 import json
 import math
-import shutil
 
 import numpy as np
 import pytest
 from PIL import Image
 
 import sff
-from helpers.browser import chromium
+from helpers.pages import slide
 from helpers.project import job
 from helpers.repository import binary_stl, block
 
@@ -20,21 +19,10 @@ LIMITS = "orientation = up(z); finish spherical() <= 1 um; finish cylindrical() 
 SPEC = job(PART, LIMITS, "layers = [0.1] mm", machine="prusa_sl1s")
 
 
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    program = shutil.which("chromium") or pytest.skip("chromium is not installed")
-    with chromium(program, tmp_path_factory.mktemp("profile")) as running:
-        yield running
-
-
-def slide(browser, layer):
-    browser.value(f"(s => (s.value = {layer}, s.dispatchEvent(new Event('input'))))(document.querySelector('input'))")
-
-
 def reds_and_blues(picture):
     warmth = picture[..., 0] - picture[..., 2]
     # In hundreds of pixels, since a wall that is seen edge on still covers a few.
-    return np.count_nonzero(warmth > 50) // 100, np.count_nonzero(warmth < -50) // 100
+    return np.count_nonzero(warmth > 40) // 100, np.count_nonzero(warmth < -50) // 100
 
 
 def test_the_report_shows_margins_and_layers(project, browser):
@@ -43,9 +31,9 @@ def test_the_report_shows_margins_and_layers(project, browser):
     assert json.loads((project.out / "plan.json").read_text()) == sff.plan(spec, cache=False, warn=print)
     browser.open(project.out / "report.html")
     assert browser.texts("h1") == [spec.name] == [browser.value("document.title")]
-    assert browser.texts(".requirements .bad") == ["MISSED"] and len(browser.texts("circle.chosen")) >= 1
+    assert browser.texts(".requirements .missed") == ["MISSED"]
 
-    browser.point("button:nth-child(3)", click=True)  # from the front: the dome above the wall
+    browser.point(".eyes button:nth-child(3)", click=True)  # from the front: the dome above the wall
     picture = browser.pixels(".solid")
     upper, lower = reds_and_blues(picture[: len(picture) // 3]), reds_and_blues(picture[len(picture) * 11 // 20 :])
     assert upper[0] > 100 and upper[1] == 0 and lower[1] > 100 and lower[0] == 0
@@ -57,7 +45,7 @@ def test_the_report_shows_margins_and_layers(project, browser):
     areas = []
     for height in (5, 17):
         slide(browser, lift + 10 * height)
-        areas.append(browser.pixels(".section")[40:, :, 3].sum())
+        areas.append((browser.pixels(".section")[:-60, :, :3] == 255).all(axis=2).sum())
     assert browser.value("document.querySelector('output').value").startswith(f"layer {lift + 170} of {count}")
     assert areas[1] / areas[0] == pytest.approx((100 - 6.95**2 - 16) / (100 - 16), rel=0.02)
     slide(browser, lift + 50)
@@ -80,7 +68,7 @@ def test_the_sides_of_a_diff_turn_together(project, browser):
     old, new = project.write(SPEC, "old.sff"), project.write(SPEC.replace("<= 1 um", "<= 90 um"))
     sff.diff(old, new, html=project.folder / "diff.html", warn=print)
     browser.open(project.folder / "diff.html")
-    browser.point("button:nth-child(2)", click=True)  # from the top, only the dome shows
+    browser.point(".eyes button:nth-child(2)", click=True)  # from the top, only the dome shows
     before, after = (reds_and_blues(browser.pixels(".solid", index)) for index in (0, 1))
     assert before[1] == after[0] == 0 and math.isclose(before[0], after[1], rel_tol=0.1) and after[1] > 100
 
@@ -114,24 +102,23 @@ def test_composition_in_a_diff_and_its_page(project, browser):
 def test_filament_supports_stand_under_their_overhang(project, browser):
     shape = "box(6 mm, 6 mm, 6 mm) | move(box(22 mm, 6 mm, 1 mm), z * 6 mm)"
     project.build(job(shape, "orientation = up(z)", "layers = [0.2] mm", machine="prusa_mk3s"), report=True)
-    browser.open(project.out / "report.html")
-    widths = []
-    for layer in (15, 35):
-        slide(browser, layer)
-        widths.append(np.ptp(np.flatnonzero(browser.pixels(".section")[40:, :, 3].any(axis=0))))
-    assert widths[0] == pytest.approx(widths[1], rel=0.15)
+    browser.open(project.out / "report.html", 700, 600)
+    browser.point(".eyes button:nth-child(3)", click=True)
+    solid = browser.pixels(".solid")[:, 200:, 3] == 255
+    widths = [np.ptp(np.flatnonzero(row)) for row in solid if row.any()]
+    assert widths[len(widths) // 2] == pytest.approx(widths[2], rel=0.15)
 
 
 def test_a_face_leads_to_its_selector_and_back(project, browser):
     (project.folder / "block.stl").write_bytes(binary_stl(block()))
     assert project.run("inspect", "block.stl", "--html", "block.html").returncode == 0
     browser.open(project.folder / "block.html")
-    browser.point("button:nth-child(2)", click=True)
+    browser.point(".eyes button:nth-child(2)", click=True)
     browser.point(".solid", click=True)
     assert browser.texts(".picked code") == ["planar(normal: z)"]
     top = reds_and_blues(browser.pixels(".solid"))[0]
     row = browser.texts("tr code").index("cylindrical(diameter: 6 mm)")
-    browser.point(f"tr:nth-child({row + 2})", click=True)
+    browser.point(".list [data-faces]", click=True, index=row)
     assert reds_and_blues(browser.pixels(".solid"))[0] / top == pytest.approx(6 / 14, rel=0.03)
     assert browser.faults() == []
 
