@@ -120,7 +120,7 @@ def _problems(side: PageSide, drawn: Collection[str]) -> Iterator[Problem]:
             spent, limit = (display.budget_figure(budget, figure) for figure in ("predicted", "limit"))
             yield from _unmet(budget, name, "budget", f"{budget['kind']} <= {limit}", [f"the plan takes {spent}"])
     for warning in dict.fromkeys(side.warnings):
-        if str(warning.code) not in listed:
+        if not (str(warning.code) in listed or warning.forecast_for):
             yield Problem(Level.WARNING, "", "the spec", warning.message, [str(warning.code)], warning.help)
 
 
@@ -156,7 +156,7 @@ def _limits(places: Places) -> Iterator[Problem]:
     for part, index, row in _stated(places.batch):
         details = [f"predicted {display.predicted(row)}"]
         if "built_mm" in row:
-            details = [f"built {row['built_mm']:.3f} mm", f"up to {display.predicted(row)} from the zone's middle"]
+            details = [f"{row['built_mm']:.3f} mm in the file", f"{details[0]} off the zone's middle"]
         if not row["met"] and row.get("faces", 1) > 1 and "faces_missed" in row:
             details.append(f"on {row['faces_missed']} of {row['faces']} faces")
         details += [flag for flag in ("required", "general") if row.get(flag)]

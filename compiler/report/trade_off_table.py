@@ -22,8 +22,7 @@ class Row(NamedTuple):
 
 
 def rows(chosen: Document, scene: Document) -> list[Row]:
-    """Other plans' times are put on the scale of the chosen plan's, which its toolpaths gave."""
-    others = [plan | {"time_s": plan["time_share"] * chosen["time_s"]} for plan in scene["other_plans"]]
+    others = [_on_its_scale(plan, chosen) for plan in scene["other_plans"]]
     tallest = max(chosen["plates"], key=lambda plate: sum(band["count"] for band in plate["layers"]))
     plans = [chosen | {"layers": tallest["layers"], "lines": ""}, *others]
     varied = [key for key in chosen["parameters"] if len({plan["parameters"].get(key) for plan in plans}) > 1]
@@ -39,6 +38,17 @@ def rows(chosen: Document, scene: Document) -> list[Row]:
         )
         for name, plan in zip(ascii_uppercase, plans)
     ]
+
+
+def _on_its_scale(plan: Document, chosen: Document) -> Document:
+    """The chosen plan's time and supports are real. Estimates are corrected by as much as its own were wrong."""
+    parts = {}
+    for name, part in plan["parts"].items():
+        real, expected = chosen["parts"][name]["support_mm3"], part["chosen_support_mm3"]
+        volume = part["support_mm3"] * (real / expected if real and expected else 1)
+        is_alike = display.direction(part["up"]) == display.direction(chosen["parts"][name]["up"])
+        parts[name] = part | {"support_mm3": real if is_alike else volume}
+    return plan | {"time_s": plan["time_share"] * chosen["time_s"], "parts": parts}
 
 
 def _ups(plan: Document, chosen: Document) -> list[str]:
@@ -62,12 +72,16 @@ def _limits(plan: Document) -> list[tuple[str, str]]:
         (
             display.verdict_of(row),
             f"{name}: " * (len(parts) > 1)
-            + f"{display.requirement(row)} {display.bound(row)}: {display.predicted(row)}, {_verdict(row)}",
+            + f"{display.requirement(row)} {_bound(row)}: {display.predicted(row)}, {_verdict(row)}",
         )
         for name, row in stated[:_MOST_LIMITS]
     ]
     rest = Counter((display.verdict_of(row), _verdict(row)) for _, row in stated[_MOST_LIMITS:])
     return limits + [(word, f"and {count} more {text}") for (word, text), count in rest.items()]
+
+
+def _bound(row: Document) -> str:
+    return f"± {display.limit(row)}" if "built_mm" in row else display.bound(row)
 
 
 def _verdict(row: Document) -> str:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..ir.goals import Goals
-from ..ir.job import Target
 from ..passes.build import Build
 from ..passes.candidates.objective import Objective
 from ..passes.make_plan import option_of
@@ -43,7 +42,7 @@ def other_plans(
         if _identity(found.candidate) not in seen:
             option = option_of(replace(found.candidate, time_factor=candidate.time_factor), reason, best)
             plan = option_document(option, target) | {"time_share": option.seconds / seconds, "lines": found.lines}
-            plans.append(plan | {"parts": _parts(plan["parts"], found, candidate, target)})
+            plans.append(plan | {"parts": _parts(plan["parts"], found, candidate, best)})
         seen |= {_identity(candidate), _identity(found.candidate)}
     return sorted(plans, key=lambda plan: round(plan["time_share"], 6))
 
@@ -78,16 +77,19 @@ def _identity(candidate: Candidate) -> tuple[object, ...]:
     return ups.tobytes(), layout.all_thicknesses(candidate.stack).round(6).tobytes(), *sorted(parameters)
 
 
-def _parts(stances: Document, found: Pinned, estimated: Candidate, target: Target) -> Document:
+def _parts(stances: Document, found: Pinned, estimated: Candidate, best: Candidate) -> Document:
     """`estimated` has the same poses, and the volumes of support that the search expected of them."""
     parts = {}
-    for pose, support in zip(found.candidate.layout.poses, estimated.supports):
+    for pose, support, chosen in zip(found.candidate.layout.poses, estimated.supports, best.supports):
         bound = pose.bound
         requirements = [
             *map(prediction_document, predictions_of(bound, found.objective, found.candidate)),
             *map(strength_document, strength_predictions(bound, pose.up)),
         ]
-        volume = rounded(support * target.for_part(bound.part).supports, 1)
-        own = {"copies": bound.part.copies, "support_mm3": volume, "requirements": requirements}
-        parts[bound.part.name] = stances[bound.part.name] | own
+        parts[bound.part.name] = stances[bound.part.name] | {
+            "copies": bound.part.copies,
+            "support_mm3": rounded(support * bound.target.supports, 1),
+            "chosen_support_mm3": rounded(chosen, 1),
+            "requirements": requirements,
+        }
     return parts

@@ -22,7 +22,7 @@ SPEC = job(PART, LIMITS, "layers = [0.1] mm", machine="prusa_sl1s")
 def reds_and_blues(picture):
     warmth = picture[..., 0] - picture[..., 2]
     # In hundreds of pixels, since a wall that is seen edge on still covers a few.
-    return np.count_nonzero(warmth > 40) // 100, np.count_nonzero(warmth < -50) // 100
+    return np.count_nonzero(warmth > 50) // 100, np.count_nonzero(warmth < -50) // 100
 
 
 def test_the_report_shows_margins_and_layers(project, browser):
@@ -33,6 +33,7 @@ def test_the_report_shows_margins_and_layers(project, browser):
     assert browser.texts("h1") == [spec.name] == [browser.value("document.title")]
     assert browser.texts(".requirements .missed") == ["MISSED"]
 
+    browser.point("[name=marks]", click=True)
     browser.point(".eyes button:nth-child(3)", click=True)  # from the front: the dome above the wall
     picture = browser.pixels(".solid")
     upper, lower = reds_and_blues(picture[: len(picture) // 3]), reds_and_blues(picture[len(picture) * 11 // 20 :])
@@ -68,6 +69,7 @@ def test_the_sides_of_a_diff_turn_together(project, browser):
     old, new = project.write(SPEC, "old.sff"), project.write(SPEC.replace("<= 1 um", "<= 90 um"))
     sff.diff(old, new, html=project.folder / "diff.html", warn=print)
     browser.open(project.folder / "diff.html")
+    browser.point("[name=marks]", click=True)
     browser.point(".eyes button:nth-child(2)", click=True)  # from the top, only the dome shows
     before, after = (reds_and_blues(browser.pixels(".solid", index)) for index in (0, 1))
     assert before[1] == after[0] == 0 and math.isclose(before[0], after[1], rel_tol=0.1) and after[1] > 100

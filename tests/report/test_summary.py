@@ -143,7 +143,7 @@ def test_a_bare_plan_is_not_called_clean(project):
 
 
 def test_sizes_strength_budgets_and_the_specs_own_warnings_are_in_the_summary(project):
-    top = "material weak extends pla { strength_ratio = measured(50 %) }"
+    top = "material weak extends pla { strength_ratio = measured(50 %); density = 1.2 g/cm3 }"
     limits = "orientation = up(z); strength z >= 80 %; tolerance diameter cylindrical() = +/- 0.2 mm"
     target = "material = weak; layers = [0.2] mm; parts = p; budget mass <= 9 g"
     text = job("cylinder(6 mm, 1 mm)", limits, target, machine="prusa_mk3s", top=top)

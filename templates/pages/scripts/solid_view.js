@@ -29,7 +29,7 @@ class SolidView extends View {
   }
 
   get fit() {
-    return Math.min(this.canvas.clientWidth, 1.1 * this.canvas.clientHeight) / this.diameter;
+    return Math.min(this.canvas.clientWidth, this.canvas.clientHeight) / this.diameter;
   }
 
   get shot() {
