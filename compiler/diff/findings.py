@@ -38,7 +38,7 @@ def finding_effects(change: Change) -> Iterator[Document]:
         was, now = old.get(key, []), new.get(key, [])
         first, counts = (now or was)[0], [count_places(side) or None for side in (was, now)]
         sides = Change((*change.path, str(index)), *(side[0] if side else None for side in (was, now)))
-        facts = [f"at {arrow(counts[0], counts[1])} places"] * (max(filter(None, counts)) > 1) 
+        facts = [f"at {arrow(counts[0], counts[1])} places"] * (max(filter(None, counts)) > 1)
         facts += [*finding_sizes(now), *_start(now)]
         text = f"{first['code']} {finding_words(first)}" + f": {', '.join(facts)}" * bool(facts)
         effect = entry("finding", sides, f"part {first['part']}" if "part" in first else "finding", text)

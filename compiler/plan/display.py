@@ -101,7 +101,7 @@ def callout(tolerance: dict[str, Any]) -> str:
     """A tolerance that a part's file embeds."""
     size = "" if tolerance["limit_mm"] is None else f" {tolerance['limit_mm']:.6g} mm"
     datums = ", ".join(datum["label"] for datum in tolerance["datums"])
-    return tolerance["kind"].replace("_", " ") + size + f" to {datums}" * bool(datums)
+    return str(tolerance["kind"]).replace("_", " ") + size + f" to {datums}" * bool(datums)
 
 
 def limit(each: dict[str, Any]) -> str:

@@ -132,7 +132,9 @@ def _beads(trace: Trace, layer: int) -> Ints:
 
 def _scans(vectors: Vectors, layer: int) -> Ints:
     (drawn,) = vectors.layers(range(layer, layer + 1))
-    kinds = [lines.reshape(-1, 4) for scan in drawn.scans for lines in (scan.contours.segments, scan.hatches, scan.fills)]
+    kinds = [
+        lines.reshape(-1, 4) for scan in drawn.scans for lines in (scan.contours.segments, scan.hatches, scan.fills)
+    ]
     styles = np.repeat(np.arange(len(kinds), dtype=float) % len(_SCANS), list(map(len, kinds)))
     return _strokes(np.concatenate([np.empty((0, 4)), *kinds]), styles, np.zeros(len(styles)))
 

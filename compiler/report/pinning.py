@@ -53,7 +53,9 @@ class Pins:
             if up := self.ups.get(part.name):
                 x, y, z = (component / math.hypot(*up) + 0.0 for component in up)
                 parts[index] = replace(part, orientation=Orientation(((x, y, z),)))
-        target = replace(target, machine=target.machine.overridden(values), parts=tuple(parts), thrift=0.0, allowance=())
+        target = replace(
+            target, machine=target.machine.overridden(values), parts=tuple(parts), thrift=0.0, allowance=()
+        )
         if not self.goals:
             return target
         goals = Goals._make(round(weight / sum(self.goals), 12) for weight in self.goals)

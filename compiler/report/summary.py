@@ -144,7 +144,9 @@ def _found(subject: str, kind: str, group: list[Document], places: Places, warni
         if any((own.kind, own.part) == (first["kind"], first.get("part")) for own in warning.findings)
     )
     level, help = Level.ERROR if code.startswith("E") else Level.WARNING, next(helps, f"see `sff explain {code}`")
-    return Problem(level, spec_name(places.name), subject, text, [*details, code], help, places.of_findings(group), kind)
+    return Problem(
+        level, spec_name(places.name), subject, text, [*details, code], help, places.of_findings(group), kind
+    )
 
 
 def _stated(batch: Document) -> Iterator[tuple[str, int, Document]]:

@@ -31,7 +31,7 @@ def other_plans(
 ) -> list[Document]:
     """`time_share` is a plan's time over the chosen plan's, which is known only once its toolpaths are."""
     target, objective = planner.target, planner.objective
-    seconds, plans, seen = option_of(best).seconds, [], {_identity(best)}
+    seconds, plans, seen = option_of(best).seconds, list[Document](), {_identity(best)}
     most = min(max(_MOST_POSED // len(target.parts), _FEWEST), _MOST)
     for candidate, weights, reason in _contenders(planner, best, others, front, most):
         if _identity(candidate) in seen or len(plans) == most:
@@ -41,8 +41,9 @@ def other_plans(
         found = found or Pinned("", objective, candidate)
         if _identity(found.candidate) not in seen:
             option = option_of(replace(found.candidate, time_factor=candidate.time_factor), reason, best)
-            plan = option_document(option, target) | {"time_share": option.seconds / seconds, "lines": found.lines}
-            plans.append(plan | {"parts": _parts(plan["parts"], found, candidate, best)})
+            plan = option_document(option, target)
+            parts = _parts(plan["parts"], found, candidate, best)
+            plans.append(plan | {"time_share": option.seconds / seconds, "lines": found.lines, "parts": parts})
         seen |= {_identity(candidate), _identity(found.candidate)}
     return sorted(plans, key=lambda plan: round(plan["time_share"], 6))
 

@@ -65,7 +65,8 @@ def test_tab_goes_through_the_rows_and_out(page, browser):
 def test_ctrl_c_and_the_button_both_copy(page, browser):
     browser.open(page, 700, 600)
     first = listed(browser, "code")[0]
-    browser.value("(row => (row.focus(), getSelection().selectAllChildren(row.querySelector('code'))))(document.querySelector('[data-faces]'))")
+    browser.value("document.querySelector('[data-faces]').focus()")
+    browser.value("getSelection().selectAllChildren(document.activeElement.querySelector('code'))")
     browser.press("c", CTRL)
     assert clipboard(browser) == first != BORE
     browser.point(".copy", click=True, index=row_of(browser, BORE))

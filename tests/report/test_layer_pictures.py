@@ -40,7 +40,10 @@ def test_beads_are_the_files_and_show_by_role(project, browser):
     beads = gcode.beads(file)
     for layer in (0, 5, 14):
         own = beads[beads["layer"] == layer]
-        (segments, names), laid = strokes_of(scene_in(project.out / "report.html"), layer), own[["x0", "y0", "x1", "y1"]]
+        (segments, names), laid = (
+            strokes_of(scene_in(project.out / "report.html"), layer),
+            own[["x0", "y0", "x1", "y1"]],
+        )
         for name, role in (("outer wall", "External perimeter"), ("support", "Support material")):
             expected = np.reshape(laid[own["role"] == role].tolist(), (-1, 4))
             assert length(segments[names == name]) == pytest.approx(length(expected), rel=0.005)

@@ -135,7 +135,9 @@ def test_a_diff_page_opens_with_what_the_checks_find_and_links_its_sliders(flawe
 
 
 def test_a_bare_plan_is_not_called_clean(project):
-    project.build(job("box(5 mm, 5 mm, 1 mm)", "orientation = up(z)", "supports = none", machine="prusa_sl1s"), report=True)
+    project.build(
+        job("box(5 mm, 5 mm, 1 mm)", "orientation = up(z)", "supports = none", machine="prusa_sl1s"), report=True
+    )
     assert headlines(project.out / "report.html") == ["Clean: no findings, and the spec states no limits."]
     (plan := project.folder / "alone.json").write_bytes((project.out / "plan.json").read_bytes())
     sff.diff(plan, plan, html=project.folder / "diff.html", warn=print)
@@ -157,7 +159,12 @@ def test_sizes_strength_budgets_and_the_specs_own_warnings_are_in_the_summary(pr
 
 
 def test_drains_are_listed_and_marked_and_supports_can_be_hidden(project, browser):
-    text = job("box(14 mm, 14 mm, 12 mm)", "hollow = 2 mm; orientation = up([1, 1, 2])", "layers = [0.1] mm", machine="prusa_sl1s")
+    text = job(
+        "box(14 mm, 14 mm, 12 mm)",
+        "hollow = 2 mm; orientation = up([1, 1, 2])",
+        "layers = [0.1] mm",
+        machine="prusa_sl1s",
+    )
     plan, _ = project.build(text, report=True)
     holes, matrix = plan["parts"]["p"]["hollow"]["holes"], np.array(plan["plates"][0]["placements"][0]["matrix"])
     browser.open(project.out / "report.html", 700, 600)
