@@ -146,7 +146,8 @@ def stated_budget(kind: str, amount: float, *, rounded_up: bool = False) -> str:
 
 def budget_figure(budget: dict[str, Any], figure: str) -> str:
     """Its `limit`, or what is `predicted`."""
-    return spending(budget["kind"], next(value for key, value in budget.items() if split_unit(key)[0] == figure))
+    amount = next((value for key, value in budget.items() if split_unit(key)[0] == figure), None)
+    return spending(budget["kind"], amount) if isinstance(amount, int | float) else "?"  # in an edited plan
 
 
 def predicted(each: dict[str, Any]) -> str:

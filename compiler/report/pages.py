@@ -15,7 +15,7 @@ from ..plan import display
 from ..plan.atomic_write import save, unwritable
 from ..plan.schema import Document
 from . import charts, trade_off_table
-from .summary import PageSide, summary_of
+from .summary import PageSide, stated, summary_of
 from .views import Views
 
 _SIGNATURE = '<!doctype html>\n<meta name="generator" content="sff">'
@@ -69,6 +69,7 @@ def _render(template: str, **values: object) -> str:
         figures=display,
         charts=charts,
         trade_off_table=trade_off_table,
+        stated=stated,
         views=Views(),
         signature=_SIGNATURE,
         style=_template("page.css") + _template("views.css"),

@@ -83,24 +83,24 @@ def summary_of(side: PageSide, drawn: Collection[str], before: PageSide | None =
             for one in problems
         ]
     problems.sort(key=lambda problem: (problem.level, not problem.is_new, problem.is_within))
-    limits = {name: [row for _, _, row in _stated(batch)] for name, batch in side.batches.items()}
+    limits = {name: [row for _, _, row in stated(batch)] for name, batch in side.batches.items()}
     hints = (display.calibration_hint(side.batches[name], rows) for name, rows in limits.items() if rows)
     plates = {}
     for name, batch in side.batches.items():
         places = side.places(name, is_drawn=name in drawn)
         plates[name] = [(plate, places.of_plate(index)) for index, plate in enumerate(batch["plates"])]
     targets = list(side.plan["targets"].values())
-    stated = sum(map(len, limits.values())) + sum(len(target.get("budgets", ())) for target in targets)
-    level, headline = problems[0].level if problems else None, _headline(problems, stated, side.is_checked)
+    asked = sum(map(len, limits.values())) + sum(len(target.get("budgets", ())) for target in targets)
+    level, headline = problems[0].level if problems else None, _headline(problems, asked, side.is_checked)
     return Summary(level, headline, problems, list(dict.fromkeys(filter(None, hints))), plates, totals_of(targets))
 
 
-def _headline(problems: Sequence[Problem], stated: int, is_checked: bool) -> str:
+def _headline(problems: Sequence[Problem], asked: int, is_checked: bool) -> str:
     counts = Counter(problem.level for problem in problems)
     nouns = zip(Level, ("error", "missed limit", "warning", "unproven limit"))
     if facts := [count(counts[level], noun) for level, noun in nouns if counts[level]]:
         return ", ".join(facts) + "; no findings" * (not counts[Level.ERROR] + counts[Level.WARNING] and is_checked)
-    limits = "every limit is met" if stated else "the spec states no limits"
+    limits = "every limit is met" if asked else "the spec states no limits"
     return f"Clean: no findings, and {limits}" if is_checked else f"Planning found nothing, and {limits}"
 
 
@@ -149,13 +149,14 @@ def _found(subject: str, kind: str, group: list[Document], places: Places, warni
     )
 
 
-def _stated(batch: Document) -> Iterator[tuple[str, int, Document]]:
-    for name, part in batch["parts"].items():
-        yield from ((name, index, row) for index, row in enumerate(part["requirements"]) if not row.get("default"))
+def stated(plan: Document) -> list[tuple[str, int, Document]]:
+    """The requirements that the spec asks for, each with its part and its index there."""
+    rows = ((name, *numbered) for name, part in plan["parts"].items() for numbered in enumerate(part["requirements"]))
+    return [(name, index, row) for name, index, row in rows if not row.get("default")]
 
 
 def _limits(places: Places) -> Iterator[Problem]:
-    for part, index, row in _stated(places.batch):
+    for part, index, row in stated(places.batch):
         details = [f"predicted {display.predicted(row)}"]
         if "built_mm" in row:
             details = [f"{row['built_mm']:.3f} mm in the file", f"{details[0]} off the zone's middle"]

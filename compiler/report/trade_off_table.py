@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..plan import display
 from ..plan.schema import Document
 from .charts import traded
+from .summary import stated
 
 _MOST_LIMITS, _MOST_TURNED = 4, 3  # that a row names
 
@@ -63,20 +64,20 @@ def _ups(plan: Document, chosen: Document) -> list[str]:
 
 def _limits(plan: Document) -> list[tuple[str, str]]:
     parts = plan["parts"]
-    stated = [(name, row) for name, part in parts.items() for row in part["requirements"] if not row.get("default")]
-    if not stated:
+    asked = [(name, row) for name, _, row in stated(plan)]
+    if not asked:
         roughest = traded(plan).get("roughest face, um")
         return [("", f"roughest face {roughest:.3g} um" if roughest else "none stated")]
-    stated.sort(key=lambda item: (display.verdict_of(item[1]) != "missed", item[1]["met"]))
+    asked.sort(key=lambda item: (display.verdict_of(item[1]) != "missed", item[1]["met"]))
     limits = [
         (
             display.verdict_of(row),
             f"{name}: " * (len(parts) > 1)
             + f"{display.requirement(row)} {_bound(row)}: {display.predicted(row)}, {_verdict(row)}",
         )
-        for name, row in stated[:_MOST_LIMITS]
+        for name, row in asked[:_MOST_LIMITS]
     ]
-    rest = Counter((display.verdict_of(row), _verdict(row)) for _, row in stated[_MOST_LIMITS:])
+    rest = Counter((display.verdict_of(row), _verdict(row)) for _, row in asked[_MOST_LIMITS:])
     return limits + [(word, f"and {count} more {text}") for (word, text), count in rest.items()]
 
 

@@ -2,6 +2,9 @@
 
 import html
 import re
+import shutil
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -181,3 +184,11 @@ def test_drains_are_listed_and_marked_and_supports_can_be_hidden(project, browse
     assert greys() < shown / 3
     browser.point(".holes button", click=True)
     assert layers_shown(browser) == [np.ceil((matrix @ [*holes[0]["at_mm"], 1])[2] / 0.1)]
+
+
+def test_plans_of_earlier_releases_have_a_summary(tmp_path):
+    plans = sorted(Path(__file__).parents[1].glob("stored/**/plan.json"))
+    assert plans
+    for before, after in pairwise(shutil.copy(plan, tmp_path / f"{k}.json") for k, plan in enumerate(plans)):
+        sff.diff(before, after, html=tmp_path / "diff.html", warn=print)
+        assert headlines(tmp_path / "diff.html")[1].startswith("After the change")
