@@ -10,7 +10,7 @@ _FINE = (
     *(560, 630, 710, 800, 900, 1000, 1120, 1250, 1400, 1600, 1800, 2000, 2240, 2500, 2800, 3150),
 )
 
-# A row ends where the standard does, and `-` marks sizes that it leaves out.
+# A row ends where the standard does, and `-` marks sizes that have no figure.
 _GRADES = {
     "01": "0.3 0.4 0.4 0.5 0.6 0.6 0.8 1 1.2 2 2.5 3 4",
     "0": "0.5 0.6 0.6 0.8 1 1 1.2 1.5 2 3 4 5 6",
@@ -31,7 +31,7 @@ _BY_MAIN = {
     "cd": "34 46 56 70 85 100",
     "d": "20 30 40 50 65 80 100 120 145 170 190 210 230 260 290 320 350 390 430 480 520",
     "e": "14 20 25 32 40 50 60 72 85 100 110 125 135 145 160 170 195 220 240 260 290",
-    "ef": "10 14 18 23 28 35",
+    "ef": "10 14 18 23 - 35",
     "f": "6 10 13 16 20 25 30 36 43 50 56 62 68 76 80 86 98 110 120 130 145",
     "fg": "4 6 8 10 12 15",
     "g": "2 4 5 6 7 9 10 12 14 15 17 18 20 22 24 26 28 30 32 34 38",
@@ -104,6 +104,8 @@ def classes_in(fit: str) -> list[ToleranceClass]:
 
 def deviations(tolerance_class: ToleranceClass, size: float) -> tuple[float, float]:
     """The lower and the upper deviation, in mm."""
+    if tolerance_class.letters.lower() == "ef" and 18 < size <= 30:  # some have 25 um, and others 28
+        raise NotDefined(f"published tables of ISO 286 disagree on `{tolerance_class}` from 18 to 30 mm")
     try:
         low, high = _deviations(tolerance_class, size)
     except NotDefined:

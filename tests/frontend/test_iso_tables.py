@@ -69,6 +69,13 @@ def test_what_the_standard_leaves_out(code, size):
         microns(code, size)
 
 
+@pytest.mark.parametrize("code", ["ef7", "EF8"])
+def test_a_figure_that_published_tables_disagree_on_is_refused(code):
+    assert {abs(limit) for size in (18, 31) for limit in microns(code, size)} > {23, 35}
+    with pytest.raises(NotDefined, match="disagree"):
+        microns(code, 25)
+
+
 def test_deviations_follow_the_formulas_that_they_were_rounded_from():
     slopes = {"t": (7, 0.63), "v": (7, 1.25), "x": (7, 1.6), "y": (7, 2), "z": (7, 2.5)}
     slopes |= {"za": (8, 3.15), "zb": (9, 4), "zc": (10, 5)}
