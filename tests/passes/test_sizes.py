@@ -1,5 +1,7 @@
 """Diameters and distances: their zones, their features and their predictions."""
 
+import math
+
 import pytest
 
 import sff
@@ -113,6 +115,21 @@ def test_the_search_stands_a_bore_upright(project):
         )
     )
     assert abs(plan["parts"]["p"]["up"][0]) == 1
+
+
+@pytest.mark.parametrize(("machine", "outside"), [("elegoo_saturn_3", 10), ("prusa_mk3s", 16)])
+def test_a_bare_fine_fit_stands_upright(project, machine, outside):
+    block = f"rotate(box({outside} mm, {outside} mm, 12 mm) - cylinder(6 mm, 12 mm), y, 90 deg)"
+    plan = project.plan(job(block, 'tolerance diameter cylindrical(6 mm) = fit("H7")', machine=machine))
+    assert abs(plan["parts"]["p"]["up"][0]) == 1 and "stepped_fits" not in plan.get("penalties", {})
+
+
+@pytest.mark.parametrize(("stock", "tilt"), [("", 10.3), ("stock bore = 0.2 mm", 45)])
+def test_a_fine_fit_leans_only_as_far_as_peeling_needs(project, stock, tilt):
+    statements = f'face bore = cylindrical(22 mm); tolerance diameter bore = fit("H7"); {stock}'
+    plan = project.plan(job("box(40 mm, 30 mm, 5 mm) - cylinder(22 mm, 5 mm)", statements, machine="elegoo_saturn_3"))
+    assert math.degrees(math.acos(abs(plan["parts"]["p"]["up"][2]))) == pytest.approx(tilt, abs=1)
+    assert "area_leap" not in {finding["kind"] for finding in plan["findings"]}
 
 
 def test_measured_corrections_prove_a_size_and_others_count_against_it(project):

@@ -19,6 +19,7 @@ REASONS = {
     "hours": "slower",
     "islands": "starts in mid-air",
     "stranded": "has overhangs that no support from the plate reaches",
+    "stepped_fits": "leaves stair steps on a fine fit",
     "area_leap": "starts a large area in one layer",
     "overhang_margin": "leaves a face just beyond the overhang angle",
     "marks": "puts supports where they show more",

@@ -17,6 +17,7 @@ from ....process.model import Amount, Footing
 from ...candidates.bound_part import DELICATE, HOLE_HEIGHT, BoundPart
 from ...candidates.objective import Objective
 from ...candidates.posed_part import Pose
+from ...sizes.steering import stepped_fits
 
 # A leap in lit area is free up to this share of the machine's limit, since supports and compensation add to it. It
 # costs the first at the limit, which is some hours' worth, and the second for each e-fold beyond.
@@ -31,6 +32,8 @@ _FACING_DOWN = 0.4  # detail that looks straight down is blurred by stray light,
 _SHOWN_COST, _SOME_SHOWN = 0.8, 15.0  # the second is the mm2 on supports that cost half as much as any more can
 # An overhang that gets no support may fail, so a large one costs as much as an island. The second is mm2, at half.
 _STRANDED_COST, _SOME_STRANDED = 2.0, 30.0
+# For each unit of the weight of accuracy, up to 1. That outweighs time and support, and not a leap beyond the limit.
+_STEPPED_FIT_COST = 5.0
 _DRAIN_COST = 3.0  # for a drain at a prominence of 1
 _HIGH_DRAIN = 0.1  # the prominence that a given drain at the very top is as bad as
 _DRAIN_ROOM = 0.005  # the share of the surface that must be as good, since the very best place is some crevice
@@ -47,6 +50,7 @@ class Risks(NamedTuple):
     marks: Amount  # the share of the surface on supports, weighted by its prominence, and of detail that looks down
     shown: Amount  # the area on supports that the spec shows, or would have none touch
     stranded: Amount  # the area of overhangs that supports from the plate cannot reach
+    stepped: Amount  # the share of the stated tolerances that are fine sizes on stair steps
     drain: Amount  # the prominence of the best place for a drain, with its height counted in
 
 
@@ -62,24 +66,24 @@ def risk_penalties(bound: BoundPart, risks: Risks, objective: Objective) -> dict
         "marks": care * _MARK_COST * risks.marks,
         "shown_faces": _SHOWN_COST * risks.shown / (risks.shown + _SOME_SHOWN) * (1 + risks.shown / bound.area),
         "stranded": _STRANDED_COST * risks.stranded / (risks.stranded + _SOME_STRANDED),
+        "stepped_fits": min(_STEPPED_FIT_COST * objective.weights.accuracy, 1.0) * risks.stepped,
         "drains": (1.0 if bound.part.drain_at else care) * _DRAIN_COST * risks.drain,
     }
 
 
 def measured_risks(pose: Pose, thickness: float) -> Risks:
     bound, ups = pose.bound, pose.up[:, None]
-    drain = float(_drain_cost(bound, ups)[0])
+    stepped, drain = float(stepped_fits(bound, ups.T)[0]), float(_drain_cost(bound, ups)[0])
     if not bound.has_pillars:
         stranded = 0.0 if bound.target.supports_on_part else pose.footing.stranded
-        return Risks(0.0, 0.0, 0.0, 0.0, _shown_overhang(pose), stranded, drain)
+        return Risks(0.0, 0.0, 0.0, 0.0, _shown_overhang(pose), stranded, stepped, drain)
     borne, pillars = _BORNE * bound.rules.reach**2, pose.pillars
     shown = int(bound.shown[pose.contacts].sum()) + len(pillars.withheld)
     mesh = bound.solid.mesh
     shallow = 0.0 if pose.on_plate else float(mesh.areas @ overhangs(mesh.normals @ pose.up, _SHALLOW))
     marks = borne * pose.marked / bound.area + float(_detail_facing_down(bound, ups)[0])
-    return Risks(
-        _costly_leap(pose, thickness), shallow, float(_marginal_area(bound, ups)[0]), marks, borne * shown, 0.0, drain
-    )
+    marginal = float(_marginal_area(bound, ups)[0])
+    return Risks(_costly_leap(pose, thickness), shallow, marginal, marks, borne * shown, 0.0, stepped, drain)
 
 
 def _costly_leap(pose: Pose, thickness: float) -> float:
@@ -101,7 +105,7 @@ def _shown_overhang(pose: Pose) -> float:
 def estimated_risks(bound: BoundPart, ups: Floats, on_plate: Flags) -> Floats:
     """(directions, risks)."""
     risks = np.zeros((len(Risks._fields), len(ups)))
-    risks[-1] = _drain_cost(bound, ups.T)
+    risks[-2:] = stepped_fits(bound, ups), _drain_cost(bound, ups.T)
     if bound.has_pillars:
         prominence, mesh = bound.prominence, bound.solid.mesh
         step = len(prominence.points) // _ESTIMATE_POINTS
