@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .api.editing import fmt as fmt
     from .api.editing import init as init
     from .api.farm import build_all as build_all
+    from .api.first_article import inspection as inspection
     from .api.importing import import_profile as import_profile
     from .api.jobs import check as check
     from .api.jobs import explain as explain
@@ -38,6 +39,7 @@ _NAMES = {
     "api.compositions": ("composition",),
     "api.editing": ("explain_code", "fmt", "init"),
     "api.farm": ("build_all",),
+    "api.first_article": ("inspection",),
     "api.importing": ("import_profile",),
     "api.jobs": ("check", "explain", "plan"),
     "api.parts": ("inspect", "repair"),

@@ -243,6 +243,10 @@ def write_builds(
                 slices = Slices(build, plate)
                 layer_map = LayerMap(jobs, partial(progress, f"writing {plate.file}"), cluster)
                 backend_of(build.plan.target.machine.format).write(slices, layer_map, staging, report)
+        if any(part.requirements for build in builds for part in build.plan.target.parts):
+            from .backends.measuring.inspection_record import write_record
+
+            write_record(staging, builds)
         for name, text in texts.items():
             with staging.open(name) as file:
                 file.write(text().encode())

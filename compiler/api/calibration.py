@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
-from ..diagnostics import Code, Report, SffError, Source, fail
+from ..diagnostics import Code, Report, SffError, Source, fail, limits, listing
 from ..frontend.access import admit_given, admit_output, confined, relative_path, widened
 from ..frontend.catalogue import Catalogue, check_pairing
 from ..frontend.check import load_catalogue, load_job
@@ -18,6 +19,11 @@ from ..ir.plan import TargetPlan
 from ..plan.atomic_write import save
 from ..plan.schema import Document
 from .common import Place, Progress, Warn, python_warning, reporting, silent
+
+if TYPE_CHECKING:
+    from ..calibrate.sheet import Row
+
+_CALIBRATED = "_calibrated"
 
 
 def calibration_coupons(
@@ -35,10 +41,11 @@ def calibration_coupons(
         folder = admit_output(Path(output))
     from .. import pipeline
     from ..backends.templating.render import render
-    from ..calibrate.coupons import Cells, coupons_for
+    from ..calibrate.coupons import Cells, coupons_for, fit_gauge
     from ..calibrate.sheet import sheet_text
 
     coupons = coupons_for(own_machine, own_material, own_machine.origins["title"].span)
+    gauge = fit_gauge(own_machine, own_material, own_machine.origins["title"].span)
     by_spec = {each.spec: [coupon for coupon in coupons if coupon.spec == each.spec] for each in coupons}
 
     def specs(place: Path) -> dict[str, str]:
@@ -46,6 +53,7 @@ def calibration_coupons(
         texts = {
             f"{name}.sff": render("coupons.sff.j2", spec=name, coupons=own, **common) for name, own in by_spec.items()
         }
+        texts[f"{gauge.spec}.sff"] = render("fit_gauge.sff.j2", coupon=gauge, **common)
         return {name: "".join(text) for name, text in {"marks.sff": render("coupon_marks.sff.j2"), **texts}.items()}
 
     files = specs(folder)
@@ -54,7 +62,7 @@ def calibration_coupons(
     plans: dict[str, TargetPlan] = {}
     with TemporaryDirectory() as scratch, confined(root), widened(Path(scratch)):
         _write({Path(scratch, name): text for name, text in specs(Path(scratch)).items()})
-        for name in by_spec:
+        for name in (*by_spec, gauge.spec):
             try:
                 builds = pipeline.plan_job(load_job(Path(scratch, f"{name}.sff")), Report(), progress)
             except SffError as error:
@@ -75,11 +83,12 @@ def calibration_coupons(
         }
         for name, own in by_spec.items()
     }
+    summary[f"{gauge.spec}.sff"] = {"coupons": [gauge.spec], "time_s": round(plans[gauge.spec].seconds)}
     return {"specs": summary, "sheet": "sheet.csv", "rows": len(rows)}
 
 
 def calibration_fit(
-    sheet: Place,
+    sheet: Place | Sequence[Place],
     output: Place | None = None,
     *,
     machine: str | None = None,
@@ -88,22 +97,28 @@ def calibration_fit(
     root: Place | None = None,
     warn: Warn = python_warning,
 ) -> Document:
-    """Fit a filled sheet. Writes `output`, by default `calibrated.sff` beside it, and a folder of plots."""
-    from ..calibrate.calibration import SIGNATURE, error_text, fit_all, plot_text, spec_text
+    """Fit one filled sheet or several, of coupons or of `inspection`.
+
+    Writes `output`, by default `calibrated.sff` beside the first, and a folder of plots.
+    """
+    from ..calibrate.calibration import error_text, fit_all, plot_text, spec_text
+    from ..calibrate.inspection_sheet import results_of
     from ..calibrate.sheet import read_rows
 
+    given = [Path(sheet)] if isinstance(sheet, str | os.PathLike) else list(map(Path, sheet))
+    if not given:
+        raise fail(Code.ARGUMENTS, "there is no sheet to fit")
     with confined(root):
-        sheet = admit_given(Path(sheet))
-        path = admit_output(Path(output) if output else sheet.parent / "calibrated.sff")
+        sheets = list({os.path.realpath(file): admit_given(file) for file in given}.values())
+        path = admit_output(Path(output) if output else sheets[0].parent / "calibrated.sff")
         gallery = admit_output(path.parent / f"{path.stem}-plots")
-    rows = read_rows(sheet)
-    named = {}
-    for column, given in (("machine", machine), ("material", material)):
-        names = sorted({row.text(column) for row in rows} - {""})
-        if not given and (len(names) > 1 or (column == "machine" and not names)):
-            message = f"`{sheet}` names {' and '.join(names) or 'nothing'} as its {column}"
-            raise fail(Code.UNREADABLE_SHEET, message, help=f"keep a sheet for each, or say which with `--{column}`")
-        named[column] = given or (names[0] if names else "")
+    rows = [row for file in sheets for row in read_rows(file)]
+    limits.SHEET_ROWS.check(len(rows), "the sheets")
+    inspected = [row for row in rows if row.is_characteristic]
+    results = {"inspection": results_of(inspected)} if inspected else {}
+    subject, named = listing(map(str, sheets), "and"), {}
+    for column, choice in (("machine", machine), ("material", material)):
+        named[column], rows = _rows_of_one(column, choice, rows, subject)
 
     def read_other(file: Path) -> Source:
         if os.path.realpath(file) == os.path.realpath(path):
@@ -115,15 +130,19 @@ def calibration_fit(
         own_machine, own_material = _equipment(named["machine"], named["material"], spec, read_other)
     with reporting(warn) as report:
         fits, absent = fit_all(rows, own_machine, own_material, report)
+    if not fits and any(row.is_measured for row in rows):
+        help = "a fit learns from `diameter` and `distance` rows; `sff inspection SHEET.csv` gives pass or fail for any"
+        raise fail(Code.TOO_FEW_ROWS, f"nothing that is measured in {subject} can be fitted", help=help)
     if not fits:
-        raise fail(Code.TOO_FEW_ROWS, f"`{sheet}` has no measurement", help="fill in the column `measured`")
+        raise fail(Code.TOO_FEW_ROWS, f"{subject} has no measurement", help="fill in the column `measured`")
 
-    if not (path.is_file() and SIGNATURE.encode() in path.read_bytes()[:200]):
-        _refuse_existing([path])
+    _check_replaceable(path, [fit.regression.name for fit in fits] if inspected else None)
     parents = {"material": own_material.name, "machine": own_machine.name}
-    new = {kind: (f"{name}_calibrated", name) for kind, name in parents.items()}
+    new = {kind: (name + _CALIBRATED, name) for kind, name in parents.items()}
     plots = {each: gallery / (re.sub(r"\W+", "_", each.regression.name) + ".svg") for each in fits}
-    text = spec_text(fits, re.sub(r"\s", " ", sheet.name), _relative(spec, path.parent), new)
+    text = spec_text(
+        fits, re.sub(r"\s", " ", ", ".join(file.name for file in sheets)), _relative(spec, path.parent), new
+    )
     _write({**{place: plot_text(fit) for fit, place in plots.items()}, path: text})
     return {
         "file": path.as_posix(),
@@ -134,6 +153,8 @@ def calibration_fit(
                 "cross_validated_error": error_text(fit.regression.cross_validated, fit),
                 "within": error_text(fit.regression.within, fit),
                 "coefficients": {name: float(f"{value:.6g}") for name, value in fit.values.items()},
+                **({"intervals": {n: float(f"{w:.6g}") for n, w in fit.intervals.items()}} if fit.intervals else {}),
+                **({"notes": list(fit.notes)} if fit.notes else {}),
                 "outliers": [fit.regression.rows[index].record.number for index in fit.regression.outliers],
                 "plot": plots[fit].as_posix(),
             }
@@ -141,7 +162,34 @@ def calibration_fit(
         },
         "not_measured": absent,
         "skipped": [row.name for row in rows if row.is_skipped and row.text("measured")],
+        **results,
     }
+
+
+def _rows_of_one(column: str, given: str | None, rows: "list[Row]", subject: str) -> "tuple[str, list[Row]]":
+    """The machine or the material to fit, and its rows. A build under its own calibration is still of it."""
+    names = {row.text(column) for row in rows if row.is_measured or not row.is_characteristic} - {""}
+    names = names or {row.text(column) for row in rows} - {""}
+    roots = sorted(name for name in names if not any(name == other + _CALIBRATED for other in names))
+    if not given and (len(roots) > 1 or (column == "machine" and not roots)):
+        message = f"{subject} names {' and '.join(roots) or 'nothing'} as its {column}"
+        raise fail(Code.UNREADABLE_SHEET, message, help=f"keep a sheet for each, or say which with `--{column}`")
+    chosen = given or (roots[0] if roots else "")
+    # An inspection sheet may cover several targets. A name that is on no row stands for all of them.
+    own = {name for name in names if name.replace(_CALIBRATED, "") == chosen.replace(_CALIBRATED, "")}
+    return chosen, [row for row in rows if not (row.is_characteristic and own and row.text(column) in names - own)]
+
+
+def _check_replaceable(path: Path, fitted: list[str] | None) -> None:
+    """An earlier fit may be replaced. If `fitted` is given, it must hold no others, which would be lost."""
+    from ..calibrate.calibration import SIGNATURE, fits_in
+
+    text = path.read_bytes().decode(errors="replace") if path.is_file() else ""
+    if SIGNATURE not in text[:200]:
+        _refuse_existing([path])
+    if lost := [name for name in fits_in(text) if fitted is not None and name not in fitted]:
+        message = f"`{path}` holds a fit of {lost[0]}, which these sheets would not replace"
+        raise fail(Code.FOREIGN_FILE, message, help="give its sheet too, or name another file with `-o`")
 
 
 def _equipment(

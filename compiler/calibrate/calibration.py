@@ -1,5 +1,6 @@
 """A sheet to a calibration: every fit that it has rows for, as a spec file and plots."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,8 +13,9 @@ from ..diagnostics import Report
 from ..ir.dimensions import NUMBER
 from ..ir.machines import Machine, Material
 from ..ir.vat import MaskResin
-from .fits import Fit, fit_cure, fit_roughness, fit_size, fit_time, show
+from .fits import Fit, fit_cure, fit_roughness, fit_time, show
 from .sheet import Row
+from .sizes import fit_sizes, is_size
 from .surfaces import accuracy_groups, fit_accuracy, group_title
 
 # A file that starts so was written by a fit, and the next fit may replace it.
@@ -25,7 +27,7 @@ def fit_all(rows: list[Row], machine: Machine, material: Material, report: Repor
     tests: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         with report.recover():
-            tests[row.test].append(row)
+            tests["size" if is_size(row) else "" if row.is_characteristic else row.test].append(row)
     fits, absent = [], []
 
     def attempt(name: str, own: list[Row], fit: Callable[..., Fit]) -> None:
@@ -40,7 +42,7 @@ def fit_all(rows: list[Row], machine: Machine, material: Material, report: Repor
         depth, exposure = (float(f"{fits[0].values[name]:.4g}") for name in ("penetration_depth", "reference_exposure"))
         material = replace(material, penetration_depth=depth, reference_exposure=exposure, exposure_table=None)
     attempt("roughness", tests["roughness"], partial(fit_roughness, machine=machine))
-    attempt("sizes", tests["size"], fit_size)
+    attempt("sizes", tests["size"], fit_sizes)
     for group, members in accuracy_groups(tests["accuracy"], report).items():
         attempt(group_title(group), members, partial(fit_accuracy, group, machine=machine, material=material))
     attempt("build times", tests["time"], fit_time)
@@ -62,10 +64,16 @@ def spec_text(fits: list[Fit], sheet: str, imported: str | None, names: dict[str
             found = fit.regression
             error = error_text(found.cross_validated, fit)
             summary = f"# {found.name}: {len(found.rows)} rows, cross-validated error {error}"
-            body += [""] * bool(body) + [summary, *getattr(fit, kind)]
+            notes = [f"# {note}" for note in fit.notes if kind == "machine" or not fit.machine]
+            body += [""] * bool(body) + [summary, *notes, *getattr(fit, kind)]
         heading = f"{kind} {name} extends {parent} {{"
         lines += ["", heading, *(f"  {each}".rstrip() for each in body), "}"] if body else ["", heading + "}"]
     return "\n".join([*lines, ""])
+
+
+def fits_in(text: str) -> list[str]:
+    """The names of those in a file that `spec_text` wrote."""
+    return list(dict.fromkeys(re.findall(r"^  # (.+): \d+ rows, cross-validated", text, re.M)))
 
 
 def plot_text(fit: Fit) -> str:

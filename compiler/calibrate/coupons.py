@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..diagnostics import Report, Span
 from ..ir.dimensions import LENGTH
 from ..ir.goals import Goals
@@ -13,7 +15,7 @@ from ..ir.settings import Bounds
 from ..process import models_for
 from ..process.laser import LaserModel
 from ..process.mask import MaskModel
-from ..process.model import Model
+from ..process.model import Model, Work
 from .design import quadratic_design
 
 Cells = dict[str, str | float]
@@ -36,6 +38,9 @@ FEATURES = (
     ("position", "cylindrical", "vertical", None, "upright bore to the two walls nearest it"),
     ("profile", "spherical", "inclined", 0, "dome"),
 )
+# The fit gauge is lower on a slow machine, to print within an hour. Its mean layer is in mm2 and mm.
+_GAUGE_HEIGHTS, _GAUGE_SECONDS = (6, 5, 4), 55 * 60
+_GAUGE_AREA, _GAUGE_OUTLINE = 650.0, 350.0
 _COMPENSATIONS = {"shrinkage_xy": "0 %", "shrinkage_z": "0 %", "xy_compensation": "0 mm"}
 
 
@@ -46,6 +51,7 @@ class Coupon:
     layer: float
     settings: Mapping[str, str]  # of its target
     rows: tuple[Cells, ...]
+    height: float = 0.0  # where its template leaves that open
 
     @property
     def name(self) -> str:
@@ -60,13 +66,31 @@ def _whole(height: float, layer: float) -> float:
     return round(max(round(height / layer), 1) * layer, 6)
 
 
-def coupons_for(machine: Machine, material: Material, span: Span) -> list[Coupon]:
-    def model(layer: float) -> Model:
-        target = Target("coupon", span, replace(machine, layers=(layer,)), material, (), Goals(), False, True)
-        return models_for(target, Report())[0]
+def _model(machine: Machine, material: Material, span: Span, layer: float | None = None) -> Model:
+    """At one thickness, by default the machine's usual one."""
+    layers = (layer or machine.layers[len(machine.layers) // 2],)
+    target = Target("coupon", span, replace(machine, layers=layers), material, (), Goals(), False, True)
+    return models_for(target, Report())[0]
 
-    usual = model(machine.layers[len(machine.layers) // 2])
-    fans = (model(each) for each in sorted({machine.layers[0], *usual.thicknesses, machine.layers[-1]}))
+
+def fit_gauge(machine: Machine, material: Material, span: Span) -> Coupon:
+    """It has no rows: its sizes are tolerances, which `sff inspection` lists."""
+    usual = _model(machine, material, span)
+    parameters, layer = _ordinary(usual), usual.thicknesses[0]
+
+    def seconds(height: float) -> float:
+        count = round(height / layer)
+        start = usual.start_seconds(np.full(count, layer), parameters)
+        return float(start + usual.seconds(layer, Work(count, count * _GAUGE_AREA, count * _GAUGE_OUTLINE), parameters))
+
+    height = next((height for height in _GAUGE_HEIGHTS if seconds(height) < _GAUGE_SECONDS), _GAUGE_HEIGHTS[-1])
+    return replace(_coupon("fit_gauge", usual, parameters, [], supports="none"), height=height)
+
+
+def coupons_for(machine: Machine, material: Material, span: Span) -> list[Coupon]:
+    usual = _model(machine, material, span)
+    layers = sorted({machine.layers[0], *usual.thicknesses, machine.layers[-1]})
+    fans = (_model(machine, material, span, layer) for layer in layers)
     builds = [*_cure(usual), *map(_fan, fans), _gauge(usual), *_runs(usual)]
     return [replace(each, number=number) for number, each in enumerate(builds, 1)]
 

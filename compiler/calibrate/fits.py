@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..diagnostics import Code, Report, fail
 from ..ir.dimensions import ANGLE, EXPOSURE, LENGTH, NUMBER, TIME, Dimension
@@ -12,8 +12,6 @@ from .regression import Regression, regress
 from .sheet import Row
 
 ROUGHNESS_POSES = ("up", "down", "supported")
-AXES = ("x", "y", "z")
-SIZE_KINDS = ("outside", "inside")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +21,8 @@ class Fit:
     values: dict[str, float]  # the coefficients, in sff's units
     machine: Sequence[str] = ()
     material: Sequence[str] = ()
+    intervals: dict[str, float] = field(default_factory=dict)  # of those values that have their own
+    notes: Sequence[str] = ()  # what the rows leave open
 
 
 def show(value: float, dimension: Dimension) -> str:
@@ -48,7 +48,7 @@ def rise_of(row: Row) -> float:
     return round(math.cos(slope), 6)
 
 
-def _require(condition: bool, regression: Regression, fault: str) -> None:
+def require(condition: bool, regression: Regression, fault: str) -> None:
     if not condition:
         help = "check the measurements, their units, and that each is in its own row"
         raise fail(Code.IMPLAUSIBLE_FIT, f"in {regression.name}, {fault}", regression.rows[0].record.span, help=help)
@@ -61,13 +61,13 @@ def fit_cure(rows: list[Row], material: Material, report: Report) -> Fit:
     light = TIME if isinstance(material, MaskResin) else EXPOSURE
     found = regress("the working curve", rows, lambda row: [math.log(row.value("exposure", light)), 1], _length, report)
     depth, intercept = map(float, found.coefficients)
-    _require(1e-3 < depth < 10 and abs(intercept) < 20 * depth, found, "more light does not cure deeper")
+    require(1e-3 < depth < 10 and abs(intercept) < 20 * depth, found, "more light does not cure deeper")
     critical = math.exp(-intercept / depth)
     lines = [f"# exposures of {range_text((row.value('exposure', light) for row in found.rows), light)}"]
     lines.append(f"penetration_depth = measured({show(depth, LENGTH)})")
     values = {"penetration_depth": depth, "critical_exposure": critical}
     if isinstance(material, MaskResin):
-        _require(material.reference_layer < 20 * depth, found, "light hardly enters the resin")
+        require(material.reference_layer < 20 * depth, found, "light hardly enters the resin")
         exposure = material.exposure_margin * critical * math.exp(material.reference_layer / depth)
         values["reference_exposure"] = exposure
         lines.append(
@@ -111,8 +111,8 @@ def _fit_roughness(rows: list[Row], report: Report, *, with_gain: bool) -> Fit:
 
     found = regress("roughness", rows, terms, _length, report)
     values = dict(zip(names, map(float, found.coefficients)))
-    _require(min(values["step_factor_up"], values["step_factor_down"]) > 0, found, "thicker layers are not rougher")
-    _require(0 < values.get("roughness_wall_gain", 1) <= 1, found, "thicker layers make no rougher wall")
+    require(min(values["step_factor_up"], values["step_factor_down"]) > 0, found, "thicker layers are not rougher")
+    require(0 < values.get("roughness_wall_gain", 1) <= 1, found, "thicker layers make no rougher wall")
     layers = range_text((row.value("layer", LENGTH) for row in found.rows), LENGTH)
     slopes = range_text((math.acos(rise_of(row)) for row in found.rows if rise_of(row) < 1), ANGLE)
     evidence = f", within: {show(found.within, LENGTH)}, layer: {layers}, slope: {slopes}"
@@ -121,28 +121,9 @@ def _fit_roughness(rows: list[Row], report: Report, *, with_gain: bool) -> Fit:
     for name, value in values.items():
         dimension = machine_settings[name].dimension
         note = f"  # fitted as {show(value, dimension)}, which is within the scatter of 0" * (value < 1e-6)
-        _require(value > -found.within, found, f"`{name}` comes out negative")
+        require(value > -found.within, found, f"`{name}` comes out negative")
         lines.append(f"{name} = measured({show(max(value, 1e-6), dimension)}{evidence * (not lines)}){note}")
     return Fit(found, LENGTH, values, machine=lines)
-
-
-def fit_size(rows: list[Row], report: Report) -> Fit:
-    """A size is off by its shrinkage, and across the layers by twice the offset of an outline."""
-
-    def terms(row: Row) -> list[float]:
-        upright, nominal = row.word("pose", AXES) == "z", row.value("nominal", LENGTH)
-        sides = 2 if row.word("kind", SIZE_KINDS) == "outside" else -2
-        return [0, 0, -nominal, 1] if upright else [-nominal, sides, 0, 0]
-
-    found = regress("sizes", rows, terms, _length, report, lambda row: row.value("nominal", LENGTH))
-    across, offset, upright, _ = map(float, found.coefficients)
-    _require(max(abs(across), abs(upright)) < 0.1 and abs(offset) < 1, found, "sizes are off by over 10% or 1 mm")
-    values = {"shrinkage_xy": across, "shrinkage_z": upright, "xy_compensation": -offset / (1 - across)}
-    material = [f"# sizes of {range_text((row.value('nominal', LENGTH) for row in found.rows), LENGTH)}"]
-    material += [f"{name} = measured({100 * values[name]:.3f} %)" for name in ("shrinkage_xy", "shrinkage_z")]
-    return Fit(
-        found, LENGTH, values, [f"xy_compensation = measured({show(values['xy_compensation'], LENGTH)})"], material
-    )
 
 
 def fit_time(rows: list[Row], report: Report) -> Fit:
@@ -156,7 +137,7 @@ def fit_time(rows: list[Row], report: Report) -> Fit:
 
     found = regress("build times", rows, terms, lambda row: row.value("measured", TIME) / planned(row), report)
     factor, per_layer = map(float, found.coefficients)
-    _require(factor > 0.05 and found.fitted.min() > 0, found, "longer plans do not take longer")
+    require(factor > 0.05 and found.fitted.min() > 0, found, "longer plans do not take longer")
     lines = [
         f"# planned times of {range_text(map(planned, found.rows), TIME)}",
         f"time_factor = measured({factor:.4g}, within: {100 * found.within:.2g} %)",

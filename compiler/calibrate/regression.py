@@ -82,6 +82,15 @@ def _rank(design: Floats) -> int:
     return int((singular > _COLLINEAR * singular[0]).sum())
 
 
+def independent_columns(design: Floats) -> list[int]:
+    """As many as the rows decide, the earlier ones first."""
+    chosen: list[int] = []
+    for index in np.flatnonzero(design.any(axis=0)).tolist():
+        if _rank(design[:, [*chosen, index]]) > len(chosen):
+            chosen.append(index)
+    return chosen
+
+
 def _determines(design: Floats) -> bool:
     return bool(_rank(design) == design.shape[1] <= len(design) - SPARE_ROWS)
 
@@ -114,6 +123,6 @@ def _outlier(name: str, row: Row, value: float, expected: float) -> Diagnostic:
         Code.OUTLIER,
         f"{row.name} is an outlier of {name}, and is kept in the fit",
         row.record.span,
-        f"the other rows predict {expected / max(value, 1e-300):.0%} of this",
+        f"the other rows predict {100 * expected / max(value, 1e-300):.4g}% of this",
         "measure it again, or leave it out with an `x` in the column `skip`",
     )

@@ -17,6 +17,8 @@ TESTS = ("cure", "roughness", "size", "accuracy", "time")
 MEASURED = {"cure": "um", "roughness": "um", "size": "mm", "accuracy": "um", "time": "min"}
 
 _CLOCK = re.compile(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d))?")
+_INCH_MARKS = re.compile('^(?:["\N{RIGHT DOUBLE QUOTATION MARK}]|\N{PRIME}{2})$')
+_SPELLINGS = {"inch": "in", "inches": "in", "thou": "mil", "micron": "um", "microns": "um"}
 _SMALLEST, _LARGEST = 1e-9, 1e9
 
 
@@ -65,6 +67,11 @@ class Row:
         return self.word("test", TESTS)
 
     @property
+    def is_characteristic(self) -> bool:
+        """Whether it is a row of an inspection sheet, and not of a coupon."""
+        return "characteristic" in self.table.columns and not self.text("test")
+
+    @property
     def is_skipped(self) -> bool:
         return self.text("skip").lower() not in ("", "no", "n", "false", "0")
 
@@ -75,6 +82,7 @@ class Row:
     @property
     def name(self) -> str:
         facts = [f"coupon {self.text('coupon')}"] * bool(self.text("coupon")) + [self.text("where")]
+        facts += [self.text("part"), self.text("characteristic")]
         return f"row {self.record.number}" + (f" ({', '.join(filter(None, facts))})" if any(facts) else "")
 
     def text(self, column: str) -> str:
@@ -92,7 +100,7 @@ class Row:
         if dimension == TIME and (clock := _CLOCK.fullmatch(self.text(column))):
             number, unit = float(sum(int(part) * size for part, size in zip(clock.groups("0"), (3600, 60, 1)))), "s"
         else:
-            number, unit = self.table.number(self.record, column)
+            number, unit = self.table.number(self.record, column, is_small=self.is_characteristic)
         if column == "measured":
             unit = unit or self.text("unit") or self.table.units[column]
             if not unit:
@@ -104,7 +112,8 @@ class Row:
         return value
 
     def _size(self, column: str, unit: str, dimension: Dimension) -> float:
-        by_case = {name.lower(): name for name in UNITS}
+        by_case = {name.lower(): name for name in UNITS} | _SPELLINGS
+        unit = _INCH_MARKS.sub("in", unit)
         unit = re.sub(
             r"[A-Za-z]+",
             lambda word: by_case.get(word[0].lower(), word[0]),
@@ -120,5 +129,5 @@ class Row:
 
 
 def read_rows(path: Path) -> list[Row]:
-    table = Table(path, ("test", "measured"))
+    table = Table(path, "measured", ("test", "characteristic"))
     return [Row(table, record) for record in table.records]

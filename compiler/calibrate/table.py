@@ -33,15 +33,19 @@ class Record:
 class Table:
     """Columns go by their heading in lower case, with `_` for spaces and without its unit."""
 
-    def __init__(self, path: Path, needed: Collection[str]) -> None:
+    def __init__(self, path: Path, needed: str, one_of: Collection[str]) -> None:
+        def is_header(record: Record) -> bool:
+            return needed in (names := set(map(_name, record.cells))) and not names.isdisjoint(one_of)
+
         self.path, source = path, Source(path, _read_text(path))
         for delimiter in ",;\t|":
             records = iter(_records(source, delimiter))
-            if header := next((each for each in records if set(needed) <= set(map(_name, each.cells))), None):
+            if header := next(filter(is_header, records), None):
                 break
         else:
-            message = f"`{path}` has no row with the headings {' and '.join(f'`{each}`' for each in needed)}"
-            raise fail(Code.UNREADABLE_SHEET, message, help="start from the sheet of `sff calibrate coupons`")
+            message = f"`{path}` has no row with the headings `{needed}` and {' or '.join(f'`{n}`' for n in one_of)}"
+            help = "start from the sheet of `sff inspection` or of `sff calibrate coupons`"
+            raise fail(Code.UNREADABLE_SHEET, message, help=help)
         self.header, self.columns = header, [_name(cell) for cell in header.cells]
         self.units = {name: _heading(cell)[1] for name, cell in zip(self.columns, header.cells)}
         if twice := [name for name, count in Counter(self.columns).items() if name and count > 1]:
@@ -65,13 +69,14 @@ class Table:
             return fail(Code.UNREADABLE_SHEET, f"`{self.path}` has no column `{column}`", self.header.span)
         return fail(Code.BAD_CELL, f"row {record.number}, column `{column}`: {reason}", record.span, help=help)
 
-    def number(self, record: Record, column: str) -> tuple[float, str]:
-        """A cell's number, and the unit that follows it there."""
+    def number(self, record: Record, column: str, *, is_small: bool = False) -> tuple[float, str]:
+        """A cell's number, and the unit that follows it there. In one that `is_small`, a lone mark is the decimal."""
         cell = self.text(record, column)
         if not (found := _number(cell)):
             raise self.fault(record, column, f"`{cell[:_LONGEST]}` is not a number" if cell else "it is empty")
         digits, exponent, unit = found.groups("")
-        if not (point := _decimal_mark(digits) or self._decimal_mark):
+        lone = digits[-4] if is_small and _MAY_BE_GROUPED.fullmatch(digits) else ""
+        if not (point := _decimal_mark(digits) or lone or self._decimal_mark):
             if _MAY_BE_GROUPED.fullmatch(digits):
                 help = "use one decimal mark throughout, or write it with more or fewer decimals"
                 raise self.fault(record, column, f"`{digits}` may have decimals or thousands", help)
@@ -141,10 +146,10 @@ def _records(source: Source, delimiter: str) -> Iterator[Record]:
         raise fail(Code.UNREADABLE_SHEET, f"this is not CSV: {error}", Span(source, start, start)) from None
 
 
-def csv_text(rows: Iterable[Sequence[str | float]]) -> str:
+def csv_text(rows: Iterable[Sequence[str | float]], digits: int = 6) -> str:
     """Text that a spreadsheet would run as a formula is marked as text."""
     out = io.StringIO()
     for row in rows:
-        cells = (re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", c) if isinstance(c, str) else f"{c:.6g}" for c in row)
+        cells = (re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", c) if isinstance(c, str) else f"{c:.{digits}g}" for c in row)
         csv.writer(out, lineterminator="\n").writerow(cells)
     return out.getvalue()

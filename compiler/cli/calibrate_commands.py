@@ -8,6 +8,8 @@ from ..api.calibration import calibration_coupons, calibration_fit
 from ..plan.display import duration, table
 from ..plan.schema import Document
 from . import options
+from .columns import fitted
+from .inspection_command import result_lines
 from .terminal import terminal
 
 _material = click.option("--material", metavar="NAME", help="If not the default one.")
@@ -42,13 +44,14 @@ def coupons(
         )
         sheet = output / written["sheet"]
         advice = f"Build any of these, fill in `measured` in {sheet}, and run `sff calibrate fit {sheet}`."
-        return "\n".join([*table([["spec", "builds", "time in all"], *rows]), "", advice])
+        gauge = "For sizes and fits, fit_gauge.sff is enough. Its sheet comes from `sff inspection`, once it is built."
+        return "\n".join([*table([["spec", "builds", "time in all"], *rows]), "", advice, gauge])
 
     options.show(document, as_json, text)
 
 
 @calibrate.command()
-@click.argument("sheet", type=options.PATH)
+@click.argument("sheets", metavar="SHEET...", type=options.PATH, nargs=-1, required=True)
 @click.option("--output", "-o", type=options.PATH, metavar="FILE", help="The .sff file to write.")
 @click.option("--machine", metavar="NAME", help="If not the one that the sheet names.")
 @_material
@@ -56,7 +59,7 @@ def coupons(
 @options.as_json
 @options.root
 def fit(
-    sheet: Path,
+    sheets: tuple[Path, ...],
     output: Path | None,
     machine: str | None,
     material: str | None,
@@ -66,11 +69,11 @@ def fit(
 ) -> None:
     """Fit the measurements, and write a machine and a material that extend the old ones.
 
-    SHEET is the filled CSV sheet.
+    Each SHEET is a filled CSV sheet, of `sff calibrate coupons` or of `sff inspection`.
     """
     with terminal() as user:
         document = calibration_fit(
-            sheet, output, machine=machine, material=material, spec=spec, root=root, warn=user.warn
+            sheets, output, machine=machine, material=material, spec=spec, root=root, warn=user.warn
         )
     options.show(document, as_json, _fit_text)
 
@@ -80,10 +83,24 @@ def _fit_text(document: Document) -> str:
     rows = (
         [name, str(each["rows"]), each["cross_validated_error"], f"+-{each['within']}"] for name, each in fits.items()
     )
-    lines = [*table([["fit", "rows", "cross-validated error", "95% interval"], *rows]), ""]
+    lines = [*result_lines(document["inspection"]), ""] if "inspection" in document else []
+    lines += [*table([["fit", "rows", "cross-validated error", "95% interval"], *rows]), ""]
+    if sizes := fits.get("sizes"):
+        lines += [*_correction_lines(sizes), ""]
     lines += [
         f"{key.replace('_', ' ')}: {'; '.join(document[key])}" for key in ("not_measured", "skipped") if document[key]
     ]
     plots = Path(next(iter(fits.values()))["plot"]).parent
     advice = f"wrote {document['file']}, and plots in {plots}. Import it, and set `machine = {document['machine']}`."
     return "\n".join([*lines, advice])
+
+
+def _correction_lines(sizes: Document) -> list[str]:
+    from ..calibrate.sizes import size_text
+
+    rows = (
+        [name, size_text(name, sizes["coefficients"][name]), f"+-{size_text(name, within)}"]
+        for name, within in sizes["intervals"].items()
+    )
+    notes = (line for note in sizes.get("notes", ()) for line in fitted(note))
+    return [*table([["correction", "value", "95% interval"], *rows]), *notes]

@@ -15,7 +15,7 @@ _MODULES = {
     **{"verify": "verify_command", "diff": "diff_command", "explain": "explain_command"},
     **{"inspect": "part_commands", "repair": "part_commands", "machines": "machines_command"},
     **{"fmt": "editing_commands", "lsp": "editing_commands", "calibrate": "calibrate_commands"},
-    **{"import": "import_command"},
+    **{"inspection": "inspection_command", "import": "import_command"},
 }
 
 

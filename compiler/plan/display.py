@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ..ir.kinds import SIZE_KINDS
+
 _UNITS = {"_mm_s": "mm/s", "_mm3": "mm3", "_mm2": "mm2", "_mm": "mm", "_s": "s", "_deg": "deg"}
 _UNITS |= {"_degC": "degC", "_percent": "%", "_g": "g"}
 _PLACE = ("target", "code", "kind", "part", "plate", "layer", "position_mm", "forecast")  # the keys of any finding
@@ -181,6 +183,8 @@ def calibration_hint(target: dict[str, Any], requirements: Iterable[dict[str, An
     kinds = {each["kind"] for each in requirements if verdict_of(each) == "unproven" and not each.get("default")}
     if kinds <= {"strength"}:
         return "a stand-in decides; give the material a `strength_ratio = measured(...)`" * bool(kinds)
+    if kinds <= {*SIZE_KINDS, "strength"}:
+        return "a stand-in decides; measure a print with `sff inspection`, and give the sheet to `sff calibrate fit`"
     return f"a stand-in decides; to measure it, start with `sff calibrate coupons --machine {target['machine']}`"
 
 

@@ -67,7 +67,7 @@ def test_each_kind_of_coupon_builds(project, machine):
     for name, spec in written["specs"].items() if machine == "prusa_sl1s" else ():
         plan = sff.build(project.folder / name, project.out, targets=spec["coupons"][:1], warn=project.warnings.append)
         assert Sl1(project.out / plan["targets"][spec["coupons"][0]]["plates"][0]["file"]).area(0) > 50
-    assert list(written["specs"]) == ["cure.sff", "slopes.sff", "gauge.sff", "accuracy.sff"]
+    assert list(written["specs"]) == ["cure.sff", "slopes.sff", "gauge.sff", "accuracy.sff", "fit_gauge.sff"]
     with pytest.raises(sff.SffError, match="is in the way"):
         sff.calibration_coupons(machine, project.folder)
 

@@ -47,7 +47,9 @@ def _unproven(prediction: Prediction, part: str, target: Target) -> Diagnostic:
         f"the required {requirement.kind} of `{requirement.faces.name}` is unproven on target `{target.name}`",
         requirement.span,
         f"the estimate, {estimate}, is {'within' if prediction.met else 'over'} the limit, but {terms} illustrative",
-        f"measure it, starting with `sff calibrate coupons --machine {target.machine.name}`",
+        "measure a print with `sff inspection`, and give the sheet to `sff calibrate fit`"
+        if requirement.size
+        else f"measure it, starting with `sff calibrate coupons --machine {target.machine.name}`",
         ("the target says `evidence = measured`",) * is_error,
         findings=(_finding("unproven", prediction, part),),
     )
