@@ -29,9 +29,6 @@ def inspection(
     If `path` is such a sheet, filled in, the result is pass or fail for each row, and `ok` is false if one fails. With
     a folder, `measured` names that sheet, and the page then shows its readings.
     """
-    from ..calibrate.characteristics import articles_in
-    from ..calibrate.inspection_sheet import inspection_text
-
     path = Path(path)
     if not path.exists():
         raise fail(Code.UNREADABLE_FILE, f"cannot read `{path}`: there is no such file or folder")
@@ -40,6 +37,9 @@ def inspection(
             help = "name the build folder; `--measured SHEET.csv` puts a sheet's readings on its page"
             raise fail(Code.ARGUMENTS, f"`{path}` is a file, which can only be judged", help=help)
         return _judged(path)
+    from ..calibrate.characteristics import articles_in
+    from ..calibrate.inspection_sheet import inspection_text
+
     if output and html and os.path.realpath(output) == os.path.realpath(html):
         raise fail(Code.ARGUMENTS, f"the sheet and the page cannot both be `{output}`")
     with reporting(warn) as report:

@@ -84,7 +84,8 @@ def fit_gauge(machine: Machine, material: Material, span: Span) -> Coupon:
         return float(start + usual.seconds(layer, Work(count, count * _GAUGE_AREA, count * _GAUGE_OUTLINE), parameters))
 
     height = next((height for height in _GAUGE_HEIGHTS if seconds(height) < _GAUGE_SECONDS), _GAUGE_HEIGHTS[-1])
-    return replace(_coupon("fit_gauge", usual, parameters, [], supports="none"), height=height)
+    on_plate = {"supports": "none"} if usual.support_rules.tree else {}  # pillars would lift it
+    return replace(_coupon("fit_gauge", usual, parameters, [], **on_plate), height=height)
 
 
 def coupons_for(machine: Machine, material: Material, span: Span) -> list[Coupon]:

@@ -1,13 +1,16 @@
 """The first-article sheet as CSV: written empty, and judged row by row once it is filled in."""
 
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from ..diagnostics import Report
 from ..ir.dimensions import LENGTH
 from ..plan.schema import Document
-from .characteristics import Article
 from .sheet import Row
 from .table import csv_text
+
+if TYPE_CHECKING:  # judging a sheet needs no geometry
+    from .characteristics import Article
 
 # The columns from `kind` on say what the machine file holds, so that a fit needs nothing but the sheet.
 _COLUMNS = (
@@ -20,7 +23,7 @@ _DIGITS = 9  # a tenth of a micrometre on a size of metres
 _ABSURD = 2.0
 
 
-def inspection_text(articles: Iterable[Article]) -> str:
+def inspection_text(articles: "Iterable[Article]") -> str:
     lines: list[list[str | float]] = [list(map(_heading, _COLUMNS))]
     for article in articles:
         for characteristic in article.characteristics:

@@ -313,8 +313,8 @@ def test_a_fit_says_what_its_rows_cannot_separate(project, gauge, numbers, fitte
     assert any(warning.code == "W0811" and says in warning.message for warning in project.warnings)
 
 
-@pytest.mark.parametrize("machine", ["elegoo_saturn_3", "peopoly_phenom"])
-def test_the_gauge_prints_within_an_hour_on_resin(project, machine):
+@pytest.mark.parametrize("machine", ["elegoo_saturn_3", "peopoly_phenom", "mit_alpha"])
+def test_the_gauge_prints_within_an_hour(project, machine):
     plan = sff.plan(project.write(gauge_spec(machine).removeprefix("sff 1")), warn=project.warnings.append)
     assert plan["totals"]["time_s"] < 3600 and not project.warnings
 
