@@ -84,6 +84,12 @@ def test_start_and_end_code_can_be_replaced_and_the_heaters_are_still_seen_to(pr
     assert (figures["macros"], faults) == (["PRINT_START"], [])
 
 
+def test_end_code_that_feeds_in_absolute_terms_starts_from_zero(project):
+    plan, file = project.build(job(BOX, target='end_code = ["G91", "G1 Z1", "G90", "G1 X9 E4"]', machine="prusa_mk3s"))
+    assert "\nG92 E0\nG91\nG1 Z1\nG90\nG1 X9 E4\n" in file.read_text()
+    assert verified(plan, file)[1] == []
+
+
 def test_a_template_replaces_the_whole_file(project):
     (project.folder / "mine.j2").write_text("{% for layer in layers %}; {{ layer.z }}\n{% endfor %}")
     _, file = project.build(job(BOX, target='template = "mine.j2"', machine="prusa_mk3s"))

@@ -28,6 +28,7 @@ _PRESSURE_ADVANCE = {
     "bambu": "M900 K{} L1000 M10\n",  # the linear model, as OrcaSlicer asks for it
 }
 _MOVES_HEAD = re.compile(r"^[ \t]*G(28|0?[0-3](?!\d)[^;\n]*[XYZ])", re.I | re.M)
+_FEEDS = re.compile(r"^ *G[0-3] [^;\n]*E", re.I | re.M)
 _CHANGES_MODE = re.compile(r"^[^;\n]*\b(G91|G90|M82)\b", re.I | re.M)
 
 
@@ -103,13 +104,19 @@ def start_code(model: ExtrusionModel, extent: Extent) -> Custom:
 
 
 def end_code(model: ExtrusionModel, extent: Extent, position: Floats) -> Custom:
-    text = rendered(model, "end_code", extent)
+    text = _from_zero(rendered(model, "end_code", extent))
     run = replay(b"M104 S1\nM140 S1\nM141 S1\n" + text.encode())
     text += "M104 S0\n" * bool(run.final[0] != 0) + "M140 S0\n" * bool(run.final[1] != 0)
     text += "M141 S0\n" * bool(model.machine.max_chamber_temperature and run.chamber[-1, 1] != 0)
     approach = _approach(model, position)
     _check(model, "end_code", approach, text, "")
     return _timed(model, approach, text)
+
+
+def _from_zero(text: str) -> str:
+    """Code that may feed in absolute terms would otherwise draw back all the filament that the print has fed."""
+    change = _CHANGES_MODE.search(text)
+    return "G92 E0\n" * bool(change and _FEEDS.search(text, change.end())) + text
 
 
 def layer_codes(
@@ -120,7 +127,7 @@ def layer_codes(
         return [Custom("", 0.0, 0.0, position) for position in positions]
     span, codes, known = machine.origins[key].span, [], dict[str, Custom]()
     for text, position in zip(rendered_layers(model, key, extent), positions):
-        text += _MODES * bool(_CHANGES_MODE.search(text))
+        text = _from_zero(text) + _MODES * bool(_CHANGES_MODE.search(text))
         if returning and _MOVES_HEAD.search(text):
             x, y, z = _in_file(model, position)
             text += f"G1 Z{z} F{60 * machine.max_speed[1]:.0f}\nG1 X{x} Y{y} F{60 * machine.travel_speed:.0f}\n"
