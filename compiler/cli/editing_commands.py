@@ -44,7 +44,8 @@ def _init_text(document: Document) -> str:
         advice = "\nthe parts look too large for that machine: check their units, or name another with `--machine`"
         return text if any(part["fits"] for part in parts.values()) else text + advice
     faces = f"faces {', '.join(document['faces'])}" if document["faces"] else "no flat or round face to name"
-    text = f"wrote {document['spec']}: part {document['part']} on {document['machine']}, with {faces}"
+    copies = f"{document['pieces']} copies of " * (document["pieces"] > 1)
+    text = f"wrote {document['spec']}: {copies}part {document['part']} on {document['machine']}, with {faces}"
     advice = "\nthe part looks too large for that machine: check its units, or `scale` or `cut` its shape"
     return text if document["fits"] else text + advice
 

@@ -89,7 +89,7 @@ class FirstSpec:
         return settings
 
     def _hoist(self) -> None:
-        """Moves the commonest material, and each setting that all parts have alike, to the target."""
+        """Moves the main material, and the commonest value of each setting that all parts have, to the target."""
         blocks = [entry.block for entry in self._entries]
         usual = Counter(block.settings["material"] for block in blocks).most_common(1)[0][0]
         usual = self._materials.main or usual
@@ -135,17 +135,14 @@ class FirstSpec:
 
     def _targets(self) -> dict[str, Block]:
         """One for each plate of a project, and one for the rest."""
-        members, has_several = defaultdict(list), not self._sources.is_one_file
+        members = defaultdict[str, list[str]](list)
         for entry in self._built:
-            members[entry.thing.plate and (f"{entry.thing.path.stem} " * has_several + entry.thing.plate)].append(
-                entry.name
-            )
+            file = f"{entry.thing.path.stem} " * (not self._sources.is_one_file)
+            members[entry.thing.plate and file + entry.thing.plate].append(entry.name)
         targets: dict[str, Block] = {}
         for plate, names in sorted(members.items(), key=lambda pair: (len(pair[0]), pair[0])):
-            name, parts = (
-                unused(identifier(plate or "main"), targets),
-                {"parts": list_of(names)} if len(names) < len(self._entries) else {},
-            )
+            name = unused(identifier(plate or "main"), targets)
+            parts = {"parts": list_of(names)} if len(names) < len(self._entries) else {}
             targets[name] = Block(f"target {name}", {"machine": self._printer.machine.name} | self._shared | parts)
         return targets
 

@@ -29,6 +29,12 @@ def test_the_spec_names_the_main_faces_and_its_advice_plans(washer, project):
     assert {each["kind"] for each in part["requirements"]} == {"finish", "flatness"}
 
 
+def test_a_quantity_in_the_name_is_taken_and_told(washer, project):
+    done = project.run("init", washer.rename(washer.with_name("washer_x4.stl")))
+    assert "4 copies of part washer_x4 on prusa_sl1s" in done.stdout
+    assert "copies = 4" in (project.folder / "washer_x4.sff").read_text()
+
+
 def test_a_part_too_large_for_the_usual_machine_gets_one_that_it_fits(washer):
     machine = sff.init(washer, units="cm")["machine"]
     assert sorted(sff.machines()["machines"][machine]["build_volume_mm"])[1] > 200
