@@ -1,7 +1,8 @@
 """Standard error: progress while a command works, then its diagnostics."""
 
 import sys
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,8 @@ from ..diagnostics import OUT_OF_MEMORY, Diagnostic, SffError
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+_MOST_IN_FULL = 3  # warnings of one kind
 
 
 class Terminal:
@@ -34,12 +37,28 @@ class Terminal:
     def close(self) -> None:
         if self._bar:
             self._bar.stop()
-        for each in self.diagnostics:
-            headline, newline, rest = str(each).partition("\n")
-            colour = "red" if each.is_error else "yellow"
+        for diagnostic, *alike in _grouped(self.diagnostics):
+            headline, newline, rest = str(diagnostic).partition("\n")
+            rest += "".join(f"\n  = also: {_in_brief(other)}" for other in alike)
+            colour = "red" if diagnostic.is_error else "yellow"
             click.echo(click.style(headline, fg=colour, bold=True) + newline + rest + "\n", err=True)
         if (errors := sum(each.is_error for each in self.diagnostics)) > 1:
             click.echo(f"{errors} errors", err=True)
+
+
+def _grouped(diagnostics: Sequence[Diagnostic]) -> list[list[Diagnostic]]:
+    """A warning that many parts of a kit get, with the same help and no notes, is one group."""
+    groups: dict[object, list[Diagnostic]] = {}
+    counts = Counter((diagnostic.code, diagnostic.help) for diagnostic in diagnostics)
+    for index, diagnostic in enumerate(diagnostics):
+        key = diagnostic.code, diagnostic.help
+        is_common = counts[key] > _MOST_IN_FULL and not (diagnostic.is_error or diagnostic.notes)
+        groups.setdefault(key if is_common else index, []).append(diagnostic)
+    return list(groups.values())
+
+
+def _in_brief(diagnostic: Diagnostic) -> str:
+    return "; ".join(filter(None, [diagnostic.message, diagnostic.label]))
 
 
 def _progress_bar() -> "Progress":

@@ -90,6 +90,12 @@ def test_end_code_that_feeds_in_absolute_terms_starts_from_zero(project):
     assert verified(plan, file)[1] == []
 
 
+def test_a_command_that_ends_in_a_tag_keeps_its_line(project):
+    lines = '["G28", "M221 S{% if bed %}95{% else %}100{% endif %}", "{% if bed %}", "M900 K1", "{% endif %}", "G4 S1"]'
+    _, file = project.build(job(BOX, target=f"start_code = {lines}", machine="prusa_mk3s"))
+    assert "\nG28\nM221 S95\nM900 K1\nG4 S1\n" in file.read_text()
+
+
 def test_a_template_replaces_the_whole_file(project):
     (project.folder / "mine.j2").write_text("{% for layer in layers %}; {{ layer.z }}\n{% endfor %}")
     _, file = project.build(job(BOX, target='template = "mine.j2"', machine="prusa_mk3s"))

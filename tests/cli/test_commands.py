@@ -141,3 +141,13 @@ def test_the_manual_names_every_public_function_and_option():
     assert options == set(re.findall(r"--[a-z-]+[a-z]", manual)) - {"--help"}
     assert all(re.search(rf"`(sff\.)?{name}`", manual) and getattr(sff, name) for name in sff.__all__)
     assert callable(sff.plan) and set(sff.__all__) <= set(dir(sff))
+
+
+def test_a_warning_of_many_parts_is_given_in_full_once(project):
+    parts = "".join(f"part {name} {{ shape = box(4 mm, 4 mm, 4 mm) }}\n" for name in "abcde")
+    project.write(parts + "target t { machine = prusa_mk3s; parts = [a] }")
+    text = project.run("check", "job.sff").stderr
+    assert text.count("warning[W0230]") == text.count("= help:") == 1
+    assert [line for line in text.splitlines() if "also" in line] == [
+        f"  = also: no target builds `{name}`" for name in "cde"
+    ]

@@ -69,10 +69,10 @@ def test_a_pose_that_cannot_be_held_gives_way_to_one_that_can(project, monkeypat
     text = job(SHEET, "orientation = among([z, y])", "layers = [0.1] mm", machine="prusa_sl1s")
     monkeypatch.setattr(mending, "_ROUNDS", 0)
 
-    def upright_first(planner, candidates, steps):
+    def upright_first(planner, candidates, *rest):
         upright = [candidate for candidate in candidates if candidate.layout.poses[0].is_as_modelled]
         assert upright
-        return finishing.first_buildable(planner, [*upright, *candidates], steps)
+        return finishing.first_buildable(planner, [*upright, *candidates], *rest)
 
     monkeypatch.setattr(pipeline, "first_buildable", upright_first)
     assert project.plan(text)["parts"]["p"]["height_mm"] == pytest.approx(0.8) and not overloads(project)

@@ -81,7 +81,7 @@ def test_z_is_within_a_hundredth_of_exhaustive_search(project, seed):
     for pose in planner.searches[0].finalists(objective, 12):
         layout = Layout([pose], planner.models[0])
         for stack in map(np.array, every_stack(layout)):
-            spent = {"time": layout.seconds(stack, grid), "support": sum(pose.support_cost)}
+            spent = objective.spent(layout.seconds(stack, grid), sum(pose.support_cost), 0.0)
             if (goals_alone := objective.cost(layout.values(stack, grid), spent).min()) < best:
                 best = min(best, goals_alone + sum(penalties_of(layout, stack, objective, 0.0).values()))
     assert found == pytest.approx(best, abs=0.01)

@@ -149,7 +149,7 @@ def test_the_plan_and_a_diff_name_the_part(project):
     causes = {cause["subject"]: cause["text"] for cause in found["causes"]}
     assert causes.pop("part b: region r").endswith("walls = 5")
     assert causes == {"part b: infill": "20 % -> 40 %", "part b: walls": "4"}
-    assert ("part b: walls", "2 -> 4") in [(effect["subject"], effect["text"]) for effect in found["effects"]]
+    assert [effect["subject"] for effect in found["effects"]] == ["time", "material", "mass"]  # and no cause again
 
 
 @pytest.mark.parametrize(

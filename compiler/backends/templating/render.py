@@ -16,6 +16,7 @@ from ...diagnostics import Code, SffError, Source, Span, fail
 MAX_TEMPLATE_BYTES = 1 << 16  # of a template, and of what the lines of a setting make
 
 _FAULTS = (TemplateError, ArithmeticError, AttributeError, TypeError, ValueError, LookupError, RecursionError)
+_BLOCK_ENDS = ("endif %}", "endfor %}", "endif%}", "endfor%}")
 _LAYOUT: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "keep_trailing_newline": True}
 _END_OF_LAYER = "\0"  # which no spec holds
 _TOO_LONG = f"longer than {MAX_TEMPLATE_BYTES >> 10} KiB"
@@ -62,7 +63,14 @@ def render_for_layers(
 def _source(key: str, lines: Iterable[str], span: Span) -> str:
     if len((source := "".join(line + "\n" for line in lines)).encode()) > MAX_TEMPLATE_BYTES:
         raise fail(Code.TEMPLATE, f"`{key}` is {_TOO_LONG}", span)
-    return source
+    return "\n".join(map(_with_line_end, source.split("\n")))
+
+
+def _with_line_end(line: str) -> str:
+    """Jinja drops the line end after a tag. A command that ends in `{% endif %}` would run into the next one."""
+    if line.endswith(_BLOCK_ENDS) and any(piece.rpartition("%}")[2].strip() for piece in line.split("{%")):
+        return line.removesuffix("%}") + "+%}"
+    return line
 
 
 @contextmanager
