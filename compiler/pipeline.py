@@ -38,10 +38,10 @@ from .ir.walk import paths_in
 from .lock.carried import with_record
 from .lock.lock_file import Lock
 from .passes.build import Build
-from .passes.built import Decided
+from .passes.built import BuiltPlates, Decided
 from .passes.finishing import add_supports, first_buildable, hollow_parts, nest, rescore_support_marks, tie_islands
 from .passes.limits import Output, check_planning_limits
-from .passes.make_plan import make_plan, option_of
+from .passes.make_plan import as_packed, make_plan, option_of
 from .passes.search.alternatives import pareto_front
 from .passes.search.candidate import Candidate
 from .passes.search.feasibility import feasible_candidates
@@ -158,13 +158,13 @@ def choose(
 
                 plans = other_plans(build, planner, built.candidate, others, front) if planner else []
                 pictures[target.name] = {"parts": parts_of(build, built), "other_plans": plans}
-            builds.append(_with_front(build, front) if pareto else build)
+            builds.append(_with_front(build, built, front) if pareto else build)
         report.add(*own.diagnostics)
     return Chosen(builds, inputs, pictures, pareto, locked.carried if locked else {}, job, cache, lock)
 
 
-def _with_front(build: Build, front: Iterable[tuple[Candidate, Goals]]) -> Build:
-    options = tuple(replace(option_of(candidate), weights=weights) for candidate, weights in front)
+def _with_front(build: Build, built: BuiltPlates, front: Iterable[tuple[Candidate, Goals]]) -> Build:
+    options = as_packed([replace(option_of(candidate), weights=weights) for candidate, weights in front], built)
     return replace(build, plan=replace(build.plan, front=options))
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from .. import diagnostics
 from ..diagnostics import Code, Diagnostic, Span
 from ..geometry.core.arrays import Floats, lengths
-from .layer_checks import KINDS, Checks, Finding
+from .layer_checks import Checks, Finding
 from .loads import MOST_STRESS, MOST_SWAY, Peak
 
 _LISTED = 4
 _SAME_POCKET = 0.5  # mm by which a pocket's place may differ between a build and its file
 _SIZES = {"island": "area_mm2", "sealed": "volume_mm3", "cup": "volume_mm3", "thin_wall": "length_mm"}
-_SIZES |= {"stress": "stress_mpa", "sway": "sway_mm"}
+_SIZES |= {"stress": "stress_mpa", "sway": "sway_mm", "narrow_gap": "length_mm", "too_close": "gap_mm"}
 
 
 class Likeness(NamedTuple):
@@ -70,16 +70,28 @@ def overload_text(kind: str) -> tuple[str, str]:
 class Findings:
     def __init__(self, checks: Checks, owners: Owners, judgement: Judgement) -> None:
         self._checks, self._judgement = checks, judgement
-        found = sorted(checks.findings, key=lambda each: (each.layer, KINDS.index(each.kind)))
+        self._names = [name for name, _ in owners.placements]
+        found = sorted(checks.findings, key=lambda each: (each.layer, checks.kinds.index(each.kind)))
         points = np.array([(each.x, each.y, checks.tops[each.layer]) for each in found]).reshape(-1, 3)
-        self._found = list(zip(found, owners.of(points)))
+        self._found = [(each, self._name(each, 0) or part) for each, part in zip(found, owners.of(points))]
+
+    def _name(self, found: Finding, which: int) -> str | None:
+        """The part of one of two pieces that are too close, if the plan is at hand."""
+        return (
+            self._names[found.pieces[which] - 1]
+            if found.pieces and 0 < min(found.pieces) <= max(found.pieces) <= len(self._names)
+            else None
+        )
 
     def figures(self, file: str) -> dict[str, object]:
         listed = [
             self._listed(found, part, file).document(self._verdict(self._kind(found, part), 1, "")[0])
             for found, part in self._found
         ]
-        loads, counts = self._checks.loads, {kind: self._checks.counts[kind] for kind in KINDS}
+        loads, counts = self._checks.loads, {kind: self._checks.counts[kind] for kind in self._checks.kinds}
+        if spacing := self._checks.spacing:
+            least = min((found.distance for found in spacing.approaches.values()), default=None)
+            return {"checks": counts, "findings": listed, "gap_mm": self._checks.limits.gap, "least_gap_mm": least}
         neck = {"neck_mm2": round(loads.neck[0], 3), "neck_layer": loads.neck[1] + 1}
         peaks = {
             "stress": self._peak(loads.stress, "stress", MOST_STRESS) | neck,
@@ -92,7 +104,8 @@ class Findings:
         return {_SIZES[kind]: round(peak.value, 3), "limit": most, "layer": peak.layer + 1, "position_mm": position}
 
     def _listed(self, found: Finding, part: str | None, file: str) -> diagnostics.Finding:
-        details = {
+        details: dict[str, str | float] = {
+            **({"other_part": other} if (other := self._name(found, 1)) else {}),
             **({"last_layer": int(found.last_layer) + 1} if found.kind in ("sealed", "cup") else {}),
             **({_SIZES[found.kind]: round(float(found.size), 4)} if found.kind in _SIZES else {}),
         }
@@ -132,6 +145,14 @@ class Findings:
             if self._judgement.islands_fail and kind == "island":
                 return Code.ISLAND, what, "choose another orientation, or slice it again with more supports"
             return Code.UNSUPPORTED_ISLANDS, what, "add supports, or choose another orientation"
+        if kind in ("sealed", "undrained") and self._checks.spacing:
+            return Code.SEALED_POWDER, f"seals powder in {some('void')}", "give each an escape hole, or fill it"
+        if kind == "too_close":
+            what = f"is not {self._checks.limits.gap:g} mm from other pieces at {some('place')}"
+            return Code.TOO_CLOSE, what, "pieces that close may fuse or warp each other; nest them again"
+        if kind == "narrow_gap":
+            what = f"has {some('gap')} narrower than {self._checks.limits.narrowest_gap:.2g} mm"
+            return Code.NARROW_GAP, what, "such a gap may fuse, or keep its powder; widen it"
         if kind == "undrained":
             return Code.SEALED_RESIN, f"is hollowed, and seals resin in {some('pocket')}", "give each a drain hole"
         if kind == "sealed":
@@ -147,7 +168,10 @@ class Findings:
 
     def _place(self, finding: Finding) -> str:
         size = {"island": "{:.3g} mm2 in ", "thin_wall": "{:.1f} mm long in ", "out_of_bounds": "in "}
-        size |= {"stress": "{:.3g} MPa in ", "sway": "{:.3g} mm in "}
+        size |= {"stress": "{:.3g} MPa in ", "sway": "{:.3g} mm in ", "narrow_gap": size["thin_wall"]}
+        size["too_close"] = "{:.2f} mm" + (
+            f" from `{other}` in " if (other := self._name(finding, 1)) else " apart in "
+        )
         layers = f"layer {finding.layer + 1}"
         if finding.last_layer > finding.layer:
             layers = f"layers {finding.layer + 1} to {finding.last_layer + 1}"

@@ -78,6 +78,8 @@ def plate_lines(target: Document, verbose: bool) -> Iterator[str]:
         facts += [time, mass, *[f"cost {cost}"] * bool(cost)] if len(plates) > 1 else [time]
         yield from [""] * (plate is plates[0] or verbose)
         yield f"  plate {plate['file']}: {', '.join(facts)}"
+        if "packing_density" in plate:
+            yield from field("pack", display.pack(plate), "    ")
         if len(target["parts"]) > 1:
             yield from field("parts", display.copies(plate), "    ")
         if len(plates) == 1 or verbose:

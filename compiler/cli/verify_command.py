@@ -17,6 +17,7 @@ _CHECKS = {
     **{"thin_wall": "thin walls", "out_of_bounds": "out of bounds"},
     **{"on_air": "on air", "loose_bridge": "loose bridges", "empty_layer": "empty layers"},
     **{"small_foot": "small feet", "trapped_support": "trapped supports"},
+    **{"too_close": "pieces too close", "narrow_gap": "narrow gaps"},
 }
 
 
@@ -60,6 +61,9 @@ def _file(file: Document) -> Iterator[str]:
     if "checks" in file:
         counts = {key: count for key, count in file["checks"].items() if key not in file.get("loads", ())}
         rows.append(("checks", ", ".join(f"{_CHECKS.get(key, key)} {count}" for key, count in counts.items())))
+    if "gap_mm" in file:
+        least = "well over" if file["least_gap_mm"] is None else f"{file['least_gap_mm']:.2f} mm in the layers, against"
+        rows.append(("least gap", f"{least} {file['gap_mm']:g} mm"))
     if "loads" in file:
         rows += [_load(file["loads"], "stress", "MPa"), _load(file["loads"], "sway", "mm")]
     if "skipped_commands" in file:

@@ -89,6 +89,7 @@ class Code(StrEnum):
     EMPTY_REGION = "W0450"
     NOT_HANDED_ON = "W0451"
     FINE_ZONE = "W0465"
+    MAY_CURL = "W0480"
 
     # Output
     UNWRITABLE = "E0501"
@@ -124,6 +125,9 @@ class Code(StrEnum):
     TRAPPED_SUPPORT = "W0624"
     BEADS_UNCHECKED = "W0625"
     BEADS_OFF_PLAN = "W0630"
+    SEALED_POWDER = "W0635"
+    TOO_CLOSE = "E0636"
+    NARROW_GAP = "W0637"
 
     # Calibration
     UNREADABLE_SHEET = "E0701"

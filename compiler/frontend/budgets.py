@@ -36,7 +36,7 @@ def spending_warnings(batches: Sequence[Target]) -> Iterator[Diagnostic]:
     """Raises for a budget or a goal that has no figure to go by."""
     target = batches[0]
     budgets = {budget.kind: budget.span for budget in target.budgets}
-    if "support" in budgets and target.machine.process == "jet":
+    if "support" in budgets and target.machine.process in ("jet", "sinter"):
         message = f"sff makes no supports for `{target.machine.name}`, so it cannot hold them to a budget"
         raise fail(Code.INCOMPATIBLE, message, budgets["support"], help="remove this")
     if "cost" in budgets:

@@ -20,6 +20,7 @@ from .evaluate import Scope, word, words
 from .filaments import check_bead, check_filament_target, within_heater_limits
 from .jets import check_jet_target, check_one_thickness
 from .part_settings import variants_of, with_common_layers
+from .sintering import check_even_layers, check_sinter_target
 from .sizes import check_target_limits
 from .vats import check_cure, check_laser_target, check_mask_target
 
@@ -33,9 +34,16 @@ _PROCESS_CHECKS = {
     "mask": check_mask_target,
     "extrusion": check_filament_target,
     "jet": check_jet_target,
+    "sinter": check_sinter_target,
 }
 # Those of them that bound a layer's thickness.
-_LAYER_CHECKS = {"laser": check_cure, "mask": check_cure, "extrusion": check_bead, "jet": check_one_thickness}
+_LAYER_CHECKS = {
+    "laser": check_cure,
+    "mask": check_cure,
+    "extrusion": check_bead,
+    "jet": check_one_thickness,
+    "sinter": check_even_layers,
+}
 
 
 def check_layers(target: Target) -> None:

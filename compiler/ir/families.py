@@ -3,6 +3,7 @@
 from .extrusion import ExtrusionMachine, Filament
 from .jet import JetMachine, JetMaterial
 from .machines import Machine, Material
+from .sinter import Powder, SinterMachine
 from .vat import LaserMachine, LaserResin, LiftMachine, MaskResin, TiltingVatMachine, TiltMachine
 
 MACHINES: dict[tuple[str, str | None], type[Machine]] = {
@@ -12,10 +13,12 @@ MACHINES: dict[tuple[str, str | None], type[Machine]] = {
     ("mask", "tilting_vat"): TiltingVatMachine,
     ("extrusion", None): ExtrusionMachine,
     ("jet", None): JetMachine,
+    ("sinter", None): SinterMachine,
 }
 MATERIALS: dict[str, type[Material]] = {
     "laser": LaserResin,
     "mask": MaskResin,
     "extrusion": Filament,
     "jet": JetMaterial,
+    "sinter": Powder,
 }

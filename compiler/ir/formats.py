@@ -84,8 +84,8 @@ class FileFormat:
 FORMATS = {
     each.name: each
     for each in (
-        FileFormat("cli", ("laser",), ".cli", ".csv", takes_template=True, checked=_CLI_SAMPLES),
-        FileFormat("cli_binary", ("laser",), ".cli", ".csv", checked=_CLI_SAMPLES),
+        FileFormat("cli", ("laser", "sinter"), ".cli", ".csv", takes_template=True, checked=_CLI_SAMPLES),
+        FileFormat("cli_binary", ("laser", "sinter"), ".cli", ".csv", checked=_CLI_SAMPLES),
         *(
             FileFormat(
                 name,
@@ -125,7 +125,7 @@ FORMATS = {
             lacks=(*_ONE_STAGE, "bottom_rest"),
             fixed_mirrors=(("mirror_x", True), ("mirror_y", False)),
         ),
-        FileFormat("threemf", ("laser", "tilt", "lift", "tilting_vat"), ".3mf"),
+        FileFormat("threemf", ("laser", "tilt", "lift", "tilting_vat", "sinter"), ".3mf"),
         FileFormat("gcode", ("extrusion",), ".gcode", takes_template=True),
         FileFormat(
             "bambu",

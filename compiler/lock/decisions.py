@@ -19,6 +19,7 @@ from ..ir.parameters import own_key
 from ..ir.settings import Bounds
 from ..passes.candidates.bound_part import BoundPart, bind_part
 from ..passes.candidates.posed_part import stand
+from ..passes.stack.poses import turns_freely
 from ..plan import display
 from ..plan.schema import Document
 from ..plan.to_json import parameter_keys
@@ -78,6 +79,10 @@ class Decisions:
             for part in self.target.parts
         }
 
+    @cached_property
+    def stacks(self) -> bool:
+        return models_for(self.target, Report())[0].stacks
+
     def fault(self, place: str, message: str) -> SffError:
         name = spec_name(self.target.name)
         is_batch = name != self.target.name
@@ -126,9 +131,13 @@ class Decisions:
                 raise self.fault(
                     where, f"`{name}` has `copies` = {copies}, and the plates place it {len(places)} times"
                 )
+            rows = np.array([place.matrix[2, : 3 if self.stacks else 4] for place in places])
+            if self.stacks and turns_freely(self.parts[name]):  # its `up` is that of any of its copies
+                places = [min(places, key=lambda place: round(np.abs(place.rotation[2] - recorded["up"]).max(), 3))]
+            elif np.abs(rows - rows[0]).max() > _ROUNDING:
+                alike = "the same way up" + ", at one height" * (not self.stacks)
+                raise self.fault(where, f"the copies of `{name}` do not all stand {alike}")
             up = ups[name] = unit(places[0].rotation[2])
-            if any(np.abs(place.matrix[2] - places[0].matrix[2]).max() > _ROUNDING for place in places):
-                raise self.fault(where, f"the copies of `{name}` do not all stand the same way up, at one height")
             if np.abs(up - np.array(recorded["up"], float)).max() > _ROUNDING:
                 message = f"the `up` of `{name}` is not that of its matrix, which is {display.direction(up.tolist())}"
                 raise self.fault(where, message)
@@ -171,7 +180,7 @@ class Decisions:
         limits.CANDIDATES.check(len(thicknesses) * sum(every) / step, whose)
         self._check_thicknesses(tuple(sorted({*thicknesses, every[0]})))
         model = type(offered)(self.target, thicknesses)
-        lifted = self._lift_layers(every, model)
+        lifted = 0 if self.stacks else self._lift_layers(every, model)
         self._check_tops(every, thicknesses[0])
         return Process(
             model, tuple(every[:lifted]), tuple(every[lifted:]), self._parameters(model), own_first, self.on_plate
@@ -246,11 +255,20 @@ class Decisions:
             top, where = math.fsum(every[:count]), f"plates.{number}.layers"
             if top > ceiling + FIT_SLACK:
                 raise self.fault(where, f"the layers end at {top:g} mm, above the machine's {ceiling:g} mm")
-            for name in dict.fromkeys(place.part for place in places):
+            tops = {place.part: self._heights[place.part][1] for place in places}.items()
+            for name, height in (self._stacked_top(place, thinnest) for place in places) if self.stacks else tops:
                 # A lower plate ends before the first layer of the common stack that would be cut above its parts.
-                height, after = self._heights[name][1], every[count] if count < len(every) else thinnest
+                after = every[count] if count < len(every) else thinnest
                 if not reaches(height - top, every[count - 1], after):
                     raise self.fault(where, f"the layers end at {top:g} mm, below the top of `{name}` at {height:g} mm")
+
+    def _stacked_top(self, place: Place, thickness: float) -> tuple[str, float]:
+        """A piece's part and its top. Its underside must be where a layer starts."""
+        z = self.bound[place.part].solid.mesh.vertices @ place.matrix[2, :3] + place.matrix[2, 3]
+        if abs((bottom := float(z.min())) - max(round(bottom / thickness), 0) * thickness) > _REFACETED:
+            message = f"`{place.part}` starts {round(bottom, 3) + 0:g} mm above the plate, where no layer starts"
+            raise self.fault(f"parts.{place.part}", message)
+        return place.part, float(z.max())
 
     def _parameters(self, model: Model) -> dict[str, float]:
         earlier, keys = type(model)(self.then, model.thicknesses), parameter_keys(model.bounds, self.target)

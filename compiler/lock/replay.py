@@ -1,5 +1,6 @@
 """Makes given decisions into built plates. It shares the finishing steps with planning, and none of the search."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, reduce
@@ -27,10 +28,12 @@ from ..passes.finishing import Step, footprints_of, nest
 from ..passes.limits import Output
 from ..passes.nest.given_places import as_recorded, is_pinned_at, keep_places, spot_at
 from ..passes.search.candidate import Candidate
+from ..passes.stack.stacking import stacked
 from ..plan import display
 from .decisions import Decisions, Place, Process, reaches
 
 _SAME_SCALE = 1e-7  # more than plan.json's rounding does to a matrix
+_SAME_UP = 1e-5
 
 
 class Replay:
@@ -68,6 +71,8 @@ class Replay:
         Output().add(candidate)  # refuses a job that is too large to write, before the slow steps
 
         def place(built: BuiltPlates) -> BuiltPlates:
+            if process.model.stacks:
+                return stacked(built, spots_of(built, places))
             plates = keep_places(footprints_of(built), spots_of(built, places))
             return replace(built, plates=tuple([as_recorded(spot) for spot in plate] for plate in plates))
 
@@ -96,7 +101,26 @@ def laid_out(poses: Sequence[Pose], process: Process, required: Flags) -> tuple[
 
 def spots_of(built: BuiltPlates, places: Sequence[list[Place]]) -> list[list[Spot]]:
     poses = {part.pose.bound.part.name: part.pose for part in built.parts}
-    return [[_spot(poses[place.part], place) for place in plate] for plate in places]
+    if not (layout := built.candidate.layout).model.stacks:
+        return [[_spot(poses[place.part], place) for place in plate] for plate in places]
+    known = {name: [pose] for name, pose in poses.items()}
+    for spot in (spot for plate in built.plates for spot in plate):
+        if spot.pose not in (own := known[spot.pose.bound.part.name]):
+            own.append(spot.pose)
+    spots = ((_stacked_spot(known[place.part], place, layout.thicknesses[0]) for place in plate) for plate in places)
+    return [list(filter(None, plate)) for plate in spots]
+
+
+def _stacked_spot(poses: list[Pose], place: Place, thickness: float) -> Spot | None:
+    """In one of its part's `poses`, or in a new one that is added to them. None if it does not fit that way up."""
+    pose = next((pose for pose in poses if np.abs(pose.up - place.rotation[2]).max() < _SAME_UP), None)
+    if not pose:
+        if not (pose := stand(poses[0].bound, place.rotation[2])):
+            return None
+        poses.append(pose)
+    scale = float(np.linalg.norm(place.matrix[2, :3]) / pose.bound.oversize[2])
+    layers = round(float(place.matrix[2, 3] + pose.low[2] * scale) / thickness)
+    return _spot(pose, place)._replace(z=round(layers * float(thickness), 6))
 
 
 def _spot(pose: Pose, place: Place) -> Spot:
@@ -111,11 +135,12 @@ def moved_parts(built: BuiltPlates, places: Sequence[list[Place]]) -> list[str]:
     """Those that have left a given place, other than by having fewer copies."""
     given = {as_recorded(spot) for plate in spots_of(built, places) for spot in plate}
     staying = given & {spot for plate in built.plates for spot in plate}
+    had = Counter(place.part for plate in places for place in plate)
+    stays = Counter(spot.pose.bound.part.name for spot in staying)
     return [
         part.pose.bound.part.name
         for part in built.parts
-        if sum(spot.pose is part.pose for spot in staying)
-        < min(sum(spot.pose is part.pose for spot in given), part.pose.bound.part.copies)
+        if stays[part.pose.bound.part.name] < min(had[part.pose.bound.part.name], part.pose.bound.part.copies)
     ]
 
 
@@ -142,6 +167,8 @@ def check_places(decisions: Decisions) -> None:
             low, high = boxes[index] = turned(place).bounds[:, :2] + place.matrix[:2, 3]
             if (excess := max(*-low, *(high - size))) > SILHOUETTE_ERROR:
                 raise decisions.fault(where, f"`{place.part}` reaches {excess:.3g} mm beyond the plate")
+            if decisions.stacks:  # outlines tell nothing there, and nesting checks the shapes
+                continue
             apart = np.maximum(low - boxes[:index, 1], boxes[:index, 0] - high).max(axis=1)
             for other in (plate[near] for near in np.flatnonzero(apart < 0)):
                 if not (region(place) ^ region(other)).is_empty():
@@ -164,6 +191,9 @@ def replay_target(decisions: Decisions, steps: Sequence[Step], report: Report) -
     built = replay.build(ups, process, decisions.plates, steps)
     name, target = decisions.lock.name, decisions.target
     for part in map(decisions.parts.__getitem__, moved_parts(built, decisions.plates)):
+        if decisions.stacks:
+            fault = "is within the `gap` of another piece, is locked in by others, or is outside the usable room"
+            raise decisions.fault("plates", f"`{part.name}` {fault}")
         message = f"`{part.name}` no longer fits its place in `{name}`, and is moved on target `{target.name}`"
         label = "with the room that its supports or its brim take now; its pose and layers are as planned"
         report.add(Diagnostic(Code.NOT_KEPT, message, part.span, label, "review the plates in the new plan.json"))

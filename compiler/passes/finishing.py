@@ -20,6 +20,7 @@ from .search.candidate import Candidate
 from .search.parameters import choose_parameters
 from .search.penalties import UNBUILDABLE_COST
 from .search.planner import Planner
+from .stack.stacking import stacked
 from .supports.free_space import FreeSpace
 from .supports.islands import tie_down
 from .supports.meshing import build_supports
@@ -84,7 +85,8 @@ def hollow_parts(built: BuiltPlates) -> BuiltPlates:
     def hollowed(part: BuiltPart) -> BuiltPart:
         if not part.pose.bound.part.hollow:
             return part
-        cavity = hollow(part.pose, on_plate=not built.candidate.layout.lift_of(part.pose))
+        layout = built.candidate.layout
+        cavity = hollow(part.pose, on_plate=not (layout.lift_of(part.pose) or layout.model.stacks))
         return replace(part, hollow=cavity, pose=replace(part.pose, hollowed=cavity.mesh) if cavity.mesh else part.pose)
 
     return built.with_each(hollowed)
@@ -107,7 +109,9 @@ def supported(part: BuiltPart, candidate: Candidate) -> BuiltPart:
 
 
 def nest(built: BuiltPlates) -> BuiltPlates:
-    """Places every copy on a plate, by the outline of the part and its supports."""
+    """Places every copy on a plate, by the outline of the part and its supports, or by its shape if parts stack."""
+    if built.candidate.layout.model.stacks:
+        return stacked(built)
     return replace(built, plates=tuple([as_recorded(spot) for spot in plate] for plate in pack(footprints_of(built))))
 
 

@@ -1,6 +1,7 @@
 """The chosen candidate as a plan, with its supports built and its plates timed."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .plates import bands_of, estimated_plates, plates_of, vector_of
 from .search.alternatives import runners_up
 from .search.candidate import Candidate
 from .search.level_faces import landing_details
+from .search.poses.curl import curl_warnings
 from .search.poses.stances import stances_of
 from .search.poses.strength import strength_predictions, unproven_strengths
 from .search.predictions import predictions_of
@@ -31,6 +33,8 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
     planner, best = built.planner, built.candidate
     objective, layout, model = planner.objective, best.layout, best.layout.model
     report.add(*built.warnings)
+    if model.stacks:  # a plan that only the pack has overtaken is no alternative, since it would be packed the same
+        others = [other for other in others if other.cost >= best.cost]
     losers, parts = list(runners_up(objective, [best, *others])), []
     stances = _stances([best, *(loser for loser, _ in losers)])
     for chosen, body in zip(layout.poses, built.parts):
@@ -79,7 +83,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
         ),
         time_basis=model.time_basis,
         setup=model.setup(),
-        alternatives=tuple(option_of(loser, reason, best, stances) for loser, reason in losers),
+        alternatives=as_packed([option_of(loser, reason, best, stances) for loser, reason in losers], built),
     )
     report.add(*(warning for body in built.parts for warning in _warnings(body.pose, plan.plates)))
     report.add(*(warning for pose in layout.poses for warning in _support_warnings(pose, used[-1], plan.plates)))
@@ -109,6 +113,15 @@ def option_of(
     )
 
 
+def as_packed(options: Sequence[Option], built: BuiltPlates) -> tuple[Option, ...]:
+    """Estimates lay parts side by side. Where they stack, times are scaled by what that gained for the chosen plan."""
+    best = built.candidate
+    if not (options and best.layout.model.stacks):
+        return tuple(options)
+    packed, flat = (sum(p.seconds for p in estimated_plates(best, own)) for own in (built.plates, best.layout.plates))
+    return tuple(replace(option, seconds=option.seconds * packed / flat) for option in options)
+
+
 def _stances(candidates: Sequence[Candidate]) -> dict[Pose, Stance]:
     return stances_of(pose for candidate in candidates for pose in candidate.layout.poses)
 
@@ -125,6 +138,7 @@ def _located(kind: str, part: str, point: Floats, plates: Sequence[Plate], **det
 def _warnings(pose: Pose, plates: Sequence[Plate]) -> Iterator[Diagnostic]:
     part, target = pose.bound.part, pose.bound.target
     yield from pose.bound.shape.warnings
+    yield from curl_warnings(pose)
     if count := len(pose.bound.specks):
         low, high = pose.bound.specks[0]
         place = ", ".join(number_text(value, 2) for value in (low + high) / 2)
@@ -137,7 +151,7 @@ def _warnings(pose: Pose, plates: Sequence[Plate]) -> Iterator[Diagnostic]:
             f"remove it from the model, or make it over {pose.bound.model.resolution.smallest_body:.2g} mm across",
             findings=(Finding("speck", part.name, details={"places": count}),),
         )
-    if not target.supports and len(pose.islands):
+    if not (target.supports or pose.bound.model.stacks) and len(pose.islands):
         place = ", ".join(number_text(each, 2) for each in pose.to_part(pose.islands[0]))
         count = len(pose.islands)
         yield Diagnostic(

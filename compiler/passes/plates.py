@@ -1,7 +1,8 @@
 """Nested parts as the plates of a plan: their layers, their placements and their time."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -12,10 +13,11 @@ from ..geometry.core.tolerances import CUT_NUDGE
 from ..geometry.printability.rotations import spin
 from ..geometry.slicing.height_sums import corner_heights
 from ..ir.parameters import parameters_for
-from ..ir.plan import Band, Placement, Plate
+from ..ir.plan import Band, Details, Placement, Plate
 from ..ir.shapes import Vector
-from ..process.model import Work
+from ..process.model import Model, Work
 from .built import BuiltPart
+from .candidates.bound_part import BoundPart
 from .candidates.posed_part import Pose
 from .candidates.section_profile import SectionProfile, drawn_profile, mesh_profile
 from .candidates.shelf_packing import Spot
@@ -32,7 +34,23 @@ def plates_of(candidate: Candidate, parts: Sequence[BuiltPart], nested: Sequence
         for part in parts
         if part.pose.bound.target.supports
     }
-    return _plates(candidate, nested, profiles)
+    plates = _plates(candidate, nested, profiles)
+    if not (model := candidate.layout.model).stacks:
+        return plates
+    volumes = {part.pose.bound: part.volume for part in parts}
+    return tuple(_with_packing(plate, spots, volumes, model) for plate, spots in zip(plates, nested))
+
+
+def _with_packing(plate: Plate, spots: Sequence[Spot], volumes: Mapping[BoundPart, float], model: Model) -> Plate:
+    """The density is of the parts as drawn, so that an allowance for shrinkage does not flatter it."""
+    width, depth, _ = model.target.machine.build_volume
+    height, bounds = sum(band.count * band.thickness for band in plate.bands), [spot.pose.bound for spot in spots]
+    density = sum(map(volumes.__getitem__, bounds)) / (width * depth * height)
+    details: Details = {"height_mm": round(height, 4), "packing_density": round(density, 4)}
+    if not (powder := model.powder_use(sum(volumes[bound] * float(bound.oversize.prod()) for bound in bounds), height)):
+        return replace(plate, details=details)
+    details = {**details, "powder": {f"{name}_g": round(mass, 1) for name, mass in powder._asdict().items()}}
+    return replace(plate, details=details, material_volume=powder.fresh / model.target.material.density)
 
 
 def estimated_plates(candidate: Candidate, nested: Sequence[list[Spot]]) -> tuple[Plate, ...]:
@@ -72,20 +90,23 @@ def _plates(
 ) -> tuple[Plate, ...]:
     layout, model, target = candidate.layout, candidate.layout.model, candidate.layout.model.target
     every = layout.all_thicknesses(candidate.stack)
+    if model.stacks:  # a pack may need more of the same layers than any part does
+        top = max(spot.z + spot.pose.height for spots in nested for spot in spots)
+        every = np.full(int(top / every[0]) + 2, every[0])
     bottoms, plates = np.cumsum(every) - every - layout.lift, []
     own = layout.with_own(candidate.parameters)
-    extras = {pose: layout.extra_seconds(pose, candidate.stack, candidate.parameters) for pose in own}
+    extras = {pose.bound: layout.extra_seconds(pose, candidate.stack, candidate.parameters) for pose in own}
     per_file = target.machine.file_format.plates_per_file
     for index, spots in enumerate(nested):
-        count = int((bottoms + every / 2 - CUT_NUDGE < max(layout.top(spot.pose) for spot in spots)).sum())
+        count = int((bottoms + every / 2 - CUT_NUDGE < max(layout.top(spot.pose) + spot.z for spot in spots)).sum())
         thicknesses = every[:count]
         work = layout.plate_work(spots, bottoms[:count], thicknesses, profiles)
         seconds = model.start_seconds(thicknesses, candidate.parameters) + sum(
             model.seconds(each, Work(*work[:, thicknesses == each].sum(axis=1)), candidate.parameters)
             for each in np.unique(thicknesses).tolist()
         )
-        counts = Counter(spot.pose for spot in spots)
-        seconds += sum(copies * extras.get(pose, 0.0) for pose, copies in counts.items())
+        counts = Counter(spot.pose.bound for spot in spots)
+        seconds += sum(copies * extras.get(bound, 0.0) for bound, copies in counts.items())
         stem = f"{target.name}-{index // per_file + 1}" if len(nested) > per_file else target.name
         plates.append(
             Plate(
@@ -105,5 +126,5 @@ def _placement(spot: Spot, lift: float) -> Placement:
     return Placement(
         spot.pose.bound.part.name,
         (x, y, z),
-        vector_of(np.array([spot.x, spot.y, lift]) - linear_map(spot.pose.low, turn)),
+        vector_of(np.array([spot.x, spot.y, lift + spot.z]) - linear_map(spot.pose.low, turn)),
     )

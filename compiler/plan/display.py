@@ -220,3 +220,11 @@ def amount(target: dict[str, Any]) -> str:
 def time_basis(target: dict[str, Any]) -> str:
     interval = f", {' to '.join(map(duration, target['time_interval_s']))}" if "time_interval_s" in target else ""
     return f"{target.get('time_basis', '')}{interval}"
+
+
+def pack(plate: dict[str, Any]) -> str:
+    """Of a build whose parts may stack."""
+    text = f"{plate['height_mm']:g} mm high, {100 * plate['packing_density']:.1f} % dense"
+    if powder := plate.get("powder"):
+        text += f"; {powder['bed_g'] / 1000:.2f} kg of powder, of which {powder['fresh_g'] / 1000:.2f} kg is new"
+    return text

@@ -10,11 +10,13 @@ from .jet import JetModel
 from .laser import LaserModel
 from .mask import mask_models
 from .model import Model
+from .sinter import SinterModel
 
 _MODELS: dict[str, Callable[[Target, tuple[float, ...]], Model]] = {
     "extrusion": ExtrusionModel,
     "jet": JetModel,
     "laser": LaserModel,
+    "sinter": SinterModel,
 }
 
 

@@ -9,7 +9,7 @@ from ..geometry.spatial.vertical_rays import floors_under
 from ..ir.jet import JetMachine, JetMaterial
 from ..ir.job import Target
 from ..ir.settings import Basis
-from .model import Amount, Footing, Model, OwnSupports, Parameters, SizeStep, SupportRules, Work
+from .model import IN_POWDER, Amount, Footing, Model, OwnSupports, Parameters, SizeStep, SupportRules, Work
 
 _SAMPLES = 2000
 _SCATTER = 1.324717957244746 ** -np.arange(1.0, 3.0)  # multiples of these fill a square evenly
@@ -32,6 +32,7 @@ class JetModel(Model):
         super().__init__(target, thicknesses)
         assert isinstance(target.machine, JetMachine)
         self.machine = target.machine
+        self.stacks = self.machine.medium == "binder"
         self.swath = self.machine.swath or self.machine.bank(len(loaded(target))) * self.machine.pel[1]
 
     @property
@@ -70,12 +71,8 @@ class JetModel(Model):
             pillar_diameter=self.machine.pel[1],
             trap_cost=0.0,
             peel_cost=0.0,
-            structure=OwnSupports(_on_support_material if self.machine.medium == "resin" else _in_powder),
+            structure=IN_POWDER if self.stacks else OwnSupports(_on_support_material),
         )
-
-
-def _in_powder(mesh: Mesh, rotation: Floats) -> Footing:
-    return Footing(0.0)
 
 
 def _on_support_material(mesh: Mesh, rotation: Floats) -> Footing:

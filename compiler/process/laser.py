@@ -1,7 +1,6 @@
 """A laser that draws on a vat, by Jacobs' working curve: cure depth = Dp ln(E / Ec)."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +9,12 @@ from ..geometry.core.arrays import Floats
 from ..ir.job import Target
 from ..ir.settings import Basis
 from ..ir.vat import LaserMachine, LaserResin
-from .model import Amount, Model, Parameters, SupportRules, Work
+from .beam import BeamModel, Pen, Speeds
+from .model import Amount, Parameters, SupportRules, Work
 from .vat import vat_rules
 
 
-class Speeds(NamedTuple):
-    contour: Amount
-    hatch: Amount
-    fill: Amount
-
-
-class LaserModel(Model):
+class LaserModel(BeamModel):
     def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
         super().__init__(target, thicknesses)
         assert isinstance(target.machine, LaserMachine) and isinstance(target.material, LaserResin)
@@ -61,6 +55,17 @@ class LaserModel(Model):
         if slow:
             return np.maximum(sweep, self.machine.large_plane_sweep), np.maximum(wait, self.machine.large_plane_wait)
         return sweep, wait
+
+    def pen(self, thickness: float, parameters: Parameters) -> Pen:
+        machine, speeds = self.machine, Speeds(*map(float, self.speeds(thickness, parameters)))
+        insets = tuple(float(self.half_width(speed)) for speed in speeds)
+        spacings = float(parameters["hatch_spacing"]), machine.fill_spacing
+        return Pen(machine.scan, *spacings, speeds, insets, machine.vector_delay)
+
+    def layer_columns(self, parameters: Parameters, slow: bool) -> dict[str, float]:
+        sweep, wait = self.recoat(parameters, slow)
+        recoating = {"dip_time_s": self.machine.dip_time, "sweep_period_s": sweep, "z_wait_s": wait}
+        return recoating | {"vector_delay_s": self.machine.vector_delay}
 
     def seconds(self, thickness: float, work: Work, parameters: Parameters) -> Amount:
         machine, speeds, spacing = self.machine, self.speeds(thickness, parameters), parameters["hatch_spacing"]

@@ -89,6 +89,28 @@ class OwnSupports:
     nuisance: float | None = None
 
 
+def _held_by_powder(mesh: Mesh, rotation: Floats) -> Footing:
+    return Footing(0.0)
+
+
+IN_POWDER = OwnSupports(_held_by_powder)
+
+
+class Curl(NamedTuple):
+    """Areas of a part's layers."""
+
+    section: float  # the largest
+    jump: float  # the most that starts in one layer
+
+
+class PowderUse(NamedTuple):
+    """Masses, for one build."""
+
+    bed: float  # with the parts
+    sintered: float
+    fresh: float  # what it uses up, and so what is paid for
+
+
 @dataclass(frozen=True)
 class SupportRules:
     overhang_angle: float
@@ -129,6 +151,9 @@ class Model(ABC):
     has_deep_skins = False
     # Whether a layer takes about as long for many parts as for one, so that the tallest gives the others free height.
     shares_layer_time = True
+    # Whether parts lie in loose powder, so that they need nothing under them and may be nested above one another.
+    stacks = False
+    curl: Curl | None = None  # the areas beyond which a part may curl
 
     def __init__(self, target: Target, thicknesses: tuple[float, ...]) -> None:
         self.target, self.thicknesses = target, thicknesses
@@ -187,8 +212,12 @@ class Model(ABC):
         """The time of layers of one thickness."""
 
     def start_seconds(self, thicknesses: Floats, parameters: Parameters) -> Amount:
-        """What the first layers of a plate take beyond that."""
+        """What a plate with these layers takes beyond that, such as for its first layers."""
         return 0.0
+
+    def powder_use(self, volume: float, height: float) -> PowderUse | None:
+        """Of a build with parts of some volume. None where it takes only the material of its parts."""
+        return None
 
     def slow_bands(self, flats: Floats) -> list[tuple[float, float]]:
         """The ranges of height that level planes, (n, 2) height and area, make slow."""

@@ -76,6 +76,8 @@ class Probed:
         for part in self.survey.parts:
             # Limits on strength come last, and no probe measures them.
             rows = [row for row in self._planned[part]["requirements"] if row["kind"] != "strength"]
+            if "packing_density" in (self._file.plate or {}) and not len(self.survey.parts[part].probes):
+                rows = [] if all(row["default"] for row in rows) else rows  # it may lie any way up
             parts[part] = {"requirements": [measure(part, index, row) for index, row in enumerate(rows)]}
         return {"allowance_mm": round(self.survey.allowance, 6), "parts": parts}
 

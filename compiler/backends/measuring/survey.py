@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...checks.gauges import Gauge
-from ...checks.probes import probes_of
+from ...checks.probes import PROBE, probes_of
 from ...geometry.core.arrays import Floats, unit
 from ...ir.plan import PartPlan, Placement
 from ...passes.sizes.built import compensated_size
 from ...passes.sizes.features import bind_size
+from ...passes.stack.poses import turns_freely
 from ...toolpaths.core.slices import Slices
 
 
@@ -43,6 +44,9 @@ def survey_of(slices: Slices, allowance: float, corner: float = 0.0) -> Survey:
         name = planned.part.name
         machine = build.model_for(name).target.machine
         offsets = np.array([machine.compensation(layer) for layer in range(len(slices))])
+        if build.model.stacks and turns_freely(planned.part):  # its copies need not lie as the prediction has it
+            parts[name] = PartSurvey(np.zeros(0, PROBE), offsets)
+            continue
         near = max(thickest + 1.5 * allowance + 2 * float(np.abs(offsets).max()), corner)
         requirements = [prediction.requirement for prediction in planned.predictions]
         probes = probes_of(planned.part, requirements, build.solids[name], build.bodies[name], near, near + reach)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...geometry.core.tolerances import CUT_NUDGE
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.section import encloses
 from ...geometry.spatial.surface_sampling import sample_surface
+from ...ir.sinter import SinterMachine
 from ...ir.vat import LaserMachine, MaskMachine
 from ...process.mask import display_of
 from ...toolpaths.core.slices import Slices
@@ -21,6 +23,7 @@ from ..output.build_folder import StagingDir
 from .record import Record, Terms, write_record
 
 _MARKS = 256
+_POWDER_PITCH = 0.1  # about two grains. It is finer where the least wall or gap would be under three pixels
 _FINEST = 0.005  # pitch at which the rows of a boundless grid still fit their stride
 
 
@@ -33,6 +36,11 @@ class LayerChecker(Checks):
         if isinstance(machine, MaskMachine):
             pitches = display_of(machine).pitch
             self._pitch, self._allowance, wall = float(pitches.min()), float(pitches.max()), machine.thinnest_wall
+        elif isinstance(machine, SinterMachine):
+            self._allowance, wall = machine.beam_diameter / 2, machine.thinnest_wall
+            self._pitch = min(
+                [_POWDER_PITCH, *(max(size / 3, _POWDER_PITCH / 5) for size in (wall, machine.narrowest_gap) if size)]
+            )
         else:
             assert isinstance(machine, LaserMachine)
             self._pitch, self._allowance, wall = machine.beam_diameter / 4, machine.beam_diameter / 2, 0.0
@@ -43,6 +51,10 @@ class LayerChecker(Checks):
         self._pitch = max(self._pitch, _FINEST)
         grid = display_of(machine) if on_display and isinstance(machine, MaskMachine) else Grid.boundless(self._pitch)
         limits = Limits(wall, (edge, edge, width - edge, depth - edge), height + 1e-3)
+        if isinstance(machine, SinterMachine):
+            limits = replace(
+                limits, gap=machine.gap, narrowest_gap=machine.narrowest_gap, overdraw=2 * machine.beam_offset
+            )
         super().__init__(grid, slices.tops, slices.thicknesses, limits)
 
         self._copies = Counter(each.part for each in slices.plate.placements)

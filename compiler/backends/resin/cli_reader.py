@@ -6,15 +6,18 @@ import re
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...checks.layer_checks import Limits
+from ...checks.spacing import Outlines
 from ...diagnostics import SffError
 from ...geometry.core.arrays import Floats
 from ...geometry.slicing.pixel_grid import REACH, Grid
 from ...toolpaths.laser.cured_outline import around_contours, around_lines
+from ..measuring.probe_file import within
 from ..verifier import FileToVerify, plain_file
 from .decoded import Decoded, image_of, mapped_bytes
 
@@ -55,18 +58,29 @@ def read_cli(file: FileToVerify, pitch: float) -> Iterator[Decoded]:
             raise file.unreadable(f"layer {sound.argmin() + 1 - base} is not above the one before")
         steps = np.diff(heights)
         thicknesses = steps if base else np.r_[steps[:1] if len(steps) else np.abs(heights), steps]
-        offsets, vectors = _sheet(file, len(thicknesses))
+        offsets, vectors, gap = _sheet(file, len(thicknesses))
         grid = Grid.boundless(pitch)
 
-        def outline(layer: int) -> Floats:
+        def checked_paths(layer: int) -> Paths:
             paths = [(kind, owner, numbers * units) for kind, owner, numbers in body.paths(layer + base)]
             if not all((np.abs(numbers) < REACH - 10).all() for *_, numbers in paths):
                 raise file.unreadable(f"layer {layer + 1} has a point that is not within {REACH / 1000:g} m")
             drawn = sum(len(numbers) // 4 for kind, _, numbers in paths if kind == _HATCHES)
             if vectors and drawn != vectors[layer]:
                 raise SffError(file.differs(f"layer {layer + 1} has {drawn} hatches, and its sheet {vectors[layer]}"))
+            return paths
+
+        def pieces(layer: int) -> Outlines:
+            by_id: dict[int, Paths] = {}
+            for path in checked_paths(layer):
+                by_id.setdefault(path[1], []).append(path)
+            if not by_id.keys() <= offsets[layer].keys():
+                raise SffError(file.differs(f"layer {layer + 1} has a piece that its sheet does not"))
+            return [(piece, _cured(file, grid, own, offsets[layer][piece])) for piece, own in by_id.items()]
+
+        def outline(layer: int) -> Floats:
             by_offset: dict[float, Paths] = {}
-            for path in paths:
+            for path in checked_paths(layer):
                 by_offset.setdefault(offsets[layer].get(path[1], min(offsets[layer].values())), []).append(path)
             return np.concatenate([_cured(file, grid, own, offset) for offset, own in (by_offset or {0.0: []}).items()])
 
@@ -74,6 +88,13 @@ def read_cli(file: FileToVerify, pitch: float) -> Iterator[Decoded]:
         wall = 2 * min(min(by_id.values()) for by_id in offsets) + 1.5 * pitch if vectors else 0.0
         limits = Limits(wall, room, box[5] + _BOX_SLACK if box else None, floating_start=True)
         decoded = Decoded(grid, heights[base:], thicknesses, outline, limits, outlines=True)
+        if gap is not None:
+            if not room:
+                raise file.unreadable("its header has no $$DIMENSION")
+            overdraw = 2 * max(max(by_id.values()) for by_id in offsets)
+            decoded = replace(
+                decoded, limits=replace(limits, thinnest_wall=0.0, gap=gap, overdraw=overdraw), pieces=pieces
+            )
         yield decoded
         decoded.figures.update({"skipped_commands": sorted(skipped)} if skipped else {})
 
@@ -209,8 +230,12 @@ def _binary(file: FileToVerify, data: mmap.mmap, at: int, signed: bool) -> _Body
     return _Body(heights, paths)
 
 
-def _sheet(file: FileToVerify, count: int) -> tuple[list[dict[int, float]], list[int]]:
-    """Each layer's beam offsets by id and its number of hatches, from the sheet that sff writes beside the file."""
+def _sheet(file: FileToVerify, count: int) -> tuple[list[dict[int, float]], list[int], float | None]:
+    """From the sheet that sff writes beside the file: each layer's beam offsets by id, and its number of hatches.
+
+    For powder, where each id is a piece, it also has the gap between those.
+    """
+    gap = None
     path, offsets, vectors = file.path.with_suffix(".csv"), list[dict[int, float]](), list[int]()
     try:
         with plain_file(path).open(encoding="utf-8", newline="") as sheet:
@@ -219,12 +244,16 @@ def _sheet(file: FileToVerify, count: int) -> tuple[list[dict[int, float]], list
                 if "id" not in row or row["layer"] != last:  # with ids, a layer has a row for each scan
                     offsets.append({})
                     vectors.append(0)
-                offsets[-1][int(row.get("id", 1))], last = float(row["beam_offset_mm"]), row.get("layer")
+                offsets[-1][int(within(int(row.get("id", 1)), 0, 2**31))], last = (
+                    float(row["beam_offset_mm"]),
+                    row.get("layer"),
+                )
                 vectors[-1] += int(row["hatch_vectors"]) + int(row["fill_vectors"])
+                gap = within(float(row["gap_mm"]), 0, 100) if "gap_mm" in row else None
     except (OSError, ValueError, LookupError, TypeError, csv.Error):
         if not file.plate:  # another program's file, or none
-            return [{1: 0.0}] * count, []
+            return [{1: 0.0}] * count, [], None
         offsets = []
     if len(offsets) != count or not all(0 <= offset < 5 for by_id in offsets for offset in by_id.values()):
         raise file.unreadable(f"its sheet `{path.name}` does not describe its {count} layers")
-    return offsets, vectors
+    return offsets, vectors, gap

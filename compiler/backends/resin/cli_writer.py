@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...checks.layer_checks import LayerSummary
+from ...checks.spacing import Outlines, joined
 from ...compiled.kernels import kernel
 from ...diagnostics import Code, Diagnostic, Finding, Report, SffError
 from ...geometry.core.arrays import Bytes, Floats
@@ -26,31 +27,36 @@ _LAYER, _POLYLINE, _HATCHES = 127, 130, 132
 _ZERO, _POINT, _COMMA, _TEN = map(np.uint64, (*b"0.,", 10))  # unsigned, which divides faster
 _COLUMNS = (
     *("layer", "z_mm", "thickness_mm", "contour_speed_mm_s", "hatch_speed_mm_s", "fill_speed_mm_s"),
-    *("hatch_vectors", "fill_vectors", "beam_offset_mm", "dip_time_s", "sweep_period_s", "z_wait_s", "vector_delay_s"),
+    *("hatch_vectors", "fill_vectors", "beam_offset_mm"),
 )
 
 
 def write_cli(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: Report) -> None:
     vectors, plate, checker = Vectors(slices), slices.plate, LayerChecker(slices, on_display=False)
-    machine, thin = vectors.model.machine, []
+    machine, thin = slices.machine, []
+    template, columns = (
+        getattr(machine, "template", None),
+        (*_COLUMNS, *vectors.model.layer_columns(vectors.parameters, False)),
+    )
     binary = machine.format == "cli_binary"
 
     def lower(layers: range) -> list[tuple[VectorLayer, str, Any, LayerSummary]]:
-        found, images = [], []
+        found, images, pieces = [], [], []
         for layer in vectors.layers(layers):
             scans = _drawn(layer)
             rows = [_settings(scan, layer.index, slices, vectors) for scan in scans]
             lines = (
-                ",".join(plain(row[name], 6) for name in _COLUMNS)
+                ",".join(plain(row[name], 6) for name in columns)
                 + f",{scan.owner},{'+'.join(scan.regions)}" * (not vectors.is_uniform)
                 for scan, row in zip(scans, rows)
             )
             found.append((layer, "\n".join(lines) + "\n", (_binary_layer if binary else _text_layer)(scans, rows)))
-            images.append(checker.grid.runs(_cured(scans, rows)))
-        return [(*each, survey) for each, survey in zip(found, checker.survey(layers, images))]
+            pieces.append(_cured(scans, rows))
+            images.append(checker.grid.runs(joined(pieces[-1])))
+        return [(*each, survey) for each, survey in zip(found, checker.survey(layers, images, pieces))]
 
     def encoded(sheet: BinaryIO) -> Iterator[Any]:
-        sheet.write((",".join(_COLUMNS) + ",id,regions" * (not vectors.is_uniform) + "\n").encode())
+        sheet.write((",".join(columns) + ",id,regions" * (not vectors.is_uniform) + "\n").encode())
         for layer, lines, body, survey in layer_map(lower, len(slices)):
             checker.add(survey)
             sheet.write(lines.encode())
@@ -72,12 +78,12 @@ def write_cli(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: 
             file.writelines(layers)
         else:
             try:
-                pieces = render("cli.j2", machine.template, binary=False, layers=layers, **header)
+                pieces = render("cli.j2", template, binary=False, layers=layers, **header)
                 file.writelines(each.encode() for each in pieces)
             except SffError as error:
                 raise error.at(machine.origins.get("template", machine.origins["format"]).span) from None
             if next(layers, None):
-                message = f"the template `{machine.template}` does not write every layer"
+                message = f"the template `{template}` does not write every layer"
                 raise SffError(
                     Diagnostic(Code.TEMPLATE, message, machine.origins["template"].span, help="loop over `layers`")
                 )
@@ -87,12 +93,11 @@ def write_cli(slices: Slices, layer_map: LayerMap, staging: StagingDir, report: 
 
 
 def _settings(scan: Scan, index: int, slices: Slices, vectors: Vectors) -> dict[str, float]:
-    machine = vectors.model.machine
-    recoat = vectors.model.recoat(vectors.parameters, any(index in each for each in slices.plate.slow_layers))
+    own = vectors.model.layer_columns(vectors.parameters, any(index in each for each in slices.plate.slow_layers))
     place = index + 1, slices.tops[index], slices.thicknesses[index]
     counts = len(scan.hatches), len(scan.fills)
-    values = (*place, *np.round(scan.speeds, 2), *counts, round(scan.beam_offset, 4), machine.dip_time, *recoat)
-    return dict(zip(_COLUMNS, map(float, (*values, machine.vector_delay))))
+    values = (*place, *np.round(scan.speeds, 2), *counts, round(scan.beam_offset, 4))
+    return {name: float(value) for name, value in (*zip(_COLUMNS, values), *own.items())}
 
 
 def _drawn(layer: VectorLayer) -> list[Scan]:
@@ -101,9 +106,10 @@ def _drawn(layer: VectorLayer) -> list[Scan]:
     return scans or layer.scans[:1]
 
 
-def _cured(scans: list[Scan], rows: list[dict[str, float]]) -> Floats:
-    outlines = [around_contours(scan.contours.listed(), row["beam_offset_mm"]) for scan, row in zip(scans, rows)]
-    return np.concatenate(outlines)
+def _cured(scans: list[Scan], rows: list[dict[str, float]]) -> Outlines:
+    return [
+        (scan.owner, around_contours(scan.contours.listed(), row["beam_offset_mm"])) for scan, row in zip(scans, rows)
+    ]
 
 
 def _polylines(scan: Scan) -> Iterator[tuple[bool, Floats]]:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...checks.layer_checks import Limits
+from ...checks.spacing import Outlines
 from ...diagnostics import limits
 from ...geometry.core.arrays import Floats
 from ...geometry.slicing.pixel_grid import REACH, Grid
@@ -31,6 +32,7 @@ class Decoded:
     hollowed: bool = False
     outlines: bool = False  # whether the layers are segments
     figures: Figures = field(default_factory=dict)  # complete once every layer is read
+    pieces: Callable[[int], Outlines] | None = None  # a layer's segments by piece, in a file for powder
 
 
 # Given the pitch at which to make images of outlines.

@@ -64,6 +64,7 @@ def _check(record: Record) -> None:
     for value, low, high in (
         *((terms.pitch, 0.005, REACH), (terms.material, 0, 1e30), (terms.share, 0, 1.01)),
         *((terms.volume_slack, 0, 1e30), (limits.thinnest_wall, 0, 2), (limits.ceiling, 0, REACH)),
+        *((limits.gap or 0, 0, 100), (limits.narrowest_gap, 0, 2), (limits.overdraw, 0, 2)),
         *((edge, -3 * REACH, 3 * REACH) for edge in limits.room or ()),
     ):
         within(value, low, high)

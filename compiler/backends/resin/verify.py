@@ -9,6 +9,7 @@ import numpy as np
 
 from ...checks.findings import Findings, Judgement, Owners
 from ...checks.layer_checks import Checks, LayerSummary
+from ...checks.spacing import joined
 from ...checks.virtual_cmm import VirtualCmm
 from ...diagnostics import Diagnostic, Report, SffError
 from ...geometry.core.arrays import Floats, Ints
@@ -43,6 +44,8 @@ def verify_vat(read: Reader, file: FileToVerify, layer_map: LayerMap, report: Re
         with read(file, record.terms.pitch) as decoded:
             check_size_limits(file, decoded)
             _check_stack(file, file.target, file.plate, decoded)
+            if (record.limits.gap is None) != (decoded.pieces is None):
+                raise stale(file)
             # A laser's build knew its thin walls from the part. The file shows one as a single cured line.
             limits = replace(record.limits, thinnest_wall=decoded.limits.thinnest_wall)
             limits = limits if decoded.outlines and limits.thinnest_wall else record.limits
@@ -65,7 +68,7 @@ def _scan(
     file: FileToVerify, decoded: Decoded, checks: Checks, layer_map: LayerMap, probed: Probed | None = None
 ) -> Floats:
     """Checks every layer, and returns what the probes find."""
-    cmm = VirtualCmm(probed.points, probed.normals, probed.survey.reach) if probed else None
+    cmm = VirtualCmm(probed.points, probed.normals, probed.survey.reach) if probed and len(probed.points) else None
     # Outlines are probed on finer pixels than the checks need, so that those add no error of their own.
     fine = Grid.boundless(min(float(decoded.grid.pitch[0]), _PROBE_PITCH)) if decoded.outlines else decoded.grid
 
@@ -79,8 +82,9 @@ def _scan(
         return cmm.crossed(greys, top - decoded.thicknesses[index], top, probed.offsets(index))
 
     def lower(indices: range) -> list[tuple[LayerSummary, tuple[Ints, Floats] | None]]:
-        layers = [decoded.layer(index) for index in indices]
-        surveys = checks.survey(indices, [image(each, decoded.grid) for each in layers])
+        pieces = list(map(decoded.pieces, indices)) if decoded.pieces else []
+        layers = [joined(outlines) for outlines in pieces] or [decoded.layer(index) for index in indices]
+        surveys = checks.survey(indices, [image(each, decoded.grid) for each in layers], pieces)
         return list(zip(surveys, map(probe, indices, layers)))
 
     for survey, crossed in layer_map(lower, len(decoded.tops)):

@@ -84,6 +84,9 @@ class Layout:
         """The same layout with other support marks on its rows."""
         return Layout(self.poses, self.model, self._required, supported, self.under, self.origin)
 
+    def with_poses(self, poses: Sequence[Pose]) -> "Layout":
+        return Layout(poses, self.model, self._required, first_layer=self.origin)
+
     @property
     def is_adaptive(self) -> bool:
         return len(self.steps) > 1
@@ -135,15 +138,15 @@ class Layout:
         self, spots: Sequence[Spot], bottoms: Floats, thickness: Floats | float, supports: dict[Pose, SectionProfile]
     ) -> Floats:
         """(5, n): the Work of each layer on one plate."""
-        counts = Counter(spot.pose for spot in spots)
+        counts = Counter((spot.pose, spot.z) for spot in spots)
         amounts = [
-            count * profile.at(bottoms + self.lift * (not pose.lift), thickness)
-            for pose, count in counts.items()
+            count * profile.at(bottoms + self.lift * (not pose.lift) - z, thickness)
+            for (pose, z), count in counts.items()
             for profile in (pose.profile, supports.get(pose))
             if profile
         ]
         area, perimeter, skin = np.sum(amounts, axis=0)
-        present = bottoms + thickness / 2 - CUT_NUDGE < max(map(self.top, counts))
+        present = bottoms + thickness / 2 - CUT_NUDGE < max(self.top(pose) + z for pose, z in counts)
         slow = self.slow_layers(spots, bottoms, thickness) | (area > self.model.slow_area())
         slow |= bottoms + self.lift < (self.model.slow_first_layers - 0.5) * thickness
         return np.stack([present, area, perimeter, skin, slow & present])

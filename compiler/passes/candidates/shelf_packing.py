@@ -17,6 +17,7 @@ class Spot(NamedTuple):
     x: float
     y: float
     turn: float = 0.0
+    z: float = 0.0  # whole layers, where parts stack
 
 
 def estimate_plates(poses: Sequence[Pose]) -> list[list[Spot]]:

@@ -22,17 +22,17 @@ _ENOUGH_GAP = 1.0  # mm; a recorded place is not given up for a wider `gap` than
 _SAME_PLACE = 0.05  # mm
 
 
-def spot_at(pose: Pose, turn: float, shift: Floats) -> Spot:
+def spot_at(pose: Pose, turn: float, shift: Floats, z: float = 0.0) -> Spot:
     """From the turn about z and the x and y of a matrix, at a precision that plan.json keeps whole."""
     turn = float(np.radians(round(float(np.degrees(turn)), _TURN_DECIMALS) % 360))
     x, y = np.round(shift + _OFF_TIE, _SHIFT_DECIMALS) + (spin(turn) @ pose.low)[:2]
-    return Spot(pose, float(x), float(y), turn)
+    return Spot(pose, float(x), float(y), turn, float(z))
 
 
 def as_recorded(spot: Spot) -> Spot:
     """The very spot that a replay of the plan will read, so that it writes the same bytes."""
     turn = spot_at(spot.pose, spot.turn, np.zeros(2)).turn
-    return spot_at(spot.pose, turn, spot[1:3] - (spin(turn) @ spot.pose.low)[:2])
+    return spot_at(spot.pose, turn, spot[1:3] - (spin(turn) @ spot.pose.low)[:2], spot.z)
 
 
 def is_pinned_at(spot: Spot, centres: Sequence[tuple[float, float]]) -> bool:
@@ -41,11 +41,11 @@ def is_pinned_at(spot: Spot, centres: Sequence[tuple[float, float]]) -> bool:
     return not spot.turn and bool((apart < _SAME_PLACE).any())
 
 
-def misfits(footprints: Mapping[Pose, Footprint], spots: Sequence[Spot]) -> Iterator[int]:
+def misfits(footprints: Mapping[Pose, Footprint], spots: Sequence[Spot], *, whole_gap: bool = False) -> Iterator[int]:
     """The indices of the spots that leave the usable plate, or come too near an earlier one that fits."""
     machine = next(iter(footprints)).bound.target.machine
     edge, size = machine.margin - 2 * FIT_SLACK, np.array(machine.build_volume[:2])
-    clearance = min(machine.gap / 2, _ENOUGH_GAP) - 2 * SILHOUETTE_ERROR
+    clearance = (machine.gap if whole_gap else min(machine.gap / 2, _ENOUGH_GAP)) - 2 * SILHOUETTE_ERROR
     boxes = np.reshape([footprints[spot.pose].box_at(spot.turn) + spot[1:3] for spot in spots], (-1, 2, 2))
     fits = (boxes[:, 0] >= edge).all(axis=1) & (boxes[:, 1] <= size - edge).all(axis=1)
 

@@ -7,6 +7,7 @@ from ..candidates.layout import Layout
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose
 from .level_faces import LevelFaces
+from .poses.curl import curl_cost
 from .poses.pose_risks import measured_risks, risk_penalties
 
 # Why a plan loses, when this penalty is the largest part of its loss.
@@ -21,6 +22,7 @@ REASONS = {
     "stranded": "has overhangs that no support from the plate reaches",
     "stepped_fits": "leaves stair steps on a fine fit",
     "area_leap": "starts a large area in one layer",
+    "curl": "has a larger section, or starts more of it at once, and may curl",
     "overhang_margin": "leaves a face just beyond the overhang angle",
     "marks": "puts supports where they show more",
     "shown_faces": "needs supports where the spec wants none",
@@ -65,7 +67,8 @@ def pose_penalties(pose: Pose, objective: Objective, thickness: float) -> dict[s
     if not bound.rules.tree:
         found["footing"] = weight * _FOOTING_COST * pose.footing.unsteady
         found["bridges"] = weight * _BRIDGE_COST * float(np.log1p(pose.footing.bridged / _FREE_BRIDGE))
-    if not bound.target.supports:
+    found["curl"] = curl_cost(pose)
+    if not (bound.target.supports or bound.model.stacks):
         found["islands"] = ISLAND_COST * (len(pose.islands) > 0)
     return found
 

@@ -6,9 +6,10 @@ import numpy as np
 from manifold3d import CrossSection
 
 from ...compiled.kernels import kernel
-from ...geometry.core.arrays import Floats, Ints, dots, lengths
+from ...geometry.core.arrays import Floats, Ints, dots, expanded, lengths
 from ...geometry.polygons.clipper import narrow_parts, outline_of
 from ...geometry.polygons.polygons import Polygons
+from ...geometry.printability.rotations import spin
 from ...geometry.slicing.scan_conversion import Spans, mapped, spans_of
 
 AXES = np.eye(2)
@@ -63,6 +64,25 @@ def _to_and_fro(lowest: int, starts: Ints, ends: Ints, x: float, y: float, spaci
 def raster(loops: Polygons, spacing: float, layer: int) -> Floats:
     """Along x and y in alternate layers."""
     return parallel(loops.segments, AXES[layer % 2], spacing)
+
+
+def turning_raster(rotation: float, stripe_width: float, loops: Polygons, spacing: float, layer: int) -> Floats:
+    """Along x in the first layer, and turned further by an angle in each. With a width, it is drawn in stripes."""
+    along = spin(rotation * layer % (2 * np.pi))[:2, 0].round(12)
+    vectors = parallel(loops.segments, along, spacing)
+    return _in_stripes(vectors, along, stripe_width) if stripe_width else vectors
+
+
+def _in_stripes(vectors: Floats, along: Floats, width: float) -> Floats:
+    """Cuts parallel hatches where they cross a multiple of the width, and finishes each stripe before the next."""
+    tails, heads = dots(vectors[:, :2], along), dots(vectors[:, 2:], along)
+    first, last = (np.floor(end(tails, heads) / width).astype(np.int64) for end in (np.minimum, np.maximum))
+    vector, step = expanded(last - first + 1)
+    stripe = first[vector] + step
+    ends = [np.clip(end[vector], stripe * width, (stripe + 1) * width) for end in (tails, heads)]
+    cut = np.hstack([vectors[vector, :2] + (end - tails[vector])[:, None] * along for end in ends])
+    drawn = np.flatnonzero(np.abs(ends[1] - ends[0]) > _SHORTEST)
+    return np.asarray(cut[drawn[np.argsort(stripe[drawn], kind="stable")]])
 
 
 def _longest_edge(piece: CrossSection) -> tuple[Floats, Floats, float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 from manifold3d import CrossSection, JoinType
@@ -17,10 +17,10 @@ from ...ir.parameters import within
 from ...ir.part_settings import REGION_HATCHING
 from ...passes.build import Build
 from ...passes.fields.regions import regions_for
-from ...process.laser import LaserModel, Speeds
+from ...process.beam import BeamModel, Pen, Speeds
 from ..core.slices import Slices
 from ..core.zones import Held, Zones
-from .hatching import AXES, STRATEGIES, jumps, parallel
+from .hatching import AXES, STRATEGIES, jumps, parallel, turning_raster
 
 _DECIMALS = 3
 _NOTABLE = 16  # beam offsets: a shorter thin feature is the tip of a corner, and not worth a warning
@@ -49,17 +49,20 @@ class VectorLayer:
 
 
 class Vectors:
-    """Parts with the same settings are drawn together, as one section."""
+    """Parts with the same settings are drawn together, as one section. Where parts stack, each piece is by itself."""
 
     def __init__(self, slices: Slices) -> None:
         build = slices.build
-        assert isinstance(build.model, LaserModel)
+        assert isinstance(build.model, BeamModel)
         self.model, self.parameters = build.model, build.plan.parameters
         keys = {name: _scan_key(build, name) for name in dict.fromkeys(each.part for each in slices.plate.placements)}
         self.groups = [[name for name in keys if keys[name] == key] for key in dict.fromkeys(keys.values())]
+        members = [tuple(each for each in slices.plate.placements if each.part in names) for names in self.groups]
+        if self.model.stacks:
+            members = [(placement,) for placement in slices.plate.placements]
+            self.groups = [[placement.part] for placement in slices.plate.placements]
         self._drawings = []
-        for owner, names in enumerate(self.groups, 1):
-            placements = tuple(placement for placement in slices.plate.placements if placement.part in names)
+        for owner, (names, placements) in enumerate(zip(self.groups, members), 1):
             has_regions = bool(regions_for(build.part(names[0]), build.plan.target))
             for own in [(placement,) for placement in placements] if has_regions else [placements]:
                 part = (
@@ -88,42 +91,33 @@ def _scan_key(build: Build, part: str) -> Hashable:
     if regions_for(build.part(part), build.plan.target):
         return part
     machine, parameters = build.model_for(part).target.machine, build.parameters_for(part)
-    return tuple(parameters.get(key, getattr(machine, key)) for key in (*REGION_HATCHING, "contour_overcure"))
-
-
-class _Pen(NamedTuple):
-    """The settings of a zone, in layers of one thickness."""
-
-    scan: str
-    hatch_spacing: float
-    fill_spacing: float
-    speeds: Speeds
-    half_widths: tuple[float, ...]  # of the line that is cured at each of those
+    return tuple(parameters.get(key, getattr(machine, key, None)) for key in (*REGION_HATCHING, "contour_overcure"))
 
 
 class _Drawing:
     def __init__(self, owner: int, slices: Slices, zones: Zones | None) -> None:
         part = slices.plate.placements[0].part
         model = slices.build.model_for(part)
-        assert isinstance(model, LaserModel)
+        assert isinstance(model, BeamModel)
         self._owner, self._slices, self.zones, self._model = owner, slices, zones, model
         self._parameters = slices.build.parameters_for(part)
-        self._pens: dict[tuple[Held, float], _Pen] = {}
+        bottom, top = np.searchsorted(slices.tops, slices.bounds[:, 2]).tolist()
+        self._reached = range(bottom, top + 1)
+        self._pens: dict[tuple[Held, float], Pen] = {}
 
     def _regions(self, held: Held) -> list[Region]:
         return [self.zones.regions[number] for number in held] if self.zones else []
 
-    def _pen(self, held: Held, thickness: float) -> _Pen:
+    def _pen(self, held: Held, thickness: float) -> Pen:
         if (held, thickness) not in self._pens:
             regions = self._regions(held)
             model, parameters = self._model.for_regions(regions), within(regions, self._parameters)
-            machine, speeds = model.machine, Speeds(*map(float, model.speeds(thickness, parameters)))
-            widths = tuple(float(model.half_width(speed)) for speed in speeds)
-            spacings = float(parameters["hatch_spacing"]), machine.fill_spacing
-            self._pens[held, thickness] = _Pen(machine.scan, *spacings, speeds, widths)
+            self._pens[held, thickness] = model.pen(thickness, parameters)
         return self._pens[held, thickness]
 
     def layers(self, layers: range) -> list[VectorLayer]:
+        if self._owner > 1 and not (layers.start < self._reached.stop and self._reached.start < layers.stop):
+            return [VectorLayer(layer, [], None) for layer in layers]  # the first drawing speaks for an empty layer
         outlines = self._slices.outlines(range(layers.start - 1, layers.stop + 1))
         found = []
         for layer, below, own, above in zip(layers, outlines, outlines[1:], outlines[2:]):
@@ -135,9 +129,9 @@ class _Drawing:
 
     def _layer(self, layer: int, below: Floats, own: Floats, above: Floats) -> VectorLayer:
         thickness = float(self._slices.thicknesses[layer])
-        contour = self._pen((), thickness).half_widths[0]
+        contour = self._pen((), thickness).insets[0]
         section = Polygons.from_segments(own).simplify(_CHORD).self_union()
-        inner, lost = section.inset(contour)
+        inner, lost = section.inset(contour) if contour else (section, 0.0)
         drawn, thin = inner, list[CrossSection]()
         if lost > 2 * contour:  # better a little too wide than missing
             thin = narrow_parts(section.region, inner.region, contour) if lost > 4 * contour else []
@@ -149,11 +143,14 @@ class _Drawing:
         scans, contours = [], Polygons(drawn.points.round(_DECIMALS), drawn.starts)
         for held, zone in zones.items():
             pen = self._pen(held, thickness)
-            insets = [section.inset(width)[0] if width > contour else inner for width in pen.half_widths[1:]]
+            insets = [section.inset(width)[0] if width > contour else inner for width in pen.insets[1:]]
             hatched, skinned = insets if zone is None else (_clipped(inset, zone) for inset in insets)
             # A skin is what no neighbour covers.
             across = AXES[(layer + 1) % 2]
-            fills = [parallel(_less(skinned.segments, other), across, pen.fill_spacing) for other in (below, above)]
+            skins = (_less(skinned.segments, other) for other in (below, above))
+            fills = (
+                [parallel(skin, across, pen.fill_spacing) for skin in skins] if pen.fill_spacing else [np.empty((0, 4))]
+            )
             vectors = self._hatch(hatched, layer, pen).round(_DECIMALS), np.concatenate(fills).round(_DECIMALS)
             names = tuple(region.name for region in self._regions(held))
             scans.append(Scan(self._owner, names, contours, *vectors, pen.speeds, contour))
@@ -161,15 +158,18 @@ class _Drawing:
         notable = (each.to_polygons()[0][0] for each in thin if _extent(each) > _NOTABLE * contour)
         return VectorLayer(layer, scans, next(((point, contour) for point in notable), None))
 
-    def _hatch(self, loops: Polygons, layer: int, pen: _Pen) -> Floats:
+    def _hatch(self, loops: Polygons, layer: int, pen: Pen) -> Floats:
+        strategies = STRATEGIES
+        if pen.rotation is not None:
+            strategies = strategies | {"raster": partial(turning_raster, pen.rotation, pen.stripe_width)}
         if pen.scan != "auto":
-            return STRATEGIES[pen.scan](loops, pen.hatch_spacing, layer)
+            return strategies[pen.scan](loops, pen.hatch_spacing, layer)
 
         def seconds(vectors: Floats) -> float:
             drawing = lengths(vectors[:, 2:] - vectors[:, :2]).sum() / pen.speeds.hatch
-            return float(drawing + jumps(vectors) * self._model.machine.vector_delay)
+            return float(drawing + jumps(vectors) * pen.vector_delay)
 
-        return min((strategy(loops, pen.hatch_spacing, layer) for strategy in STRATEGIES.values()), key=seconds)
+        return min((strategy(loops, pen.hatch_spacing, layer) for strategy in strategies.values()), key=seconds)
 
 
 def _clipped(loops: Polygons, zone: CrossSection) -> Polygons:

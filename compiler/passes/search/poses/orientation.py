@@ -21,6 +21,7 @@ from ...candidates.objective import Objective
 from ...candidates.posed_part import Pose, has_level_plane, stand_as_allowed
 from ..candidate import Trial
 from ..penalties import pose_penalties, price_of_hours
+from .curl import may_curl, tilts_against_curl
 from .orientation_criteria import Patches, best_by, patches_of
 from .orientation_estimate import Table, estimate_costs, estimate_seconds, join, tabulate
 from .pose_risks import least_tilts, with_stranded
@@ -126,6 +127,9 @@ class OrientationSearch:
         if self._stands and table.footing.max(initial=0) > 0:
             firm = table.footing >= min(_FIRM_FOOTING * table.footing.max(), _ENOUGH_FOOTING)
             table = table.take(firm | (table.ups[:, 2] == 1))
+        if may_curl(bound) and len(self._bases):
+            tilted = self._tabulate(_snapped(tilts_against_curl(self._bases[0])))
+            table = join([table, tilted.take(tilted.fits)])
         if bound.part.strengths and (self._tilts or not is_strong(bound, table.ups, only_required=False).any()):
             slanted = self._tabulate(_snapped(strong_ups(bound, self._special)))
             table = join([table, slanted.take(slanted.fits)])
@@ -245,7 +249,7 @@ class OrientationSearch:
     def _costs(self, table: Table, objective: Objective) -> tuple[Floats, Floats]:
         price = price_of_hours(objective)
         costs = np.min([estimate_costs(self.bound, table, model, objective, price) for model in self._models], axis=0)
-        if self.support_range or not self.bound.target.supports:
+        if self.support_range or not self.bound.target.supports or may_curl(self.bound):
             poses, thickest = map(self._pose, table.ups), self._models[-1].thicknesses[-1]
             costs += [sum(pose_penalties(pose, objective, thickest).values()) if pose else 0.0 for pose in poses]
         costs += objective.weight_of("strength") * weakness(self.bound, table.ups)

@@ -1,0 +1,1 @@
+"""The files of builds that are packed in powder."""
