@@ -15,7 +15,7 @@ from .files.stl import read_stl_model
 
 _FORMATS = {
     **{".stl": "STL", ".obj": "OBJ", ".ply": "PLY", ".off": "OFF", ".3mf": "3MF", ".amf": "AMF"},
-    **{".step": "STEP", ".stp": "STEP", ".iges": "IGES", ".igs": "IGES"},
+    **{".step": "STEP", ".stp": "STEP", ".iges": "IGES", ".igs": "IGES", ".unv": "UNV"},
 }
 # How each kind of file starts; used only to explain a failure.
 _SIGNATURES = {
@@ -24,6 +24,7 @@ _SIGNATURES = {
     "OFF": rb"(ST)?C?N?OFF\s",
     "STEP": rb"\s*ISO-10303-21",
     "IGES": rb"[^\n]{72}S[ 0]{6}1\s",
+    "UNV": rb"\s*-1\s*\n\s*\d+\s*\n",
     "AMF": rb"\s*(<\?xml[^>]*>)?\s*<amf\b",
     "3MF": rb"PK\x03\x04.*\.model",
     "a zip": rb"PK\x03\x04",
@@ -162,7 +163,7 @@ def _bytes(path: Path) -> bytes:
 def _parse(path: Path, kind: str, data: bytes, object: str | None, chord_error: float, helpers: bool) -> Model:
     if kind == "STL":
         return read_stl_model(data, object)
-    from .files import amf, obj, off, ply, threemf
+    from .files import amf, obj, off, ply, threemf, unv
 
     if kind == "OBJ":
         return obj.read_obj(data, object)
@@ -172,7 +173,7 @@ def _parse(path: Path, kind: str, data: bytes, object: str | None, chord_error: 
         return read_cad(path, data, kind, chord_error)
     if kind == "3MF":
         return threemf.read_3mf(data, helpers)
-    return {"PLY": ply.read_ply, "OFF": off.read_off, "AMF": amf.read_amf}[kind](data)
+    return {"PLY": ply.read_ply, "OFF": off.read_off, "AMF": amf.read_amf, "UNV": unv.read_unv}[kind](data)
 
 
 def _named(path: Path, model: Model, object: str | None) -> list[FileBody]:

@@ -62,7 +62,7 @@ def _binary(body):
 
 def read_sheet(path):
     with path.with_suffix(".csv").open() as file:
-        return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
+        return [{key: float(value) for key, value in row.items() if value} for row in csv.DictReader(file)]
 
 
 def drawing_seconds(vectors, speed, delay):

@@ -189,7 +189,8 @@ def bind_part(part: Part, solid: Solid, model: Model, *, as_drawn: bool = False)
     model = model.for_part(part)
     target = model.target
     if part.hollow and not model.drain_diameter:
-        message = f"`{part.name}` is `hollow`, which needs a laser, mask or sinter machine, and `{target.machine.name}` is not one"
+        needed = "a laser, mask or sinter machine"
+        message = f"`{part.name}` is `hollow`, which needs {needed}, and `{target.machine.name}` is not one"
         raise fail(Code.INCOMPATIBLE, message, part.span, help=f"leave it out of the `parts` of `{target.name}`")
     solid, specks = without_specks(solid, model.resolution.smallest_body)
     requirements = part.requirements
