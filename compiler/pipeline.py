@@ -179,6 +179,7 @@ def _import_ahead(job: Job) -> None:
 def _kinds_of_work(job: Job) -> Iterator[str]:
     for target in job.targets:
         yield target.machine.file_format.kernels_of or target.machine.format
+        yield target.machine.process
         for part in target.parts:
             if any(not is_cad(each) for each in paths_in(part.shape)):
                 yield "mesh"

@@ -17,6 +17,7 @@ Outlines: TypeAlias = Sequence[tuple[int, Floats]]  # of one layer: each piece's
 
 _CELLS_IN_GAP = 5  # so that a distance between smooth faces is overstated by about 2% of the gap at most
 _MOST_CELLS = 1200  # along a side
+_FINEST = 0.05  # mm: about a grain of powder
 _REACH = 1.25  # gaps: a greater distance is not measured
 _NOBODY = -1
 
@@ -46,7 +47,7 @@ class Spacing:
 
     def __init__(self, gap: float, room: tuple[float, float, float, float], tops: Floats, thicknesses: Floats) -> None:
         self._corner, size = np.array(room[:2], float), np.maximum(np.subtract(room[2:], room[:2]), 0)
-        self._cell = max(gap / _CELLS_IN_GAP, float(size.max()) / _MOST_CELLS, 1e-3)
+        self._cell = max(gap / _CELLS_IN_GAP, float(size.max()) / _MOST_CELLS, _FINEST)
         self._reach, self._shape = _REACH * gap / self._cell, tuple((size[::-1] // self._cell + 1).astype(int))
         self._faces = np.column_stack([tops - thicknesses, tops]) / self._cell
         self._seen: tuple[Ints, Floats] | None = None  # made late, since `marks` may be sent to another machine

@@ -224,7 +224,8 @@ def time_basis(target: dict[str, Any]) -> str:
 
 def pack(plate: dict[str, Any]) -> str:
     """Of a build whose parts may stack."""
-    text = f"{plate['height_mm']:g} mm high, {100 * plate['packing_density']:.1f} % dense"
+    height = sum(band["count"] * band["thickness_mm"] for band in plate["layers"])
+    text = f"{height:g} mm high, {100 * plate['packing_density']:.1f} % dense"
     if powder := plate.get("powder"):
         text += f"; {powder['bed_g'] / 1000:.2f} kg of powder, of which {powder['fresh_g'] / 1000:.2f} kg is new"
     return text

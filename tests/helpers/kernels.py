@@ -13,6 +13,7 @@ TEE = "shape = cylinder(8 mm, 6 mm) | move(box(14 mm, 9 mm, 2 mm), z * 2 mm); or
 BLEND = "composition { a = ramp(depth(), [[0 mm, 90 %], [1 mm, 0 %]]); b = rest }"
 SLAB = f"shape = box(3 mm, 3 mm, 1 mm) | sphere(2 mm); orientation = up(z); {BLEND}"
 MASK = "machine = prusa_sl1s; layers = [0.1] mm"
+SMALL = "machine small extends sls_generic { build_volume = [20, 20, 40] mm }"
 # By kind of work, in the order that a build does it. The first two count only for what they add to `sl1s`.
 SAMPLES = {
     "mesh": ('shape = file("ring.stl"); orientation = up(z)', MASK),
@@ -23,6 +24,7 @@ SAMPLES = {
     "anycubic": (TEE, "machine = anycubic_photon_mono_4k; layers = [0.05] mm"),
     "gcode": (TEE, "machine = prusa_mk3s"),
     "cli": (TEE, "machine = sla_250"),
+    "sinter": (f"{TEE}; copies = 3", "machine = small; format = cli"),
     "png_stack": (SLAB, "machine = stratasys_j850; materials { a = vero_cyan; b = vero_yellow }"),
 }
 ALIKE = {"sl1s": "sl1 sl1s threemf", "cli": "cli cli_binary", "png_stack": "nozzles png_stack"}
@@ -36,7 +38,7 @@ def used_by(folder, part, target):
         used[json.dumps([kernel.name, signatures.spelled(arguments)])] = None
         return call(kernel, *arguments)
 
-    (folder / "job.sff").write_text(f"sff 1\npart p {{ {part} }}\ntarget t {{ {target} }}")
+    (folder / "job.sff").write_text(f"sff 1\n{SMALL}\npart p {{ {part} }}\ntarget t {{ {target} }}")
     kernels.Kernel.__call__ = noted
     try:
         sff.build(folder / "job.sff", folder / "out", jobs=1, cache=False, warn=lambda _: None)

@@ -1,7 +1,7 @@
 """The nesting step where parts may stack: gives every copy a build, a pose and a place in it."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import count, islice
 
@@ -20,6 +20,8 @@ from .poses import allowed_poses, snug_turn, turns_freely
 from .voxels import Lattice, voxels_of
 
 Plates = list[list[Spot]]
+
+_MOST_CELLS = 20_000_000  # in all the forms of a part, at some 20 bytes each: a large lattice is tried in fewer poses
 
 
 def stacked(built: BuiltPlates, given: Sequence[list[Spot]] = ()) -> BuiltPlates:
@@ -63,36 +65,47 @@ def _lattice(built: BuiltPlates) -> Lattice:
 
 
 def _stacked_around(built: BuiltPlates, footprints: Mapping[Pose, Footprint], given: Sequence[list[Spot]]) -> Plates:
-    lattice, left = _lattice(built), {pose.bound: pose.bound.part.copies for pose in footprints}
-    chambers, plates, pinned = list[Chamber](), Plates(), pinned_spots(footprints)
+    builds, pinned = _Builds(_lattice(built)), pinned_spots(footprints)
+    left = Counter({pose.bound: pose.bound.part.copies for pose in footprints})
     for number, plate in enumerate(given or [[]] * bool(pinned)):
-        fixed = [] if number else pinned
+        fixed, seen = [] if number else pinned, {bound: count() for bound in left}
         spots = [*fixed, *(spot for spot in plate if number or not _is_at_its_place(spot))]
-        seen = {bound: count() for bound in left}
         spots = [spot for spot in spots if next(seen[spot.pose.bound]) < left[spot.pose.bound]]
-        chambers.append(Chamber(lattice))
-        plates.append(list(settled(chambers[-1], spots, len(spots if _lie_side_by_side(spots, footprints) else fixed))))
-        for spot in plates[-1]:
-            left[spot.pose.bound] -= 1
-    held, placed = {spot.pose.bound for plate in given for spot in plate}, {spot.pose for p in plates for spot in p}
+        staying = builds.open(spots, len(spots if _lie_side_by_side(spots, footprints) else fixed))
+        left.subtract(spot.pose.bound for spot in staying)
+    held = {spot.pose.bound for plate in given for spot in plate}
+    placed = {spot.pose for plate in builds.plates for spot in plate}
     for pose in sorted((pose for pose in footprints if left[pose.bound]), key=_bulk, reverse=True):
-        is_free, wanted = turns_freely(pose.bound.part), left[pose.bound]
-        poses = allowed_poses(built, pose) if pose.bound not in held or (is_free and pose in placed) else [pose]
-        forms = [form for number, own in enumerate(poses) for form in _forms(number, own, lattice)]
+        may_turn = pose.bound not in held or (turns_freely(pose.bound.part) and pose in placed)
+        builds.add(allowed_poses(built, pose) if may_turn else [pose], left[pose.bound])
+    return [plate for plate in builds.plates if plate]
+
+
+class _Builds:
+    def __init__(self, lattice: Lattice) -> None:
+        self._lattice, self._chambers, self.plates = lattice, list[Chamber](), Plates()
+
+    def open(self, spots: Sequence[Spot] = (), beside: int = 0) -> list[Spot]:
+        """A further build, with those of some spots that fit. The first `beside` are known to."""
+        self._chambers.append(Chamber(self._lattice))
+        self.plates.append(list(settled(self._chambers[-1], spots, beside)))
+        return self.plates[-1]
+
+    def add(self, poses: Sequence[Pose], copies: int) -> None:
+        """Copies of one part, each in the first build that has room."""
+        forms, is_free = _forms(poses, self._lattice), turns_freely(poses[0].bound.part)
         for number in count():
-            if is_new := number == len(chambers):
-                chambers.append(Chamber(lattice))
-                plates.append([])
-            pieces = list(islice(chambers[number].filled(forms, one_pose=not is_free), wanted))
+            if is_new := number == len(self.plates):
+                self.open()
+            pieces = islice(self._chambers[number].filled(forms, one_pose=not is_free), copies)
             spots = [Spot(poses[form.pose], x, y, form.voxels.turn, round(z, 6)) for form, (x, y, z) in pieces]
             if is_new and not spots:  # it fits only without the room that other parts need at the walls
-                edge = pose.bound.target.machine.margin + pose.border
-                spots = list(settled(chambers[number], [Spot(pose, edge, edge)], 1))
-            plates[number] += spots
+                edge = poses[0].bound.target.machine.margin + poses[0].border
+                spots = list(settled(self._chambers[number], [Spot(poses[0], edge, edge)], 1))
+            self.plates[number] += spots
             forms = [form for form in forms if is_free or not spots or poses[form.pose] is spots[0].pose]
-            if not (wanted := wanted - len(spots)):
-                break
-    return [plate for plate in plates if plate]
+            if not (copies := copies - len(spots)):
+                return
 
 
 def _is_at_its_place(spot: Spot) -> bool:
@@ -103,15 +116,20 @@ def _bulk(pose: Pose) -> float:
     return round(float(np.log((pose.size + pose.bound.target.machine.gap).prod())), 3)
 
 
-def _forms(number: int, pose: Pose, lattice: Lattice) -> Iterator[Form]:
-    """Its four quarter turns, from the snuggest turn unless that does not fit."""
-    mesh = posed_mesh(pose)
-    voxels = voxels_of(mesh, snug_turn(pose), lattice)
-    if voxels.turn and not places_of(voxels, lattice).all():
-        voxels = voxels_of(mesh, 0.0, lattice)
-    for _ in range(4):
-        yield Form(number, voxels)
-        voxels = voxels.quarter_turned(float(lattice.pitch[0]))
+def _forms(poses: Sequence[Pose], lattice: Lattice) -> list[Form]:
+    """Four quarter turns of each pose, from its snuggest turn unless that does not fit."""
+    forms: list[Form] = []
+    for number, pose in enumerate(poses):
+        if sum(len(form.voxels.cells) for form in forms) > _MOST_CELLS:
+            break
+        mesh = posed_mesh(pose)
+        voxels = voxels_of(mesh, snug_turn(pose), lattice)
+        if voxels.turn and not places_of(voxels, lattice).all():
+            voxels = voxels_of(mesh, 0.0, lattice)
+        forms.append(Form(number, voxels))
+        for _ in range(3):
+            forms.append(Form(number, forms[-1].voxels.quarter_turned(float(lattice.pitch[0]))))
+    return forms
 
 
 def _with_plates(built: BuiltPlates, plates: Sequence[list[Spot]]) -> BuiltPlates:
@@ -122,8 +140,7 @@ def _with_plates(built: BuiltPlates, plates: Sequence[list[Spot]]) -> BuiltPlate
     built = replace(built, plates=tuple([as_recorded(spot) for spot in plate] for plate in plates))
     if parts == built.parts:
         return built
-    layout = old.layout.with_poses(
-        [new.pose if new is not was else pose for new, was, pose in zip(parts, built.parts, old.layout.poses)]
-    )
+    rows = zip(parts, built.parts, old.layout.poses)  # a layout has hollow parts as they were before
+    layout = old.layout.with_poses([pose if new is was else new.pose for new, was, pose in rows])
     candidate = built.planner.candidate(layout, built.planner.objective, layout.uniform(0), old.parameters)
     return replace(built, parts=parts, candidate=candidate)
