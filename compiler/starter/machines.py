@@ -89,9 +89,8 @@ def _machine_for_one(size: Sequence[float]) -> Machine:
     """The usual resin printer if the part fits it, or else the smallest machine that it fits, or else the largest."""
     machines = _built_in()
     roomy = [machine for machine in machines if _box_fits(size, machine.build_volume, _ROOM_FOR_SUPPORTS)]
-    return min(
-        roomy, key=lambda machine: (machine.name != _USUAL["mask"], machine.process == "jet"), default=machines[-1]
-    )
+    roomy.sort(key=lambda machine: (machine.name != _USUAL["mask"], machine.process in ("jet", "sinter")))
+    return roomy[0] if roomy else machines[-1]
 
 
 def _machine_for_kit(things: Sequence[Thing], process: str) -> Machine:

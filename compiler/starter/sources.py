@@ -18,7 +18,7 @@ from .things import Thing, things_in
 
 _MOST_FILES = TOTALS["parts in all targets"]
 # Of one part in several formats, the first is taken: a project has its settings, and a mesh lies as it is printed.
-_PREFERRED = (".3mf", ".stl", ".obj", ".ply", ".amf", ".off", ".step", ".stp", ".iges", ".igs")
+_PREFERRED = (".3mf", ".stl", ".obj", ".ply", ".amf", ".off", ".step", ".stp", ".iges", ".igs", ".unv")
 
 
 @dataclass

@@ -136,7 +136,7 @@ class Pose(PoseFrame):
 
     @cached_property
     def supported(self) -> Floats:
-        if not (self.bound.target.supports and self.bound.error_terms.feels_supports.any()):
+        if self.bound.model.stacks or not (self.bound.target.supports and self.bound.error_terms.feels_supports.any()):
             return np.zeros(len(self.bound.error_terms.face))
         if not (self.bound.rules.tree or self.bound.part.requirements) and self.footing.hanging is not None:
             # Only the machine's default finish is at stake, which does not merit a search for support points.

@@ -110,7 +110,7 @@ def _with_no_gain(problem: Problem, objective: Objective, candidates: Sequence[C
         better = np.maximum(candidate.values, objective.limit) < drawn.values * (1 - 1e-6)
         if candidate.deviation.strength < drawn.deviation.strength:
             return True
-        if candidate.penalties.get("stranded", 0.0) < drawn.penalties.get("stranded", 0.0):
+        if any(candidate.penalties.get(name, 0.0) < drawn.penalties.get(name, 0.0) for name in ("stranded", "curl")):
             return True
         return seconds <= drawn_seconds or support < _LESS_SUPPORT * drawn_support - 1 or bool((better & stated).any())
 
