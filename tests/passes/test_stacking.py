@@ -49,7 +49,6 @@ def test_a_pack_keeps_its_gap_and_its_room_and_comes_apart(mixed):
     assert can_be_parted(solids, 1.5)
 
 
-
 def test_parts_keep_the_poses_that_their_limits_allow(mixed):
     _, plan, _ = mixed
     assert (matrices(plan, "die")[:, 2, :2] == 0).all() and (matrices(plan, "die")[:, 2, 2] > 0).all()
