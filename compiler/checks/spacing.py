@@ -60,11 +60,11 @@ class Spacing:
 
     def add(self, layer: int, marks: Sequence[Mark]) -> None:
         self._seen = self._seen or (np.full(self._shape, _NOBODY, np.int64), np.zeros((*self._shape, 3)))
-        bottom, top = self._faces[layer].tolist()
-        for piece, segments, spans in marks:
+        (owners, points), (bottom, top) = self._seen, self._faces[layer].tolist()
+        for piece, segments, (first, starts, ends) in marks:
             nearest = np.array([self._reach**2, _NOBODY, 0.0, 0.0])
-            _fill(*self._seen, nearest, piece, bottom, top, *spans)
-            _trace(*self._seen, nearest, piece, bottom, top, segments)
+            _fill(owners, points, nearest, piece, bottom, top, first, starts, ends)
+            _trace(owners, points, nearest, piece, bottom, top, segments)
             if (other := int(nearest[1])) != _NOBODY:
                 pair, (x, y) = (min(piece, other), max(piece, other)), self._corner + nearest[2:] * self._cell
                 found = Approach(round(float(np.sqrt(nearest[0])) * self._cell, 3), pair, layer, float(x), float(y))

@@ -129,6 +129,7 @@ class BuiltPlates:
     candidate: Candidate
     parts: tuple[BuiltPart, ...]  # in the order of the candidate's poses
     plates: tuple[list[Spot], ...] = ()  # empty until the parts are nested
+    is_packed: bool = False  # whether nesting stacked or turned parts, which no estimate of the search foresaw
     jobs: int = 1  # threads that the steps may use
 
     @staticmethod

@@ -33,7 +33,7 @@ def make_plan(built: BuiltPlates, others: Sequence[Candidate], details: Mapping[
     planner, best = built.planner, built.candidate
     objective, layout, model = planner.objective, best.layout, best.layout.model
     report.add(*built.warnings)
-    if model.stacks:  # a plan that only the pack has overtaken is no alternative, since it would be packed the same
+    if built.is_packed:  # a plan that only the pack has overtaken is no alternative, since it would be packed the same
         others = [other for other in others if other.cost >= best.cost]
     losers, parts = list(runners_up(objective, [best, *others])), []
     stances = _stances([best, *(loser for loser, _ in losers)])
@@ -116,7 +116,7 @@ def option_of(
 def as_packed(options: Sequence[Option], built: BuiltPlates) -> tuple[Option, ...]:
     """Estimates lay parts side by side. Where they stack, times are scaled by what that gained for the chosen plan."""
     best = built.candidate
-    if not (options and best.layout.model.stacks):
+    if not (options and built.is_packed):
         return tuple(options)
     packed, flat = (sum(p.seconds for p in estimated_plates(best, own)) for own in (built.plates, best.layout.plates))
     return tuple(replace(option, seconds=option.seconds * packed / flat) for option in options)

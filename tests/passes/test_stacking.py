@@ -64,6 +64,12 @@ def test_a_pack_is_the_same_again_and_when_it_is_replayed(mixed, tmp_path):
     assert files_in(tmp_path / "again") == files_in(tmp_path / "replayed") == files_in(project.out)
 
 
+def test_the_report_shows_the_pack(project):
+    plan, _ = project.build(small_bed(14, 14, 40) + "part p { shape = box(9 mm, 9 mm, 9 mm); copies = 2 }\n" + TARGET, report=True)
+    density = 100 * 2 * 9**3 / (14 * 14 * plan["plates"][0]["height_mm"])
+    assert f"{density:.1f} % dense" in (project.out / "report.html").read_text()
+
+
 def test_new_pieces_go_around_the_kept_ones(mixed, project):
     first, before, _ = mixed
     text = MIXED.replace("copies = 5", "copies = 6") + "part ball { shape = sphere(9 mm) }"

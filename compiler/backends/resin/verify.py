@@ -83,7 +83,7 @@ def _scan(
 
     def lower(indices: range) -> list[tuple[LayerSummary, tuple[Ints, Floats] | None]]:
         pieces = list(map(decoded.pieces, indices)) if decoded.pieces else []
-        layers = [joined(outlines) for outlines in pieces] or [decoded.layer(index) for index in indices]
+        layers: list[Runs | Floats] = list(map(joined, pieces) if pieces else map(decoded.layer, indices))
         surveys = checks.survey(indices, [image(each, decoded.grid) for each in layers], pieces)
         return list(zip(surveys, map(probe, indices, layers)))
 

@@ -112,7 +112,7 @@ def _unit(dataset: _Dataset) -> float:
 
 def _nodes(datasets: list[_Dataset]) -> tuple[Floats, Floats]:
     """The labels, ascending, and the points."""
-    tables = [np.empty((0, _NODE_FIELDS))]
+    tables: list[Floats] = [np.empty((0, _NODE_FIELDS))]
     for dataset in (dataset for dataset in datasets if dataset.number in _NODES):
         values = dataset.numbers()
         table = values[: len(values) - len(values) % _NODE_FIELDS].reshape(-1, _NODE_FIELDS)

@@ -60,7 +60,7 @@ def _other_ups(built: BuiltPlates, pose: Pose) -> Floats:
     turn = snug_turn(pose)
     sides = linear_map(np.array([[np.cos(turn), -np.sin(turn), 0], [np.sin(turn), np.cos(turn), 0]]), pose.rotation.T)
     axes = np.vstack([np.eye(3)[::-1], pose.up, sides])
-    return np.r_[axes, -axes]
+    return np.vstack([axes, -axes])
 
 
 def snug_turn(pose: Pose) -> float:

@@ -7,7 +7,7 @@ Taking a piece out never blocks another, so taking out whichever is free finds a
 import numpy as np
 
 from ...compiled.kernels import kernel, lean_kernel
-from ...geometry.core.arrays import Bytes, Ints
+from ...geometry.core.arrays import Ints
 from .voxels import Voxels, line_of
 
 # A way is 2 * axis, or one more for the way back. Sets of ways are bits.
@@ -19,14 +19,15 @@ class Blocking:
 
     def __init__(self) -> None:
         self._count = self._edge_count = self._depth_count = 0
-        self._pieces = np.zeros((1, 7), np.int64)  # the first cell, the counts of cells, and where the depths start
-        self._depths = np.zeros((1, 2), np.int32)
+        self._pieces: Ints = np.zeros((1, 7), np.int64)  # the first cell, the counts of cells, and where the depths start
+        self._depths: Ints = np.zeros((1, 2), np.int32)
         self._starts: dict[Voxels, int] = {}
-        self._blockers = np.zeros((1, _WAYS), np.int32)  # how many pieces block each piece, each way
+        self._blockers: Ints = np.zeros((1, _WAYS), np.int32)  # how many pieces block each piece, each way
         # Each piece has a list of edges: a piece that it blocks, the ways, and the next edge. Edge 0 ends a list.
-        self._heads, self._edges = np.zeros(1, np.int32), np.zeros((1, 3), np.int32)
+        self._heads: Ints = np.zeros(1, np.int32)
+        self._edges: Ints = np.zeros((1, 3), np.int32)
 
-    def _ways(self, voxels: Voxels, at: Ints) -> Bytes:
+    def _ways(self, voxels: Voxels, at: Ints) -> Ints:
         """By piece: the ways in which it would block a new one."""
         return _blocked_ways(self._pieces[: self._count], self._depths, voxels.depths, voxels.counts, at)
 
@@ -56,8 +57,8 @@ def _opposite(ways: int) -> int:
 
 
 @kernel
-def _blocked_ways(pieces: Ints, all_depths: Ints, depths: Ints, counts: Ints, at: Ints) -> Bytes:
-    blocked = np.zeros(len(pieces), np.uint8)
+def _blocked_ways(pieces: Ints, all_depths: Ints, depths: Ints, counts: Ints, at: Ints) -> Ints:
+    blocked = np.zeros(len(pieces), np.int64)
     for index in range(len(pieces)):
         other, sizes, start = pieces[index, :3], pieces[index, 3:6], pieces[index, 6]
         for axis in range(3):
@@ -87,10 +88,10 @@ def _counted(blockers: Ints, piece: int, ways: int, change: int) -> bool:
 
 
 @lean_kernel
-def _link(ways: Bytes, blockers: Ints, heads: Ints, edges: Ints, last: int) -> int:
+def _link(ways: Ints, blockers: Ints, heads: Ints, edges: Ints, last: int) -> int:
     new = len(ways)
     for old in range(new):
-        own = np.int64(ways[old])
+        own = ways[old]
         for blocker, piece, blocked in ((old, new, own), (new, old, _opposite(own))):
             if blocked:
                 last += 1
@@ -100,7 +101,7 @@ def _link(ways: Bytes, blockers: Ints, heads: Ints, edges: Ints, last: int) -> i
 
 
 @kernel
-def _comes_free(ways: Bytes, before: Ints, heads: Ints, edges: Ints) -> bool:
+def _comes_free(ways: Ints, before: Ints, heads: Ints, edges: Ints) -> bool:
     """Whether a new piece can be got out. The rest could be before it came, and so can be after it has gone."""
     new, every = len(ways), 0
     for old in range(new):
@@ -112,18 +113,18 @@ def _comes_free(ways: Bytes, before: Ints, heads: Ints, edges: Ints) -> bool:
     for old in range(new):
         for way in range(_WAYS):
             blockers[old, way] = before[old, way]
-        _counted(blockers, new, np.int64(ways[old]), 1)
-        if _counted(blockers, old, _opposite(np.int64(ways[old])), 1):
+        _counted(blockers, new, ways[old], 1)
+        if _counted(blockers, old, _opposite(ways[old]), 1):
             waiting[count], is_out[old], count = old, True, count + 1
     while count:
         count -= 1
         gone = waiting[count]
-        if _counted(blockers, new, np.int64(ways[gone]), -1):
+        if _counted(blockers, new, ways[gone], -1):
             return True
         edge = heads[gone]
         while edge:
-            piece = np.int64(edges[edge, 0])
-            if _counted(blockers, piece, np.int64(edges[edge, 1]), -1) and not is_out[piece]:
+            piece = edges[edge, 0]
+            if _counted(blockers, piece, edges[edge, 1], -1) and not is_out[piece]:
                 waiting[count], is_out[piece], count = piece, True, count + 1
             edge = edges[edge, 2]
     return False

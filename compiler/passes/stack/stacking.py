@@ -139,8 +139,8 @@ def _with_plates(built: BuiltPlates, plates: Sequence[list[Spot]]) -> BuiltPlate
     parts = tuple(part if part.pose in used else replace(part, pose=firsts[part.pose.bound]) for part in built.parts)
     built = replace(built, plates=tuple([as_recorded(spot) for spot in plate] for plate in plates))
     if parts == built.parts:
-        return built
+        return replace(built, is_packed=any(spot.z for spot in spots))
     rows = zip(parts, built.parts, old.layout.poses)  # a layout has hollow parts as they were before
     layout = old.layout.with_poses([pose if new is was else new.pose for new, was, pose in rows])
     candidate = built.planner.candidate(layout, built.planner.objective, layout.uniform(0), old.parameters)
-    return replace(built, parts=parts, candidate=candidate)
+    return replace(built, parts=parts, candidate=candidate, is_packed=True)
