@@ -156,7 +156,11 @@ def choose(
                 from .report.scene import parts_of
                 from .report.trade_offs import other_plans
 
-                plans = other_plans(build, planner, built.candidate, others, front) if planner and not built.is_packed else []
+                plans = (
+                    other_plans(build, planner, built.candidate, others, front)
+                    if planner and not built.is_packed
+                    else []
+                )
                 pictures[target.name] = {"parts": parts_of(build, built), "other_plans": plans}
             builds.append(_with_front(build, built, front) if pareto else build)
         report.add(*own.diagnostics)

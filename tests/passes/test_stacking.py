@@ -65,7 +65,9 @@ def test_a_pack_is_the_same_again_and_when_it_is_replayed(mixed, tmp_path):
 
 
 def test_the_report_shows_the_pack(project):
-    plan, _ = project.build(small_bed(14, 14, 40) + "part p { shape = box(9 mm, 9 mm, 9 mm); copies = 2 }\n" + TARGET, report=True)
+    plan, _ = project.build(
+        small_bed(14, 14, 40) + "part p { shape = box(9 mm, 9 mm, 9 mm); copies = 2 }\n" + TARGET, report=True
+    )
     density = 100 * 2 * 9**3 / (14 * 14 * plan["plates"][0]["height_mm"])
     assert f"{density:.1f} % dense" in (project.out / "report.html").read_text()
 

@@ -19,7 +19,9 @@ class Blocking:
 
     def __init__(self) -> None:
         self._count = self._edge_count = self._depth_count = 0
-        self._pieces: Ints = np.zeros((1, 7), np.int64)  # the first cell, the counts of cells, and where the depths start
+        self._pieces: Ints = np.zeros(
+            (1, 7), np.int64
+        )  # the first cell, the counts of cells, and where the depths start
         self._depths: Ints = np.zeros((1, 2), np.int32)
         self._starts: dict[Voxels, int] = {}
         self._blockers: Ints = np.zeros((1, _WAYS), np.int32)  # how many pieces block each piece, each way
