@@ -64,7 +64,7 @@ def _judged(sheet: Path) -> Document:
     rows = [row for row in read_rows(sheet) if row.is_characteristic]
     if not rows:
         help = "`sff inspection DIR -o SHEET.csv` writes one; a sheet of coupons is for `sff calibrate fit`"
-        raise fail(Code.UNREADABLE_SHEET, f"`{sheet}` is no inspection sheet", help=help)
+        raise fail(Code.UNREADABLE_SHEET, f"`{sheet}` has no row of an inspection sheet", help=help)
     if not any(row.is_measured for row in rows):
         raise fail(Code.TOO_FEW_ROWS, f"`{sheet}` has no measurement", help="fill in the column `measured`")
     return results_of(rows)

@@ -1,5 +1,6 @@
 """The first-article sheet as CSV: written empty, and judged row by row once it is filled in."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -57,7 +58,8 @@ def results_of(rows: Sequence[Row]) -> Document:
     report, results = Report(), []
     for row in rows:
         with report.recover():
-            results.append(_result(row))
+            if any(map(row.text, ("characteristic", "upper", "measured"))):  # or else it is a remark
+                results.append(_result(row))
     report.stop_on_errors()
     words = [result["result"] for result in results]
     counts = {word.replace(" ", "_"): words.count(word) for word in ("pass", "fail", "not measured", "skipped")}
@@ -75,7 +77,7 @@ def _result(row: Row) -> Document:
     result |= {
         column: row.text(column) for column in ("number", "part", "revision", "target", "piece", "characteristic")
     }
-    result |= limits
+    result |= limits | {"number": re.sub(r"[.,]0+$", "", result["number"])}  # a spreadsheet may add decimals
     if not row.is_measured:
         return result | {"result": "skipped" if row.is_skipped else "not measured"}
     measured = measured_in(row)

@@ -18,6 +18,7 @@ from helpers import first_article as simulated
 from helpers import shop
 from helpers.first_article import Print, gauge_spec, printed, rows_of
 from helpers.project import Project, job
+from sff.backends.measuring import inspection_record
 from sff.calibrate.sheet import read_rows
 from sff.calibrate.sizes import fit_sizes
 from sff.cli.commands import app
@@ -142,8 +143,9 @@ def saved_with(text, delimiter, decimal):
         lambda text: text.replace(",3.125,", ',"3,125",').encode(),  # typed beside decimal points
         lambda text: text.replace(",3.125,", ",3125 µm,").replace(",12,um", ",0.012mm,um").encode("cp1252"),
         lambda text: text.replace(",3.125,mm", ",0.1230315,Inch").replace(",0.05,", ',"0.0019685""",').encode(),
+        lambda text: (text.replace("\n1,", "\n1.0,") + "Measured on Tuesday\n").encode(),
     ],
-    ids=["semicolons", "utf-16", "mixed marks", "units", "inches"],
+    ids=["semicolons", "utf-16", "mixed marks", "units", "inches", "remark"],
 )
 def test_a_sheet_reads_the_same_however_it_was_saved(filled, saved):
     def readings():
@@ -195,6 +197,17 @@ def test_a_balloon_points_at_a_face_that_is_in_sight():
         assert np.cross(down, across) @ normals[balloon.number] > 0.3  # towards the eye
         image = Image.open(io.BytesIO(base64.b64decode(figure.image))).resize((WIDTH, HEIGHT))
         assert 150 < image.getpixel(balloon.dot) < 250 and image.getpixel(balloon.centre) == 255
+
+
+def test_a_large_mesh_is_kept_coarser_and_still_shows_its_faces(project, monkeypatch):
+    monkeypatch.setattr(inspection_record, "_MOST_TRIANGLES", 0)
+    monkeypatch.setattr(inspection_record, "_CELLS", 40)
+    stated = "orientation = up(z); tolerance diameter cylindrical(6 mm) = +/- 0.3 mm"
+    project.build(job("cylinder(6 mm, 2 mm)", stated, "supports = none; layers = 0.1 mm", machine="prusa_sl1s"))
+    (record,) = inspection_record.read_record(project.out / ".inspection").values()
+    assert len(record.mesh.triangles) < 500 and record.mesh.volume == pytest.approx(18 * np.pi, rel=0.02)
+    (figure,) = figures_of(record.mesh, record.feature_of, [Mark(1, record.places[0].ends[0])])
+    assert not figure.balloons[0].is_hidden
 
 
 def test_names_become_neither_formulas_nor_markup(built, tmp_path):
