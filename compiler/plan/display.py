@@ -208,6 +208,13 @@ def finding_lines(findings: Iterable[dict[str, Any]]) -> list[str]:
     return [finding(first) + f", and {len(others)} more" * bool(others) for first, *others in groups.values()]
 
 
+def materials(batch: dict[str, Any]) -> str:
+    """Those of its compositions, and its own unless every part has one."""
+    graded = "materials" in batch and all("constituents_mm3" in part for part in batch["parts"].values())
+    names = [batch.get("material", "")] * (not graded) + list(batch.get("materials", {}).values())
+    return ", ".join(dict.fromkeys(names))
+
+
 def amount(target: dict[str, Any]) -> str:
     """Of material."""
     volume = f"{target['material_mm3'] / 1000:.2f} ml"

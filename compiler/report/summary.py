@@ -162,6 +162,7 @@ def _limits(places: Places) -> Iterator[Problem]:
             details = [f"{row['built_mm']:.3f} mm in the file", f"{details[0]} off the zone's middle"]
         if not row["met"] and row.get("faces", 1) > 1 and "faces_missed" in row:
             details.append(f"on {row['faces_missed']} of {row['faces']} faces")
+        details += ["illustrative"] * (row["basis"] == "illustrative")
         details += [flag for flag in ("required", "general") if row.get(flag)]
         text = f"{display.requirement(row)} {'= ' + display.zone(row) if 'built_mm' in row else display.bound(row)}"
         for problem in _unmet(row, spec_name(places.name), part, text, details):

@@ -71,5 +71,6 @@ def test_voxels_are_the_files(project):
     bound = "materials { hard = vero_magenta; tough = vero_cyan }"
     _, folder = project.build(job("box(4 mm, 2 mm, 0.2 mm)", graded, bound, machine="stratasys_j850"), report=True)
     scene, image = scene_in(project.out / "report.html"), np.array(Image.open(folder / "slice_0002.png").convert("RGB"))
+    assert "vero_pure_white" not in (project.out / "report.html").read_text("utf-8")  # the target's, which is not used
     palette = np.array([[0, 0, 0], *(style["colour"] for style in scene["views"][0]["pictures"]["styles"])])
     assert np.array_equal(palette[np.repeat(*table_of(scene, 2, 2))].reshape(image.shape)[::-1], image)

@@ -24,10 +24,11 @@ class StrokePicture {
   draw(context, view) {
     view.toPlate(context);
     context.lineCap = context.lineJoin = "round";
-    for (const { style, width, path } of this.pens.values()) {
+    // Outlines have the lowest codes, and go on top.
+    for (const { style, width, path } of [...this.pens.values()].sort((a, b) => b.style.code - a.style.code)) {
       if (style.support && !view.showsSupports) continue;
       // A little narrower than it is, so that neighbours stay apart.
-      Object.assign(context, { strokeStyle: css(style.colour), lineWidth: Math.max(0.85 * width, 0.5 / view.scale) });
+      Object.assign(context, { strokeStyle: css(style.colour), lineWidth: Math.max(0.85 * width, 0.7 / view.scale) });
       context.stroke(path);
     }
   }

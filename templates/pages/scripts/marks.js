@@ -2,7 +2,7 @@
 
 const MARK_COLOURS = { finding: "#d81b1b", hole: "#0077c8", place: "#c400a8" };
 const MOST_NAMED = 12; // more names would hide the parts
-const ARROW = 30;
+const ARROW = 30, BESIDE = 18; // CSS pixels
 
 function drawMarks(context, view, marks) {
   const [right, up] = view.axes, named = [];
@@ -16,11 +16,11 @@ function drawMarks(context, view, marks) {
       Object.assign(context, { strokeStyle, lineWidth }).stroke(path);
     }
     const isCrowded = named.some(([left, top]) => Math.abs(left - x) < 70 && Math.abs(top - y) < 14);
-    if (!text || isCrowded || named.length === MOST_NAMED) continue;
+    if (!text || x > view.canvas.clientWidth || isCrowded || named.length === MOST_NAMED) continue;
     named.push([x, y]);
     Object.assign(context, { strokeStyle: "#fff", lineWidth: 3.5, fillStyle: MARK_COLOURS[kind] });
-    context.strokeText(text, x + 18, y + 4);
-    context.fillText(text, x + 18, y + 4);
+    const width = context.measureText(text).width, fits = x + BESIDE + width < view.canvas.clientWidth;
+    for (const write of ["strokeText", "fillText"]) context[write](text, fits ? x + BESIDE : x - BESIDE - width, y + 4);
   }
   context.restore();
 }
