@@ -84,6 +84,8 @@ def fit_gauge(machine: Machine, material: Material, span: Span) -> Coupon:
         return float(start + usual.seconds(layer, Work(count, count * _GAUGE_AREA, count * _GAUGE_OUTLINE), parameters))
 
     height = next((height for height in _GAUGE_HEIGHTS if seconds(height) < _GAUGE_SECONDS), _GAUGE_HEIGHTS[-1])
+    if seconds(height) > 2 * _GAUGE_SECONDS:  # as where a chamber must heat and cool, so nothing is gained
+        height = _GAUGE_HEIGHTS[0]
     on_plate = {"supports": "none"} if usual.support_rules.tree else {}  # pillars would lift it
     return replace(_coupon("fit_gauge", usual, parameters, [], **on_plate), height=height)
 
