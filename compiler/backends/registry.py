@@ -16,7 +16,7 @@ MODULES = {
     "threemf": ".resin.threemf_writer",
     "gcode": ".filament.gcode_writer",
     "bambu": ".filament.archives.bambu",
-    "prusa_project": ".filament.prusa_project",
+    "prusa_project": ".filament.projects.prusa_project",
     "orca_project": ".filament.archives.orca_project",
     "png_stack": ".jet.png_stack",
     "nozzles": ".jet.nozzles",

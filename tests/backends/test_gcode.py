@@ -12,7 +12,7 @@ from PIL import Image
 from helpers import gcode
 from helpers.project import job, thicknesses
 from sff.backends.filament.gcode_writer import object_names
-from sff.backends.filament.prusa_project import verify_prusa_project
+from sff.backends.filament.projects.prusa_project import verify_prusa_project
 from sff.backends.filament.simulator import replay
 from sff.backends.filament.verify import verify_gcode
 from sff.backends.verifier import FileToVerify

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sff
-from sff.backends.filament import part_traces
+from sff.backends.filament.tracing import part_traces
 from sff.passes.search import planner
 from sff.workers import pool
 

@@ -10,8 +10,8 @@ from ...toolpaths.filament.moves import FAN, ROLE, WIDTH
 from ...toolpaths.filament.strokes import Role
 from ..templating.render import plain
 from .gcode_text import Announcer
-from .orca_settings import Settings, settings_of
-from .timing import Trace
+from .projects.orca_settings import Settings, settings_of
+from .tracing.timing import Trace
 
 MOST_LABELS = 64  # the bits of M624's mask
 FIRST_LABEL = 101  # any would do; a label is also the object's colour in the picture for picking

@@ -20,7 +20,7 @@ from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.filament.gradients import shares_of
 from ...toolpaths.filament.moves import FAN, MIX, ROLE, SPEED, WIDTH, Z
-from ...toolpaths.filament.plate_paths import SHARED
+from ...toolpaths.filament.plates.plate_paths import SHARED
 from ...toolpaths.filament.strokes import Role
 from ...version import VERSION
 from ..backend import Backend
@@ -31,7 +31,7 @@ from . import bambu_dialect
 from .gcode_text import Announcer, Formatter
 from .measuring import write_bead_probes
 from .start_end_code import usual_thickness
-from .timing import Trace, complete_gcode, trace_alone
+from .tracing.timing import Trace, complete_gcode, trace_alone
 from .verify import verify_gcode
 
 _LONGEST_NAME = 40

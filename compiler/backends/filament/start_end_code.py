@@ -12,7 +12,7 @@ from ...ir.plan import Plate
 from ...process.extrusion import ExtrusionModel
 from ...process.kinematics import Limits
 from ...toolpaths.filament.moves import FED, ROLE
-from ...toolpaths.filament.plate_paths import RoutedLayer
+from ...toolpaths.filament.plates.plate_paths import RoutedLayer
 from ..templating.render import plain, render_for_layers, render_lines
 from .placeholders import refuse_placeholders
 from .safety import hazards, safe_limits

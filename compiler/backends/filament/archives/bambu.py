@@ -16,7 +16,7 @@ from ....process.extrusion import ExtrusionModel
 from ....toolpaths.core.parallel import LayerMap
 from ....toolpaths.core.slices import Slices
 from ....toolpaths.filament.moves import FED, ROLE
-from ....toolpaths.filament.plate_paths import SHARED, RoutedLayer
+from ....toolpaths.filament.plates.plate_paths import SHARED, RoutedLayer
 from ....version import VERSION
 from ...backend import Backend
 from ...output.build_folder import StagingDir
@@ -24,7 +24,7 @@ from ...templating.render import render
 from ..bambu_dialect import FIRST_LABEL, has_labels, sliced_settings
 from ..gcode_writer import gcode_pieces, object_names, shown_seconds
 from ..measuring import write_bead_probes
-from ..timing import complete_gcode, trace_alone
+from ..tracing.timing import complete_gcode, trace_alone
 from .bambu_verify import verify_bambu
 from .members import MODEL, PLATES, SLICE_INFO, add, add_frame, add_pictures
 

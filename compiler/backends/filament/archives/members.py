@@ -16,7 +16,7 @@ from ....geometry.thumbnail import render_from_above, render_thumbnail
 from ...png.chunks import centred_png
 from ...templating.render import render
 from ...verifier import FileToVerify
-from ..orca_settings import COLOUR, Settings
+from ..projects.orca_settings import COLOUR, Settings
 
 MODEL = "3D/3dmodel.model"
 PLATES = "Metadata/model_settings.config"

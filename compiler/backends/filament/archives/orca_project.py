@@ -24,11 +24,11 @@ from ...backend import Backend
 from ...output.build_folder import StagingDir
 from ...templating.render import one_line, plain, render
 from ..bambu_dialect import FIRST_LABEL
-from ..hand_off import bed_outline, complete_project, for_each_layer, height_profile, literal, mesh_rows
-from ..modifiers import Modifier, left_out, modifiers_of, overrides
-from ..orca_settings import Settings, object_settings, points, settings_of
+from ..projects.hand_off import bed_outline, complete_project, for_each_layer, height_profile, literal, mesh_rows
+from ..projects.modifiers import Modifier, left_out, modifiers_of, overrides
+from ..projects.orca_settings import Settings, object_settings, points, settings_of
 from ..start_end_code import Extent, end_code, guessed_extent, start_code, usual_thickness
-from ..timing import trace_alone
+from ..tracing.timing import trace_alone
 from .members import HEIGHTS, MODEL, PLATE_PITCH, PLATES, SLICE_INFO, add, add_frame, add_pictures
 from .orca_verify import verify_orca_project
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from ...process.extrusion import ExtrusionModel
-from ..templating.render import plain
+from ....process.extrusion import ExtrusionModel
+from ...templating.render import plain
 
 _WIDTHS = ("", "perimeter_", "external_perimeter_", "infill_", "solid_infill_", "top_infill_", "support_material_")
 

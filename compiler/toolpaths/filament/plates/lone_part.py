@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Floats
-from ...ir.plan import Plate
-from ...passes.build import Build
-from ..core.parallel import LayerMap
-from .motion.mover import Mover
-from .order import ordered
-from .part_paths import PartLayer, PartPaths
+from ....geometry.core.arrays import Floats
+from ....ir.plan import Plate
+from ....passes.build import Build
+from ...core.parallel import LayerMap
+from ..motion.mover import Mover
+from ..order import ordered
+from ..part_paths import PartLayer, PartPaths
 from .plate_paths import PlatePaths
 from .skirt_brim import Foot, foot_of
 

@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from ...geometry.core.arrays import Floats
-from ...ir.bambu import BED_TYPES, GENERIC_FILAMENTS, model_id, model_name
-from ...ir.extrusion import ExtrusionMachine, Filament
-from ...ir.machines import hex_colour
-from ...process.extrusion import ExtrusionModel
-from ..templating.render import one_line, plain
-from .start_end_code import usual_thickness
+from ....geometry.core.arrays import Floats
+from ....ir.bambu import BED_TYPES, GENERIC_FILAMENTS, model_id, model_name
+from ....ir.extrusion import ExtrusionMachine, Filament
+from ....ir.machines import hex_colour
+from ....process.extrusion import ExtrusionModel
+from ...templating.render import one_line, plain
+from ..start_end_code import usual_thickness
 
 Settings: TypeAlias = dict[str, str | list[str]]  # a list has an entry for each extruder, filament or point
 

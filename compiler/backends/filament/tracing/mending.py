@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import bead_rests
-from ...checks.bead_checks import BeadCheck, BeadLayer, Fault, Growth
-from ...geometry.core.arrays import Floats
-from ...toolpaths.filament.moves import ROLE, WIDTH
-from ...toolpaths.filament.part_paths import PartPaths
-from ...toolpaths.filament.plate_paths import RoutedLayer
-from ...toolpaths.filament.strokes import Role
-from ...toolpaths.filament.supports import Mends
+from ....checks import bead_rests
+from ....checks.bead_checks import BeadCheck, BeadLayer, Fault, Growth
+from ....geometry.core.arrays import Floats
+from ....toolpaths.filament.moves import ROLE, WIDTH
+from ....toolpaths.filament.part_paths import PartPaths
+from ....toolpaths.filament.plates.plate_paths import RoutedLayer
+from ....toolpaths.filament.strokes import Role
+from ....toolpaths.filament.supports import Mends
 from .spool import Spool, SpoolFile
 
 _MENDS = 2  # times that a part is mended and made again

@@ -6,28 +6,28 @@ from functools import partial
 
 import numpy as np
 
-from ...checks.bead_checks import Fault
-from ...checks.bead_findings import BeadFindings
-from ...diagnostics import Code, Diagnostic, Finding, Report, fail
-from ...geometry.core.arrays import Floats
-from ...ir.extrusion import Filament
-from ...ir.job import Part
-from ...ir.plan import Plate
-from ...ir.settings import Basis
-from ...passes.build import Build
-from ...passes.composition import with_compositions
-from ...process.extrusion import ExtrusionModel
-from ...toolpaths.core.parallel import LayerMap
-from ...toolpaths.filament.gradients import shares_of
-from ...toolpaths.filament.lone_part import LonePart, ThinFeature
-from ...toolpaths.filament.moves import FED, MIX, ROLE
-from ...toolpaths.filament.plate_paths import SHARED, RoutedLayer
-from ...toolpaths.filament.strokes import Role
+from ....checks.bead_checks import Fault
+from ....checks.bead_findings import BeadFindings
+from ....diagnostics import Code, Diagnostic, Finding, Report, fail
+from ....geometry.core.arrays import Floats
+from ....ir.extrusion import Filament
+from ....ir.job import Part
+from ....ir.plan import Plate
+from ....ir.settings import Basis
+from ....passes.build import Build
+from ....passes.composition import with_compositions
+from ....process.extrusion import ExtrusionModel
+from ....toolpaths.core.parallel import LayerMap
+from ....toolpaths.filament.gradients import shares_of
+from ....toolpaths.filament.moves import FED, MIX, ROLE
+from ....toolpaths.filament.plates.lone_part import LonePart, ThinFeature
+from ....toolpaths.filament.plates.plate_paths import SHARED, RoutedLayer
+from ....toolpaths.filament.strokes import Role
+from ..safety import safe_limits
+from ..start_end_code import guessed_extent, plate_code, start_code
 from .mending import checked_and_mended
 from .part_traces import PartTraces, faults_of, spliced
-from .safety import safe_limits
 from .spool import Spool, SpoolFile
-from .start_end_code import guessed_extent, plate_code, start_code
 
 _MIXING_RANGE = 20  # degC
 

@@ -8,23 +8,23 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...diagnostics import Report
-from ...geometry.core.mesh import Mesh
-from ...geometry.files.package import ZIP_FAULTS
-from ...passes.build import Build
-from ...process.extrusion import ExtrusionModel
-from ...toolpaths.core.parallel import LayerMap
-from ...toolpaths.core.slices import Slices
-from ...version import VERSION
-from ..backend import Backend
-from ..output.build_folder import StagingDir
-from ..templating.render import one_line, render
-from ..verifier import Figures, FileToVerify
+from ....diagnostics import Report
+from ....geometry.core.mesh import Mesh
+from ....geometry.files.package import ZIP_FAULTS
+from ....passes.build import Build
+from ....process.extrusion import ExtrusionModel
+from ....toolpaths.core.parallel import LayerMap
+from ....toolpaths.core.slices import Slices
+from ....version import VERSION
+from ...backend import Backend
+from ...output.build_folder import StagingDir
+from ...templating.render import one_line, render
+from ...verifier import Figures, FileToVerify
+from ..start_end_code import end_code, guessed_extent, start_code
+from ..tracing.timing import trace_alone
 from .hand_off import bed_outline, complete_project, for_each_layer, height_profile, literal, mesh_rows
 from .modifiers import Modifier, left_out, modifiers_of, overrides
 from .prusa_settings import object_settings
-from .start_end_code import end_code, guessed_extent, start_code
-from .timing import trace_alone
 
 _CORE = "{http://schemas.microsoft.com/3dmanufacturing/core/2015/02}"
 _MODEL = "3D/3dmodel.model"

@@ -10,22 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks.bead_checks import BeadCheck, Fault, Growth, in_order
-from ...geometry.core.arrays import Floats, heights_along
-from ...geometry.core.tolerances import FIT_SLACK
-from ...ir.goals import Goals
-from ...ir.parameters import shared_parameters
-from ...ir.plan import Band, Placement, Plate, TargetPlan
-from ...passes.build import Build
-from ...passes.plates import bands_of
-from ...toolpaths.core.parallel import LayerMap
-from ...toolpaths.filament.lone_part import LonePart, ThinFeature
-from ...toolpaths.filament.moves import COLUMNS, ROLE, PackedMoves
-from ...toolpaths.filament.plate_paths import RoutedLayer
-from ...toolpaths.filament.skirt_brim import Foot, foot_of
-from ...toolpaths.filament.spliced_parts import Copy, SplicedParts
-from ...toolpaths.filament.strokes import Role
-from ...workers.tasks import Task
+from ....checks.bead_checks import BeadCheck, Fault, Growth, in_order
+from ....geometry.core.arrays import Floats, heights_along
+from ....geometry.core.tolerances import FIT_SLACK
+from ....ir.goals import Goals
+from ....ir.parameters import shared_parameters
+from ....ir.plan import Band, Placement, Plate, TargetPlan
+from ....passes.build import Build
+from ....passes.plates import bands_of
+from ....toolpaths.core.parallel import LayerMap
+from ....toolpaths.filament.moves import COLUMNS, ROLE, PackedMoves
+from ....toolpaths.filament.plates.lone_part import LonePart, ThinFeature
+from ....toolpaths.filament.plates.plate_paths import RoutedLayer
+from ....toolpaths.filament.plates.skirt_brim import Foot, foot_of
+from ....toolpaths.filament.plates.spliced_parts import Copy, SplicedParts
+from ....toolpaths.filament.strokes import Role
+from ....workers.tasks import Task
 from .mending import beads_of, checked_and_mended
 from .spool import Spool, SpoolFile
 

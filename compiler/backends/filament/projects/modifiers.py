@@ -8,18 +8,18 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from manifold3d import Manifold, Mesh64
 
-from ...diagnostics import Code, Diagnostic, Finding, listing
-from ...geometry.core.arrays import Floats
-from ...geometry.core.mesh import Mesh
-from ...geometry.modelling.csg import mesh_of
-from ...geometry.modelling.isosurface import isosurface
-from ...ir.job import Region
-from ...ir.parameters import own_bounds, within
-from ...ir.plan import Placement
-from ...passes.build import Build
-from ...passes.fields.conditions import Comparison, Condition, Leaf
-from ...passes.fields.regions import regions_for
-from ...process.extrusion import ExtrusionModel
+from ....diagnostics import Code, Diagnostic, Finding, listing
+from ....geometry.core.arrays import Floats
+from ....geometry.core.mesh import Mesh
+from ....geometry.modelling.csg import mesh_of
+from ....geometry.modelling.isosurface import isosurface
+from ....ir.job import Region
+from ....ir.parameters import own_bounds, within
+from ....ir.plan import Placement
+from ....passes.build import Build
+from ....passes.fields.conditions import Comparison, Condition, Leaf
+from ....passes.fields.regions import regions_for
+from ....process.extrusion import ExtrusionModel
 
 # From a model and its parameters to the settings that one object may have in that slicer.
 Translation: TypeAlias = Callable[[ExtrusionModel, Mapping[str, float]], Mapping[str, Any]]

@@ -8,20 +8,20 @@ from itertools import accumulate, groupby
 import numpy as np
 from manifold3d import CrossSection
 
-from ...diagnostics import Report
-from ...geometry.core.arrays import Floats, Ints
-from ...geometry.core.mesh import Mesh
-from ...ir.extrusion import ExtrusionMachine
-from ...ir.parameters import within
-from ...ir.plan import Band, PartPlan
-from ...passes.build import Build
-from ...passes.candidates.usable_plate import region_of
-from ...passes.fields.regions import shares_of
-from ...process.extrusion import ExtrusionModel
-from ...toolpaths.core.parallel import LayerMap
-from ...toolpaths.filament.part_paths import PartPaths
-from ...toolpaths.filament.strokes import SPACING, stroke_lengths
-from .start_end_code import Extent, layer_codes
+from ....diagnostics import Report
+from ....geometry.core.arrays import Floats, Ints
+from ....geometry.core.mesh import Mesh
+from ....ir.extrusion import ExtrusionMachine
+from ....ir.parameters import within
+from ....ir.plan import Band, PartPlan
+from ....passes.build import Build
+from ....passes.candidates.usable_plate import region_of
+from ....passes.fields.regions import shares_of
+from ....process.extrusion import ExtrusionModel
+from ....toolpaths.core.parallel import LayerMap
+from ....toolpaths.filament.part_paths import PartPaths
+from ....toolpaths.filament.strokes import SPACING, stroke_lengths
+from ..start_end_code import Extent, layer_codes
 
 _ROWS = 1 << 16  # formatted at once
 _STEP = 1e-4  # the width of a jump in the profile of heights

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Floats, lengths
-from ...ir.plan import Plate
-from ...passes.build import Build
-from .moves import PackedMoves
+from ....geometry.core.arrays import Floats, lengths
+from ....ir.plan import Plate
+from ....passes.build import Build
+from ..moves import PackedMoves
 from .plate_paths import PlatePaths
 from .skirt_brim import Foot
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from manifold3d import CrossSection, JoinType
 
-from ...geometry.core.arrays import Floats
-from ...geometry.polygons.polygons import Polygons
-from ...geometry.polygons.signed_distance import Raster
-from ...ir.extrusion import ExtrusionMachine
-from ...passes.candidates.usable_plate import barred_region
-from ...process.extrusion import firm_foot
-from .part_paths import PartPaths
-from .strokes import Bead, Role, divided, joined, merged, middles, reopened, strokes_of, without_stubs
+from ....geometry.core.arrays import Floats
+from ....geometry.polygons.polygons import Polygons
+from ....geometry.polygons.signed_distance import Raster
+from ....ir.extrusion import ExtrusionMachine
+from ....passes.candidates.usable_plate import barred_region
+from ....process.extrusion import firm_foot
+from ..part_paths import PartPaths
+from ..strokes import Bead, Role, divided, joined, merged, middles, reopened, strokes_of, without_stubs
 
 _BRIM = 4.0  # for a part on a small foot
 _BRIM_GAP = 0.05  # so that it breaks off

@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from ...diagnostics import Code, fail
+from ....diagnostics import Code, fail
 
 T = TypeVar("T")
 

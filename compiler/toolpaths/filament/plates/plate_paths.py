@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Floats
-from ...ir.plan import Plate
-from ...passes.build import Build
-from ...process.extrusion import ExtrusionModel, bead_spacing
-from .gradients import advanced
-from .motion.excluded import ExcludedAreas
-from .motion.mover import Mover
-from .moves import ROLE
-from .order import ordered
+from ....geometry.core.arrays import Floats
+from ....ir.plan import Plate
+from ....passes.build import Build
+from ....process.extrusion import ExtrusionModel, bead_spacing
+from ..gradients import advanced
+from ..motion.excluded import ExcludedAreas
+from ..motion.mover import Mover
+from ..moves import ROLE
+from ..order import ordered
+from ..strokes import Bead
 from .skirt_brim import Foot, adhesion_of
-from .strokes import Bead
 
 SHARED = -1  # the owner of a skirt or a brim
 

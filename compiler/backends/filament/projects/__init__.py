@@ -1,0 +1,1 @@
+"""Hand-off projects: sff's plates and settings, for another slicer to slice."""

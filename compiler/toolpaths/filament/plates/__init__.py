@@ -1,0 +1,1 @@
+"""From the paths of parts to the moves of a whole plate."""
