@@ -51,7 +51,7 @@ class Spacing:
         self._reach, self._shape = _REACH * gap / self._cell, tuple((size[::-1] // self._cell + 1).astype(int))
         self._faces = np.column_stack([tops - thicknesses, tops]) / self._cell
         self._seen: tuple[Ints, Floats] | None = None  # made late, since `marks` may be sent to another machine
-        self.approaches: dict[tuple[int, int], Approach] = {}  # of each piece to its nearest in a layer, at the least
+        self.approaches: dict[tuple[int, int], Approach] = {}  # by pair of pieces: the nearest that was seen
 
     def marks(self, outlines: Outlines) -> list[Mark]:
         scale, shift = np.eye(2) / self._cell, -self._corner / self._cell
