@@ -71,6 +71,7 @@ def reprints_of(
                     list(_reasons(part, _for_material(own, target, part), is_turned=is_turned)),
                     earlier[part]["copies"],
                 )
+                reasons += ["a face is built to another size"] * (_moves(earlier[part]) != _moves(planned))
             else:  # it may only have another name
                 have = spares.pop(_identity(after, part), 0)
                 reasons = [] if have else ["it is new"]
@@ -83,6 +84,14 @@ def reprints_of(
 def reprint_line(reprint: Document) -> Document:
     text = f"{count(reprint['copies'], 'piece')}: {reprint['reason']}"
     return {"mark": "+", "subject": f"part {reprint['part']}", "text": text, "details": []}
+
+
+def _moves(part: Document) -> list[float]:
+    """How far its sizes are aimed from the drawn ones."""
+    moves = (
+        round(size["aimed_mm"] - size["drawn_mm"], 3) for size in part["requirements"].values() if "aimed_mm" in size
+    )
+    return sorted(filter(None, moves))
 
 
 def _identity(plan: Document, part: str) -> str:

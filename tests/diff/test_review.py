@@ -114,3 +114,10 @@ def test_a_kit_opens_with_its_totals_and_lists_what_to_print_again(project):
         text = diff_markdown(found | {"causes": [cause] * 900, "effects": effects})
         assert len(text.encode()) <= 65_536 and "more rows" in text and "`part fresh`" in text
         assert text.count("<details>") == text.count("</details>")
+
+
+@pytest.mark.parametrize(("zone", "printed"), [("range(6 mm, 6.4 mm)", ["pin"]), ("6 mm +/- 0.3 mm", [])])
+def test_a_part_is_printed_again_if_its_zone_moves_a_face(project, zone, printed):
+    pin = "cylinder(6 mm, 1 mm); tolerance diameter cylindrical() = {}".format
+    old, new = (parts(pin=pin(size), other=SOLID) + RESIN for size in ("6 mm +/- 0.2 mm", zone))
+    assert [reprint["part"] for reprint in diff(project, old, new)["reprint"]] == printed
