@@ -48,7 +48,7 @@ COUNTS = {
     "plates in a": MOST_ORCA_PLATES,
     "bytes of a member": MAX_SIDE_BYTES,
     "levels of components": model.MAX_NESTING,
-    "bytes of a calibration sheet": table.MAX_SHEET_BYTES,
+    "bytes of a calibration or inspection sheet": table.MAX_SHEET_BYTES,
     "bytes of [a template]": render.MAX_TEMPLATE_BYTES,
     "steps of a template": sandbox_costs.MAX_STEPS,
     "width of a template": sandbox_costs.MAX_WIDTH,
