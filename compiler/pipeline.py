@@ -27,7 +27,7 @@ from .backends.trial import trials_for
 from .cache.solids import prepare_cached
 from .cache.tasks import CachedRunner
 from .compiled.host import numba_is_chosen
-from .compiled.kernels import expected_work
+from .compiled.kernels import expected_work, link_ahead
 from .cores import usable_cores
 from .diagnostics import Diagnostic, Report
 from .geometry.read_part import is_cad
@@ -173,11 +173,12 @@ def _with_front(build: Build, built: BuiltPlates, front: Iterable[tuple[Candidat
 
 
 def _import_ahead(job: Job) -> None:
-    """Loads what later stages are slow to import."""
+    """Loads what later stages are slow to import or to link."""
     for target in job.targets:
         backend_of(target.machine.format)
         if target.machine.variable_layers and len(target.machine.layers) > 1:
             import_module("scipy.sparse.csgraph")  # for the choice of layers
+    link_ahead()
 
 
 def _kinds_of_work(job: Job) -> Iterator[str]:

@@ -19,7 +19,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from . import host, store
-from .signatures import fields, fingerprint, spelled
+from .signatures import fields, fingerprint, listed, spelled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,6 +27,8 @@ _loading = threading.RLock()
 
 # What this process means to make, by the names in signatures.json. It tells a first run what to compile ahead.
 expected_work: set[str] = set()
+
+_linked_ahead: dict[tuple[str, str], Callable[..., Any]] = {}  # by name and version, until first called
 
 # Why this process gave up the store, if it has.
 store_failures: list[str] = []
@@ -56,6 +58,10 @@ class Kernel:
                 if types not in self._entries:
                     self._entries[types] = Variant(self, spelled(arguments)).function()
         return self._entries[types](*arguments)
+
+    @property
+    def is_loaded(self) -> bool:
+        return bool(self._entries)
 
     def __reduce__(self) -> str:
         return self.function.__qualname__
@@ -137,6 +143,16 @@ def describe_failure(error: Exception) -> str:
     return f"{type(error).__name__}: {error}".splitlines()[0]
 
 
+def link_ahead() -> None:
+    """Loads the stored kernels that the expected work will call, for a thread that has a core to spare."""
+    for kernel, signature in listed(expected_work):
+        with _loading:
+            variant = Variant(kernel, signature)
+            key = variant.name, variant.version
+            if uses_store() and not kernel.is_loaded and key not in _linked_ahead and variant.is_stored:
+                _linked_ahead[key] = variant.function()
+
+
 class Variant:
     """A kernel for some types of argument, on this processor."""
 
@@ -176,6 +192,8 @@ class Variant:
     def _from_store(self) -> Callable[..., Any]:
         from .linking import linked
 
+        if ready := _linked_ahead.pop((self.name, self.version), None):
+            return ready
         if (payload := self.stored()) is None:
             from .compiling import provided
 

@@ -1,12 +1,14 @@
 """A part standing one way up: all that the later passes need to know of it, worked out on first use."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...cores import usable_cores
 from ...geometry.core.arrays import Flags, Floats, Ints, heights_along, linear_map, sum_by, unit
 from ...geometry.core.solid import PLANE
 from ...geometry.core.tolerances import FIT_SLACK, SAME_DIRECTION
@@ -23,6 +25,7 @@ from .usable_plate import turn_to_fit
 
 _UP_DECIMALS = 8  # one fewer than a matrix of plan.json has, so that a replay finds the very same direction
 _BASES_TRIED = 100
+_FINE_MESH = 100_000  # triangles
 # Over the square of the critical distance: the most of a face that a tip bears, and the raft under a pillar.
 _BORNE, _RAFT_SHARE = 1.3, 0.7
 
@@ -79,11 +82,15 @@ class Pose(PoseFrame):
         raft = float((pillars.under < 0).sum() * _RAFT_SHARE * bound.rules.reach**2)
         return tree_profile(pillars.floors, tops, bound.rules.pillar_diameter, raft, tree.raft_thickness)
 
-    @cached_property
+    @property
     def footing(self) -> Footing:
         """How it stands, on a process that has its own supports."""
-        assert isinstance(self.bound.rules.structure, OwnSupports)
-        return self.bound.rules.structure.estimate(self.bound.solid.mesh, self.rotation)
+        # Before Python 3.12, threads would queue for the one lock of a cached_property.
+        kept: dict[str, Footing] = vars(self)
+        if "footing" not in kept:
+            assert isinstance(self.bound.rules.structure, OwnSupports)
+            kept["footing"] = self.bound.rules.structure.estimate(self.bound.solid.mesh, self.rotation)
+        return kept["footing"]
 
     @cached_property
     def border(self) -> float:
@@ -160,6 +167,14 @@ class Pose(PoseFrame):
     @cached_property
     def stair_steps(self) -> StairSteps:
         return StairSteps(self, self.slope_tables)
+
+
+def footings_of(poses: Sequence[Pose]) -> list[Footing]:
+    """Side by side on a fine mesh, where numpy does nearly all of the work."""
+    if len(poses) < 2 or len(poses[0].mesh.triangles) < _FINE_MESH:
+        return [pose.footing for pose in poses]
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return list(pool.map(lambda pose: pose.footing, poses))
 
 
 def stand(bound: BoundPart, up: Floats, *, on_plate: bool = False) -> Pose | None:

@@ -18,7 +18,7 @@ from ....ir.goals import Goals
 from ....process.model import Model, OwnSupports
 from ...candidates.bound_part import BoundPart
 from ...candidates.objective import Objective
-from ...candidates.posed_part import Pose, has_level_plane, stand_as_allowed
+from ...candidates.posed_part import Pose, footings_of, has_level_plane, stand_as_allowed
 from ..candidate import Trial
 from ..penalties import pose_penalties, price_of_hours
 from .curl import may_curl, tilts_against_curl
@@ -162,7 +162,7 @@ class OrientationSearch:
             else order[:count]
         )
         table = table.take(np.sort([index for index in kept if self._pose(table.ups[index])]).astype(np.int64))
-        footings = [pose.footing for pose in map(self._pose, table.ups) if pose]
+        footings = footings_of([pose for pose in map(self._pose, table.ups) if pose])
         pillars = np.array([footing.support for footing in footings])
         return table._replace(pillars=pillars, risks=with_stranded(table.risks, footings))
 
