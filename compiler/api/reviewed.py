@@ -12,7 +12,8 @@ from ..ir.job import Job
 from ..lock.lock_file import Lock
 from ..plan.batches import split_like
 from ..plan.inputs import narrowed, target_inputs
-from ..plan.schema import Document, read_plan
+from ..plan.schema import Document
+from ..plan.storage import read_plan
 from ..plan.to_json import target_choices
 from .common import Place
 

@@ -13,7 +13,8 @@ from ..diagnostics import Code, did_you_mean, fail
 from ..frontend.access import admit_given, admit_output, confined, current_root, relative_path
 from ..ir.job import spec_name
 from ..plan.inputs import narrowed
-from ..plan.schema import FORMAT, Document, read_plan
+from ..plan.schema import FORMAT, Document
+from ..plan.storage import read_plan
 from .checkout import checked_out
 from .common import Place, Progress, Warn, job_of, python_warning, silent
 from .git import Revision, root_of

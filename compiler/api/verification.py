@@ -15,7 +15,8 @@ from ..geometry.files.package import check_zip, members_of
 from ..ir.formats import FORMATS
 from ..ir.job import spec_name
 from ..plan.batches import split
-from ..plan.schema import Document, read_plan
+from ..plan.schema import Document
+from ..plan.storage import read_plan
 from ..toolpaths.core.parallel import LayerMap
 
 _AGAIN = "build it again"

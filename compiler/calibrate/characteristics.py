@@ -14,7 +14,8 @@ from ..ir.job import spec_name
 from ..ir.kinds import FINISH_KINDS
 from ..plan import display
 from ..plan.batches import split
-from ..plan.schema import Document, read_plan
+from ..plan.schema import Document
+from ..plan.storage import read_plan
 
 
 @dataclass(frozen=True, eq=False)

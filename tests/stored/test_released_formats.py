@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import sff
-from sff.plan.schema import read_plan
+from sff.plan.storage import read_plan
 
 pytestmark = pytest.mark.parametrize("folder", sorted(Path(__file__).parent.glob("format_*")), ids=lambda e: e.name)
 
