@@ -71,7 +71,7 @@ def calibration_coupons(
     rows: list[Cells] = []
     for coupon in coupons:
         plan = plans[coupon.name]
-        count = sum(band.count for plate in plan.plates for band in plate.bands)
+        count = sum(len(plate.thicknesses) for plate in plan.plates)
         time: Cells = {"test": "time", "where": "the whole build", "planned": round(plan.seconds), "layers": count}
         rows += [{"coupon": coupon.name, **row} for row in (*coupon.rows, time)]
     files["sheet.csv"] = sheet_text(own_machine, own_material.name, rows)

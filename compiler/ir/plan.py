@@ -99,6 +99,16 @@ class Plate:
     details: Details = field(default_factory=dict)
     material_volume: float | None = None  # where that is not the volume of its parts and their supports
 
+    @property
+    def thicknesses(self) -> list[float]:
+        """Of each layer, from the plate up."""
+        return [band.thickness for band in self.bands for _ in range(band.count)]
+
+
+def recorded_thicknesses(plate: Mapping[str, Any]) -> list[float]:
+    """`Plate.thicknesses`, for a plate of plan.json."""
+    return [band["thickness_mm"] for band in plate["layers"] for _ in range(band["count"])]
+
 
 @dataclass(frozen=True)
 class Option:

@@ -16,6 +16,7 @@ from ..geometry.core.tolerances import CUT_NUDGE, FIT_SLACK
 from ..ir.dimensions import NUMBER
 from ..ir.job import Part, Target, spec_name
 from ..ir.parameters import own_key
+from ..ir.plan import recorded_thicknesses
 from ..ir.settings import Bounds
 from ..passes.candidates.bound_part import BoundPart, bind_part
 from ..passes.candidates.posed_part import stand
@@ -194,7 +195,7 @@ class Decisions:
                 in_range = any(each.layer_range.low <= thickness <= each.layer_range.high for each in machines)
                 if not (in_range or thickness == first_layer) or round(thickness, _HEIGHT_DECIMALS) != thickness:
                     raise self.fault(f"plates.{number}.layers", f"`{machines[0].name}` has no layers of {thickness} mm")
-            stacks.append([float(band["thickness_mm"]) for band in plate["layers"] for _ in range(band["count"])])
+            stacks.append(list(map(float, recorded_thicknesses(plate))))
         every = max(stacks, key=len)
         for number, stack in enumerate(stacks):
             if stack != every[: len(stack)]:

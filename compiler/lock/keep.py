@@ -18,6 +18,7 @@ from ..geometry.core.arrays import Floats
 from ..geometry.core.solid import Solid
 from ..ir.job import Orientation, Part, Target
 from ..ir.parameters import differing, name_in, own_bounds, parameters_for, shared_parameters
+from ..ir.plan import recorded_thicknesses
 from ..ir.settings import Bounds, Origin
 from ..passes.built import BuiltPlates, Decided
 from ..passes.finishing import Step
@@ -128,9 +129,7 @@ def _shared(built: BuiltPlates, decisions: Decisions) -> dict[str, bool]:
         (recorded["parameters"] | recorded["parts"][name].get("parameters", {}), parameters_for(part, values))
         for name, part in decisions.parts.items()
     ]
-    stacks = [
-        [band["thickness_mm"] for band in plate["layers"] for _ in range(band["count"])] for plate in recorded["plates"]
-    ]
+    stacks = [recorded_thicknesses(plate) for plate in recorded["plates"]]
     tallest, keys = max(stacks, key=len), parameter_keys(shared_parameters(values), decisions.target)
     return {
         "layers": all(old == new for old, new in zip(tallest, built.thicknesses.tolist())),

@@ -130,7 +130,7 @@ def _located(kind: str, part: str, point: Floats, plates: Sequence[Plate], **det
     """A finding at a point of a part, on its first copy."""
     plate, placement = next((plate, each) for plate in plates for each in plate.placements if each.part == part)
     position = linear_map(point, np.array(placement.rotation)) + placement.shift
-    tops = np.cumsum([band.thickness for band in plate.bands for _ in range(band.count)])
+    tops = np.cumsum(plate.thicknesses)
     layer = min(int(np.searchsorted(tops, position[2] + CUT_NUDGE)) + 1, len(tops))
     return Finding(kind, part, plate.file, layer, vector_of(position), details)
 

@@ -74,7 +74,7 @@ def _pictures(build: Build, plate: Plate, found: Iterable[int], room: int) -> Do
     """`layers` has each layer's place in `tables`, or -1. Layers that are alike share one."""
     with suppress(SffError):  # the build itself tells of a plate that cannot be sliced
         if source := _source(build, plate):
-            count = sum(band.count for band in plate.bands)
+            count = len(plate.thicknesses)
             first = list(dict.fromkeys(layer - 1 for layer in found if layer <= count))[:_MOST_FOUND]
             layers, tables = [-1] * count, dict[str, int]()
             for layer in islice(dict.fromkeys([*first, *spread(count)]), source.most):

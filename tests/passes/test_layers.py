@@ -150,7 +150,7 @@ def plan_only(project, text):
     """The thicknesses of a plan, with no toolpaths traced."""
     report = Report()
     (build,) = pipeline.choose(load_job(project.write(text)), report, lambda *_: None).builds
-    return [band.thickness for band in build.plan.plates[0].bands for _ in range(band.count)]
+    return build.plan.plates[0].thicknesses
 
 
 def test_a_default_cube_has_plain_layers_to_its_height(project):

@@ -61,8 +61,7 @@ class PlateCode(NamedTuple):
 
 def guessed_extent(model: ExtrusionModel, plate: Plate) -> Extent:
     """For before there are toolpaths, which need to know about where the start code ends."""
-    thicknesses = np.repeat([band.thickness for band in plate.bands], [band.count for band in plate.bands])
-    return Extent(thicknesses, np.outer([0.45, 0.55], model.machine.build_volume[:2]))
+    return Extent(np.array(plate.thicknesses), np.outer([0.45, 0.55], model.machine.build_volume[:2]))
 
 
 def plate_code(model: ExtrusionModel, layers: Iterable[RoutedLayer]) -> PlateCode:

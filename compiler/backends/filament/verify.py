@@ -9,6 +9,7 @@ from ...checks.bead_checks import BeadCheck
 from ...checks.bead_findings import BeadFindings
 from ...diagnostics import Code, Diagnostic, Report
 from ...geometry.core.arrays import Floats, lengths
+from ...ir.plan import recorded_thicknesses
 from ...process.kinematics import Limits
 from ...toolpaths.core.parallel import LayerMap
 from ..verifier import Figures, FileToVerify
@@ -113,8 +114,7 @@ def _limits(file: FileToVerify) -> Mapping[str, Any]:
 def _differences(
     plate: Mapping[str, Any], heights: Floats, found: tuple[float, float], planned: tuple[float, float]
 ) -> Iterator[str]:
-    bands = plate["layers"]
-    tops = np.cumsum(np.repeat([band["thickness_mm"] for band in bands], [band["count"] for band in bands]))
+    tops = np.cumsum(recorded_thicknesses(plate))
     # A layer with nothing wide enough for a bead may be missing, but the filament then still agrees.
     stray = heights[np.abs(np.r_[tops, np.inf][np.searchsorted(tops, heights - ROUNDING)] - heights) > ROUNDING]
     if len(stray):

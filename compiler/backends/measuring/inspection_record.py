@@ -104,7 +104,7 @@ def _places(build: Build, planned: PartPlan) -> Iterator[Place]:
 
 def _by_layers(size: BoundSize, plate: Plate, placement: Placement) -> float:
     """What layers add to a distance: a level face lands on a boundary, and a jaw rests on the crests of a slope."""
-    thicknesses = np.repeat([band.thickness for band in plate.bands], [band.count for band in plate.bands])
+    thicknesses = np.array(plate.thicknesses)
     tops, up, added = np.cumsum(thicknesses), np.array(placement.rotation[2]), 0.0
     for end, way in zip(size.features, (1, -1)):
         if not size.other or end.kind != PLANE:

@@ -15,6 +15,7 @@ from ...diagnostics import Diagnostic, Report, SffError
 from ...geometry.core.arrays import Floats, Ints
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
+from ...ir.plan import recorded_thicknesses
 from ...toolpaths.core.parallel import LayerMap
 from ..measuring.probed import Probed, stale
 from ..verifier import Figures, FileToVerify
@@ -101,7 +102,7 @@ def _figures(file: FileToVerify, decoded: Decoded, checks: Checks, findings: Fin
 
 
 def _check_stack(file: FileToVerify, target: Mapping[str, Any], plate: Mapping[str, Any], decoded: Decoded) -> None:
-    planned = np.array([band["thickness_mm"] for band in plate["layers"] for _ in range(band["count"])])
+    planned = np.array(recorded_thicknesses(plate))
     if len(planned) != len(decoded.tops):
         raise SffError(file.differs(f"it has {len(decoded.tops)} layers, not {len(planned)}"))
     compared = [("the top", decoded.tops, np.cumsum(planned), "mm")]

@@ -19,7 +19,7 @@ from ...passes.candidates.slice_heights import compensated, cut_heights
 class Slices:
     def __init__(self, build: Build, plate: Plate) -> None:
         self.build, self.plate, self.machine = build, plate, build.plan.target.machine
-        self.thicknesses = np.repeat([band.thickness for band in plate.bands], [band.count for band in plate.bands])
+        self.thicknesses = np.array(plate.thicknesses)
         self.tops = np.round(np.cumsum(self.thicknesses), 6)
         shifts = defaultdict(list)
         for each in plate.placements:

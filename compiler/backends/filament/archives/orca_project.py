@@ -92,7 +92,7 @@ def write_orca_project(slices: Slices, layer_map: LayerMap, staging: StagingDir,
     plates = [plate for plate in build.plan.plates if plate.file == slices.plate.file]
     if slices.plate is not plates[0]:
         return
-    tallest = max(plates, key=lambda plate: sum(band.count for band in plate.bands))
+    tallest = max(plates, key=lambda plate: len(plate.thicknesses))
     extent, (bed, bed_settings) = guessed_extent(model, tallest), _bed(model.machine)
     settings = settings_of(model, build.plan.parameters, extent.thicknesses) | bed_settings | {"enable_support": "0"}
     objects: dict[object, _Object] = {}

@@ -14,6 +14,7 @@ from ....geometry.core.mesh import Mesh
 from ....geometry.files.model import MAX_COORDINATE, Malformed
 from ....geometry.files.package import Package, children
 from ....geometry.files.threemf import model_in
+from ....ir.plan import recorded_thicknesses
 from ....toolpaths.core.parallel import LayerMap
 from ...verifier import Figures, FileToVerify
 from .members import HEIGHTS, MODEL, PLATE_PITCH, PLATES, SETTINGS, json_in, opened, side_file, xml_in
@@ -110,8 +111,7 @@ def _layer_faults(
     plates: Sequence[Mapping[str, Any]],
     settings: Mapping[str, Any],
 ) -> Iterator[str]:
-    bands = max((plate["layers"] for plate in plates), key=lambda bands: sum(band["count"] for band in bands))
-    planned = np.repeat([band["thickness_mm"] for band in bands], [band["count"] for band in bands])
+    planned = np.array(max(map(recorded_thicknesses, plates), key=len))
     middles = np.cumsum(planned) - planned / 2
     first, usual = (
         _numbers([settings.get(key)], f"its `{key}`")[0] for key in ("initial_layer_print_height", "layer_height")

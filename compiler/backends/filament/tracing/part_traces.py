@@ -64,7 +64,7 @@ class PartTraces:
             self._centres[key] = np.array([(along.min(), along.max()) for along in turned]).T
         box, lift = self._centres[key], placement.shift[2]
         x, y = np.round((self._build.plan.target.machine.build_volume - box.sum(axis=0))[:2] / 2, 3).tolist()
-        thicknesses = np.repeat([band.thickness for band in plate.bands], [band.count for band in plate.bands])
+        thicknesses = np.array(plate.thicknesses)
         count = int(np.searchsorted(np.cumsum(thicknesses), box[1, 2] + lift - 1e-6)) + 1
         return _Alone(replace(placement, shift=(x, y, lift)), bands_of(thicknesses[:count]))
 

@@ -45,7 +45,7 @@ class PlatePaths(ABC):
         self._machine, self._width = build.model.machine, float(build.plan.parameters["bead_width"])
         self._mover = Mover(build.model, build.plan.parameters, self._machine)
         self._excluded = ExcludedAreas(self._machine) if self._machine.excluded_areas else None
-        self.thicknesses = np.repeat([band.thickness for band in plate.bands], [band.count for band in plate.bands])
+        self.thicknesses = np.array(plate.thicknesses)
         self.tops = np.round(np.cumsum(self.thicknesses), 6)
 
     @abstractmethod
