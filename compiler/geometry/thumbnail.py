@@ -9,13 +9,12 @@ from .core.arrays import Bytes, Floats, Ints, heights_along, linear_map, unit
 from .core.mesh import Mesh
 
 _COLOUR = np.array([235, 140, 50, 255])
+_EYE = (0.5, -1.0, 0.6)  # in front, to the right and above
 
 
-def render_thumbnail(
-    placed: Iterable[tuple[Mesh, Floats]], size: int, eye: Iterable[float] = (0.5, -1.0, 0.6)
-) -> Bytes:
+def render_thumbnail(placed: Iterable[tuple[Mesh, Floats]], size: int) -> Bytes:
     """(size, size, 4) RGBA of meshes, each moved by a vector, on a clear ground."""
-    toward = unit(np.array(list(eye), float))
+    toward = unit(np.array(_EYE))
     right = unit(np.cross([0, 0, 1], toward))
     view = np.array([right, np.cross(right, toward), toward])
     placed = list(placed)

@@ -166,7 +166,7 @@ def _search_around(
             if layers:
                 ranked = _on_kept_layers(ranked, planner, layers, parameters)
             replay.objective, replay.ties = replace(planner.objective, requirements=stated), planner.ties
-            built, others = _first_built(replay, planner, ranked, ups, layers, places, steps)
+            built, others = _first_built(replay, planner, ranked, ups, places, steps)
         except SffError as error:
             reason = reason or error.diagnostics[0].message
             continue
@@ -279,7 +279,6 @@ def _first_built(
     planner: Planner,
     ranked: Sequence[Candidate],
     ups: Mapping[str, Floats],
-    layers: Process | None,
     places: Sequence[list[Place]],
     steps: Sequence[Step],
 ) -> tuple[BuiltPlates, list[Candidate]]:

@@ -113,10 +113,6 @@ class Browser:
             self.call("Input.dispatchTouchEvent", type=kind, touchPoints=points)
         self.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
 
-    def screenshot(self, path):
-        self.settle()
-        path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
-
     def faults(self):
         """Errors of the page, and whatever it asked for beyond itself."""
         urls = [each["request"]["url"] for each in self._seen("Network.requestWillBeSent")]

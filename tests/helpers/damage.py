@@ -11,10 +11,6 @@ def corners_of(manifold):
     return np.array(mesh.vert_properties)[np.array(mesh.tri_verts)]
 
 
-def volume_of(corners):
-    return np.linalg.det(corners - corners.mean(axis=(0, 1))).sum() / 6
-
-
 def area_of(corners):
     return trimesh.triangles.area(corners).sum()
 

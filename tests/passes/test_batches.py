@@ -17,10 +17,6 @@ target t { machine = shop; layers = [0.2] mm }
 """
 
 
-def lines(difference, key):
-    return [f"{entry['subject']}: {entry['text']}" for entry in difference[key]]
-
-
 def test_each_material_has_its_own_plates_temperatures_and_cost(project):
     plan, _ = project.build(KIT, report=True)
     plates = {plate["file"]: plate for plate in plan["plates"]}

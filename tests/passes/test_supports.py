@@ -23,7 +23,7 @@ MASK = {"machine": "prusa_sl1s"}
 # The same pixels on a smaller display, which is quicker to decode.
 SMALL = {"machine": "m", "top": "machine m extends prusa_sl1s { build_volume = [40, 40, 50] mm; pixels = [800, 800] }"}
 COARSE = "layers = [0.1] mm"
-PIXEL, LIFT, REACH = 0.05, 5.0, 2.5
+LIFT, REACH = 5.0, 2.5
 TABLE = "box(4 mm, 4 mm, 9 mm) | move(box(18 mm, 14 mm, 1 mm), z * 9 mm)"
 # A shelf over a floor that is wider than it, and a spike that hangs from the shelf.
 SHELF = (

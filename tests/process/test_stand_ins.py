@@ -7,7 +7,7 @@ import pytest
 from helpers.project import job, requirement, thicknesses
 
 FLAT = "orientation = up(z)"
-TOP, BASE = (f"{FLAT}; tolerance flatness planar(normal: {side}, outermost: true) <= 9 mm" for side in ("z", "-z"))
+TOP = f"{FLAT}; tolerance flatness planar(normal: z, outermost: true) <= 9 mm"
 
 
 def process_error(project, shape, part=TOP, target="", kind="flatness", **options):

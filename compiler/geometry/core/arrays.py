@@ -78,8 +78,8 @@ def max_by(labels: Ints, values: Floats, count: int, initial: float = 0.0) -> Fl
     return largest
 
 
-def min_by(labels: Ints, values: Floats, count: int, initial: float = np.inf) -> Floats:
-    return -max_by(labels, -values, count, -initial)
+def min_by(labels: Ints, values: Floats, count: int) -> Floats:
+    return -max_by(labels, -values, count, -np.inf)
 
 
 def expanded(counts: Ints) -> tuple[Ints, Ints]:

@@ -35,9 +35,9 @@ def locate(surfaces: Surfaces, points: Floats) -> tuple[Floats, Floats]:
     return distance, np.where(is_plane[:, None], surfaces.direction, away)
 
 
-def contacts_at(mesh: Mesh, face_of: Ints, chosen: Flags, counted: Flags | None = None) -> Contacts:
-    """At the `chosen` vertices. `counted` flags the (m, 3) corners that take part."""
-    triangle, corner = np.nonzero(chosen[mesh.triangles] & (True if counted is None else counted))
+def contacts_at(mesh: Mesh, face_of: Ints, chosen: Flags) -> Contacts:
+    """At the `chosen` vertices."""
+    triangle, corner = np.nonzero(chosen[mesh.triangles])
     here, ahead, behind = (mesh.vertices[mesh.triangles[triangle, (corner + step) % 3]] for step in range(3))
     one, other = unit(ahead - here), unit(behind - here)
     faces = int(face_of.max()) + 1
