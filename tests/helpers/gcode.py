@@ -160,3 +160,8 @@ def _spans(points, rests, step):
             a, b = anchors[gap : gap + 2]
             found[path[a:b]] = np.linalg.norm(points[path[b]] - points[path[a]]) > 0.8 * (run[b] - run[a]) - 0.45
     return found
+
+
+def at(rows, z, *roles):
+    """The rows at a height, and of these roles if any are given."""
+    return rows[np.isclose(rows["z"], z) & (np.isin(rows["role"], roles) if roles else True)]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import gcode
+from helpers.gcode import at
 from helpers.project import job
 
 SEAT = "box(24 mm, 24 mm, 4 mm) - cylinder(11 mm, 2 mm) - {}"
@@ -17,10 +18,6 @@ def build(project, shape, target="", machine="prusa_mk3s"):
     for column, middle in zip(("x0", "x1", "y0", "y1"), [125, 125] + [105 if machine == "prusa_mk3s" else 125] * 2):
         rows[column] -= middle
     return plan, rows
-
-
-def at(rows, z, *roles):
-    return rows[np.isclose(rows["z"], z) & (np.isin(rows["role"], roles) if roles else True)]
 
 
 @pytest.mark.parametrize("walls", [2, 3, 5])

@@ -5,6 +5,7 @@ import pytest
 
 import sff
 from helpers import gcode
+from helpers.gcode import at
 from helpers.project import job, thicknesses
 
 BOX = "box(20 mm, 16 mm, 4 mm)"
@@ -18,10 +19,6 @@ def build(project, shape, target="", part="", layers="[0.2] mm", machine="prusa_
         job(shape, f"orientation = up(z); {part}", f"layers = {layers}; {target}", machine=machine)
     )
     return plan, gcode.beads(file)
-
-
-def at(rows, z, *roles):
-    return rows[np.isclose(rows["z"], z) & (np.isin(rows["role"], roles) if roles else True)]
 
 
 def seams(rows):

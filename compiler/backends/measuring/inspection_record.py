@@ -29,8 +29,9 @@ from ...passes.sizes.built import compensated_size
 from ...passes.sizes.errors import shares
 from ...passes.sizes.features import BoundSize
 from ..output.build_folder import StagingDir
+from ..output.zip_members import undated
 from ..verifier import plain_file
-from .probe_file import undated, within
+from .probe_file import within
 
 RECORD = ".inspection"
 

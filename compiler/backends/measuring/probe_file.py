@@ -17,6 +17,7 @@ from ...geometry.files.npy import read_npy
 from ...geometry.files.package import Package
 from ...geometry.slicing.pixel_grid import REACH
 from ..output.build_folder import StagingDir
+from ..output.zip_members import undated
 from ..verifier import plain_file
 from .survey import PartSurvey, Survey
 
@@ -103,9 +104,3 @@ def opened_probes(file: Path) -> Iterator[ProbeFile]:
         reason = "it is damaged"
     help = "build again, or move the folder whole, with its hidden files"
     raise fail(Code.UNREADABLE_FILE, f"cannot read `{path}`: {reason}", help=help)
-
-
-def undated(name: str, compression: int = zipfile.ZIP_DEFLATED) -> zipfile.ZipInfo:
-    entry = zipfile.ZipInfo(name)  # dated 1980
-    entry.create_system, entry.external_attr, entry.compress_type = 3, 0o644 << 16, compression
-    return entry

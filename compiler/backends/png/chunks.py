@@ -8,6 +8,7 @@ import numpy as np
 from ...geometry.core.arrays import Bytes, Ints
 
 GREY, RGBA = 0, 6
+ADLER = 65521  # the modulus of zlib's checksum
 
 
 def framed_png(width: int, height: int, colours: int, data: bytes) -> bytes:

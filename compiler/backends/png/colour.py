@@ -10,11 +10,10 @@ import numpy as np
 
 from ...compiled.kernels import kernel
 from ...geometry.core.arrays import Bytes, Ints
-from .chunks import RGBA, framed_png
+from .chunks import ADLER, RGBA, framed_png
 
 _LONGEST = 258
 _REACH = 256  # pixels back that a match may look
-_ADLER = 65521
 
 
 def colour_png(image: Bytes, palette: Bytes, period: int) -> bytes:
@@ -60,7 +59,7 @@ def _deflate(
         for colour in row:
             high += 4 * low + weighted[colour]
             low += sums[colour]
-        low, high = low % _ADLER, high % _ADLER
+        low, high = low % ADLER, high % ADLER
         held, count = held | literals[0, 0] << count, count + literals[0, 1]  # no filter
         seen[:] = -_REACH - 1
         while x < width:

@@ -8,10 +8,9 @@ import numpy as np
 from ...compiled.kernels import kernel, lean_kernel
 from ...geometry.core.arrays import Bytes, Ints
 from ...geometry.slicing.scan_conversion import Runs
-from .chunks import GREY, framed_png
+from .chunks import ADLER, GREY, framed_png
 
 _END, _LONGEST = 256, 258
-_ADLER = 65521
 _AT_ONCE = 10  # longest matches, of three bits each
 
 
@@ -72,10 +71,10 @@ def _with_filter_bytes(values: Bytes, lengths: Ints, width: int, height: int) ->
             low, high = low + value * taken, high + value * (taken * ahead - (taken * (taken - 1) >> 1))
             count, ahead, left, room = count + 1, ahead - taken, left - taken, room - taken
             if high >> 62:
-                high %= _ADLER
+                high %= ADLER
     new_values[count], new_lengths[count] = 0, dark
     count += dark > 0
-    return new_values[:count], new_lengths[:count], high % _ADLER << 16 | low % _ADLER
+    return new_values[:count], new_lengths[:count], high % ADLER << 16 | low % ADLER
 
 
 @lean_kernel

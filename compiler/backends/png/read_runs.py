@@ -11,9 +11,10 @@ import numpy as np
 from ...compiled.kernels import kernel, lean_kernel
 from ...geometry.core.arrays import Bytes, Ints
 from ...geometry.slicing.scan_conversion import Runs
+from .chunks import ADLER
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_LONGEST_CODE, _END_OF_BLOCK, _ADLER = 15, 256, 65521
+_LONGEST_CODE, _END_OF_BLOCK = 15, 256
 _CODE_LENGTH_ORDER = (16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15)
 _PADDING = 16  # bytes after a stream, so that one whole match can be read before its end is looked for
 _RUNS_PER_BYTE = 8  # an image with more is noise, for which pixels are the better form
@@ -185,8 +186,8 @@ def _without_filter_bytes(values: Bytes, ends: Ints, width: int) -> tuple[Bytes,
         begun = (ends[index] + width) // (width + 1) if ends[index] > rows * (width + 1) else rows
         if value and begun > rows:
             return pixels[:0], lengths[:0], -1
-        high = (high + size * low + (value * size * (size + 1) >> 1)) % _ADLER
-        low = (low + value * size) % _ADLER
+        high = (high + size * low + (value * size * (size + 1) >> 1)) % ADLER
+        low = (low + value * size) % ADLER
         start, size, rows = ends[index], size - (begun - rows), begun
         if count and pixels[count - 1] == value:
             lengths[count - 1] += size

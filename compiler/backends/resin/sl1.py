@@ -22,8 +22,8 @@ from ...toolpaths.core.slices import Slices
 from ...toolpaths.mask.images import images_of
 from ...version import VERSION
 from ..backend import Backend
-from ..measuring.probe_file import undated
 from ..output.build_folder import StagingDir
+from ..output.zip_members import undated
 from ..png.chunks import centred_png
 from ..png.grey import grey_png
 from ..png.read_runs import png_runs

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from PIL import Image
 
-from ...geometry.core.arrays import Floats, Ints
+from ...geometry.core.arrays import Floats
 from ...geometry.core.mesh import Mesh
+from ...geometry.files.write import rows_text
 from ...geometry.thumbnail import render_thumbnail
-from ..measuring.probe_file import undated
+from ..output.zip_members import undated
 from .threemf_reader import START
 
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
@@ -26,7 +27,6 @@ _RELATIONS = f"""{XML}<Relationships xmlns="{_PACKAGE}/relationships">
 </Relationships>
 """
 _JSON_TYPE = '<Default Extension="json" ContentType="application/json"/>\n'
-_ROWS_AT_ONCE = 20_000
 _SMALL = 1 << 30  # bytes of XML that are sure to need no ZIP64, which some readers lack
 
 
@@ -56,9 +56,3 @@ def mesh_text(mesh: Mesh) -> Iterator[str]:
     yield "</vertices>\n<triangles>\n"
     yield from rows_text('<triangle v1="%d" v2="%d" v3="%d"/>\n', mesh.triangles)
     yield "</triangles>\n</mesh>\n"
-
-
-def rows_text(pattern: str, values: Floats | Ints) -> Iterator[str]:
-    for start in range(0, len(values), _ROWS_AT_ONCE):
-        some = values[start : start + _ROWS_AT_ONCE]
-        yield pattern * len(some) % tuple(some.ravel().tolist())

@@ -11,6 +11,7 @@ import numpy as np
 from ...diagnostics import Report
 from ...geometry.core.arrays import Floats
 from ...geometry.core.mesh import Mesh
+from ...geometry.files.write import rows_text
 from ...geometry.polygons.polygons import Polygons
 from ...ir.plan import Placement
 from ...toolpaths.core.parallel import LayerMap
@@ -23,7 +24,7 @@ from ..powder.threemf import is_pack, read_pack, write_pack
 from ..templating.render import one_line, plain
 from ..verifier import Figures, FileToVerify
 from .checked_writer import LayerChecker
-from .threemf_package import XML, mesh_text, rows_text, write_package
+from .threemf_package import XML, mesh_text, write_package
 from .threemf_reader import CORE, SLICE, read_threemf
 from .verify import verify_vat
 

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .stl import RECORD
 
 _OPC = "http://schemas.openxmlformats.org/package/2006"
 _3MF = "http://schemas.microsoft.com/3dmanufacturing"
+_ROWS_AT_ONCE = 20_000
 
 
 def _stl(mesh: Mesh) -> bytes:
@@ -35,8 +36,15 @@ def _distinct_in_float32(mesh: Mesh) -> Floats:
     return points
 
 
+def rows_text(pattern: str, table: Floats | Ints) -> Iterator[str]:
+    """The pattern filled with each row, in pieces of many rows."""
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        rows = table[start : start + _ROWS_AT_ONCE]
+        yield pattern * len(rows) % tuple(rows.ravel().tolist())
+
+
 def _lines(line: str, rows: Floats | Ints) -> bytes:
-    return ((line * len(rows)) % tuple(rows.ravel().tolist())).encode()
+    return "".join(rows_text(line, rows)).encode()
 
 
 def _obj(mesh: Mesh) -> bytes:

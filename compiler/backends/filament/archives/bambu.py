@@ -20,13 +20,14 @@ from ....toolpaths.filament.plates.plate_paths import SHARED, RoutedLayer
 from ....version import VERSION
 from ...backend import Backend
 from ...output.build_folder import StagingDir
+from ...output.zip_members import add_member
 from ...templating.render import render
 from ..bambu_dialect import FIRST_LABEL, has_labels, sliced_settings
 from ..gcode_writer import gcode_pieces, object_names, shown_seconds
 from ..measuring import write_bead_probes
 from ..tracing.timing import complete_gcode, trace_alone
 from .bambu_verify import verify_bambu
-from .members import MODEL, PLATES, SLICE_INFO, add, add_frame, add_pictures
+from .members import MODEL, PLATES, SLICE_INFO, add_frame, add_pictures
 
 _RELEASE = (
     "02.05.00.66"  # of Bambu Studio, whose files these follow; it reads the settings only of a file that names it
@@ -80,12 +81,12 @@ def write_bambu(slices: Slices, layer_map: LayerMap, staging: StagingDir, report
     with staging.open(plate.file) as file, zipfile.ZipFile(file, "w") as archive:
         add_frame(archive, settings, _RELEASE)
         add_pictures(archive, 1, _placed(slices), labels, np.array(machine.build_volume[:2]))
-        add(archive, "Metadata/plate_1.json", [json.dumps(description, separators=(",", ":"))])
-        add(archive, "Metadata/filament_sequence.json", ['{"plate_1":{"sequence":[1]}}'])
+        add_member(archive, "Metadata/plate_1.json", [json.dumps(description, separators=(",", ":"))])
+        add_member(archive, "Metadata/filament_sequence.json", ['{"plate_1":{"sequence":[1]}}'])
         for name, section in _SECTIONS.items():
-            add(archive, name, render("bambu_package.j2", section=section, **values))
-        add(archive, _GCODE, summed())
-        add(archive, f"{_GCODE}.md5", [checksum.hexdigest().upper()])
+            add_member(archive, name, render("bambu_package.j2", section=section, **values))
+        add_member(archive, _GCODE, summed())
+        add_member(archive, f"{_GCODE}.md5", [checksum.hexdigest().upper()])
     write_bead_probes(slices, staging)
 
 

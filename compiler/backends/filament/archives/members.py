@@ -13,6 +13,7 @@ from ....geometry.core.mesh import Mesh
 from ....geometry.files.model import MAX_BYTES, Malformed
 from ....geometry.files.package import Package, parse_xml
 from ....geometry.thumbnail import render_from_above, render_thumbnail
+from ...output.zip_members import add_member
 from ...png.chunks import centred_png
 from ...templating.render import render
 from ...verifier import FileToVerify
@@ -31,21 +32,12 @@ MAX_SIDE_BYTES = 16 << 20  # of a member that describes the others
 _LARGE, _SMALL = 512, 128  # pixels
 
 
-def add(archive: zipfile.ZipFile, name: str, pieces: Iterable[str | bytes]) -> None:
-    """Without Zip64, which a printer may not read. Pictures are stored, as in the vendor's files."""
-    entry = zipfile.ZipInfo(name)  # dated 1980
-    entry.create_system, entry.external_attr = 3, 0o644 << 16
-    entry.compress_type = zipfile.ZIP_STORED if name.endswith(".png") else zipfile.ZIP_DEFLATED
-    with archive.open(entry, "w") as member:
-        member.writelines(piece.encode() if isinstance(piece, str) else piece for piece in pieces)
-
-
 def add_frame(archive: zipfile.ZipFile, settings: Settings, release: str) -> None:
     """`release` is that of the program whose files these follow."""
-    add(archive, "[Content_Types].xml", render("bambu_package.j2", section="types"))
-    add(archive, "_rels/.rels", render("bambu_package.j2", section="relationships"))
+    add_member(archive, "[Content_Types].xml", render("bambu_package.j2", section="types"))
+    add_member(archive, "_rels/.rels", render("bambu_package.j2", section="relationships"))
     whole = settings | {"from": "project", "name": "project_settings", "version": release}
-    add(archive, SETTINGS, [json.dumps(whole, indent=4, sort_keys=True), "\n"])
+    add_member(archive, SETTINGS, [json.dumps(whole, indent=4, sort_keys=True), "\n"])
 
 
 def add_pictures(
@@ -67,7 +59,7 @@ def add_pictures(
         f"pick_{number}": palette[owners],
     }
     for name, pixels in pictures.items():
-        add(archive, f"Metadata/{name}.png", [centred_png(pixels, len(pixels), len(pixels))])
+        add_member(archive, f"Metadata/{name}.png", [centred_png(pixels, len(pixels), len(pixels))])
 
 
 def opened(file: FileToVerify) -> Package:

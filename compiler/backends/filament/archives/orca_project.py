@@ -22,6 +22,7 @@ from ....toolpaths.core.slices import Slices
 from ....version import VERSION
 from ...backend import Backend
 from ...output.build_folder import StagingDir
+from ...output.zip_members import add_member
 from ...templating.render import one_line, plain, render
 from ..bambu_dialect import FIRST_LABEL
 from ..projects.hand_off import bed_outline, complete_project, for_each_layer, height_profile, literal, mesh_rows
@@ -29,7 +30,7 @@ from ..projects.modifiers import Modifier, left_out, modifiers_of, overrides
 from ..projects.orca_settings import Settings, object_settings, points, settings_of
 from ..start_end_code import Extent, end_code, guessed_extent, start_code, usual_thickness
 from ..tracing.timing import trace_alone
-from .members import HEIGHTS, MODEL, PLATE_PITCH, PLATES, SLICE_INFO, add, add_frame, add_pictures
+from .members import HEIGHTS, MODEL, PLATE_PITCH, PLATES, SLICE_INFO, add_frame, add_pictures
 from .orca_verify import verify_orca_project
 
 _RELEASE = "2.3.0"  # of OrcaSlicer, whose files these follow; it too gives its application as Bambu Studio
@@ -115,13 +116,13 @@ def write_orca_project(slices: Slices, layer_map: LayerMap, staging: StagingDir,
     with staging.open(slices.plate.file) as file, zipfile.ZipFile(file, "w") as archive:
         add_frame(archive, settings, _RELEASE)
         for name, section in _SECTIONS.items():
-            add(archive, name, render("orca_project.j2", section=section, **values))
-        add(archive, SLICE_INFO, render("bambu_package.j2", section="unsliced", release=""))
+            add_member(archive, name, render("orca_project.j2", section=section, **values))
+        add_member(archive, SLICE_INFO, render("bambu_package.j2", section="unsliced", release=""))
         for owner in objects.values():
             meshes = [(number, mesh_rows(own.vertices - owner.centre, own.triangles)) for number, own in owner.meshes]
-            add(archive, owner.path, render("orca_project.j2", section="mesh", object=owner, meshes=meshes))
+            add_member(archive, owner.path, render("orca_project.j2", section="mesh", object=owner, meshes=meshes))
         if varied := [owner for owner in objects.values() if owner.profile]:
-            add(archive, HEIGHTS, (_profile_line(owner) for owner in varied))
+            add_member(archive, HEIGHTS, (_profile_line(owner) for owner in varied))
         for number, (scene, own) in enumerate(zip(scenes, copies), 1):
             add_pictures(archive, number, scene, [copy.label for copy in own], np.array(model.machine.build_volume[:2]))
 

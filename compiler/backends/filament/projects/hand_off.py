@@ -11,6 +11,7 @@ from manifold3d import CrossSection
 from ....diagnostics import Report
 from ....geometry.core.arrays import Floats, Ints
 from ....geometry.core.mesh import Mesh
+from ....geometry.files.write import rows_text
 from ....ir.extrusion import ExtrusionMachine
 from ....ir.parameters import within
 from ....ir.plan import Band, PartPlan
@@ -23,7 +24,6 @@ from ....toolpaths.filament.part_paths import PartPaths
 from ....toolpaths.filament.strokes import SPACING, stroke_lengths
 from ..start_end_code import Extent, layer_codes
 
-_ROWS = 1 << 16  # formatted at once
 _STEP = 1e-4  # the width of a jump in the profile of heights
 
 
@@ -108,12 +108,6 @@ def height_profile(mesh: Mesh, bands: Sequence[Band]) -> list[float]:
 
 def mesh_rows(vertices: Floats, triangles: Ints) -> dict[str, Iterator[str]]:
     return {
-        "vertices": _rows('<vertex x="%.9g" y="%.9g" z="%.9g"/>\n', vertices),
-        "triangles": _rows('<triangle v1="%d" v2="%d" v3="%d"/>\n', triangles),
+        "vertices": rows_text('<vertex x="%.9g" y="%.9g" z="%.9g"/>\n', vertices),
+        "triangles": rows_text('<triangle v1="%d" v2="%d" v3="%d"/>\n', triangles),
     }
-
-
-def _rows(pattern: str, table: Floats | Ints) -> Iterator[str]:
-    for start in range(0, len(table), _ROWS):
-        rows = table[start : start + _ROWS]
-        yield pattern * len(rows) % tuple(rows.ravel().tolist())

@@ -18,6 +18,7 @@ from ....toolpaths.core.slices import Slices
 from ....version import VERSION
 from ...backend import Backend
 from ...output.build_folder import StagingDir
+from ...output.zip_members import add_member
 from ...templating.render import one_line, render
 from ...verifier import Figures, FileToVerify
 from ..start_end_code import end_code, guessed_extent, start_code
@@ -74,10 +75,7 @@ def write_prusa_project(slices: Slices, layer_map: LayerMap, staging: StagingDir
     }
     with staging.open(plate.file) as file, zipfile.ZipFile(file, "w") as archive:
         for name, section in _FILES.items():
-            entry = zipfile.ZipInfo(name)  # dated 1980
-            entry.create_system, entry.external_attr, entry.compress_type = 3, 0o644 << 16, zipfile.ZIP_DEFLATED
-            with archive.open(entry, "w") as member:
-                member.writelines(each.encode() for each in render("prusa_project.j2", section=section, **values))
+            add_member(archive, name, render("prusa_project.j2", section=section, **values))
 
 
 def _object(number: int, name: str, mesh: Mesh, slices: Slices, modifiers: list[Modifier]) -> dict[str, Any]:
