@@ -1,72 +1,15 @@
 """A bounding volume hierarchy (BVH) of triangles, for closest points and point-in-mesh tests."""
 
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
 from ...compiled.kernels import kernel, lean_kernel
 from ..core.arrays import Flags, Floats, Ints
 from ..core.tolerances import TIE
+from .hierarchy import build_hierarchy, next_node
 
-_BUCKET = 4  # the most items in an innermost bucket
 _FAR = 1e30  # where a triangle stands in for none
-
-
-def build_hierarchy(corners: Floats) -> tuple[Ints, Floats]:
-    """For (n, k, 3) corners of items: their order, and a heap of (low, high) boxes whose root is row 1.
-
-    The second half of the heap splits the order evenly, which takes a few repeated items.
-    """
-    count, each = len(corners), corners.transpose(1, 0, 2)
-    low, high = np.array(reduce(np.minimum, each), float), np.array(reduce(np.maximum, each), float)
-    levels = max(int(np.ceil(np.log2(count / _BUCKET))), 0)
-    size = -(-count >> levels) << levels
-    order = np.arange(size) * count // size
-    return order, _split(order, (low + high).take(order, 0), low, high, 1 << levels)
-
-
-@kernel
-def _split(order: Ints, centres: Floats, low: Floats, high: Floats, leaves: int) -> Floats:
-    """Splits each node at the median of its widest axis, and then computes the boxes from the leaves up."""
-    boxes, size = np.zeros((2 * leaves, 6)), len(order)
-    while size > len(order) // leaves:
-        for start in range(0, len(order), size):
-            widest, width = 0, 0.0
-            for axis in range(3):
-                least, most = np.inf, -np.inf
-                for at in range(start, start + size):
-                    least, most = min(least, centres[at, axis]), max(most, centres[at, axis])
-                if most - least > width:
-                    widest, width = axis, most - least
-            _select(order, centres, widest, start, start + size - 1, start + size // 2)
-        size //= 2
-    for node in range(2 * leaves - 1, 0, -1):
-        for axis in range(3):
-            least, most = np.inf, -np.inf
-            for at in range(max(node - leaves, 0) * size, (node - leaves + 1) * size):
-                least, most = min(least, low[order[at], axis]), max(most, high[order[at], axis])
-            for child in range(2 * node, 2 * node + 2 * (node < leaves)):
-                least, most = min(least, boxes[child, axis]), max(most, boxes[child, 3 + axis])
-            boxes[node, axis], boxes[node, 3 + axis] = least, most
-    return boxes
-
-
-@lean_kernel
-def _select(order: Ints, centres: Floats, axis: int, first: int, last: int, middle: int) -> None:
-    """Quickselect (Hoare's FIND). numpy's partition would break ties differently on different processors."""
-    while first < last:
-        pivot, left, right = centres[middle, axis], first, last
-        while left <= right:
-            while centres[left, axis] < pivot:
-                left += 1
-            while pivot < centres[right, axis]:
-                right -= 1
-            if left <= right:
-                order[left], order[right] = order[right], order[left]
-                for k in range(3):
-                    centres[left, k], centres[right, k] = centres[right, k], centres[left, k]
-                left, right = left + 1, right - 1
-        first, last = left if right < middle else first, right if middle < left else last
 
 
 class Bvh:
@@ -189,21 +132,17 @@ def _nearest(triangles: Floats, boxes: Floats, points: Floats, limit: float) -> 
 @kernel
 def _first_within(triangles: Floats, boxes: Floats, order: Ints, points: Floats, reaches: Floats) -> Ints:
     """For each point, the least number of a triangle that is nearer than its reach, or -1."""
-    found, stack, leaves = np.full(len(points), -1, np.int64), np.empty(64, np.int64), len(boxes) // 2
+    found, leaves = np.full(len(points), -1, np.int64), len(boxes) // 2
     size = len(triangles) // leaves
     for index in range(len(points)):
         x, y, z, squared = points[index, 0], points[index, 1], points[index, 2], reaches[index] ** 2
-        stack[0], depth = 1, 1
-        while depth:
-            depth -= 1
-            node = stack[depth]
-            if _to_box(boxes, node, x, y, z) >= squared:
+        node = 1
+        while node:
+            is_met = _to_box(boxes, node, x, y, z) < squared
+            first, node = (node - leaves) * size, next_node(node, leaves, is_met)
+            if not is_met or first < 0:
                 continue
-            if node < leaves:
-                stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
-                depth += 2
-                continue
-            for k in range((node - leaves) * size, (node - leaves + 1) * size):
+            for k in range(first, first + size):
                 dx, dy, dz = to_triangle(triangles, k, x, y, z)
                 if dx * dx + dy * dy + dz * dz < squared and not 0 <= found[index] < order[k]:
                     found[index] = order[k]
@@ -223,23 +162,18 @@ def _closest_points(triangles: Floats, found: Ints, points: Floats) -> Floats:
 @kernel
 def _windings(t: Floats, counted: Flags, boxes: Floats, points: Floats) -> Ints:
     """Counts crossings of a ray straight up. Both triangles of an edge judge it alike, so none is counted twice."""
-    windings, stack, leaves = np.zeros(len(points), np.int64), np.empty(64, np.int64), len(boxes) // 2
+    windings, leaves = np.zeros(len(points), np.int64), len(boxes) // 2
     size = len(t) // leaves
     for index in range(len(points)):
         x, y, z = points[index, 0], points[index, 1], points[index, 2]
-        stack[0], depth = 1, 1
-        while depth:
-            depth -= 1
-            node = stack[depth]
-            if not (boxes[node, 0] <= x <= boxes[node, 3] and boxes[node, 1] <= y <= boxes[node, 4]):
+        node = 1
+        while node:
+            is_over = boxes[node, 0] <= x <= boxes[node, 3] and boxes[node, 1] <= y <= boxes[node, 4]
+            is_met = is_over and z <= boxes[node, 5]
+            first, node = (node - leaves) * size, next_node(node, leaves, is_met)
+            if not is_met or first < 0:
                 continue
-            if z > boxes[node, 5]:
-                continue
-            if node < leaves:
-                stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
-                depth += 2
-                continue
-            for k in range((node - leaves) * size, (node - leaves + 1) * size):
+            for k in range(first, first + size):
                 turns, volume = 0, 0.0
                 for a in range(0, 9, 3):
                     b = (a + 3) % 9

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...compiled.kernels import kernel
 from ..core.arrays import Floats, Ints, lengths
-from .bvh import Bvh, build_hierarchy
+from .bvh import Bvh
+from .hierarchy import build_hierarchy, next_node
 
 _TOUCH = 1e-9
 
@@ -97,23 +98,20 @@ class Tetrahedra:
 @kernel
 def _survey(planes: Floats, ranges: Floats, boxes: Floats, points: Floats, radii: Floats) -> Floats:
     """(2, n): the least and greatest value in each ball. They are reversed if it touches no tetrahedron."""
-    found, stack, leaves = np.empty((2, len(points))), np.empty(64, np.int64), len(boxes) // 2
+    found, leaves = np.empty((2, len(points))), len(boxes) // 2
     size = len(planes) // leaves
     for index in range(len(points)):
         x, y, z, radius = points[index, 0], points[index, 1], points[index, 2], radii[index]
-        low, high, stack[0], depth = np.inf, -np.inf, 1, 1
-        while depth:
-            depth -= 1
-            node, gap = stack[depth], 0.0
+        low, high, node = np.inf, -np.inf, 1
+        while node:
+            gap = 0.0
             for axis in range(3):
                 gap = max(gap, boxes[node, axis] - points[index, axis], points[index, axis] - boxes[node, 3 + axis])
-            if gap > radius:
+            is_met = gap <= radius
+            first, node = (node - leaves) * size, next_node(node, leaves, is_met)
+            if not is_met or first < 0:
                 continue
-            if node < leaves:
-                stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
-                depth += 2
-                continue
-            for k in range((node - leaves) * size, (node - leaves + 1) * size):
+            for k in range(first, first + size):
                 for row in range(5):
                     value = planes[k, row, 0] * x + planes[k, row, 1] * y + planes[k, row, 2] * z + planes[k, row, 3]
                     if row == 4:
