@@ -5,11 +5,8 @@ what it finds is then replayed on the real one. Where a `required` limit forbids
 first, then the layers, and the poses last.
 """
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from ..backends.trial import trials_for
 from ..cores import usable_cores
@@ -29,13 +26,12 @@ from ..plan.schema import Document
 from ..plan.to_json import parameter_keys
 from ..process import models_for
 from .decisions import Decisions, Place, Process
+from .kept_layers import on_kept_layers, process_of
 from .lock_file import Lock
 from .recorded_target import decided_with
-from .replay import Replay, check_places, laid_out, moved_parts, replay_target
+from .replay import Replay, check_places, moved_parts, replay_target
 
 _ATTEMPTS = 6  # sets of poses, for each choice of what to keep
-_JOINS = 12  # boundaries of the new layers at which the kept ones may join them
-_UNIT = 1e-4  # every thickness is a whole number of these
 _NO_ROOM = "there is no room for it now, or it would take another plate"
 # With another of these, a pose was chosen for something else.
 _WHOLE_TARGET = ("machine", "material", "supports", "goals", "default_goals")
@@ -164,7 +160,7 @@ def _search_around(
             planner = Planner(narrower, solids, Report(), tick, trials_for(narrower, usable_cores()))
             ranked = feasible_candidates(planner, planner.objective)
             if layers:
-                ranked = _on_kept_layers(ranked, planner, layers, parameters)
+                ranked = on_kept_layers(ranked, planner, layers, parameters)
             replay.objective, replay.ties = replace(planner.objective, requirements=stated), planner.ties
             built, others = _first_built(replay, planner, ranked, ups, places, steps)
         except SffError as error:
@@ -224,56 +220,6 @@ def _with_bounds(part: Part, bounds: Mapping[str, Bounds]) -> Part:
     return replace(part, settings=tuple(sorted((dict(part.settings) | dict(bounds)).items()))) if bounds else part
 
 
-def _process_of(candidate: Candidate, target: Target) -> Process:
-    layout = candidate.layout
-    every, model = (
-        layout.all_thicknesses(candidate.stack).tolist(),
-        type(layout.model)(target, layout.model.thicknesses),
-    )
-    under, layers = tuple(every[: layout.lift_layers]), tuple(every[layout.lift_layers :])
-    on_plate = frozenset(pose.bound.part.name for pose in layout.poses if pose.on_plate)
-    return Process(model, under, layers, candidate.parameters, bool(layout.origin), on_plate)
-
-
-def _on_kept_layers(
-    ranked: Sequence[Candidate], planner: Planner, kept: Process, parameters: Mapping[str, float]
-) -> list[Candidate]:
-    """The search's candidates, valued and ranked again with the kept layers in place of their own lowest."""
-    valued, faults = [], []
-    for candidate in ranked:
-        own = _process_of(candidate, planner.target)
-        process = replace(kept, layers=_continued(kept.layers, own.layers, kept.model.thicknesses))
-        try:
-            layout, stack = laid_out(candidate.layout.poses, process, planner.objective.required)
-        except SffError as error:
-            faults.append(error)
-            continue
-        valued.append(planner.candidate(layout, planner.objective, stack, {**own.parameters, **parameters}))
-    if not valued:
-        raise faults[0]
-    return sorted(valued, key=lambda candidate: round(candidate.cost, 12))
-
-
-def _continued(kept: Sequence[float], wanted: Sequence[float], thicknesses: Sequence[float]) -> tuple[float, ...]:
-    """The kept layers, then the fewest that lead to a boundary of the wanted ones, then the rest of those.
-
-    Level faces above the kept layers so land where the search put them.
-    """
-    top, sizes = sum(round(each / _UNIT) for each in kept), [round(each / _UNIT) for each in thicknesses]
-    boundaries = np.cumsum([0, *(round(each / _UNIT) for each in wanted)])
-    first, grid = int(np.searchsorted(boundaries, top)), math.gcd(*sizes)
-    joins = boundaries[first : first + _JOINS].tolist()
-    ways: dict[int, tuple[float, ...]] = {0: ()}  # by height above the kept layers
-    for height in range(grid, max(joins, default=0) - top + 1, grid):
-        steps = [(*ways[height - size], each) for size, each in zip(sizes, thicknesses) if height - size in ways]
-        if steps:
-            ways[height] = min(steps, key=len)
-    for index, join in enumerate(joins, first):
-        if join - top in ways:
-            return (*kept, *ways[join - top], *wanted[index:])
-    return (*kept, *wanted[first:])
-
-
 def _first_built(
     replay: Replay,
     planner: Planner,
@@ -291,7 +237,7 @@ def _first_built(
     for candidate in feasible[:_ATTEMPTS]:
         chosen = {pose.bound.part.name: pose.up for pose in candidate.layout.poses} | dict(ups)
         try:
-            built = replay.build(chosen, _process_of(candidate, replay.target), places, steps)
+            built = replay.build(chosen, process_of(candidate, replay.target), places, steps)
         except SffError as error:
             faults.append(error)
             continue

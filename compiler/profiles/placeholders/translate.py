@@ -1,13 +1,13 @@
 """Translates placeholder code to a jinja2 template. What the presets decide is worked out, and the rest stays live."""
 
 import re
-from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 from lark import Tree
 
 from ..faults import Untranslatable
 from . import values
+from .jinja_text import Choice, Piece, template_of
 from .syntax import Branches, Item, Node, line_of, parse_condition, parse_template
 from .values import Live, Pattern, Value
 
@@ -27,14 +27,6 @@ class Names(Protocol):
 
     def stored(self, name: str, index: int) -> Value:
         """What `[name]` prints."""
-
-
-@dataclass
-class _Choice:
-    arms: list[tuple[Live | None, list["_Piece"]]]
-
-
-_Piece: TypeAlias = str | Live | _Choice
 
 
 def holds(condition: str, names: Names) -> bool:
@@ -58,12 +50,10 @@ class Translator:
         pieces = self._run(parse_template(code))
         self.variables = {name: value for name, value in self.variables.items() if name not in self._locals}
         self._locals.clear()
-        writer = _Writer()
-        writer.write(pieces)
-        return "".join(writer.parts)
+        return template_of(pieces)
 
-    def _run(self, items: list[Item]) -> list[_Piece]:
-        pieces: list[_Piece] = []
+    def _run(self, items: list[Item]) -> list[Piece]:
+        pieces: list[Piece] = []
         for item in items:
             if isinstance(item, Branches):
                 pieces += self._branches(item)
@@ -78,8 +68,8 @@ class Translator:
             pieces.append(piece)
         return pieces
 
-    def _branches(self, branches: Branches) -> list[_Piece]:
-        before, arms, outcomes = self.variables, list[tuple[Live | None, list[_Piece]]](), []
+    def _branches(self, branches: Branches) -> list[Piece]:
+        before, arms, outcomes = self.variables, list[tuple[Live | None, list[Piece]]](), []
         is_passed = False  # whether the imported presets take an earlier arm
         for node, body in [*branches.arms, (None, [])]:
             self.variables = dict(before)
@@ -109,7 +99,7 @@ class Translator:
             self.variables = later | {name: values.choice(condition, outcome[name], later[name]) for name in outcome}
         while arms and all(piece == "" for piece in arms[-1][1]):
             arms.pop()
-        return [_Choice(arms)] if arms else []
+        return [Choice(arms)] if arms else []
 
     def _statement(self, node: Node) -> str | Live:
         first, last = node.children[0], node.children[-1]
@@ -241,57 +231,3 @@ def _literal(token: str) -> Value:
     if len(token) > _MAX_NUMERAL:
         raise Untranslatable("a number is too long")
     return values.bounded(int(token) if token.isdecimal() else float(token))
-
-
-def _escaped(text: str) -> str:
-    """Text that opens no tag of jinja2's, and closes no string of a spec's."""
-    text = re.sub(r"\r\n?", "\n", text)
-    text = re.sub(r"[^\n\t -~]", lambda found: found[0] if found[0].isprintable() else " ", text)
-    text = re.sub(r"\{(?=[{%#]|\Z)", "{{ '{' }}", text)
-    return re.sub(r'"(?="")', r"{{ '\\x22' }}", text)
-
-
-class _Writer:
-    """jinja2 drops the line end after a tag. So a tag gets a line of its own wherever the output's line is empty."""
-
-    def __init__(self) -> None:
-        self.parts: list[str] = []
-        self.is_fresh = True  # on every way through the branches, the output's line is empty so far
-
-    def write(self, pieces: list[_Piece]) -> None:
-        text: list[str] = []
-        for piece in pieces:
-            if isinstance(piece, str):
-                text.append(piece)
-                continue
-            self._text("".join(text))
-            text.clear()
-            if isinstance(piece, Live):
-                self.parts.append(f"{{{{ {piece.code} }}}}")
-                self.is_fresh = False
-            else:
-                self._choice(piece)
-        self._text("".join(text))
-
-    def _text(self, text: str) -> None:
-        if not (text := _escaped(text)):
-            return
-        if self.parts and self.parts[-1].endswith(" %}") and self.parts[-1].startswith("{%") and text[0] == "\n":
-            self.parts[-1] = self.parts[-1].removesuffix("%}") + "+%}"
-        self.parts.append(text)
-        self.is_fresh = not text.rpartition("\n")[2].strip() and ("\n" in text or self.is_fresh)
-
-    def _choice(self, choice: _Choice) -> None:
-        was_fresh = self.is_fresh
-        all_fresh = was_fresh or choice.arms[-1][0] is None
-        for index, (condition, pieces) in enumerate(choice.arms):
-            # jinja2 reads no bare conditional expression in a tag.
-            code = "" if condition is None else values.code_of(condition, values.Binding.OR)
-            self._tag("else" if condition is None else f"{'elif' if index else 'if'} {code}", was_fresh)
-            self.write(pieces)
-            all_fresh &= self.is_fresh
-        self._tag("endif", all_fresh)
-
-    def _tag(self, text: str, is_fresh: bool) -> None:
-        self.parts.append(f"{{% {text} %}}" + "\n" * is_fresh)
-        self.is_fresh = is_fresh
