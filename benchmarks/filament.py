@@ -1,6 +1,5 @@
-"""G-code against PrusaSlicer's: speed on a generated knot; filament, travel and poses on real parts."""
+"""G-code against PrusaSlicer's: speed on a generated knot; filament and travel on real parts."""
 
-import json
 import math
 import shutil
 import sys
@@ -19,6 +18,7 @@ from harness import (
     report,
     rounded_down,
     run,
+    said,
     timing_parser,
     write_knot,
 )
@@ -31,12 +31,12 @@ PEER = (
 LARGE_BED = ("--bed-shape", "0x0,350x0,350x350,0x350", "--center", "175,175")
 SPEC = """sff 1
 machine large extends prusa_mk3s {{ build_volume = [350, 350, 1600] mm }}
-part p {{ shape = {}; {} }}
+part p {{ shape = {}; orientation = up(z) }}
 target t {{ machine = large; {} }}
 """
-AS_IT_CAME, PLAIN = "orientation = up(z)", "layers = [0.2] mm; supports = none; brim = 0 mm"
+PLAIN = "layers = [0.2] mm; supports = none; brim = 0 mm"
 LIKE_PEER = f"{PLAIN}; walls = 2; infill = 20 %; top_skin = 0.6 mm"  # its default is three solid layers
-CASES = ("speed", "economy", "poses", "growth")
+CASES = ("speed", "economy", "growth")
 TRIANGLES = (100_000, 1_000_000)
 TIMES_AS_FAST = 2
 TINY = 0.05  # mm
@@ -69,46 +69,23 @@ def speed(folder: Path, triangles: int, runs: int) -> bool:
     return report(f"knot {triangles}", ours, "PrusaSlicer", theirs, TIMES_AS_FAST)
 
 
-def build(part: Path, folder: Path, pose: str, settings: str) -> Path:
-    (folder / "part.sff").write_text(SPEC.format(f'file("{part.as_posix()}")', pose, settings))
+def build(part: Path, folder: Path, settings: str) -> Path:
+    (folder / "part.sff").write_text(SPEC.format(f'file("{part.as_posix()}")', settings))
     run([*SFF, "build", "part.sff", "-o", "out", "--no-cache"], folder)
     return folder / "out/t.gcode"
 
 
-def verdict(part: Path, figures: str, met: bool) -> bool:
-    print(f"{part.stem:<26} {figures}: {'met' if met else 'MISSED'}", flush=True)
-    return met
-
-
 def economy(part: Path, folder: Path) -> bool:
     run([*PEER, *LARGE_BED, part], folder)
-    ours = totals(build(part, folder, AS_IT_CAME, LIKE_PEER))
+    ours = totals(build(part, folder, LIKE_PEER))
     filament, travel, tiny = np.divide(ours, totals(folder / "peer.gcode"))
-    solid, _, _ = totals(build(part, folder, AS_IT_CAME, f"{PLAIN}; infill = 100 %; skirt_loops = 0"))
+    solid, _, _ = totals(build(part, folder, f"{PLAIN}; infill = 100 %; skirt_loops = 0"))
     volume = solid * FILAMENT_AREA / trimesh.load_mesh(part).volume
     met = abs(filament - 1) <= 0.1 and max(travel, tiny) <= 1.25 and abs(volume - 1) <= 0.03
     ratios = {"filament": filament, "travel": travel, "tiny moves": tiny, "volume": volume}
-    return verdict(part, "  ".join(f"{name} {rounded_down(ratio, 3)}x" for name, ratio in ratios.items()), met)
-
-
-def base_and_overhang(mesh: trimesh.Trimesh) -> tuple[float, float]:
-    """The areas that lie on the bed, and that are off it and face down within 40 degrees."""
-    on_bed = mesh.triangles[:, :, 2].max(axis=1) < mesh.bounds[0, 2] + 0.05
-    down = mesh.face_normals[:, 2] < -math.cos(math.radians(40))
-    return float(mesh.area_faces[down & on_bed].sum()), float(mesh.area_faces[down & ~on_bed].sum())
-
-
-def pose(part: Path, folder: Path, seed: int) -> bool:
-    mesh = trimesh.load_mesh(part)
-    _, designed = base_and_overhang(mesh)
-    mesh.apply_transform(trimesh.transformations.random_rotation_matrix(np.random.default_rng(seed).random(3)))
-    mesh.export(folder / "turned.stl")
-    plan = json.loads(build(folder / "turned.stl", folder, "", "").with_name("plan.json").read_text())
-    base, overhang = base_and_overhang(
-        mesh.apply_transform(plan["targets"]["t"]["plates"][0]["placements"][0]["matrix"])
+    return said(
+        f"{part.stem:<26} " + "  ".join(f"{name} {rounded_down(ratio, 3)}x" for name, ratio in ratios.items()), met
     )
-    figures = f"base {base:.0f} mm2  overhang {overhang:.0f} mm2, as it came {designed:.0f} mm2"
-    return verdict(part, figures, base > 20 and overhang <= 1.15 * designed + 20)
 
 
 def growth(folder: Path, runs: int) -> bool:
@@ -116,12 +93,12 @@ def growth(folder: Path, runs: int) -> bool:
     commands = []
     for height in (150, 1500):
         tower = f"cone(20 mm, 50 mm, {height} mm) | move(cylinder(60 mm, 1 mm), z * {height} mm)"
-        (folder / f"{height}.sff").write_text(SPEC.format(tower, AS_IT_CAME, "layers = [0.2] mm"))
+        (folder / f"{height}.sff").write_text(SPEC.format(tower, "layers = [0.2] mm"))
         commands.append([*SFF, "build", f"{height}.sff", "--no-cache"])
     short, tall = race(commands[0], commands[1], folder, runs)
     met = tall.seconds <= 12 * short.seconds and tall.megabytes <= 1.1 * short.megabytes
     figures = ", then ".join(f"{cost.seconds:.1f} s {cost.megabytes:.0f} MB" for cost in (short, tall))
-    return verdict(Path("750 and 7500 layers"), f"{figures}, {rounded_down(tall.seconds / short.seconds)}x", met)
+    return said(f"750 and 7500 layers        {figures}, {rounded_down(tall.seconds / short.seconds)}x", met)
 
 
 def main() -> None:
@@ -134,8 +111,6 @@ def main() -> None:
             results += [speed(Path(name), each, options.runs) for each in TRIANGLES]
         if "economy" in options.cases and not (lacks_corpus("economy") or lacks_prusa_slicer("economy")):
             results += [economy(each, Path(name)) for each in parts]
-        if "poses" in options.cases and not lacks_corpus("poses"):
-            results += [pose(each, Path(name), seed) for seed, each in enumerate(parts)]
         if "growth" in options.cases:
             results.append(growth(Path(name), options.runs))
     sys.exit(not all(results))

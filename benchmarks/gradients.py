@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from harness import INPUTS, SFF, Cost, rounded_down, run, summary, timing_parser
+from harness import INPUTS, SFF, Cost, rounded_down, run, said, summary, timing_parser
 
 WANTED_RATE = 30e6
 MOST_MEGABYTES = 1500
@@ -71,7 +71,7 @@ def main() -> None:
             memory: growth <= MOST_GROWTH,
         } | (accuracy(folder, stack, nozzles) if options.accuracy else {})
     for claim, met in results.items():
-        print(f"{claim}: {'met' if met else 'MISSED'}")
+        said(claim, met)
     sys.exit(not all(results.values()))
 
 

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -91,6 +91,15 @@ def race(ours: Command, theirs: Command, folder: Path, runs: int) -> tuple[Cost,
     return first, second
 
 
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
+
+
+def said(claim: str, met: bool) -> bool:
+    print(f"{claim}: {verdict(met)}", flush=True)
+    return met
+
+
 def report(name: str, ours: Cost, peer: str, theirs: Cost, wanted: float, most_megabytes: float | None = None) -> bool:
     """Print a line, and say whether ours is at least `wanted` times as fast."""
     ratio = theirs.seconds / ours.seconds
@@ -98,7 +107,24 @@ def report(name: str, ours: Cost, peer: str, theirs: Cost, wanted: float, most_m
     print(
         f"{name:<14} sff {ours.seconds:6.2f} s {ours.megabytes:5.0f} MB   "
         f"{peer:<11} {theirs.seconds:6.2f} s {theirs.megabytes:5.0f} MB   "
-        f"{rounded_down(ratio):>5}x, wanted {wanted:.3g}x: {'met' if met else 'MISSED'}",
+        f"{rounded_down(ratio):>5}x, wanted {wanted:.3g}x: {verdict(met)}",
         flush=True,
     )
     return met
+
+
+def run_on_kit(
+    name: str, description: str | None, cases: Mapping[str, Callable[[Path, Path, int], list[bool]]]
+) -> None:
+    """The command of a benchmark whose cases each take the kit, an empty folder and the count of runs."""
+    parser = timing_parser(description)
+    parser.add_argument("case", nargs="?", choices=cases)
+    parser.add_argument("--kit", type=Path, default=CORPUS.parent / "kits/voron0", help="a folder of parts")
+    options, results = parser.parse_args(), []
+    if not options.kit.is_dir() and lacks_corpus(name):
+        return
+    for case in [options.case] if options.case else cases:
+        with tempfile.TemporaryDirectory() as folder:
+            os.environ["SFF_CACHE_DIR"] = str(Path(folder, "cache"))
+            results += cases[case](options.kit.resolve(), Path(folder), options.runs)
+    sys.exit(not all(results))

@@ -5,12 +5,20 @@ import re
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
 
-from harness import CORPUS, SFF, Cost, lacks_corpus, lacks_prusa_slicer, report, run, summary, timing_parser
+from harness import (
+    SFF,
+    Cost,
+    lacks_prusa_slicer,
+    report,
+    run,
+    run_on_kit,
+    said,
+    summary,
+)
 
 MACHINE = "voron_2_250"
 TIMES_AS_FAST, MOST_MEGABYTES, TIMES_THE_DIFF, MOST_GROWTH = 5, 1500, 4, 12
@@ -44,10 +52,15 @@ def cold(command: str, spec: str, folder: Path) -> Cost:
     return run_with_workers([*SFF, command, spec], folder)
 
 
-def speed(folder: Path, runs: int) -> list[bool]:
+def first_spec(kit: Path, folder: Path) -> str:
+    run([*SFF, "init", kit, "--machine", MACHINE, "-o", "kit.sff"], folder)
+    return (folder / "kit.sff").read_text()
+
+
+def speed(kit: Path, folder: Path, runs: int) -> list[bool]:
     if lacks_prusa_slicer("kit"):
         return []
-    handed = re.sub(r"machine = \w+", r"\g<0>; format = prusa_project", (folder / "kit.sff").read_text())
+    handed = re.sub(r"machine = \w+", r"\g<0>; format = prusa_project", first_spec(kit, folder))
     (folder / "handed.sff").write_text(handed)
     run([*SFF, "build", "handed.sff", "-o", "plates"], folder)
     plates, ours, theirs = sorted((folder / "plates").glob("*.3mf")), [], []
@@ -60,9 +73,9 @@ def speed(folder: Path, runs: int) -> list[bool]:
     ]
 
 
-def revisions(folder: Path, runs: int) -> list[bool]:
+def revisions(kit: Path, folder: Path, runs: int) -> list[bool]:
     """Each run has a revision of its own, of another part, so that none is in the cache."""
-    text, planned = (folder / "kit.sff").read_text(), cold("plan", "kit.sff", folder)
+    text, planned = first_spec(kit, folder), cold("plan", "kit.sff", folder)
     changes = {
         "quantity": (r"copies = (\d+)", lambda found: f"copies = {int(found[1]) + 1}"),
         "one part": (r'file\("[^"]*"\)', lambda found: f"scale({found[0]}, 1.01)"),
@@ -77,34 +90,18 @@ def revisions(folder: Path, runs: int) -> list[bool]:
     return results
 
 
-def growth(folder: Path, _: int) -> list[bool]:
+def growth(kit: Path, folder: Path, _: int) -> list[bool]:
     """A sample of the parts, and ten sizes of each."""
-    shapes, costs = re.findall(r'file\("[^"]*"\)', (folder / "kit.sff").read_text())[::SAMPLE], []
+    shapes, costs = re.findall(r'file\("[^"]*"\)', first_spec(kit, folder))[::SAMPLE], []
     for sizes in (1, 10):
         scaled = [f"scale({shape}, {1 + size / 1000})" for size in range(sizes) for shape in shapes]
         parts = "".join(f"part p{number} {{ shape = {shape} }}\n" for number, shape in enumerate(scaled))
         (folder / "grown.sff").write_text(f"sff 1\n{parts}target t {{ machine = {MACHINE} }}\n")
         costs.append(cold("build", "grown.sff", folder))
-    (few, many), met = (cost.seconds for cost in costs), costs[1].seconds <= MOST_GROWTH * costs[0].seconds
-    verdict = f"{many / few:.1f}x, at most {MOST_GROWTH}x: {'met' if met else 'MISSED'}"
-    print(f"{len(shapes)} parts take {few:.1f} s, and {10 * len(shapes)} take {many:.1f} s: {verdict}", flush=True)
-    return [met]
-
-
-def main() -> None:
-    parser, cases = timing_parser(__doc__), {"speed": speed, "revisions": revisions, "growth": growth}
-    parser.add_argument("case", nargs="?", choices=cases)
-    parser.add_argument("--kit", type=Path, default=CORPUS.parent / "kits/voron0", help="a folder of parts")
-    options = parser.parse_args()
-    if not options.kit.is_dir() and lacks_corpus("kit"):
-        return
-    with tempfile.TemporaryDirectory() as name:
-        folder, os.environ["SFF_CACHE_DIR"] = Path(name), str(Path(name, "cache"))
-        run([*SFF, "init", options.kit.resolve(), "--machine", MACHINE, "-o", "kit.sff"], folder)
-        chosen = [options.case] if options.case else cases
-        results = [met for case in chosen for met in cases[case](folder, options.runs)]
-    sys.exit(not all(results))
+    few, many = (cost.seconds for cost in costs)
+    times = f"{len(shapes)} parts take {few:.1f} s, and {10 * len(shapes)} take {many:.1f} s"
+    return [said(f"{times}: {many / few:.1f}x, at most {MOST_GROWTH}x", many <= MOST_GROWTH * few)]
 
 
 if __name__ == "__main__":
-    main()
+    run_on_kit("kit", __doc__, {"speed": speed, "revisions": revisions, "growth": growth})

@@ -3,11 +3,10 @@
 import json
 import re
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import CORPUS, SFF, lacks_corpus, run, summary, timing_parser
+from harness import SFF, run, run_on_kit, said, summary
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from helpers.decode import read_cli
@@ -24,11 +23,6 @@ def write_spec(kit: Path, spec: Path, times: int = 1, settings: str = "") -> Non
         copies = int(found[1]) if (found := re.search(r"_x(\d+)", path.stem)) else 1
         lines.append(f'part p{number} {{ shape = file("{path.as_posix()}"); copies = {times * copies} }}')
     spec.write_text("\n".join([*lines, f"target t {{ machine = sls_generic; gap = {GAP} mm; {settings} }}\n"]))
-
-
-def said(text: str, met: bool) -> bool:
-    print(f"{text}: {'met' if met else 'MISSED'}", flush=True)
-    return met
 
 
 def target_in(folder: Path) -> dict:
@@ -71,18 +65,5 @@ def cli(kit: Path, folder: Path, _: int) -> list[bool]:
     return [said(f"the CLI, built in {cost.seconds:.1f} s, holds {error:+.2%} more", abs(error) <= VOLUME_ERROR)]
 
 
-def main() -> None:
-    parser, cases = timing_parser(__doc__), {"pack": pack, "cli": cli}
-    parser.add_argument("case", nargs="?", choices=cases)
-    parser.add_argument("--kit", type=Path, default=CORPUS.parent / "kits/voron0", help="a folder of STL files")
-    options = parser.parse_args()
-    if not options.kit.is_dir() and lacks_corpus("nesting"):
-        return
-    with tempfile.TemporaryDirectory() as name:
-        chosen = [options.case] if options.case else cases
-        results = [met for case in chosen for met in cases[case](options.kit.resolve(), Path(name), options.runs)]
-    sys.exit(not all(results))
-
-
 if __name__ == "__main__":
-    main()
+    run_on_kit("nesting", __doc__, {"pack": pack, "cli": cli})

@@ -2,9 +2,11 @@
 
 Each part is planned from a bare spec, alone and in the whole kit, and again after a random turn. Every pose that is
 chosen, and the drawn one, is then built alone with its pose pinned, and they are compared by time and support.
+After a random turn, each mechanical part of the corpus must also end on a flat base.
 """
 
 import argparse
+import math
 import sys
 import tempfile
 from functools import cache
@@ -13,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import trimesh
-from harness import CORPUS
+from harness import CORPUS, said
 from scipy.spatial.transform import Rotation
 
 import sff
@@ -44,9 +46,13 @@ def shape(path: Path) -> str:
     return f'shape = file("{path.as_posix()}")'
 
 
+def cost_of(target: dict) -> Cost:
+    return Cost(target["time_s"], target["parts"]["p"]["support_mm3"])
+
+
 def alone(body: str, machine: str) -> tuple[tuple[float, ...], Cost]:
     target = plan({"p": body}, machine)
-    return tuple(target["parts"]["p"]["up"]), Cost(target["time_s"], target["parts"]["p"]["support_mm3"])
+    return tuple(target["parts"]["p"]["up"]), cost_of(target)
 
 
 @cache
@@ -58,12 +64,29 @@ def pinned(path: Path, up: tuple[float, ...], machine: str) -> Cost | None:
         return None
 
 
-def turned(path: Path, seed: int, machine: str) -> Cost:
+def turned(path: Path, seed: int, machine: str) -> tuple[trimesh.Trimesh, Cost]:
+    """The part as it is placed after a random turn in its file."""
     mesh = trimesh.load(path, file_type="stl")
     mesh.vertices = (mesh.vertices - mesh.bounds.mean(axis=0)) @ Rotation.random(random_state=seed).as_matrix().T
     with tempfile.TemporaryDirectory() as folder:
         mesh.export(Path(folder, "part.stl"))
-        return alone(shape(Path(folder, "part.stl")), machine)[1]
+        target = plan({"p": shape(Path(folder, "part.stl"))}, machine)
+    return mesh.apply_transform(target["plates"][0]["placements"][0]["matrix"]), cost_of(target)
+
+
+def base_and_overhang(mesh: trimesh.Trimesh) -> tuple[float, float]:
+    """The areas that lie on the bed, and that are off it and face down within 40 degrees."""
+    on_bed = mesh.triangles[:, :, 2].max(axis=1) < mesh.bounds[0, 2] + 0.05
+    down = mesh.face_normals[:, 2] < -math.cos(math.radians(40))
+    return float(mesh.area_faces[down & on_bed].sum()), float(mesh.area_faces[down & ~on_bed].sum())
+
+
+def stands_flat(path: Path, seed: int, machine: str) -> bool:
+    """Judged from the placed mesh, so that no figure of the planner's counts."""
+    _, drawn = base_and_overhang(trimesh.load(path, file_type="stl"))
+    base, overhang = base_and_overhang(turned(path, seed, machine)[0])
+    figures = f"base {base:.0f} mm2  overhang {overhang:.0f} mm2, as it came {drawn:.0f} mm2"
+    return said(f"{path.stem:<26} {figures}", base > 20 and overhang <= 1.15 * drawn + 20)
 
 
 def no_worse(cost: Cost, drawn: Cost) -> bool:
@@ -85,7 +108,7 @@ def sweep(paths: list[Path], machine: str, *, kit: bool, turn: bool) -> bool:
             losses += lost
             print(f"  {path.name}: turned, {cost} against {drawn}" + " LOSES" * lost, flush=True)
         if drawn and turn:
-            back, tried = turned(path, seed, machine), tried + 1
+            back, tried = turned(path, seed, machine)[1], tried + 1
             returned += no_worse(back, drawn)
             if not no_worse(back, drawn):
                 print(f"  {path.name}: after a random turn, {back} against {drawn}", flush=True)
@@ -114,6 +137,9 @@ def main() -> int:
         return 0
     machines, paths = options.machine or MACHINES, paths[:: options.every]
     results = [sweep(paths, machine, kit=not options.no_kit, turn=not options.no_turn) for machine in machines]
+    if not options.no_turn:
+        mechanical = [path for path in paths if path.parent == CORPUS / "mechanical"]
+        results += [stands_flat(path, seed, machines[0]) for seed, path in enumerate(mechanical)]
     return not all(results)
 
 
