@@ -10,8 +10,8 @@ from ..diff.compare import Change
 from ..diff.wording import entry
 from ..ir.job import Job, Part
 from ..ir.shapes import Round
+from ..ir.sizes.zones import Zone
 from ..ir.walk import nodes, rewritten
-from ..ir.zones import Zone
 from ..plan.schema import Document
 
 if TYPE_CHECKING:

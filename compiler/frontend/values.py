@@ -9,7 +9,7 @@ from ..ir.dimensions import LENGTH, NUMBER, Dimension
 from ..ir.formula import Field, Formula, steps
 from ..ir.job import Orientation
 from ..ir.shapes import Selector, Shape, Vector
-from ..ir.zones import Zone
+from ..ir.sizes.zones import Zone
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """Reads the zone of a size, and a part's general tolerance."""
 
 from ..diagnostics import Code, Span, fail
-from ..ir import iso286
 from ..ir.dimensions import LENGTH
-from ..ir.iso2768 import parse_general
-from ..ir.zones import Zone
+from ..ir.sizes import iso286
+from ..ir.sizes.iso2768 import parse_general
+from ..ir.sizes.zones import Zone
 from .values import Given, Interval, Quantity, Value
 
 

@@ -12,7 +12,7 @@ from .kinds import KINDS, TOLERANCE_KINDS, Kind
 from .machines import Machine, Material
 from .settings import Origin
 from .shapes import FaceIds, Selector, Shape, Vector
-from .zones import Size, Zone
+from .sizes.zones import Size, Zone
 
 CRITERIA = ("non_stepped_area", "critical_area", "worst_quality", "min_height", "fewest_supports")
 FRACTION_SLACK = 1e-4  # by which rounding may take a fraction, or the sum of them, out of range

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from sff.ir.iso286 import NotDefined, classes_in, deviations
-from sff.ir.iso2768 import parse_general
+from sff.ir.sizes.iso286 import NotDefined, classes_in, deviations
+from sff.ir.sizes.iso2768 import parse_general
 
 FINE = (10, 14, 18, 24, 30, 40, 50, 65, 80, 100, 120, 140, 160, 180, 200, 225, 250, 280, 315, 355, 400, 450, 500)
 LARGE = (500, 560, 630, 710, 800, 900, 1000, 1120, 1250, 1400, 1600, 1800, 2000, 2240, 2500, 2800, 3150)

@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.core.arrays import Floats, Ints, unit
 from ...geometry.core.solid import CONE, CYLINDER, PLANE, SPHERE, Solid
 from ...geometry.core.tolerances import SAME_DIRECTION
-from ...ir.zones import Faces, Size
+from ...ir.sizes.zones import Faces, Size
 from .allowances import WithAllowances
 
 

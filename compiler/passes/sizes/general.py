@@ -11,9 +11,9 @@ from ...geometry.core.arrays import sum_by
 from ...geometry.core.solid import CYLINDER, PLANE, Solid
 from ...geometry.core.tolerances import SAME_DIRECTION
 from ...geometry.printability.rotations import rotation_to_up
-from ...ir.iso2768 import GeneralTolerance
 from ...ir.job import FaceSet, Requirement
-from ...ir.zones import Faces, Zone
+from ...ir.sizes.iso2768 import GeneralTolerance
+from ...ir.sizes.zones import Faces, Zone
 from ..faces.selector_text import direction_text, number_text
 from .features import Feature, are_parallel, features_among, separation
 from .resolve import MOST_FACES, Place, as_meant, sized

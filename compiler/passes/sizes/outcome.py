@@ -7,7 +7,7 @@ import numpy as np
 
 from ...geometry.core.arrays import Ints
 from ...ir.plan import SizeOutcome
-from ...ir.zones import Size
+from ...ir.sizes.zones import Size
 from ..candidates.layout import Layout
 from ..candidates.posed_part import Pose
 from .built import built_size

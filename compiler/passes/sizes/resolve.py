@@ -9,9 +9,9 @@ import numpy as np
 from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Ints
 from ...geometry.core.solid import Solid
-from ...ir import iso286
 from ...ir.job import FaceSet, Requirement
-from ...ir.zones import Size, Zone
+from ...ir.sizes import iso286
+from ...ir.sizes.zones import Size, Zone
 from ..faces.bind import check_suited, describe
 from ..faces.selector_text import number_text
 from .features import BoundSize, Feature, are_parallel, features_among, separation

@@ -8,10 +8,10 @@ import numpy as np
 from ...diagnostics import Code, Report, fail
 from ...geometry.core.arrays import Ints
 from ...geometry.core.solid import Solid
-from ...ir.iso2768 import parse_general
 from ...ir.job import FaceSet, Part, Requirement
 from ...ir.shapes import uses_rest
-from ...ir.zones import Faces
+from ...ir.sizes.iso2768 import parse_general
+from ...ir.sizes.zones import Faces
 from ..faces.bind import check_selection_limits, triangles_of
 from .general import general_requirements
 from .resolve import places_of, sized

@@ -9,9 +9,9 @@ from ...diagnostics import SffError, Span
 from ...geometry.core.arrays import lengths
 from ...geometry.core.solid import CONE, CYLINDER, PLANE, SMOOTH, SPHERE, Solid
 from ...geometry.files.model import Dimension
-from ...ir import iso286
 from ...ir.job import FaceSet, Requirement
-from ...ir.zones import Faces, Zone
+from ...ir.sizes import iso286
+from ...ir.sizes.zones import Faces, Zone
 from ..sizes.features import Feature, are_parallel, features_among, separation
 from ..sizes.resolve import MOST_FACES, Place, size_slack, sized
 from .step_tolerances import OFF_THE_SOLID, faces_of

@@ -1,0 +1,1 @@
+"""The limits of sizes: tolerance zones, and the standards that name them."""
