@@ -21,6 +21,7 @@ from scipy.spatial.transform import Rotation
 import sff
 
 MACHINES = ("prusa_mk3s", "voron_2_250")
+LARGE = "machine large extends prusa_mk3s { build_volume = [350, 350, 1600] mm }"  # every part fits as drawn
 DRAWN = (0.0, 0.0, 1.0)
 # A part that was turned comes back at any angle about z, which changes its infill and supports a little.
 SAME_TIME, SAME_SUPPORT, SPECK = 1.05, 1.15, 10.0
@@ -38,7 +39,7 @@ class Cost(NamedTuple):
 def plan(parts: dict[str, str], machine: str) -> dict:
     text = "".join(f"part {name} {{ {body} }}\n" for name, body in parts.items())
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "job.sff").write_text(f"sff 1\n{text}target t {{ machine = {machine} }}\n", "utf-8")
+        Path(folder, "job.sff").write_text(f"sff 1\n{LARGE}\n{text}target t {{ machine = {machine} }}\n", "utf-8")
         return sff.plan(Path(folder, "job.sff"), warn=lambda _: None)["targets"]["t"]
 
 
@@ -81,10 +82,10 @@ def base_and_overhang(mesh: trimesh.Trimesh) -> tuple[float, float]:
     return float(mesh.area_faces[down & on_bed].sum()), float(mesh.area_faces[down & ~on_bed].sum())
 
 
-def stands_flat(path: Path, seed: int, machine: str) -> bool:
+def stands_flat(path: Path, seed: int) -> bool:
     """Judged from the placed mesh, so that no figure of the planner's counts."""
     _, drawn = base_and_overhang(trimesh.load(path, file_type="stl"))
-    base, overhang = base_and_overhang(turned(path, seed, machine)[0])
+    base, overhang = base_and_overhang(turned(path, seed, "large")[0])
     figures = f"base {base:.0f} mm2  overhang {overhang:.0f} mm2, as it came {drawn:.0f} mm2"
     return said(f"{path.stem:<26} {figures}", base > 20 and overhang <= 1.15 * drawn + 20)
 
@@ -139,7 +140,7 @@ def main() -> int:
     results = [sweep(paths, machine, kit=not options.no_kit, turn=not options.no_turn) for machine in machines]
     if not options.no_turn:
         mechanical = [path for path in paths if path.parent == CORPUS / "mechanical"]
-        results += [stands_flat(path, seed, machines[0]) for seed, path in enumerate(mechanical)]
+        results += [stands_flat(path, seed) for seed, path in enumerate(mechanical)]
     return not all(results)
 
 
