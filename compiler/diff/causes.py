@@ -9,10 +9,11 @@ from .budgets_and_strength import budget_causes
 from .compare import Change
 from .geometry_changes import described_geometry, only_refaceted
 from .places import Places
-from .sizes import ZONE_TERMS
+from .sizes import ZONE_KEYS, zone_of
 from .wording import arrow, count, entry, in_unit, lengths, plain, words_of
 
-_TERMS = {"limit_mm": "limit", "weight": "weight", "required": "required", "default": "default"} | ZONE_TERMS
+_TERMS = {"limit_mm": "limit", "weight": "weight", "required": "required", "default": "default"}
+_TERMS |= {"datums": "datums"} | dict.fromkeys(ZONE_KEYS, "zone")
 _TERMS |= {"limit_percent": "share", "direction": "direction"}  # of a limit on strength
 
 
@@ -47,13 +48,35 @@ def causes_of(
     """
     causes: dict[tuple[str, ...], Document] = {}
     places = Places(job) if job else None
-    for change in chosen:
-        for cause in _described(change, changes, before, after):
-            kept = causes.setdefault(tuple(cause[key] for key in ("mark", "subject", "text")), cause | {"targets": []})
-            kept["targets"] = sorted({*kept["targets"], *_targets(change, after)})
-            if places and change.after is not None and (span := places.of(change.path)) and not span.source.built_in:
-                kept.setdefault("at", f"{span.source.name}:{span.line}")
+    found = [(change, cause) for change in chosen for cause in _described(change, changes, before, after)]
+    edited = {_source_of_general(change) for change, _ in found if not _is_general(change, before, after)}
+    for change, cause in found:
+        if _is_general(change, before, after) and change.path[3] in edited:
+            continue  # it follows from that edit
+        kept = causes.setdefault(tuple(cause[key] for key in ("mark", "subject", "text")), cause | {"targets": []})
+        kept["targets"] = sorted({*kept["targets"], *_targets(change, after)})
+        if places and change.after is not None and (span := places.of(change.path)) and not span.source.built_in:
+            kept.setdefault("at", f"{span.source.name}:{span.line}")
     return list(causes.values())
+
+
+def _is_general(change: Change, before: Document, after: Document) -> bool:
+    """Whether it is of a requirement that sff made from a `general_tolerance`."""
+    match change.path:
+        case ("targets", name, "parts", part, "requirements", key, *_):
+            sides = (side["targets"][name]["parts"][part]["requirements"] for side in (before, after))
+            return all(side[key].get("general") for side in sides if key in side)
+    return False
+
+
+def _source_of_general(change: Change) -> str | None:
+    """The part, if the change is to something that its general tolerances are made from."""
+    match change.path:
+        case ("inputs", "parts", part, "general_tolerance" | "geometry", *_):
+            return part
+        case ("targets", _, "parts", part, "requirements", *_):
+            return part
+    return None
 
 
 def _targets(change: Change, plan: Document) -> list[str]:
@@ -81,11 +104,17 @@ def _described(change: Change, changes: Sequence[Change], before: Document, afte
                 yield entry("part", change, f"part {part}: {words}", arrow(old, new, in_unit(unit) if keys else _flaws))
         case ("targets", _, "parts", part, "copies" | "unused_tolerances" as key, *_):
             yield entry("part", change, f"part {part}: {key.replace('_', ' ')}", arrow(old, new))
-        case ("targets", name, "parts", part, "requirements", key, *term):
-            each = (old or new) if not term else after["targets"][name]["parts"][part]["requirements"][key]
-            yield _requirement(
-                change, f"part {part}: {display.requirement(each)}", each, _TERMS[term[0]] if term else ""
-            )
+        case ("targets", _, "parts", part, "requirements", _):
+            yield _requirement(change, f"part {part}: {display.requirement(old or new)}", old or new, "")
+        case ("targets", name, "parts", part, "requirements", key, term, *_):
+            was, now = (side["targets"][name]["parts"][part]["requirements"][key] for side in (before, after))
+            subject = f"part {part}: {display.requirement(now)}"
+            # A new fit moves both limits and the half width, which is one edit.
+            if _TERMS[term] in ("zone", "limit") and zone_of(was) != zone_of(now):
+                zones = Change((*path[:6], "zone"), zone_of(was), zone_of(now))
+                yield entry("limit", zones, subject, arrow(zones.before, zones.after, display.zone))
+            else:
+                yield _requirement(change, subject, now, _TERMS[term])
         case ("targets", name, "goals", *_):
             old, new = (side["targets"][name].get("goals", {}) for side in (before, after))
             moved = (f"{goal} {arrow(old.get(goal), new[goal])}" for goal in new if old.get(goal) != new[goal])
@@ -169,10 +198,8 @@ def _briefly(change: Change, key: str) -> Document:
 def _requirement(change: Change, subject: str, requirement: Document, term: str) -> Document:
     if term == "limit":
         return entry("limit", change, subject, "limit " + lengths(change.before, change.after))
-    if term in ZONE_TERMS.values():
-        return entry(
-            "limit", change, subject, f"{term} {arrow(change.before, change.after)}" + " mm" * ("limit" in term)
-        )
+    if term == "datums":
+        return entry("limit", change, subject, "datums " + arrow(change.before, change.after))
     if term == "share":
         return entry("limit", change, subject, "limit " + arrow(change.before, change.after, "{:g} %".format))
     if term == "direction":

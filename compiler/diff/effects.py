@@ -110,7 +110,9 @@ def _requirement(change: Change, part: str) -> Iterator[Document]:
         return
     if was is not None and is_judged_alike and not visible(was, now, display.small_length):
         return
-    value = lengths(None if was == now else was, now)
+    # Further digits are worth showing only where they decide the verdict.
+    is_hidden = was is not None and old["met"] == new["met"] and not visible(was, now, display.small_length)
+    value = lengths(None if was == now or is_hidden else was, now)
     earlier_verdict, verdict = (display.verdict(each | {"faces": 1}) if each else "" for each in (old, new))
     if old and not new.get("default"):
         verdict = f"still {verdict.lower()}" if earlier_verdict == verdict else f"now {verdict}"

@@ -3,9 +3,13 @@
 from ..plan.schema import Document
 from .wording import arrow
 
-ZONE_TERMS = {"low_mm": "lower limit", "high_mm": "upper limit", "fit": "fit", "datums": "datums"}
+ZONE_KEYS = ("low_mm", "high_mm", "fit")
 
 _LEAST_MOVE = 1e-3  # mm
+
+
+def zone_of(requirement: Document) -> Document:
+    return {key: requirement[key] for key in ZONE_KEYS if key in requirement}
 
 
 def built_text(old: Document, new: Document) -> str:

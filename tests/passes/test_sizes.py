@@ -156,9 +156,26 @@ def test_a_compensation_that_opens_a_bore_is_a_regression(project, written):
     assert not diff_of(project, after, before)["regressions"]
 
 
-def test_a_zone_that_moves_is_a_cause(project):
-    found = diff_of(project, *(spec(f'tolerance diameter bore = fit("{code}")') for code in ("H11", "D11")))
-    assert {cause["text"] for cause in found["causes"]} >= {"fit H11 -> D11", "lower limit 22 -> 22.065 mm"}
+@pytest.mark.parametrize(
+    ("zone", "text"), [('fit("D10")', "22.065 to 22.149 mm (D10)"), ("+/- 0.2 mm", "21.8 to 22.2 mm")]
+)
+def test_a_zone_that_moves_is_one_cause(project, zone, text):
+    found = diff_of(project, *(spec(f"tolerance diameter bore = {written}") for written in ('fit("H11")', zone)))
+    (cause,) = found["causes"]
+    assert (cause["mark"], cause["text"]) == ("~", f"22 to 22.13 mm (H11) -> {text}") and cause["at"].endswith(":9")
+
+
+@pytest.mark.parametrize(
+    ("statement", "shape", "subject"),
+    [
+        ('general_tolerance = "ISO 2768-fH"', PLATE, "general_tolerance"),
+        ('general_tolerance = "ISO 2768-mK"', PLATE.replace("60 mm", "64 mm"), "geometry"),
+    ],
+)
+def test_general_tolerances_follow_from_an_edit_and_are_no_further_causes(project, statement, shape, subject):
+    found = diff_of(project, spec('general_tolerance = "ISO 2768-mK"'), spec(statement, shape=shape))
+    assert [cause["subject"] for cause in found["causes"]] == [f"part p: {subject}"]
+    assert "requirement" in {effect["kind"] for effect in found["effects"]}
 
 
 def test_a_diff_follows_a_bore_whose_size_a_revision_changed(project):
