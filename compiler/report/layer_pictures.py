@@ -19,8 +19,8 @@ from ..ir.plan import Plate
 from ..passes.build import Build
 from ..plan.batches import split
 from ..plan.schema import Document
+from ..process.beam import BeamModel
 from ..process.jet import JetModel, loaded
-from ..process.laser import LaserModel
 from ..process.mask import MaskModel, display_of
 from ..toolpaths.core.slices import Slices
 from ..toolpaths.filament.moves import FED, ROLE, WIDTH
@@ -99,7 +99,7 @@ def _source(build: Build, plate: Plate) -> _Source | None:
         return _Source({"name": "beads", "step": _STEP, "styles": roles}, partial(_beads, trace))
     if not build.plan.target.machine.file_format.holds_layers:
         return None
-    if isinstance(build.model, LaserModel):
+    if isinstance(build.model, BeamModel):
         styles = [_style(index, *style) for index, style in enumerate(_SCANS)]
         facts = {"name": "laser paths", "step": _STEP, "styles": styles}
         return _Source(facts, partial(_scans, Vectors(Slices(build, plate))))

@@ -59,8 +59,11 @@ def test_beads_are_the_files_and_show_by_role(project, browser):
     assert browser.faults() == []
 
 
-def test_a_lasers_paths_are_the_files(project):
-    _, file = project.build(job("cylinder(6 mm, 1 mm)", UP, "supports = none; layers = [4] mil"), report=True)
+@pytest.mark.parametrize(
+    ("machine", "target"), [("sla_250", "supports = none; layers = [4] mil"), ("sls_generic", "format = cli")]
+)
+def test_a_lasers_paths_are_the_files(project, machine, target):
+    _, file = project.build(job("cylinder(6 mm, 1 mm)", UP, target, machine=machine), report=True)
     (segments, names), drawn = strokes_of(scene_in(project.out / "report.html"), 0), read_cli(file)[1][0]
     assert segments[names != "contour"] == pytest.approx(np.concatenate(drawn.hatches), abs=0.006)
     assert segments[names == "contour", :2] == pytest.approx(drawn.contours[0][:-1], abs=0.006)
