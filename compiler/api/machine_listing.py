@@ -55,7 +55,7 @@ def _suggestion(name: str, known: list[str]) -> str:
     words = re.sub(r"[\W_]+", " ", name).strip()
     if len(found := [other for other in known if words and _matches(words, other)]) > _MOST_SUGGESTED:
         return f'`sff machines --search "{words}"` lists those that match'
-    return f"did you mean {listing(found)}?" if found else did_you_mean(name, known)
+    return f"did you mean {listing(found)}?" if found else did_you_mean(name, known) or "`sff machines` lists them"
 
 
 def describe_profile(catalogue: Catalogue, name: str) -> Document:

@@ -40,6 +40,9 @@ def verification_of(
 
     if not path.exists():
         raise fail(Code.UNREADABLE_FILE, f"cannot read `{path}`: there is no such file or folder")
+    if path.suffix == ".sff" and not path.is_dir():
+        help = f"run `sff build {path}`, and name the folder that it writes"
+        raise fail(Code.UNREADABLE_FILE, f"`{path}` is a spec, and not a machine file", help=help)
     if not path.is_dir():
         lone = examine(FileToVerify(path), path.name)
         return {"files": [lone], "findings": lone.get("findings", [])}

@@ -40,4 +40,7 @@ def achieved_lines(file: Document) -> list[str]:
         (name, ", ".join(row.get("constituents", [])), amount(row, "requested"), amount(row, "achieved"))
         for name, row in file.get("materials", {}).items()
     ]
-    return ["", *table([("material", "constituent", "requested", "achieved"), *rows], "  ")] if len(rows) > 1 else []
+    if len(rows) < 2:
+        return []
+    columns = zip(("material", "constituent", "requested", "achieved"), *rows)
+    return ["", *table(zip(*(column for column in columns if any(column[1:]))), "  ")]  # a lone file has no request

@@ -13,7 +13,7 @@ from .search_text import explanation_text
 from .terminal import terminal
 
 
-@click.command()
+@click.command(short_help="Explain a diagnostic, or why a requirement is missed.")
 @click.argument("subject", metavar="[CODE | SPEC]", required=False)
 @click.argument("face", metavar="[PART.FACE]", required=False)
 @options.as_json

@@ -13,7 +13,7 @@ from .columns import counted, fitted_table
 from .terminal import terminal
 
 
-@click.command()
+@click.command(short_help="Write a first-article sheet, or judge a filled one.")
 @click.argument("path", type=options.PATH)
 @click.option("--output", "-o", type=options.PATH, metavar="SHEET.csv", help="Write the sheet to fill in.")
 @click.option("--html", type=options.PATH, metavar="FILE", help="Write a page to print, with pictures.")

@@ -12,7 +12,7 @@ from .part_text import inspection_text, repair_text
 from .terminal import terminal
 
 
-@click.command()
+@click.command(short_help="List a part's size, flaws and faces, with their selectors.")
 @click.argument("part", metavar="PART | SPEC", type=options.PATH)
 @options.as_json
 @options.units

@@ -8,12 +8,11 @@ from ..plan.batches import split
 from ..plan.display import direction, small_length
 from ..plan.schema import Document
 from . import size_text
-from .columns import field, fitted, fitted_table
+from .columns import counted, field, fitted, fitted_table
 from .composition_text import constituent_lines
 from .search_text import front_lines, heading, reason_lines
 from .summary_text import job_summary, plate_lines, target_summary
 
-_ADDS_SUPPORTS = ("prusa_project", "orca_project", "png_stack")  # formats whose reader makes the supports
 _COLUMNS = ("requirement", "limit", "predicted", "verdict", "basis")
 _MOST_PARTS = 6  # a target with more is a kit
 _MOST_NAMED, _MOST_ROWS = 8, 12  # of a kit's parts on one line, and of its requirements in the table
@@ -152,8 +151,8 @@ def _settings(target: Document) -> Iterator[str]:
 
 
 def _part(name: str, part: Document, target: Document, inputs: Document, verbose: bool) -> Iterator[str]:
-    facts = [f"up = {direction(part['up'])}", f"{part['height_mm']:.2f} mm high", f"{part['volume_mm3'] / 1000:.2f} ml"]
-    facts.append(_supports(part, target))
+    facts = [f"up = {display.ups(name, target)}", f"{part['height_mm']:.2f} mm high"]
+    facts += [f"{part['volume_mm3'] / 1000:.2f} ml", _supports(part, target)]
     yield f"  part {name}" + f" x {part['copies']}" * (part["copies"] > 1) + ": " + ", ".join(facts)
     if own := display.own_settings(inputs.get("settings", {}), part.get("parameters", {})):
         yield from field("settings", own, "    ")
@@ -165,7 +164,7 @@ def _part(name: str, part: Document, target: Document, inputs: Document, verbose
         yield f"    hollowed to {hollow['wall_mm']:g} mm: {removed:.2f} ml removed, {holes} hole{'s' * (holes != 1)}"
     if (level := part.get("level_faces")) and (level["heights"] > 1 or not level["landed"] or verbose):
         missed = f"; the worst misses by {small_length(level['worst_miss_mm'])}" * (level["landed"] < level["heights"])
-        yield f"    level faces land on a layer at {level['landed']} of {level['heights']} heights{missed}"
+        yield f"    level faces land on a layer at {level['landed']} of {counted(level['heights'], 'height')}{missed}"
     if "ties" in part:
         yield f"    best by {part['best_by']}: " + ", ".join(map(direction, part["ties"]))
     if requirements := [
@@ -180,7 +179,4 @@ def _supports(part: Document, target: Document) -> str:
     points, volume = part["support_points"], part.get("support_mm3", 0)
     if volume:
         return f"supports {_millilitres(volume)}" + f" at {points} point{'s' * (points > 1)}" * bool(points)
-    if part.get("on_plate"):
-        return "on the plate, with no supports"
-    is_left_open = target.get("supports") in ("auto", "plate") and target.get("file_format") in _ADDS_SUPPORTS
-    return "supports left to the printer's software" if is_left_open else "no supports"
+    return "on the plate, with no supports" if part.get("on_plate") else display.without_supports(target)

@@ -28,7 +28,7 @@ def target_summary(name: str, target: Document) -> Iterator[str]:
     if totals["pieces"] > 1:
         yield from field("pieces", f"{totals['pieces']} on {counted(totals['plates'], 'plate')}")
     yield from field("time", f"{duration(target['time_s'])} ({display.time_basis(target)})")
-    colour = f", colour {target['colour']}" if "colour" in target and len(own) == 1 else ""
+    colour = f", colour {target['colour']}" if "colour" in target and len(own) == 1 and not graded else ""
     yield from field("material", display.amount(target) + colour)
     if totals["cost"] is not None:
         yield from field("cost", _cost(totals))

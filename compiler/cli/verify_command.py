@@ -21,7 +21,7 @@ _CHECKS = {
 }
 
 
-@click.command()
+@click.command(short_help="Read machine files back, and check them against the plan.")
 @click.argument("path", type=options.PATH)
 @options.as_json
 @options.jobs
@@ -84,7 +84,8 @@ def _requirement(each: Document) -> tuple[str, ...]:
         zone = f"{each['low_mm']:g} to {each['high_mm']:g} mm"
         return f"  {requirement(each)}", measured, f"{each['built_mm']:.3f} mm built", zone
     measured = "not measured" if each["measured_mm"] is None else small_length(round(each["measured_mm"], 4))
-    return f"  {requirement(each)}", measured, small_length(each["predicted_mm"]), small_length(each["limit_mm"])
+    name = f"  {requirement(each)}" + " (default)" * bool(each.get("default"))
+    return name, measured, small_length(each["predicted_mm"]), small_length(each["limit_mm"])
 
 
 def _load(loads: Document, kind: str, unit: str) -> tuple[str, str]:

@@ -69,7 +69,7 @@ def _check_settings(machine: ExtrusionMachine, filament: Filament) -> None:
         for key in (f"{heater}_temperature", f"first_{heater}_temperature"):
             if (value := getattr(filament, key)) is not None:
                 message = f"the {heater} of `{name}` works from {low:g} to {high:g} degC, not at {value:g} degC"
-                require(low <= value <= high, filament, key, message, f"set `{key}` in the target")
+                require(low <= value <= high, filament, key, message, f"give the target a `{key}` in that range")
 
     if machine.max_chamber_temperature and filament.chamber_temperature:
         most = machine.max_chamber_temperature

@@ -151,6 +151,11 @@ class Material(Preset):
     price: float | None = setting(option(PRICE, "as in `24 / 1 kg`", zero=True, least=0), None)
 
     @property
+    def density_basis(self) -> Basis:
+        """Of the figures that a plan's mass rests on."""
+        return self.basis("density")
+
+    @property
     def oversize(self) -> Vector:
         """The scale along the plate's axes at which a part shrinks to its drawn size."""
         return 1 / (1 - self.shrinkage_xy), 1 / (1 - self.shrinkage_xy), 1 / (1 - self.shrinkage_z)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .dimensions import ANGLE, AREA, DENSITY, LENGTH, NUMBER, SPEED, TIME
 from .machines import Machine, Material, format_setting
-from .settings import Bounds, number, option, setting
+from .settings import Basis, Bounds, number, option, setting
 from .vat import LaserMachine, MaskMachine
 
 _SHARED = MaskMachine.settings() | LaserMachine.settings()  # a name means the same in each family that has it
@@ -40,3 +40,7 @@ class SinterMachine(Machine):
 class Powder(Material):
     powder_density: float = setting(number(DENSITY, "density of the loose powder in the bed"))
     refresh_rate: float = setting(option(NUMBER, "least share of a build's powder that is new", zero=True, most=1))
+
+    @property
+    def density_basis(self) -> Basis:
+        return self.basis("density", "powder_density")

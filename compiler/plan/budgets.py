@@ -16,6 +16,11 @@ _REMEDIES = {
     "cost": "allow thicker `layers`, use less material, or build fewer copies",
 }
 _STAND_INS = {"time": "time", "mass": "density", "cost": "time or density"}
+_PROOFS = {
+    "time": "measure the machine's `time_factor` with `sff calibrate`",
+    "mass": "give the material's `density`, and a powder's `powder_density`, as `measured(...)`",
+}
+_PROOFS["cost"] = ", and ".join(_PROOFS.values())
 
 
 def spent_by(target: Document) -> dict[str, float]:
@@ -82,7 +87,7 @@ def budget_diagnostics(job: Job, plan: Document, reviewed: str = "") -> Iterator
                     f"{subject} is unproven on target `{name}`",
                     budget.span,
                     f"the estimate, {value}, is within the limit, but the {_STAND_INS[budget.kind]} is illustrative",
-                    "measure the machine's `time_factor` with `sff calibrate`, and give the material's own `density`",
+                    _PROOFS[budget.kind],
                     ("the target says `evidence = measured`",) * is_error,
                 )
 

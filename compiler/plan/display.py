@@ -7,8 +7,10 @@ from typing import Any
 
 from ..ir.kinds import SIZE_KINDS
 
-_UNITS = {"_mm_s": "mm/s", "_mm3": "mm3", "_mm2": "mm2", "_mm": "mm", "_s": "s", "_deg": "deg"}
-_UNITS |= {"_degC": "degC", "_percent": "%", "_g": "g"}
+_UNITS = {"_mm_s": "mm/s", "_mm3_s": "mm3/s", "_mm_s2": "mm/s2", "_mm3": "mm3", "_mm2": "mm2", "_mm": "mm", "_s": "s"}
+_UNITS |= {"_deg": "deg", "_degC": "degC", "_percent": "%", "_g": "g"}
+# Formats whose reader makes the supports.
+_ADDS_SUPPORTS = {"prusa_project": "the slicer", "orca_project": "the slicer", "png_stack": "the printer's software"}
 _PLACE = ("target", "code", "kind", "part", "plate", "layer", "position_mm", "forecast")  # the keys of any finding
 
 
@@ -221,7 +223,23 @@ def amount(target: dict[str, Any]) -> str:
     if "material_g" not in target:
         return volume
     doubt = " (illustrative density)" * (target.get("density_basis") == "illustrative")
+    if any("powder" in plate for plate in target["plates"]):  # far more than the parts weigh
+        return f"{target['material_g']:.1f} g of new powder{doubt}, for {volume} of parts"
     return f"{target['material_g']:.1f} g{doubt}, {volume}"
+
+
+def ups(name: str, target: dict[str, Any]) -> str:
+    """A part's `up`. In powder, its copies may lie in other ways too."""
+    stacks = (plate["placements"] for plate in target["plates"] if "packing_density" in plate)
+    rows = (placed["matrix"][2][:3] for stack in stacks for placed in stack if placed["part"] == name)
+    others = len({tuple(round(value / math.hypot(*row), 2) for value in row) for row in rows}) - 1
+    return direction(target["parts"][name]["up"]) + f" and {others} other way{'s' * (others > 1)}" * (others > 0)
+
+
+def without_supports(target: dict[str, Any]) -> str:
+    """What to say of a part for which the file holds none."""
+    reader = _ADDS_SUPPORTS.get(target.get("file_format", "")) if target.get("supports") in ("auto", "plate") else None
+    return f"supports left to {reader}" if reader else "no supports"
 
 
 def time_basis(target: dict[str, Any]) -> str:

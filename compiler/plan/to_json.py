@@ -72,7 +72,7 @@ def _mass(plan: TargetPlan) -> Document:
     target = plan.target
     return {
         **_usage(plan, plan.plates),
-        "density_basis": min(material.basis("density") for material in target.all_materials.values()).word,
+        "density_basis": min(material.density_basis for material in target.all_materials.values()).word,
         **({"unpriced": names} if (names := unpriced(target)) else {}),
         **({"colour": hex_colour(target.material.colour)} if target.material.colour else {}),
     }

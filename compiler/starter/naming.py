@@ -21,7 +21,8 @@ def quantities(files: Mapping[Path, FileName], report: Report) -> dict[Path, int
     counts = {path: (name.quantity or 1) if is_habit or not name.is_doubtful else 1 for path, name in files.items()}
     if doubtful := [path for path, name in files.items() if name.is_doubtful and name.quantity != 1]:
         notes = tuple(flat(f"`{path.name}` has `copies = {counts[path]}`") for path in doubtful)
-        report.add(Diagnostic(Code.QUANTITY_OR_SIZE, "a quantity cannot be told from a size", notes=notes))
+        message = "a number in a file's name may be a quantity or a size"
+        report.add(Diagnostic(Code.QUANTITY_OR_SIZE, message, notes=notes, help="check these `copies` in the spec"))
     return counts
 
 

@@ -88,6 +88,7 @@ class Probed:
         own = survey.probes["requirement"] == index
         probes, rows = survey.probes[own], np.array(self._rows[part])[:, own]
         figures = {key: planned[key] for key in _REPEATED if key in planned}
+        figures |= {"default": True} if planned.get("default") else {}
         if gauges := [gauge for gauge in survey.gauges if gauge.requirement == index]:
             measured, sizes = _sizes(gauges, probes, deviations[rows] + probes["sag"])
         else:
