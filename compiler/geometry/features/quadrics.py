@@ -35,7 +35,8 @@ _LEAST_FACETS = 3  # any two that meet lie on some cylinder
 _SETTLED = 50  # growth by less than one part in this many is not worth another fit
 _REFIT_FACETS = MOST_POINTS // 6  # a refit takes two triangles of at most so many, to cost the same on any region
 
-# Telling a face from a chance fit.
+# Telling a face from a chance fit. A _BAND is a chance fit beyond doubt: it has like bands on both sides.
+_FACE, _CHANCE, _BAND = range(3)
 _LEAST_TURN = np.cos(np.radians(12))  # a face whose normals turn less says too little about its radius
 _NEAR_MISS = 15  # times the fit's mean error: a neighbour that misses by less may be of the same smooth surface
 _MOST_FADING = 0.15  # share of the border that may have such neighbours
@@ -60,25 +61,48 @@ _REFUND = 8  # facets of work that each facet of a found face earns back
 
 
 @lean_kernel
-def _measure(model: Floats, facets: Facets, facet: int, most: float) -> tuple[float, float, float, float]:
+def _corner(facets: Facets, triangle: np.uint64, corner: int) -> tuple[float, float, float]:
+    vertex = np.uint64(facets.triangles[triangle, corner])  # an unsigned index is not checked for wrapping round
+    return facets.vertices[vertex, 0], facets.vertices[vertex, 1], facets.vertices[vertex, 2]
+
+
+@lean_kernel
+def _measure(
+    model: Floats, facets: Facets, facet: int, furthest: float, deepest: float
+) -> tuple[float, float, float, float]:
     """How far a facet's vertices lie inside and outside, how deep its sides sag, and its normal's agreement.
 
-    It stops at a vertex that is further outside than `most`, and then only that distance means anything.
+    It stops at a vertex beyond `furthest` outside, or a side that sags beyond `deepest`. Then only that means anything.
     """
     inside = outside = sag = agreement = corners = 0.0
-    n = facets.normals[facet]
-    members = facets.members[facets.member_starts[facet] : facets.member_starts[facet + 1]]
-    for triangle in members:
-        for k in range(0 if facets.strays[triangle] else 3):
-            corners += 1
-            p, q = facets.vertices[facets.triangles[triangle, k]], facets.vertices[facets.triangles[triangle, k - 1]]
-            distance = locate(model, p[0], p[1], p[2])[0]
-            inside, outside = max(inside, -distance), max(outside, distance)
-            if outside > most:
-                return inside, outside, sag, 0.0
+    nx, ny, nz = facets.normals[facet, 0], facets.normals[facet, 1], facets.normals[facet, 2]
+    for member in range(facets.member_starts[facet], facets.member_starts[facet + 1]):
+        triangle = np.uint64(facets.members[np.uint64(member)])
+        if facets.strays[triangle]:
+            continue
+        # All three corners at once, so that their square roots overlap.
+        a, b, c = _corner(facets, triangle, 0), _corner(facets, triangle, 1), _corner(facets, triangle, 2)
+        first, second, third = locate(model, *a)[0], locate(model, *b)[0], locate(model, *c)[0]
+        inside, outside = max(inside, -first, -second, -third), max(outside, first, second, third)
+        if (outside > furthest) | (sag > deepest):
+            return inside, outside, sag, 0.0
+        for p, q in ((a, c), (b, a), (c, b)):
             distance, x, y, z = locate(model, (p[0] + q[0]) / 2, (p[1] + q[1]) / 2, (p[2] + q[2]) / 2)
-            sag, agreement = max(sag, -distance), agreement + x * n[0] + y * n[1] + z * n[2]
+            sag, agreement = max(sag, -distance), agreement + x * nx + y * ny + z * nz
+        corners += 3
     return inside, outside, sag, agreement / corners
+
+
+@lean_kernel
+def _is_near(model: Floats, facets: Facets, facet: int, near: float) -> bool:
+    """Whether all of a facet's vertices are nearer to the surface than that, on either side."""
+    for member in range(facets.member_starts[facet], facets.member_starts[facet + 1]):
+        triangle = facets.members[member]
+        for corner in range(0 if facets.strays[triangle] else 3):
+            p = facets.vertices[facets.triangles[triangle, corner]]
+            if abs(locate(model, p[0], p[1], p[2])[0]) >= near:
+                return False
+    return near > 0
 
 
 @lean_kernel
@@ -133,16 +157,15 @@ def _seed(
 @lean_kernel
 def _grow(model: Floats, facets: Facets, start: int, free: Flags, region: Ints, sag: float, precision: float) -> int:
     """Fill `region` with the facets that follow the model from `start`. Returns how many."""
-    side = 1.0 if _measure(model, facets, start, np.inf)[3] > 0 else -1.0
+    side = 1.0 if _measure(model, facets, start, np.inf, np.inf)[3] > 0 else -1.0
     region[0], free[start], size, done = start, False, 1, 0
+    deepest = _SAG_RATIO * sag + precision
     while done < size:
         for other in facets.fold_to[facets.fold_starts[region[done]] : facets.fold_starts[region[done] + 1]]:
             if not free[other]:
                 continue
-            inside, outside, depth, agreement = _measure(model, facets, other, precision)
-            follows = (
-                outside <= precision and side * agreement > _LEAST_AGREEMENT and depth <= _SAG_RATIO * sag + precision
-            )
+            inside, outside, depth, agreement = _measure(model, facets, other, precision, deepest)
+            follows = outside <= precision and side * agreement > _LEAST_AGREEMENT and depth <= deepest
             if follows and inside > precision:
                 # A boolean cuts a facet's chords, leaving vertices inside the surface; its plane is still right.
                 n = facets.normals[other]
@@ -175,7 +198,7 @@ def _settle(
     """Grow and refit in turn. Returns the region's size and the mean error of its vertices."""
     sag, least = 0.0, np.inf
     for facet in seed:
-        _, outside, depth, agreement = _measure(model, facets, facet, precision)
+        _, outside, depth, agreement = _measure(model, facets, facet, precision, np.inf)
         if not (outside <= precision and abs(agreement) > _LEAST_AGREEMENT):
             return 0, 0.0
         sag, least = max(sag, depth), min(least, depth)
@@ -218,14 +241,14 @@ def _extent(facets: Facets, facet: int, side: int) -> float:
 
 
 @lean_kernel
-def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: float) -> bool:
-    """Whether a region is a face, and not a piece of a torus or a freeform surface that happens to fit."""
+def _verdict(model: Floats, facets: Facets, region: Ints, inner: Flags, error: float) -> int:
+    """Whether a region is a face, or a piece of a torus or a freeform surface that happens to fit."""
     turn, area, low, high = 1.0, 0.0, 1.0, -1.0
     for facet in region:
         n, m = facets.normals[facet], facets.normals[region[-1]]
         turn, area = min(turn, n[0] * m[0] + n[1] * m[1] + n[2] * m[2]), area + facets.areas[facet]
     if not turn < _LEAST_TURN:
-        return False
+        return _CHANCE
     for facet in region:
         inner[facet] = True
     axis, rim, fading, banded = axis_of(facets, region, True), np.sqrt(area), 0.0, 0.0
@@ -240,9 +263,9 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
                 continue
             # A true face ends sharply. A chance fit fades: its neighbours miss by little more than it does.
             rim, near = rim + length, _NEAR_MISS * error
-            inside, outside, depth, _ = _measure(model, facets, other, near)
-            if max(inside, outside) < near and depth < _SAG_RATIO * _measure(model, facets, facet, np.inf)[2] + near:
-                fading += length
+            if _is_near(model, facets, other, near):
+                depth, own_depth = _measure(model, facets, other, near, np.inf)[2], _measure(model, facets, facet, np.inf, np.inf)[2]
+                fading += length * (depth < _SAG_RATIO * own_depth + near)
             # One band of a doubly curved surface has others of its own width beside it.
             m = facets.normals[other]
             x, y, z = m[0] - n[0], m[1] - n[1], m[2] - n[2]
@@ -257,7 +280,9 @@ def _is_face(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
         inner[facet] = False
     # Any two circles about one axis lie on a sphere too; a true sphere's normals do not lie on a cone.
     round_both_ways = model[_KIND] != SPHERE or high - low > _LEAST_SPHERE_SPREAD
-    return fading <= _MOST_FADING * rim and banded < _MOST_BANDED * area and round_both_ways
+    if fading <= _MOST_FADING * rim and banded < _MOST_BANDED * area and round_both_ways:
+        return _FACE
+    return _BAND if banded > area else _CHANCE
 
 
 def find_quadrics(facets: Facets, precision: float) -> tuple[Ints, Floats]:
@@ -300,7 +325,8 @@ def _search(facets: Facets, precision: float, starts: Flags) -> tuple[Ints, Floa
     points = np.empty((_SEED_POINTS, 3))
     model, system, sample = np.empty(_MODEL_COLUMNS), np.zeros((7, 7)), np.empty((MOST_POINTS, 3))
     region, best_region = np.empty(total, np.int64), np.empty(total, np.int64)
-    table = np.empty(TABLE_SIZE)
+    # By kind, the last band that each facet was found in. A seed that lies within one would only grow it again.
+    table, band_of, bands = np.empty(TABLE_SIZE), np.zeros((SPHERE + 1 - CYLINDER, total), np.int32), 0
     whole, credit = 0.0, _WORK_BUDGET / 3
     for facet in range(total):
         model_of[facet], free[facet], whole = -1, True, whole + facets.areas[facet]
@@ -312,6 +338,12 @@ def _search(facets: Facets, precision: float, starts: Flags) -> tuple[Ints, Floa
         for style in range(_STRIP, _PATCH + 1):
             seeded, count = _seed(facets, start, free, style, seed, used, points)
             for kind in range(CYLINDER, SPHERE + 1 if seeded else 0):
+                band = band_of[kind - CYLINDER]
+                is_known = band[start] > 0
+                for facet in seed[:seeded]:
+                    is_known &= band[facet] == band[start]
+                if is_known:
+                    continue
                 guess(model, kind, facets, seed[:seeded], points[:count], system)
                 if not refine(model, points[:count], system, table, precision) <= precision:
                     continue
@@ -321,7 +353,12 @@ def _search(facets: Facets, precision: float, starts: Flags) -> tuple[Ints, Floa
                     area += facets.areas[facet]
                     tried[facet] |= size > _LARGE_REGION
                 better = size >= _LEAST_FACETS and area > best_area * _BETTER
-                if better and _is_face(model, facets, region[:size], inner, error):
+                verdict = _verdict(model, facets, region[:size], inner, error) if better else _CHANCE
+                if verdict == _BAND:
+                    bands += 1
+                    for facet in region[:size]:
+                        band[facet] = bands
+                elif verdict == _FACE:
                     best_area, best_size, region, best_region = area, size, best_region, region
                     for column in range(_SURFACE_COLUMNS):
                         models[found, column] = model[column]
