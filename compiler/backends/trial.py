@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..diagnostics import Code, Report, SffError
-from ..ir.goals import Goals
 from ..ir.job import Target
-from ..ir.plan import TargetPlan
-from ..passes.build import Build
+from ..passes.build import build_alone
 from ..passes.built import BuiltPart
 from ..passes.candidates.shelf_packing import Spot
 from ..passes.finishing import supported
@@ -43,14 +41,12 @@ class _Trials:
         (estimated,) = estimated_plates(candidate, nested)
         try:
             if not trace:
-                part = supported(BuiltPart(pose), candidate)
-                (plate,) = plates_of(candidate, [part], nested)
-                return Trial(plate.seconds, estimated.seconds, part.supports.mesh.volume if part.supports else 0.0)
-            name, solid, alone = pose.bound.part.name, pose.bound.solid, replace(target, parts=(pose.bound.part,))
-            plan = TargetPlan(alone, Goals(), candidate.parameters, {}, (), (estimated,), 0.0, model.time_basis, ())
-            seconds, support = trace(
-                Build(plan, model, {name: solid.mesh}, {name: solid}), LayerMap(self.jobs, lambda *_: None)
-            )
+                built = supported(BuiltPart(pose), candidate)
+                (plate,) = plates_of(candidate, [built], nested)
+                return Trial(plate.seconds, estimated.seconds, built.supports.mesh.volume if built.supports else 0.0)
+            part, solid = pose.bound.part, pose.bound.solid
+            build = build_alone(target, part, candidate.parameters, estimated, model, solid.mesh, solid)
+            seconds, support = trace(build, LayerMap(self.jobs, lambda *_: None))
             return Trial(seconds, estimated.seconds, support)
         except SffError as error:
             if any(diagnostic.code not in _POSE_FAULTS for diagnostic in error.diagnostics):

@@ -1,14 +1,15 @@
 """What planning hands to the toolpaths and the writers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..geometry.core.mesh import Mesh
 from ..geometry.core.solid import Solid
-from ..ir.job import Part
+from ..ir.goals import Goals
+from ..ir.job import Part, Target
 from ..ir.parameters import parameters_for
-from ..ir.plan import TargetPlan
+from ..ir.plan import Plate, TargetPlan
 from ..process.model import Model
 
 
@@ -31,3 +32,11 @@ class Build:
     def model_for(self, part: str) -> Model:
         """Under that part's own settings."""
         return self.model.for_part(self.part(part))
+
+
+def build_alone(
+    target: Target, part: Part, parameters: Mapping[str, float], plate: Plate, model: Model, body: Mesh, solid: Solid
+) -> Build:
+    """Of one plate with one part, and with no more of a plan than its toolpaths need."""
+    plan = TargetPlan(replace(target, parts=(part,)), Goals(), parameters, {}, (), (plate,), 0.0, model.time_basis, ())
+    return Build(plan, model, {part.name: body}, {part.name: solid})

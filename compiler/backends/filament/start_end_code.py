@@ -1,7 +1,7 @@
 """Renders a machine's start, layer and end code, and adds the heater commands that it leaves out."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,6 @@ from ...geometry.core.arrays import Floats
 from ...ir.plan import Plate
 from ...process.extrusion import ExtrusionModel
 from ...process.kinematics import Limits
-from ...toolpaths.filament.moves import FED, ROLE
-from ...toolpaths.filament.plates.plate_paths import RoutedLayer
 from ..templating.render import plain, render_for_layers, render_lines
 from .placeholders import refuse_placeholders
 from .safety import hazards, safe_limits
@@ -47,6 +45,15 @@ class Extent(NamedTuple):
     fed: Floats | None = None  # the filament that each layer takes, once there are toolpaths
 
 
+class Course(NamedTuple):
+    """What the code needs of one layer's moves."""
+
+    thickness: float
+    fed: float
+    rise: Floats  # where its first move ends
+    end: Floats
+
+
 class PlateCode(NamedTuple):
     extent: Extent
     start: Custom
@@ -64,21 +71,12 @@ def guessed_extent(model: ExtrusionModel, plate: Plate) -> Extent:
     return Extent(np.array(plate.thicknesses), np.outer([0.45, 0.55], model.machine.build_volume[:2]))
 
 
-def plate_code(model: ExtrusionModel, layers: Iterable[RoutedLayer]) -> PlateCode:
-    thicknesses, fed, rises, ends, box = [], [], [], [], None
-    for layer in layers:
-        if box is None and len(beads := np.flatnonzero(layer.moves[:, ROLE])):
-            points = layer.moves[np.r_[beads - 1, beads], :2]
-            box = np.array([points.min(axis=0), points.max(axis=0)])
-        thicknesses.append(layer.thickness)
-        fed.append(layer.moves[:, FED].sum())
-        rises.append(layer.moves[0, :3].copy())
-        ends.append(layer.moves[-1, :3].copy())
-    assert box is not None
-    start = start_code(model, extent := Extent(np.array(thicknesses), box, np.array(fed)))
-    rises[0][:2] = start.position[:2]
+def plate_code(model: ExtrusionModel, courses: Sequence[Course], first_layer: Floats) -> PlateCode:
+    thicknesses, fed, rises, ends = map(np.array, zip(*courses))
+    start = start_code(model, extent := Extent(thicknesses, first_layer, fed))
+    rises[0, :2] = start.position[:2]
     before = layer_codes(model, "before_layer_code", extent, [start.position, *ends[:-1]])
-    after = layer_codes(model, "layer_code", extent, rises)
+    after = layer_codes(model, "layer_code", extent, list(rises))
     return PlateCode(extent, start, end_code(model, extent, ends[-1]), before, after)
 
 

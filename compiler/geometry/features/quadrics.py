@@ -264,7 +264,10 @@ def _verdict(model: Floats, facets: Facets, region: Ints, inner: Flags, error: f
             # A true face ends sharply. A chance fit fades: its neighbours miss by little more than it does.
             rim, near = rim + length, _NEAR_MISS * error
             if _is_near(model, facets, other, near):
-                depth, own_depth = _measure(model, facets, other, near, np.inf)[2], _measure(model, facets, facet, np.inf, np.inf)[2]
+                depth, own_depth = (
+                    _measure(model, facets, other, near, np.inf)[2],
+                    _measure(model, facets, facet, np.inf, np.inf)[2],
+                )
                 fading += length * (depth < _SAG_RATIO * own_depth + near)
             # One band of a doubly curved surface has others of its own width beside it.
             m = facets.normals[other]

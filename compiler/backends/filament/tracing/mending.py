@@ -41,18 +41,18 @@ class Checked(NamedTuple):
     growth: Growth
 
 
-def checked_and_mended(paths: PartPaths, make: Callable[[], Iterator[RoutedLayer]], file: SpoolFile) -> Checked:
+def checked_and_mended(paths: PartPaths, make: Callable[[], Iterator[RoutedLayer]]) -> Checked:
     """Makes, keeps and checks the layers of a lone part, and does so again while its faults can be mended."""
-    checked = _checked(make(), file)
+    checked = _checked(make())
     for _ in range(_MENDS):
         if not mend(paths, checked.faults):
             break
-        checked = _checked(make(), file)
+        checked = _checked(make())
     return checked
 
 
-def _checked(coming: Iterator[RoutedLayer], file: SpoolFile) -> Checked:
-    check, layers = BeadCheck(), Spool[RoutedLayer](file)
+def _checked(coming: Iterator[RoutedLayer]) -> Checked:
+    check, layers = BeadCheck(), Spool[RoutedLayer](SpoolFile())
     for layer in coming:
         check.add(beads_of(len(layers), layer))
         layers.append(layer)

@@ -3,24 +3,28 @@
 A part is traced in the middle of the bed, so that its moves do not depend on where it is nested.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ....checks.bead_checks import BeadCheck, Fault, Growth, in_order
-from ....geometry.core.arrays import Floats, heights_along
+from ....geometry.core.arrays import Floats, linear_map
 from ....geometry.core.tolerances import FIT_SLACK
 from ....ir.goals import Goals
 from ....ir.parameters import shared_parameters
-from ....ir.plan import Band, Placement, Plate, TargetPlan
-from ....passes.build import Build
+from ....ir.plan import Band, Placement, Plate
+from ....passes.build import Build, build_alone
 from ....passes.plates import bands_of
+from ....process.extrusion import ExtrusionModel
 from ....toolpaths.core.parallel import LayerMap
-from ....toolpaths.filament.moves import COLUMNS, ROLE, PackedMoves
+from ....toolpaths.filament.motion.cooling import Cooling
+from ....toolpaths.filament.moves import PackedMoves
 from ....toolpaths.filament.plates.lone_part import LonePart, ThinFeature
+from ....toolpaths.filament.plates.part_moves import Sketches, packed
 from ....toolpaths.filament.plates.plate_paths import RoutedLayer
 from ....toolpaths.filament.plates.skirt_brim import Foot, foot_of
 from ....toolpaths.filament.plates.spliced_parts import Copy, SplicedParts
@@ -33,7 +37,8 @@ _LARGE = 5e4  # mm2 of surface. The moves of a larger part would take hundreds o
 
 
 class PartTrace(NamedTuple):
-    layers: Sequence[PackedMoves]
+    blocks: Sequence[PackedMoves]
+    sketches: Sketches
     foot: Foot
     faults: list[Fault]
     growth: Growth
@@ -50,27 +55,29 @@ class PartTraces:
     def __init__(self, build: Build, plates: Sequence[Plate], layer_map: LayerMap) -> None:
         self._build, self._layer_map, self._file = build, layer_map, SpoolFile()
         self._traces: dict[_Alone, PartTrace] = {}
-        self._centres: dict[object, Floats] = {}
-        self._trace(self._centred(plate, placement) for plate in plates for placement in plate.placements)
-        self._trace(self._source(plate, placement) for plate in plates for placement in plate.placements)
+        centred = {plate.file: self._centred(plate) for plate in plates}
+        self._trace(chain(*centred.values()))
+        self._sources = {plate.file: list(map(self._source, centred[plate.file], plate.placements)) for plate in plates}
+        self._trace(chain(*self._sources.values()))
 
     def pieces(self, plate: Plate) -> list[Piece]:
-        sources = (self._source(plate, placement) for placement in plate.placements)
-        return [Piece(self._traces[own], own.shift_to(placement)) for own, placement in zip(sources, plate.placements)]
+        sources = zip(self._sources[plate.file], plate.placements)
+        return [Piece(self._traces[own], own.shift_to(placement)) for own, placement in sources]
 
-    def _centred(self, plate: Plate, placement: Placement) -> "_Alone":
-        if (key := (placement.part, placement.rotation)) not in self._centres:
-            turned = (heights_along(self._build.bodies[key[0]].vertices, np.array(axis)) for axis in key[1])
-            self._centres[key] = np.array([(along.min(), along.max()) for along in turned]).T
-        box, lift = self._centres[key], placement.shift[2]
-        x, y = np.round((self._build.plan.target.machine.build_volume - box.sum(axis=0))[:2] / 2, 3).tolist()
-        thicknesses = np.array(plate.thicknesses)
-        count = int(np.searchsorted(np.cumsum(thicknesses), box[1, 2] + lift - 1e-6)) + 1
-        return _Alone(replace(placement, shift=(x, y, lift)), bands_of(thicknesses[:count]))
+    def _centred(self, plate: Plate) -> list["_Alone"]:
+        thicknesses, found = np.array(plate.thicknesses), {}
+        for placement in plate.placements:
+            if (key := (placement.part, placement.rotation, lift := placement.shift[2])) not in found:
+                turned = linear_map(self._build.bodies[placement.part].vertices, np.array(placement.rotation)).T
+                low, high = np.array([(along.min(), along.max()) for along in turned]).T
+                x, y = np.round((self._build.plan.target.machine.build_volume - (low + high))[:2] / 2, 3).tolist()
+                count = int(np.searchsorted(np.cumsum(thicknesses), high[2] + lift - 1e-6)) + 1
+                found[key] = _Alone(replace(placement, shift=(x, y, lift)), bands_of(thicknesses[:count]))
+        return [found[placement.part, placement.rotation, placement.shift[2]] for placement in plate.placements]
 
-    def _source(self, plate: Plate, placement: Placement) -> "_Alone":
+    def _source(self, centred: "_Alone", placement: Placement) -> "_Alone":
         """Supports give way at the edge of the bed, so a copy whose supports would pass it is traced where it is."""
-        centred, machine = self._centred(plate, placement), self._build.plan.target.machine
+        machine = self._build.plan.target.machine
         low, high = self._traces[centred].support_box + centred.shift_to(placement)
         beyond = max(*(machine.margin - low), *(high + machine.margin - machine.build_volume[:2]))
         return centred._replace(placement=placement) if beyond > FIT_SLACK else centred
@@ -86,15 +93,12 @@ class PartTraces:
             for own in anywhere
         ]
         for index, trace in self._layer_map.run(tasks):
-            self._traces[anywhere[index]] = self._spooled(trace)
+            blocks = Spool[PackedMoves](self._file)
+            for block in trace.blocks:
+                blocks.append(block)
+            self._traces[anywhere[index]] = trace._replace(blocks=blocks)
         for own in here:
-            self._traces[own] = self._spooled(_traced(builds[own], self._layer_map))
-
-    def _spooled(self, trace: PartTrace) -> PartTrace:
-        layers = Spool[PackedMoves](self._file)
-        for moves in trace.layers:
-            layers.append(moves)
-        return trace._replace(layers=layers)
+            self._traces[own] = _traced(builds[own], self._layer_map, Spool(self._file))
 
 
 class _Alone(NamedTuple):
@@ -109,10 +113,10 @@ class _Alone(NamedTuple):
     def narrowed(self, build: Build) -> Build:
         name, plan = self.placement.part, build.plan
         plate = next(plate for plate in plan.plates if any(other.part == name for other in plate.placements))
-        plate = Plate(plate.file, None, self.bands, (self.placement,), (), 0.0)
-        target = replace(plan.target, parts=(build.part(name),))
-        alone = TargetPlan(target, Goals(), plan.parameters, {}, (), (plate,), 0.0, plan.time_basis, ())
-        return Build(alone, build.model, {name: build.bodies[name]}, {name: build.solids[name]})
+        plate, target = Plate(plate.file, None, self.bands, (self.placement,), (), 0.0), plan.target
+        return build_alone(
+            target, build.part(name), plan.parameters, plate, build.model, build.bodies[name], build.solids[name]
+        )
 
 
 def _inputs(build: Build) -> object:
@@ -125,31 +129,22 @@ def _inputs(build: Build) -> object:
 
 
 def _in_memory(build: Build, threads: int) -> PartTrace:
-    trace = _traced(build, LayerMap(threads, lambda *_: None))
-    return trace._replace(layers=list(trace.layers))
+    return _traced(build, LayerMap(threads, lambda *_: None), [])
 
 
-def _traced(build: Build, layer_map: LayerMap) -> PartTrace:
-    lone, file = LonePart(build, build.plan.plates[0], layer_map), SpoolFile()
-    checked, layers = checked_and_mended(lone.paths, lone.drafts, file), Spool[PackedMoves](file)
-    box = np.array([[np.inf] * 2, [-np.inf] * 2])
-    for layer in checked.layers:
-        moves = next(
-            (layer.moves[first:end] for owner, first, end in layer.stretches if owner == 0), np.empty((0, COLUMNS))
-        )
-        layers.append(PackedMoves.of(moves))
-        if len(supports := moves[moves[:, ROLE] >= Role.SUPPORT_MATERIAL]):
-            ends = np.r_[supports[:, :2], box[np.isfinite(box[:, 0])]]
-            box = np.array([ends.min(axis=0), ends.max(axis=0)])
-    half = lone.paths.stack.width / 2
-    return PartTrace(
-        layers, foot_of(lone.paths), checked.faults, checked.growth, lone.thin, np.add(box, [[-half], [half]])
+def _traced(build: Build, layer_map: LayerMap, blocks: Spool[PackedMoves] | list[PackedMoves]) -> PartTrace:
+    assert isinstance(build.model, ExtrusionModel)
+    lone = LonePart(build, build.plan.plates[0], layer_map)
+    checked = checked_and_mended(lone.paths, lone.drafts)
+    sketches, half = packed(checked.layers, Cooling(build.model), blocks.append), lone.paths.stack.width / 2
+    support_box = np.add(sketches.tally.box(Role.SUPPORT_MATERIAL), [[-half], [half]])
+    return PartTrace(blocks, sketches, foot_of(lone.paths), checked.faults, checked.growth, lone.thin, support_box)
+
+
+def spliced(build: Build, plate: Plate, pieces: Sequence[Piece]) -> SplicedParts:
+    return SplicedParts(
+        build, plate, [Copy(trace.blocks, trace.sketches, trace.foot, shift) for trace, shift in pieces]
     )
-
-
-def spliced(build: Build, plate: Plate, pieces: Sequence[Piece], position: Floats) -> Iterator[RoutedLayer]:
-    copies = [Copy(trace.layers, trace.foot, shift) for trace, shift in pieces]
-    return SplicedParts(build, plate, copies).layers(position)
 
 
 def faults_of(pieces: Sequence[Piece], first: RoutedLayer | None) -> list[Fault]:

@@ -1,27 +1,38 @@
-"""Keeps layers in a temporary file, so that memory does not grow with them."""
+"""Keeps the layers of a large job in a temporary file, so that memory does not grow with them."""
 
 import os
 import pickle
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
+
+import numpy as np
 
 from ....diagnostics import Code, fail
 
-T = TypeVar("T")
+T = TypeVar("T", bound=tuple[Any, ...])
 
 _IN_MEMORY = 1 << 25  # bytes
 
 
 class SpoolFile:
-    def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+    """For tuples whose bulk is in arrays. The first few stay in memory as they are, so no reader may change one."""
 
-    def put(self, value: object) -> int:
-        """Returns its place."""
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+        self._held, self._room = list[object](), _IN_MEMORY
+
+    def put(self, value: tuple[Any, ...]) -> int:
+        """Returns its place, which is negative in memory."""
+        self._room -= sum(item.nbytes for item in value if isinstance(item, np.ndarray))
+        if self._room >= 0:
+            self._held.append(value)
+            return -len(self._held)
         try:
+            if not self._file:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
             place = self._file.seek(0, os.SEEK_END)
             pickle.dump(value, self._file, pickle.HIGHEST_PROTOCOL)
         except OSError as error:
@@ -30,6 +41,9 @@ class SpoolFile:
         return place
 
     def get(self, place: int) -> Any:
+        if place < 0:
+            return self._held[-1 - place]
+        assert self._file
         self._file.seek(place)
         return pickle.load(self._file)
 

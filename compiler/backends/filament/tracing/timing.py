@@ -1,12 +1,11 @@
-"""Generates toolpaths while planning, for exact time and filament, and spools them to disk for the writer."""
+"""Generates toolpaths while planning, for exact time and filament, and keeps them for the writer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ....checks.bead_checks import Fault
 from ....checks.bead_findings import BeadFindings
 from ....diagnostics import Code, Diagnostic, Finding, Report, fail
 from ....geometry.core.arrays import Floats
@@ -23,17 +22,18 @@ from ....toolpaths.filament.moves import FED, MIX, ROLE
 from ....toolpaths.filament.plates.lone_part import LonePart, ThinFeature
 from ....toolpaths.filament.plates.plate_paths import SHARED, RoutedLayer
 from ....toolpaths.filament.strokes import Role
+from ....toolpaths.filament.tally import Tally
 from ..safety import safe_limits
-from ..start_end_code import guessed_extent, plate_code, start_code
+from ..start_end_code import Course, guessed_extent, plate_code, start_code
 from .mending import checked_and_mended
-from .part_traces import PartTraces, faults_of, spliced
+from .part_traces import PartTraces, Piece, faults_of, spliced
 from .spool import Spool, SpoolFile
 
 _MIXING_RANGE = 20  # degC
 
 
 class Trace:
-    """One plate's toolpaths in a temporary file, with their totals."""
+    """One plate's toolpaths, with their totals."""
 
     def __init__(self, build: Build, plate: Plate, layer_map: LayerMap, parts: PartTraces | None = None) -> None:
         """`parts` are for a plate with several pieces."""
@@ -41,57 +41,72 @@ class Trace:
         model, count = build.model, len(plate.placements)
         start = start_code(model, guessed_extent(model, plate))
         self.thin: dict[str, ThinFeature] = {}  # by part
+        self.seconds, self._courses = _draw_seconds(model), list[Course]()
+        self.by_input, self.first_mix = np.zeros(model.machine.inputs), 0.0
+        self._tallies = [Tally.empty() for _ in range(count + 1)]  # the last is shared
+        self._layers: Sequence[RoutedLayer]
         if parts and count > 1:
-            self.faults = self._splice(build, plate, parts, start.position)
+            self._splice(build, plate, parts.pieces(plate), start.position)
         else:
             lone = LonePart(build, plate, layer_map)
-            self._layers, self.faults, _ = checked_and_mended(
-                lone.paths, partial(lone.layers, start.position), SpoolFile()
-            )
+            self._layers, self.faults, _ = checked_and_mended(lone.paths, partial(lone.layers, start.position))
             self.thin |= {plate.placements[0].part: lone.thin} if lone.thin else {}
-        self.count, self.seconds = len(self._layers), _draw_seconds(model)
-        self.by_role = np.zeros((count + 1, len(Role)))  # filament; the last row is shared
-        self.boxes = np.tile([[np.inf], [-np.inf]], (count + 1, 1, 2))
-        self.by_input, self.first_mix = np.zeros(model.machine.inputs), 0.0
-        for layer in self._layers:
-            self._count_in(layer)
+            self._count_in(self._layers, (0, SHARED))
+        for layer in self._layers if model.machine.inputs > 1 else ():
+            self._count_mixes(layer.moves[layer.moves[:, ROLE] > 0])
+        self.by_role = np.array([tally.filament for tally in self._tallies])
+        self.boxes = np.array([tally.box() for tally in self._tallies]).clip(0, model.machine.build_volume[:2])
         for placement, laid in zip(plate.placements, self.by_role[:, : Role.SKIRT].sum(axis=1)):
             if not laid:
-                part = next(each for each in build.plan.target.parts if each.name == placement.part)
+                part = build.part(placement.part)
                 message = f"`{part.name}` is too small for a single bead of `{model.machine.name}`"
                 raise fail(Code.TOO_THIN, message, part.span, help="check its `units`, or scale it")
-        self.code = plate_code(model, self.layers())
+        self.count, self.code = len(self._layers), plate_code(model, self._courses, self._first_box())
         self.seconds += sum(piece.seconds for piece in self.code.pieces)
         self.filament = float(self.by_role.sum()) + sum(piece.filament for piece in self.code.pieces)
 
-    def _splice(self, build: Build, plate: Plate, parts: PartTraces, position: Floats) -> list[Fault]:
-        pieces, self._layers = parts.pieces(plate), Spool[RoutedLayer](SpoolFile())
-        for layer in spliced(build, plate, pieces, position):
-            self._layers.append(layer)
-        for placement, (trace, shift) in zip(plate.placements, pieces):
+    def _splice(self, build: Build, plate: Plate, pieces: list[Piece], position: Floats) -> None:
+        self._layers = layers = spliced(build, plate, pieces)
+        self._count_in(layers.sketched(position), (SHARED,))
+        if len(self.by_input) > 1:
+            self._layers = spool = Spool[RoutedLayer](SpoolFile())
+            for layer in layers.led(iter(layers)):
+                spool.append(layer)
+        for index, (placement, (trace, shift)) in enumerate(zip(plate.placements, pieces)):
+            self._tallies[index] = trace.sketches.tally.moved(shift)
             if trace.thin:
-                self.thin.setdefault(
-                    placement.part, trace.thin._replace(position=trace.thin.position + np.r_[shift, 0])
-                )
-        return faults_of(pieces, next(self.layers(), None))
+                moved = trace.thin._replace(position=trace.thin.position + np.append(shift, 0))
+                self.thin.setdefault(placement.part, moved)
+        self.faults = faults_of(pieces, next(self.layers(), None))
 
-    def _count_in(self, layer: RoutedLayer) -> None:
-        self.seconds += layer.seconds
-        if len(self.by_input) > 1 and len(beads := layer.moves[layer.moves[:, ROLE] > 0]):
+    def _count_in(self, layers: Iterable[RoutedLayer], owners: tuple[int, ...]) -> None:
+        """Only the moves of some `owners` are tallied."""
+        for layer in layers:
+            moves, self.seconds = layer.moves, self.seconds + layer.seconds
+            self._courses.append(
+                Course(layer.thickness, moves[:, FED].sum(), moves[0, :3].copy(), moves[-1, :3].copy())
+            )
+            for owner, first, end in layer.stretches:
+                if owner in owners:
+                    self._tallies[owner].add(moves[first:end])
+
+    def _count_mixes(self, beads: Floats) -> None:
+        if len(beads):
             self.by_input += beads[:, FED] @ shares_of(beads[:, MIX], len(self.by_input))
             self.first_mix = self.first_mix or float(beads[0, MIX])
-        for owner, first, end in layer.stretches:
-            moves = layer.moves[first:end]
-            self.by_role[owner, 1:] += np.bincount(moves[:, ROLE].astype(np.int64), moves[:, FED], len(Role))[1:]
-            for axis, (low, high) in enumerate(self.boxes[owner].T.tolist()):
-                self.boxes[owner, :, axis] = moves[:, axis].min(initial=low), moves[:, axis].max(initial=high)
+
+    def _first_box(self) -> Floats:
+        """Round the beads of the first layer that has any."""
+        moves = next(layer.moves for layer in self._layers if layer.stretches)
+        beads = np.flatnonzero(moves[:, ROLE])
+        points = moves[np.r_[beads - 1, beads], :2]
+        return np.array([points.min(axis=0), points.max(axis=0)])
 
     def layers(self) -> Iterator[RoutedLayer]:
         return iter(self._layers)
 
     def layer(self, index: int) -> RoutedLayer:
-        layer: RoutedLayer = self._layers[index]
-        return layer
+        return self._layers[index]
 
     @property
     def supports(self) -> Floats:

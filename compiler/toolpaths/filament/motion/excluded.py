@@ -19,12 +19,17 @@ _Points: TypeAlias = NDArray[np.complex128]
 class ExcludedAreas:
     def __init__(self, machine: ExtrusionMachine) -> None:
         region = region_of(machine.excluded_areas)
-        self._edges = outline_of(region).view(np.complex128)
+        self._region, self._edges = region, outline_of(region).view(np.complex128)
         # Ways turn at the corners of the areas, a little out from them, where that is over the bed.
         bed = CrossSection.square(machine.build_volume[:2]) - region_of(machine.off_limits)
         free = bed - region.offset(_CLEARANCE, JoinType.Miter, 2.0).simplify(_CLEARANCE / 2)
         self._corners = outline_of(free).round(3).view(np.complex128)[:, 0]
         self._legs = np.array([self._lengths_from(corner) for corner in self._corners])
+
+    def meet(self, box: Floats) -> bool:
+        """Whether any comes near a (2, 2) box."""
+        low, size = box[0] - _CLEARANCE, box[1] - box[0] + 2 * _CLEARANCE
+        return not (CrossSection.square(tuple(size)).translate(tuple(low)) ^ self._region).is_empty()
 
     def avoided(self, moves: Floats, start: Floats) -> Floats:
         """With more moves where a travel would cross one. One that starts inside, or has no way round, stays."""

@@ -1,4 +1,4 @@
-"""Turns ordered strokes into the head's moves, with travel, retraction, speeds, the flow limit and cooling."""
+"""Turns ordered strokes into the head's moves, with travel, retraction, speeds and the flow limit."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -7,10 +7,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ....compiled.kernels import lean_kernel
-from ....geometry.core.arrays import Floats, Ints, lengths
+from ....geometry.core.arrays import Floats, Ints
 from ....ir.extrusion import ExtrusionMachine
 from ....process.extrusion import ExtrusionModel
-from ....process.kinematics import Limits, durations
 from ..moves import ACCELERATION, COLUMNS, FAN, FED, MIX, ROLE, SPEED, WIDTH, X, Y, Z
 from ..strokes import HANG, OPENS, RING, SPACING, Role
 from ..strokes import MIX as STROKE_MIX
@@ -39,8 +38,6 @@ _FEATURES = {
     Role.BRIDGE_INFILL: "bridge",
 }
 _BRIDGE = int(Role.BRIDGE_INFILL)
-_SLOW_LAYER = 6  # times the least layer time: from here the fan is at its lowest
-_COOLING_ROUNDS = 4
 
 # Where speeds differ from place to place: some strokes cut up, and the speed of each.
 Pace: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
@@ -87,7 +84,8 @@ class Mover:
         """`model` and `parameters` may be a part's. Travel keeps the acceleration of the `plate`."""
         self._arc_tolerance = min(model.machine.path_tolerance, _EXACT_ARC if is_exact else np.inf)
         self._machine, self._filament = machine, _ = model.machine, model.filament
-        self.limits = Limits(machine.max_speed, machine.max_acceleration, machine.jerk)
+        self._upright = float(whole_feed_rates(np.array(machine.max_speed[1])))
+        self._layings: dict[tuple[float, bool], _Laying] = {}
         self._speeds = speeds_by_role(machine, parameters)
         self._rates = np.array([machine.acceleration_of(_FEATURES.get(role, "any")) for role in Role])
         self._rates[Role.NONE] = plate.acceleration_of("travel")
@@ -103,8 +101,8 @@ class Mover:
     def rise(self, position: Floats, top: float) -> Floats:
         """The z move that starts a layer."""
         move = np.zeros((1, COLUMNS))
-        move[0, :5] = *position[:2], self._lifted(top), 0.0, self._machine.max_speed[1]
-        move[0, ACCELERATION] = self._rates[Role.NONE]
+        move[0, :2], move[0, Z], move[0, SPEED] = position[:2], self._lifted(top), self._upright
+        move[0, ACCELERATION] = self._rates[0]
         return move
 
     def stretch(
@@ -119,44 +117,46 @@ class Mover:
         """The moves for ordered strokes, which it uses up. The head comes from `start`."""
         if not len(strokes):
             return np.empty((0, COLUMNS))
-        machine, filament = self._machine, self._filament
-        fastest = min(machine.max_speed[0], np.inf if layer else machine.first_layer_speed)
-        section = thickness * filament.extrusion_factor
-        (flat, upright, feed), retraction = machine.max_speed, round(machine.retraction, 5)
-        laying = _Laying(
-            *(top, self._lifted(top), machine.retract_after, thickness * (1 - np.pi / 4)),
-            *(section / machine.filament_area, 0.995 * filament.max_flow / section, fastest, machine.overhang_speed),
-            *(min(machine.travel_speed, flat), upright, machine.max_detour, retraction),
-            *(min(machine.retraction_speed, feed), min(machine.deretraction_speed or machine.retraction_speed, feed)),
-            *(machine.wipe, round(machine.retract_before_wipe * retraction, 5), *start[:2]),
-        )
+        machine, laying = self._machine, self._laying(thickness, layer == 0)
         strokes = simplified(strokes, machine.path_tolerance)
-        strokes, speeds = pace(strokes) if pace else (strokes, self._speeds[strokes[:, STROKE_ROLE].astype(int)])
-        moves: Floats = np.empty((len(strokes) + _MOST_LINKS * (np.count_nonzero(strokes[:, OPENS]) + 1), COLUMNS))
-        way = np.empty((2 * len(strokes) + 1, 2))
-        moves = moves[: _moves(strokes, *outer_walls(strokes), speeds, _Laying(*map(float, laying)), way, moves)]
-        _accelerate(moves, self._rates if layer else self._first_rates)
-        return with_arcs(moves, self._arc_tolerance) if machine.arcs else moves.copy()
+        strokes, speeds = pace(strokes) if pace else (strokes, self._speeds.take(strokes[:, STROKE_ROLE].astype(int)))
+        walls, boxes, paths = outer_walls(strokes)
+        moves: Floats = np.empty((len(strokes) + _MOST_LINKS * (paths + 1), COLUMNS))
+        way, (x, y) = np.empty((2 * len(strokes) + 1, 2)), start[:2].tolist()
+        laying = laying._replace(top=top, lifted=float(self._lifted(top)), x=x, y=y)
+        moves = moves[: _moves(strokes, walls, boxes, speeds, laying, way, moves)]
+        _finish(moves, self._rates if layer else self._first_rates)
+        return with_arcs(moves, self._arc_tolerance) if machine.arcs else moves
 
-    def settle(self, moves: Floats, start: Floats, layer: int) -> float:
-        """Slows a layer that would not have time to cool, and sets its fan. Returns its seconds."""
-        filament, laying = self._filament, moves[:, ROLE] > 0
-        floor, hurried = np.minimum(moves[laying, SPEED], filament.min_speed), None
-        for round_ in range(_COOLING_ROUNDS + 1):
-            moves[:, SPEED] = np.maximum(np.floor(moves[:, SPEED] * 60 + 1e-6), 1) / 60  # the file has whole mm/min
-            seconds = durations(moves, start, moves[:, ACCELERATION], self.limits)
-            total = float(seconds.sum())
-            hurried = total if hurried is None else hurried
-            slowable = moves[laying, SPEED] > floor + 0.02
-            if total >= filament.min_layer_time or not slowable.any() or round_ == _COOLING_ROUNDS:
-                break
-            steps = lengths(np.diff(moves[:, :2], axis=0, prepend=start[None, :2]))[laying]
-            ceiling = _ceiling(steps, moves[laying, SPEED], 1.005 * filament.min_layer_time - total)
-            moves[laying, SPEED] = np.clip(ceiling, floor, moves[laying, SPEED])
-        haste = np.interp(hurried or 0.0, np.array([1, _SLOW_LAYER]) * (filament.min_layer_time + 1e-9), [1, 0])
-        fan = np.where(moves[:, FAN] > 0, filament.max_fan, filament.fan + haste * (filament.max_fan - filament.fan))
-        moves[:, FAN] = np.round(255 * fan) * (layer >= filament.fanless_layers)
-        return total
+    def _laying(self, thickness: float, is_first: bool) -> _Laying:
+        """With no heights and no place yet."""
+        if (thickness, is_first) not in self._layings:
+            machine, filament = self._machine, self._filament
+            fastest = min(machine.max_speed[0], machine.first_layer_speed if is_first else np.inf)
+            section = thickness * filament.extrusion_factor
+            (flat, upright, feed), retraction = machine.max_speed, round(machine.retraction, 5)
+            values = (
+                *(0, 0, machine.retract_after, thickness * (1 - np.pi / 4)),
+                *(
+                    section / machine.filament_area,
+                    0.995 * filament.max_flow / section,
+                    fastest,
+                    machine.overhang_speed,
+                ),
+                *(min(machine.travel_speed, flat), upright, machine.max_detour, retraction),
+                *(
+                    min(machine.retraction_speed, feed),
+                    min(machine.deretraction_speed or machine.retraction_speed, feed),
+                ),
+                *(machine.wipe, round(machine.retract_before_wipe * retraction, 5), 0, 0),
+            )
+            self._layings[thickness, is_first] = _Laying._make(map(float, values))
+        return self._layings[thickness, is_first]
+
+
+def whole_feed_rates(speeds: Floats) -> Floats:
+    """The file has whole mm/min."""
+    return np.asarray(np.maximum(np.floor(speeds * 60 + 1e-6), 1) / 60)
 
 
 @lean_kernel
@@ -267,17 +267,14 @@ def _moves(
 
 
 @lean_kernel
-def _accelerate(moves: Floats, rates: Floats) -> None:
-    """By role; `rates[0]` is for travel. A retraction goes with the bead before it, and its undoing with the next."""
+def _finish(moves: Floats, rates: Floats) -> None:
+    """Sets `whole_feed_rates`, and accelerations by role; `rates[0]` is for travel.
+
+    A retraction goes with the bead before it, and its undoing with the next.
+    """
     rate = rates[0]
     for index in range(len(moves)):
         role = int(moves[index + (moves[index, FED] > 0 and moves[index, ROLE] == 0), ROLE])
         rate = rates[role] if role else rate
         moves[index, ACCELERATION] = rate if moves[index, FED] else rates[0]
-
-
-def _ceiling(steps: Floats, speeds: Floats, extra: float) -> float:
-    """The speed cap that makes the moves take `extra` seconds more. The fastest moves are slowed first."""
-    order = np.argsort(-speeds, kind="stable")
-    limits = np.cumsum(steps[order]) / (np.cumsum((steps / speeds)[order]) + extra)
-    return float(limits[np.argmax(limits >= np.r_[speeds[order][1:], 0])])
+        moves[index, SPEED] = max(np.floor(moves[index, SPEED] * 60 + 1e-6), 1.0) / 60

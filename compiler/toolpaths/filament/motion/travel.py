@@ -15,12 +15,12 @@ _BESIDE = 0.7  # how far from an outer wall's middle a detour runs, in its spaci
 _SHORTEST_LEG = 0.1
 
 
-def outer_walls(strokes: Floats) -> tuple[Ints, Floats]:
-    """The first and the end stroke of each closed outer wall, and its box."""
-    count = int(np.count_nonzero(strokes[:, OPENS]))
-    walls, boxes = np.empty((count, 2), np.int64), np.empty((count, 4))
+def outer_walls(strokes: Floats) -> tuple[Ints, Floats, int]:
+    """The first and the end stroke of each closed outer wall, and its box; and the count of all paths."""
+    paths = int(np.count_nonzero(strokes[:, OPENS]))
+    walls, boxes = np.empty((paths, 2), np.int64), np.empty((paths, 4))
     count = _find_walls(strokes, walls, boxes)
-    return walls[:count], boxes[:count]
+    return walls[:count], boxes[:count], paths
 
 
 @lean_kernel

@@ -12,7 +12,7 @@ from ...core.parallel import LayerMap
 from ..motion.mover import Mover
 from ..order import ordered
 from ..part_paths import PartLayer, PartPaths
-from .plate_paths import PlatePaths
+from .plate_paths import PlatePaths, RoutedLayer, without_empty_top
 from .skirt_brim import Foot, foot_of
 
 
@@ -34,6 +34,20 @@ class LonePart(PlatePaths):
         )
         self._coming: Iterator[PartLayer] = iter(())
         self.thin: ThinFeature | None = None  # in the layers that were last made
+
+    def layers(self, position: Floats) -> Iterator[RoutedLayer]:
+        """As they are printed, starting from `position`, where the start code leaves the head."""
+        return self.led(without_empty_top(self._layers(position, is_final=True)))
+
+    def drafts(self) -> Iterator[RoutedLayer]:
+        """Without what depends on the rest of the plate: its edges, the time to cool, and the lead of a mix."""
+        return without_empty_top(self._layers(np.zeros(3), is_final=False))
+
+    def _layers(self, position: Floats, *, is_final: bool) -> Iterator[RoutedLayer]:
+        for layer in range(len(self.tops)):
+            routed = self._joined(layer, position, self._stretches, is_final=is_final)
+            yield self._settled(routed, layer, position) if is_final else routed
+            position = routed.moves[-1, :3].copy()
 
     def _feet(self) -> Sequence[tuple[Foot, Floats]]:
         return [(foot_of(self.paths), np.zeros(2))]
