@@ -1,5 +1,6 @@
 """The check of a filament print's beads. It reads final paths, layer after layer, and knows nothing of their making."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, product
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.kernels import lean_kernel
 from ..geometry.core.arrays import Floats, Ints
 from ..geometry.core.topology import components
 from .bead_rests import ADHESION, BRIDGE, HEIGHT, KIND, OWNER, STEP, SUPPORT, WIDTH, Pile
@@ -14,7 +16,6 @@ from .trapped_supports import trapped_points
 
 KINDS = ("on_air", "loose_bridge", "island", "empty_layer", "small_foot", "trapped_support")
 
-_ON_BED = 0.15  # the most air under a first layer, which a file may have as a z offset
 _LEAST_FOOT = 0.03  # of the area of a part's largest layer
 _LEAST_START = 0.3  # of the area of its second
 _MOST_BETWEEN = 8  # layers of supports alone that are kept in view
@@ -68,8 +69,7 @@ class BeadCheck:
         index, top, beads = layer
         if not len(beads):
             return
-        on_bed = bool(top - beads[:, HEIGHT].max() < _ON_BED)
-        rests = self._pile.add(beads, top, on_bed=on_bed)
+        rests = self._pile.add(beads, top)
         self._tops[index], self._may_trap = top, self._may_trap or rests.support_on_part
         kinds, owners = beads[:, KIND], beads[:, OWNER].astype(np.int64)
         for points, is_island in ((rests.hanging, False), (rests.afloat, True)):
@@ -81,17 +81,18 @@ class BeadCheck:
                     chosen = counted & (kind == key[0]) & (owners[source] == key[1])
                     self._points[KINDS[key[0]], key[1]].append(points[chosen])
 
-        areas = np.hypot(beads[:, 2] - beads[:, 0], beads[:, 3] - beads[:, 1]) * beads[:, WIDTH]
-        own = np.bincount(owners + 1, areas * (kinds < SUPPORT))
-        if on_bed:
+        areas, own = np.empty(len(beads)), np.zeros(owners.max() + 2)
+        _measure(beads, areas, own)
+        if rests.on_bed:
             for owner in np.unique(owners[kinds != ADHESION]).tolist():
                 pieces = rests.pieces[(owners == owner) & (kinds != ADHESION)]
                 self._objects[owner].foot += float(areas[np.isin(rests.pieces, pieces)].sum())
             # Supports that no label gives to an object, as a raft may be, count for all.
             for owner in np.flatnonzero(own[1:]).tolist():
                 self._objects[owner].foot += float(areas[(owners < 0) & (kinds == SUPPORT)].sum())
-        for owner in (np.flatnonzero(own) - 1).tolist():
-            self._follow(owner, layer, float(own[owner + 1]))
+        for owner, area in enumerate(own.tolist(), -1):
+            if area:
+                self._follow(owner, layer, area)
 
     def _follow(self, owner: int, layer: BeadLayer, area: float) -> None:
         known, (index, top, beads) = self._objects[owner], layer
@@ -155,6 +156,15 @@ class BeadCheck:
             if known.areas and foot < max(_LEAST_FOOT * known.largest, _LEAST_START * known.areas[-1]):
                 details = {"area_mm2": round(foot, 1), "largest_mm2": round(known.largest, 1)}
                 yield Fault("small_foot", owner, *known.start, details, np.empty((0, 4)))
+
+
+@lean_kernel
+def _measure(beads: Floats, areas: Floats, own: Floats) -> None:
+    """Each bead's area, and by owner from -1 the sum for the part itself."""
+    for bead in range(len(beads)):
+        dx, dy = beads[bead, 2] - beads[bead, 0], beads[bead, 3] - beads[bead, 1]
+        areas[bead] = math.sqrt(dx * dx + dy * dy) * beads[bead, WIDTH]
+        own[int(beads[bead, OWNER]) + 1] += areas[bead] * (beads[bead, KIND] < SUPPORT)
 
 
 def in_order(faults: Iterable[Fault]) -> list[Fault]:

@@ -34,6 +34,7 @@ _CAUGHT = 0.42  # a bead sags onto a part this far below, or a bed half as far: 
 _SAG, _BOW = 0.5, 0.08  # a span may leave its chord by so many mm, plus this share of its length
 _INFILL_CELLS, _UNMARKED_CELLS = 40, 10  # how far sparse infill is looked for
 _Z_SLACK = 0.04
+_ON_BED = 0.15  # the most air under a first layer, which a file may have as a z offset
 _NONE = 1e9
 
 # The columns of a node: its place, the step to the next, and so on. _FLOOR is the lowest top that it can rest on.
@@ -51,6 +52,7 @@ class Rests(NamedTuple):
     afloat: Floats  # the points of pieces that touch nothing below
     pieces: Ints  # for each bead, its connected piece; complete only on the bed
     support_on_part: bool
+    on_bed: bool
 
 
 class _Grid(NamedTuple):
@@ -69,34 +71,30 @@ class Pile:
         self._base = self._end = 0  # nodes are numbered from the first ever laid; the table starts at `_base`
         self._layers: list[tuple[float, int, bool]] = []  # each one's top, first node, and whether it has supports
 
-    def add(self, beads: Floats, top: float, *, on_bed: bool) -> Rests:
-        lowest = top - beads[:, HEIGHT].max() - SUPPORT_GAP
+    def add(self, beads: Floats, top: float) -> Rests:
+        most, thickest, lays_supports = _survey(beads)
+        lowest, on_bed = top - thickest - SUPPORT_GAP, bool(top - thickest < _ON_BED)
         self._layers = [layer for layer in self._layers if lowest <= layer[0] < top]
         oldest = self._layers[0][1] if self._layers else self._end
-        self._make_room(oldest, _most_nodes(beads))
+        self._make_room(oldest, most)
         paths, start = np.zeros((len(beads) + 1, 3), np.int64), self._end - self._base
         pieces = np.empty(len(beads), np.int64)
         count = _cut(beads, top, start, self._nodes, paths, pieces)
         has_supports = any(layer[2] for layer in self._layers)
         parts, supports = (_Grid(self._nodes, self._links, heads, self._base) for heads in self._heads)
-        _judge(parts, supports, oldest - self._base, paths[: count + 1], on_bed, has_supports)
-        self._layers.append((top, self._end, bool((beads[:, KIND] == SUPPORT).any())))
+        is_sound, on_part = _judge(parts, supports, oldest - self._base, paths[: count + 1], on_bed, has_supports)
+        self._layers.append((top, self._end, lays_supports))
         self._end = self._base + int(paths[count, _FIRST])
-        nodes, ground, roots = (
-            self._nodes[start : self._end - self._base],
-            paths[:count, _GROUND],
-            paths[:count, _PARENT],
-        )
+        ground, roots = paths[:count, _GROUND], paths[:count, _PARENT]
+        if is_sound:
+            return Rests(np.empty((0, 4)), np.empty((0, 4)), roots[pieces], on_part, on_bed)
 
-        hanging, afloat = nodes[nodes[:, _OVERHANG] > LONGEST_OVERHANG], nodes[:0]
-        if len(hanging):  # the layers above are judged as if it had held
-            nodes[nodes[:, _OVERHANG] > LONGEST_OVERHANG, _OVERHANG] = 0
-        if not ground.all():
-            floats = (np.bincount(roots, ground, count) == 0)[roots]
-            afloat = nodes[floats[nodes[:, _PATH].astype(np.int64)]]
-            hanging = hanging[~floats[hanging[:, _PATH].astype(np.int64)]]
-        columns = [_X, _Y, _BEAD, _OVERHANG]
-        return Rests(hanging[:, columns], afloat[:, columns], roots[pieces], bool((ground == _ON_PART).any()))
+        nodes = self._nodes[start : self._end - self._base]
+        floats = (np.bincount(roots, ground, count) == 0)[roots][nodes[:, _PATH].astype(np.int64)]
+        hangs, columns = nodes[:, _OVERHANG] > LONGEST_OVERHANG, [_X, _Y, _BEAD, _OVERHANG]
+        hanging = nodes[hangs & ~floats][:, columns]
+        nodes[hangs, _OVERHANG] = 0  # the layers above are judged as if it had held
+        return Rests(hanging, nodes[floats][:, columns], roots[pieces], on_part, on_bed)
 
     def _make_room(self, oldest: int, count: int) -> None:
         if self._end - self._base + count <= len(self._nodes):
@@ -109,11 +107,13 @@ class Pile:
 
 
 @lean_kernel
-def _most_nodes(beads: Floats) -> int:
-    count = 0
+def _survey(beads: Floats) -> tuple[int, float, bool]:
+    """The most nodes that they could take, the greatest height, and whether any is a support."""
+    count, thickest, has_supports = 0, -np.inf, False
     for bead in range(len(beads)):
         count += int((abs(beads[bead, 2] - beads[bead, 0]) + abs(beads[bead, 3] - beads[bead, 1])) / STEP) + 3
-    return count
+        thickest, has_supports = max(thickest, beads[bead, HEIGHT]), has_supports | (beads[bead, KIND] == SUPPORT)
+    return count, thickest, has_supports
 
 
 @lean_kernel
@@ -161,10 +161,12 @@ def _search(
 ) -> tuple[float, float]:
     """The least gap from a node to those in some rows, and the least overhang by way of one of them.
 
-    It takes those within `reach` that are as high as `floor` and as well held as `state`.
+    It takes those within `reach` that are as high as `floor` and as well held as `state`. Among those of any state, it
+    stops at one on which the node rests firmly with no overhang.
     """
     (nodes, links, heads, base), (first, end) = grid, rows
     x, y, gap, overhang = nodes[node, _X], nodes[node, _Y], _NONE, _NONE
+    firm = -_FIRM * (2 * nodes[node, _HALF])
     for row in range(_cell(y - reach), _cell(y + reach) + 1):
         for column in range(_cell(x - reach), _cell(x + reach) + 1):
             other, read = heads[row % _CELLS * _CELLS + column % _CELLS] - base, 0
@@ -172,6 +174,8 @@ def _search(
                 if (other < end) & (nodes[other, _STATE] >= state):
                     apart = _gap(nodes, node, other)
                     gap, overhang = min(gap, apart), min(overhang, apart + nodes[other, _OVERHANG])
+                    if (gap <= firm) & (overhang <= 0) & (state == _LOOSE):
+                        return gap, overhang
                 other, read = links[other] - base, read + 1
     return gap, overhang
 
@@ -205,7 +209,7 @@ def _hold_spans(nodes: Floats, first: int, end: int) -> None:
     size, anchor = end - first, -1
     closed = abs(nodes[first, _X] - nodes[end - 1, _X]) + abs(nodes[first, _Y] - nodes[end - 1, _Y]) < STEP
     for rank in range(2 * size if closed else size):
-        b = first + rank % size
+        b = first + rank - size * (rank >= size)
         if nodes[b, _STATE] == _LOOSE:
             continue
         if (anchor >= 0) & (rank > anchor + 1):
@@ -253,9 +257,11 @@ def _ground_of_sparse(parts: _Grid, supports: _Grid, path: tuple[int, int], belo
 
 
 @lean_kernel
-def _rest(parts: _Grid, supports: _Grid, path: tuple[int, int], below: tuple[int, int], has_supports: bool) -> int:
-    """Finds the nodes that lie on the layer below or on a support. Returns the path's ground."""
-    nodes, ground = parts.nodes, _AFLOAT
+def _rest(
+    parts: _Grid, supports: _Grid, path: tuple[int, int], below: tuple[int, int], has_supports: bool
+) -> tuple[int, bool]:
+    """Finds the nodes that lie on the layer below or on a support. Returns the path's ground, and whether all do."""
+    nodes, ground, is_held = parts.nodes, _AFLOAT, True
     for node in range(path[0], path[1]):
         width, floor = 2 * nodes[node, _HALF], nodes[node, _FLOOR]
         firm = -_FIRM * width
@@ -266,8 +272,8 @@ def _rest(parts: _Grid, supports: _Grid, path: tuple[int, int], below: tuple[int
             apart = _search(supports, node, width + _SUPPORT_REACH, below, floor - SUPPORT_GAP, _LOOSE)[0]
             gap, overhang = (firm, 0.0) if apart <= _SUPPORT_REACH else (gap, overhang)
         nodes[node, _STATE], nodes[node, _OVERHANG] = _HELD if gap <= firm else _LOOSE, max(overhang, 0.0)
-        ground = _GROUNDED if gap <= 0 else ground
-    return ground
+        ground, is_held = _GROUNDED if gap <= 0 else ground, is_held & (gap <= firm)
+    return ground, is_held
 
 
 @lean_kernel
@@ -318,9 +324,14 @@ def _join_to_neighbours(grid: _Grid, paths: Ints, path: int) -> None:
 
 
 @lean_kernel
-def _judge(parts: _Grid, supports: _Grid, oldest: int, paths: Ints, on_bed: bool, has_supports: bool) -> None:
-    """Gives each node of a layer its overhang, and each path its ground and its piece, in the order they are laid."""
-    nodes, below = parts.nodes, (oldest, paths[0, _FIRST])
+def _judge(
+    parts: _Grid, supports: _Grid, oldest: int, paths: Ints, on_bed: bool, has_supports: bool
+) -> tuple[bool, bool]:
+    """Gives each node of a layer its overhang, and each path its ground and its piece, in the order they are laid.
+
+    Returns whether nothing hangs or is afloat, and whether a support stands on a part.
+    """
+    nodes, below, is_sound, on_part = parts.nodes, (oldest, paths[0, _FIRST]), True, False
     for path in range(len(paths) - 1):
         rows = first, end = paths[path, _FIRST], paths[path + 1, _FIRST]
         if on_bed:
@@ -328,17 +339,21 @@ def _judge(parts: _Grid, supports: _Grid, oldest: int, paths: Ints, on_bed: bool
         elif nodes[first, _KIND] >= SPARSE:
             paths[path, _GROUND] = _ground_of_sparse(parts, supports, rows, below)
         else:
-            ground = _rest(parts, supports, rows, below, has_supports)
-            _hold_spans(nodes, first, end)
-            paths[path, _GROUND] = max(ground, _tie(parts, rows, below))
-            _hold_spans(nodes, first, end)
-            _measure_overhangs(parts, rows, below)
+            paths[path, _GROUND], is_held = _rest(parts, supports, rows, below, has_supports)
+            if not is_held:
+                _hold_spans(nodes, first, end)
+                paths[path, _GROUND] = max(paths[path, _GROUND], _tie(parts, rows, below))
+                _hold_spans(nodes, first, end)
+                _measure_overhangs(parts, rows, below)
+        is_sound, on_part = is_sound & (paths[path, _GROUND] != _AFLOAT), on_part | (paths[path, _GROUND] == _ON_PART)
         heads = supports.heads if nodes[first, _KIND] == SUPPORT else parts.heads
         for node in range(first, end):
             cell = _cell(nodes[node, _Y]) % _CELLS * _CELLS + _cell(nodes[node, _X]) % _CELLS
             parts.links[node], heads[cell] = heads[cell], node + parts.base
+            is_sound &= nodes[node, _OVERHANG] <= LONGEST_OVERHANG
     for path in range(len(paths) - 1):
         if on_bed | (paths[path, _GROUND] == _AFLOAT):
             _join_to_neighbours(supports if nodes[paths[path, _FIRST], _KIND] == SUPPORT else parts, paths, path)
     for path in range(len(paths) - 1):
         paths[path, _PARENT] = _root(paths, path)
+    return is_sound, on_part

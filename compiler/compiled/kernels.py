@@ -53,11 +53,12 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         types = fingerprint(arguments)
-        if types not in self._entries:
+        if (entry := self._entries.get(types)) is None:
             with _loading:
                 if types not in self._entries:
                     self._entries[types] = Variant(self, spelled(arguments)).function()
-        return self._entries[types](*arguments)
+                entry = self._entries[types]
+        return entry(*arguments)
 
     @property
     def is_loaded(self) -> bool:

@@ -16,16 +16,15 @@ _LAYOUT_FLAGS = 0x1 | 0x2 | 0x400  # numpy's bits for C order, Fortran order and
 
 def fingerprint(arguments: tuple[Any, ...]) -> tuple[object, ...]:
     """Equal only for arguments that are spelled alike, and quicker to find. Machine code checks no types itself."""
-    return tuple(
-        [
-            (each.dtype, each.ndim, each.flags.num & _LAYOUT_FLAGS)
-            if isinstance(each, np.ndarray)
-            else (type(each), fingerprint(each))
-            if isinstance(each, tuple)
-            else type(each)
-            for each in arguments
-        ]
-    )
+    found: list[object] = []
+    for value in arguments:
+        if (kind := type(value)) is float or kind is int:
+            found.append(kind)
+        elif isinstance(value, np.ndarray):
+            found += value.dtype, value.ndim, value.flags.num & _LAYOUT_FLAGS
+        else:
+            found.append((kind, fingerprint(value)) if isinstance(value, tuple) else kind)
+    return tuple(found)
 
 
 def spelled(value: Any) -> Any:

@@ -8,6 +8,7 @@ from ...compiled.kernels import lean_kernel
 from ..core.arrays import Floats, Ints
 
 _OPPOSITE = -0.7  # sides that meet at more than about 45 degrees form a corner, not a narrow place
+_ABREAST = 0.43  # a little over the tangent of half that angle
 _SNUG = 0.85  # any other side may cut this far into a disc's radius
 _BLOCK = 16
 
@@ -65,11 +66,18 @@ def _fit_discs(sides: Floats, boxes: Floats, parts: Ints, reach: float, near: In
             for other in range(block * _BLOCK, min(block * _BLOCK + _BLOCK, len(sides))):
                 beside = (sides[other, 5] <= right) & (sides[other, 7] >= left) & (other != index)
                 near[found], found = other, found + (beside & (sides[other, 6] <= top) & (sides[other, 8] >= bottom))
-        step = sides[index, 4] / parts[index]
+        step, count = sides[index, 4] / parts[index], 0
+        for rank in range(found):  # those that could bound a disc come first
+            other = near[rank]
+            qx, qy = sides[other, 0] - x, sides[other, 1] - y
+            ahead, along = qx * nx + qy * ny, qx * ny - qy * nx
+            is_abreast = (ahead > 0) & (max(-along, along - sides[index, 4]) < _ABREAST * ahead)
+            if is_abreast | (ny * sides[other, 2] - nx * sides[other, 3] < _OPPOSITE):
+                near[rank], near[count], count = near[count], other, count + 1
         for _ in range(parts[index]):
             pieces[at, 0], pieces[at, 1] = x, y
             mx, my, x, y, radius, across = x + step * ny / 2, y - step * nx / 2, x + step * ny, y - step * nx, reach, -1
-            for rank in range(found):
+            for rank in range(count):
                 other = near[rank]
                 qx, qy, ux, uy = sides[other, 0] - mx, sides[other, 1] - my, sides[other, 2], sides[other, 3]
                 facing = ny * ux - nx * uy

@@ -6,11 +6,18 @@ shallow and need none, so it is faster to move the outline here and untie only w
 
 import numpy as np
 
-from ...compiled.kernels import kernel
+from ...compiled.kernels import kernel, lean_kernel
 from ..core.arrays import Floats, Ints
 
 _ARC_STEP = np.radians(15)
 _MOST_DROPPED = 32  # corners in a row, which keeps the work linear
+
+
+@lean_kernel
+def _off_chord(x: float, y: float, dx: float, dy: float, inverse: float) -> float:
+    """The squared distance from a chord that starts at the origin, given the inverse of its squared length."""
+    share = min(max((x * dx + y * dy) * inverse, 0.0), 1.0)
+    return (x - share * dx) ** 2 + (y - share * dy) ** 2
 
 
 @kernel
@@ -21,15 +28,18 @@ def simplify(points: Floats, starts: Ints, tolerance: float) -> tuple[Floats, In
         start, stop, count = starts[loop], starts[loop + 1], new_starts[loops]
         while start < stop:
             x, y = points[start, 0], points[start, 1]
-            kept[count, 0], kept[count, 1], end, straight = x, y, start + 1, True
+            kept[count, 0], kept[count, 1], end, straight, most = x, y, start + 1, True, 0.0
             while straight and end < min(stop, start + _MOST_DROPPED):
                 after = end + 1 if end + 1 < stop else starts[loop]
                 dx, dy = points[after, 0] - x, points[after, 1] - y
                 inverse = 1 / (dx * dx + dy * dy + 1e-30)
-                for point in range(start + 1, end + 1):
-                    px, py = points[point, 0] - x, points[point, 1] - y
-                    share = min(max((px * dx + py * dy) * inverse, 0.0), 1.0)
-                    straight &= (px - share * dx) ** 2 + (py - share * dy) ** 2 <= tolerance**2
+                # No corner can have moved further from the chord than the chord's end has. That settles most.
+                most += np.sqrt(_off_chord(points[end, 0] - x, points[end, 1] - y, dx, dy, inverse))
+                if most > 0.99 * tolerance:
+                    square = 0.0
+                    for point in range(start + 1, end + 1):
+                        square = max(square, _off_chord(points[point, 0] - x, points[point, 1] - y, dx, dy, inverse))
+                    straight, most = square <= tolerance**2, np.sqrt(square)
                 end += straight
             count, start = count + 1, end
         if count - new_starts[loops] > 2:

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from manifold3d import CrossSection
 
-from ...compiled.kernels import kernel
+from ...compiled.kernels import kernel, lean_kernel
 from ..core.arrays import Floats, Ints
 from ..core.topology import distinct_rows
 from ..slicing.section import OpenSection
@@ -61,8 +61,9 @@ class Polygons:
     @property
     def areas(self) -> Floats:
         """Each loop's signed area, by the shoelace formula; negative for a hole."""
-        x0, y0, x1, y1 = self.segments.T
-        return np.asarray(np.add.reduceat((x0 - x1) * (y0 + y1), self.starts[:-1]) / 2)
+        areas = np.zeros(len(self.starts) - 1)
+        _add_areas(self.points, self.starts, areas)
+        return areas
 
     @cached_property
     def region(self) -> CrossSection:
@@ -106,6 +107,14 @@ def _sides(points: Floats, starts: Ints) -> tuple[Floats, float]:
             sides[at, 0], sides[at, 1], sides[at, 2], sides[at, 3] = x0, y0, x1, y1
             length += np.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
     return sides, length
+
+
+@lean_kernel
+def _add_areas(points: Floats, starts: Ints, areas: Floats) -> None:
+    for loop in range(len(areas)):
+        for at in range(starts[loop], starts[loop + 1]):
+            after = at + 1 if at + 1 < starts[loop + 1] else starts[loop]
+            areas[loop] += (points[at, 0] - points[after, 0]) * (points[at, 1] + points[after, 1]) / 2
 
 
 @kernel

@@ -94,8 +94,14 @@ class Raster:
     def at(self, depths: DepthMap, points: Floats) -> Floats:
         """The depth in mm at (n, 2) points."""
         values = np.empty(len(points))
-        _bilinear(depths, np.ascontiguousarray(points), *self._frame, values)
-        return values * (self.reach / _FULL)
+        _bilinear(depths, np.ascontiguousarray(points), 0, *self._frame, self.reach / _FULL, values)
+        return values
+
+    def along(self, depths: DepthMap, segments: Floats) -> Floats:
+        """The same at the middle of each row that starts with a segment."""
+        values = np.empty(len(segments))
+        _bilinear(depths, np.ascontiguousarray(segments), 2, *self._frame, self.reach / _FULL, values)
+        return values
 
 
 @lean_kernel
@@ -132,10 +138,12 @@ def _depths(
                 px, qy = px - share * ux, py - share * uy
                 line[at] = np.int32(min(np.float32(line[at]), math.sqrt(px * px + qy * qy) * scale + np.float32(0.5)))
     for row in range(rows):
-        count = 0
-        for column in range(columns):
-            count += winding[row, column]
-            depths[row, column] *= 1 if count > 0 else -1
+        count, since, line = 0, 0, depths[row]
+        for column in range(columns + 1):
+            if column == columns or winding[row, column]:
+                for at in range(since, column * (count <= 0)):
+                    line[np.uint32(at)] = -line[np.uint32(at)]
+                count, since = count + winding[row, min(column, columns - 1)], column
 
 
 @lean_kernel
@@ -223,11 +231,16 @@ def _contours(
 
 
 @lean_kernel
-def _bilinear(depths: DepthMap, points: Floats, left: float, front: float, density: float, values: Floats) -> None:
-    for index in range(len(points)):
-        x = min(max((points[index, 0] - left) * density, 0.0), depths.shape[1] - 1.001)
-        y = min(max((points[index, 1] - front) * density, 0.0), depths.shape[0] - 1.001)
-        column, row = int(x), int(y)
+def _bilinear(
+    depths: DepthMap, rows: Floats, end: int, left: float, front: float, density: float, scale: float, values: Floats
+) -> None:
+    """Halfway between the point in each row's first columns and that from column `end`."""
+    for index in range(len(rows)):
+        x, y = (rows[index, 0] + rows[index, end]) * 0.5, (rows[index, 1] + rows[index, end + 1]) * 0.5
+        x = min(max((x - left) * density, 0.0), depths.shape[1] - 1.001)
+        y = min(max((y - front) * density, 0.0), depths.shape[0] - 1.001)
+        column, row = np.uint32(x), np.uint32(y)
         u, v = x - column, y - row
         near = depths[row, column] * (1 - u) + depths[row, column + 1] * u
-        values[index] = near * (1 - v) + (depths[row + 1, column] * (1 - u) + depths[row + 1, column + 1] * u) * v
+        far = depths[row + 1, column] * (1 - u) + depths[row + 1, column + 1] * u
+        values[index] = (near * (1 - v) + far * v) * scale

@@ -22,17 +22,30 @@ def ordered(strokes: Floats, position: Floats, width: float) -> Floats:
     """Greedily takes the nearest path that may come next, from its nearer end. An outer wall starts at its seam."""
     if not len(strokes):
         return strokes
-    starts = np.flatnonzero(strokes[:, OPENS])
-    if (strokes[starts, OPENS] == FREE_SEAM).any():  # those walls are turned in place, and copies share the strokes
+    count = np.count_nonzero(strokes[:, OPENS])
+    paths, boxes = np.zeros((count, 5), np.int64), np.empty((count, 4))
+    if _list_paths(strokes, paths, boxes):  # those walls are turned in place, and the strokes may be asked for again
         strokes = strokes.copy()
-    paths, boxes = np.zeros((len(starts), 5), np.int64), np.empty((len(starts), 4))
-    paths[:, _FIRST], paths[:-1, _END], paths[-1, _END] = starts, starts[1:], len(strokes)
-    paths[:, _RING], paths[:, _ISLAND] = strokes[starts, RING], -1
-    np.minimum.reduceat(strokes[:, :2], starts, out=boxes[:, :2])
-    np.maximum.reduceat(strokes[:, :2], starts, out=boxes[:, 2:])
     _find_islands(strokes, paths, boxes)
     out = np.empty((len(strokes) + len(paths), COLUMNS))
     return out[: _order(strokes, paths, boxes, float(position[0]), float(position[1]), width, out)]
+
+
+@lean_kernel
+def _list_paths(strokes: Floats, paths: Ints, boxes: Floats) -> bool:
+    """Returns whether any has a free seam."""
+    path, is_free = -1, False
+    for row in range(len(strokes)):
+        opens = strokes[row, OPENS]
+        if opens:
+            path, is_free = path + 1, is_free | (opens == FREE_SEAM)
+            paths[path, _FIRST], paths[path, _RING], paths[path, _ISLAND] = row, int(strokes[row, RING]), -1
+        paths[path, _END] = row + 1
+        for axis in range(2):
+            place = strokes[row, axis]
+            boxes[path, axis] = place if opens else min(boxes[path, axis], place)
+            boxes[path, 2 + axis] = place if opens else max(boxes[path, 2 + axis], place)
+    return is_free
 
 
 @lean_kernel

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.core.arrays import Flags, Floats, sum_by
+from .gap_fill import Counts
 from .sections import Stack
-from .strokes import OPENS, RING, divided, joined, reopened, stroke_lengths
-from .walls import Counts, Walls, walls_of
+from .strokes import OPENS, divided, joined, reopened, stroke_lengths
+from .walls import Walls, walls_of
 
 _ON_AIR = 1.27  # in bead widths: a bead this far from the middle of those below does not touch them
 
@@ -44,7 +45,7 @@ class OverhangingWalls:
     def walls(self, layer: int) -> Walls:
         """A layer's walls, without the short ends of single beads that stick out into the air and would only curl."""
         strokes = (whole := self._whole(layer)).strokes
-        rings, width = np.count_nonzero(strokes[:, RING]), self._stack.width
+        rings, width = whole.in_rings, self._stack.width
         if not (layer and rings < len(strokes) and self._loose(layer, strokes[rings:]).any()):
             return whole._replace(strokes=strokes.copy())
         pieces = divided(strokes[rings:], width / 4)[0]
@@ -55,10 +56,11 @@ class OverhangingWalls:
         if layer not in self._kept:
             stack = self._stack
 
-            def below(points: Floats) -> Floats:
+            def below(strokes: Floats) -> Floats:
                 if not layer:
-                    return np.full(len(points), np.inf)
-                return stack.raster.at(stack[layer - 1].depths, points) + self._squash * (layer == 1)
+                    return np.full(len(strokes), np.inf)
+                depths = stack.raster.along(stack[layer - 1].depths, strokes)
+                return depths + self._squash if layer == 1 else depths
 
             self._kept = {each: walls for each, walls in self._kept.items() if abs(each - layer) == 1}
             self._kept[layer] = walls_of(stack[layer].outline, stack.bead(layer), self._counts(layer), below)

@@ -20,6 +20,7 @@ from ...process.extrusion import ExtrusionModel
 from ..core.parallel import LayerMap
 from ..core.slices import Slices
 from ..core.zones import Zones
+from .gap_fill import Counts
 from .gradients import Density, Mixer
 from .interior.bridges import ANCHOR, cleared_for_bridges
 from .interior.infill import Interior, Sparse
@@ -31,7 +32,6 @@ from .seams import critical_tiers, start_at_seams
 from .sections import Stack
 from .strokes import joined, merged
 from .supports import Columns, Mends, SupportPaths, furthest_look
-from .walls import Counts
 
 _LAYERS_IN_FLIGHT = 14  # for each thread
 

@@ -12,9 +12,10 @@ from ...ir.extrusion import ExtrusionMachine
 from ...ir.parameters import within
 from ...process.extrusion import ExtrusionModel
 from ..core.zones import Held, Zones, union
+from .gap_fill import Counts
 from .motion.mover import speeds_by_role
 from .strokes import ROLE, divided, middles
-from .walls import BORDER_STEP, Counts
+from .walls import BORDER_STEP
 
 K = TypeVar("K", bound=Hashable)
 

@@ -123,15 +123,19 @@ class _Blocks:
     def __init__(self, most: int) -> None:
         self._most, self._lock = most, Lock()
         self._blocks: OrderedDict[int, tuple[Lock, list[Section]]] = OrderedDict()
+        self._latest: tuple[int, list[Section]] = -1, []
 
     def get(self, layer: int, make: Callable[[range], list[Section]]) -> Section:
-        number = layer // _BLOCK
+        number, (latest, ready) = layer // _BLOCK, self._latest
+        if number == latest:
+            return ready[layer % _BLOCK]
         with self._lock:
-            lock, block = self._blocks.setdefault(number, (Lock(), []))
+            lock, block = self._blocks.get(number) or self._blocks.setdefault(number, (Lock(), []))
             self._blocks.move_to_end(number)
             if len(self._blocks) > self._most:
                 self._blocks.popitem(last=False)
         with lock:
             if not block:
                 block += make(range(number * _BLOCK, (number + 1) * _BLOCK))
+        self._latest = number, block
         return block[layer % _BLOCK]

@@ -54,34 +54,49 @@ class Bead(NamedTuple):
         return (self.width - self.spacing) / 2 + walls * self.spacing
 
 
-def strokes_of(segments: Floats, spacing: Floats | float, role: Role) -> Floats:
+def strokes_of(segments: Floats, spacing: float, role: Role) -> Floats:
     """Strokes from segments. A new path starts wherever a segment does not start at the end of the one before."""
-    strokes = np.zeros((len(segments), COLUMNS))
-    strokes[:, SPACING] = spacing
-    _describe(np.ascontiguousarray(segments), float(role), strokes)
-    return strokes
-
-
-def reopened(strokes: Floats) -> Floats:
-    """Marks again where paths start, in place, after strokes were removed."""
-    _describe(strokes, -1.0, strokes)
+    strokes = np.empty((len(segments), COLUMNS))
+    _describe(np.ascontiguousarray(segments), float(spacing), float(role), strokes)
     return strokes
 
 
 @lean_kernel
-def _describe(segments: Floats, role: float, strokes: Floats) -> None:
-    """Copies segments into `strokes` and marks where paths start. A negative role leaves the roles as they are."""
+def _describe(segments: Floats, spacing: float, role: float, strokes: Floats) -> None:
     for index in range(len(segments)):
-        for column in range(4):
-            strokes[index, column] = segments[index, column]
-        jump = abs(segments[index, 0] - segments[index - 1, 2]) + abs(segments[index, 1] - segments[index - 1, 3])
-        strokes[index, OPENS] = (index == 0) | (jump > 1e-6)
-        if role >= 0:
-            strokes[index, ROLE] = role
+        put(strokes, index, segments, index, spacing, role)
+
+
+@lean_kernel
+def put(strokes: Floats, index: int, segments: Floats, source: int, spacing: float, role: float) -> None:
+    """Fills in one stroke, after those before it."""
+    for column in range(4):
+        strokes[index, column] = segments[source, column]
+    strokes[index, SPACING], strokes[index, ROLE], strokes[index, OPENS] = spacing, role, _opens(strokes, index)
+    strokes[index, HANG] = strokes[index, MIX] = strokes[index, RING] = 0.0
+
+
+@lean_kernel
+def _opens(strokes: Floats, index: int) -> bool:
+    if index == 0:
+        return True
+    return bool(abs(strokes[index, 0] - strokes[index - 1, 2]) + abs(strokes[index, 1] - strokes[index - 1, 3]) > 1e-6)
+
+
+def reopened(strokes: Floats) -> Floats:
+    """Marks again where paths start, in place, after strokes were removed."""
+    _reopen(strokes)
+    return strokes
+
+
+@lean_kernel
+def _reopen(strokes: Floats) -> None:
+    for index in range(len(strokes)):
+        strokes[index, OPENS] = _opens(strokes, index)
 
 
 def joined(tables: list[Floats]) -> Floats:
-    return np.concatenate([np.empty((0, COLUMNS)), *tables])
+    return np.concatenate(tables) if tables else np.empty((0, COLUMNS))
 
 
 def middles(strokes: Floats) -> Floats:
@@ -98,50 +113,64 @@ def stroke_lengths(strokes: Floats) -> Floats:
 @lean_kernel
 def _measure(strokes: Floats, found: Floats) -> None:
     for index in range(len(strokes)):
-        dx, dy = strokes[index, 2] - strokes[index, 0], strokes[index, 3] - strokes[index, 1]
-        found[index] = math.sqrt(dx * dx + dy * dy)
+        found[index] = length_of(strokes, index)
+
+
+@lean_kernel
+def length_of(strokes: Floats, index: int) -> float:
+    dx, dy = strokes[index, 2] - strokes[index, 0], strokes[index, 3] - strokes[index, 1]
+    return math.sqrt(dx * dx + dy * dy)
 
 
 def without_stubs(strokes: Floats, shortest: float) -> Floats:
     """Drops the paths that are too short to be worth a travel, in place."""
-    return strokes[: _drop_stubs(strokes, shortest)]
+    return strokes[: drop_stubs(strokes, shortest)] if len(strokes) else strokes
 
 
 @lean_kernel
-def _drop_stubs(strokes: Floats, shortest: float) -> int:
+def drop_stubs(strokes: Floats, shortest: float) -> int:
+    """Returns the count of strokes that are left."""
     count, kept, length = 0, 0, 0.0
     for index in range(len(strokes)):
         if strokes[index, OPENS]:
             count, length = kept, 0.0
         for column in range(COLUMNS if count < index else 0):
             strokes[count, column] = strokes[index, column]
-        dx, dy = strokes[index, 2] - strokes[index, 0], strokes[index, 3] - strokes[index, 1]
-        count, length = count + 1, length + math.sqrt(dx * dx + dy * dy)
+        count, length = count + 1, length + length_of(strokes, index)
         kept = count if length >= shortest else kept
     return kept
 
 
 def divided(rows: Floats, step: float) -> tuple[Floats, Ints]:
     """Rows that start with a segment, cut into pieces of at most `step`; and the row that each piece is from."""
-    counts = (stroke_lengths(rows) / step).astype(np.int64) + 1
-    source = np.arange(len(rows)).repeat(counts)
-    pieces = rows.take(source, 0)
-    _divide(pieces, counts)
+    rows, counts = np.ascontiguousarray(rows), np.empty(len(rows), np.int64)
+    source = np.empty(_count_pieces(rows, step, counts), np.int64)
+    pieces = np.empty((len(source), rows.shape[1]))
+    _divide(rows, counts, pieces, source)
     return pieces, source
 
 
 @lean_kernel
-def _divide(pieces: Floats, counts: Ints) -> None:
-    """Cuts repeated rows into consecutive pieces, in place. Row k comes `counts[k]` times."""
+def _count_pieces(rows: Floats, step: float, counts: Ints) -> int:
+    total = 0
+    for index in range(len(rows)):
+        counts[index] = int(length_of(rows, index) / step) + 1
+        total += counts[index]
+    return total
+
+
+@lean_kernel
+def _divide(rows: Floats, counts: Ints, pieces: Floats, source: Ints) -> None:
     at = 0
-    for index in range(len(counts)):
+    for index in range(len(rows)):
+        x, y = rows[index, 0], rows[index, 1]
+        dx, dy = (rows[index, 2] - x) / counts[index], (rows[index, 3] - y) / counts[index]
         for rank in range(counts[index]):
-            for axis in range(2):
-                start, stride = pieces[at, axis], (pieces[at, 2 + axis] - pieces[at, axis]) / counts[index]
-                pieces[at, axis], pieces[at, 2 + axis] = start + stride * rank, start + stride * (rank + 1)
-            if (rank > 0) & (pieces.shape[1] == COLUMNS):
-                pieces[at, OPENS] = 0
-            at += 1
+            pieces[at, 0], pieces[at, 1] = x + dx * rank, y + dy * rank
+            pieces[at, 2], pieces[at, 3] = x + dx * (rank + 1), y + dy * (rank + 1)
+            for column in range(4, rows.shape[1]):
+                pieces[at, column] = 0.0 if (column == OPENS) & (rank > 0) else rows[index, column]
+            source[at], at = index, at + 1
 
 
 def merged(strokes: Floats) -> Floats:

@@ -1,13 +1,16 @@
 """Decides where a part needs filament supports: under what is neither a short ledge, a bridge nor a short slope."""
 
+import math
 from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.core.arrays import Ints
+from ...compiled.kernels import lean_kernel
+from ...geometry.core.arrays import Flags, Ints
 from ...geometry.core.topology import components
+from ...geometry.polygons.signed_distance import DepthMap
 from ...geometry.printability.bed_contact import LEAST_SLOPE_AREA
 from ...ir.extrusion import Filament
 from ..core.parallel import LayerMap
@@ -18,6 +21,7 @@ SUSTAINED = 0.8  # a slope must overhang for this height to need support
 
 _SPECK = 3  # pixels: fewer are the corner of a chamfer
 _CELL = 4  # pixels along the side of a cell; slopes in cells that touch are one
+_NEVER = 256  # more than any two depths differ by
 _NOTHING = np.empty(0, np.int64)
 
 
@@ -44,28 +48,56 @@ def _needs(stack: Stack, filament: Filament, layer: int) -> _Needs:
     if not layer:
         return _Needs()
     raster, own, below = stack.raster, stack[layer].depths, stack[layer - 1].depths
-    pixels = np.flatnonzero((own > stack.grazing) & (below < 0) & (own > below))
     # A slope is never measured from the first layer, whose outline is compensated.
-    depth, earlier = own.take(pixels).astype(np.int64), max(stack.under(layer, SUSTAINED).start, 1)
+    earlier, is_high = (
+        max(stack.under(layer, SUSTAINED).start, 1),
+        layer > 1 and round(stack.bottoms[layer], 4) >= SUSTAINED,
+    )
 
-    def outruns(other: int) -> Ints:
-        rise = (stack.tops[layer] + stack.bottoms[layer] - stack.tops[other] - stack.bottoms[other]) / 2
-        allowed = raster.level(min(rise / np.tan(filament.overhang_angle), 0.9 * raster.reach))
-        return np.asarray(depth - stack[other].depths.take(pixels) > allowed)
+    def allowed_from(other: int) -> int:
+        rise = float(stack.tops[layer] + stack.bottoms[layer] - stack.tops[other] - stack.bottoms[other]) / 2
+        return raster.level(min(rise / math.tan(filament.overhang_angle), 0.9 * raster.reach)) if is_high else _NEVER
 
-    far = np.minimum(depth, 0) - below.take(pixels) > raster.level(min(filament.critical_distance, 0.9 * raster.reach))
-    is_high = layer > 1 and round(stack.bottoms[layer], 4) >= SUSTAINED
-    wanting = pixels[far | (outruns(layer - 1) & outruns(earlier) & (depth > 0))] if is_high else pixels[far]
-    if not len(wanting):
+    ledge = raster.level(min(filament.critical_distance, 0.9 * raster.reach))
+    # Only few pixels are in this layer and not in the one below.
+    pixels = ((own > stack.grazing) & (below < np.minimum(own, 0))).ravel().nonzero()[0]
+    wanting, far = np.empty((2, len(pixels)), bool)
+    limits = ledge, allowed_from(layer - 1), allowed_from(earlier)
+    if not _mark(pixels, own.ravel(), below.ravel(), stack[earlier].depths.ravel(), *limits, wanting, far):
         return _Needs()
     marked, spans = np.zeros(raster.shape, bool), Spans(raster, own, below, filament.max_bridge)
-    marked.flat[wanting] = True
+    marked.flat[pixels[wanting]] = True
     found = spans.patches(marked)
     marked.flat[pixels[far]] = True
     loose = marked.take(found.pixels) & ~found.spanned
     ledges = ~found.spanned & (np.bincount(found.patch, loose) >= _SPECK)[found.patch]
     slopes = found.pixels[~found.spanned & ~ledges]
     return _Needs(found.pixels[ledges], slopes[~spans.arch(slopes)])
+
+
+@lean_kernel
+def _mark(
+    pixels: Ints,
+    own: DepthMap,
+    below: DepthMap,
+    earlier: DepthMap,
+    ledge: int,
+    step: int,
+    run: int,
+    wanting: Flags,
+    far: Flags,
+) -> bool:
+    """Marks as `far` what is over a `ledge` from the layer below. Returns whether any pixel is `wanting`.
+
+    That is one too if it has gone out by more than a `step` in this layer, and a `run` since the `earlier` one.
+    """
+    found = False
+    for index, at in enumerate(pixels):
+        depth, under = own[at] + 0, below[at] + 0
+        far[index] = min(depth, 0) - under > ledge
+        wanting[index] = far[index] | ((depth > 0) & (depth - under > step) & (depth - earlier[at] > run))
+        found |= wanting[index]
+    return found
 
 
 def _without_small(stack: Stack, slopes: list[Ints]) -> list[Ints]:

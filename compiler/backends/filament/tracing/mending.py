@@ -8,6 +8,9 @@ import numpy as np
 
 from ....checks import bead_rests
 from ....checks.bead_checks import BeadCheck, BeadLayer, Fault, Growth
+from ....checks.bead_rests import HEIGHT, KIND, OWNER
+from ....checks.bead_rests import WIDTH as BEAD_WIDTH
+from ....compiled.kernels import lean_kernel
 from ....geometry.core.arrays import Floats
 from ....toolpaths.filament.moves import ROLE, WIDTH
 from ....toolpaths.filament.part_paths import PartPaths
@@ -24,15 +27,24 @@ _KINDS[Role.SKIRT] = bead_rests.ADHESION
 
 
 def beads_of(index: int, layer: RoutedLayer) -> BeadLayer:
-    moves, owners = layer.moves, np.empty(len(layer.moves))
+    beads, count = np.empty((len(layer.moves), OWNER + 1)), 0
     for owner, first, end in layer.stretches:
-        owners[first:end] = owner
-    laying = np.flatnonzero(moves[:, ROLE])
-    beads, ends = np.empty((len(laying), bead_rests.OWNER + 1)), moves.take(laying, 0)
-    beads[:, :2], beads[:, 2:4] = moves.take(laying - 1, 0)[:, :2], ends[:, :2]
-    beads[:, bead_rests.WIDTH], beads[:, bead_rests.HEIGHT] = ends[:, WIDTH], layer.thickness
-    beads[:, bead_rests.KIND], beads[:, bead_rests.OWNER] = _KINDS[ends[:, ROLE].astype(np.int64)], owners[laying]
-    return BeadLayer(index, layer.top, beads)
+        count += _list_beads(layer.moves[first - 1 : end], layer.thickness, owner, beads[count:])
+    return BeadLayer(index, layer.top, beads[:count])
+
+
+@lean_kernel
+def _list_beads(moves: Floats, thickness: float, owner: int, beads: Floats) -> int:
+    """The first move only says where the next starts. Returns the count."""
+    count = 0
+    for row in range(1, len(moves)):
+        role = int(moves[row, ROLE])
+        if role:
+            for axis in range(2):
+                beads[count, axis], beads[count, 2 + axis] = moves[row - 1, axis], moves[row, axis]
+            beads[count, BEAD_WIDTH], beads[count, HEIGHT] = moves[row, WIDTH], thickness
+            beads[count, KIND], beads[count, OWNER], count = _KINDS[role], owner, count + 1
+    return count
 
 
 class Checked(NamedTuple):

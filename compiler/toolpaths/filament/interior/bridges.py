@@ -17,6 +17,7 @@ _MOST_ANGLES = 12
 _DIRECTIONS = np.arange(60) * np.pi / 60
 _SAMPLES = 120  # of a patch, for each direction
 _STRAY = 0.5  # how far a line may run outside the layer and still count as in it, in mm
+_SKIPPED = 3  # pixels of a line that are not looked at, where both outlines are clearly further away
 _ANYWHERE = -128  # below every depth
 _MOSTLY = 0.8  # of a patch must be spanned, for walls to give way to its lines
 _ASKEW = 0.3  # the sine of the angle from which a wall crosses the lines
@@ -49,10 +50,10 @@ class Spans(NamedTuple):
         return int(self.longest / self.raster.pixel) + 2
 
     def _lengths(self, through: Ints, angles: Floats, stray: int, limit: int) -> Floats:
+        """(pixels, k), for (pixels, k) or (1, k) angles."""
         raster = self.raster
-        lengths, angles = np.empty(np.broadcast_shapes(through.shape, angles.shape)), angles + 0 * through
-        through, scale = np.broadcast_to(through, lengths.shape).flatten(), raster.reach / raster.level(raster.reach)
-        _spans(self.own, self.below, through, angles.ravel(), stray, limit, scale / raster.pixel, lengths.ravel())
+        lengths, scale = np.empty((len(through), angles.shape[1])), raster.reach / raster.level(raster.reach)
+        _spans(self.own, self.below, through, angles, stray, limit, scale / raster.pixel, lengths)
         return lengths
 
     def directions(self, pixels: Ints, patch: Ints) -> Floats:
@@ -60,17 +61,19 @@ class Spans(NamedTuple):
         sizes, limit = np.bincount(patch), self._limit
         rank = np.arange(len(patch)) - (sizes.cumsum() - sizes)[patch]
         sampled = np.flatnonzero(rank % (sizes // _SAMPLES + 1)[patch] == 0)
-        lengths = self._lengths(pixels[sampled, None], _DIRECTIONS, self.raster.level(-_STRAY), limit)
+        lengths = self._lengths(pixels[sampled], _DIRECTIONS[None], self.raster.level(-_STRAY), limit)
         costs = np.add.reduceat(lengths + 8 * limit * (lengths > limit), np.flatnonzero(rank[sampled] == 0))
         return np.asarray(_DIRECTIONS[costs.argmin(axis=1)])
 
     def reach(self, pixels: Ints, angles: Floats) -> Flags:
         """Whether the line through each pixel rests at both ends."""
-        return self._lengths(pixels, angles, self.raster.level(-_STRAY), self._limit) <= self._limit
+        return (
+            self._lengths(pixels, angles.reshape(-1, 1), self.raster.level(-_STRAY), self._limit)[:, 0] <= self._limit
+        )
 
     def arch(self, pixels: Ints) -> Flags:
         """Whether each pixel lies between two near sides of the layer below, as in the roof of a bore."""
-        across = self._lengths(pixels[:, None], np.arange(4) * np.pi / 4, _ANYWHERE, self._limit // 2)
+        across = self._lengths(pixels, np.arange(4)[None] * np.pi / 4, _ANYWHERE, self._limit // 2)
         return np.asarray((across <= self._limit // 2).any(axis=1))
 
     def patches(self, hanging: Flags) -> Patches:
@@ -172,19 +175,24 @@ def _spans(
 ) -> None:
     """The length of a line through each pixel. Each end that finds nothing to rest on counts as the whole limit."""
     rows, columns = own.shape
-    for index in range(len(pixels)):
-        row, column, length = pixels[index] // columns, pixels[index] % columns, 0.0
-        dx, dy = math.cos(angles[index]), math.sin(angles[index])
-        for _ in range(2):
-            found, dx, dy = limit + 1.0, -dx, -dy
-            for step in range(1, limit):
-                x, y = int(column + step * dx + 0.5), int(row + step * dy + 0.5)
-                if (x < 0) | (x >= columns) | (y < 0) | (y >= rows) or own[y, x] < stray:
-                    break
-                # A line along the very edge of a bridge rests where both layers have the same outline.
-                here, under = own[y, x] + 0, below[y, x] + 0
-                if (under > 0) | ((stray > _ANYWHERE) & (here <= 0) & (under >= here - 1)):
-                    found = math.sqrt((x - column) * (x - column) + (y - row) * (y - row)) - max(under, 0) * scale
-                    break
-            length += found
-        lengths[index] = length
+    for turn in range(angles.shape[1]):
+        angle = dx = dy = np.inf
+        for index in range(len(pixels)):
+            own_angle = angles[min(index, len(angles) - 1), turn]
+            if own_angle != angle:
+                angle, dx, dy = own_angle, math.cos(own_angle), math.sin(own_angle)
+            row, column, length = pixels[index] // columns, pixels[index] % columns, 0.0
+            for _ in range(2):
+                found, dx, dy, step = limit + 1.0, -dx, -dy, 1
+                while step < limit:
+                    x, y = int(column + step * dx + 0.5), int(row + step * dy + 0.5)
+                    if (x < 0) | (x >= columns) | (y < 0) | (y >= rows) or own[y, x] < stray:
+                        break
+                    # A line along the very edge of a bridge rests where both layers have the same outline.
+                    here, under = own[y, x] + 0, below[y, x] + 0
+                    if (under > 0) | ((stray > _ANYWHERE) & (here <= 0) & (under >= here - 1)):
+                        found = math.sqrt((x - column) * (x - column) + (y - row) * (y - row)) - max(under, 0) * scale
+                        break
+                    step += 1 + _SKIPPED * (min(here, -under) * scale > _SKIPPED + 1.6)
+                length += found
+            lengths[index, turn] = length

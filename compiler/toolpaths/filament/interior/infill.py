@@ -13,26 +13,21 @@ from ....geometry.polygons.signed_distance import DepthMap
 from ....ir.extrusion import ExtrusionMachine
 from ..sections import Stack
 from ..strokes import (
-    HANG,
     IN_TURN,
-    OPENS,
     RING,
-    ROLE,
     Bead,
     Role,
     divided,
     joined,
-    merged,
-    middles,
     reopened,
-    stroke_lengths,
     strokes_of,
     without_stubs,
 )
 from ..walls import Walls
 from .bridges import ANCHOR, bridge_regions
-from .infill_patterns import IS_LINE, Lines, filled, sparse_infill
+from .infill_patterns import Lines, filled, sparse_infill
 from .infill_zones import zones_of
+from .skin_roles import with_roles
 
 _OVERLAP = 0.08  # of infill with the innermost wall, in bead spacings
 _SHOWN_OVERLAP = 0.15  # more where it shows, which closes the pinholes between its turns
@@ -40,9 +35,6 @@ _LEAST_TOP = 30.0  # mm2 that show in a layer; on less, the order of lines canno
 _SOLID_LINK = 25  # the longest link between two lines, in bead spacings
 _NEARLY_SOLID = 0.9  # a field this dense is laid in plain lines, whatever the pattern
 _SHOWN_ANCHOR = 1.2  # of a bridge, where nothing covers it
-_ROLE_STEP = 0.5  # a line's role is judged at points this far apart
-_SHORT_REST = 2.0
-_LEAST_SPAN = 0.8  # a shorter line over sparse infill is nowhere further than a bead from what carries its ends
 _CLOSE_LINES = 3  # infill whose lines are within so many beads carries a skin's edge by itself
 
 
@@ -63,13 +55,9 @@ def _edge(bead: Bead) -> float:
     return bead.spacing * (0.5 - _OVERLAP)
 
 
-def _smaller(loops: Polygons, area: float) -> Polygons:
+def _smaller(loops: Polygons, area: float) -> list[Floats]:
     """The loops that go round less than an area, and are not holes."""
-    if not len(loops.points):
-        return loops
-    areas, sizes = loops.areas, np.diff(loops.starts)
-    small = (areas > 0) & (areas < area)
-    return Polygons(loops.points[small.repeat(sizes)], np.append(0, sizes[small].cumsum()))
+    return [loop for loop, own in zip(loops.listed(), loops.areas.tolist()) if 0 < own < area]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +82,9 @@ class Interior:
             if len((exposed := raster.loops(np.minimum(inside, -covered), tolerance=0.1)).points):
                 inside = np.minimum(inside, -raster.grown(raster.of(exposed), ANCHOR))
         # Sparse lines would leave a small region, such as the core of a pin, all but empty.
-        if self.machine.solid_below and self.density:
-            small = _smaller(raster.loops(inside, tolerance=0.1), self.machine.solid_below)
-            if len(small.points):
-                inside = np.minimum(inside, -raster.grown(raster.of(small), 2 * bead.spacing))
+        least = self.machine.solid_below * bool(self.density)
+        if least and (small := _smaller(raster.loops(inside, tolerance=0.1), least)):
+            inside = np.minimum(inside, -raster.grown(raster.of(Polygons.of(small)), 2 * bead.spacing))
         return inside
 
     def strokes(self, layer: int, bead: Bead, regions: Sparse, cleared: DepthMap | None, walls: Walls) -> Floats:
@@ -122,7 +109,7 @@ class Interior:
             region = np.minimum(region, np.maximum(self.stack[layer + 1].depths, raster.grown(-below, _SHOWN_ANCHOR)))
             loops = raster.loops(np.minimum(left, region), _edge(bead))
             rows = filled(loops, Lines(direction, bead.spacing), 4 * bead.spacing)
-            found.append(self._with_roles(layer, rows, bead, regions.below, below))
+            found.append(with_roles(raster, rows, bead.spacing, self.stack[layer + 1].depths, regions.below, below))
             left = np.minimum(left, -region)
         found = [without_stubs(joined([*found, self._skin(layer, bead, left, regions)]), bead.width)]
         for filler, sparse in [] if regions.own is None else split(np.minimum(left, regions.own)):
@@ -136,6 +123,8 @@ class Interior:
         """A bead under the edge of the next layer's skin or wall, which would otherwise hang over sparse infill."""
         raster = self.stack.raster
         covered = raster.loops(np.minimum(sparse, -above), _edge(bead), 0.06)
+        if not len(covered.points):
+            return joined([])
         # A loop that fits between two lines of infill could rest on neither.
         pitch = bead.spacing / self.density
         loops = [
@@ -146,7 +135,7 @@ class Interior:
         if not loops:
             return joined([])
         pieces = divided(strokes_of(Polygons.of(loops).segments, bead.spacing, Role.INTERNAL_INFILL), bead.width)[0]
-        if not (needed := raster.at(sparse, middles(pieces)) > bead.spacing).any():
+        if not (needed := raster.along(sparse, pieces) > bead.spacing).any():
             return joined([])
         # A piece more at each end ties it to what is beside it.
         kept = np.convolve(needed, [True] * 3)[1:-1]
@@ -156,53 +145,22 @@ class Interior:
         return bool((self.stack.raster.at(sparse, np.array(loop)) <= bead.spacing).any())
 
     def _skin(self, layer: int, bead: Bead, left: DepthMap, regions: Sparse) -> Floats:
-        raster, shown = self.stack.raster, self.stack[layer + 1].depths < 0 if layer else np.True_
+        raster, above = self.stack.raster, self.stack[layer + 1].depths
         loops = raster.loops(left if regions.own is None else np.minimum(left, -regions.own), _edge(bead))
         if not len(loops.points):
             return joined([])
+        shown = above < 0 if layer else np.True_
         is_top = bool(layer and np.count_nonzero(shown & (left > 0)) * raster.pixel**2 > _LEAST_TOP)
         if is_top or not layer:  # grown from its own outline, so that it does not spread over gap fill
             depths = raster.of(loops, 3 * raster.pixel)
             loops = raster.loops(np.where(shown, raster.grown(depths, _SHOWN_OVERLAP * bead.spacing), depths))
         rows = filled(loops, Lines(_angle(layer), bead.spacing), _SOLID_LINK * bead.spacing, monotonic=is_top)
-        strokes = self._with_roles(layer, rows, bead, regions.below)
-        strokes[:, RING] = IN_TURN * is_top
+        if not layer:
+            return strokes_of(rows, bead.spacing, Role.SOLID_INFILL)
+        strokes = with_roles(raster, rows, bead.spacing, above, regions.below, None)
+        if is_top:
+            strokes[:, RING] = IN_TURN
         return strokes
-
-    def _with_roles(
-        self, layer: int, rows: Floats, bead: Bead, sparse_below: DepthMap | None, below: DepthMap | None = None
-    ) -> Floats:
-        """Labels solid lines: top surface if exposed anywhere, but bridge just where they span.
-
-        They span sparse infill, and, if `below` is given, the air outside that.
-        """
-        raster, strokes = self.stack.raster, strokes_of(rows, bead.spacing, Role.SOLID_INFILL)
-        if not (layer and len(rows)):
-            return strokes
-        pieces, source = divided(strokes, _ROLE_STEP)
-        centres = middles(pieces)
-        # A link goes with the line before it, so that the speed changes only between lines.
-        line = np.cumsum(rows[:, IS_LINE], dtype=np.int64)
-        shown = raster.at(self.stack[layer + 1].depths, centres) < 0
-        is_top = np.bincount(line[source[shown]], minlength=len(rows) + 1)[line] > 0
-        strokes[is_top, ROLE] = Role.TOP_SOLID_INFILL
-        spanning = np.zeros(len(pieces), bool)
-        if sparse_below is not None:
-            spanning = raster.at(sparse_below, centres) > 0
-            spans = np.bincount(line[source], stroke_lengths(pieces) * spanning * rows[source, IS_LINE])
-            spanning &= (spans > _LEAST_SPAN)[line[source]]
-        if below is not None:
-            spanning |= raster.at(below, centres) < _ROLE_STEP
-        if not spanning.any():
-            return strokes
-        # A short rest between two spans is not worth a change of speed, unless it shows.
-        run = np.cumsum((pieces[:, OPENS] > 0) | (spanning != np.roll(spanning, 1)))
-        short = (np.bincount(run, stroke_lengths(pieces)) < _SHORT_REST) & (np.bincount(run, shown) == 0)
-        path = np.cumsum(pieces[:, OPENS], dtype=np.int64)
-        spanning |= short[run] & (np.bincount(path, spanning) > 0)[path]
-        pieces[:, ROLE] = np.where(spanning, Role.BRIDGE_INFILL, strokes[source, ROLE])
-        pieces[:, HANG] = spanning * (below is not None)
-        return merged(pieces)
 
     def _infill(self, layer: int, bead: Bead, sparse: DepthMap) -> Floats:
         raster, height = self.stack.raster, float(self.stack.tops[layer] - self.stack.thicknesses[layer] / 2)

@@ -155,10 +155,10 @@ def _lattice(loops: Polygons, angles: list[float], pitch: float, shift: float, l
 
 def _zigzags(edges: Floats, pitch: float, longest: float, monotonic: bool) -> Floats:
     """Joined scanlines inside `edges`, which are closed loops, one after another."""
-    lines = np.floor(edges[:, 1::2] / pitch + 0.5).astype(np.int64)
-    total = int(np.abs(lines[:, 1] - lines[:, 0]).sum())
+    lines = np.empty((len(edges), 2), np.int64)
+    total = _count_crossings(edges, pitch, lines)
     size = total + len(edges)
-    nodes, links, keys = np.empty((size, 2)), np.full((size, 4), -1), np.full(size, np.inf)
+    nodes, links, keys = np.empty((size, 2)), np.empty((size, 4), np.int64), np.empty(size)
     _ring(edges, lines, pitch, nodes, links, keys)
     out = np.empty((size + total, 5))
     crossings, behind = keys.argsort(kind="stable")[:total], 1.5 * pitch * monotonic
@@ -167,20 +167,31 @@ def _zigzags(edges: Floats, pitch: float, longest: float, monotonic: bool) -> Fl
 
 
 @lean_kernel
+def _count_crossings(edges: Floats, pitch: float, lines: Ints) -> int:
+    """Fills in the number of the scanline above each end of each edge."""
+    total = 0
+    for edge in range(len(edges)):
+        for end in range(2):
+            lines[edge, end] = math.floor(edges[edge, 1 + 2 * end] / pitch + 0.5)
+        total += abs(lines[edge, 1] - lines[edge, 0])
+    return total
+
+
+@lean_kernel
 def _ring(edges: Floats, lines: Ints, pitch: float, nodes: Floats, links: Ints, keys: Floats) -> None:
     """Builds the outline as a doubly linked list of its corners and its scanline crossings, which get sort keys."""
     count = opening = 0
     for edge in range(len(edges)):
         x0, y0, x1, y1 = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
-        low, high, x, y = lines[edge, 0], lines[edge, 1], x0, y0
+        low, high, x, y, key = lines[edge, 0], lines[edge, 1], x0, y0, np.inf
         for step in range(abs(high - low) + 1):
             if step:
                 line = low + step - 1 if high > low else low - step
                 y = (line + 0.5) * pitch
                 x = x0 + (x1 - x0) * (y - y0) / (y1 - y0)
-                keys[count] = line * 1e5 + x
+                key = line * 1e5 + x
             nodes[count, 0], nodes[count, 1], links[count, 0], links[count, 1] = x, y, count - 1, count + 1
-            count += 1
+            keys[count], links[count, _MATE], links[count, _RANK], count = key, -1, -1, count + 1
         if edge + 1 == len(edges) or abs(x1 - edges[edge + 1, 0]) + abs(y1 - edges[edge + 1, 1]) > 1e-7:
             links[opening, 0], links[count - 1, 1], opening = count - 1, opening, count
 

@@ -13,7 +13,7 @@ from ....ir.extrusion import ExtrusionMachine
 from ....passes.candidates.usable_plate import barred_region
 from ....process.extrusion import firm_foot
 from ..part_paths import PartPaths
-from ..strokes import Bead, Role, divided, joined, merged, middles, reopened, strokes_of, without_stubs
+from ..strokes import Bead, Role, divided, joined, merged, reopened, strokes_of, without_stubs
 
 _BRIM = 4.0  # for a part on a small foot
 _BRIM_GAP = 0.05  # so that it breaks off
@@ -73,8 +73,8 @@ def _clipped(strokes: Floats, taken: CrossSection | None, bead: Bead, machine: E
         raster = Raster.around(np.array([[0, 0], machine.build_volume[:2]]), bead.width, 4 * bead.width)
         plate = CrossSection.square(machine.build_volume[:2]) - barred_region(machine)
         # A piece reaches a bead's width from its middle, and half a width sideways.
-        kept &= raster.at(raster.of(Polygons.from_clipper(plate)), middles(strokes)) > 1.5 * bead.width
+        kept &= raster.along(raster.of(Polygons.from_clipper(plate)), strokes) > 1.5 * bead.width
     if taken is not None and not taken.is_empty():
         raster = Raster.around(np.reshape(taken.bounds(), (2, 2)), bead.width / 2, 2 * bead.width)
-        kept &= raster.at(raster.of(Polygons.of(_loops(taken))), middles(strokes)) < -bead.spacing / 4
+        kept &= raster.along(raster.of(Polygons.of(_loops(taken))), strokes) < -bead.spacing / 4
     return merged(joined([without_stubs(reopened(strokes[kept]), 4 * bead.width)]))
