@@ -21,5 +21,6 @@ class Backend:
     verify: Verifier
     # Runs after planning, for `plan` as for `build`: adds what only this format knows, and may keep its toolpaths.
     complete: Callable[[Build, LayerMap, Report], Build] = _as_planned
-    # Where the toolpaths make the supports: the seconds and the volume of support of a build of one plate.
-    trace: Callable[[Build, LayerMap], tuple[float, float]] | None = None
+    # Where the toolpaths make the supports: the seconds and the volume of support of a build of one piece. It may skip
+    # the seconds if the function, given that volume, says that they no longer matter.
+    trace: Callable[[Build, LayerMap, Callable[[float], bool]], tuple[float | None, float]] | None = None

@@ -1,5 +1,6 @@
 """A trial build of one finalist: one copy of the part, alone on the plate, with its real supports."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,7 +35,7 @@ class _Trials:
     def on(self, threads: int) -> "_Trials":
         return replace(self, jobs=threads)
 
-    def __call__(self, candidate: Candidate) -> Trial | None:
+    def __call__(self, candidate: Candidate, is_lost: Callable[[float], bool]) -> Trial | None:
         target, trace = self.target, backend_of(self.target.machine.format).trace
         (pose,), model = candidate.layout.poses, candidate.layout.model
         nested = [[Spot(pose, *np.round((np.array(target.machine.build_volume) - pose.size)[:2] / 2, 3).tolist())]]
@@ -46,7 +47,7 @@ class _Trials:
                 return Trial(plate.seconds, estimated.seconds, built.supports.mesh.volume if built.supports else 0.0)
             part, solid = pose.bound.part, pose.bound.solid
             build = build_alone(target, part, candidate.parameters, estimated, model, solid.mesh, solid)
-            seconds, support = trace(build, LayerMap(self.jobs, lambda *_: None))
+            seconds, support = trace(build, LayerMap(self.jobs, lambda *_: None), is_lost)
             return Trial(seconds, estimated.seconds, support)
         except SffError as error:
             if any(diagnostic.code not in _POSE_FAULTS for diagnostic in error.diagnostics):

@@ -73,7 +73,7 @@ class Footing(NamedTuple):
     support: float  # volume
     support_lines: float = 0.0  # mm that the nozzle lays for it in each layer
     support_top: float = 0.0  # the height up to which it does
-    hanging: Floats | None = None  # the area of each triangle that rests on it
+    hanging: Ints | None = None  # the triangles that rest on it
     bridged: float = 0.0  # area
     unsteady: float = 0.0  # 0 on a firm foot, and 1 or more on a point or an edge
     stands: bool = True  # whether any face lies on the plate

@@ -21,4 +21,4 @@ def test_the_areas_on_the_bed_bridged_and_on_supports(name):
     mesh = shape.to_mesh64()
     mesh = Mesh(np.array(mesh.vert_properties), np.array(mesh.tri_verts))
     found = bed_contact_of(mesh, np.eye(3), np.radians(40), 20, 1)
-    assert (found.area, found.bridged, found.hanging.sum()) == pytest.approx(areas)
+    assert (found.area, found.bridged, mesh.areas[found.hanging].sum()) == pytest.approx(areas)

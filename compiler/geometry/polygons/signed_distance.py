@@ -62,8 +62,11 @@ class Raster:
         return np.abs(self._within(np.ascontiguousarray(segments), min(near, self.reach)))
 
     def _within(self, segments: Floats, near: float) -> DepthMap:
-        depths, winding = np.full(self.shape, _FULL, np.int8), np.zeros(self.shape, np.int8)
-        _depths(segments, *self._frame, near / self.pixel, _FULL * self.pixel / self.reach, winding, depths)
+        (rows, columns), depths = self.shape, np.empty(self.shape, np.int8)
+        words = np.zeros((rows, columns // 8 + 1), np.int64)
+        depths.fill(_FULL)
+        steps = _FULL * self.pixel / self.reach
+        _depths(segments, *self._frame, near / self.pixel, steps, words.view(np.int8), words, depths)
         return depths
 
     def grown(self, depths: DepthMap, distance: float) -> DepthMap:
@@ -113,9 +116,13 @@ def _depths(
     reach: float,
     steps: float,
     winding: Ints,
+    words: Ints,
     depths: DepthMap,
 ) -> None:
-    """Fills `depths` with signed distances. `reach` is in pixels, and one pixel is `steps` units of depth."""
+    """Fills `depths` with signed distances. `reach` is in pixels, and one pixel is `steps` units of depth.
+
+    `winding` takes the change at each pixel, and `words` is the same memory, to skip eight pixels at a time.
+    """
     rows, columns = depths.shape
     for index in range(len(segments)):
         x, y = (segments[index, 0] - left) * density, (segments[index, 1] - front) * density
@@ -138,12 +145,19 @@ def _depths(
                 px, qy = px - share * ux, py - share * uy
                 line[at] = np.int32(min(np.float32(line[at]), math.sqrt(px * px + qy * qy) * scale + np.float32(0.5)))
     for row in range(rows):
-        count, since, line = 0, 0, depths[row]
-        for column in range(columns + 1):
-            if column == columns or winding[row, column]:
-                for at in range(since, column * (count <= 0)):
-                    line[np.uint32(at)] = -line[np.uint32(at)]
-                count, since = count + winding[row, min(column, columns - 1)], column
+        count = since = 0
+        for word in range(words.shape[1]):
+            for column in range(8 * word, 8 * word + 8 * (words[row, word] != 0)):
+                if winding[row, column]:
+                    _negate(depths[row, since : column * (count <= 0)])
+                    count, since = count + winding[row, column], column
+        _negate(depths[row, since : columns * (count <= 0)])
+
+
+@lean_kernel
+def _negate(depths: DepthMap) -> None:
+    for at in range(len(depths)):
+        depths[at] = -depths[at]
 
 
 @lean_kernel

@@ -27,7 +27,7 @@ _SAMPLE_OFFSET = 0.4937  # of a step: a half would fall just between triangles o
 class BedContact(NamedTuple):
     area: float  # that lies on the bed
     bridged: float  # area
-    hanging: Floats  # the area of each triangle that needs support
+    hanging: Ints  # the triangles that need support
     below: float  # the volume that supports would stand in
     reach: float  # the height of the highest
     height: float
@@ -59,7 +59,7 @@ def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_brid
     bearings = np.sort(np.arctan2(foot[:, 1], foot[:, 0]))
     tips = bool(np.diff(bearings, append=bearings[0] + 2 * np.pi).max() > np.pi + TIE_ANGLE)
     area, spanned, height = float(mesh.areas @ lies), float(mesh.areas @ bridged), float(np.ptp(vertices[:, 2]))
-    return BedContact(area, spanned, mesh.areas * (shadows > 0), below, reach, height, tips, over_part)
+    return BedContact(area, spanned, np.flatnonzero(shadows), below, reach, height, tips, over_part)
 
 
 def _supported_shadows(

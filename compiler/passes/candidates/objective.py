@@ -111,6 +111,10 @@ class Objective:
             self._own_price(name) * (spent[name] - self.ranges[name].low) for name in RESOURCES
         )
 
+    def support_loss(self, support: float) -> float:
+        """That goal's part of Z."""
+        return self.weight_of("support") * _scaled(support, self.ranges["support"])
+
     def beyond_ranges(self, spent: Mapping[str, float]) -> float:
         """The part of `cost` that deviations, which end at 0 and 1, leave out."""
         ends = {name: (bounds.low, max(bounds.high, bounds.low + 1.0)) for name, bounds in self.ranges.items()}

@@ -45,7 +45,7 @@ def pillars_of(pose: PoseFrame) -> Pillars:
     bound, mesh = pose.bound, pose.mesh
     part = Underside.of(bound, mesh, pose.rotation, float(pose.low[2]))
     creases = creases_of(mesh) if pose.hollowed else bound.creases
-    tips = hanging_tips(part, creases, pose.relief.local_minima, _self_supporting(pose))
+    tips = hanging_tips(part, creases, pose.relief.local_minima, _self_supporting(pose), ON_PLATE - pose.lift)
     tips, withheld = _as_wished(pose, part, tips)
     if pose.has_pillars:
         tips = add_steadying_tips(part, tips, pose.profile)

@@ -147,7 +147,9 @@ class Pose(PoseFrame):
             return np.zeros(len(self.bound.error_terms.face))
         if not (self.bound.rules.tree or self.bound.part.requirements) and self.footing.hanging is not None:
             # Only the machine's default finish is at stake, which does not merit a search for support points.
-            return self._share_of(self.footing.hanging)
+            areas, hanging = np.zeros(len(self.bound.solid.mesh.areas)), self.footing.hanging
+            areas[hanging] = self.bound.solid.mesh.areas[hanging]
+            return self._share_of(areas)
         return self.borne_share(self.contacts)
 
     def borne_share(self, touched: Ints) -> Floats:

@@ -128,10 +128,10 @@ def _angle(moment: complex) -> float:
     return float(np.angle(moment * np.exp(-1j * _OFF_AXIS))) + _OFF_AXIS
 
 
-def hanging_tips(part: Underside, creases: Creases, local_minima: Ints, exempt: Flags) -> Tips:
+def hanging_tips(part: Underside, creases: Creases, local_minima: Ints, exempt: Flags, floor: float) -> Tips:
     """At every lowest point, and so that no overhang or keel is beyond the critical distance of a tip or a wall.
 
-    The `exempt` triangles are no overhangs.
+    The `exempt` triangles are no overhangs, and what is no higher than the `floor` lies on the plate.
     """
     rules = part.bound.rules
     step = rules.reach * _SAMPLING * min(max(np.cos(rules.overhang_angle) / 0.75, 0.4), 1)
@@ -141,7 +141,9 @@ def hanging_tips(part: Underside, creases: Creases, local_minima: Ints, exempt: 
     level = keels(creases, hanging | exempt, part.rotation[2], rules.overhang_angle)
     tails, heads = part.to_pose(creases.tails[level]), part.to_pose(creases.heads[level])
     creases = Creases(creases.triangles[level], tails, heads, creases.wings[:, :0])
-    samples = overhang_samples(part.mesh, part.vertices, part.normals, hanging & ~exempt, creases, step)
+    samples = overhang_samples(
+        part.mesh, part.vertices, part.normals, _off_plate(part, hanging & ~exempt, creases, floor), creases, step
+    )
     # Lowest first, so that what holds a point is built before it; on one level, rims come before areas.
     x, y = bins(samples.points[:, :2], 10 * TIE).T
     order = np.lexsort((x, y, samples.kinds, bins(samples.points[:, 2], _SAME_LEVEL)))
@@ -160,6 +162,16 @@ def hanging_tips(part: Underside, creases: Creases, local_minima: Ints, exempt: 
         nearest = point_bvh(points[allowed]).nearest(points[forbidden], _KEEL_HELD * rules.reach - TIE)[1]
         chosen[forbidden[nearest >= 0]], chosen[allowed[nearest[nearest >= 0]]] = False, True
     return Tips(points[chosen], touched[chosen], int(chosen.sum()))
+
+
+def _off_plate(part: Underside, hanging: Flags, keels: Creases, floor: float) -> Flags:
+    """Without the base, which has most of the samples, unless some overhang is so low that it could hold that."""
+    triangles = np.flatnonzero(hanging)
+    heights = part.vertices[:, 2].take(part.mesh.triangles[triangles])
+    is_base = (heights <= floor).all(axis=1)
+    lowest = np.r_[heights[~is_base].ravel(), keels.tails[:, 2], keels.heads[:, 2]].min(initial=np.inf)
+    hanging[triangles[is_base]] = lowest < floor + part.bound.rules.reach
+    return hanging
 
 
 def _inside(points: Floats, kinds: Ints, inset: float) -> Floats:

@@ -12,7 +12,7 @@ from ..candidates.layout import Layout
 class Trial(NamedTuple):
     """Of one copy of a part, built alone with its real supports."""
 
-    seconds: float
+    seconds: float | None  # None if it had lost by its supports before it was timed
     estimated_seconds: float  # what the search had expected of that same plate
     support: float  # volume
 

@@ -1,10 +1,12 @@
 """The choice among one part's finalists, by what they would really take.
 
 Estimates rank them. Then, best first, each pose that could still win if its estimate were wrong is built in a trial
-(branch and bound). A pose that wins by more than the estimates can err needs no trial.
+(branch and bound). A pose that wins by more than the estimates can err needs no trial. A trial ends early if the
+supports alone already lose it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +14,8 @@ import numpy as np
 from ..candidates.objective import VIOLATION, Objective
 from ..candidates.posed_part import Pose
 from .candidate import Candidate, Trial, rank
-from .penalties import NO_GAIN_COST
+from .penalties import NO_GAIN_COST, pose_penalties
+from .poses.orientation_estimate import support_cost
 from .problem import Problem
 
 _MOST_TRIALS = 6  # of rivals, for one part. The leader and the pose as drawn are tried besides
@@ -26,8 +29,8 @@ _LESS_SUPPORT = 0.95  # of the drawn pose's, and by 1 mm3: a smaller saving is n
 
 
 class TryBuild(Protocol):
-    def __call__(self, candidate: Candidate) -> Trial | None:
-        """None where the pose cannot be built at all."""
+    def __call__(self, candidate: Candidate, is_lost: Callable[[float], bool]) -> Trial | None:
+        """None where the pose cannot be built at all. It need not be timed if it `is_lost` by its supports."""
 
     def on(self, threads: int) -> "TryBuild":
         """The same with so many threads."""
@@ -41,6 +44,7 @@ def run_finals(
     close = sum(each.cost < ranked[0].cost + _POLISH_GAIN or each.cost > VIOLATION for each in ranked[:_POLISHED])
     ranked[:close] = [problem.polished(candidate, objective) for candidate in ranked[:close]]
     polished, trials = {candidate.layout for candidate in ranked[:close]}, 0
+    favourite = None  # the first leader, whose trial sets the scale of the others
     while True:
         judged = _with_no_gain(problem, objective, ranked)
         chosen = _next_trial(problem, objective, judged, trials < _MOST_TRIALS) if try_build else None
@@ -54,20 +58,66 @@ def run_finals(
             ranked[ranked.index(chosen)] = problem.polished(chosen, objective)
             continue
         assert try_build
-        trials += 1
-        if trial := try_build(chosen):
-            search.trials[pose] = trial
-            ranked = [_rescored(problem, objective, each) if each.layout.poses[0] is pose else each for each in ranked]
+        trials, favourite = trials + 1, favourite if search.trials else judged[0].layout.poses[0]
+        if trial := try_build(chosen, partial(_is_lost, problem, objective, chosen, judged[0])):
+            is_scale = pose is favourite and trial.seconds
+            search.trials = {pose: trial} | search.trials if is_scale else search.trials | {pose: trial}
+            ranked = [
+                _rescored(problem, objective, old) if old.layout.poses[0] in search.trials else old for old in ranked
+            ]
         elif len({each.layout.poses[0] for each in ranked}) > 1:
             ranked = [each for each in ranked if each.layout.poses[0] is not pose]
         else:
             return judged  # finishing it will say what is wrong
 
 
-def _rescored(problem: Problem, objective: Objective, candidate: Candidate, error: int = 0) -> Candidate:
-    """With the estimates at their best for an `error` of -1, and at their worst for 1."""
+def with_outsiders(
+    problem: Problem, objective: Objective, ranked: Sequence[Candidate], outsiders: Sequence[Candidate]
+) -> list[Candidate]:
+    """With plans that could not win. Those that come close are searched as well as the winner, to compare fairly."""
+    others = sorted([*ranked[1:], *outsiders], key=rank)
+    for index, other in enumerate(others[: _POLISHED - 1]):
+        if other in outsiders and other.cost < ranked[0].cost + _POLISH_GAIN:
+            others[index] = problem.polished(other, objective)
+    return [*ranked[:1], *sorted(others, key=rank)]
+
+
+def _is_lost(problem: Problem, objective: Objective, candidate: Candidate, leader: Candidate, support: float) -> bool:
+    """Whether so much support puts it behind a leader that has been tried, even if its time is at its best."""
+    (search,), (pose,) = problem.searches, candidate.layout.poses
+    if leader.layout.poses[0] not in search.trials:
+        return False
+    search.trials[pose] = Trial(None, 0.0, support)
+    cost = _rescored(problem, objective, candidate, -1, ("time",)).cost
+    del search.trials[pose]
+    return cost > leader.cost + _WORTH_A_TRIAL
+
+
+def least_cost(problem: Problem, objective: Objective, pose: Pose) -> float:
+    """A bound on its Z in any layers, from its penalties and the least that its supports might take."""
+    (search,), thickest = problem.searches, problem.models[0].thicknesses[-1]
+    if pose.bound.rules.tree or len(problem.models) > 1:
+        return 0.0
+    volume = pose.support_cost.support / (_NOZZLE_ERROR["support"] if search.may_try else 1)
+    support = objective.support_loss(pose.bound.part.copies * float(support_cost(pose.bound, volume)))
+    return sum(pose_penalties(pose, objective, thickest).values()) + (0.0 if pose in search.trials else support)
+
+
+def most_cost(problem: Problem, objective: Objective, candidate: Candidate) -> float:
+    """The most that a trial is thought able to make of its Z."""
+    return _rescored(problem, objective, candidate, 1).cost if candidate.untried else candidate.cost
+
+
+def _rescored(
+    problem: Problem,
+    objective: Objective,
+    candidate: Candidate,
+    error: int = 0,
+    doubted: Sequence[str] = ("time", "support"),
+) -> Candidate:
+    """With the `doubted` estimates at their best for an `error` of -1, and at their worst for 1."""
     errors = _TREE_ERROR if candidate.layout.poses[0].bound.rules.tree else _NOZZLE_ERROR
-    guess = {name: factor**error for name, factor in errors.items()}
+    guess = {name: factor ** (error * (name in doubted)) for name, factor in errors.items()}
     return problem.candidate(candidate.layout, objective, candidate.stack, candidate.parameters, guess)
 
 
@@ -83,8 +133,10 @@ def _next_trial(
     untried = [candidate for pose, candidate in others if pose not in tried]
     # A part that could stand as it was drawn is never turned on an estimate.
     rivals = [each for each in untried if each.layout.poses[0].is_as_modelled and _can_stand(each.layout.poses[0])]
-    if try_rivals and not rivals:
-        to_beat = leader.cost if leading_pose in tried else _rescored(problem, objective, leader, 1).cost
+    if rivals:  # first, since the leader needs none if this then wins clearly
+        return rivals[0]
+    if try_rivals:
+        to_beat = most_cost(problem, objective, leader)
         hopes = [(rank(_rescored(problem, objective, each, -1)), each) for each in untried]
         rivals = [each for hope, each in sorted(hopes, key=lambda pair: pair[0]) if hope < to_beat - _WORTH_A_TRIAL]
     if leading_pose not in tried and (rivals or tried):
@@ -123,7 +175,7 @@ def _taken(problem: Problem, candidate: Candidate) -> tuple[float, float]:
     """Its time and its volume of support. One copy's trial speaks for a pose that has had one."""
     (search,), (pose,) = problem.searches, candidate.layout.poses
     if trial := search.trials.get(pose):
-        return trial.seconds, trial.support
+        return trial.seconds or 0.0, trial.support
     seconds = float(candidate.layout.seconds(candidate.stack, candidate.parameters))
     # Beside a trial, an estimate gets the benefit of the doubt. If it then leads, it is tried too.
     return 0.0 if search.trials else seconds, pose.support_cost.support

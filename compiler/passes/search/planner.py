@@ -17,7 +17,7 @@ from ..candidates.bound_part import BoundPart, bind_part
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose
 from .candidate import Candidate, rank
-from .finals import TryBuild, run_finals
+from .finals import TryBuild, least_cost, most_cost, run_finals, with_outsiders
 from .poses.orientation import OrientationSearch
 from .problem import Problem
 from .survey import Survey, adopt, part_inputs, survey_of, target_inputs
@@ -145,11 +145,36 @@ def _search_of(bound: BoundPart, models: list[Model], try_build: TryBuild | None
 def _solve_alone(
     problem: Problem, objective: Objective, try_build: TryBuild | None, tick: Callable[[], None]
 ) -> list[Candidate]:
-    (search,), candidates = problem.searches, []
-    for pose in search.finalists(objective, _FINALISTS):
-        candidates += problem.settle([pose], objective)
-        tick()
-    return run_finals(problem, objective, candidates, try_build if search.may_try else None)
+    """Every finalist's plans, the best first."""
+    ranked, outsiders = _contest(problem, objective, try_build, tick)
+    others = [candidate for pose in outsiders for candidate in _settled(problem, objective, pose, tick)]
+    return with_outsiders(problem, objective, ranked, others)
+
+
+def _contest(
+    problem: Problem, objective: Objective, try_build: TryBuild | None, tick: Callable[[], None]
+) -> tuple[list[Candidate], list[Pose]]:
+    """The ranked plans of the finalists that could win, and the poses of those that could not in any layers."""
+    (search,), settled = problem.searches, dict[Pose, list[Candidate]]()
+    finalists, to_beat = search.finalists(objective, _FINALISTS), np.inf
+    if drawn := next((pose for pose in finalists if pose.is_as_modelled), None):
+        settled[drawn] = _settled(problem, objective, drawn, tick)
+        to_beat = min((most_cost(problem, objective, candidate) for candidate in settled[drawn]), default=np.inf)
+    bounds = {pose: round(least_cost(problem, objective, pose), 9) for pose in finalists}
+    while True:
+        for pose in finalists:
+            if pose not in settled and bounds[pose] <= to_beat:
+                settled[pose] = _settled(problem, objective, pose, tick)
+        candidates = [candidate for pose in finalists for candidate in settled.get(pose, ())]
+        ranked = run_finals(problem, objective, candidates, try_build if search.may_try else None)
+        to_beat, outsiders = ranked[0].cost if ranked else np.inf, [pose for pose in finalists if pose not in settled]
+        if all(bounds[pose] > to_beat for pose in outsiders):  # unless a trial went worse than was thought possible
+            return ranked, outsiders
+
+
+def _settled(problem: Problem, objective: Objective, pose: Pose, tick: Callable[[], None]) -> list[Candidate]:
+    tick()
+    return problem.settle([pose], objective)
 
 
 def _poses_of(ranked: Sequence[Candidate]) -> list[Pose]:
@@ -162,7 +187,12 @@ def _surveyed(bound: BoundPart, models: list[Model], try_build: TryBuild | None,
     _refuse_thin(search.extremes, models[0])
     problem, choices = Problem([search], models), search.extremes
     if not bound.is_pinned:
-        choices = _poses_of(_solve_alone(problem, problem.objective, try_build and try_build.on(threads), lambda: None))
+        given = problem, problem.objective, try_build and try_build.on(threads), lambda: None
+        if bound.part.requirements or models[0].shares_layer_time:  # the shared stack may then want the next best
+            choices = _poses_of(_solve_alone(*given))
+        else:
+            ranked, outsiders = _contest(*given)
+            choices = [*_poses_of(ranked), *outsiders]
         for pose in choices[:1]:
             _ = pose.pillars  # which the plan counts
     return survey_of(search, choices)

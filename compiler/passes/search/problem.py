@@ -163,7 +163,7 @@ class Problem:
             scale = 1.0 if search.support_range else next(scales, 1.0)
             volumes.append(trial.support * scale)
             if len(poses) == 1:
-                factor = _error(trial) / _error(first)
+                factor = _error(trial) / _error(first) if trial.seconds else 1.0
         return factor, volumes
 
     def _extra_seconds(self, layout: Layout, factor: float) -> float:
@@ -186,6 +186,7 @@ def _built_volume(poses: Sequence[Pose], volumes: Sequence[float]) -> float:
 
 
 def _error(trial: Trial) -> float:
+    assert trial.seconds is not None
     return trial.seconds / trial.estimated_seconds
 
 

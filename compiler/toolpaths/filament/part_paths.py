@@ -30,7 +30,7 @@ from .overhangs import OverhangingWalls
 from .regions import LocalSettings, paced
 from .seams import critical_tiers, start_at_seams
 from .sections import Stack
-from .strokes import joined, merged
+from .strokes import SPACING, joined, merged, stroke_lengths
 from .supports import Columns, Mends, SupportPaths, furthest_look
 
 _LAYERS_IN_FLIGHT = 14  # for each thread
@@ -98,6 +98,16 @@ class PartPaths:
         if changed := self.supports.mend(mends):
             self.columns = self.supports.columns()
         return changed
+
+    def support_volume(self, layer_map: LayerMap) -> float:
+        """Without making any other path, and so before any mend."""
+        has_any = any(columns.whole for columns in self.columns)
+        return sum(layer_map(self._support_volumes, self.stack.count)) if has_any else 0.0
+
+    def _support_volumes(self, layers: range) -> list[float]:
+        tables = (self.supports.strokes(layer, self.stack.bead(layer), self.columns[layer]) for layer in layers)
+        areas = ((stroke_lengths(strokes) * strokes[:, SPACING]).sum() for strokes in tables)
+        return [float(area * self.stack.thicknesses[layer]) for layer, area in zip(layers, areas)]
 
     def add_brim(self) -> bool:
         """Whether it had none, and the spec leaves that open."""

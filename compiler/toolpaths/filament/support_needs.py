@@ -60,7 +60,7 @@ def _needs(stack: Stack, filament: Filament, layer: int) -> _Needs:
 
     ledge = raster.level(min(filament.critical_distance, 0.9 * raster.reach))
     # Only few pixels are in this layer and not in the one below.
-    pixels = ((own > stack.grazing) & (below < np.minimum(own, 0))).ravel().nonzero()[0]
+    pixels = np.flatnonzero((own > stack.grazing) & (below < 0) & (own > below))
     wanting, far = np.empty((2, len(pixels)), bool)
     limits = ledge, allowed_from(layer - 1), allowed_from(earlier)
     if not _mark(pixels, own.ravel(), below.ravel(), stack[earlier].depths.ravel(), *limits, wanting, far):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import accumulate, groupby
 
 import numpy as np
@@ -21,7 +20,6 @@ from ....passes.fields.regions import shares_of
 from ....process.extrusion import ExtrusionModel
 from ....toolpaths.core.parallel import LayerMap
 from ....toolpaths.filament.part_paths import PartPaths
-from ....toolpaths.filament.strokes import SPACING, stroke_lengths
 from ..start_end_code import Extent, layer_codes
 
 _STEP = 1e-4  # the width of a jump in the profile of heights
@@ -57,18 +55,10 @@ def _support_volumes(build: Build, layer_map: LayerMap) -> dict[str, float]:
     volumes: dict[str, float] = {}
     for plate in build.plan.plates:
         for placement in (placement for placement in plate.placements if placement.part not in volumes):
-            volumes[placement.part] = 0.0
-            if build.model_for(placement.part).target.supports:
-                paths = PartPaths(build, plate, placement, layer_map)
-                if any(columns.whole for columns in paths.columns):
-                    volumes[placement.part] = sum(layer_map(partial(_laid_supports, paths), paths.stack.count))
+            has_supports = build.model_for(placement.part).target.supports
+            paths = PartPaths(build, plate, placement, layer_map) if has_supports else None
+            volumes[placement.part] = paths.support_volume(layer_map) if paths else 0.0
     return volumes
-
-
-def _laid_supports(paths: PartPaths, layers: range) -> list[float]:
-    tables = (paths.supports.strokes(layer, paths.stack.bead(layer), paths.columns[layer]) for layer in layers)
-    areas = (stroke_lengths(strokes) @ strokes[:, SPACING] for strokes in tables)
-    return [float(area * paths.stack.thicknesses[layer]) for layer, area in zip(layers, areas)]
 
 
 def bed_outline(machine: ExtrusionMachine) -> Floats:

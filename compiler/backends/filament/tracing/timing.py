@@ -1,6 +1,6 @@
 """Generates toolpaths while planning, for exact time and filament, and keeps them for the writer."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -35,8 +35,7 @@ _MIXING_RANGE = 20  # degC
 class Trace:
     """One plate's toolpaths, with their totals."""
 
-    def __init__(self, build: Build, plate: Plate, layer_map: LayerMap, parts: PartTraces | None = None) -> None:
-        """`parts` are for a plate with several pieces."""
+    def __init__(self, build: Build, plate: Plate, source: LonePart | list[Piece]) -> None:
         assert isinstance(build.model, ExtrusionModel)
         model, count = build.model, len(plate.placements)
         start = start_code(model, guessed_extent(model, plate))
@@ -45,13 +44,12 @@ class Trace:
         self.by_input, self.first_mix = np.zeros(model.machine.inputs), 0.0
         self._tallies = [Tally.empty() for _ in range(count + 1)]  # the last is shared
         self._layers: Sequence[RoutedLayer]
-        if parts and count > 1:
-            self._splice(build, plate, parts.pieces(plate), start.position)
-        else:
-            lone = LonePart(build, plate, layer_map)
-            self._layers, self.faults, _ = checked_and_mended(lone.paths, partial(lone.layers, start.position))
-            self.thin |= {plate.placements[0].part: lone.thin} if lone.thin else {}
+        if isinstance(source, LonePart):
+            self._layers, self.faults, _ = checked_and_mended(source.paths, partial(source.layers, start.position))
+            self.thin |= {plate.placements[0].part: source.thin} if source.thin else {}
             self._count_in(self._layers, (0, SHARED))
+        else:
+            self._splice(build, plate, source, start.position)
         for layer in self._layers if model.machine.inputs > 1 else ():
             self._count_mixes(layer.moves[layer.moves[:, ROLE] > 0])
         self.by_role = np.array([tally.filament for tally in self._tallies])
@@ -114,9 +112,12 @@ class Trace:
         return np.asarray(self.by_role[:SHARED, Role.SUPPORT_MATERIAL :].sum(axis=1))
 
 
-def trace_alone(build: Build, layer_map: LayerMap) -> tuple[float, float]:
+def trace_alone(build: Build, layer_map: LayerMap, is_lost: Callable[[float], bool]) -> tuple[float | None, float]:
     assert isinstance(build.model, ExtrusionModel)
-    trace = Trace(build, build.plan.plates[0], layer_map)
+    lone = LonePart(build, build.plan.plates[0], layer_map)
+    if is_lost(volume := lone.paths.support_volume(layer_map)):
+        return None, volume
+    trace = Trace(build, build.plan.plates[0], lone)
     return trace.seconds, float(trace.supports.sum()) * build.model.machine.filament_area
 
 
@@ -127,7 +128,10 @@ def complete_gcode(build: Build, layer_map: LayerMap, report: Report) -> Build:
     build = with_compositions(build, report)
     plan = build.plan
     parts = PartTraces(build, [plate for plate in plan.plates if len(plate.placements) > 1], layer_map)
-    traces = {plate.file: Trace(build, plate, layer_map, parts) for plate in plan.plates}
+    sources = (
+        parts.pieces(plate) if plate.placements[1:] else LonePart(build, plate, layer_map) for plate in plan.plates
+    )
+    traces = {plate.file: Trace(build, plate, source) for plate, source in zip(plan.plates, sources)}
     plates, supports = [], dict.fromkeys((each.part.name for each in plan.parts), 0.0)
     for plate, trace in zip(plan.plates, traces.values()):
         report.add(*(_thin_warning(build.part(name), plate, thin) for name, thin in trace.thin.items()))

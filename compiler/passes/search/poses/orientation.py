@@ -50,7 +50,7 @@ class OrientationSearch:
         self.bound, self._models = bound, models
         self.poses: dict[tuple[float, ...], Pose | None] = {}
         self.ties: list[Pose] = []
-        self.trials: dict[Pose, Trial] = {}  # in the order that they were made
+        self.trials: dict[Pose, Trial] = {}  # the first sets the scale of the others
         self.may_try = False  # whether a trial could tell more than the estimate
         orientation = bound.part.orientation
         self._stands = not bound.has_pillars

@@ -98,7 +98,7 @@ def _shown_overhang(pose: Pose) -> float:
     if not bound.shown.any():
         return 0.0
     if not bound.rules.tree and pose.footing.hanging is not None:
-        return float(pose.footing.hanging @ bound.shown)
+        return float(mesh.areas[pose.footing.hanging] @ bound.shown[pose.footing.hanging])
     return float(mesh.areas @ (bound.shown & overhangs(mesh.normals @ pose.up, bound.rules.overhang_angle)))
 
 

@@ -1,6 +1,7 @@
 """Bridge detection: finds the patches of a layer that have air under them, and the best direction to span each."""
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,6 @@ _MOST_ANGLES = 12
 _DIRECTIONS = np.arange(60) * np.pi / 60
 _SAMPLES = 120  # of a patch, for each direction
 _STRAY = 0.5  # how far a line may run outside the layer and still count as in it, in mm
-_SKIPPED = 3  # pixels of a line that are not looked at, where both outlines are clearly further away
 _ANYWHERE = -128  # below every depth
 _MOSTLY = 0.8  # of a patch must be spanned, for walls to give way to its lines
 _ASKEW = 0.3  # the sine of the angle from which a wall crosses the lines
@@ -37,6 +37,14 @@ class Patches(NamedTuple):
     angles: Floats
 
 
+class _Ruler(NamedTuple):
+    own: DepthMap
+    below: DepthMap
+    stray: int  # the least depth in `own`
+    limit: int  # pixels
+    scale: float  # pixels in a unit of depth
+
+
 class Spans(NamedTuple):
     """Measures straight lines that run within a layer, from the layer below to the layer below."""
 
@@ -49,32 +57,31 @@ class Spans(NamedTuple):
     def _limit(self) -> int:
         return int(self.longest / self.raster.pixel) + 2
 
-    def _lengths(self, through: Ints, angles: Floats, stray: int, limit: int) -> Floats:
-        """(pixels, k), for (pixels, k) or (1, k) angles."""
+    def _ruler(self, stray: int, limit: int) -> _Ruler:
         raster = self.raster
-        lengths, scale = np.empty((len(through), angles.shape[1])), raster.reach / raster.level(raster.reach)
-        _spans(self.own, self.below, through, angles, stray, limit, scale / raster.pixel, lengths)
-        return lengths
+        return _Ruler(self.own, self.below, stray, limit, raster.reach / raster.level(raster.reach) / raster.pixel)
+
+    def _rest(self, pixels: Ints, angles: Floats, stray: int, limit: int) -> Flags:
+        """Whether the line through each pixel rests at both ends. `angles` has one for all, or one for each."""
+        rests = np.empty(len(pixels), bool)
+        _find_rests(self._ruler(stray, limit), pixels, np.atleast_1d(angles), rests)
+        return rests
 
     def directions(self, pixels: Ints, patch: Ints) -> Floats:
         """For each patch, the direction whose lines rest at both ends most often, and then are shortest."""
-        sizes, limit = np.bincount(patch), self._limit
-        rank = np.arange(len(patch)) - (sizes.cumsum() - sizes)[patch]
-        sampled = np.flatnonzero(rank % (sizes // _SAMPLES + 1)[patch] == 0)
-        lengths = self._lengths(pixels[sampled], _DIRECTIONS[None], self.raster.level(-_STRAY), limit)
-        costs = np.add.reduceat(lengths + 8 * limit * (lengths > limit), np.flatnonzero(rank[sampled] == 0))
-        return np.asarray(_DIRECTIONS[costs.argmin(axis=1)])
+        sizes = np.bincount(patch)
+        best = np.empty(len(sizes), np.int64)
+        _best_turns(self._ruler(self.raster.level(-_STRAY), self._limit), pixels, sizes, best)
+        return np.asarray(_DIRECTIONS[best])
 
     def reach(self, pixels: Ints, angles: Floats) -> Flags:
         """Whether the line through each pixel rests at both ends."""
-        return (
-            self._lengths(pixels, angles.reshape(-1, 1), self.raster.level(-_STRAY), self._limit)[:, 0] <= self._limit
-        )
+        return self._rest(pixels, angles, self.raster.level(-_STRAY), self._limit)
 
     def arch(self, pixels: Ints) -> Flags:
         """Whether each pixel lies between two near sides of the layer below, as in the roof of a bore."""
-        across = self._lengths(pixels, np.arange(4)[None] * np.pi / 4, _ANYWHERE, self._limit // 2)
-        return np.asarray((across <= self._limit // 2).any(axis=1))
+        ways = (self._rest(pixels, np.array(turn * np.pi / 4), _ANYWHERE, self._limit // 2) for turn in range(4))
+        return reduce(np.logical_or, ways)
 
     def patches(self, hanging: Flags) -> Patches:
         """Groups the `hanging` pixels into patches and picks their directions. Clears `hanging` as it goes."""
@@ -170,29 +177,50 @@ def _gather(left: Flags, seeds: Ints, columns: int, pixels: Ints, patch: Ints) -
 
 
 @lean_kernel
-def _spans(
-    own: DepthMap, below: DepthMap, pixels: Ints, angles: Floats, stray: int, limit: int, scale: float, lengths: Floats
-) -> None:
-    """The length of a line through each pixel. Each end that finds nothing to rest on counts as the whole limit."""
+def _span(ruler: _Ruler, pixel: int, dx: float, dy: float) -> float:
+    """The length of a line through a pixel. Each end that finds nothing to rest on counts as the whole limit."""
+    own, below, stray, limit, scale = ruler
     rows, columns = own.shape
-    for turn in range(angles.shape[1]):
-        angle = dx = dy = np.inf
-        for index in range(len(pixels)):
-            own_angle = angles[min(index, len(angles) - 1), turn]
-            if own_angle != angle:
-                angle, dx, dy = own_angle, math.cos(own_angle), math.sin(own_angle)
-            row, column, length = pixels[index] // columns, pixels[index] % columns, 0.0
-            for _ in range(2):
-                found, dx, dy, step = limit + 1.0, -dx, -dy, 1
-                while step < limit:
-                    x, y = int(column + step * dx + 0.5), int(row + step * dy + 0.5)
-                    if (x < 0) | (x >= columns) | (y < 0) | (y >= rows) or own[y, x] < stray:
-                        break
-                    # A line along the very edge of a bridge rests where both layers have the same outline.
-                    here, under = own[y, x] + 0, below[y, x] + 0
-                    if (under > 0) | ((stray > _ANYWHERE) & (here <= 0) & (under >= here - 1)):
-                        found = math.sqrt((x - column) * (x - column) + (y - row) * (y - row)) - max(under, 0) * scale
-                        break
-                    step += 1 + _SKIPPED * (min(here, -under) * scale > _SKIPPED + 1.6)
-                length += found
-            lengths[index, turn] = length
+    row, column, length = pixel // columns, pixel % columns, 0.0
+    for _ in range(2):
+        found, dx, dy = limit + 1.0, -dx, -dy
+        for step in range(1, limit):
+            x, y = int(column + step * dx + 0.5), int(row + step * dy + 0.5)
+            if (x < 0) | (x >= columns) | (y < 0) | (y >= rows) or own[y, x] < stray:
+                break
+            # A line along the very edge of a bridge rests where both layers have the same outline.
+            here, under = own[y, x] + 0, below[y, x] + 0
+            if (under > 0) | ((stray > _ANYWHERE) & (here <= 0) & (under >= here - 1)):
+                found = math.sqrt((x - column) * (x - column) + (y - row) * (y - row)) - max(under, 0) * scale
+                break
+        length += found
+    return length
+
+
+@lean_kernel
+def _find_rests(ruler: _Ruler, pixels: Ints, angles: Floats, rests: Flags) -> None:
+    angle = dx = dy = np.inf
+    for index in range(len(pixels)):
+        if angles[min(index, len(angles) - 1)] != angle:
+            angle = angles[min(index, len(angles) - 1)]
+            dx, dy = math.cos(angle), math.sin(angle)
+        rests[index] = _span(ruler, pixels[index], dx, dy) <= ruler.limit
+
+
+@lean_kernel
+def _best_turns(ruler: _Ruler, pixels: Ints, sizes: Ints, best: Ints) -> None:
+    """By samples of each patch. A direction is given up once it costs more than the best so far."""
+    first, turns = 0, len(_DIRECTIONS)
+    for patch in range(len(sizes)):
+        least, end = np.inf, first + sizes[patch]
+        for rank in range(turns):
+            turn = rank % 4 * (turns // 4) + rank // 4  # the axes first, along which most bridges run
+            dx, dy, cost = math.cos(_DIRECTIONS[turn]), math.sin(_DIRECTIONS[turn]), 0.0
+            for sample in range(first, end, sizes[patch] // _SAMPLES + 1):
+                length = _span(ruler, pixels[sample], dx, dy)
+                cost += length + 8 * ruler.limit * (length > ruler.limit)
+                if cost > least:
+                    break
+            if cost < least or (cost == least and turn < best[patch]):
+                least, best[patch] = cost, turn
+        first = end
