@@ -1,15 +1,13 @@
 """Reads parts through the cache, each under a key that leaves out what only the planner uses."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ..cores import usable_cores
 from ..diagnostics import Report, limits
@@ -20,11 +18,9 @@ from ..ir.walk import fields_of, nodes, paths_in
 from ..passes.sizes.stated import with_sizes
 from ..passes.solids.build import check_primitive_limits
 from ..passes.solids.prepare import Prepared, prepare
+from ..workers.threads import side_by_side
 from .store import remembered
 
-T = TypeVar("T")
-
-_READ_AHEAD = 2  # files for each thread
 _LARGE_FILE = 2 << 20  # bytes: reading this takes long enough to hide other work behind
 
 
@@ -37,7 +33,7 @@ def prepare_cached(
     solids, details, faults = {}, {}, Report()
     groups = _sharing_files(parts.values())
     read_group = partial(_read_group, job, meanwhile if len(groups) == 1 else None, cache)
-    for group, (bare, found, own) in zip(groups, _side_by_side(read_group, groups, jobs or usable_cores())):
+    for group, (bare, found, own) in zip(groups, side_by_side(read_group, groups, jobs or usable_cores())):
         faults.add(*own.diagnostics)
         if found:
             for part, given, (solid, detail, read) in zip(group, bare, found):
@@ -50,22 +46,6 @@ def prepare_cached(
     faults.stop_on_errors()
     report.add(*faults.diagnostics)
     return Prepared(_with_parts(job, parts), solids, details)
-
-
-def _side_by_side(read: Callable[[list[Part]], T], groups: list[list[Part]], jobs: int) -> Iterator[T]:
-    """In order, and only a little ahead, so that a job that is too large is refused before it has all been read."""
-    if jobs == 1 or len(groups) == 1:
-        yield from map(read, groups)
-        return
-    pool, started = ThreadPoolExecutor(jobs), deque[Future[T]]()
-    try:
-        for group in groups:
-            started.append(pool.submit(copy_context().run, read, group))  # the context confines what may be read
-            if len(started) > _READ_AHEAD * jobs:
-                yield started.popleft().result()
-        yield from (future.result() for future in started)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _read_group(

@@ -5,9 +5,10 @@ import os
 import platform
 import re
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,6 +23,7 @@ T = TypeVar("T")
 
 _DEFAULT_MEGABYTES = 1024
 _OUR_FILE = re.compile(r"[a-z]+-[0-9a-f]{64}(\.[0-9a-f]+\.part)?")
+_SETTLED = 3 * 10**9  # ns since a file last changed
 _CHECK = hashlib.sha256().digest_size
 _LIBRARIES = re.compile(
     r"(cadquery_ocp\w*|jinja2|lib3mf|llvmlite|manifold3d|numba|numpy|pillow|pyclipr|scipy|shapely|trimesh)-.*-info",
@@ -66,6 +68,17 @@ def toolchain() -> bytes:
     return digest.digest()
 
 
+def _file_digest(path: Path, stamp: tuple[int, ...]) -> str:
+    """A file is in several keys, and is read once. But a clock's ticks are coarse, so a new stamp proves nothing."""
+    is_settled = time.time_ns() - stamp[-1] > _SETTLED
+    return _settled_digest(path.absolute(), stamp) if is_settled else file_digest(path)
+
+
+@lru_cache(4096)
+def _settled_digest(path: Path, _: tuple[int, ...]) -> str:
+    return file_digest(path)
+
+
 class Entry:
     """The cache slot of one result. It is empty, and stays so, if the result cannot be cached."""
 
@@ -79,7 +92,7 @@ class Entry:
                 self._stamps = self._file_stamps()
                 # Whoever wrote a confined spec could have written entries beside it.
                 if all(each.is_file() for each in self._codec.paths) and not is_in_reach(cache_folder()):
-                    files = " ".join(map(file_digest, self._codec.paths)).encode()
+                    files = " ".join(map(_file_digest, self._codec.paths, self._stamps)).encode()
                     key = hashlib.sha256(toolchain() + files + self._codec.identity()).hexdigest()
                     self._path = cache_folder() / f"{kind}-{key}"
 
@@ -89,7 +102,9 @@ class Entry:
         return self._path.name if self._path else None
 
     def _file_stamps(self) -> list[tuple[int, ...]]:
-        return [(each.st_ino, each.st_size, each.st_ctime_ns) for each in map(Path.stat, self._codec.paths)]
+        """Each ends with the time of the last change. On Windows `ctime` is that of the file's making."""
+        found = map(Path.stat, self._codec.paths)
+        return [(own.st_ino, own.st_size, own.st_mtime_ns, max(own.st_ctime_ns, own.st_mtime_ns)) for own in found]
 
     def _check(self, payload: bytes) -> bytes:
         assert self._path

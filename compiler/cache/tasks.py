@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..workers.pool import run_tasks
 from ..workers.tasks import T, Task
+from ..workers.threads import side_by_side
 from .store import Entry
 
 
@@ -18,10 +19,14 @@ class CachedRunner:
         missing: list[tuple[int, Entry]] = []
         distinct = {id(task.shared): task.shared for task in tasks}
         names = {key: Entry("shared", value, enabled=self.enabled).name for key, value in distinct.items()}
-        for index, task in enumerate(tasks):
+
+        def looked_up(task: Task[T]) -> tuple[Entry, T | None]:
             shared = names[id(task.shared)]
             entry = Entry(task.kind, shared and (shared, task.inputs()), enabled=bool(shared))
-            if (found := entry.read()) is None:
+            return entry, entry.read()
+
+        for index, (entry, found) in enumerate(side_by_side(looked_up, tasks, self.jobs if self.enabled else 1)):
+            if found is None:
                 missing.append((index, entry))
             else:
                 yield index, found

@@ -5,7 +5,8 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,7 @@ from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices
 from ...toolpaths.filament.gradients import shares_of
 from ...toolpaths.filament.moves import FAN, MIX, ROLE, SPEED, WIDTH, Z
-from ...toolpaths.filament.plates.plate_paths import SHARED
+from ...toolpaths.filament.plates.plate_paths import SHARED, RoutedLayer
 from ...toolpaths.filament.strokes import Role
 from ...version import VERSION
 from ..backend import Backend
@@ -106,11 +107,12 @@ def _layers(
         announcers = [*bambu_dialect.ANNOUNCERS]
     if machine.inputs > 1:
         announcers.append((MIX, partial(_mix_lines, machine)))
-    formatter, elapsed = Formatter(announcers, machine, parts), trace.code.start.seconds
-    for index, (layer, before, after) in enumerate(
-        zip(trace.layers(), trace.code.before_layers, trace.code.after_rises)
+    elapsed, here = trace.code.start.seconds, replace(layer_map, cluster=None)
+    formatted = here(partial(_formatted, trace, partial(Formatter, announcers, machine, parts)), trace.count)
+    for index, ((layer, blocks), before, after) in enumerate(
+        zip(formatted, trace.code.before_layers, trace.code.after_rises)
     ):
-        blocks, done = formatter.blocks(layer.moves, [each[1:] for each in layer.stretches]), elapsed / trace.seconds
+        done = elapsed / trace.seconds
         owners = (None if owner == SHARED else objects[owner] for owner, _, _ in layer.stretches)
         yield {
             **{"index": index, "z": layer.top, "thickness": layer.thickness},
@@ -120,7 +122,17 @@ def _layers(
             "stretches": [{"object": owner, "moves": block} for owner, block in zip(owners, blocks)],
         }
         elapsed += before.seconds + layer.seconds + after.seconds
-        layer_map.progress(index + 1, trace.count)
+
+
+def _formatted(
+    trace: Trace, new_formatter: Callable[[], Formatter], layers: range
+) -> list[tuple[RoutedLayer, list[str]]]:
+    """Each layer with only its first move, and the text of each of its stretches."""
+    formatter, found = new_formatter(), []
+    for layer in trace.some_layers(layers):
+        blocks = formatter.blocks(layer.moves, [stretch[1:] for stretch in layer.stretches])
+        found.append((layer._replace(moves=layer.moves[:1].copy()), blocks))
+    return found
 
 
 def _mix_lines(machine: ExtrusionMachine, mix: float) -> str:

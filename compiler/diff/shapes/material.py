@@ -56,7 +56,7 @@ def excess(ours: Probed, theirs: Probed, slack: float) -> tuple[list[Piece], Mes
     if not len(outside.mesh.triangles):
         return [], shared.mesh
     mesh, is_contact, is_curved = outside.mesh, outside.labels % 2 == 1, outside.labels >= 2
-    shell = mesh.edges.pieces()
+    shell = mesh.pieces
     count = int(shell.max()) + 1
     areas, contacts, curved = (sum_by(shell, mesh.areas * flags, count) for flags in (1, is_contact, is_curved))
     volumes = sum_by(shell, mesh.volumes, count)

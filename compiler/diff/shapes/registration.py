@@ -6,6 +6,7 @@ faces, which survive a new triangulation, and from the principal axes. The best 
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice, permutations, product
 from typing import NamedTuple
 
@@ -13,8 +14,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from ...cores import usable_cores
 from ...geometry.core.arrays import Floats, dots, lengths, unit
 from ...geometry.core.solid import CYLINDER, PLANE, Solid
+from ...workers.threads import side_by_side
 from .surface import Probed, centre_of
 
 _ON = 0.02  # mm: a point this far from the other surface counts as half on it
@@ -63,7 +66,7 @@ def register(old: Probed, new: Probed) -> Fit:
         return Fit(exact, 0.0, is_exact=True)
     corners = [Motion(np.eye(3), there - here) for here, there in zip(old.mesh.bounds, new.mesh.bounds)]
     guesses = [*square, *corners, *_by_triangles(old, new), *_by_faces(old.solid, new.solid), *_by_axes(old, new)]
-    fits = [_refined(old, new, motion) for motion in _promising(old, new, guesses)]
+    fits = list(side_by_side(partial(_refined, old, new), _promising(old, new, guesses), usable_cores()))
     fits.sort(key=lambda fit: (-round(fit.motion.linear[2, 2], 3), -round(np.trace(fit.motion.linear), 3)))
     if exact := next((fit.motion for fit in fits if _is_exact(old, new, fit.motion)), None):
         return Fit(exact, 0.0, is_exact=True)

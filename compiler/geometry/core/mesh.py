@@ -103,10 +103,20 @@ class Mesh:
         return float(self.volumes.sum())
 
     @cached_property
+    def centre(self) -> Floats:
+        """Of mass. Each triangle's share of the volume is a pyramid from the middle of the box."""
+        middle = self.bounds.mean(axis=0)
+        return np.asarray(middle + 0.75 * self.volumes @ (self.centroids - middle) / self.volume)
+
+    @cached_property
     def lines_void(self) -> Flags:
         """Which triangles belong to the shell of a closed void."""
-        shell = self.edges.pieces()
-        return np.asarray((np.bincount(shell, self.volumes) < 0)[shell])
+        return np.asarray((np.bincount(self.pieces, self.volumes) < 0)[self.pieces])
+
+    @cached_property
+    def pieces(self) -> Ints:
+        """For each triangle, a label that all those joined to it by their sides share."""
+        return self.edges.pieces()
 
     @cached_property
     def edges(self) -> Edges:

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, dots, group, lengths, sum_by, unit
+from ...compiled.kernels import lean_kernel
+from .arrays import Flags, Floats, Ints, dots, group, lengths, sum_by
 from .mesh import Mesh
 from .tolerances import SAME_DIRECTION
 from .topology import components
@@ -42,13 +43,32 @@ class Surfaces:
     def __getitem__(self, rows: Ints | Flags) -> "Surfaces":
         return Surfaces(*(getattr(self, each.name)[rows] for each in fields(self)))
 
-    def normals_at(self, points: Floats) -> Floats:
-        """Row by row, the normal near a point: away from the axis or centre, whichever side the material is on."""
-        offset = points - self.origin
-        radial = unit(offset - dots(offset, self.direction)[:, None] * self.direction)
-        turned = radial * np.cos(self.half_angle)[:, None] - self.direction * np.sin(self.half_angle)[:, None]
-        kind = self.kind[:, None]
-        return np.where(kind == PLANE, self.direction, np.where(kind == SPHERE, unit(offset), turned))
+    def normals_at(self, points: Floats, rows: Ints | None = None) -> Floats:
+        """The normal near each point: away from the axis or centre, whichever side the material is on.
+
+        `rows` has each point's surface, unless they go row by row.
+        """
+        table = np.column_stack(
+            [self.kind, self.origin, self.direction, np.cos(self.half_angle), np.sin(self.half_angle)]
+        )
+        rows = np.arange(len(self)) if rows is None else rows.astype(np.int64)
+        normals = np.array(np.broadcast_to(points, (len(rows), 3)), float, order="C")
+        _to_normals(np.ascontiguousarray(table), rows, normals)
+        return normals
+
+
+@lean_kernel
+def _to_normals(table: Floats, rows: Ints, points: Floats) -> None:
+    """In place. A row of the table has a kind, an origin, a direction, and the cosine and sine of a half angle."""
+    for index, row in enumerate(rows):
+        kind, ax, ay, az = table[row, 0], table[row, 4], table[row, 5], table[row, 6]
+        x, y, z = points[index, 0] - table[row, 1], points[index, 1] - table[row, 2], points[index, 2] - table[row, 3]
+        along = 0.0 if kind == SPHERE else x * ax + y * ay + z * az
+        x, y, z = x - along * ax, y - along * ay, z - along * az
+        reach = max(np.sqrt(x * x + y * y + z * z), 1e-300)
+        cos, sin = (0.0, -1.0) if kind == PLANE else (1.0, 0.0) if kind == SPHERE else (table[row, 7], table[row, 8])
+        points[index, 0], points[index, 1] = x / reach * cos - ax * sin, y / reach * cos - ay * sin
+        points[index, 2] = z / reach * cos - az * sin
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,21 +109,16 @@ class Solid:
     @cached_property
     def true_normals(self) -> Floats:
         """For each triangle, the outward normal of the surface that it stands for."""
-        normals = self.mesh.normals.copy()
-        known = np.flatnonzero((self.surfaces.kind != SMOOTH).take(self.face_of))
-        surfaces = self.surfaces[self.face_of[known]]
-        exact = surfaces.normals_at(self.mesh.centroids[known])
-        inward = self.is_hollow[self.face_of[known]]
-        normals[known] = np.where(inward[:, None], -exact, exact)
-        return normals
+        exact = self.surfaces.normals_at(self.mesh.centroids, self.face_of)
+        exact *= np.where(self.is_hollow, -1.0, 1.0).take(self.face_of)[:, None]
+        return np.where((self.surfaces.kind == SMOOTH).take(self.face_of)[:, None], self.mesh.normals, exact)
 
     @cached_property
     def is_hollow(self) -> Flags:
         """For each face, whether it is a bore or a socket: round, with the material outside."""
-        known = np.flatnonzero(np.isin(self.surfaces.kind, (CYLINDER, CONE, SPHERE))[self.face_of])
-        away = self.surfaces[self.face_of[known]].normals_at(self.mesh.centroids[known])
-        agreement = dots(away, self.mesh.normals[known]) * self.mesh.areas[known]
-        return sum_by(self.face_of[known], agreement, len(self.surfaces)) < 0
+        agreement = dots(self.surfaces.normals_at(self.mesh.centroids, self.face_of), self.mesh.normals)
+        is_round = (self.surfaces.kind != PLANE) & (self.surfaces.kind != SMOOTH)
+        return np.asarray(is_round & (sum_by(self.face_of, agreement, len(self.surfaces), self.mesh.areas) < 0))
 
     def on_one_surface(self, faces: Ints, others: Ints) -> Flags:
         """Pair by pair, whether two faces lie on the same fitted surface, with the material on the same side."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags, Floats, Ints, heights_along, lengths, linear_map, sum_by
+from ..core.arrays import Flags, Floats, Ints, dots, heights_along, lengths, linear_map, sum_by
 from ..core.mesh import Mesh
 from ..core.tolerances import TIE, TIE_ANGLE
 from ..core.topology import components
@@ -38,49 +38,58 @@ class BedContact(NamedTuple):
 def bed_contact_of(mesh: Mesh, rotation: Floats, overhang_angle: float, max_bridge: float, ledge: float) -> BedContact:
     """An overhang that stands out less than `ledge` holds itself up."""
     vertices, rise = linear_map(mesh.vertices, rotation), heights_along(mesh.normals, rotation[2])
-    centroids, bed = linear_map(mesh.centroids, rotation), vertices[:, 2].min()
-    above = centroids[:, 2] - bed
-    ceiling = (rise < -_LEVEL) & (above >= _ON_BED)
-    lies = (rise < -_LEVEL) & ~ceiling
-    bridged = _bridges(mesh, vertices, rotation, ceiling, max_bridge)
-    steep = overhangs(rise, overhang_angle) & (above >= _NO_ROOM) & ~bridged & ~mesh.lines_void
-    shadows = _supported_shadows(mesh, vertices, steep, rise, ledge, max_bridge)
+    heights, down = vertices[:, 2].copy(), np.flatnonzero(rise < 0)
+    bed, areas, centroids = heights.min(), mesh.areas[down], linear_map(mesh.centroids.take(down, 0), rotation)
+    above, is_level = centroids[:, 2] - bed, rise[down] < -_LEVEL
+    is_ceiling, bridged = is_level & (above >= _ON_BED), np.zeros(len(down), bool)
+    if is_ceiling.any():
+        bridged[is_ceiling] = _bridges(mesh, vertices, rotation, down[is_ceiling], max_bridge)
+    steep = np.flatnonzero(
+        overhangs(rise[down], overhang_angle) & (above >= _NO_ROOM) & ~bridged & ~mesh.lines_void[down]
+    )
+    shadows = (
+        _supported_shadows(mesh, vertices, rotation, down[steep], rise, ledge, max_bridge)
+        if len(steep)
+        else np.empty(0)
+    )
     below = reach = over_part = 0.0
     if shadows.any():
         total = np.cumsum(shadows)
-        chosen = np.searchsorted(total, (np.arange(_SAMPLES) + _SAMPLE_OFFSET) / _SAMPLES * total[-1])
+        chosen = steep[np.searchsorted(total, (np.arange(_SAMPLES) + _SAMPLE_OFFSET) / _SAMPLES * total[-1])]
         floors = np.maximum(floors_under(mesh, rotation, centroids[chosen])[0], bed)
         below, reach = float((centroids[chosen, 2] - floors).mean() * total[-1]), float(above[chosen].max())
         over_part = float((floors > bed + _ON_BED).mean() * total[-1])
 
-    middle = mesh.bounds.mean(axis=0) @ rotation.T
-    centre = middle + 0.75 * mesh.volumes @ (centroids - middle) / mesh.volume
-    foot = vertices[vertices[:, 2] < bed + _ON_BED, :2] - centre[:2]
+    foot = vertices[heights < bed + _ON_BED, :2] - rotation[:2] @ mesh.centre
     bearings = np.sort(np.arctan2(foot[:, 1], foot[:, 0]))
-    tips = bool(np.diff(bearings, append=bearings[0] + 2 * np.pi).max() > np.pi + TIE_ANGLE)
-    area, spanned, height = float(mesh.areas @ lies), float(mesh.areas @ bridged), float(np.ptp(vertices[:, 2]))
-    return BedContact(area, spanned, np.flatnonzero(shadows), below, reach, height, tips, over_part)
+    tips = bool(
+        max((bearings[1:] - bearings[:-1]).max(initial=0), bearings[0] + 2 * np.pi - bearings[-1]) > np.pi + TIE_ANGLE
+    )
+    area, spanned, height = float(areas @ (is_level & ~is_ceiling)), float(areas @ bridged), float(heights.max() - bed)
+    return BedContact(area, spanned, down[steep[shadows > 0]], below, reach, height, tips, over_part)
+
+
+def _patches(mesh: Mesh, triangles: Ints) -> tuple[Ints, Flags]:
+    """For some triangles: the connected patch of each, and which of their sides have none of the others beyond."""
+    number = np.full(len(mesh.triangles) + 1, -1, np.int32)  # the last stands for no neighbour
+    number[triangles] = own = np.arange(len(triangles), dtype=np.int32)
+    beyond = number.take(mesh.edges.across.take(triangles, 0))
+    return components(len(triangles), own.repeat(3), beyond.ravel()), beyond < 0
 
 
 def _supported_shadows(
-    mesh: Mesh, vertices: Floats, steep: Flags, rise: Floats, ledge: float, max_bridge: float
+    mesh: Mesh, vertices: Floats, rotation: Floats, triangles: Ints, rise: Floats, ledge: float, max_bridge: float
 ) -> Floats:
     """For each triangle, its share of the footprint of a support. A narrow ledge and a short arch have none."""
-    triangles, shadows = np.flatnonzero(steep), np.zeros(len(steep))
-    if not len(triangles):
-        return shadows
-    number = np.full(len(steep) + 1, -1)  # the last stands for no neighbour
-    number[triangles] = np.arange(len(triangles))
-    beyond = number[mesh.edges.across[triangles]]
-    patch = components(len(triangles), np.repeat(np.arange(len(triangles)), 3), beyond.ravel())
-    count, corners = int(patch.max()) + 1, vertices[mesh.triangles[triangles]]
-    sides = (np.roll(corners, -1, axis=1) - corners)[..., :2]
-    rim = sum_by(patch, (np.hypot(sides[..., 0], sides[..., 1]) * (beyond < 0)).sum(axis=1), count)
+    patch, is_rim = _patches(mesh, triangles)
+    count, corners = int(patch.max()) + 1, vertices.take(mesh.triangles.take(triangles, 0), 0)[..., :2]
+    sides = corners[:, [1, 2, 0]] - corners
+    rim = sum_by(patch, dots(lengths(sides), is_rim.astype(float)), count)
     shadow = -rise[triangles] * mesh.areas[triangles]
     area = sum_by(patch, shadow, count)
     width = 2 * area / np.maximum(rim, 1e-9)  # of a strip with that area and rim
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, :2] / 2
-    sloped, pull = sum_by(patch, np.hypot(*normals.T), count), np.hypot(*sum_by(patch, normals, count).T)
+    normals = linear_map(mesh.normals.take(triangles, 0), rotation[:2]) * mesh.areas[triangles, None]
+    sloped, pull = sum_by(patch, lengths(normals), count), lengths(sum_by(patch, normals, count))
     climb = 2 * sloped / np.maximum(rim, 1e-9)
     # The two sides of an arch lean opposite ways.
     arch = (
@@ -91,38 +100,37 @@ def _supported_shadows(
     )
     is_slope = sloped > 2 * _ARCHED * area
     held = arch | ((width < ledge - TIE) & (climb < _LEDGE_RISE)) | (is_slope & (area < LEAST_SLOPE_AREA - TIE))
-    shadows[triangles] = shadow * (~held * (1 + _MARGIN * rim / 2 / np.maximum(area, 1e-9)))[patch]
-    return shadows
+    return np.asarray(shadow * (~held * (1 + _MARGIN * rim / 2 / np.maximum(area, 1e-9)))[patch])
 
 
 def _is_roof(patch: Ints, corners: Floats, normals: Floats) -> Flags:
     """For each patch, whether it faces towards its own middle, as the top of a bore does and a keel does not."""
-    count, middles = int(patch.max()) + 1, corners[..., :2].mean(axis=1)
+    count, middles = int(patch.max()) + 1, (corners[:, 0] + corners[:, 1] + corners[:, 2]) / 3
     centres = sum_by(patch, middles, count) / np.bincount(patch)[:, None]
-    return sum_by(patch, ((centres[patch] - middles) * normals).sum(axis=1), count) > 0
+    return sum_by(patch, dots(centres[patch] - middles, normals), count) > 0
 
 
-def _bridges(mesh: Mesh, vertices: Floats, rotation: Floats, ceiling: Flags, longest: float) -> Flags:
-    """The level ceilings that walls carry from opposite sides, no further apart than `longest`."""
-    triangle, side = np.nonzero(ceiling[:, None] & (mesh.edges.across >= 0))
-    if not len(triangle):
-        return ceiling
-    beyond = mesh.edges.across[triangle, side]
-    inner = ceiling[beyond]
-    patch = components(len(ceiling), triangle[inner], beyond[inner].astype(np.int64))
-    count = int(patch.max()) + 1
+def _bridges(mesh: Mesh, vertices: Floats, rotation: Floats, ceilings: Ints, longest: float) -> Flags:
+    """Which of the level `ceilings` walls carry from opposite sides, no further apart than `longest`."""
+    patch, is_rim = _patches(mesh, ceilings)
+    count, (local, side) = int(patch.max()) + 1, np.nonzero(is_rim & (mesh.edges.across[ceilings] >= 0))
+    triangle, owner = ceilings[local], patch[local]
     tail, head = mesh.triangles[triangle, side], mesh.triangles[triangle, (side + 1) % 3]
-    along = vertices[head] - vertices[tail]
-    carried = ~inner & (np.cross(along, mesh.normals[beyond] @ rotation.T)[:, 2] < -0.2 * lengths(along))
-    owner, along = patch[triangle[carried]], along[carried]
+    along, wall = vertices[head] - vertices[tail], mesh.normals[mesh.edges.across[triangle, side]] @ rotation.T
+    carried = along[:, 0] * wall[:, 1] - along[:, 1] * wall[:, 0] < -0.2 * lengths(along)
+    along = along * carried[:, None]
     walls, pull = sum_by(owner, lengths(along), count), lengths(sum_by(owner, along, count))
-    spans = (pull < _ONE_SIDED * walls) & (2 * sum_by(patch, mesh.areas, count) <= (longest + TIE) * walls)
-    # A ring of edges that nothing carries is the rim of a cap, or a hole. A hole is bridged in steps, unless wide.
-    free = ~inner & ~carried
-    chain = components(len(vertices), tail[free], head[free])
-    ring = np.bincount(chain[tail[free]], minlength=len(vertices)) >= np.bincount(chain, minlength=len(vertices))
-    (x0, y0, _), (x1, y1, _), own = vertices[tail[free]].T, vertices[head[free]].T, chain[tail[free]]
-    area = sum_by(own, (x0 - x1) * (y0 + y1) / 2, len(vertices))  # positive for a hole
-    unbridged = ring & ((area <= 0) | (area > np.pi * longest**2 / 4))
-    spans[patch[triangle[free][unbridged[own]]]] = False
-    return np.asarray(ceiling & spans[patch])
+    spans = (pull < _ONE_SIDED * walls) & (2 * sum_by(patch, mesh.areas[ceilings], count) <= (longest + TIE) * walls)
+    if (free := ~carried).any() and spans.any():
+        spans[owner[free][_is_unbridged(vertices, tail[free], head[free], longest)]] = False
+    return np.asarray(spans[patch])
+
+
+def _is_unbridged(vertices: Floats, tails: Ints, heads: Ints, longest: float) -> Flags:
+    """A ring of edges that nothing carries is the rim of a cap, or a hole. A hole is bridged in steps, unless wide."""
+    used, ends = np.unique(np.concatenate([tails, heads]), return_inverse=True)
+    chain = components(len(used), ends[: len(tails)], ends[len(tails) :])
+    own, (x0, y0, _), (x1, y1, _) = chain[ends[: len(tails)]], vertices[tails].T, vertices[heads].T
+    is_ring = np.bincount(own, minlength=len(used)) >= np.bincount(chain, minlength=len(used))
+    area = sum_by(own, (x0 - x1) * (y0 + y1) / 2, len(used))  # positive for a hole
+    return np.asarray((is_ring & ((area <= 0) | (area > np.pi * longest**2 / 4)))[own])

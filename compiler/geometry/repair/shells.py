@@ -28,7 +28,7 @@ class Shells:
     @staticmethod
     def of(surface: Surface) -> "Shells":
         """A surface's shells, numbered from the largest down, then by position."""
-        loose = Shells(surface, surface.mesh.edges.pieces())
+        loose = Shells(surface, surface.mesh.pieces)
         if len(loose) == 1:
             return loose
         size = np.round(np.log(np.maximum(np.abs(loose.volumes), 1e-30)), 5)

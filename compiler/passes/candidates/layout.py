@@ -21,7 +21,7 @@ from .part_time import extra_seconds
 from .posed_part import Pose
 from .section_profile import SectionProfile
 from .shelf_packing import Spot, estimate_plates
-from .stair_steps import Landings, Slopes
+from .stair_steps import Landings, Slopes, raise_to_steps
 
 _UNIT = 1e-4  # every thickness is a whole number of these
 _MOST_CELLS = 32768
@@ -97,20 +97,18 @@ class Layout:
         return Landings(*map(np.concatenate, zip(*parts)))
 
     @cached_property
+    def _own_slopes(self) -> list[Slopes]:
+        return [pose.stair_steps.slopes(self.grid * self.stride, self.origin) for pose in self.poses]
+
+    @cached_property
     def slopes(self) -> Slopes:
-        tables = (pose.stair_steps.slopes(self.grid * self.stride, self.origin) for pose in self.poses)
-        parts = [each._replace(row=each.row + at) for each, at in zip(tables, self._offsets)]
+        parts = [slopes._replace(row=slopes.row + first) for slopes, first in zip(self._own_slopes, self._offsets)]
         return Slopes(*map(np.concatenate, zip(*parts)))
 
     @cached_property
-    def _stepped_rows(self) -> tuple[Ints, Ints]:
-        """The rows that have slopes, and where those of each start."""
-        starts = np.flatnonzero(np.diff(self.slopes.row, prepend=-1))
-        return self.slopes.row[starts], starts
-
-    @cached_property
     def cells(self) -> int:
-        return max((self.starts + int(self.steps[-1])) // self.stride, int(self.slopes.cell.max(initial=0))) + 1
+        stepped = max(int(slopes.cell.max(initial=0)) for slopes in self._own_slopes)
+        return max((self.starts + int(self.steps[-1])) // self.stride, stepped) + 1
 
     @cached_property
     def bottoms(self) -> Floats:
@@ -139,17 +137,15 @@ class Layout:
     ) -> Floats:
         """(5, n): the Work of each layer on one plate."""
         counts = Counter((spot.pose, spot.z) for spot in spots)
-        amounts = [
-            count * profile.at(bottoms + self.lift * (not pose.lift) - z, thickness)
-            for (pose, z), count in counts.items()
-            for profile in (pose.profile, supports.get(pose))
-            if profile
-        ]
-        area, perimeter, skin = np.sum(amounts, axis=0)
+        work, thicknesses = np.zeros((5, len(bottoms))), np.full(len(bottoms), thickness, float)
+        for (pose, z), count in counts.items():
+            for profile in filter(None, (pose.profile, supports.get(pose))):
+                profile.add_to(work[1:4], bottoms, thicknesses, self.lift * (not pose.lift) - z, count)
         present = bottoms + thickness / 2 - CUT_NUDGE < max(self.top(pose) + z for pose, z in counts)
-        slow = self.slow_layers(spots, bottoms, thickness) | (area > self.model.slow_area())
+        slow = self.slow_layers(spots, bottoms, thickness) | (work[1] > self.model.slow_area())
         slow |= bottoms + self.lift < (self.model.slow_first_layers - 0.5) * thickness
-        return np.stack([present, area, perimeter, skin, slow & present])
+        work[0], work[4] = present, slow & present
+        return work
 
     def _work(self, bottoms: Floats, thickness: float) -> Floats:
         supports = {pose: pose.support_profile for pose in self.poses if pose.bound.target.supports}
@@ -194,7 +190,8 @@ class Layout:
     def totals(self, stack: Ints) -> Floats:
         """(thicknesses, 5): the Work of a stack and its lift."""
         totals = sum_by(stack, self.work[stack, :, self.boundaries(stack)[:-1]], len(self.steps))
-        totals[-1] += self._lift_work
+        if self.lift_layers:
+            totals[-1] += self._lift_work
         return totals
 
     def work_seconds(self, thickness: float, work: Floats, parameters: Parameters) -> Amount:
@@ -210,7 +207,8 @@ class Layout:
             start = start + self.work_seconds(self.origin, self._first_work, parameters)
         for pose in self.with_own(parameters):
             start = start + pose.bound.part.copies * self.extra_seconds(pose, stack, parameters)
-        return start + sum(self.work_seconds(t, work, parameters) for t, work in zip(model.thicknesses, totals))
+        used = [index for index, work in enumerate(totals) if work.any()] or [0]
+        return start + sum(self.work_seconds(model.thicknesses[index], totals[index], parameters) for index in used)
 
     def with_own(self, parameters: Parameters) -> list[Pose]:
         """The parts that are not built just as the target is."""
@@ -252,13 +250,12 @@ class Layout:
     def _stairs(self, stack: Ints, less: Floats | None) -> Floats:
         if not (self.is_adaptive or self.origin):
             return np.asarray((self.steepest if less is None else self.steepest - less) * self.thicknesses[0])
-        by_step = np.zeros(self.cells * self.stride)
+        by_step, worst = np.zeros(self.cells * self.stride), np.zeros(len(self.base))
         covered = np.repeat(self.thicknesses[stack], self.steps[stack])
         by_step[: len(covered)] = covered
-        thickest = by_step.reshape(-1, self.stride).max(axis=1)
-        worst, (rows, starts) = np.zeros(len(self.base)), self._stepped_rows
-        slope = self.slopes.slope if less is None else self.slopes.slope - less[self.slopes.row]
-        worst[rows] = np.maximum.reduceat(slope * thickest.take(self.slopes.cell), starts)
+        thickest = by_step.reshape(-1, self.stride).max(axis=1) if self.stride > 1 else by_step
+        for slopes, first in zip(self._own_slopes, self._offsets.tolist()):
+            raise_to_steps(worst[first:], slopes, thickest, worst[:0] if less is None else less[first:])
         return worst
 
     def moves(self, stack: Ints, z: Floats) -> Floats:

@@ -10,8 +10,11 @@ import numpy as np
 
 from ...cores import usable_cores
 from ...geometry.core.arrays import Flags, Floats, Ints, heights_along, linear_map, sum_by, unit
+from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import PLANE
 from ...geometry.core.tolerances import FIT_SLACK, SAME_DIRECTION
+from ...geometry.polygons.polygons import Polygons
+from ...geometry.polygons.silhouette import silhouette_loops
 from ...geometry.printability.plate_contact import is_firm, makes_cup
 from ...geometry.printability.rotations import rotation_to_up, spin, spin_to_fit
 from ...process.model import Footing, OwnSupports
@@ -43,11 +46,16 @@ class Pose(PoseFrame):
     """A frame with the supports and the errors that follow from it."""
 
     routed: dict[tuple[float, float], Any] = field(default_factory=dict, init=False)  # supports, by lift and layer
+    criteria: dict[str, float] = field(default_factory=dict, init=False)  # as the plan gives them, once measured
     slope_tables: dict[tuple[float, ...], Any] = field(default_factory=dict, init=False)
 
     @cached_property
     def pillars(self) -> Pillars:
         return pillars_of(self)
+
+    @cached_property
+    def silhouette(self) -> Polygons:
+        return silhouette_loops(Mesh(self.to_pose(self.mesh.vertices), self.mesh.triangles))
 
     @cached_property
     def needs_no_supports(self) -> bool:

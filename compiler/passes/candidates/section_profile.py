@@ -1,10 +1,11 @@
 """How much there is to build at each height."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ...compiled.kernels import kernel
+from ...compiled.kernels import kernel, lean_kernel
 from ...geometry.core.arrays import Floats
 from ...geometry.core.mesh import Mesh
 from ...geometry.polygons.polygons import Polygons
@@ -29,13 +30,43 @@ class SectionProfile:
     perimeter: Floats
     skin_below: Floats
 
-    def at(self, bottoms: Floats, thickness: Floats | float) -> Floats:
-        """(3, n): the area, perimeter and skin of layers."""
-        middles, tops = bottoms + thickness / 2, bottoms + thickness
-        area, perimeter = (np.interp(middles, self.heights, each, 0, 0) for each in (self.area, self.perimeter))
-        tops = np.where(tops + thickness / 2 >= self.heights[-1], np.inf, tops)  # the last layer takes what is left
-        skin = np.interp(tops, self.heights, self.skin_below) - np.interp(bottoms, self.heights, self.skin_below)
-        return np.stack([area, perimeter, skin * (area > 0)])
+    def add_to(self, amounts: Floats, bottoms: Floats, thicknesses: Floats, shift: float, count: int) -> None:
+        """Adds to (3, n) the area, perimeter and skin of rising layers, moved up by `shift`, for so many copies."""
+        _add_layers(self._table, bottoms, thicknesses, float(shift), count, amounts)
+
+    @cached_property
+    def _table(self) -> Floats:
+        return np.array([self.heights, self.area, self.perimeter, self.skin_below], float)
+
+
+@lean_kernel
+def _between(table: Floats, channel: int, z: float, at: int) -> tuple[float, int]:
+    """A function's value, level beyond its ends, and the last height that is not over z. That is sought from `at`."""
+    last = table.shape[1] - 1
+    while at < last and table[0, at + 1] <= z:
+        at += 1
+    while at > 0 and table[0, at] > z:
+        at -= 1
+    if at == last or z <= table[0, at]:
+        return table[channel, at], at
+    slope = (table[channel, at + 1] - table[channel, at]) / (table[0, at + 1] - table[0, at])
+    return slope * (z - table[0, at]) + table[channel, at], at
+
+
+@lean_kernel
+def _add_layers(table: Floats, bottoms: Floats, thicknesses: Floats, shift: float, count: int, amounts: Floats) -> None:
+    low = middle = high = 0
+    for layer in range(len(bottoms)):
+        bottom, thickness = bottoms[layer] + shift, thicknesses[layer]
+        z, top = bottom + thickness / 2, bottom + thickness
+        if table[0, 0] <= z <= table[0, -1]:
+            area, middle = _between(table, 1, z, middle)
+            under, low = _between(table, 3, bottom, low)
+            # The last layer takes what is left.
+            over, high = _between(table, 3, np.inf if top + thickness / 2 >= table[0, -1] else top, high)
+            amounts[0, layer] += count * area
+            amounts[1, layer] += count * _between(table, 2, z, middle)[0]
+            amounts[2, layer] += count * (over - under) * (area > 0)
 
 
 def mesh_profile(mesh: Mesh, rise: Floats, corners: Floats) -> SectionProfile:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...compiled.kernels import lean_kernel
 from ...geometry.core.arrays import Floats, Ints, max_by, min_by
 from ...geometry.slicing.height_sums import raise_ranges
 from .error_terms import Terms
@@ -27,6 +28,20 @@ class Slopes(NamedTuple):
     row: Ints
     cell: Ints
     slope: Floats
+
+
+@lean_kernel
+def raise_to_steps(worst: Floats, slopes: Slopes, thickest: Floats, less: Floats) -> None:
+    """Sets each row that has slopes to its worst step, given the `thickest` layer in each cell.
+
+    `less` comes off each row's slopes, unless it is empty.
+    """
+    rows, most = slopes.row, -np.inf
+    for at in range(len(rows)):
+        slope = slopes.slope[at] - (less[rows[at]] if len(less) else 0.0)
+        most = max(most, slope * thickest[np.uint64(slopes.cell[at])])
+        if at + 1 == len(rows) or rows[at + 1] != rows[at]:
+            worst[rows[at]], most = most, -np.inf
 
 
 def landings_of(pose: PoseFrame, terms: Terms) -> Landings:

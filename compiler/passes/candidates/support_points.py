@@ -72,9 +72,7 @@ class Underside:
 
     @staticmethod
     def of(bound: BoundPart, mesh: Mesh, rotation: Floats, bottom: float) -> "Underside":
-        # Each triangle's share of the volume is a pyramid from the middle of the mesh's box.
-        middle = mesh.bounds.mean(axis=0)
-        centre = middle + 0.75 * mesh.volumes @ (mesh.centroids - middle) / mesh.volume
+        centre = mesh.centre
         flat = (mesh.centroids - centre) @ (rotation[0] + 1j * rotation[1])
         # The first of these that a symmetry does not cancel gives the axis, and the first odd one its sense.
         squared = flat * flat

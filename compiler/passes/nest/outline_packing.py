@@ -49,7 +49,7 @@ class Footprint:
 
     @cached_property
     def region(self) -> CrossSection:
-        region = silhouette_of(Mesh(self.pose.to_pose(self.pose.mesh.vertices), self.pose.mesh.triangles))
+        region = CrossSection(self.pose.silhouette.listed())
         region = region + silhouette_of(self.supports) if self.supports else region
         return region.offset(self._border, JoinType.Miter, 2.0) if self._border else region
 

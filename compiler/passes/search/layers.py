@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ...compiled.kernels import kernel
-from ...geometry.core.arrays import Flags, Floats, Ints, min_by
+from ...compiled.kernels import kernel, lean_kernel
+from ...geometry.core.arrays import Flags, Floats, Ints
 from ...process.model import Parameters, Work
 from ..candidates.layout import Layout
 from ..candidates.objective import Objective
+from ..candidates.stair_steps import Slopes
 from .layer_caps import choose_caps
 from .level_faces import LevelFaces
 
@@ -84,8 +85,9 @@ class _Search:
 
     def _allowed(self, caps: Floats) -> Flags:
         """(thicknesses, starts): layers that keep every group under its cap. The thinnest possible always may."""
-        layout, (row, cell, slope) = self.layout, self.layout.slopes
-        thickest = min_by(cell, (caps[layout.group] * (1 + 1e-10) - self.floor)[row] / slope, layout.cells)
+        layout = self.layout
+        thickest = np.full(layout.cells, np.inf)
+        _lower_to_room(thickest, layout.slopes, caps[layout.group] * (1 + 1e-10) - self.floor)
         too_thick = np.repeat(thickest, layout.stride) < layout.thicknesses[:, None]
         counts = np.pad(np.cumsum(too_thick, axis=1), ((0, 0), (1, 0)))
         starts = np.arange(layout.starts)
@@ -115,6 +117,14 @@ class _Search:
                 between = low + (levels[-1, group] - low) * np.array([0.25, 0.5, 0.75])
                 for cap in np.unique(np.maximum(np.r_[levels[:, group], between], low)):
                     self.try_caps(np.where(np.arange(len(stakes)) == group, cap, self.caps))
+
+
+@lean_kernel
+def _lower_to_room(thickest: Floats, slopes: Slopes, room: Floats) -> None:
+    """In each cell, the thickest layer whose steps fit in the `room` of every row."""
+    for at in range(len(slopes.row)):
+        cell = np.uint64(slopes.cell[at])
+        thickest[cell] = min(thickest[cell], room[np.uint64(slopes.row[at])] / slopes.slope[at])
 
 
 @kernel

@@ -19,11 +19,13 @@ from ..candidates.posed_part import Pose
 from .candidate import Candidate, rank
 from .finals import TryBuild, least_cost, most_cost, run_finals, with_outsiders
 from .poses.orientation import OrientationSearch
+from .poses.orientation_criteria import measured_criteria
 from .problem import Problem
 from .survey import Survey, adopt, part_inputs, survey_of, target_inputs
 
 _FINALISTS = 12
 _SECOND_CHOICES = 2  # of each part's other poses, so many are tried in the shared stack
+_MANY_PARTS = 12
 _RUNNERS_UP = 6  # so many parts are tried in their second pose, to show and to fall back on
 
 
@@ -102,9 +104,22 @@ class Planner(Problem):
                 best = min(best, other or best, key=rank)
         best = self.polished(best, objective)
         for index in [index for index, poses in enumerate(choices) if len(poses) > 1][:_RUNNERS_UP]:
-            best_with(best.layout.poses, index, next(p for p in choices[index] if p is not best.layout.poses[index]))
+            pose = next(other for other in choices[index] if other is not best.layout.poses[index])
+            if kept := self._in_same_layers(best, index, pose, objective):
+                settled.setdefault(kept.layout.poses, [kept])
+            best_with(best.layout.poses, index, pose)
         others = (each for found in settled.values() for each in found if each.layout is not best.layout)
         return [best, *sorted((_behind(each, best) for each in others), key=rank)]
+
+    def _in_same_layers(self, best: Candidate, index: int, pose: Pose, objective: Objective) -> Candidate | None:
+        """Among many parts, one that turns would hardly change the layers. None where they must be searched again."""
+        old, poses = best.layout, (*best.layout.poses[:index], pose, *best.layout.poses[index + 1 :])
+        if len(poses) < _MANY_PARTS or len(self.models) > 1 or pose.bound.part.requirements:
+            return None
+        layout = self.layout(poses, old.model, objective)
+        if (layout.height, layout.origin, layout.lift) != (old.height, old.origin, old.lift):
+            return None
+        return self.candidate(layout, objective, best.stack, best.parameters)
 
     def _own_choices(self, problem: Problem, objective: Objective, trials: bool) -> list[Pose]:
         """A part's poses as it ranks them alone, under the same weights and the same `required` limits."""
@@ -152,9 +167,17 @@ def _solve_alone(
 
 
 def _contest(
-    problem: Problem, objective: Objective, try_build: TryBuild | None, tick: Callable[[], None]
+    problem: Problem,
+    objective: Objective,
+    try_build: TryBuild | None,
+    tick: Callable[[], None],
+    *,
+    wants_plans: bool = True,
 ) -> tuple[list[Candidate], list[Pose]]:
-    """The ranked plans of the finalists that could win, and the poses of those that could not in any layers."""
+    """The ranked plans of the finalists that could win, and the poses of those that could not in any layers.
+
+    Unless it `wants_plans`, a pose with no rival keeps the layers that were first found for it.
+    """
     (search,), settled = problem.searches, dict[Pose, list[Candidate]]()
     finalists, to_beat = search.finalists(objective, _FINALISTS), np.inf
     if drawn := next((pose for pose in finalists if pose.is_as_modelled), None):
@@ -166,7 +189,9 @@ def _contest(
             if pose not in settled and bounds[pose] <= to_beat:
                 settled[pose] = _settled(problem, objective, pose, tick)
         candidates = [candidate for pose in finalists for candidate in settled.get(pose, ())]
-        ranked = run_finals(problem, objective, candidates, try_build if search.may_try else None)
+        ranked = candidates
+        if wants_plans or len(candidates) > 1:
+            ranked = run_finals(problem, objective, candidates, try_build if search.may_try else None)
         to_beat, outsiders = ranked[0].cost if ranked else np.inf, [pose for pose in finalists if pose not in settled]
         if all(bounds[pose] > to_beat for pose in outsiders):  # unless a trial went worse than was thought possible
             return ranked, outsiders
@@ -191,10 +216,10 @@ def _surveyed(bound: BoundPart, models: list[Model], try_build: TryBuild | None,
         if bound.part.requirements or models[0].shares_layer_time:  # the shared stack may then want the next best
             choices = _poses_of(_solve_alone(*given))
         else:
-            ranked, outsiders = _contest(*given)
+            ranked, outsiders = _contest(*given, wants_plans=False)
             choices = [*_poses_of(ranked), *outsiders]
-        for pose in choices[:1]:
-            _ = pose.pillars  # which the plan counts
+    for pose in choices[:1]:  # what the plan and the nesting will ask of it
+        _ = pose.silhouette, bound.is_pinned or measured_criteria(pose)
     return survey_of(search, choices)
 
 

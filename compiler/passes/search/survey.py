@@ -23,6 +23,8 @@ _KEPT = (
     "terms",
     "flats",
     "slope_tables",
+    "criteria",
+    "silhouette",
 )
 
 

@@ -18,7 +18,7 @@ T = TypeVar("T")
 Start: TypeAlias = Callable[[range], Callable[[], T]]
 
 # The ranges never depend on the number of workers, so neither can the output.
-_LAYERS_IN_RANGE = 12
+LAYERS_IN_RANGE = 12
 
 
 class Workers(Protocol):
@@ -71,7 +71,7 @@ class LayerMap:
         return self.runner(tasks) if self.runner else run_tasks(tasks, self.jobs)
 
     def __call__(self, lower: Callable[[range], list[T]], count: int) -> Iterator[T]:
-        ranges = [range(start, min(start + _LAYERS_IN_RANGE, count)) for start in range(0, count, _LAYERS_IN_RANGE)]
+        ranges = [range(start, min(start + LAYERS_IN_RANGE, count)) for start in range(0, count, LAYERS_IN_RANGE)]
         workers: Workers = self.cluster or (Threads(self.jobs) if self.jobs > 1 else ThisThread())
         with workers.running(lower) as start:
             waiting, started = iter(ranges), deque[Callable[[], list[T]]]()

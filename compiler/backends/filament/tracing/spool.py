@@ -5,6 +5,7 @@ import pickle
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
+from threading import Lock
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -22,6 +23,7 @@ class SpoolFile:
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
         self._held, self._room = list[object](), _IN_MEMORY
+        self._lock = Lock()  # for readers, which come once it is full
 
     def put(self, value: tuple[Any, ...]) -> int:
         """Returns its place, which is negative in memory."""
@@ -44,8 +46,9 @@ class SpoolFile:
         if place < 0:
             return self._held[-1 - place]
         assert self._file
-        self._file.seek(place)
-        return pickle.load(self._file)
+        with self._lock:
+            self._file.seek(place)
+            return pickle.load(self._file)
 
 
 class Spool(Sequence[T]):
@@ -61,7 +64,8 @@ class Spool(Sequence[T]):
         return len(self._places)
 
     def __getitem__(self, index: Any) -> Any:
-        return self._file.get(self._places[index])
+        places = self._places[index]
+        return list(map(self._file.get, places)) if isinstance(index, slice) else self._file.get(places)
 
     def __iter__(self) -> Iterator[T]:
         return map(self._file.get, self._places)

@@ -103,6 +103,10 @@ class Trace:
     def layers(self) -> Iterator[RoutedLayer]:
         return iter(self._layers)
 
+    def some_layers(self, layers: range) -> Sequence[RoutedLayer]:
+        """Any thread may ask."""
+        return self._layers[layers.start : layers.stop]
+
     def layer(self, index: int) -> RoutedLayer:
         return self._layers[index]
 

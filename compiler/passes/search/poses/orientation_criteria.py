@@ -64,6 +64,12 @@ def criteria_of(pose: Pose, patches: Patches, *, with_supports: bool = True) -> 
     return {name: float(value) for name, value in figures.items()}
 
 
+def measured_criteria(pose: Pose) -> dict[str, float]:
+    """On the whole mesh. The pose keeps them."""
+    pose.criteria.update(criteria_of(pose, patches_of(pose.bound, coarse=False)))
+    return pose.criteria
+
+
 def best_by(criterion: str, poses: list[Pose]) -> list[Pose]:
     """Every pose that ties for the best."""
     bound = poses[0].bound

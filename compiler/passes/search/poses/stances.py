@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from ....ir.plan import Stance
 from ...candidates.posed_part import Pose
 from ...plates import vector_of
-from .orientation_criteria import criteria_of, patches_of
+from .orientation_criteria import measured_criteria
 
 
 class _Coming(Mapping[str, float]):
@@ -31,11 +31,7 @@ class _Coming(Mapping[str, float]):
 def stances_of(poses: Iterable[Pose]) -> dict[Pose, Stance]:
     pool, stances = ThreadPoolExecutor(1), {}
     for pose in dict.fromkeys(poses):
-        criteria = {} if pose.bound.is_pinned else _Coming(pool.submit(_criteria, pose))
+        criteria = {} if pose.bound.is_pinned else pose.criteria or _Coming(pool.submit(measured_criteria, pose))
         stances[pose] = Stance(vector_of(pose.up), pose.height, criteria)
     pool.shutdown(wait=False)
     return stances
-
-
-def _criteria(pose: Pose) -> dict[str, float]:
-    return criteria_of(pose, patches_of(pose.bound, coarse=False))

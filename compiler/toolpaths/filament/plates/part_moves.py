@@ -12,12 +12,11 @@ import numpy as np
 
 from ....compiled.kernels import lean_kernel
 from ....geometry.core.arrays import Floats
+from ...core.parallel import LAYERS_IN_RANGE
 from ..motion.cooling import Cooling
 from ..moves import COLUMNS, FED, ROLE, WIDTH, PackedMoves, X, Y, Z
 from ..tally import Tally
 from .plate_paths import RoutedLayer
-
-BLOCK = 16  # layers that are packed together
 
 _ARRIVAL = 2  # the moves before a stretch first feeds: the last of its travel, and the way down
 _SKIPPED = -1  # the role of the row that stands for the middle of a stretch. Its width is the seconds that that takes
@@ -32,7 +31,7 @@ class Sketches(NamedTuple):
 def packed(layers: Iterable[RoutedLayer], cooling: Cooling, keep: Callable[[PackedMoves], None]) -> Sketches:
     """From the drafts of a part alone. `keep` is given its whole moves, a block at a time."""
     coming, sketches, arrivals, tally = map(_own_moves, layers), [], [], Tally.empty()
-    while tables := list(islice(coming, BLOCK)):
+    while tables := list(islice(coming, LAYERS_IN_RANGE)):
         keep(PackedMoves.of(tables))
         for moves in tables:
             tally.add(moves)
@@ -80,7 +79,7 @@ class Blocks:
         self._last: tuple[int, PackedMoves] | None = None
 
     def unpacked(self, layer: int, shift: Floats, first: int) -> Floats:
-        number, last = layer // BLOCK, self._last
+        (number, index), last = divmod(layer, LAYERS_IN_RANGE), self._last
         if not (last and last[0] == number):
             self._last = last = number, self._blocks[number]
-        return last[1].unpacked(layer % BLOCK, shift, first)
+        return last[1].unpacked(index, shift, first)

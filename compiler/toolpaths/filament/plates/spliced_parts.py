@@ -99,8 +99,9 @@ class SplicedParts(PlatePaths, Sequence[RoutedLayer]):
     def __len__(self) -> int:
         return self._count
 
-    def __getitem__(self, layer: Any) -> Any:
-        return self._whole(self._readers(), range(self._count)[layer])
+    def __getitem__(self, index: Any) -> Any:
+        layers, whole = range(self._count)[index], partial(self._whole, self._readers())
+        return list(map(whole, layers)) if isinstance(index, slice) else whole(layers)
 
     def __iter__(self) -> Iterator[RoutedLayer]:
         return map(partial(self._whole, self._readers()), range(self._count))
