@@ -54,6 +54,8 @@ def _read_group(
     bare, report, found = tuple(map(_bare, group)), Report(), []
     with report.recover():
         found = remembered("geometry", bare, partial(_read, job, bare, meanwhile), report, enabled=cache)
+    for solid, _, _ in found if len(group) < len(job.parts) else ():
+        _ = solid.mesh.pieces, solid.true_normals  # which planning asks of every part, here on any core
     return bare, found, report
 
 

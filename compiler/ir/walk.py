@@ -3,7 +3,9 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
+from functools import cache
 from pathlib import Path
+from types import NoneType
 from typing import Any, TypeVar, cast
 
 from ..diagnostics import Span
@@ -12,11 +14,17 @@ T = TypeVar("T")
 
 
 def is_node(value: object) -> bool:
-    return is_dataclass(value) and not isinstance(value, Span | type)
+    return _field_names(cast(Any, type(value))) is not None
+
+
+@cache
+def _field_names(kind: type) -> tuple[str, ...] | None:
+    is_ours = is_dataclass(kind) and not issubclass(kind, Span)
+    return tuple(field.name for field in fields(kind) if field.init) if is_ours else None
 
 
 def fields_of(node: Any) -> dict[str, Any]:
-    return {each.name: getattr(node, each.name) for each in fields(node) if each.init}
+    return {name: getattr(node, name) for name in _field_names(node.__class__) or ()}
 
 
 def leaves(value: object) -> Iterator[Any]:
@@ -26,7 +34,9 @@ def leaves(value: object) -> Iterator[Any]:
         item = waiting.pop()
         if isinstance(item, (tuple, list)):
             waiting += item[::-1]
-        elif not isinstance(item, (str, float)) and isinstance(item, Mapping):  # asking an abstract class is slow
+        elif not isinstance(item, (str, float, int, NoneType)) and isinstance(
+            item, Mapping
+        ):  # asking an abstract class is slow
             waiting += list(item.items())[::-1]
         else:
             yield item

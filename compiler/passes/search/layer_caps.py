@@ -15,48 +15,58 @@ _LEVELS = 48
 _CAPACITY = 10**8
 
 
-def choose_caps(layout: Layout, objective: Objective, floor: Floats, time_costs: Floats) -> Floats:
-    """`floor` is by row, and `time_costs` is (thicknesses, starts)."""
-    thinnest = layout.worst(floor + layout.thicknesses[0] * layout.steepest)
-    caps = np.maximum(thinnest, objective.limit)
-    cells_in_slab = layout.cells // _SLABS + 1
-    slabs = layout.cells // cells_in_slab + 1
-    slab_of_start = np.arange(layout.starts) // (layout.stride * cells_in_slab)
-    # Node j x slabs + s is "slab s is at least thickness j + 1".
-    gains = -np.diff(sum_by(slab_of_start, (time_costs / layout.steps[:, None]).T, slabs).T, axis=0).ravel()
+class CapChoice:
+    """The graph for a layout, whatever time is worth. `floor` is by row."""
 
-    row, cell, slope = layout.slopes
-    firsts = np.flatnonzero(np.diff(row * slabs + cell // cells_in_slab, prepend=-1))
-    row, slab, slope = row[firsts], cell[firsts] // cells_in_slab, np.maximum.reduceat(slope, firsts)
-    node = (np.arange(len(layout.steps) - 1)[:, None] * slabs + slab).ravel()
-    value = (floor[row] + layout.thicknesses[1:, None] * slope).ravel()
-    group = np.tile(layout.group[row], len(layout.steps) - 1)
-    costly = value > caps[group] * (1 + 1e-9)
-    node, value, group = node[costly], value[costly], group[costly]
-    if not len(node) or gains.max() <= 0:
-        return caps
+    def __init__(self, layout: Layout, objective: Objective, floor: Floats) -> None:
+        thinnest = layout.worst(floor + layout.thicknesses[0] * layout.steepest)
+        self._caps = caps = np.maximum(thinnest, objective.limit)
+        cells_in_slab, self._steps = layout.cells // _SLABS + 1, layout.steps
+        self._slabs = slabs = layout.cells // cells_in_slab + 1
+        self._slab_of_start = np.arange(layout.starts) // (layout.stride * cells_in_slab)
 
-    loss = objective.losses(value, group) - objective.losses(caps)[group]
-    level = np.ceil(loss / np.maximum(max_by(group, loss, len(caps)), 1e-300)[group] * _LEVELS).astype(np.int64)
-    levels, level_of = np.unique(group * (_LEVELS + 2) + level, return_inverse=True)
-    totals = max_by(level_of, loss, len(levels))
-    follows = np.flatnonzero(np.diff(levels // (_LEVELS + 2)) == 0) + 1
-    increments = totals.copy()
-    increments[follows] -= totals[follows - 1]
+        # Node j x slabs + s is "slab s is at least thickness j + 1".
+        row, cell, slope = layout.slopes
+        matters = (floor + layout.thicknesses[-1] * layout.steepest > caps[layout.group])[row]
+        row, slab = row[matters], cell[matters] // cells_in_slab
+        firsts = np.flatnonzero(np.diff(row * slabs + slab, prepend=-1))
+        row, slab, slope = row[firsts], slab[firsts], np.maximum.reduceat(slope[matters], firsts)
+        node = (np.arange(len(layout.steps) - 1)[:, None] * slabs + slab).ravel()
+        value = (floor[row] + layout.thicknesses[1:, None] * slope).ravel()
+        group = np.tile(layout.group[row], len(layout.steps) - 1)
+        costly = value > caps[group] * (1 + 1e-9)
+        self._node, self._value, self._group = _, value, group = node[costly], value[costly], group[costly]
 
-    # If each slab's gain covers its share of the losses that it causes, that is a maximum flow, and all is thickest.
-    users = sum_by(level_of, np.maximum(gains, 0)[node], len(levels))
-    if (gains >= 0).all() and users.all() and sum_by(node, (increments / users)[level_of], len(gains)).max() <= 1:
-        return np.maximum(caps, max_by(group, value, len(caps)))
+        loss = objective.losses(value, group) - objective.losses(caps)[group]
+        level = np.ceil(loss / np.maximum(max_by(group, loss, len(caps)), 1e-300)[group] * _LEVELS).astype(np.int64)
+        levels, self._level_of = np.unique(group * (_LEVELS + 2) + level, return_inverse=True)
+        totals = max_by(self._level_of, loss, len(levels))
+        self._follows = np.flatnonzero(np.diff(levels // (_LEVELS + 2)) == 0) + 1
+        self._increments = totals.copy()
+        self._increments[self._follows] -= totals[self._follows - 1]
 
-    thicker, first_level = np.arange(slabs, len(gains)), len(gains)
-    chosen = _closure(
-        np.r_[gains, -increments],
-        np.r_[thicker, node, first_level + follows],
-        np.r_[thicker - slabs, first_level + level_of, first_level + follows - 1],
-    )
-    paid = chosen[first_level + level_of]
-    return np.maximum(caps, max_by(group[paid], value[paid], len(caps)))
+    def caps(self, time_costs: Floats) -> Floats:
+        """`time_costs` is (thicknesses, starts)."""
+        node, level_of, increments, slabs = self._node, self._level_of, self._increments, self._slabs
+        gains = -np.diff(sum_by(self._slab_of_start, (time_costs / self._steps[:, None]).T, slabs).T, axis=0).ravel()
+        if not len(node) or gains.max() <= 0:
+            return self._caps
+
+        # If each slab's gain covers its share of the losses that it causes, that is a maximum flow: all is thickest.
+        users = sum_by(level_of, np.maximum(gains, 0)[node], len(increments))
+        if (gains >= 0).all() and users.all() and sum_by(node, (increments / users)[level_of], len(gains)).max() <= 1:
+            return self._raised(slice(None))
+
+        thicker, first_level = np.arange(slabs, len(gains)), len(gains)
+        chosen = _closure(
+            np.r_[gains, -increments],
+            np.r_[thicker, node, first_level + self._follows],
+            np.r_[thicker - slabs, first_level + level_of, first_level + self._follows - 1],
+        )
+        return self._raised(chosen[first_level + level_of])
+
+    def _raised(self, paid: Flags | slice) -> Floats:
+        return np.maximum(self._caps, max_by(self._group[paid], self._value[paid], len(self._caps)))
 
 
 def _closure(gains: Floats, tails: Ints, heads: Ints) -> Flags:

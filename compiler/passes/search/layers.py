@@ -1,5 +1,7 @@
 """The second pass: the stack of layers. Under a cap on each group, the best stack is a shortest path over heights."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ...compiled.kernels import kernel, lean_kernel
@@ -8,28 +10,29 @@ from ...process.model import Parameters, Work
 from ..candidates.layout import Layout
 from ..candidates.objective import Objective
 from ..candidates.stair_steps import Slopes
-from .layer_caps import choose_caps
+from .layer_caps import CapChoice
 from .level_faces import LevelFaces
 
 _POLISHED_GROUPS = 8
 
 
-def choose_layers(layout: Layout, objective: Objective, parameters: Parameters, *, polish: bool = False) -> Ints | None:
-    """None if no stack ends within the machine."""
-    if not (layout.is_adaptive and layout.starts):
-        stack = layout.uniform(0)
-        return stack if layout.is_possible(stack) else None
-    search = _Search(layout, objective, parameters)
-    for choice in range(len(layout.steps)):
-        search.consider(
-            layout.uniform(choice), layout.worst(search.floor + layout.thicknesses[choice] * layout.steepest)
-        )
-    # Whole layers make time dearer or cheaper than the slabs of the cut suppose.
-    for factor in (1.0, 0.5, 0.75, 1.4, 2.0) if polish else (1.0,):
-        search.try_caps(choose_caps(layout, objective, search.floor, search.time_costs * factor))
-    if polish:
-        search.polish()
-    return search.stack
+class LayerChoice:
+    """Chooses stacks. It keeps its last search, since polishing goes on from that."""
+
+    def __init__(self) -> None:
+        self._last: _Search | None = None
+
+    def __call__(
+        self, layout: Layout, objective: Objective, parameters: Parameters, *, polish: bool = False
+    ) -> Ints | None:
+        """None if no stack ends within the machine."""
+        if not (layout.is_adaptive and layout.starts):
+            stack = layout.uniform(0)
+            return stack if layout.is_possible(stack) else None
+        search = self._last
+        if not (search and (search.layout, search.objective, search.parameters) == (layout, objective, parameters)):
+            self._last = search = _Search(layout, objective, parameters)
+        return search.polished if polish else search.first
 
 
 def fastest_stack(layout: Layout, parameters: Parameters) -> Ints:
@@ -54,6 +57,19 @@ class _Search:
         self._tried: set[bytes] = set()
         self.stack: Ints | None = None
         self.caps, self.cost = objective.limit, np.inf
+        self._choice = CapChoice(layout, objective, self.floor)
+        for choice, thickness in enumerate(layout.thicknesses):
+            self.consider(layout.uniform(choice), layout.worst(self.floor + thickness * layout.steepest))
+        self.try_caps(self._choice.caps(self.time_costs))
+        self.first = self.stack
+
+    @cached_property
+    def polished(self) -> Ints | None:
+        # Whole layers make time dearer or cheaper than the slabs of the cut suppose.
+        for factor in (0.5, 0.75, 1.4, 2.0):
+            self.try_caps(self._choice.caps(self.time_costs * factor))
+        self._move_caps()
+        return self.stack
 
     def consider(self, stack: Ints, caps: Floats) -> None:
         layout = self.layout
@@ -106,7 +122,7 @@ class _Search:
         at = np.broadcast_to(np.arange(len(ends))[:, None], (len(ends), len(z)))
         return [*found, (ends, at, np.maximum(z - (at + layout.starts) * layout.grid, 0))]
 
-    def polish(self) -> None:
+    def _move_caps(self) -> None:
         """Move the caps of the weightiest groups, one at a time, to the values that whole thicknesses give them."""
         layout, objective = self.layout, self.objective
         levels = layout.worst(self.floor + layout.thicknesses[:, None] * layout.steepest)

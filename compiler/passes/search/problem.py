@@ -13,7 +13,7 @@ from ..candidates.layout import Layout
 from ..candidates.objective import Objective, Tariff, objective_of
 from ..candidates.posed_part import Pose
 from .candidate import Candidate, Trial
-from .layers import choose_layers, fastest_stack
+from .layers import LayerChoice, fastest_stack
 from .parameters import choose_parameters
 from .penalties import penalties_of
 from .poses.orientation import OrientationSearch
@@ -34,6 +34,7 @@ class Problem:
         self.searches, self.models = list(searches), list(models)
         self.has_choice = any(len(search.extremes) > 1 or not search.bound.is_pinned for search in searches)
         self._quickest: dict[Model, float] = {}
+        self._choose_layers = LayerChoice()
 
     @cached_property
     def objective(self) -> Objective:
@@ -96,7 +97,7 @@ class Problem:
         parameters = middle_parameters(layout.model)
         if layout.is_adaptive:
             parameters = choose_parameters(layout, objective, layout.uniform(0))
-        stack = choose_layers(layout, objective, parameters)
+        stack = self._choose_layers(layout, objective, parameters)
         if stack is None:
             return None
         return self.candidate(layout, objective, stack, choose_parameters(layout, objective, stack))
@@ -107,7 +108,7 @@ class Problem:
         if layout.is_adaptive:
             thick = choose_parameters(layout, objective, layout.uniform(len(layout.steps) - 1))
             for parameters in (thick, None, None):
-                stack = choose_layers(layout, objective, parameters or best.parameters, polish=not parameters)
+                stack = self._choose_layers(layout, objective, parameters or best.parameters, polish=not parameters)
                 assert stack is not None
                 other = self.candidate(layout, objective, stack, choose_parameters(layout, objective, stack))
                 settled = not parameters and other.parameters == best.parameters
