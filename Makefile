@@ -23,7 +23,7 @@ lint: .venv/installed
 bench: compiled .venv-pyslm/installed
 	status=0; \
 	$(BIN)/python benchmarks/slicing.py --pyslm-python .venv-pyslm/bin/python || status=1; \
-	for name in first_run growth planning supports resin_poses filament gradients revisions kit nesting profiles resin_formats determinism poses embedded sizes; do $(BIN)/python benchmarks/$$name.py || status=1; done; \
+	for name in first_run growth planning supports resin_poses filament gradients revisions kit nesting profiles resin_formats determinism poses embedded sizes real_parts; do $(BIN)/python benchmarks/$$name.py || status=1; done; \
 	exit $$status
 
 .venv/installed: pyproject.toml

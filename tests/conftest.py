@@ -8,6 +8,7 @@ from helpers.project import Project
 from sff.cli import tune_process
 
 tune_process()
+pytest.register_assert_rewrite("helpers.sweeps")
 
 
 @pytest.fixture(scope="session", autouse=True)

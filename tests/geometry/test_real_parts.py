@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import sff
-from helpers.corpus import facts, units_of, volume_of
-from helpers.damage import judged
+from helpers.corpus import facts
 from helpers.project import job
+from helpers.sweeps import check_repaired
 from sff.geometry.cad import load
 
 SHEETS = ("broken/beetle_open_surface.obj",)
@@ -17,15 +17,13 @@ needs_cad = pytest.mark.skipif(not load.find_spec("OCP"), reason="the `cad` extr
 
 @pytest.mark.parametrize("folder", ["formats", "broken", "organic", pytest.param("cad", marks=needs_cad)])
 def test_parts_match_their_facts_and_are_closed_after_repair(corpus, project, folder):
-    rows = {name: row for name, row in facts(corpus).items() if name.startswith(folder) and name not in SHEETS}
-    assert rows
-    for name, row in rows.items():
-        part = sff.repair(corpus / name, project.folder / "a.stl", units=units_of(row), warn=project.warnings.append)
-        assert part["size_mm"] == pytest.approx([float(row[f"{axis}_mm"]) for axis in "xyz"], rel=1e-4), name
-        assert row["triangles"] in ("-", str(part["triangles"])), name
-        volume = judged(project.folder / "a.stl").volume()
-        assert volume == pytest.approx(part["volume_mm3"], rel=1e-4), name
-        assert volume == pytest.approx(volume_of(row) or volume, rel=0.005), name
+    names = [name for name in facts(corpus) if name.startswith(folder) and name not in SHEETS]
+    assert names
+    if folder == "cad":  # faceting is slow, so the smallest file of each suffix stands for the rest
+        by_size = sorted(names, key=lambda name: (corpus / name).stat().st_size, reverse=True)
+        names = {(corpus / name).suffix: name for name in by_size}.values()
+    for name in names:
+        check_repaired(project, corpus, name)
 
 
 def test_a_sheet_builds_once_it_is_thickened(corpus, project):

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-import sff
 from helpers.decode import mask_volume, read_masks
 from helpers.project import job
 
@@ -80,11 +79,3 @@ def test_hollowing_is_refused_where_it_cannot_be_done(project):
     assert project.error(job("box(20 mm, 20 mm, 20 mm)", "hollow = 2 mm", machine="prusa_mk3s")).code == "E0205"
     fault = project.error(job("box(200 mm, 200 mm, 200 mm)", f"{FLAT}; hollow = 0.1 mm", "supports = none"))
     assert fault.code == "E0108" and "0.93 mm or more" in fault.help
-
-
-def test_the_shared_plate_has_no_sealed_cavity(project, corpus):
-    spec = corpus.parent / "specs/plate.sff"
-    plan = sff.build(spec, project.out, targets=["resin"], warn=project.warnings.append)["targets"]["resin"]
-    assert [len(each["placements"]) for each in plan["plates"]] == [9]
-    assert plan["parts"]["cow"]["hollow"]["removed_mm3"] > 10000
-    assert not {each.code for each in project.warnings} & {"W0405", "W0601", "W0602"}

@@ -8,9 +8,6 @@ from scipy import ndimage
 import sff
 from helpers.decode import read_masks
 from helpers.project import job
-from sff.diagnostics import Report
-from sff.frontend.check import load_job
-from sff.pipeline import plan_job
 
 FLAT, BARE = "orientation = up(z)", "supports = none; layers = [0.1] mm"
 MASK = {"machine": "prusa_sl1s"}
@@ -90,14 +87,6 @@ def test_parts_on_a_plate_share_layers_that_serve_both(project):
     )
     (plate,) = sff.plan(project.write(parts))["targets"]["t"]["plates"]
     assert [each["thickness_mm"] for each in plate["layers"] if each["count"] > 5] == [0.0508, 0.2032, 0.1016]
-
-
-def test_nothing_overlaps_on_the_shared_plate(corpus):
-    (build,) = plan_job(load_job(corpus.parent / "specs/plate.sff", ["resin"]), Report(), lambda *_: None)
-    (plate,) = build.plan.plates
-    points = (build.bodies[each.part].vertices @ np.transpose(each.rotation) + each.shift for each in plate.placements)
-    hulls = [shapely.multipoints(each[:, :2]).convex_hull for each in points]
-    assert len(hulls) == 9 and min(a.distance(b) for a, b in combinations(hulls, 2)) >= 3 - 1e-6
 
 
 def test_a_pose_that_cannot_be_placed_gives_way_to_the_next(project):

@@ -3,21 +3,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trimesh
-from scipy.spatial.transform import Rotation
 
 import sff
 from helpers.project import job, requirement
+from helpers.sweeps import TABLE_1, check_turned_part, check_turning, check_weightings
 from sff.ir.goals import Goals
 
-# West and Rosen's Table 1: weights and deviations of accuracy, finish and time, and the overall deviation.
-TABLE_1 = [
-    ((0.9, 0.05, 0.05), (0.31, 0.07, 0.21), 0.30),
-    ((0.05, 0.9, 0.05), (0.31, 0.01, 0.32), 0.04),
-    ((0.05, 0.05, 0.9), (0.68, 0.36, 0.02), 0.07),
-    ((0.6, 0.2, 0.2), (0.31, 0.09, 0.19), 0.24),
-    ((0.2, 0.6, 0.2), (0.31, 0.01, 0.30), 0.13),
-    ((0.2, 0.2, 0.6), (0.31, 0.23, 0.07), 0.15),
-]
 FLAT = "orientation = up(z)"
 FIXED = "hatch_overcure = 0.1 mm; fill_overcure = 0.175 mm; sweep_period = 8.5 s; z_wait = 12.5 s"
 # Two bores at right angles: only one of them can stand upright.
@@ -33,35 +24,8 @@ def test_the_papers_overall_deviations(weights, deviations, overall):
     assert Goals(*weights).total(Goals(*deviations)) == pytest.approx(overall, abs=0.01)
 
 
-def check_weightings(project, text):
-    start, _, rest = text.partition("goals {")
-    plans = []
-    for weights, _, _ in TABLE_1:
-        goals = "goals {{ accuracy = {}; finish = {}; time = {} }}".format(*weights)
-        (project.folder / "job.sff").write_text(start + goals + rest.partition("}")[2])
-        plans.append(sff.plan(project.folder / "job.sff", targets=["vat"])["targets"]["vat"])
-    assert len({str([plan["plates"], plan["parameters"]]) for plan in plans}) >= 3
-    deviations = np.array([[plan["deviation"][goal] for goal in ("accuracy", "finish", "time")] for plan in plans])
-    for own, (weights, _, _) in enumerate(TABLE_1):
-        assert (deviations @ weights)[own] <= (deviations @ weights).min() + 1e-4  # plans are rounded to that
-
-
 def test_no_plan_is_beaten_under_its_own_weights(project):
     check_weightings(project, (Path(__file__).parents[2] / "specs/pillow_block.sff").read_text())
-
-
-def test_no_plan_of_the_bracket_is_beaten_under_its_own_weights(project, corpus):
-    check_weightings(project, (corpus.parent / "specs/bracket.sff").read_text())
-
-
-def check_turning(project, mesh, part, machine):
-    totals = []
-    for seed in range(4):
-        turn = Rotation.random(random_state=seed).as_matrix() if seed else np.eye(3)
-        trimesh.Trimesh(mesh.vertices @ turn.T, mesh.faces).export(project.folder / "part.stl")
-        goals = "goals { accuracy = 1; finish = 2; time = 1; support = 1 }"
-        totals.append(project.plan(job('file("part.stl")', part, machine=machine, top=goals))["deviation"]["total"])
-    assert np.ptp(totals) <= 0.02, totals
 
 
 @pytest.mark.parametrize("machine", ["sla_250", "prusa_sl1s"])
@@ -70,11 +34,8 @@ def test_turning_the_input_hardly_changes_z(project, machine):
     check_turning(project, mesh, "finish all <= 6 um; tolerance cylindricity cylindrical() <= 60 um", machine)
 
 
-@pytest.mark.parametrize("machine", ["sla_250", "prusa_sl1s"])
-@pytest.mark.parametrize("name", ["prusa_y_rod_holder", "frame_guide"])
-def test_turning_a_real_part_hardly_changes_z(project, corpus, name, machine):
-    mesh = trimesh.load(corpus / f"mechanical/{name}.stl")
-    check_turning(project, mesh, "finish all <= 6 um; tolerance cylindricity cylindrical() <= 90 um", machine)
+def test_turning_a_real_part_hardly_changes_z(project, corpus):
+    check_turned_part(project, corpus, "prusa_y_rod_holder", "sla_250")
 
 
 def test_deviations_follow_from_the_predictions(project):

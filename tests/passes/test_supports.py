@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 import trimesh
 from manifold3d import Manifold, Mesh64, OpType
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 import sff
-from helpers.decode import cli_seconds, read_cli, read_masks
+from helpers.decode import cli_seconds, read_cli
+from helpers.islands import decoded, islands
 from helpers.project import job, requirement
-from sff.backends.resin import sl1
+from helpers.sweeps import SCALES, check_no_island
 from sff.diagnostics import Report
 from sff.frontend.check import load_job
 from sff.pipeline import plan_job
@@ -31,45 +30,6 @@ SHELF = (
     " | move(cone(0 mm, 2 mm, 2.1 mm), [4, 0, 5] mm)"
 )
 # The scale at which each fits the machine.
-REAL = {
-    **dict.fromkeys(["mechanical/frame_guide.stl", "mechanical/prusa_extruder_body.stl"], 1),
-    **dict.fromkeys(["mechanical/prusa_x_end_motor.stl", "mechanical/prusa_y_rod_holder.stl"], 1),
-    **dict.fromkeys(["mechanical/voron_a_drive_frame_lower.stl", "mechanical/voron_front_bed_mount.stl"], 1),
-    **dict.fromkeys(["mechanical/so101_rotation_pitch.stl", "organic/3dbenchy.3mf", "organic/death_star.stl"], 1),
-    **{"mechanical/plate_holes.stl": 0.3, "mechanical/prusa_spool_holder.stl": 0.5},
-    **{"organic/cheburashka.obj": 60, "organic/nefertiti.obj": 0.12, "organic/spot.obj": 30},
-}
-
-
-def decoded(path):
-    """Each layer of a file as its greys and where each starts, and the width of a row."""
-    masks = read_masks(path)
-    for image in map(masks.image, range(len(masks.names))):
-        pixels = image.ravel()
-        starts = np.flatnonzero(np.r_[True, pixels[1:] != pixels[:-1]])
-        yield pixels[starts], starts, image.shape[1]
-
-
-def sharing(strips, others):
-    """The pairs of a strip and one of the others that have a pixel in common."""
-    first = np.searchsorted(others[:, 1], strips[:, 0], "right")
-    counts = np.searchsorted(others[:, 0], strips[:, 1]) - first
-    own = np.repeat(np.arange(len(strips)), counts)
-    return own, np.arange(len(own)) + (first + counts - np.cumsum(counts))[own]
-
-
-def islands(layers, greys=(1, 128)):
-    """The layers with a piece that shares no pixel with the layer below. The display's border is dark."""
-    found, below = [], {}
-    for layer, (values, starts, width) in enumerate(layers):
-        for grey in greys:
-            strips = starts[np.diff(values >= grey, prepend=False)].reshape(-1, 2)
-            if grey in below and len(strips):
-                links = sharing(strips + width, strips)
-                count, piece = connected_components(coo_array((np.ones(len(links[0])), links), (len(strips),) * 2))
-                found += [layer] * (len(set(piece[sharing(strips, below[grey])[0]])) < count)
-            below[grey] = strips
-    return found
 
 
 def built(project, text):
@@ -125,18 +85,9 @@ def test_the_judge_of_islands_finds_them(project):
     assert islands(decoded(project.build(job(SHELF, FLAT, f"{COARSE}; supports = none", **SMALL))[1]), [128]) == [51]
 
 
-@pytest.mark.parametrize("name", REAL)
-def test_real_parts_have_no_island(project, corpus, name, monkeypatch):
-    """Judged on the images as they go into the file, since inflating them again takes longer than the build."""
-    layers, encode = [], sl1.grey_png
-
-    def noting(runs, width, height):
-        layers.append((runs.values, np.cumsum(runs.lengths) - runs.lengths, width))
-        return encode(runs, width, height)
-
-    monkeypatch.setattr(sl1, "grey_png", noting)
-    plan, _ = project.build(job(f'scale(file("{corpus / name}"), {REAL[name]})', "", COARSE, **MASK), jobs=1)
-    assert len(layers) == plan["plates"][0]["layers"][0]["count"] and islands(layers, [128]) == []
+@pytest.mark.parametrize("name", ["mechanical/prusa_y_rod_holder.stl", "organic/spot.obj"])
+def test_real_parts_have_no_island(project, corpus, name):
+    check_no_island(project, corpus, name)
 
 
 @pytest.mark.parametrize("shape", [TABLE, SHELF, "sphere(24 mm)", "rotate(box(20 mm, 14 mm, 3 mm), [1, 1, 0], 30 deg)"])
@@ -146,7 +97,7 @@ def test_no_overhang_is_beyond_the_critical_distance(project, shape):
 
 @pytest.mark.parametrize("name", ["mechanical/prusa_y_rod_holder.stl", "organic/spot.obj"])
 def test_no_overhang_of_a_real_part_is_beyond_it(project, corpus, name):
-    text = job(f'scale(file("{corpus / name}"), {REAL[name]})', "orientation = up(y)", COARSE, **MASK)
+    text = job(f'scale(file("{corpus / name}"), {SCALES[name]})', "orientation = up(y)", COARSE, **MASK)
     assert furthest_overhang(*built(project, text)[1:]) <= REACH
 
 
