@@ -46,7 +46,7 @@ def test_faults_go_to_standard_error_without_a_traceback(project, arguments, sta
 
 def test_the_printed_plan_shows_what_was_chosen(project):
     plan = project.plan(DOME)
-    text = project.run("plan", "job.sff", "--verbose").stdout
+    text = project.command("plan", "job.sff", "--verbose").stdout
     band, predicted = plan["plates"][0]["layers"][0], plan["parts"]["p"]["requirements"][0]["predicted_mm"]
     for shown in (
         "up = ",
@@ -72,7 +72,7 @@ def test_output_is_the_same_for_any_threads_and_folder(project):
 
 def test_target_picks_one(project):
     project.write(DOME + "target u { machine = prusa_sl1s }")
-    assert list(json.loads(project.run("plan", "job.sff", "--json", "--target", "u").stdout)["targets"]) == ["u"]
+    assert list(json.loads(project.command("plan", "job.sff", "--json", "--target", "u").stdout)["targets"]) == ["u"]
     with pytest.raises(sff.SffError, match="no target `w`"):
         sff.plan(project.folder / "job.sff", targets=["w"])
 
@@ -81,9 +81,9 @@ def test_diff_of_a_plan_and_a_spec(project):
     project.build(DOME)
     project.write(DOME.replace("15 um", "0.015 mm  # the same"), "same.sff")
     project.write(DOME.replace("15 um", "30 um"), "looser.sff")
-    same = project.run("diff", "out/plan.json", "same.sff", "--exit-code")
+    same = project.command("diff", "out/plan.json", "same.sff", "--exit-code")
     assert (same.returncode, same.stdout) == (0, "no changes\n")
-    changed = project.run("diff", "out/plan.json", "looser.sff", "--exit-code")
+    changed = project.command("diff", "out/plan.json", "looser.sff", "--exit-code")
     assert changed.returncode == 3 and "~ part p: finish cap: limit 15 um -> 30 um" in changed.stdout
     changes = {each["address"]: each for each in sff.diff(project.out, project.folder / "looser.sff")["changes"]}
     assert changes["targets.t.time_s"]["after"] < changes["targets.t.time_s"]["before"]

@@ -104,12 +104,12 @@ def test_spelling_is_no_change(repository):
     facets = ("".join(f"vertex {x:.9g} {y:.9g} {z:.9g}\n" for x, y, z in each) for each in reordered(block()))
     stl = "".join(f"facet normal 0 0 0\nouter loop\n{each}endloop\nendfacet\n" for each in facets)
     repository.write("parts/renamed.stl", f"solid other\n{stl}endsolid\n".encode())
-    result = Project(repository.folder).run("diff", SPEC, "--exit-code")
+    result = Project(repository.folder).command("diff", SPEC, "--exit-code")
     assert (result.returncode, result.stdout) == (0, "no changes\n")
 
 
 def test_formats_and_exit_status(repository):
-    run = Project(repository.folder).run
+    run = Project(repository.folder).command
     repository.edit(SPEC, "0.5 mm", "0.6 mm")
     assert run("diff", SPEC, "--fail-on-regression").returncode == 0
     assert run("diff", SPEC, "--exit-code").returncode == 3
@@ -197,11 +197,11 @@ def test_the_git_diff_driver(repository):
 
 def test_the_driver_names_a_missing_file_and_ignores_no_option(repository, project):
     arguments = ["diff", "--git-driver", SPEC, "gone", "0", "100644", SPEC, "0", "100644"]
-    done = project.run(*arguments, cwd=repository.folder)
+    done = project.command(*arguments, cwd=repository.folder)
     assert "no plans to compare: cannot read `gone`" in done.stdout and not done.stderr
-    assert project.run(*arguments, "--json", cwd=repository.folder).returncode == 2
+    assert project.command(*arguments, "--json", cwd=repository.folder).returncode == 2
     arguments[3] = SPEC
-    assert "`other`" in project.run(*arguments, "--target", "other", cwd=repository.folder).stdout
+    assert "`other`" in project.command(*arguments, "--target", "other", cwd=repository.folder).stdout
 
 
 def test_the_documented_review_script(repository):

@@ -1,11 +1,14 @@
 """A folder of specs, driven through the public API and the command."""
 
+import contextlib
 import subprocess
 import sys
 
 import pytest
+from click.testing import CliRunner
 
 import sff
+from sff.cli.commands import app
 
 
 def job(shape, part="", target="", *, machine="sla_250", top=""):
@@ -41,7 +44,14 @@ class Project:
         (only,) = self.errors(text, action)
         return only
 
+    def command(self, *arguments, cwd=None):
+        """As `run`, but in this process, which has its imports and kernels already."""
+        with contextlib.chdir(cwd or self.folder):
+            result = CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False, prog_name="sff")
+        return subprocess.CompletedProcess(arguments, result.exit_code, result.stdout, result.stderr)
+
     def run(self, *arguments, cwd=None, python=()):
+        """The command in a process of its own."""
         command = [sys.executable, *python, "-m", "sff", *map(str, arguments)]
         return subprocess.run(command, cwd=cwd or self.folder, capture_output=True, text=True)
 

@@ -192,9 +192,9 @@ def test_several_specs_each_keep_their_own_plan(project):
 def test_the_commands(project):
     qualify(project, OLD + FILAMENT)
     project.write(OLD + TALL + FILAMENT)
-    shown = project.run("plan", "job.sff", "--keep", "plan.json").stdout
+    shown = project.command("plan", "job.sff", "--keep", "plan.json").stdout
     assert "the pose and place of old; the layers; the parameters" in shown and "part tall (it is new)" in shown
-    assert project.run("build", "job.sff", "--keep", "plan.json", "--plan", "plan.json").returncode == 2
-    assert project.run("build", "job.sff", "job.sff", "--keep", "plan.json").returncode == 2
-    missing = project.run("diff", "plan.json", "job.sff", "--keep", "gone.json")
+    assert project.command("build", "job.sff", "--keep", "plan.json", "--plan", "plan.json").returncode == 2
+    assert project.command("build", "job.sff", "job.sff", "--keep", "plan.json").returncode == 2
+    missing = project.command("diff", "plan.json", "job.sff", "--keep", "gone.json")
     assert missing.returncode == 1 and "cannot read the plan `gone.json`" in missing.stderr

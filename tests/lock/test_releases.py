@@ -173,8 +173,8 @@ def test_the_command_finds_the_spec_and_shows_the_release_apart(project):
         (project.folder / "job.sff").read_text().partition("sff 1\n")[2].replace("mk3s;", "mk3s; fan = 0;"), "other.sff"
     )
     (project.folder / "plan.json").write_text(json.dumps(plan))
-    built = project.run("build", "--plan", "plan.json", "-t", "filament", "-o", "again")
+    built = project.command("build", "--plan", "plan.json", "-t", "filament", "-o", "again")
     assert built.returncode == 0 and "warning[W0510]" in built.stderr
-    shown = project.run("diff", "plan.json", "other.sff", "-t", "filament").stdout
+    shown = project.command("diff", "plan.json", "other.sff", "-t", "filament").stdout
     causes, _, rest = shown.partition("from another release of sff\n")
     assert "fan" in causes and "z_hop" not in causes and "z_hop: 0.123 mm -> " in rest

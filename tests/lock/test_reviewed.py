@@ -46,7 +46,7 @@ def test_any_other_build_is_refused(project, reviewed, name, change, says):
 
 def test_two_specs_that_fit_alike_must_be_told_apart(project, reviewed):
     project.write(SPEC, "twin.sff")
-    result = project.run("build", "--plan", reviewed)
+    result = project.command("build", "--plan", reviewed)
     assert result.returncode == 1 and "`job.sff` and `twin.sff`" in result.stderr
 
 

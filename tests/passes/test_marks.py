@@ -146,5 +146,5 @@ def test_a_diff_names_each_new_word_as_a_cause(project):
     before = project.write(small(CUBE, f"{FLAT}; hollow = 2 mm"), "before.sff")
     words = "show planar(normal: x); support_at = [1, 1, 0] mm; no_support = sphere(1 mm); drain_at = [5, 5, 0] mm"
     after = project.write(small(CUBE, f"{FLAT}; hollow = 2 mm; {words}"))
-    text = project.run("diff", before, after).stdout
+    text = project.command("diff", before, after).stdout
     assert all(word in text for word in ("show", "support_at", "no_support", "drain_at"))

@@ -146,7 +146,7 @@ def test_explain_gives_the_terms_and_the_price_of_meeting_a_limit(project):
     assert not finish["met"] and sum(finish["terms_mm"].values()) == pytest.approx(finish["predicted_mm"], abs=3e-7)
     assert abs(finish["plan_that_meets_it"]["parts"]["p"]["up"][1]) == 1 and finish["then_missed"] == ["finish wide"]
     assert 0.01 < circularity["best_reachable_mm"] < circularity["predicted_mm"]
-    text = project.run("explain", spec, "p.narrow").stdout
+    text = project.command("explain", spec, "p.narrow").stdout
     assert "stair steps" in text and "and then misses finish wide" in text and "no plan meets it" in text
     with pytest.raises(sff.SffError, match="did you mean `narrow`"):
         sff.explain(spec, "p.narow")

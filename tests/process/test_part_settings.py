@@ -143,7 +143,7 @@ def test_a_tolerance_slows_only_its_own_part_and_is_replayed(project):
 def test_the_plan_and_a_diff_name_the_part(project):
     project.write(twins(FILAMENT, "infill = 20 %", SLAB), "old.sff")
     project.write(twins(FILAMENT, "infill = 40 %; walls = 4; region r { where = along(x) > 0 mm; walls = 5 }", SLAB))
-    text = project.run("plan", "job.sff").stdout
+    text = project.command("plan", "job.sff").stdout
     assert "infill 40 %, walls 4" in text and "r: walls 5" in text
     found = sff.diff(project.folder / "old.sff", project.folder / "job.sff")
     causes = {cause["subject"]: cause["text"] for cause in found["causes"]}
