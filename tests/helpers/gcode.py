@@ -22,10 +22,11 @@ def moves(path):
     now, relative, rows, back = dict.fromkeys("XYZEF", 0.0), False, [], 0.0
     role, label, layer, width, fan, mix, pending = "Custom", "", -1, 0.0, 0.0, [1, 0, 0], [1, 0, 0]
     for line in path.read_text().splitlines():
-        layer += line == ";LAYER_CHANGE"
-        role = line[6:] if line.startswith(";TYPE:") else role
-        width = float(line[7:]) if line.startswith(";WIDTH:") else width
-        label = line[18:] if line.startswith("; printing object ") else "" if line.startswith("; stop") else label
+        if line[:1] == ";":
+            layer += line == ";LAYER_CHANGE"
+            role = line[6:] if line.startswith(";TYPE:") else role
+            width = float(line[7:]) if line.startswith(";WIDTH:") else width
+            label = line[18:] if line.startswith("; printing object ") else "" if line.startswith("; stop") else label
         command, *words = line.split(";")[0].split() or [""]
         if command in ("M82", "M83"):
             relative = command == "M83"
@@ -55,7 +56,7 @@ def _way(start, end, command, words):
     centre = start + complex(words["I"], words["J"])
     assert abs(abs(end - centre) - abs(start - centre)) < 0.003
     sweep = np.angle((end - centre) / (start - centre)) % (2 * np.pi) - 2 * np.pi * (command == "G2")
-    return [*(centre + (start - centre) * np.exp(1j * sweep * np.arange(64) / 64)), end]
+    return [*(centre + (start - centre) * np.exp(1j * sweep * np.arange(64) / 64)).tolist(), end]
 
 
 def _verified(plan, file, plate):

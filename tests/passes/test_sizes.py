@@ -205,7 +205,7 @@ def test_a_diff_does_not_guess_at_a_face(project, before, after):
 
 def test_explain_names_every_term(project):
     project.write(spec('tolerance diameter bore = fit("H7")', "xy_compensation = 0.01 mm"))
-    text = project.command("explain", "job.sff", "p.bore").stdout
+    text = project.run("explain", "job.sff", "p.bore").stdout
     assert "22 to 22.021 mm (H7): drawn 22.000" in text and "undersize of a hole" in text and "no plan meets it" in text
 
 
