@@ -1,3 +1,5 @@
+import atexit
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -8,6 +10,7 @@ from helpers.project import Project
 from sff.cli import tune_process
 
 tune_process()
+atexit.unregister(gc.freeze)  # manifold3d would list the tests' frozen shapes as leaks
 pytest.register_assert_rewrite("helpers.sweeps")
 
 

@@ -19,9 +19,9 @@ needs_cad = pytest.mark.skipif(not load.find_spec("OCP"), reason="the `cad` extr
 def test_parts_match_their_facts_and_are_closed_after_repair(corpus, project, folder):
     names = [name for name in facts(corpus) if name.startswith(folder) and name not in SHEETS]
     assert names
-    if folder == "cad":  # faceting is slow, so the smallest file of each suffix stands for the rest
+    if folder == "cad":  # faceting is slow, so the smallest STEP file and the smallest IGES file stand for the rest
         by_size = sorted(names, key=lambda name: (corpus / name).stat().st_size, reverse=True)
-        names = {(corpus / name).suffix: name for name in by_size}.values()
+        names = {(corpus / name).suffix.startswith(".ig"): name for name in by_size}.values()
     for name in names:
         check_repaired(project, corpus, name)
 
