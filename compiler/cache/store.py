@@ -24,11 +24,14 @@ T = TypeVar("T")
 _DEFAULT_MEGABYTES = 1024
 _OUR_FILE = re.compile(r"[a-z]+-[0-9a-f]{64}(\.[0-9a-f]+\.part)?")
 _SETTLED = 3 * 10**9  # ns since a file last changed
+_ROOM_TRUSTED = 5.0  # seconds, in which other processes may have written too
 _CHECK = hashlib.sha256().digest_size
 _LIBRARIES = re.compile(
     r"(cadquery_ocp\w*|jinja2|lib3mf|llvmlite|manifold3d|numba|numpy|pillow|pyclipr|scipy|shapely|trimesh)-.*-info",
     re.I,
 )
+
+_room: dict[tuple[Path, int], tuple[int, float]] = {}  # by folder and limit: the bytes left, and when they were counted
 
 
 def cache_folder() -> Path:
@@ -138,7 +141,7 @@ class Entry:
                     draft.replace(self._path)
                 finally:
                     draft.unlink(missing_ok=True)
-                _trim(draft.parent, self._limit)
+                _make_room(draft.parent, self._limit, _CHECK + len(payload))
 
 
 def remembered(kind: str, given: object, compute: Callable[[Report], T], report: Report, *, enabled: bool) -> T:
@@ -157,7 +160,17 @@ def remembered(kind: str, given: object, compute: Callable[[Report], T], report:
     return found[0]
 
 
-def _trim(folder: Path, limit: int) -> None:
+def _make_room(folder: Path, limit: int, added: int) -> None:
+    """A kit writes hundreds of entries, so the folder is looked at again only once it may be full, or after a while."""
+    room, seen = _room.get((folder, limit), (0, 0.0))
+    if room < added or time.monotonic() - seen > _ROOM_TRUSTED:
+        _room[folder, limit] = _trim(folder, limit), time.monotonic()
+    else:
+        _room[folder, limit] = room - added, seen
+
+
+def _trim(folder: Path, limit: int) -> int:
+    """Returns the room that is left."""
     entries = []
     for path in folder.iterdir():
         if _OUR_FILE.fullmatch(path.name):
@@ -169,3 +182,4 @@ def _trim(folder: Path, limit: int) -> None:
         if limit < 0:
             with suppress(OSError):
                 path.unlink()
+    return limit

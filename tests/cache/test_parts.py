@@ -1,10 +1,13 @@
 """A kit is searched and traced part by part, in any process or from the cache, with the same result."""
 
+import json
+
 import numpy as np
 import pytest
 
 import sff
 from sff.backends.filament.tracing import part_traces
+from sff.cache.store import Entry
 from sff.passes.search import planner
 from sff.workers import pool
 
@@ -74,6 +77,36 @@ def test_workers_give_the_same_bytes(project, monkeypatch):
     finally:
         pool.end(worker)
     assert len(answers) == 6
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "",
+        "z_hop = 0 mm; retraction = 0 mm",
+        "z_hop = 0 mm; wipe = 2 mm; arcs = true",
+        "excluded_areas = [[[118, 0], [132, 0], [132, 150], [118, 150]]] mm; gap = 1 mm",
+    ],
+)
+def test_a_shared_plate_takes_the_time_and_the_filament_that_its_file_does(project, settings):
+    """The plan has only sketches of the moves. Low layers have time to cool, and high ones are slowed."""
+    project.build(
+        f"machine m extends prusa_mk3s {{ layers = [0.2] mm; {settings} }}\ntarget t {{ machine = m }}\n"
+        "part a { shape = box(40 mm, 30 mm, 1 mm); place = [[90, 60], [160, 60]] mm; copies = 2 }\n"
+        "part b { shape = cylinder(5 mm, 3 mm); place = [[100, 110], [150, 110]] mm; copies = 2 }"
+    )
+    (plate,) = json.loads((project.out / "plan.json").read_text())["targets"]["t"]["plates"]
+    (read,) = sff.verify(project.out)["files"]
+    assert read["ok"] and read["time_s"] == pytest.approx(plate["time_s"], abs=0.15)
+    assert read["filament_mm"] == pytest.approx(plate["filament_mm"], abs=0.11)
+
+
+def test_a_file_that_is_saved_again_at_once_gets_a_new_key(tmp_path):
+    path, names = tmp_path / "part.stl", set()
+    for content in (b"one", b"two", b"six"):
+        path.write_bytes(content)
+        names.add(Entry("geometry", [path]).name)
+    assert len(names) == 3
 
 
 def test_supports_of_a_copy_at_the_edge_stay_on_the_bed(project):

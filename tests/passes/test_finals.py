@@ -1,10 +1,15 @@
 """The pose that wins, and the reasons given, against builds of each pose with its orientation pinned."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import sff
 from helpers.project import job
+from sff.backends.filament import gcode_writer
+from sff.backends.filament.tracing import timing
+from sff.passes.search import finals, planner
 
 FILAMENT = {"machine": "prusa_mk3s"}
 TUNNEL = "(box(24 mm, 10 mm, 6 mm) - move(box(12 mm, 30 mm, 3 mm), z * 1.6 mm)) | move(box(4 mm, 4 mm, 4 mm), z * 6 mm)"
@@ -65,6 +70,36 @@ def test_a_part_in_a_kit_stands_as_it_does_alone(project):
     kit = project.plan(text + "target t { machine = prusa_mk3s }")["parts"]
     for name, shape in shapes.items():
         assert kit[name]["up"] == project.plan(job(shape, **FILAMENT))["parts"]["p"]["up"]
+
+
+@pytest.mark.parametrize("shape", [TUNNEL, MUSHROOM, HOOK], ids=["tunnel", "mushroom", "hook"])
+@pytest.mark.parametrize("machine", ["prusa_mk3s", "stratasys_j850"])
+def test_no_plan_of_a_pose_costs_less_than_the_bound_that_rules_it_out(project, monkeypatch, shape, machine):
+    pairs, settled = [], planner._settled
+
+    def noted(problem, objective, pose, tick):
+        found = [problem.polished(candidate, objective) for candidate in settled(problem, objective, pose, tick)]
+        pairs.extend((finals.least_cost(problem, objective, pose), candidate.cost) for candidate in found)
+        return found
+
+    monkeypatch.setattr(planner, "_settled", noted)
+    project.plan(job(shape, machine=machine))
+    assert len(pairs) > 2 and any(bound > 0.001 for bound, _ in pairs)
+    assert all(bound <= cost + 1e-6 for bound, cost in pairs)
+
+
+def test_a_trial_that_its_supports_have_lost_is_not_timed(project, monkeypatch):
+    asked = []
+
+    def traced(build, layer_map, is_lost):
+        asked.append([timing.trace_alone(build, layer_map, lambda _, lost=lost: lost) for lost in (True, False)])
+        return asked[-1][1]
+
+    monkeypatch.setattr(gcode_writer, "BACKEND", replace(gcode_writer.BACKEND, trace=traced))
+    project.plan(job(MUSHROOM, **FILAMENT))
+    assert any(support for _, (_, support) in asked)
+    for (untimed, early), (seconds, support) in asked:
+        assert untimed is None and seconds > 0 and early == pytest.approx(support, rel=0.03)
 
 
 def test_a_part_as_large_as_the_bed_builds_if_it_needs_no_room_for_supports(project):

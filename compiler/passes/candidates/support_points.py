@@ -189,7 +189,9 @@ def _lowest_points(part: Underside, local_minima: Ints, samples: Samples, merit:
     patches = np.full(len(points), -1)
 
     reach = part.bound.rules.reach * _RIM_HELD - TIE
-    if len(points) and len(samples.points):
+    near = point_bvh(points).within(samples.points, reach + TIE)
+    samples, merit = Samples._make(column[near] for column in samples), merit[near]
+    if len(samples.points):
         nearest = point_bvh(samples.points).nearest(points, reach * _SAMPLING)[1]
         patches = np.where(nearest >= 0, samples.patches[nearest], -1)
         for least in (0.5 * _ON_FINISH, 0.9):

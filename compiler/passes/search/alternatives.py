@@ -18,7 +18,7 @@ _RUNNERS_UP = 4
 _LATTICE_STEPS = {2: 10, 3: 4}  # of each weight, by the goals in play: some 10 to 20 weightings in all
 _SAME = 0.002  # deviations closer than this describe one plan
 _SUPPORT_REASONS = "needs more support", "traps more resin", "peels a larger section"  # in the order of SupportCost
-_MEASURABLE = (_SUPPORT_REASONS[0], GOALS["time"].reason)  # which a trial would have settled
+_MEASURABLE = {_SUPPORT_REASONS[0]: "support", GOALS["time"].reason: "time"}  # the reasons that a trial would settle
 _ROUNDING = 0.0005  # of Z, as the plan prints it
 
 
@@ -31,8 +31,8 @@ def runners_up(objective: Objective, candidates: Sequence[Candidate]) -> Iterato
         if is_telling or (len(shown) <= _RUNNERS_UP and not any(_alike(candidate, each) for each in shown)):
             shown.append(candidate)
             reason = reason_for(objective, candidate, best)
-            doubtful = candidate.layout.poses != best.layout.poses and candidate.untried
-            yield candidate, f"by estimate, {reason}" if doubtful and reason in _MEASURABLE else reason
+            doubtful = candidate.layout.poses != best.layout.poses and _MEASURABLE.get(reason) in candidate.unsettled
+            yield candidate, f"by estimate, {reason}" if doubtful else reason
 
 
 def _alike(a: Candidate, b: Candidate) -> bool:

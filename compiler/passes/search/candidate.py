@@ -28,7 +28,7 @@ class Candidate:
     penalties: Mapping[str, float] = field(default_factory=dict)  # the terms of Z beside the goals
     time_factor: float = 1.0  # by which a trial corrected the estimate
     supports: tuple[float, ...] = ()  # the volume under each pose, likewise corrected
-    untried: bool = False  # whether it has a pose that could have had a trial, and did not
+    unsettled: tuple[str, ...] = ()  # of "time" and "support", what a trial could have told of some pose, and has not
 
     def penalised(self, name: str, amount: float) -> "Candidate":
         penalties = {**self.penalties, name: self.penalties.get(name, 0.0) + amount}

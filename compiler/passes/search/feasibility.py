@@ -91,12 +91,13 @@ def _unreachable(planner: Planner, index: int, best: Candidate) -> Diagnostic:
         each for each in predictions_of(bound, planner.objective, best) if each.requirement is requirement
     )
     value, thinnest = length_text(value_of(index, planner.objective, best)), best.layout.thicknesses[best.stack].min()
+    freeing = "free its `orientation`, " * bool(bound.part.orientation.directions)
     return Diagnostic(
         Code.UNREACHABLE,
         f"{_name(requirement)} cannot be met on `{planner.target.machine.name}`",
         requirement.span,
         f"the best reachable is {value} (up = {direction_text(pose.up, '+')}, {thinnest:g} mm layers)",
-        f"raise the limit to {value}, or drop `required` to trade it against time",
+        f"{freeing}raise the limit to {value}, or drop `required` to trade it against time",
         _doubt(prediction.verdict, planner),
     )
 

@@ -105,7 +105,7 @@ def least_cost(problem: Problem, objective: Objective, pose: Pose) -> float:
 
 def most_cost(problem: Problem, objective: Objective, candidate: Candidate) -> float:
     """The most that a trial is thought able to make of its Z."""
-    return _rescored(problem, objective, candidate, 1).cost if candidate.untried else candidate.cost
+    return _rescored(problem, objective, candidate, 1).cost if candidate.unsettled else candidate.cost
 
 
 def _rescored(

@@ -144,8 +144,13 @@ class Problem:
         beyond = objective.beyond_ranges(spent)
         cost = float(objective.cost(values, spent)) - (1 - _TIE_BREAK) * beyond + sum(penalties.values())
         cost += objective.weight_of("strength") * weakness
-        untried = any(search.may_try and pose not in search.trials for search, pose in zip(self.searches, layout.poses))
-        return Candidate(layout, stack, parameters, values, deviation, cost, penalties, factor, tuple(volumes), untried)
+        trials = [search.trials.get(pose) for search, pose in zip(self.searches, layout.poses) if search.may_try]
+        unsettled = ("support",) * (not all(trials)) + ("time",) * (
+            not all(trial and trial.seconds for trial in trials)
+        )
+        return Candidate(
+            layout, stack, parameters, values, deviation, cost, penalties, factor, tuple(volumes), unsettled
+        )
 
     def _corrected(self, poses: Sequence[Pose]) -> tuple[float, list[float]]:
         """A factor on the estimated time, and each part's volume of support, by the trials that there have been.
