@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..backends.filament.tracing.timing import Trace
+from ..backends.filament.tracing.trace import Trace
 from ..geometry.core.arrays import Floats, unit
 from ..geometry.core.mesh import Mesh
 from ..toolpaths.filament.moves import FED, ROLE, WIDTH

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.filament.tracing.timing import Trace
+from ..backends.filament.tracing.trace import Trace
 from ..diagnostics import SffError
 from ..geometry.core.arrays import Floats, Ints
 from ..geometry.slicing.pixel_grid import Grid

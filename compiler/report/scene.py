@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backends.filament.tracing.timing import Trace
+from ..backends.filament.tracing.trace import Trace
 from ..geometry.core.arrays import Floats, Ints, lengths
 from ..geometry.core.mesh import Mesh
 from ..geometry.core.solid import KINDS

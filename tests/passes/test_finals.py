@@ -9,7 +9,7 @@ import sff
 from helpers.project import job
 from sff.backends.filament import gcode_writer
 from sff.backends.filament.tracing import timing
-from sff.passes.search import finals, planner
+from sff.passes.search import contest, finals
 
 FILAMENT = {"machine": "prusa_mk3s"}
 TUNNEL = "(box(24 mm, 10 mm, 6 mm) - move(box(12 mm, 30 mm, 3 mm), z * 1.6 mm)) | move(box(4 mm, 4 mm, 4 mm), z * 6 mm)"
@@ -75,14 +75,14 @@ def test_a_part_in_a_kit_stands_as_it_does_alone(project):
 @pytest.mark.parametrize("shape", [TUNNEL, MUSHROOM, HOOK], ids=["tunnel", "mushroom", "hook"])
 @pytest.mark.parametrize("machine", ["prusa_mk3s", "stratasys_j850"])
 def test_no_plan_of_a_pose_costs_less_than_the_bound_that_rules_it_out(project, monkeypatch, shape, machine):
-    pairs, settled = [], planner._settled
+    pairs, settled = [], contest._settled
 
     def noted(problem, objective, pose, tick):
         found = [problem.polished(candidate, objective) for candidate in settled(problem, objective, pose, tick)]
         pairs.extend((finals.least_cost(problem, objective, pose), candidate.cost) for candidate in found)
         return found
 
-    monkeypatch.setattr(planner, "_settled", noted)
+    monkeypatch.setattr(contest, "_settled", noted)
     project.plan(job(shape, machine=machine))
     assert len(pairs) > 2 and any(bound > 0.001 for bound, _ in pairs)
     assert all(bound <= cost + 1e-6 for bound, cost in pairs)

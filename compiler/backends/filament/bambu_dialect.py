@@ -11,7 +11,7 @@ from ...toolpaths.filament.strokes import Role
 from ..templating.render import plain
 from .gcode_text import Announcer
 from .projects.orca_settings import Settings, settings_of
-from .tracing.timing import Trace
+from .tracing.trace import Trace
 
 MOST_LABELS = 64  # the bits of M624's mask
 FIRST_LABEL = 101  # any would do; a label is also the object's colour in the picture for picking

@@ -13,6 +13,10 @@ from ..core.arrays import Floats, Ints
 from ..core.solid import CONE, CYLINDER, SPHERE
 from .coplanar import Facets
 
+# The columns of a model. Its first SURFACE_COLUMNS are a row of Surfaces.
+KIND, AXIS_X, AXIS_Y, AXIS_Z, COSINE, SINE = 0, 4, 5, 6, 9, 10
+SURFACE_COLUMNS, MODEL_COLUMNS = 9, 11
+
 MOST_POINTS = 600  # of one fit
 # Where the rows of a table start: the seven terms of a point's equation, its distance from the axis, and the point.
 # It is flat, with rows of a constant length, so that the compiler can tell that they never overlap.

@@ -17,13 +17,13 @@ from ..candidates.bound_part import BoundPart, bind_part
 from ..candidates.objective import Objective
 from ..candidates.posed_part import Pose
 from .candidate import Candidate, rank
-from .finals import TryBuild, least_cost, most_cost, run_finals, with_outsiders
+from .contest import contest, solve_alone
+from .finals import TryBuild
 from .poses.orientation import OrientationSearch
 from .poses.orientation_criteria import measured_criteria
 from .problem import Problem
 from .survey import Survey, adopt, part_inputs, survey_of, target_inputs
 
-_FINALISTS = 12
 _SECOND_CHOICES = 2  # of each part's other poses, so many are tried in the shared stack
 _MANY_PARTS = 12
 _RUNNERS_UP = 6  # so many parts are tried in their second pose, to show and to fall back on
@@ -74,7 +74,7 @@ class Planner(Problem):
         if self._alone:
             ranked = self._solve_together(objective, trials)
         else:
-            ranked = _solve_alone(self, objective, self._try_build if trials else None, self._tick)
+            ranked = solve_alone(self, objective, self._try_build if trials else None, self._tick)
         if not ranked:
             machine = self.target.machine
             message = f"whole layers would end above the {machine.build_volume[2]:g} mm of `{machine.name}`"
@@ -136,7 +136,7 @@ class Planner(Problem):
         alone = replace(
             problem.objective, weights=weights, required=own.required, share=share, last_resort=own.last_resort
         )
-        return _poses_of(_solve_alone(problem, alone, self._try_build if trials else None, self._tick))
+        return _poses_of(solve_alone(problem, alone, self._try_build if trials else None, self._tick))
 
     def _with_a_reason(self, best: Candidate, index: int, poses: Sequence[Pose], objective: Objective) -> list[Pose]:
         """The other poses of a part that the shared stack may make better than its own choice."""
@@ -157,51 +157,6 @@ def _search_of(bound: BoundPart, models: list[Model], try_build: TryBuild | None
     return search
 
 
-def _solve_alone(
-    problem: Problem, objective: Objective, try_build: TryBuild | None, tick: Callable[[], None]
-) -> list[Candidate]:
-    """Every finalist's plans, the best first."""
-    ranked, outsiders = _contest(problem, objective, try_build, tick)
-    others = [candidate for pose in outsiders for candidate in _settled(problem, objective, pose, tick)]
-    return with_outsiders(problem, objective, ranked, others)
-
-
-def _contest(
-    problem: Problem,
-    objective: Objective,
-    try_build: TryBuild | None,
-    tick: Callable[[], None],
-    *,
-    wants_plans: bool = True,
-) -> tuple[list[Candidate], list[Pose]]:
-    """The ranked plans of the finalists that could win, and the poses of those that could not in any layers.
-
-    Unless it `wants_plans`, a pose with no rival keeps the layers that were first found for it.
-    """
-    (search,), settled = problem.searches, dict[Pose, list[Candidate]]()
-    finalists, to_beat = search.finalists(objective, _FINALISTS), np.inf
-    if drawn := next((pose for pose in finalists if pose.is_as_modelled), None):
-        settled[drawn] = _settled(problem, objective, drawn, tick)
-        to_beat = min((most_cost(problem, objective, candidate) for candidate in settled[drawn]), default=np.inf)
-    bounds = {pose: round(least_cost(problem, objective, pose), 9) for pose in finalists}
-    while True:
-        for pose in finalists:
-            if pose not in settled and bounds[pose] <= to_beat:
-                settled[pose] = _settled(problem, objective, pose, tick)
-        candidates = [candidate for pose in finalists for candidate in settled.get(pose, ())]
-        ranked = candidates
-        if wants_plans or len(candidates) > 1:
-            ranked = run_finals(problem, objective, candidates, try_build if search.may_try else None)
-        to_beat, outsiders = ranked[0].cost if ranked else np.inf, [pose for pose in finalists if pose not in settled]
-        if all(bounds[pose] > to_beat for pose in outsiders):  # unless a trial went worse than was thought possible
-            return ranked, outsiders
-
-
-def _settled(problem: Problem, objective: Objective, pose: Pose, tick: Callable[[], None]) -> list[Candidate]:
-    tick()
-    return problem.settle([pose], objective)
-
-
 def _poses_of(ranked: Sequence[Candidate]) -> list[Pose]:
     return list(dict.fromkeys(candidate.layout.poses[0] for candidate in ranked))
 
@@ -214,9 +169,9 @@ def _surveyed(bound: BoundPart, models: list[Model], try_build: TryBuild | None,
     if not bound.is_pinned:
         given = problem, problem.objective, try_build and try_build.on(threads), lambda: None
         if bound.part.requirements or models[0].shares_layer_time:  # the shared stack may then want the next best
-            choices = _poses_of(_solve_alone(*given))
+            choices = _poses_of(solve_alone(*given))
         else:
-            ranked, outsiders = _contest(*given, wants_plans=False)
+            ranked, outsiders = contest(*given, wants_plans=False)
             choices = [*_poses_of(ranked), *outsiders]
     for pose in choices[:1]:  # what the plan and the nesting will ask of it
         _ = pose.silhouette, bound.is_pinned or measured_criteria(pose)

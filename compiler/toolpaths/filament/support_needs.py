@@ -14,7 +14,7 @@ from ...geometry.polygons.signed_distance import DepthMap
 from ...geometry.printability.bed_contact import LEAST_SLOPE_AREA
 from ...ir.extrusion import Filament
 from ..core.parallel import LayerMap
-from .interior.bridges import Spans
+from .interior.spans import Spans
 from .sections import Stack
 
 SUSTAINED = 0.8  # a slope must overhang for this height to need support

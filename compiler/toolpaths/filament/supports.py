@@ -11,8 +11,8 @@ from ...geometry.polygons.signed_distance import DepthMap
 from ...ir.extrusion import ExtrusionMachine, Filament
 from ...process.extrusion import SUPPORT_MARGIN
 from ..core.parallel import LayerMap
-from .interior.bridges import flooded
 from .interior.infill_patterns import Lines, filled
+from .interior.spans import flooded
 from .sections import Stack
 from .strokes import Bead, Role, joined, strokes_of, without_stubs
 from .support_needs import SUSTAINED, needing_support

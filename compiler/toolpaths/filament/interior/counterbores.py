@@ -10,7 +10,7 @@ from manifold3d import CrossSection, JoinType
 from ....geometry.core.arrays import Floats
 from ....geometry.polygons.polygons import Polygons
 from ....geometry.polygons.signed_distance import DepthMap, Raster
-from .bridges import Spans
+from .spans import Spans
 
 STEPS = 3
 
