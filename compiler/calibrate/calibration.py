@@ -12,7 +12,7 @@ from ..backends.templating.render import render
 from ..diagnostics import Report
 from ..ir.dimensions import NUMBER
 from ..ir.machines import Machine, Material
-from ..ir.vat import MaskResin
+from ..ir.processes.vat import MaskResin
 from .fits import Fit, fit_cure, fit_roughness, fit_time, show
 from .sheet import Row
 from .sizes import fit_sizes, is_size

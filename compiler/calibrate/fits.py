@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ..diagnostics import Code, Report, fail
 from ..ir.dimensions import ANGLE, EXPOSURE, LENGTH, NUMBER, TIME, Dimension
 from ..ir.machines import Machine, Material
-from ..ir.vat import MaskResin, Resin
+from ..ir.processes.vat import MaskResin, Resin
 from .regression import Regression, regress
 from .sheet import Row
 

@@ -9,7 +9,7 @@ from ..diagnostics import SffError, did_you_mean
 from ..frontend.units import UNITS, parse_unit
 from ..ir.dimensions import ANGLE, EXPOSURE, LENGTH, NUMBER, TIME, Dimension
 from ..ir.machines import Machine
-from ..ir.vat import LaserMachine
+from ..ir.processes.vat import LaserMachine
 from .table import Record, Table, csv_text
 
 TESTS = ("cure", "roughness", "size", "accuracy", "time")

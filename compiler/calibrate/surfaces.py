@@ -10,7 +10,7 @@ from ..diagnostics import Report
 from ..ir.dimensions import LENGTH, NUMBER, TIME, Dimension
 from ..ir.kinds import TOLERANCE_KINDS
 from ..ir.machines import FACE_VARIABLES, POSES, SURFACES, Machine, Material
-from ..ir.vat import MaskResin
+from ..ir.processes.vat import MaskResin
 from .fits import Fit, range_text, rise_of, show
 from .regression import regress
 from .sheet import Row

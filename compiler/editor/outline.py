@@ -16,8 +16,8 @@ from ..frontend.modules import Read
 from ..frontend.parse import parse_around_errors
 from ..frontend.syntax_errors import open_brackets
 from ..frontend.text import code_only, read_source, resolve_path
-from ..ir.families import MACHINES, MATERIALS
-from ..ir.part_settings import IN_REGION, part_settings
+from ..ir.processes.families import MACHINES, MATERIALS
+from ..ir.processes.part_settings import IN_REGION, part_settings
 from ..ir.settings import Preset, Setting
 from .buffers import identity
 

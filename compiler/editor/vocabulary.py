@@ -16,10 +16,10 @@ from ..frontend.targets import TARGET_KEYS, TARGET_WORDS
 from ..frontend.text import STRING_OR_COMMENT
 from ..frontend.units import UNITS
 from ..ir.budgets import BUDGETS
-from ..ir.families import MACHINES
 from ..ir.goals import Goals
 from ..ir.kinds import DATUM_KINDS, TOLERANCE_KINDS
 from ..ir.machines import FACE_VARIABLES, POSES, SURFACES
+from ..ir.processes.families import MACHINES
 from ..ir.settings import Basis, Setting
 from .glossary import FACE_MEANINGS, FUNCTION_MEANINGS, KEY_MEANINGS, WORD_MEANINGS
 from .outline import Outline, assignments, comment_on

@@ -9,12 +9,12 @@ from typing import Any
 
 from ..diagnostics import Code, Report, SffError, Source, Span, did_you_mean, fail, listing
 from ..ir.dimensions import ANGLE, LENGTH, NUMBER, Dimension
-from ..ir.families import MACHINES, MATERIALS
 from ..ir.formula import Variable
 from ..ir.kinds import TOLERANCE_KINDS
 from ..ir.machines import FACE_VARIABLES, POSES, SURFACES, Machine, Material, Response
+from ..ir.processes.families import MACHINES, MATERIALS
+from ..ir.processes.vat import TiltMachine
 from ..ir.settings import Basis, Origin, Preset
-from ..ir.vat import TiltMachine
 from . import syntax
 from .blocks import BlockBody, name_of, read_body, read_goals
 from .evaluate import Scope, word, words

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from ..diagnostics import Code, Report, SffError, did_you_mean, fail, listing
 from ..ir.dimensions import NUMBER
-from ..ir.jet import JetMachine
 from ..ir.job import FRACTION_SLACK, Constituent, Part
 from ..ir.machines import Machine, Material
+from ..ir.processes.jet import JetMachine
 from . import syntax
 from .blocks import read_body
 from .catalogue import Catalogue, check_pairing

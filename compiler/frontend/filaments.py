@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from ..diagnostics import Code, fail, listing
-from ..ir.bambu import MODEL_IDS, model_id
-from ..ir.extrusion import ExtrusionMachine, Filament
 from ..ir.job import Target
 from ..ir.machines import Machine, Material
+from ..ir.processes.bambu import MODEL_IDS, model_id
+from ..ir.processes.extrusion import ExtrusionMachine, Filament
 from ..ir.settings import Basis
 from .blocks import BlockBody
 

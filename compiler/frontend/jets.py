@@ -1,8 +1,8 @@
 """The rules of a jet target that span several settings."""
 
 from ..diagnostics import Code, SffError, Span, fail, listing
-from ..ir.jet import NOZZLE_SETTINGS, JetMachine, JetMaterial
 from ..ir.job import Target, spec_name
+from ..ir.processes.jet import NOZZLE_SETTINGS, JetMachine, JetMaterial
 from .blocks import BlockBody
 
 _PATTERN_DOTS = 8

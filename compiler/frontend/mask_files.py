@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..diagnostics import Code, SffError, Span, fail, listing
 from ..ir.formats import ANYCUBIC_VERSIONS, CTB_VERSION, LAST_ANYCUBIC_VERSION
 from ..ir.machines import Machine
-from ..ir.vat import LiftMachine
+from ..ir.processes.vat import LiftMachine
 
 _HAND_OVER = (
     "set `format = threemf` in the target, and slice that plate, with its supports, in the printer's own slicer"

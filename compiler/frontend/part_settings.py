@@ -7,10 +7,10 @@ from typing import Any
 from ..diagnostics import Code, Report, SffError, did_you_mean, fail, listing
 from ..ir.formula import Formula, Inside
 from ..ir.job import Part, Region, Target
-from ..ir.part_settings import IN_REGION, REGION_HATCHING, every_setting, part_settings, why_shared
+from ..ir.processes.part_settings import IN_REGION, REGION_HATCHING, every_setting, part_settings, why_shared
+from ..ir.processes.vat import LaserMachine, VatMachine
 from ..ir.settings import Bounds, Origin
 from ..ir.shapes import Shape
-from ..ir.vat import LaserMachine, VatMachine
 from . import syntax
 from .blocks import BlockBody, name_of, read_body
 from .evaluate import Scope

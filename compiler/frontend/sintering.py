@@ -2,7 +2,7 @@
 
 from ..diagnostics import Code, SffError, fail
 from ..ir.job import Target
-from ..ir.sinter import SinterMachine
+from ..ir.processes.sinter import SinterMachine
 from .blocks import BlockBody
 
 _OUTLINE_SETTINGS = ("xy_compensation", "first_layer_compensation", "beam_offset")

@@ -8,7 +8,7 @@ from ..diagnostics import Code, Report, SffError, did_you_mean, fail
 from ..ir.goals import Goals
 from ..ir.job import Part, Target
 from ..ir.machines import Machine, Material
-from ..ir.part_settings import SUPPORT_MODES, every_setting
+from ..ir.processes.part_settings import SUPPORT_MODES, every_setting
 from ..ir.settings import Preset
 from . import syntax
 from .batches import batches_of

@@ -4,7 +4,7 @@ import math
 
 from ..diagnostics import Code, fail, limits
 from ..ir.job import Target
-from ..ir.vat import LaserMachine, LiftMachine, MaskMachine, MaskResin, Resin, VatMachine
+from ..ir.processes.vat import LaserMachine, LiftMachine, MaskMachine, MaskResin, Resin, VatMachine
 from .blocks import BlockBody
 from .mask_files import check_mask_file
 

@@ -12,7 +12,7 @@ from ..ir import shapes
 from ..ir.formula import Operation, Variable
 from ..ir.goals import Goals
 from ..ir.job import Constituent, FaceSet, Orientation, Part, Region, Target
-from ..ir.part_settings import part_settings
+from ..ir.processes.part_settings import part_settings
 from ..ir.settings import Preset, Setting
 from ..ir.walk import is_node, nodes, paths_in, short_digest
 from . import display

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ..diagnostics import Report
 from ..ir.job import Target
-from ..ir.vat import MaskMachine
+from ..ir.processes.vat import MaskMachine
 from .extrusion import ExtrusionModel
 from .jet import JetModel
 from .laser import LaserModel

@@ -8,8 +8,8 @@ from ..diagnostics import limits
 from ..geometry.core.arrays import Floats
 from ..geometry.core.mesh import Mesh
 from ..geometry.printability.bed_contact import bed_contact_of
-from ..ir.extrusion import ExtrusionMachine, Filament
 from ..ir.job import Target
+from ..ir.processes.extrusion import ExtrusionMachine, Filament
 from ..ir.settings import Basis
 from .model import Amount, Footing, Model, OwnSupports, Parameters, SizeStep, SupportRules, Work
 

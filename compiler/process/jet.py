@@ -6,8 +6,8 @@ from ..diagnostics import limits
 from ..geometry.core.arrays import Floats
 from ..geometry.core.mesh import Mesh
 from ..geometry.spatial.vertical_rays import floors_under
-from ..ir.jet import JetMachine, JetMaterial
 from ..ir.job import Target
+from ..ir.processes.jet import JetMachine, JetMaterial
 from ..ir.settings import Basis
 from .model import IN_POWDER, Amount, Footing, Model, OwnSupports, Parameters, SizeStep, SupportRules, Work
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..diagnostics import limits
 from ..geometry.core.arrays import Floats
 from ..ir.job import Target
+from ..ir.processes.vat import LaserMachine, LaserResin
 from ..ir.settings import Basis
-from ..ir.vat import LaserMachine, LaserResin
 from .beam import BeamModel, Pen, Speeds
 from .model import Amount, Parameters, SupportRules, Work
 from .vat import vat_rules

@@ -11,8 +11,8 @@ from ..diagnostics import Code, Diagnostic, Report, listing
 from ..geometry.core.arrays import Floats
 from ..geometry.slicing.pixel_grid import Grid
 from ..ir.job import Target
+from ..ir.processes.vat import LiftMachine, MaskMachine, MaskResin, TiltingVatMachine, TiltMachine
 from ..ir.settings import LEAST, Basis, Bounds
-from ..ir.vat import LiftMachine, MaskMachine, MaskResin, TiltingVatMachine, TiltMachine
 from .model import Amount, Model, Parameters, Resolution, SizeStep, SupportRules, Work
 from .vat import vat_rules
 

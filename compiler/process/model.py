@@ -15,7 +15,7 @@ from ..geometry.slicing.pixel_grid import Grid
 from ..ir.formula import Formula, Operation, Variable
 from ..ir.job import Part, Region, Target
 from ..ir.machines import Response
-from ..ir.part_settings import IN_PART
+from ..ir.processes.part_settings import IN_PART
 from ..ir.settings import Basis, Bounds
 
 # A number, or an array of them: a model is asked about many layers or many settings at once.

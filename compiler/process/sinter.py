@@ -5,8 +5,8 @@ import numpy as np
 from ..diagnostics import limits
 from ..geometry.core.arrays import Floats
 from ..ir.job import Target
+from ..ir.processes.sinter import Powder, SinterMachine
 from ..ir.settings import Basis
-from ..ir.sinter import Powder, SinterMachine
 from .beam import BeamModel, Pen, Speeds
 from .model import IN_POWDER, Amount, Curl, Parameters, PowderUse, SupportRules, Work
 

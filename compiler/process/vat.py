@@ -1,7 +1,7 @@
 """What the machines that cure a vat of resin share."""
 
 from ..ir.job import Target
-from ..ir.vat import VatMachine
+from ..ir.processes.vat import VatMachine
 from .model import SupportRules, TreeSupports
 
 

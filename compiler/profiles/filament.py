@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Mapping
 
-from ..ir.bambu import BED_TYPES, model_id
-from ..ir.extrusion import ExtrusionMachine, Filament
+from ..ir.processes.bambu import BED_TYPES, model_id
+from ..ir.processes.extrusion import ExtrusionMachine, Filament
 from .bed import read_bed
 from .choose import Choice
 from .config import Config

@@ -4,7 +4,7 @@ import re
 
 from ..diagnostics import Report
 from ..frontend.catalogue import Catalogue
-from ..ir.vat import LiftMachine, MaskMachine, TiltMachine
+from ..ir.processes.vat import LiftMachine, MaskMachine, TiltMachine
 from .choose import Choice, suits, suits_process
 from .config import Config
 from .draft import Block, Draft, amount, amounts, quoted

@@ -5,11 +5,11 @@ from importlib import resources
 
 from sff.backends.backend import Backend
 from sff.backends.registry import MODULES, backend_of
-from sff.ir.families import MACHINES
 from sff.ir.formats import FORMATS
 from sff.ir.goals import GOALS, Goals
 from sff.ir.kinds import KINDS
 from sff.ir.machines import SURFACES
+from sff.ir.processes.families import MACHINES
 
 
 def test_every_format_has_a_back_end_and_a_machine_that_may_use_it():

@@ -9,8 +9,8 @@ import pytest
 import sff
 from helpers import gcode
 from helpers.project import files_in, job
-from sff.ir.families import MACHINES, MATERIALS
-from sff.ir.part_settings import IN_PART, every_setting, part_settings, why_shared
+from sff.ir.processes.families import MACHINES, MATERIALS
+from sff.ir.processes.part_settings import IN_PART, every_setting, part_settings, why_shared
 
 TEE = "box(4 mm, 4 mm, 4 mm) | move(box(14 mm, 8 mm, 1 mm), z * 4 mm)"
 SLAB = "box(30 mm, 30 mm, 3 mm)"

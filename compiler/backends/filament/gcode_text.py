@@ -7,8 +7,8 @@ import numpy as np
 
 from ...compiled.kernels import lean_kernel
 from ...geometry.core.arrays import Bytes, Floats, Ints
-from ...ir.extrusion import ExtrusionMachine
 from ...ir.job import Part
+from ...ir.processes.extrusion import ExtrusionMachine
 from ...toolpaths.filament.moves import ACCELERATION, ARC, FED, GOES_ON, ROLE, SPEED, X, Y, Z
 
 _LONGEST_LINE = 96

@@ -14,8 +14,8 @@ import numpy as np
 
 from ...diagnostics import Code, Report, SffError, fail
 from ...geometry.thumbnail import render_thumbnail
-from ...ir.extrusion import ExtrusionMachine
 from ...ir.job import Part
+from ...ir.processes.extrusion import ExtrusionMachine
 from ...process.extrusion import ExtrusionModel
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...diagnostics import Code, Diagnostic, Finding, Report
-from ...ir.jet import JetMachine
 from ...ir.plan import Band
+from ...ir.processes.jet import JetMachine
 from ...passes.build import Build
 from ...passes.composition import with_compositions
 from ...toolpaths.core.slices import Slices

@@ -7,7 +7,7 @@ import numpy as np
 from ...checks.virtual_cmm import VirtualCmm
 from ...diagnostics import Report
 from ...geometry.core.arrays import Bytes, Floats, Ints
-from ...ir.jet import JetMachine
+from ...ir.processes.jet import JetMachine
 from ...toolpaths.core.slices import Slices
 from ..measuring.probe_file import write_probes
 from ..measuring.probed import Probed, stale

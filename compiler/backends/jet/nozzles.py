@@ -11,8 +11,8 @@ from dataclasses import replace
 from numpy.lib.recfunctions import unstructured_to_structured
 
 from ...diagnostics import Code, Diagnostic, Finding, Report
-from ...ir.jet import JetMachine
 from ...ir.job import Target
+from ...ir.processes.jet import JetMachine
 from ...passes.build import Build
 from ...process.jet import loaded
 from ...toolpaths.core.parallel import LayerMap

@@ -9,7 +9,7 @@ from PIL import PngImagePlugin
 
 from ...diagnostics import Report, limits
 from ...geometry.core.arrays import Bytes, Floats, Ints
-from ...ir.jet import JetMachine
+from ...ir.processes.jet import JetMachine
 from ...passes.build import Build
 from ...process.jet import loaded, materials_of
 from ...toolpaths.core.parallel import LayerMap

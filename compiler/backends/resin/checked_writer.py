@@ -14,8 +14,8 @@ from ...geometry.core.tolerances import CUT_NUDGE
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.section import encloses
 from ...geometry.spatial.surface_sampling import sample_surface
-from ...ir.sinter import SinterMachine
-from ...ir.vat import LaserMachine, MaskMachine
+from ...ir.processes.sinter import SinterMachine
+from ...ir.processes.vat import LaserMachine, MaskMachine
 from ...process.mask import display_of
 from ...toolpaths.core.slices import Slices
 from ..measuring.survey import survey_of

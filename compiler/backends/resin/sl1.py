@@ -15,7 +15,7 @@ from ...geometry.files.package import ZIP_FAULTS
 from ...geometry.slicing.pixel_grid import Grid
 from ...geometry.slicing.scan_conversion import Runs
 from ...geometry.thumbnail import render_thumbnail
-from ...ir.vat import TILTS
+from ...ir.processes.vat import TILTS
 from ...process.mask import TiltModel
 from ...toolpaths.core.parallel import LayerMap
 from ...toolpaths.core.slices import Slices

@@ -11,9 +11,9 @@ from ...geometry.core.arrays import Floats, linear_map
 from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import Solid
 from ...geometry.slicing.section import Sections
-from ...ir.extrusion import ExtrusionMachine
 from ...ir.job import Part
 from ...ir.plan import Placement, Plate
+from ...ir.processes.extrusion import ExtrusionMachine
 from ...passes.build import Build
 from ...passes.fields.regions import regions_for
 from ...process.extrusion import ExtrusionModel

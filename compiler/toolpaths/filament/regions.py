@@ -8,8 +8,8 @@ import numpy as np
 from ...geometry.core.arrays import Floats, Ints
 from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap, Raster
-from ...ir.extrusion import ExtrusionMachine
 from ...ir.parameters import within
+from ...ir.processes.extrusion import ExtrusionMachine
 from ...process.extrusion import ExtrusionModel
 from ..core.zones import Held, Zones, union
 from .gap_fill import Counts

@@ -15,7 +15,7 @@ from ...geometry.core.arrays import Floats
 from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap, Raster
 from ...geometry.slicing.section import OpenSection
-from ...ir.extrusion import Filament
+from ...ir.processes.extrusion import Filament
 from ...process.extrusion import bead_spacing
 from ..core.slices import Slices
 from .interior.counterbores import STEPS, holes_on_air, step_cuts

@@ -12,7 +12,7 @@ from ...geometry.core.arrays import Flags, Ints
 from ...geometry.core.topology import components
 from ...geometry.polygons.signed_distance import DepthMap
 from ...geometry.printability.bed_contact import LEAST_SLOPE_AREA
-from ...ir.extrusion import Filament
+from ...ir.processes.extrusion import Filament
 from ..core.parallel import LayerMap
 from .interior.spans import Spans
 from .sections import Stack

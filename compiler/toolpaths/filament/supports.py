@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.core.arrays import Floats, Ints
 from ...geometry.polygons.polygons import Polygons
 from ...geometry.polygons.signed_distance import DepthMap
-from ...ir.extrusion import ExtrusionMachine, Filament
+from ...ir.processes.extrusion import ExtrusionMachine, Filament
 from ...process.extrusion import SUPPORT_MARGIN
 from ..core.parallel import LayerMap
 from .interior.infill_patterns import Lines, filled

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...compiled.kernels import kernel
 from ...geometry.core.arrays import Bytes, Ints
-from ...ir.jet import JetMachine
+from ...ir.processes.jet import JetMachine
 from ..core.slices import Slices
 from .thresholds import levels_of
 from .voxels import Piece, Voxels

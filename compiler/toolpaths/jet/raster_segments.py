@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.core.arrays import Flags, Ints
-from ...ir.jet import JetMachine
+from ...ir.processes.jet import JetMachine
 from ..core.slices import Slices
 from .thresholds import levels_of
 from .voxels import Piece, Voxels, covered

@@ -14,10 +14,10 @@ from ...geometry.slicing.section import OpenSection, Sections
 from ...geometry.spatial.bvh import Bvh
 from ...geometry.spatial.distance_transform import DistanceTransform
 from ...ir.formula import Distance
-from ...ir.jet import JetMachine
 from ...ir.job import Part
 from ...ir.machines import Machine
 from ...ir.plan import Placement
+from ...ir.processes.jet import JetMachine
 from ...passes.candidates.slice_heights import compensated
 from ...passes.fields.fractions import Blend
 from ...passes.fields.intervals import Between

@@ -14,7 +14,7 @@ from ...geometry.polygons.polygons import Polygons
 from ...geometry.slicing.section import OpenSection
 from ...ir.job import Region
 from ...ir.parameters import within
-from ...ir.part_settings import REGION_HATCHING
+from ...ir.processes.part_settings import REGION_HATCHING
 from ...passes.build import Build
 from ...passes.fields.regions import regions_for
 from ...process.beam import BeamModel, Pen, Speeds

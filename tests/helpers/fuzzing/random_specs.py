@@ -7,8 +7,8 @@ from pathlib import Path
 from sff.frontend.evaluate import FUNCTIONS
 from sff.frontend.functions import WORD_ARGUMENTS
 from sff.frontend.units import UNITS
-from sff.ir.families import MACHINES, MATERIALS
 from sff.ir.kinds import TOLERANCE_KINDS
+from sff.ir.processes.families import MACHINES, MATERIALS
 
 EXAMPLES = sorted(Path(__file__).parents[3].glob("specs/*.sff"))
 

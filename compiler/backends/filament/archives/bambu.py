@@ -11,7 +11,7 @@ import numpy as np
 from ....diagnostics import Code, Report, fail
 from ....geometry.core.arrays import Floats
 from ....geometry.core.mesh import Mesh
-from ....ir.bambu import model_id
+from ....ir.processes.bambu import model_id
 from ....process.extrusion import ExtrusionModel
 from ....toolpaths.core.parallel import LayerMap
 from ....toolpaths.core.slices import Slices

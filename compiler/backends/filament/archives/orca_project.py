@@ -13,8 +13,8 @@ import numpy as np
 from ....diagnostics import Report
 from ....geometry.core.arrays import Floats
 from ....geometry.core.mesh import Mesh
-from ....ir.extrusion import ExtrusionMachine
 from ....ir.plan import Placement, Plate
+from ....ir.processes.extrusion import ExtrusionMachine
 from ....passes.build import Build
 from ....process.extrusion import ExtrusionModel
 from ....toolpaths.core.parallel import LayerMap

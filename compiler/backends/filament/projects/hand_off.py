@@ -11,9 +11,9 @@ from ....diagnostics import Report
 from ....geometry.core.arrays import Floats, Ints
 from ....geometry.core.mesh import Mesh
 from ....geometry.files.write import rows_text
-from ....ir.extrusion import ExtrusionMachine
 from ....ir.parameters import within
 from ....ir.plan import Band, PartPlan
+from ....ir.processes.extrusion import ExtrusionMachine
 from ....passes.build import Build
 from ....passes.candidates.usable_plate import region_of
 from ....passes.fields.regions import shares_of

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from ....geometry.core.arrays import Floats
-from ....ir.bambu import BED_TYPES, GENERIC_FILAMENTS, model_id, model_name
-from ....ir.extrusion import ExtrusionMachine, Filament
 from ....ir.machines import hex_colour
+from ....ir.processes.bambu import BED_TYPES, GENERIC_FILAMENTS, model_id, model_name
+from ....ir.processes.extrusion import ExtrusionMachine, Filament
 from ....process.extrusion import ExtrusionModel
 from ...templating.render import one_line, plain
 from ..start_end_code import usual_thickness

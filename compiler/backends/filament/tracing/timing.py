@@ -7,9 +7,9 @@ import numpy as np
 
 from ....checks.bead_findings import BeadFindings
 from ....diagnostics import Code, Diagnostic, Finding, Report, fail
-from ....ir.extrusion import Filament
 from ....ir.job import Part
 from ....ir.plan import Plate
+from ....ir.processes.extrusion import Filament
 from ....ir.settings import Basis
 from ....passes.build import Build
 from ....passes.composition import with_compositions

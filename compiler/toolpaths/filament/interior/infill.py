@@ -10,7 +10,7 @@ import numpy as np
 from ....geometry.core.arrays import Floats
 from ....geometry.polygons.polygons import Polygons
 from ....geometry.polygons.signed_distance import DepthMap
-from ....ir.extrusion import ExtrusionMachine
+from ....ir.processes.extrusion import ExtrusionMachine
 from ..sections import Stack
 from ..strokes import (
     IN_TURN,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....geometry.core.arrays import Floats
 from ....geometry.polygons.signed_distance import DepthMap, Raster
-from ....ir.extrusion import ExtrusionMachine
+from ....ir.processes.extrusion import ExtrusionMachine
 from ...core.zones import Held
 from ..regions import LocalSettings
 from ..sections import Stack

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ....geometry.core.arrays import Flags, Floats
 from ....geometry.polygons.clipper import outline_of
-from ....ir.extrusion import ExtrusionMachine
+from ....ir.processes.extrusion import ExtrusionMachine
 from ....passes.candidates.usable_plate import region_of
 from ..moves import FED
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....compiled.kernels import lean_kernel
 from ....geometry.core.arrays import Floats, Ints
-from ....ir.extrusion import ExtrusionMachine
+from ....ir.processes.extrusion import ExtrusionMachine
 from ....process.extrusion import ExtrusionModel
 from ..moves import ACCELERATION, COLUMNS, FAN, FED, MIX, ROLE, SPEED, WIDTH, X, Y, Z
 from ..strokes import HANG, OPENS, RING, SPACING, Role

@@ -9,7 +9,7 @@ from manifold3d import CrossSection, JoinType
 from ....geometry.core.arrays import Floats
 from ....geometry.polygons.polygons import Polygons
 from ....geometry.polygons.signed_distance import Raster
-from ....ir.extrusion import ExtrusionMachine
+from ....ir.processes.extrusion import ExtrusionMachine
 from ....passes.candidates.usable_plate import barred_region
 from ....process.extrusion import firm_foot
 from ..part_paths import PartPaths

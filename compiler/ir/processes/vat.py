@@ -7,10 +7,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import ClassVar, TypeAlias
 
-from .dimensions import AREA, EXPOSURE, LENGTH, NUMBER, POWER, SPEED, TIME
-from .formats import ANYCUBIC_SAMPLES, ANYCUBIC_VERSIONS, CTB_VERSION, Checked, FileFormat
-from .machines import Machine, Material, format_setting
-from .settings import Bounds, Setting, number, option, parameter, setting, table
+from ..dimensions import AREA, EXPOSURE, LENGTH, NUMBER, POWER, SPEED, TIME
+from ..formats import ANYCUBIC_SAMPLES, ANYCUBIC_VERSIONS, CTB_VERSION, Checked, FileFormat
+from ..machines import Machine, Material, format_setting
+from ..settings import Bounds, Setting, number, option, parameter, setting, table
 
 SCANS = ("raster", "longest_edge", "adaptive_longest_edge", "spiral", "medial", "auto")
 TILTS = ("fast", "slow", "viscous")  # in the order of an SL1 file's `expUserProfile`

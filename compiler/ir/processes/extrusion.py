@@ -5,12 +5,12 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..dimensions import AREA, LENGTH, NUMBER, SPEED, TEMPERATURE, TIME, VOLUME
+from ..formula import Formula
+from ..machines import STRENGTH_RATIO, Machine, Material, Outline, format_setting
+from ..settings import Bounds, Setting, number, option, parameter, setting
+from ..shapes import Vector
 from .bambu import BED_TYPES
-from .dimensions import AREA, LENGTH, NUMBER, SPEED, TEMPERATURE, TIME, VOLUME
-from .formula import Formula
-from .machines import STRENGTH_RATIO, Machine, Material, Outline, format_setting
-from .settings import Bounds, Setting, number, option, parameter, setting
-from .shapes import Vector
 
 ACCELERATION = SPEED.times(TIME, -1)
 FLOW = VOLUME.times(TIME, -1)

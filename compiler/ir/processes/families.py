@@ -1,8 +1,8 @@
 """Which class holds the settings of each process family."""
 
+from ..machines import Machine, Material
 from .extrusion import ExtrusionMachine, Filament
 from .jet import JetMachine, JetMaterial
-from .machines import Machine, Material
 from .sinter import Powder, SinterMachine
 from .vat import LaserMachine, LaserResin, LiftMachine, MaskResin, TiltingVatMachine, TiltMachine
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from .dimensions import ANGLE, AREA, DENSITY, LENGTH, NUMBER, SPEED, TIME
-from .machines import Machine, Material, format_setting
-from .settings import Basis, Bounds, number, option, setting
+from ..dimensions import ANGLE, AREA, DENSITY, LENGTH, NUMBER, SPEED, TIME
+from ..machines import Machine, Material, format_setting
+from ..settings import Basis, Bounds, number, option, setting
 from .vat import LaserMachine, MaskMachine
 
 _SHARED = MaskMachine.settings() | LaserMachine.settings()  # a name means the same in each family that has it

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .dimensions import LENGTH, SPEED, TIME
-from .machines import Machine, Material, format_setting
-from .settings import Setting, number, setting
-from .shapes import Vector
+from ..dimensions import LENGTH, SPEED, TIME
+from ..machines import Machine, Material, format_setting
+from ..settings import Setting, number, setting
+from ..shapes import Vector
 
 MEDIA = ("resin", "binder")
 NOZZLE_SETTINGS = ("nozzles", "pattern_slots", "pattern_load")

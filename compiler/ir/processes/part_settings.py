@@ -2,8 +2,8 @@
 
 from functools import cache
 
+from ..settings import Setting
 from .families import MACHINES, MATERIALS
-from .settings import Setting
 
 SUPPORT_MODES = ("auto", "none", "plate")
 
