@@ -9,6 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import trimesh
 from harness import (
     SFF,
     Cost,
@@ -22,6 +23,7 @@ from harness import (
 
 MACHINE = "voron_2_250"
 TIMES_AS_FAST, MOST_MEGABYTES, TIMES_THE_DIFF, MOST_GROWTH = 5, 1500, 4, 12
+FILE = r'file\("([^"]*)"\)'
 SAMPLE = 10  # one part in so many is grown
 
 
@@ -73,12 +75,19 @@ def speed(kit: Path, folder: Path, runs: int) -> list[bool]:
     ]
 
 
+def dented(shape: str, path: Path) -> str:
+    """With a dimple of 2 mm in the middle of its largest triangle."""
+    mesh = trimesh.load_mesh(path, file_type="stl")
+    return f"{shape} - move(sphere(2 mm), {mesh.triangles_center[mesh.area_faces.argmax()].round(2).tolist()} mm)"
+
+
 def revisions(kit: Path, folder: Path, runs: int) -> list[bool]:
     """Each run has a revision of its own, of another part, so that none is in the cache."""
     text, planned = first_spec(kit, folder), cold("plan", "kit.sff", folder)
     changes = {
         "quantity": (r"copies = (\d+)", lambda found: f"copies = {int(found[1]) + 1}"),
-        "one part": (r'file\("[^"]*"\)', lambda found: f"scale({found[0]}, 1.01)"),
+        "scaled part": (FILE, lambda found: f"scale({found[0]}, 1.01)"),
+        "dented part": (FILE, lambda found: dented(found[0], folder / found[1])),
     }
     results = []
     for name, (pattern, change) in changes.items():

@@ -17,6 +17,7 @@ from ..diagnostics import Diagnostic, Span
 from ..ir.walk import fields_of, is_node, leaves, nodes
 
 _PACKAGE = __name__.partition(".")[0]
+_ALIGNMENT = 16  # bytes, for arrays
 _MARK = "\0"  # no spec and no path holds one
 
 
@@ -43,7 +44,8 @@ class Codec:
         spelled = {str(each): number for number, each in enumerate(self._places)}
         return _Writer(self._nodes, self._places, spelled).write(value)
 
-    def decode(self, data: bytes) -> Any:
+    def decode(self, data: bytearray) -> Any:
+        """Its arrays lie in `data` itself."""
         made, split = list(self._nodes), data.index(b"\n")
         text, blobs = data[:split], memoryview(data)[split + 1 :]
 
@@ -62,7 +64,7 @@ class Codec:
                 case ["array", dtype, shape, order, start, end]:
                     import numpy as np
 
-                    return np.frombuffer(blobs[start:end], dtype).reshape(shape, order=order).copy("K")
+                    return np.frombuffer(blobs[start:end], dtype).reshape(shape, order=order)
                 case ["scalar", array]:
                     return value_of(array)[()]
                 case ["new", name, *arguments]:
@@ -93,7 +95,8 @@ class _Writer:
                 own = self._marked(node) if isinstance(node, Diagnostic) else node
                 table.append(["data", _name(node), self._item(fields_of(own))])
                 self._numbers[id(node)] = len(self._numbers)
-        return json.dumps([*table, self._item(value)], separators=(",", ":")).encode() + b"\n" + self._blobs
+        text = json.dumps([*table, self._item(value)], separators=(",", ":")).encode()
+        return b"".join([text, b" " * (-(len(text) + 1) % _ALIGNMENT), b"\n", self._blobs])
 
     def _marked(self, diagnostic: Diagnostic) -> Diagnostic:
         def words(text: str) -> str:
@@ -128,6 +131,7 @@ class _Writer:
                 return ["dict", *([self._item(key), self._item(each)] for key, each in value.items())]
         if type(value).__module__ != "numpy" or value.dtype.kind not in "biuf":
             raise Unstorable(type(value).__name__)
+        self._blobs += bytes(-len(self._blobs) % _ALIGNMENT)
         start, order = len(self._blobs), "F" if value.flags.f_contiguous else "C"
         self._blobs += value.tobytes(order)
         array = ["array", value.dtype.str, value.shape, order, start, len(self._blobs)]

@@ -109,7 +109,7 @@ class Entry:
         found = map(Path.stat, self._codec.paths)
         return [(own.st_ino, own.st_size, own.st_mtime_ns, max(own.st_ctime_ns, own.st_mtime_ns)) for own in found]
 
-    def _check(self, payload: bytes) -> bytes:
+    def _check(self, payload: bytes | bytearray) -> bytes:
         assert self._path
         digest = hashlib.sha256(self._path.name.encode())
         digest.update(payload)
@@ -119,7 +119,8 @@ class Entry:
         """The stored value; None if it is absent or damaged."""
         if self._path and os.path.isfile(self._path):  # noqa: PTH113 (Path.is_file raises if it may not look)
             with suppress(OSError, ValueError), self._path.open("rb") as file:
-                check, payload = file.read(_CHECK), file.read()
+                check, payload = file.read(_CHECK), bytearray(os.fstat(file.fileno()).st_size - _CHECK)
+                file.readinto(payload)
                 if check == self._check(payload):
                     with suppress(OSError):
                         os.utime(self._path)  # the least recently used go first

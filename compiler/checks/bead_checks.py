@@ -84,21 +84,24 @@ class BeadCheck:
         areas, own = np.empty(len(beads)), np.zeros(owners.max() + 2)
         _measure(beads, areas, own)
         if rests.on_bed:
-            for owner in np.unique(owners[kinds != ADHESION]).tolist():
-                pieces = rests.pieces[(owners == owner) & (kinds != ADHESION)]
-                self._objects[owner].foot += float(areas[np.isin(rests.pieces, pieces)].sum())
+            count, is_own = len(beads), kinds != ADHESION
+            pieces = np.bincount(rests.pieces, areas)
+            for key in np.unique((owners[is_own] + 1) * count + rests.pieces[is_own]).tolist():
+                self._objects[key // count - 1].foot += float(pieces[key % count])
             # Supports that no label gives to an object, as a raft may be, count for all.
+            shared = float(areas[(owners < 0) & (kinds == SUPPORT)].sum())
             for owner in np.flatnonzero(own[1:]).tolist():
-                self._objects[owner].foot += float(areas[(owners < 0) & (kinds == SUPPORT)].sum())
+                self._objects[owner].foot += shared
         for owner, area in enumerate(own.tolist(), -1):
             if area:
-                self._follow(owner, layer, area)
+                self._follow(owner, layer, owners, area)
 
-    def _follow(self, owner: int, layer: BeadLayer, area: float) -> None:
+    def _follow(self, owner: int, layer: BeadLayer, owners: Ints, area: float) -> None:
         known, (index, top, beads) = self._objects[owner], layer
         # Only a layer that does not follow the last by its first bead's height is looked at closely.
         if known.layer < 0 or abs(top - known.top - beads[0, HEIGHT]) > 0.01:
-            own = beads[(beads[:, OWNER] == owner) & (beads[:, KIND] < SUPPORT)]
+            own = beads[owners == owner]
+            own = own[own[:, KIND] < SUPPORT]
             x, y, thickness = float(own[0, 0]), float(own[0, 1]), float(np.median(own[:, HEIGHT]))
             gap = top - thickness - known.top
             if known.layer < 0:

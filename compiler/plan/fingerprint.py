@@ -93,14 +93,14 @@ def _largest_faces(solid: Solid, marks: NDArray[np.uint64]) -> Document:
     sums = np.zeros(len(solid.surfaces), np.uint64)
     np.add.at(sums, solid.face_of, marks)
     found: Document = {}
-    for face in range(min(len(sums), _MOST_FACES)):
-        kind, words = solid.surfaces.kind[face], [KINDS[solid.surfaces.kind[face]]]
+    surfaces, columns = solid.surfaces, (solid.face_centroids, solid.face_areas, sums)
+    rows = (column[:_MOST_FACES].tolist() for column in (surfaces.kind, surfaces.radius, surfaces.direction, *columns))
+    for kind, radius, direction, centroid, area, total in zip(*rows):
+        words = [KINDS[kind]]
         if kind in (CYLINDER, SPHERE):
-            words.append(f"{number_text(2 * solid.surfaces.radius[face], 2)} mm")
+            words.append(f"{number_text(2 * radius, 2)} mm")
         if kind == PLANE:
-            words.append(direction_text(solid.surfaces.direction[face], "+"))
-        centre = ", ".join(number_text(each, 1) for each in solid.face_centroids[face])
-        found.setdefault(
-            f"{' '.join(words)} at [{centre}]", [rounded(solid.face_areas[face], 2), f"{sums[face]:016x}"[:6]]
-        )
+            words.append(direction_text(direction, "+"))
+        centre = ", ".join([number_text(place, 1) for place in centroid])
+        found.setdefault(f"{' '.join(words)} at [{centre}]", [rounded(area, 2), f"{total:016x}"[:6]])
     return found

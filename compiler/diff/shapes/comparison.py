@@ -1,6 +1,5 @@
 """Compares two solids: registers them, and names what differs."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -40,15 +39,19 @@ class Comparison(NamedTuple):
 def compare_solids(before: Solid, after: Solid) -> Comparison:
     old, new = Probed(before), Probed(after)
     linear: Floats = np.eye(3)
+    scale = _common_scale(old, new)
+    is_scaled = scale is not None and abs(scale - 1) > _SAME_SCALE
+    if scale and is_scaled and (scaled := _registered(before, scale * np.eye(3), new)).is_exact:
+        return Comparison(_placed("scaled", old, new, scaled.motion, scale * np.eye(3)))
     fit = register(old, new)
     if fit.is_exact:
         return Comparison(_placed("same", old, new, fit.motion, linear))
-    for verdict, change in _likenesses(old, new, fit.misfit):
-        other = register(Probed(transformed(before, change, np.zeros(3))), new)
-        if other.is_exact:
-            return Comparison(_placed(verdict, old, new, other.motion, change))
-        if verdict == "mirrored" and other.misfit < min(_MIRRORED * fit.misfit, fit.misfit - _SURELY):
-            fit, linear = other, change
+    if fit.misfit > _SURELY or (scale and not is_scaled):
+        mirrored = _registered(before, _MIRROR, new)
+        if mirrored.is_exact:
+            return Comparison(_placed("mirrored", old, new, mirrored.motion, _MIRROR))
+        if mirrored.misfit < min(_MIRRORED * fit.misfit, fit.misfit - _SURELY):
+            fit, linear = mirrored, _MIRROR
     if fit.misfit > _UNRELATED and fit.motion is not STILL:
         fit, linear = Fit(STILL, 1.0), np.eye(3)
     laid = Probed(transformed(before, fit.motion.linear @ linear, fit.motion.shift))
@@ -68,14 +71,14 @@ def compare_solids(before: Solid, after: Solid) -> Comparison:
     return Comparison(document, kept, *pieces)
 
 
-def _likenesses(old: Probed, new: Probed, misfit: float) -> Iterator[tuple[str, Floats]]:
-    """The mirroring and the scaling that are worth a registration of their own."""
-    scale = (new.mesh.volume / old.mesh.volume) ** (1 / 3)
-    is_similar = abs(new.mesh.areas.sum() / old.mesh.areas.sum() / scale**2 - 1) < 10 * _SAME_SCALE
-    if misfit > _SURELY or (is_similar and abs(scale - 1) <= _SAME_SCALE):
-        yield "mirrored", _MIRROR
-    if is_similar and abs(scale - 1) > _SAME_SCALE:
-        yield "scaled", scale * np.eye(3)
+def _common_scale(old: Probed, new: Probed) -> float | None:
+    """The factor on lengths that accounts for the change of both volume and area, if one does."""
+    scale = float((new.mesh.volume / old.mesh.volume) ** (1 / 3))
+    return scale if abs(new.mesh.areas.sum() / old.mesh.areas.sum() / scale**2 - 1) < 10 * _SAME_SCALE else None
+
+
+def _registered(before: Solid, change: Floats, new: Probed) -> Fit:
+    return register(Probed(transformed(before, change, np.zeros(3))), new)
 
 
 def _placed(verdict: str, old: Probed, new: Probed, motion: Motion, first: Floats) -> Document:

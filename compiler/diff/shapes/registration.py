@@ -27,6 +27,7 @@ _TRIED, _ANCHORS, _MATCHES = 400, 12, 8  # triangles looked up, those used, and 
 _FACES, _FACE_PAIRS = 10, 200
 _REFINED, _STEPS = 10, 12
 _TIE = 0.003  # in the share of the surface that does not fit
+_MOSTLY_STILL, _HOPELESS = 0.15, 0.3  # where the misfit in place is under the first, no guess over the second wins
 _STAY = 1.3  # a part stayed where it was unless its misfit there is this many times the least
 
 
@@ -66,11 +67,13 @@ def register(old: Probed, new: Probed) -> Fit:
         return Fit(exact, 0.0, is_exact=True)
     corners = [Motion(np.eye(3), there - here) for here, there in zip(old.mesh.bounds, new.mesh.bounds)]
     guesses = [*square, *corners, *_by_triangles(old, new), *_by_faces(old.solid, new.solid), *_by_axes(old, new)]
-    fits = list(side_by_side(partial(_refined, old, new), _promising(old, new, guesses), usable_cores()))
+    still = _misfit(old.samples, new, STILL, _ON)
+    promising = _promising(old, new, guesses, _HOPELESS if still < _MOSTLY_STILL else 1.0) or [STILL]
+    fits = list(side_by_side(partial(_refined, old, new), promising, usable_cores()))
     fits.sort(key=lambda fit: (-round(fit.motion.linear[2, 2], 3), -round(np.trace(fit.motion.linear), 3)))
     if exact := next((fit.motion for fit in fits if _is_exact(old, new, fit.motion)), None):
         return Fit(exact, 0.0, is_exact=True)
-    least, still = min(fit.misfit for fit in fits), _misfit(old.samples, new, STILL, _ON)
+    least = min(fit.misfit for fit in fits)
     if still <= min(_STAY * least, least + 0.1) + _TIE:
         return Fit(STILL, still)
     return next(fit for fit in fits if fit.misfit <= 1.05 * least + _TIE)
@@ -86,18 +89,34 @@ def _is_exact(old: Probed, new: Probed, motion: Motion) -> bool:
 
 
 def _misfit(points: Floats, new: Probed, motion: Motion, scale: float) -> float:
-    squares = (new.bvh.distances(motion(points), 4 * scale) / scale) ** 2
-    return float(np.mean(squares / (1 + squares)))
+    return float(_misfits(new.bvh.distances(motion(points), 4 * scale), scale))
 
 
-def _promising(old: Probed, new: Probed, guesses: list[Motion]) -> list[Motion]:
-    """The best that differ. Half are those that fit closely already, and half those that come nearest."""
-    points, chosen = old.samples[::_FIRST_LOOK], list[Motion]()
-    for scale in (_ON, _NEAR * old.across):
-        ranked = sorted(guesses, key=lambda motion: round(_misfit(points, new, motion, scale), 3))
-        fresh = (one for one in ranked if all(np.abs(one(points) - other(points)).max() > scale for other in chosen))
-        for motion in islice(fresh, _REFINED // 2):
-            chosen.append(motion)
+def _misfits(distances: Floats, scale: float) -> Floats:
+    squares = np.minimum(distances / scale, 4) ** 2
+    return np.asarray(np.mean(squares / (1 + squares), axis=-1))
+
+
+def _promising(old: Probed, new: Probed, guesses: list[Motion], worst: float) -> list[Motion]:
+    """The best that differ. Half are those that fit closely already, and half those that come nearest.
+
+    None is taken that is roughly off the new surface with more than the `worst` share of its own.
+    """
+    points, near, chosen = old.samples[::_FIRST_LOOK], _NEAR * old.across, list[Motion]()
+    moved = [motion(points) for motion in guesses]
+    shares = np.array_split(np.concatenate(moved), usable_cores())
+    measure = partial(new.bvh.distances, limit=4 * max(_ON, near))
+    distances = np.concatenate(list(side_by_side(measure, shares, len(shares)))).reshape(len(guesses), -1)
+    rough = _misfits(distances, near)
+    for scale in (_ON, near):
+        ranked = [
+            index for index in _misfits(distances, scale).round(3).argsort(kind="stable") if rough[index] <= worst
+        ]
+        fresh = (
+            index for index in ranked if all(np.abs(moved[index] - other(points)).max() > scale for other in chosen)
+        )
+        for index in islice(fresh, _REFINED // 2):
+            chosen.append(guesses[index])
     return chosen
 
 

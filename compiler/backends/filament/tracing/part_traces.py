@@ -34,6 +34,7 @@ from .mending import beads_of, checked_and_mended
 from .spool import Spool, SpoolFile
 
 _LARGE = 5e4  # mm2 of surface. The moves of a larger part would take hundreds of megabytes to hand over or to cache
+_HELD = 1 << 27  # bytes of packed moves, which is a hundred or so small parts
 
 
 class PartTrace(NamedTuple):
@@ -53,7 +54,7 @@ class Piece(NamedTuple):
 
 class PartTraces:
     def __init__(self, build: Build, plates: Sequence[Plate], layer_map: LayerMap) -> None:
-        self._build, self._layer_map, self._file = build, layer_map, SpoolFile()
+        self._build, self._layer_map, self._file = build, layer_map, SpoolFile(_HELD)
         self._traces: dict[_Alone, PartTrace] = {}
         centred = {plate.file: self._centred(plate) for plate in plates}
         self._trace(chain(*centred.values()))

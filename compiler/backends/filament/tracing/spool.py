@@ -20,9 +20,9 @@ _IN_MEMORY = 1 << 25  # bytes
 class SpoolFile:
     """For tuples whose bulk is in arrays. The first few stay in memory as they are, so no reader may change one."""
 
-    def __init__(self) -> None:
+    def __init__(self, room: int = _IN_MEMORY) -> None:
         self._file: IO[bytes] | None = None
-        self._held, self._room = list[object](), _IN_MEMORY
+        self._held, self._room = list[object](), room
         self._lock = Lock()  # for readers, which come once it is full
 
     def put(self, value: tuple[Any, ...]) -> int:
