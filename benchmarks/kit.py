@@ -83,7 +83,7 @@ def dented(shape: str, path: Path) -> str:
 
 def revisions(kit: Path, folder: Path, runs: int) -> list[bool]:
     """Each run has a revision of its own, of another part, so that none is in the cache."""
-    text, planned = first_spec(kit, folder), cold("plan", "kit.sff", folder)
+    text, planned = first_spec(kit, folder), summary([cold("plan", "kit.sff", folder) for _ in range(runs)])
     changes = {
         "quantity": (r"copies = (\d+)", lambda found: f"copies = {int(found[1]) + 1}"),
         "scaled part": (FILE, lambda found: f"scale({found[0]}, 1.01)"),

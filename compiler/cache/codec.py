@@ -50,6 +50,8 @@ class Codec:
         text, blobs = data[:split], memoryview(data)[split + 1 :]
 
         def value_of(item: Any) -> Any:
+            if type(item) is not list:
+                return item
             match item:
                 case ["node", number]:
                     return made[number]
@@ -114,6 +116,8 @@ class _Writer:
     def _item(self, value: Any) -> Any:
         if value is None or type(value) in (str, int, float, bool):
             return value
+        if type(value) is list:  # a plan has tens of thousands
+            return ["list", *map(self._item, value)]
         if is_node(value):
             return ["node", self._numbers[id(value)]]
         match value:
@@ -125,8 +129,8 @@ class _Writer:
                 return ["new", _name(value), value.value]
             case tuple() if hasattr(value, "_fields"):
                 return ["new", _name(value), *map(self._item, value)]
-            case tuple() | list():
-                return [type(value).__name__, *map(self._item, value)]
+            case tuple():
+                return ["tuple", *map(self._item, value)]
             case Mapping():
                 return ["dict", *([self._item(key), self._item(each)] for key, each in value.items())]
         if type(value).__module__ != "numpy" or value.dtype.kind not in "biuf":

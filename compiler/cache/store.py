@@ -15,8 +15,10 @@ from typing import Any, TypeVar
 
 from ..backends.output.build_folder import digest as file_digest
 from ..compiled.store import user_folder
+from ..cores import usable_cores
 from ..diagnostics import Code, Report, SffError, fail
 from ..frontend.access import is_in_reach
+from ..workers.threads import side_by_side
 from .codec import Codec, Unstorable
 
 T = TypeVar("T")
@@ -71,8 +73,9 @@ def toolchain() -> bytes:
     return digest.digest()
 
 
-def _file_digest(path: Path, stamp: tuple[int, ...]) -> str:
+def _file_digest(stamped: tuple[Path, tuple[int, ...]]) -> str:
     """A file is in several keys, and is read once. But a clock's ticks are coarse, so a new stamp proves nothing."""
+    path, stamp = stamped
     is_settled = time.time_ns() - stamp[-1] > _SETTLED
     return _settled_digest(path.absolute(), stamp) if is_settled else file_digest(path)
 
@@ -95,7 +98,9 @@ class Entry:
                 self._stamps = self._file_stamps()
                 # Whoever wrote a confined spec could have written entries beside it.
                 if all(each.is_file() for each in self._codec.paths) and not is_in_reach(cache_folder()):
-                    files = " ".join(map(_file_digest, self._codec.paths, self._stamps)).encode()
+                    files = " ".join(
+                        side_by_side(_file_digest, list(zip(self._codec.paths, self._stamps)), usable_cores())
+                    ).encode()
                     key = hashlib.sha256(toolchain() + files + self._codec.identity()).hexdigest()
                     self._path = cache_folder() / f"{kind}-{key}"
 

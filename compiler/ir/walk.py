@@ -47,7 +47,7 @@ def nodes(root: object) -> list[Any]:
     found: list[Any] = []
     seen, stack = set[int](), [(root, leaves(root))]
     while stack:
-        child = next((each for each in stack[-1][1] if is_node(each) and id(each) not in seen), None)
+        child = next((each for each in filter(is_node, stack[-1][1]) if id(each) not in seen), None)
         if child is not None:
             seen.add(id(child))
             stack.append((child, leaves(fields_of(child))))

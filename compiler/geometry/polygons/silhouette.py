@@ -12,12 +12,7 @@ SILHOUETTE_ERROR = 0.02
 
 
 def silhouette_of(mesh: Mesh) -> CrossSection:
-    """The region under a mesh, within SILHOUETTE_ERROR."""
-    return silhouette_loops(mesh).region
-
-
-def silhouette_loops(mesh: Mesh) -> Polygons:
-    """The unshared sides of the triangles that face up. They wind around that region, and may overlap."""
+    """The region under a mesh, within SILHOUETTE_ERROR. Up-facing triangles' unshared sides wind around it."""
     triangles = mesh.triangles[mesh.normals[:, 2] > 1e-9].astype(np.int64)
     tails, heads, count = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel(), len(mesh.vertices)
     keys, which = np.unique(np.minimum(tails, heads) * count + np.maximum(tails, heads), return_inverse=True)
@@ -25,7 +20,7 @@ def silhouette_loops(mesh: Mesh) -> Polygons:
     low, high = np.divmod(np.repeat(keys, np.abs(net)), count)
     tails, heads = np.where(np.repeat(net > 0, np.abs(net)), [low, high], [high, low])
     segments = np.column_stack([mesh.vertices[tails, :2], mesh.vertices[heads, :2]])
-    return Polygons.from_segments(segments).simplify(SILHOUETTE_ERROR / 2)
+    return Polygons.from_segments(segments).simplify(SILHOUETTE_ERROR / 2).region
 
 
 def cells_in(segments: Floats, corner: Floats, cell: Floats) -> Flags:

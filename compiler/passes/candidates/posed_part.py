@@ -14,7 +14,7 @@ from ...geometry.core.mesh import Mesh
 from ...geometry.core.solid import PLANE
 from ...geometry.core.tolerances import FIT_SLACK, SAME_DIRECTION
 from ...geometry.polygons.polygons import Polygons
-from ...geometry.polygons.silhouette import silhouette_loops
+from ...geometry.polygons.silhouette import silhouette_of
 from ...geometry.printability.plate_contact import is_firm, makes_cup
 from ...geometry.printability.rotations import rotation_to_up, spin, spin_to_fit
 from ...process.model import Footing, OwnSupports
@@ -55,7 +55,7 @@ class Pose(PoseFrame):
 
     @cached_property
     def silhouette(self) -> Polygons:
-        return silhouette_loops(Mesh(self.to_pose(self.mesh.vertices), self.mesh.triangles))
+        return Polygons.from_clipper(silhouette_of(Mesh(self.to_pose(self.mesh.vertices), self.mesh.triangles)))
 
     @cached_property
     def needs_no_supports(self) -> bool:

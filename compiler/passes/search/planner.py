@@ -1,8 +1,9 @@
 """The compromise DSP of a target: each part's pose is chosen as if it were alone, and then they share a stack."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -103,23 +104,33 @@ class Planner(Problem):
                 other = best_with(best.layout.poses, index, pose)
                 best = min(best, other or best, key=rank)
         best = self.polished(best, objective)
-        for index in [index for index, poses in enumerate(choices) if len(poses) > 1][:_RUNNERS_UP]:
-            pose = next(other for other in choices[index] if other is not best.layout.poses[index])
-            if kept := self._in_same_layers(best, index, pose, objective):
-                settled.setdefault(kept.layout.poses, [kept])
+        seconds = [
+            (index, next(pose for pose in poses if pose is not best.layout.poses[index]))
+            for index, poses in enumerate(choices)
+            if len(poses) > 1
+        ]
+        for runner_up in self._in_same_layers(best, seconds, objective):
+            settled.setdefault(runner_up.layout.poses, [runner_up])
+        for index, pose in seconds[:_RUNNERS_UP] if len(settled) < _RUNNERS_UP or len(choices) < _MANY_PARTS else ():
             best_with(best.layout.poses, index, pose)
         others = (each for found in settled.values() for each in found if each.layout is not best.layout)
         return [best, *sorted((_behind(each, best) for each in others), key=rank)]
 
-    def _in_same_layers(self, best: Candidate, index: int, pose: Pose, objective: Objective) -> Candidate | None:
-        """Among many parts, one that turns would hardly change the layers. None where they must be searched again."""
-        old, poses = best.layout, (*best.layout.poses[:index], pose, *best.layout.poses[index + 1 :])
-        if len(poses) < _MANY_PARTS or len(self.models) > 1 or pose.bound.part.requirements:
-            return None
-        layout = self.layout(poses, old.model, objective)
-        if (layout.height, layout.origin, layout.lift) != (old.height, old.origin, old.lift):
-            return None
-        return self.candidate(layout, objective, best.stack, best.parameters)
+    def _in_same_layers(
+        self, best: Candidate, seconds: Sequence[tuple[int, Pose]], objective: Objective
+    ) -> Iterator[Candidate]:
+        """Among many parts, one that turns would hardly change the layers, unless it has requirements or is highest."""
+        old = best.layout
+        if len(old.poses) < _MANY_PARTS or len(self.models) > 1:
+            return
+        turned = (
+            self.layout((*old.poses[:index], pose, *old.poses[index + 1 :]), old.model, objective)
+            for index, pose in seconds
+            if pose.height <= old.height and not pose.bound.part.requirements
+        )
+        alike = (new for new in turned if (new.height, new.origin, new.lift) == (old.height, old.origin, old.lift))
+        for layout in islice(alike, _RUNNERS_UP):
+            yield self.candidate(layout, objective, best.stack, best.parameters)
 
     def _own_choices(self, problem: Problem, objective: Objective, trials: bool) -> list[Pose]:
         """A part's poses as it ranks them alone, under the same weights and the same `required` limits."""

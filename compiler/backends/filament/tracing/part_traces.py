@@ -25,7 +25,7 @@ from ....toolpaths.filament.motion.cooling import Cooling
 from ....toolpaths.filament.moves import PackedMoves
 from ....toolpaths.filament.plates.lone_part import LonePart, ThinFeature
 from ....toolpaths.filament.plates.part_moves import Sketches, packed
-from ....toolpaths.filament.plates.plate_paths import RoutedLayer
+from ....toolpaths.filament.plates.plate_paths import SHARED, RoutedLayer
 from ....toolpaths.filament.plates.skirt_brim import Foot, foot_of
 from ....toolpaths.filament.plates.spliced_parts import Copy, SplicedParts
 from ....toolpaths.filament.strokes import Role
@@ -149,19 +149,22 @@ def spliced(build: Build, plate: Plate, pieces: Sequence[Piece]) -> SplicedParts
 
 
 def faults_of(pieces: Sequence[Piece], first: RoutedLayer | None) -> list[Fault]:
-    """A copy's beads are its part's, moved. Only its foot is judged again, with the brim that it has here."""
+    """A copy's beads are its part's, moved. Only a foot with a brim is judged again, with what it has of that here."""
     check, faults = BeadCheck(), []
-    if first:
-        check.add(beads_of(0, first))
+    brimmed = {owner for owner, piece in enumerate(pieces) if piece.trace.foot.brim}
+    if first and brimmed:
+        own = [stretch for stretch in first.stretches if stretch[0] in brimmed or stretch[0] == SHARED]
+        check.add(beads_of(0, first._replace(stretches=own)))
     for owner, (trace, shift) in enumerate(pieces):
         layer, start = trace.growth.start
-        check.assume(owner, trace.growth._replace(start=(layer, _moved(start, shift))))
+        if owner in brimmed:
+            check.assume(owner, trace.growth._replace(start=(layer, _moved(start, shift))))
         faults += [
             fault._replace(
                 owner=owner, position=_moved(fault.position, shift), points=fault.points + np.r_[shift, 0, 0]
             )
             for fault in trace.faults
-            if fault.owner == 0 and fault.kind != "small_foot"
+            if fault.owner == 0 and not (fault.kind == "small_foot" and owner in brimmed)
         ]
     return in_order([*faults, *(fault for fault in check.finish(list) if fault.kind == "small_foot")])
 
