@@ -43,7 +43,8 @@ def run_with_workers(command: list[str], folder: Path) -> Cost:
     process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         peak = max(peak, resident(process.pid))
-        time.sleep(0.05)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.25)
     if process.returncode:
         sys.exit(f"{' '.join(command)} failed")
     return Cost(time.perf_counter() - start, peak)

@@ -8,7 +8,7 @@ import pytest
 import sff
 from helpers.project import job
 from sff.backends.filament import gcode_writer
-from sff.backends.filament.tracing import timing
+from sff.backends.filament.tracing import trial
 from sff.passes.search import contest, finals
 
 FILAMENT = {"machine": "prusa_mk3s"}
@@ -92,7 +92,7 @@ def test_a_trial_that_its_supports_have_lost_is_not_timed(project, monkeypatch):
     asked = []
 
     def traced(build, layer_map, is_lost):
-        asked.append([timing.trace_alone(build, layer_map, lambda _, lost=lost: lost) for lost in (True, False)])
+        asked.append([trial.trace_alone(build, layer_map, lambda _, lost=lost: lost) for lost in (True, False)])
         return asked[-1][1]
 
     monkeypatch.setattr(gcode_writer, "BACKEND", replace(gcode_writer.BACKEND, trace=traced))

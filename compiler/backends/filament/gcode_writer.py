@@ -32,8 +32,9 @@ from . import bambu_dialect
 from .gcode_text import Announcer, Formatter
 from .measuring import write_bead_probes
 from .start_end_code import usual_thickness
-from .tracing.timing import complete_gcode, trace_alone
+from .tracing.timing import complete_gcode
 from .tracing.trace import Trace
+from .tracing.trial import trace_alone
 from .verify import verify_gcode
 
 _LONGEST_NAME = 40

@@ -168,12 +168,12 @@ def _add_within_range(depths: DepthMap, step: int, moved: DepthMap) -> None:
 
 
 @lean_kernel
-def _mark_exits(depths: DepthMap, deepest_outside: int, exits: Flags, counts: Ints) -> int:
-    """Marks the pixels that are inside and have the next one outside, and `counts` those of each row.
+def _mark_exits(depths: DepthMap, deepest_outside: int, exits: Flags) -> tuple[int, int]:
+    """Marks the pixels that are inside and have the next one outside.
 
-    Returns how many are inside and have the one in the next row outside, or -1 if any on the border is inside.
+    Returns their count, and that of those with the one in the next row outside, or -1 if any on the border is inside.
     """
-    (rows, columns), edge, ends = depths.shape, np.int8(deepest_outside), 0
+    (rows, columns), edge, total, ends = depths.shape, np.int8(deepest_outside), 0, 0
     for row in range(rows):
         line, after, marks = depths[row], depths[min(row + 1, rows - 1)], exits[row * columns : (row + 1) * columns]
         across = along = np.int32(0)
@@ -183,9 +183,9 @@ def _mark_exits(depths: DepthMap, deepest_outside: int, exits: Flags, counts: In
             marks[column] = leaves
             along, across = np.int32(along + leaves), np.int32(across + (inside & (after[column] <= edge)))
         if line[0] > edge or line[columns - 1] > edge or (along and (row == 0 or row == rows - 1)):
-            return -1
-        marks[columns - 1], counts[row], ends = False, along, ends + int(across)
-    return ends
+            return 0, -1
+        marks[columns - 1], total, ends = False, total + int(along), ends + int(across)
+    return total, ends
 
 
 @kernel
@@ -193,18 +193,16 @@ def _outline(
     depths: DepthMap, level: float, left: float, front: float, density: float, tolerance: float
 ) -> tuple[Floats, Ints, bool]:
     """The points and the starts of simplified loops, and whether the region is clear of the border."""
-    (rows, columns), total = depths.shape, 0
-    exits, counts = np.empty(rows * columns, np.bool_), np.empty(rows, np.int64)
-    ends = _mark_exits(depths, min(max(math.floor(level), -_FULL - 1), _FULL), exits, counts)
-    for row in range(rows * (ends >= 0)):
-        total += counts[row]
-    seeds, found = np.empty(total, np.int64), 0
-    for row in range(rows * (ends >= 0)):
-        at, end = row * columns, found + counts[row]
-        while found < end:
-            seeds[found], found, at = at, found + exits[at], at + 1
+    words = np.empty(depths.size // 8 + 1, np.int64)  # to skip eight pixels at a time
+    words[-1], exits = 0, words.view(np.bool_)
+    total, ends = _mark_exits(depths, min(max(math.floor(level), -_FULL - 1), _FULL), exits)
+    seeds, found = np.empty(total + 1, np.int64), 0
+    for word in range(len(words) * (total > 0)):
+        if words[word]:
+            for at in range(8 * word, 8 * word + 8):
+                seeds[found], found = at, found + exits[at]
     points, starts = np.empty((2 * (total + max(ends, 0)), 2)), np.zeros(total + 1, np.int64)
-    count = _contours(depths, level, seeds, exits, left, front, density, points, starts)
+    count = _contours(depths, level, seeds[:total], exits, left, front, density, points, starts)
     kept, kept_starts = simplify(points, starts[: count + 1], tolerance)
     return kept, kept_starts, ends >= 0
 

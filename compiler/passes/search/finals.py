@@ -104,8 +104,10 @@ def least_cost(problem: Problem, objective: Objective, pose: Pose) -> float:
 
 
 def most_cost(problem: Problem, objective: Objective, candidate: Candidate) -> float:
-    """The most that a trial is thought able to make of its Z."""
-    return _rescored(problem, objective, candidate, 1).cost if candidate.unsettled else candidate.cost
+    """The most that a trial is thought able to make of its Z. A first trial sets the scale of time."""
+    (search,) = problem.searches
+    doubted = [name for name in candidate.unsettled if name != "time" or search.trials]
+    return _rescored(problem, objective, candidate, 1, doubted).cost if doubted else candidate.cost
 
 
 def _rescored(

@@ -100,7 +100,7 @@ class PartPaths:
         return changed
 
     def support_volume(self, layer_map: LayerMap) -> float:
-        """Without making any other path, and so before any mend."""
+        """As the supports now stand, without making any other path."""
         has_any = any(columns.whole for columns in self.columns)
         return sum(layer_map(self._support_volumes, self.stack.count)) if has_any else 0.0
 

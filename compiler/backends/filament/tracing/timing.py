@@ -1,6 +1,5 @@
 """Generates toolpaths while planning, for exact time and filament, and keeps them for the writer."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,15 +20,6 @@ from .part_traces import PartTraces
 from .trace import Trace
 
 _MIXING_RANGE = 20  # degC
-
-
-def trace_alone(build: Build, layer_map: LayerMap, is_lost: Callable[[float], bool]) -> tuple[float | None, float]:
-    assert isinstance(build.model, ExtrusionModel)
-    lone = LonePart(build, build.plan.plates[0], layer_map)
-    if is_lost(volume := lone.paths.support_volume(layer_map)):
-        return None, volume
-    trace = Trace(build, build.plan.plates[0], lone)
-    return trace.seconds, float(trace.supports.sum()) * build.model.machine.filament_area
 
 
 def complete_gcode(build: Build, layer_map: LayerMap, report: Report) -> Build:

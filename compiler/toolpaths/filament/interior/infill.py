@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +75,9 @@ class Interior:
         inside = raster.grown(stack[layer].depths, -bead.depth(self.walls))
         near = [*stack.under(layer, self.machine.bottom_skin), *stack.above(layer, self.machine.top_skin)]
         if near:
-            covered = reduce(np.minimum, (stack[each].depths for each in near))
+            covered = stack[near[0]].depths.copy()
+            for other in near[1:]:
+                np.minimum(covered, stack[other].depths, out=covered)
             if self.walls > 2 and near[-1] > layer:  # a rim carries two walls that step inward, and no more
                 covered = np.minimum(covered, raster.grown(stack[layer + 1].depths, (2 - self.walls) * bead.spacing))
             if len((exposed := raster.loops(np.minimum(inside, -covered), tolerance=0.1)).points):
