@@ -83,9 +83,12 @@ def with_outsiders(
 
 
 def _is_lost(problem: Problem, objective: Objective, candidate: Candidate, leader: Candidate, support: float) -> bool:
-    """Whether so much support puts it behind a leader that has been tried, even if its time is at its best."""
+    """Whether so much support puts it behind a leader that has been tried, even if its time is at its best.
+
+    The drawn pose is always timed, since others must gain on it.
+    """
     (search,), (pose,) = problem.searches, candidate.layout.poses
-    if leader.layout.poses[0] not in search.trials:
+    if leader.layout.poses[0] not in search.trials or (pose.is_as_modelled and _can_stand(pose)):
         return False
     search.trials[pose] = Trial(None, 0.0, support)
     cost = _rescored(problem, objective, candidate, -1, ("time",)).cost

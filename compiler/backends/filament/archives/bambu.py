@@ -25,7 +25,8 @@ from ...templating.render import render
 from ..bambu_dialect import FIRST_LABEL, has_labels, sliced_settings
 from ..gcode_writer import gcode_pieces, object_names, shown_seconds
 from ..measuring import write_bead_probes
-from ..tracing.timing import complete_gcode, trace_alone
+from ..tracing.timing import complete_gcode
+from ..tracing.trial import trace_alone
 from .bambu_verify import verify_bambu
 from .members import MODEL, PLATES, SLICE_INFO, add_frame, add_pictures
 

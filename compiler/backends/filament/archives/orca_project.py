@@ -29,7 +29,7 @@ from ..projects.hand_off import bed_outline, complete_project, for_each_layer, h
 from ..projects.modifiers import Modifier, left_out, modifiers_of, overrides
 from ..projects.orca_settings import Settings, object_settings, points, settings_of
 from ..start_end_code import Extent, end_code, guessed_extent, start_code, usual_thickness
-from ..tracing.timing import trace_alone
+from ..tracing.trial import trace_alone
 from .members import HEIGHTS, MODEL, PLATE_PITCH, PLATES, SLICE_INFO, add_frame, add_pictures
 from .orca_verify import verify_orca_project
 

@@ -22,7 +22,7 @@ from ...output.zip_members import add_member
 from ...templating.render import one_line, render
 from ...verifier import Figures, FileToVerify
 from ..start_end_code import end_code, guessed_extent, start_code
-from ..tracing.timing import trace_alone
+from ..tracing.trial import trace_alone
 from .hand_off import bed_outline, complete_project, for_each_layer, height_profile, literal, mesh_rows
 from .modifiers import Modifier, left_out, modifiers_of, overrides
 from .prusa_settings import object_settings
