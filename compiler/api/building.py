@@ -19,6 +19,7 @@ from ..plan.budgets import budget_diagnostics
 from ..plan.findings import with_checks
 from ..plan.inputs import abridged
 from ..plan.schema import Document, to_text
+from ..workers.pool import start_ahead
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
 from .planning import plan_key
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from ..pipeline import Chosen, Planned
 
 REPORT = "report.html"
+_KIT = 8  # parts, which are enough to keep a second process busy
 
 
 def build(
@@ -135,9 +137,12 @@ class BuildRequest:
         return (found[1], found[2]) if found and _still_holds(self._folder, found[0]) else None
 
     def _build(self, jobs: int | None, cluster: "Cluster | None", report: Report, progress: Progress) -> Document:
+        jobs = jobs or usable_cores()
+        if len(self._job.parts) >= _KIT and not cluster:
+            start_ahead(jobs)
         from .. import pipeline, replanning
 
-        jobs, as_plan = jobs or usable_cores(), self._as_plan or Entry("plan", self._key, enabled=self._cache)
+        as_plan = self._as_plan or Entry("plan", self._key, enabled=self._cache)
         here = partial(
             pipeline.choose,
             self._job,

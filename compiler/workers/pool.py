@@ -43,8 +43,23 @@ def run_tasks(tasks: Sequence[Task[T]], jobs: int) -> Iterator[tuple[int, T]]:
         raise SffError(*(diagnostic for index in sorted(faults) for diagnostic in faults[index].diagnostics))
 
 
+def start_ahead(jobs: int) -> None:
+    """Gets one worker ready for tasks that are sure to come, while this process is busy with its own imports."""
+
+    def prepare() -> None:
+        with suppress(Exception):  # the tasks will meet it again, and say so
+            _rest(_ready_worker())
+
+    if _may_start(jobs) and not _idle:
+        threading.Thread(target=prepare, daemon=True).start()
+
+
+def _may_start(jobs: int) -> bool:
+    return jobs > 1 and bool(sys.executable) and not hasattr(sys, "frozen")
+
+
 def _outcomes(tasks: Sequence[Task[T]], jobs: int) -> Iterator[tuple[int, Any]]:
-    if len(tasks) < 2 or jobs < 2 or not sys.executable or hasattr(sys, "frozen"):
+    if len(tasks) < 2 or not _may_start(jobs):
         yield from ((index, _outcome(task.work, jobs)) for index, task in enumerate(tasks))
         return
     crew = _Crew(tasks, min(jobs - 1, len(tasks) - 1, _MOST_WORKERS))
@@ -84,9 +99,7 @@ class _Crew:
         if not worker and (self._over.wait(PATIENCE) or not self._waiting):
             return
         try:
-            if not worker:
-                worker = start(__name__)
-                _ask(worker, _get_ready)
+            worker = worker or _ready_worker()
             while (index := self.next_task()) is not None:
                 self._busy.add(worker)
                 outcome = _ask(worker, self._tasks[index].work)
@@ -106,6 +119,16 @@ class _Crew:
         self._waiting.clear()
         for worker in list(self._busy):
             worker.kill()
+
+
+def _ready_worker() -> Process:
+    worker = start(__name__)
+    try:
+        _ask(worker, _get_ready)
+    except BaseException:
+        end(worker)
+        raise
+    return worker
 
 
 def _get_ready(_: int) -> None:

@@ -102,7 +102,9 @@ class Layout:
 
     @cached_property
     def slopes(self) -> Slopes:
-        parts = [slopes._replace(row=slopes.row + first) for slopes, first in zip(self._own_slopes, self._offsets)]
+        parts = [
+            slopes._replace(row=slopes.row + first) for slopes, first in zip(self._own_slopes, self._offsets.tolist())
+        ]
         return Slopes(*map(np.concatenate, zip(*parts)))
 
     @cached_property

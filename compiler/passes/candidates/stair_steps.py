@@ -94,5 +94,7 @@ class StairSteps:
             raise_ranges(table, start.astype(np.int64) + shift[row], stop.astype(np.int64) + shift[row], slope)
             used = np.flatnonzero(table)
             rows = np.repeat(np.arange(count), end - first)[used]
-            self._tables[cell, origin] = Slopes(rows, used - shift[rows], table[used])
+            self._tables[cell, origin] = Slopes(
+                rows.astype(np.int32), (used - shift[rows]).astype(np.int32), table[used]
+            )
         return Slopes(*self._tables[cell, origin])

@@ -28,7 +28,7 @@ class CapChoice:
         # Node j x slabs + s is "slab s is at least thickness j + 1".
         row, cell, slope = layout.slopes
         matters = (floor + layout.thicknesses[-1] * layout.steepest > caps[layout.group])[row]
-        row, slab = row[matters], cell[matters] // cells_in_slab
+        row, slab = row[matters].astype(np.int64), cell[matters] // cells_in_slab
         firsts = np.flatnonzero(np.diff(row * slabs + slab, prepend=-1))
         row, slab, slope = row[firsts], slab[firsts], np.maximum.reduceat(slope[matters], firsts)
         node = (np.arange(len(layout.steps) - 1)[:, None] * slabs + slab).ravel()
