@@ -83,21 +83,22 @@ def dented(shape: str, path: Path) -> str:
 
 
 def revisions(kit: Path, folder: Path, runs: int) -> list[bool]:
-    """Each run has a revision of its own, of another part, so that none is in the cache."""
-    text, planned = first_spec(kit, folder), summary([cold("plan", "kit.sff", folder) for _ in range(runs)])
+    """Each run plans from cold, and then revises another part."""
+    text, plans = (folder / "kit.sff").read_text(), []
     changes = {
         "quantity": (r"copies = (\d+)", lambda found: f"copies = {int(found[1]) + 1}"),
-        "scaled part": (FILE, lambda found: f"scale({found[0]}, 1.01)"),
-        "dented part": (FILE, lambda found: dented(found[0], folder / found[1])),
+        "scaled": (FILE, lambda found: f"scale({found[0]}, 1.01)"),
+        "dented": (FILE, lambda found: dented(found[0], folder / found[1])),
     }
-    results = []
-    for name, (pattern, change) in changes.items():
-        places, costs = list(re.finditer(pattern, text)), []
-        for found in places[:: max(len(places) // runs, 1)][:runs]:
+    costs = {name: [] for name in changes}
+    for number in range(runs):
+        plans.append(cold("plan", "kit.sff", folder))
+        for name, (pattern, change) in changes.items():
+            places = list(re.finditer(pattern, text))
+            found = places[number * len(places) // runs]
             (folder / "new.sff").write_text(text[: found.start()] + change(found) + text[found.end() :])
-            costs.append(run_with_workers([*SFF, "diff", "kit.sff", "new.sff"], folder))
-        results.append(report(f"diff {name}", summary(costs), "cold plan", planned, TIMES_THE_DIFF))
-    return results
+            costs[name].append(run_with_workers([*SFF, "diff", "kit.sff", "new.sff"], folder))
+    return [report(f"diff {name}", summary(costs[name]), "cold plan", summary(plans), TIMES_THE_DIFF) for name in costs]
 
 
 def growth(kit: Path, folder: Path, _: int) -> list[bool]:

@@ -78,6 +78,7 @@ class Planned(NamedTuple):
     builds: list[Build]
     document: Document  # not yet abridged
     scenes: Document  # by target, if they were asked for
+    batches: Document  # the document as it was before its batches were joined, and before any steering
 
 
 def planners(prepared: Prepared, report: Report, progress: Progress) -> Iterator[Planner]:
@@ -220,14 +221,19 @@ def complete(chosen: Chosen, jobs: int, report: Report, progress: Progress, clus
             builds.append(build)
         report.add(*own.diagnostics)
     report.stop_on_errors()
-    return Planned(builds, _describe(builds, chosen), scenes)
+    batches = _batches(builds, chosen)
+    return Planned(builds, _describe(batches, chosen), scenes, batches)
 
 
-def _describe(builds: list[Build], chosen: Chosen) -> Document:
+def _batches(builds: list[Build], chosen: Chosen) -> Document:
     document = document_of(build.plan for build in builds) | {"inputs": chosen.inputs}
     targets = document["targets"]
     targets |= {name: with_record(targets[name], record) for name, record in chosen.carried.items()}
-    return with_budgets(joined(document), chosen.job.targets)
+    return document
+
+
+def _describe(batches: Document, chosen: Chosen) -> Document:
+    return with_budgets(joined(batches), chosen.job.targets)
 
 
 def write_builds(

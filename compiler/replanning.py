@@ -68,4 +68,4 @@ def _with_steered(planned: Planned, name: str, found: Steered[Planned], lock: Lo
         message = f"the decisions in `{lock.name}` are not kept on target `{name}`"
         report.add(Diagnostic(Code.NOT_KEPT, message, better.builds[0].plan.target.span, "they would break its budget"))
     document = with_totals(planned.document | {"targets": targets | better.document["targets"]})
-    return Planned(builds, document, planned.scenes | better.scenes)
+    return planned._replace(builds=builds, document=document, scenes=planned.scenes | better.scenes)

@@ -21,7 +21,7 @@ from ..plan.inputs import abridged
 from ..plan.schema import Document, to_text
 from ..workers.pool import start_ahead
 from .common import Place, Progress, Warn, job_of, python_warning, reporting, silent
-from .planning import plan_key
+from .stored_plan import StoredPlan, plan_key
 
 if TYPE_CHECKING:
     from ..cluster.dispatch import Cluster
@@ -110,10 +110,9 @@ class BuildRequest:
 
             self._lock = kept_plan(keep)
         self._job = job_of(spec, targets)
-        self._key = plan_key(self._job, self._lock)
         page = self._title and (self._title, [warning.message for warning in self._job.warnings])
-        self._last = Entry("build", (self._key, page), enabled=cache)
-        self._as_plan: Entry | None = None
+        self._last = Entry("build", (plan_key(self._job, self._lock), page), enabled=cache)
+        self._as_plan: StoredPlan | None = None
         self._chosen: Callable[[Report], Chosen] | None = None
 
     def plan_on(self, cluster: "Cluster") -> None:
@@ -121,7 +120,7 @@ class BuildRequest:
         from ..cluster.planning import start_planning
 
         if not self._earlier():
-            self._as_plan = Entry("plan", self._key, enabled=self._cache)
+            self._as_plan = StoredPlan(self._job, self._lock, enabled=self._cache)
             self._chosen = start_planning(cluster, self._job, scenes=bool(self._title), lock=self._lock)
 
     def run(self, jobs: int | None, cluster: "Cluster | None", warn: Warn, progress: Progress) -> Document:
@@ -142,7 +141,7 @@ class BuildRequest:
             start_ahead(jobs)
         from .. import pipeline, replanning
 
-        as_plan = self._as_plan or Entry("plan", self._key, enabled=self._cache)
+        as_plan = self._as_plan or StoredPlan(self._job, self._lock, enabled=self._cache)
         here = partial(
             pipeline.choose,
             self._job,
@@ -153,7 +152,7 @@ class BuildRequest:
             lock=self._lock,
         )
         result = replanning.complete_within_budgets((self._chosen or here)(report), jobs, report, progress, cluster)
-        as_plan.write((result.document, report.diagnostics))
+        as_plan.add(result, report.diagnostics)
         document = abridged(result.document)
         reviewed = self._lock.name if self._lock and self._lock.is_strict else ""
         report.add(*budget_diagnostics(self._job, document, reviewed))

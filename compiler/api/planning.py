@@ -4,19 +4,15 @@ from typing import TYPE_CHECKING
 
 from ..cache.store import remembered
 from ..cores import usable_cores
-from ..diagnostics import Report
+from ..diagnostics import Report, SffError
 from ..ir.job import Job
 from ..lock.lock_file import Lock
 from ..plan.schema import Document
 from .common import Progress
+from .stored_plan import StoredPlan, plan_key
 
 if TYPE_CHECKING:
     from ..passes.build import Build
-
-
-def plan_key(job: Job, lock: Lock | None) -> object:
-    """All that decides a plan."""
-    return (job.targets, lock) if lock else job.targets
 
 
 def planned(
@@ -30,19 +26,25 @@ def planned(
     lock: Lock | None = None,
     builds: "list[Build] | None" = None,
 ) -> Document:
-    """The plan, not yet abridged. If it is not from the cache, its builds are added to `builds`."""
-
-    def compute(own: Report) -> Document:
+    """The plan, not yet abridged. The builds of the targets that are not from the cache are added to `builds`."""
+    report.add(*job.warnings)
+    stored = StoredPlan(job, lock, pareto=pareto, enabled=cache)
+    if rest := stored.look_up():
         from .. import pipeline, replanning
 
-        chosen = pipeline.choose(job, own, progress, cache=cache, jobs=jobs, pareto=pareto, lock=lock)
-        result = replanning.complete_within_budgets(chosen, jobs or usable_cores(), own, progress)
+        own, result = Report(), None
+        with own.recover():
+            chosen = pipeline.choose(rest, own, progress, cache=cache, jobs=jobs, pareto=pareto, lock=lock)
+            result = replanning.complete_within_budgets(chosen, jobs or usable_cores(), own, progress)
+        own.stop_on_errors()
+        if not result:
+            raise SffError()
+        stored.add(result, own.diagnostics)
         if builds is not None:
             builds.extend(result.builds)
-        return result.document
-
-    report.add(*job.warnings)
-    return remembered("pareto" if pareto else "plan", plan_key(job, lock), compute, report, enabled=cache)
+    document, warnings = stored.whole()
+    report.add(*warnings)
+    return document
 
 
 def pictured(

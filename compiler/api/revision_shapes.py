@@ -7,6 +7,7 @@ from ..cache.store import remembered
 from ..diagnostics import Report
 from ..diff.geometry_changes import only_refaceted
 from ..ir.job import Job, Part
+from ..ir.walk import paths_in
 from ..plan.inputs import spelled
 from ..plan.schema import Document
 from .revision_side import Planning, Side
@@ -32,15 +33,19 @@ def compare_shapes(old: Side, new: Side, planning: Planning) -> Shapes:
         was, now = before[name]["geometry"], after[name]["geometry"]
         if was["digest"] == now["digest"]:
             # The order of a large mesh's triangles breaks the planner's ties.
-            if old.plan["targets"] != new.plan["targets"] and spelled(earlier[name].shape) != spelled(
-                later[name].shape
-            ):
+            if old.plan["targets"] != new.plan["targets"] and _is_respelled(earlier[name], later[name]):
                 shapes.compared[name] = _REORDERED
         elif not only_refaceted(was, now):
             planning.progress(f"comparing {name}", 0, None)
             shapes.compared[name], scene = _compared(name, old.job, new.job, planning)
             shapes.scenes.update({name: scene} if scene else {})
     return shapes
+
+
+def _is_respelled(old: Part, new: Part) -> bool:
+    """The very same files need not be read to tell."""
+    with_files = paths_in(old.shape) != paths_in(new.shape)
+    return spelled(old.shape, files=with_files) != spelled(new.shape, files=with_files)
 
 
 def _compared(name: str, old: Job, new: Job, planning: Planning) -> tuple[Document, Document]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,12 +10,13 @@ from ..cache.store import remembered
 from ..cores import usable_cores
 from ..diagnostics import Diagnostic, Finding, Report
 from ..ir.formats import FORMATS
-from ..ir.job import Job
+from ..ir.job import Job, spec_name
 from ..lock.lock_file import Lock
 from ..plan.schema import Document
 from .common import Progress
-from .planning import pictured, plan_key, planned
+from .planning import pictured, planned
 from .resized import Resized
+from .stored_plan import plan_key
 
 if TYPE_CHECKING:
     from ..passes.build import Build
@@ -27,7 +28,7 @@ class Side:
     scenes: Document = field(default_factory=dict)
     job: Job | None = None
     warnings: Sequence[Diagnostic] = ()
-    builds: Sequence["Build"] = ()  # unless the plan came from the cache
+    builds: Sequence["Build"] = ()  # of the targets that did not come from the cache
     spec: Job | None = None  # as it is written, if `job` has shapes of the other side
     folder: Path | None = None  # of a build, with its machine files
     told: Callable[[str], str] = os.path.normpath  # a place in the job, as the user knows it
@@ -79,10 +80,15 @@ class Planning:
         def compute(_: Report) -> list[Document]:
             from .. import pipeline, replanning
 
-            builds, found = side.builds, []
-            if not builds:
-                chosen = pipeline.choose(job, Report(), self.progress, cache=self.cache, lock=self.lock)
-                builds = replanning.complete_within_budgets(chosen, usable_cores(), Report(), self.progress).builds
+            builds, found = list(side.builds), []
+            built, plans = {build.plan.target.name for build in builds}, side.plan["targets"]
+            wanted = {name for name in plans if any(plate["file"] in files for plate in plans[name]["plates"])}
+            if rest := [own for own in job.targets if spec_name(own.name) in wanted and own.name not in built]:
+                rest = list(job.targets) if self.lock else rest  # which speaks of the whole job
+                chosen = pipeline.choose(
+                    replace(job, targets=tuple(rest)), Report(), self.progress, cache=self.cache, lock=self.lock
+                )
+                builds += replanning.complete_within_budgets(chosen, usable_cores(), Report(), self.progress).builds
             for build, plate in [(one, plate) for one in builds for plate in one.plan.plates]:
                 if plate.file in files:
                     for diagnostic in pipeline.check_plate(build, plate, usable_cores(), self.progress):

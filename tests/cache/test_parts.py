@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sff
+from sff import pipeline
 from sff.backends.filament.tracing import part_traces
 from sff.cache.store import Entry
 from sff.passes.search import planner
@@ -61,6 +62,25 @@ def test_a_change_costs_only_the_parts_that_it_touches(project, done, change, se
     cached = gcode(project, kit(project, **change), jobs=1)
     assert {stage: sorted(names) for stage, names in done.items()} == {"searched": searched, "traced": traced}
     assert cached == gcode(project, kit(project, **change), jobs=1, cache=False)
+
+
+def test_a_change_plans_only_its_own_material_again(project, monkeypatch):
+    def planned(copies, **options):
+        text = KIT.format(pin=7, copies=f"{copies}; material = red", settings="") + "material red extends pla {}\n"
+        text += "part fin { shape = box(9 mm, 0.2 mm, 2 mm) | box(3 mm, 3 mm, 2 mm); orientation = up(z) }"
+        warnings = []
+        return json.dumps(sff.plan(project.write(text), warn=warnings.append, **options)), warnings
+
+    planned(2)
+    asked, choose = [], pipeline.choose
+    monkeypatch.setattr(
+        pipeline, "choose", lambda job, *rest, **named: asked.append(job) or choose(job, *rest, **named)
+    )
+    cached = planned(3)
+    assert [part.name for target in asked[0].targets for part in target.parts] == ["pin"]
+    assert cached == planned(3, cache=False) and cached[1]
+    built = sff.build(project.folder / "job.sff", project.out, cache=False, warn=lambda _: None)
+    assert cached[0] == json.dumps(built)
 
 
 def test_workers_give_the_same_bytes(project, monkeypatch):

@@ -6,7 +6,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -109,7 +108,8 @@ def _layers(
         announcers = [*bambu_dialect.ANNOUNCERS]
     if machine.inputs > 1:
         announcers.append((MIX, partial(_mix_lines, machine)))
-    elapsed, here = trace.code.start.seconds, replace(layer_map, cluster=None)
+    # The moves are in this process, and a cluster would take longer to be sent them than to format them.
+    elapsed, here = trace.code.start.seconds, LayerMap(1, layer_map.progress) if layer_map.cluster else layer_map
     formatted = here(partial(_formatted, trace, partial(Formatter, announcers, machine, parts)), trace.count)
     for index, ((layer, blocks), before, after) in enumerate(
         zip(formatted, trace.code.before_layers, trace.code.after_rises)
