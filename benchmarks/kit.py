@@ -84,7 +84,7 @@ def dented(shape: str, path: Path) -> str:
 
 def revisions(kit: Path, folder: Path, runs: int) -> list[bool]:
     """Each run plans from cold, and then revises another part."""
-    text, plans = (folder / "kit.sff").read_text(), []
+    text, plans = first_spec(kit, folder), []
     changes = {
         "quantity": (r"copies = (\d+)", lambda found: f"copies = {int(found[1]) + 1}"),
         "scaled": (FILE, lambda found: f"scale({found[0]}, 1.01)"),
