@@ -20,8 +20,9 @@ _MOST_HELPERS = 3
 
 def provided(wanted: Variant) -> bytes:
     """A kernel that was not in the store. While another process is at it, this one does the next on the list."""
-    _begin()
-    others = _missing()
+    if not store.is_worker.is_set():  # whose parent has started on the list
+        _begin()
+    others = iter(()) if store.is_worker.is_set() else _missing()
     while True:
         with store.claim(wanted.name, wait=False) as mine:
             if mine:

@@ -5,6 +5,7 @@ import logging
 import os
 import pickle
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -17,6 +18,7 @@ _HERE = Path(__file__).parent
 _CHECK = hashlib.sha256().digest_size
 
 shunned: list[Path] = []
+is_worker = threading.Event()  # set in a process that sff has started, which compiles only what it waits for
 
 
 def user_folder() -> Path:

@@ -32,6 +32,7 @@ def start(module: str) -> Process:
 def settle_in() -> BinaryIO:
     """Shuns the folders of kernels that its parent does. Returns the pipe for answers, which no library prints to."""
     store.distrust(lambda folder: str(folder) in sys.argv[1:])
+    store.is_worker.set()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     return answers
