@@ -59,12 +59,10 @@ class StoredPlan:
             return self._found[""]
         plans, warnings = zip(*(self._found[name] for name in self._entries))
         targets = {name: own for plan in plans for name, own in plan["targets"].items()}
-        inputs = {
-            "parts": dict(
-                sorted(({name: own for plan in plans for name, own in plan["inputs"]["parts"].items()}).items())
-            ),
-            "targets": {name: own for plan in plans for name, own in plan["inputs"]["targets"].items()},
-        }
+        parts, stated = (
+            {name: own for plan in plans for name, own in plan["inputs"][key].items()} for key in ("parts", "targets")
+        )
+        inputs = {"parts": dict(sorted(parts.items())), "targets": stated}
         document = joined({"format": FORMAT, "targets": targets, "inputs": inputs})
         return document, [warning for own in warnings for warning in own]
 

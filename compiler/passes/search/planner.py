@@ -104,20 +104,20 @@ class Planner(Problem):
                 other = best_with(best.layout.poses, index, pose)
                 best = min(best, other or best, key=rank)
         best = self.polished(best, objective)
-        seconds = [
+        next_best = [
             (index, next(pose for pose in poses if pose is not best.layout.poses[index]))
             for index, poses in enumerate(choices)
             if len(poses) > 1
         ]
-        for runner_up in self._in_same_layers(best, seconds, objective):
+        for runner_up in self._in_same_layers(best, next_best, objective):
             settled.setdefault(runner_up.layout.poses, [runner_up])
-        for index, pose in seconds[:_RUNNERS_UP] if len(settled) < _RUNNERS_UP or len(choices) < _MANY_PARTS else ():
+        for index, pose in next_best[:_RUNNERS_UP] if len(settled) < _RUNNERS_UP or len(choices) < _MANY_PARTS else ():
             best_with(best.layout.poses, index, pose)
         others = (each for found in settled.values() for each in found if each.layout is not best.layout)
         return [best, *sorted((_behind(each, best) for each in others), key=rank)]
 
     def _in_same_layers(
-        self, best: Candidate, seconds: Sequence[tuple[int, Pose]], objective: Objective
+        self, best: Candidate, next_best: Sequence[tuple[int, Pose]], objective: Objective
     ) -> Iterator[Candidate]:
         """Among many parts, one that turns would hardly change the layers, unless it has requirements or is highest."""
         old = best.layout
@@ -125,7 +125,7 @@ class Planner(Problem):
             return
         turned = (
             self.layout((*old.poses[:index], pose, *old.poses[index + 1 :]), old.model, objective)
-            for index, pose in seconds
+            for index, pose in next_best
             if pose.height <= old.height and not pose.bound.part.requirements
         )
         alike = (new for new in turned if (new.height, new.origin, new.lift) == (old.height, old.origin, old.lift))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....compiled.kernels import lean_kernel
-from ....geometry.core.arrays import Floats
+from ....geometry.core.arrays import Floats, Ints
 from ....ir.plan import Plate
 from ....passes.build import Build
 from ..moves import PackedMoves
@@ -29,7 +29,7 @@ class Copy(NamedTuple):
 
 class _Route(NamedTuple):
     position: Floats  # where the layer starts
-    visits: list[tuple[int, int]]  # each copy's index, and the first row that is taken of its moves
+    visits: Ints  # rows of a copy's index, and the first row that is taken of its moves
     unslowed: float  # seconds
 
 
@@ -66,7 +66,8 @@ class SplicedParts(PlatePaths, Sequence[RoutedLayer]):
         for layer in range(len(self.tops)):
             visits: list[tuple[int, int]] = []
             routed = self._joined(layer, position, partial(self._nearest_first, blocks, last, visits))
-            self._routes.append(_Route(position, visits, seconds := seconds_of(routed.moves, position, self._cooling)))
+            seconds = seconds_of(routed.moves, position, self._cooling)
+            self._routes.append(_Route(position, np.array(visits, np.int32), seconds))
             yield self._whole(blocks, layer) if self._cooling.is_hurried(seconds) else routed._replace(seconds=seconds)
             position, last = routed.moves[-1, :3].copy(), visits[-1][0] if visits else last
             self._count = layer + 1 if routed.stretches else self._count
@@ -79,10 +80,8 @@ class SplicedParts(PlatePaths, Sequence[RoutedLayer]):
             # Its own travel, which keeps off its walls, starts where its layer below ended.
             copy, first = self._copies[index], 0 if index == last and not visits else int(arrivals[index, 2])
             visits.append((index, first))
-            yield (
-                index,
-                (copy.sketches.moves if self._is_free[index] else blocks[index]).unpacked(layer, copy.shift, first),
-            )
+            source = copy.sketches.moves if self._is_free[index] else blocks[index]
+            yield index, source.unpacked(layer, copy.shift, first)
 
     def _readers(self) -> list[Blocks]:
         """For each copy. Those of one part share theirs."""
@@ -92,7 +91,7 @@ class SplicedParts(PlatePaths, Sequence[RoutedLayer]):
     def _whole(self, blocks: list[Blocks], layer: int) -> RoutedLayer:
         position, visits, unslowed = self._routes[layer]
         stretches = (
-            (index, blocks[index].unpacked(layer, self._copies[index].shift, first)) for index, first in visits
+            (index, blocks[index].unpacked(layer, self._copies[index].shift, first)) for index, first in visits.tolist()
         )
         return self._settled(self._joined(layer, position, lambda *_: stretches), layer, position, unslowed)
 
