@@ -75,7 +75,7 @@ class PartPaths:
             / slices.thicknesses.min()
         )
         kept = skins + _LAYERS_IN_FLIGHT * (layer_map.jobs + 1)
-        self.stack = Stack(slices, self._width, near, reach, kept, model.filament)
+        self.stack = Stack(slices, self._width, near, reach, kept, model.filament, target.supports)
 
         solid, middles = build.solids[placement.part], slices.tops - slices.thicknesses / 2
         interior_of = partial(_interior, self.stack, self.part, solid, placement)

@@ -35,9 +35,18 @@ class Section(NamedTuple):
 
 
 class Stack:
-    def __init__(self, slices: Slices, width: float, near: float, reach: float, kept: int, filament: Filament) -> None:
+    def __init__(
+        self,
+        slices: Slices,
+        width: float,
+        near: float,
+        reach: float,
+        kept: int,
+        filament: Filament,
+        is_read_twice: bool,
+    ) -> None:
         """`width` is a bead's. Distances are exact as far as `near`, and a region may grow by `reach`."""
-        self._given = slices, width, near, reach, kept, filament
+        self._given = slices, width, near, reach, kept, filament, is_read_twice
         pixel = width / _PIXELS_IN_BEAD
         self.width, self._near, self._filament = width, near + pixel, filament
         self.slices, self.raster = slices, Raster.around(slices.bounds[:, :2], pixel, reach + pixel)
@@ -50,7 +59,7 @@ class Stack:
         is_exact = any(part.is_exact for part in slices.build.plan.target.parts if part.name in placed)
         self._chord = _EXACT_CHORD if is_exact else _CHORD
         self._nothing = Section(Polygons.of([]), self.raster.empty())
-        kept = max(kept, _KEPT_BYTES // math.prod(self.raster.shape))
+        kept = max(kept, is_read_twice * _KEPT_BYTES // math.prod(self.raster.shape))
         self._cuts, self._stepped = _Blocks(kept // _BLOCK + 3), _Blocks(kept // _BLOCK + 3)
         self._steps: dict[int, list[list[Polygons]]] = {}
 

@@ -14,7 +14,7 @@ from ....diagnostics import Code, fail
 
 T = TypeVar("T", bound=tuple[Any, ...])
 
-_IN_MEMORY = 1 << 25  # bytes
+_IN_MEMORY = 1 << 24  # bytes
 
 
 class SpoolFile:
