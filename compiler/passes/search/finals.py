@@ -107,9 +107,12 @@ def least_cost(problem: Problem, objective: Objective, pose: Pose) -> float:
 
 
 def most_cost(problem: Problem, objective: Objective, candidate: Candidate) -> float:
-    """The most that a trial is thought able to make of its Z. A first trial sets the scale of time."""
-    (search,) = problem.searches
-    doubted = [name for name in candidate.unsettled if name != "time" or search.trials]
+    """The most that a trial is thought able to make of its Z.
+
+    A first trial sets the scale of time. So that is doubted only to have a pose tried that sff itself chose.
+    """
+    (search,), (pose,) = problem.searches, candidate.layout.poses
+    doubted = [name for name in candidate.unsettled if name != "time" or search.trials or not pose.is_as_modelled]
     return _rescored(problem, objective, candidate, 1, doubted).cost if doubted else candidate.cost
 
 
