@@ -29,11 +29,12 @@ def compare_shapes(old: Side, new: Side, planning: Planning) -> Shapes:
         return shapes
     before, after = (side.plan["inputs"]["parts"] for side in (old, new))
     earlier, later = ({part.name: part for part in job.parts} for job in (old.job, new.job))
+    has_effects = old.plan["targets"] != new.plan["targets"]
     for name in (name for name in after if name in before):
         was, now = before[name]["geometry"], after[name]["geometry"]
         if was["digest"] == now["digest"]:
             # The order of a large mesh's triangles breaks the planner's ties.
-            if old.plan["targets"] != new.plan["targets"] and _is_respelled(earlier[name], later[name]):
+            if has_effects and _is_respelled(earlier[name], later[name]):
                 shapes.compared[name] = _REORDERED
         elif not only_refaceted(was, now):
             planning.progress(f"comparing {name}", 0, None)

@@ -3,14 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby, product
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compiled.kernels import lean_kernel
 from ..geometry.core.arrays import Floats, Ints
-from ..geometry.core.topology import components
+from ..geometry.core.topology import touching_cells
 from .bead_rests import ADHESION, BRIDGE, HEIGHT, KIND, OWNER, STEP, SUPPORT, WIDTH, Pile
 from .trapped_supports import trapped_points
 
@@ -202,10 +202,4 @@ def _with_walls(layers: Iterable[BeadLayer]) -> Iterator[tuple[int, Floats]]:
 
 def _clusters(points: Floats, size: float) -> Ints:
     """A label for each point, shared by those in cells that touch."""
-    cells = np.floor(points[:, :3] / [size, size, _NEAR_LAYERS]).astype(np.int64)
-    strides = np.array([1, 1 << 16, 1 << 32])
-    keys, cell_of = np.unique((cells - cells.min(axis=0) + 1) @ strides, return_inverse=True)
-    beside = keys[:, None] + np.array(list(product((-1, 0, 1), repeat=3))) @ strides
-    found = np.minimum(keys.searchsorted(beside), len(keys) - 1)
-    one, side = np.nonzero(keys[found] == beside)
-    return np.asarray(components(len(keys), one.copy(), found[one, side])[cell_of])
+    return touching_cells(np.floor(points[:, :3] / [size, size, _NEAR_LAYERS]).astype(np.int64))

@@ -20,9 +20,10 @@ _MOST_HELPERS = 3
 
 def provided(wanted: Variant) -> bytes:
     """A kernel that was not in the store. While another process is at it, this one does the next on the list."""
+    others: Iterator[Variant] = iter(())
     if not store.is_worker.is_set():  # whose parent has started on the list
         _begin()
-    others = iter(()) if store.is_worker.is_set() else _missing()
+        others = _missing()
     while True:
         with store.claim(wanted.name, wait=False) as mine:
             if mine:

@@ -11,6 +11,7 @@ from ..geometry.printability.bed_contact import bed_contact_of
 from ..ir.job import Target
 from ..ir.processes.extrusion import ExtrusionMachine, Filament
 from ..ir.settings import Basis
+from .kinematics import Limits
 from .model import Amount, Footing, Model, OwnSupports, Parameters, SizeStep, SupportRules, Work
 
 SUPPORT_MARGIN = 0.9  # how far a support stands out beyond what it carries
@@ -60,6 +61,10 @@ class ExtrusionModel(Model):
     @property
     def smallest_body(self) -> float:
         return self.machine.nozzle
+
+    @property
+    def motion_limits(self) -> Limits:
+        return Limits(self.machine.max_speed, self.machine.max_acceleration, self.machine.jerk)
 
     @property
     def heated_chamber(self) -> float:

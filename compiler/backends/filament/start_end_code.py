@@ -10,7 +10,6 @@ from ...diagnostics import Code, SffError, fail
 from ...geometry.core.arrays import Floats
 from ...ir.plan import Plate
 from ...process.extrusion import ExtrusionModel
-from ...process.kinematics import Limits
 from ..templating.render import plain, render_for_layers, render_lines
 from .placeholders import refuse_placeholders
 from .safety import hazards, safe_limits
@@ -78,10 +77,6 @@ def plate_code(model: ExtrusionModel, courses: Sequence[Course], first_layer: Fl
     before = layer_codes(model, "before_layer_code", extent, [start.position, *ends[:-1]])
     after = layer_codes(model, "layer_code", extent, list(rises))
     return PlateCode(extent, start, end_code(model, extent, ends[-1]), before, after)
-
-
-def limits_of(model: ExtrusionModel) -> Limits:
-    return Limits(model.machine.max_speed, model.machine.max_acceleration, model.machine.jerk)
 
 
 def start_code(model: ExtrusionModel, extent: Extent) -> Custom:
@@ -214,7 +209,7 @@ def _check(model: ExtrusionModel, key: str, before: str, text: str, after: str) 
 
 def _timed(model: ExtrusionModel, approach: str, text: str) -> Custom:
     def seconds(run: Replay) -> float:
-        return run.seconds(limits_of(model), model.machine.acceleration)
+        return run.seconds(model.motion_limits, model.machine.acceleration)
 
     before, run = (replay((_MODES + approach + code).encode()) for code in ("", text))
     position = (run.moves[-1, :3] if len(run.moves) else np.zeros(3)) - [*model.machine.bed_origin, 0]

@@ -102,7 +102,7 @@ def _promising(old: Probed, new: Probed, guesses: list[Motion], worst: float) ->
 
     None is taken that is roughly off the new surface with more than the `worst` share of its own.
     """
-    points, near, chosen = old.samples[::_FIRST_LOOK], _NEAR * old.across, list[Motion]()
+    points, near, chosen = old.samples[::_FIRST_LOOK], _NEAR * old.across, list[int]()
     moved = [motion(points) for motion in guesses]
     shares = np.array_split(np.concatenate(moved), usable_cores())
     measure = partial(new.bvh.distances, limit=4 * max(_ON, near))
@@ -113,11 +113,11 @@ def _promising(old: Probed, new: Probed, guesses: list[Motion], worst: float) ->
             index for index in _misfits(distances, scale).round(3).argsort(kind="stable") if rough[index] <= worst
         ]
         fresh = (
-            index for index in ranked if all(np.abs(moved[index] - other(points)).max() > scale for other in chosen)
+            index for index in ranked if all(np.abs(moved[index] - moved[other]).max() > scale for other in chosen)
         )
         for index in islice(fresh, _REFINED // 2):
-            chosen.append(guesses[index])
-    return chosen
+            chosen.append(index)
+    return [guesses[index] for index in chosen]
 
 
 def _refined(old: Probed, new: Probed, guess: Motion) -> Fit:

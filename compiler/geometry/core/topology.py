@@ -1,5 +1,6 @@
 """Mesh connectivity: vertex welding by hashing, edge adjacency, and connected components by union-find."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -119,6 +120,16 @@ def _pair(tails: Ints, heads: Ints, order: Ints, starts: Ints) -> tuple[Ints, In
 def components(count: int, a: Ints, b: Ints) -> Ints:
     """Component labels, in order of first appearance, for nodes linked a[i] to b[i]. A link to -1 is ignored."""
     return joined(count, np.require(a, np.int32, ["C", "W"]), np.require(b, np.int32, ["C", "W"]))[0]
+
+
+def touching_cells(cells: Ints) -> Ints:
+    """Labels for (n, 3) cells of a grid, which those that touch share, even at a corner."""
+    strides = np.array([1, 1 << 16, 1 << 32])
+    keys, cell_of = np.unique((cells - cells.min(axis=0) + 1) @ strides, return_inverse=True)
+    beside = keys[:, None] + np.array(list(product((-1, 0, 1), repeat=3))) @ strides
+    found = np.minimum(keys.searchsorted(beside), len(keys) - 1)
+    one, side = np.nonzero(keys[found] == beside)
+    return np.asarray(components(len(keys), one, found[one, side])[cell_of])
 
 
 @kernel

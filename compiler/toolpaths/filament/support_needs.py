@@ -2,14 +2,13 @@
 
 import math
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ...compiled.kernels import lean_kernel
 from ...geometry.core.arrays import Flags, Ints
-from ...geometry.core.topology import components
+from ...geometry.core.topology import touching_cells
 from ...geometry.polygons.signed_distance import DepthMap
 from ...geometry.printability.bed_contact import LEAST_SLOPE_AREA
 from ...ir.processes.extrusion import Filament
@@ -49,10 +48,8 @@ def _needs(stack: Stack, filament: Filament, layer: int) -> _Needs:
         return _Needs()
     raster, own, below = stack.raster, stack[layer].depths, stack[layer - 1].depths
     # A slope is never measured from the first layer, whose outline is compensated.
-    earlier, is_high = (
-        max(stack.under(layer, SUSTAINED).start, 1),
-        layer > 1 and round(stack.bottoms[layer], 4) >= SUSTAINED,
-    )
+    earlier = max(stack.under(layer, SUSTAINED).start, 1)
+    is_high = layer > 1 and round(stack.bottoms[layer], 4) >= SUSTAINED
 
     def allowed_from(other: int) -> int:
         rise = float(stack.tops[layer] + stack.bottoms[layer] - stack.tops[other] - stack.bottoms[other]) / 2
@@ -106,12 +103,7 @@ def _without_small(stack: Stack, slopes: list[Ints]) -> list[Ints]:
     if not counts.any():
         return slopes
     rows, columns = np.divmod(np.concatenate(slopes), stack.raster.shape[1])
-    strides = np.array([1, 1 << 16, 1 << 32])
     cells = np.column_stack([columns // _CELL, rows // _CELL, np.arange(len(slopes)).repeat(counts) // 2])
-    keys, cell_of = np.unique((cells + 1) @ strides, return_inverse=True)
-    beside = keys[:, None] + np.array(list(product((-1, 0, 1), repeat=3))) @ strides
-    found = np.minimum(keys.searchsorted(beside), len(keys) - 1)
-    one, side = np.nonzero(keys[found] == beside)
-    slope = components(len(keys), one, found[one, side])[cell_of]
+    slope = touching_cells(cells)
     large = (np.bincount(slope) * stack.raster.pixel**2 >= LEAST_SLOPE_AREA)[slope]
     return [pixels[kept] for pixels, kept in zip(slopes, np.split(large, counts.cumsum()[:-1]))]

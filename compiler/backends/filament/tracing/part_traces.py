@@ -148,11 +148,12 @@ def spliced(build: Build, plate: Plate, pieces: Sequence[Piece]) -> SplicedParts
     )
 
 
-def faults_of(pieces: Sequence[Piece], first: RoutedLayer | None) -> list[Fault]:
+def faults_of(pieces: Sequence[Piece], layers: Sequence[RoutedLayer]) -> list[Fault]:
     """A copy's beads are its part's, moved. Only a foot with a brim is judged again, with what it has of that here."""
     check, faults = BeadCheck(), []
     brimmed = {owner for owner, piece in enumerate(pieces) if piece.trace.foot.brim}
-    if first and brimmed:
+    if brimmed and layers:
+        first = layers[0]
         own = [stretch for stretch in first.stretches if stretch[0] in brimmed or stretch[0] == SHARED]
         check.add(beads_of(0, first._replace(stretches=own)))
     for owner, (trace, shift) in enumerate(pieces):

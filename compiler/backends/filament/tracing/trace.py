@@ -65,7 +65,7 @@ class Trace:
             if trace.thin:
                 moved = trace.thin._replace(position=trace.thin.position + np.append(shift, 0))
                 self.thin.setdefault(placement.part, moved)
-        self.faults = faults_of(pieces, next(self.layers(), None))
+        self.faults = faults_of(pieces, self._layers)
 
     def _count_in(self, layers: Iterable[RoutedLayer], owners: tuple[int, ...]) -> None:
         """Only the moves of some `owners` are tallied."""

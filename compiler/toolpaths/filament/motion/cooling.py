@@ -5,7 +5,7 @@ import numpy as np
 from ....compiled.kernels import lean_kernel
 from ....geometry.core.arrays import Floats, lengths
 from ....process.extrusion import ExtrusionModel
-from ....process.kinematics import Limits, durations
+from ....process.kinematics import durations
 from ..moves import ACCELERATION, FAN, ROLE, SPEED
 from .mover import whole_feed_rates
 
@@ -15,8 +15,7 @@ _ROUNDS = 4
 
 class Cooling:
     def __init__(self, model: ExtrusionModel) -> None:
-        machine, self._filament = model.machine, model.filament
-        self._limits = Limits(machine.max_speed, machine.max_acceleration, machine.jerk)
+        self._filament, self._limits = model.filament, model.motion_limits
 
     def durations(self, moves: Floats, start: Floats) -> Floats:
         return durations(moves, start, moves[:, ACCELERATION], self._limits)

@@ -85,7 +85,6 @@ class Mover:
         self._arc_tolerance = min(model.machine.path_tolerance, _EXACT_ARC if is_exact else np.inf)
         self._machine, self._filament = machine, _ = model.machine, model.filament
         self._upright = float(whole_feed_rates(np.array(machine.max_speed[1])))
-        self._layings: dict[tuple[float, bool], _Laying] = {}
         self._speeds = speeds_by_role(machine, parameters)
         self._rates = np.array([machine.acceleration_of(_FEATURES.get(role, "any")) for role in Role])
         self._rates[Role.NONE] = plate.acceleration_of("travel")
@@ -117,41 +116,29 @@ class Mover:
         """The moves for ordered strokes, which it uses up. The head comes from `start`."""
         if not len(strokes):
             return np.empty((0, COLUMNS))
-        machine, laying = self._machine, self._laying(thickness, layer == 0)
+        machine, laying = self._machine, self._laying(start, layer, top, thickness)
         strokes = simplified(strokes, machine.path_tolerance)
         strokes, speeds = pace(strokes) if pace else (strokes, self._speeds.take(strokes[:, STROKE_ROLE].astype(int)))
         walls, boxes, paths = outer_walls(strokes)
         moves: Floats = np.empty((len(strokes) + _MOST_LINKS * (paths + 1), COLUMNS))
-        way, (x, y) = np.empty((2 * len(strokes) + 1, 2)), start[:2].tolist()
-        laying = laying._replace(top=top, lifted=float(self._lifted(top)), x=x, y=y)
+        way = np.empty((2 * len(strokes) + 1, 2))
         moves = moves[: _moves(strokes, walls, boxes, speeds, laying, way, moves)]
         _finish(moves, self._rates if layer else self._first_rates)
         return with_arcs(moves, self._arc_tolerance) if machine.arcs else moves
 
-    def _laying(self, thickness: float, is_first: bool) -> _Laying:
-        """With no heights and no place yet."""
-        if (thickness, is_first) not in self._layings:
-            machine, filament = self._machine, self._filament
-            fastest = min(machine.max_speed[0], machine.first_layer_speed if is_first else np.inf)
-            section = thickness * filament.extrusion_factor
-            (flat, upright, feed), retraction = machine.max_speed, round(machine.retraction, 5)
-            values = (
-                *(0, 0, machine.retract_after, thickness * (1 - np.pi / 4)),
-                *(
-                    section / machine.filament_area,
-                    0.995 * filament.max_flow / section,
-                    fastest,
-                    machine.overhang_speed,
-                ),
-                *(min(machine.travel_speed, flat), upright, machine.max_detour, retraction),
-                *(
-                    min(machine.retraction_speed, feed),
-                    min(machine.deretraction_speed or machine.retraction_speed, feed),
-                ),
-                *(machine.wipe, round(machine.retract_before_wipe * retraction, 5), 0, 0),
-            )
-            self._layings[thickness, is_first] = _Laying._make(map(float, values))
-        return self._layings[thickness, is_first]
+    def _laying(self, start: Floats, layer: int, top: float, thickness: float) -> _Laying:
+        machine, filament = self._machine, self._filament
+        fastest = min(machine.max_speed[0], np.inf if layer else machine.first_layer_speed)
+        section = thickness * filament.extrusion_factor
+        (flat, upright, feed), retraction = machine.max_speed, round(machine.retraction, 5)
+        values = (
+            *(top, self._lifted(top), machine.retract_after, thickness * (1 - np.pi / 4)),
+            *(section / machine.filament_area, 0.995 * filament.max_flow / section, fastest, machine.overhang_speed),
+            *(min(machine.travel_speed, flat), upright, machine.max_detour, retraction),
+            *(min(machine.retraction_speed, feed), min(machine.deretraction_speed or machine.retraction_speed, feed)),
+            *(machine.wipe, round(machine.retract_before_wipe * retraction, 5), *start[:2]),
+        )
+        return _Laying._make(map(float, values))
 
 
 def whole_feed_rates(speeds: Floats) -> Floats:
